@@ -1,0 +1,1 @@
+"""Case files, tables, stored results and plots."""

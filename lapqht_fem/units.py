@@ -1,0 +1,22 @@
+"""Constants (CODATA 2018). Inside the package everything is in Hartree atomic units."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+HARTREE_EV = 27.211386245988
+BOHR_NM = 0.0529177210903
+LIGHT_SPEED = 137.035999084
+VELOCITY_M_PER_S = 2.18769126364e6
+PHOTON_EV_NM = 1239.8419843320026
+
+BOHR_PER_UNIT = {
+    "bohr": 1.0,
+    "angstrom": 0.1 / BOHR_NM,
+    "nm": 1 / BOHR_NM,
+    "um": 1e3 / BOHR_NM,
+    "cm": 1e7 / BOHR_NM,
+    "m": 1e9 / BOHR_NM,
+}
