@@ -1,0 +1,1 @@
+"""What is simulated: shapes, materials, functionals, densities and sources."""

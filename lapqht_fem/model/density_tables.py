@@ -1,0 +1,156 @@
+"""Tabulated ground-state densities, and the smooth functions fitted to them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..units import Array
+from .densities import Density, RadialProfile
+
+_NOISE_LIMIT = 2e-3
+_SHALLOWEST_TAIL = 1e-4
+
+
+@dataclass(frozen=True)
+class DensityTable:
+    """n₀ per bohr³ against the radius in bohr or, with `z_bohr`, on a grid in (ρ, z)."""
+
+    radius_bohr: tuple[float, ...]
+    density_per_bohr3: tuple[float, ...]
+    z_bohr: tuple[float, ...] | None = None
+    source: str = "the density table"
+
+    def __post_init__(self) -> None:
+        names = ["radius_bohr", "density_per_bohr3"]
+        if self.z_bohr is not None:
+            names.insert(1, "z_bohr")
+        columns = [np.asarray(getattr(self, name), float).ravel() for name in names]
+        if len({len(column) for column in columns}) > 1 or len(columns[0]) < 16:
+            raise InputError(f"{self.source} needs columns of equal length, with 16 rows or more")
+        rows = np.unique(np.column_stack(columns), axis=0)
+        if not np.isfinite(rows).all():
+            raise InputError(f"{self.source} holds a value that is not a finite number")
+        if rows[0, 0] < 0:
+            raise InputError(f"{self.source} has a negative radius, {rows[0, 0]:g} bohr")
+        for row in rows[rows[:, -1] < 0]:
+            raise InputError(f"{self.source} has a negative density at radius {row[0]:g} bohr")
+        for row in rows[1:][(np.diff(rows[:, :-1], axis=0) == 0).all(axis=1)]:
+            raise InputError(f"{self.source} has two different densities at radius {row[0]:g} bohr")
+        for name, column in zip(names, rows.T, strict=True):
+            object.__setattr__(self, name, tuple(column.tolist()))
+
+
+@dataclass(frozen=True)
+class FittedProfile(RadialProfile):
+    source: str
+    last_radius: float
+
+    def warn_if_extended(self, reach: float) -> None:
+        if self.last_radius < reach - 0.5:
+            warn(
+                f"{self.source} is reliable only up to {self.last_radius:.4g} bohr; from there to "
+                f"{reach:.4g} bohr it is extended as exp(−{self.decay:.4g} r)"
+            )
+
+
+def fit_profile(table: DensityTable) -> FittedProfile:
+    """A least-squares spline in ln n₀, continued as an exponential beyond the reliable rows."""
+    r, log = _reliable_rows(table)
+    decay = _decay(r, log)
+    edge = (log < log.max() - 0.5) & (r > r[np.argmax(log)])
+    spacing = np.diff(r)[edge[1:] & (log[1:] > log.max() + np.log(_SHALLOWEST_TAIL))]
+    if spacing.size == 0 or spacing.max() * decay > 1.2:
+        raise InputError(
+            f"{table.source} is too coarse at the surface: its rows must be at most "
+            f"{1.2 / decay:.2g} bohr apart there"
+        )
+    if r[0] > 3 and log[0] > log.max() + np.log(_SHALLOWEST_TAIL):
+        raise InputError(f"{table.source} starts at {r[0]:.4g} bohr; it must start at the centre")
+    spline, first, last = _smooth(r, log, decay), r[0] if r[0] > 3 else 0.0, r[-1]
+    inward, outward = float(spline(first, 1)), float(spline(last, 1))
+
+    def profile(radius: Array) -> Array:
+        inside = spline(np.clip(radius, first, last)) + inward * np.minimum(radius - first, 0)
+        beyond = np.maximum(radius - last, 0)
+        # The slope relaxes from the spline's to the fitted decay, so the join has no kink.
+        return inside - decay * beyond + (outward + decay) * np.tanh(beyond)
+
+    return FittedProfile(profile, decay, table.source, float(last))
+
+
+def _reliable_rows(table: DensityTable) -> tuple[Array, Array]:
+    """Radii and ln n₀, without a tail that rounding, noise or a box wall has spoilt."""
+    r, n = np.array(table.radius_bohr), np.array(table.density_per_bohr3)
+    peak, zeros = int(np.argmax(n)), np.flatnonzero(n == 0)
+    rows = slice(zeros[zeros < peak].max(initial=-1) + 1, zeros[zeros > peak].min(initial=len(n)))
+    r, log = r[rows], np.log(n[rows])
+    reason = "it ends"
+    while len(r) >= 16 and log[-1] < log.max() + np.log(_SHALLOWEST_TAIL):
+        decay = _decay(r, log)
+        misfit = (_smooth(r, log, decay)(r) - log) ** 2
+        noisy = np.sqrt(np.convolve(misfit, np.ones(9) / 9, "same")) > _NOISE_LIMIT
+        tail = (log < log.max() + np.log(_SHALLOWEST_TAIL)) & (r > r[np.argmax(log)])
+        slope = -np.gradient(log, r)
+        plunging = tail & (slope > 1.3 * np.median(slope[tail]))
+        if not (noisy | plunging).any():
+            return r, log
+        if (noisy & tail).any() or plunging.any():
+            cut = int(np.argmax((noisy & tail) | plunging))
+            r, log, reason = r[:cut], log[:cut], "it is too noisy to use"
+            continue
+        raise InputError(
+            f"{table.source} is too noisy near {r[np.argmax(noisy)]:.4g} bohr: the kernel needs "
+            f"its second derivative, so it must be smooth to {_NOISE_LIMIT:.1%}"
+        )
+    where = f"at {r[-1]:.4g} bohr, where the density is still {np.exp(log[-1] - log.max()):.1e}"
+    raise InputError(
+        f"{table.source} is too short in the tail: {reason} {where} of its maximum. "
+        f"It must be smooth down to {_SHALLOWEST_TAIL:g} of the maximum"
+        if len(r)
+        else f"{table.source} holds no positive density"
+    )
+
+
+def _decay(r: Array, log: Array) -> float:
+    """κ from the last three e-folds above 10⁻¹¹ of the maximum: the depth of the usual margin."""
+    end = int(np.flatnonzero(log >= log.max() - 25)[-1])
+    start = min(int(np.flatnonzero(log >= log[end] + 3).max(initial=0)), end - 1)
+    return max(float(-np.polyfit(r[start : end + 1], log[start : end + 1], 1)[0]), 0.05)
+
+
+def _smooth(r: Array, log: Array, decay: float) -> Any:
+    from scipy.interpolate import make_lsq_spline
+
+    if r[0] <= 3:
+        mirrored = r > 0
+        r, log = np.append(-r[mirrored][::-1], r), np.append(log[mirrored][::-1], log)
+    degree, knots = 7, [r[0]]
+    # Knots stay a decay length and two rows apart, which averages rounding errors away.
+    candidates = np.interp(np.arange(4.5, len(r) - 5, 2), np.arange(len(r)), r)
+    for candidate in candidates:
+        if min(candidate - knots[-1], r[-1] - candidate) >= 0.8 / max(decay, 1):
+            knots.append(candidate)
+    return make_lsq_spline(r, log, np.r_[[r[0]] * degree, knots, [r[-1]] * (degree + 1)], degree)
+
+
+def grid_density(table: DensityTable, decay: float) -> Density:
+    """A quintic spline through ln n₀ on a full rectangular grid in (ρ, z)."""
+    from scipy.interpolate import RectBivariateSpline
+
+    rho, z = np.unique(table.radius_bohr), np.unique(table.z_bohr or ())
+    values = np.array(table.density_per_bohr3)
+    if len(values) != len(rho) * len(z) or min(len(rho), len(z)) < 6 or values.min() <= 0:
+        raise InputError(f"{table.source} must give a positive density at every point of a grid")
+    log, mirrored = np.log(values).reshape(len(rho), len(z)), rho > 0
+    rho, log = np.append(-rho[mirrored][::-1], rho), np.vstack([log[mirrored][::-1], log])
+    box = [rho[0] - 0.2, rho[-1] + 0.2, z[0] - 0.2, z[-1] + 0.2]
+    spline = RectBivariateSpline(rho, z, log, bbox=box, kx=5, ky=5)
+
+    def interpolate(at_rho: Array, at_z: Array) -> Array:
+        if np.any((at_rho > box[1]) | (at_z < box[2]) | (at_z > box[3])):
+            raise InputError(f"{table.source} does not cover the whole inner region of the mesh")
+        return spline.ev(at_rho, at_z)
+
+    return Density(interpolate, decay, rippled=True)

@@ -1,0 +1,196 @@
+"""Solved fields at one energy, in a form that needs only NumPy to evaluate."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
+from .densities import gauss_panels
+from .meridian import AIR, MeridianMesh
+from .sectors import Sector
+from .sources import Dipole, PlaneWave, Source
+
+FIELD, POLARISATION, CHARGE = slice(0, 3), slice(3, 6), slice(6, 7)
+"""The rows of a sector's coefficients: scattered E and total P as (ρ, φ, z), then n₁."""
+
+
+def monomials(reference: Array, degree: int) -> Array:
+    """Shape (points, terms), about the centre of the reference triangle, lowest degree first."""
+    x, y = (reference - 1 / 3).T
+    return np.column_stack([x ** (n - j) * y**j for n in range(degree + 1) for j in range(n + 1)])
+
+
+@dataclass(frozen=True)
+class Fields:
+    """A polynomial in each cell, for each sector.
+
+    Points are Cartesian, in nm, with shape (..., 3). Values are in Gaussian atomic units for an
+    incident field, or a dipole, of unit amplitude.
+    """
+
+    energy_ev: float
+    mesh: MeridianMesh
+    degree: int
+    sectors: tuple[Sector, ...]
+    coefficients: Array
+    """Shape (sectors, cells, 7, terms)."""
+    log_density: Array
+    """Shape (cells, terms)."""
+    source: Source | None
+    """None for an eigenmode, whose scale is arbitrary."""
+    background_permittivity: float
+
+    @property
+    def _wavenumber(self) -> float:
+        return self.energy_ev / HARTREE_EV * np.sqrt(self.background_permittivity) / LIGHT_SPEED
+
+    def electric_field(self, points_nm: ArrayLike) -> Array:
+        """The total field, E/E₀."""
+        field = self._evaluate(points_nm, FIELD)
+        if self.source is not None:
+            points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+            incident = self.source.field(self._wavenumber, self.background_permittivity, points)
+            field += incident.reshape(field.shape)
+        return field
+
+    def polarisation(self, points_nm: ArrayLike) -> Array:
+        """P in excess of the background's: that of the electron gas and of the core."""
+        return self._evaluate(points_nm, POLARISATION)
+
+    def induced_density(self, points_nm: ArrayLike) -> Array:
+        """n₁, the change in the number of free electrons per bohr³."""
+        return self._evaluate(points_nm, CHARGE)[..., 0]
+
+    def ground_density(self, points_nm: ArrayLike) -> Array:
+        """n₀ per bohr³. It is zero beyond the margin."""
+        cells, terms, _, _ = self._locate(points_nm, outside_allowed=True)
+        density = np.exp((self.log_density[cells] * terms).sum(axis=1))
+        return np.where(cells >= 0, density, 0).reshape(np.shape(points_nm)[:-1])
+
+    def _evaluate(self, points_nm: ArrayLike, rows: slice) -> Array:
+        cells, terms, phi, below = self._locate(points_nm, outside_allowed=rows != FIELD)
+        kinds = slice(3, 4) if rows == CHARGE else slice(0, 3)
+        total = np.zeros((len(cells), rows.stop - rows.start), complex)
+        for sector, coefficients in zip(self.sectors, self.coefficients, strict=True):
+            factors = sector.pattern(phi).T * np.where(below[:, None], sector.mirror_signs, 1)
+            total += factors[:, kinds] * np.einsum(
+                "prt,pt->pr", coefficients[:, rows][cells], terms
+            )
+        total[cells < 0] = 0
+        if rows != CHARGE:
+            (along, around, z), cos, sin = total.T, np.cos(phi), np.sin(phi)
+            total = np.column_stack([along * cos - around * sin, along * sin + around * cos, z])
+        return total.reshape(*np.shape(points_nm)[:-1], total.shape[1])
+
+    def _locate(self, points_nm: ArrayLike, outside_allowed: bool) -> tuple[Array, ...]:
+        if np.shape(points_nm)[-1:] != (3,) or not np.isfinite(np.asarray(points_nm, float)).all():
+            raise InputError("points must be finite (x, y, z) in nm, with shape (..., 3)")
+        x, y, z = np.reshape(points_nm, (-1, 3)).T / BOHR_NM
+        below = (z < 0) & self.mesh.mirror
+        cells, reference = self._locator(np.column_stack([np.hypot(x, y), np.where(below, -z, z)]))
+        if not outside_allowed and (cells < 0).any():
+            raise InputError(
+                f"E is known only within {self.reach_nm:.4g} nm of the origin, where the PML begins. "
+                "Raise [mesh] pml_factor, or use far_field"
+            )
+        return cells, monomials(reference, self.degree), np.arctan2(y, x), below
+
+    @functools.cached_property
+    def _locator(self) -> "_Locator":
+        return _Locator(self.mesh)
+
+    @property
+    def reach_nm(self) -> float:
+        """The radius within which E can be evaluated."""
+        return float(
+            0.96 * np.linalg.norm(self.mesh.points[self.mesh.cells], axis=-1).max() * BOHR_NM
+        )
+
+    def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0) -> Array:
+        """The pattern: dσ/dΩ in nm² for a plane wave, or a dipole's radiative rate per steradian."""
+        theta, phi = np.broadcast_arrays(np.asarray(theta_deg, float), np.radians(phi_deg))
+        angles, which = np.unique(theta.ravel(), return_inverse=True)
+        amplitudes = np.zeros((2, theta.size), complex)
+        for sector, overlaps in zip(self.sectors, self._plane_wave_overlaps(angles), strict=True):
+            amplitudes += overlaps[which].T * sector.pattern(phi.ravel())[:2] * [[1], [-1]]
+        k0 = self.energy_ev / HARTREE_EV / LIGHT_SPEED
+        if not isinstance(self.source, Dipole):
+            return (np.abs(k0**2 * BOHR_NM * amplitudes) ** 2).sum(axis=0).reshape(theta.shape)
+        (sin, cos), (sine, cosine) = (
+            (np.sin(a), np.cos(a)) for a in (np.radians(theta.ravel()), phi.ravel())
+        )
+        axes = np.array([[-cos * cosine, -cos * sine, sin], [-sine, cosine, 0 * sine]])
+        rho, z = self.source.position
+        phase = np.exp(-1j * self._wavenumber * (rho * sin * cosine + z * cos))
+        amplitudes += self.source.direction @ axes * phase
+        return 3 / (8 * np.pi) * (np.abs(amplitudes) ** 2).sum(axis=0).reshape(theta.shape)
+
+    def _plane_wave_overlaps(self, angles_deg: Array) -> Array:
+        """∫ P·E* for the p and s waves leaving at each angle, with shape (sectors, angles, 2)."""
+        nodes, weights = gauss_panels(np.array([0.0, 1.0]), self.degree + 2)
+        x, y = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
+        reference, cells = np.column_stack([x, y]), np.flatnonzero(self.mesh.regions < AIR)
+        (rho, z), jacobians = self.mesh.map(reference, cells)
+        volumes = rho * np.abs(jacobians) * np.outer(weights * (1 - nodes), weights).ravel()
+        overlaps = np.zeros((len(self.sectors), len(angles_deg), 2), complex)
+        for i, sector in enumerate(self.sectors):
+            values = self.coefficients[i, cells, POLARISATION] @ monomials(reference, self.degree).T
+            weighted = (sector.weight * volumes * values.transpose(1, 0, 2)).reshape(3, -1)
+            for j, k in np.ndindex(len(angles_deg), 2):
+                wave = PlaneWave(angle_deg=angles_deg[j], polarization="ps"[k])
+                harmonic = wave.harmonic(sector, self._wavenumber, rho.ravel(), z.ravel())
+                overlaps[i, j, k] = np.vdot(harmonic[:3], weighted)
+        return overlaps
+
+
+class _Locator:
+    """Finds the cell of a point, and its reference coordinates there."""
+
+    def __init__(self, mesh: MeridianMesh) -> None:
+        from matplotlib.tri import Triangulation
+
+        self._mesh = mesh
+        triangulation: Any = Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells[:, :3])
+        self._find, self._neighbours = triangulation.get_trifinder(), triangulation.neighbors
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        # Points on the axis or the mirror plane are nudged into the mesh.
+        cells = np.array(self._find(points[:, 0] + 1e-9, points[:, 1] + 1e-9))
+        reference = self._pull_back(points, cells)
+        if self._mesh.curved:
+            # Between a chord and its arc, a point belongs to the cell across that edge.
+            stray = np.flatnonzero((cells >= 0) & (_depth(reference) < -1e-9))
+            for others in self._neighbours[cells[stray]].T:
+                candidate = self._pull_back(points[stray], others)
+                better = (others >= 0) & (_depth(candidate) > _depth(reference[stray]))
+                cells[stray[better]], reference[stray[better]] = others[better], candidate[better]
+        return cells, np.where(cells[:, None] >= 0, reference, 1 / 3)
+
+    def _pull_back(self, points: Array, cells: Array) -> Array:
+        nodes, reference = self._mesh.points[self._mesh.cells[cells]], np.full(points.shape, 1 / 3)
+        for _ in range(6 if self._mesh.curved else 1):
+            values, slopes = self._mesh.shape_functions(reference)
+            miss = points - np.einsum("pn,pnd->pd", values, nodes)
+            jacobians = np.einsum("apn,pnd->pda", slopes, nodes)
+            reference = np.clip(
+                reference + np.linalg.solve(jacobians, miss[..., None])[..., 0], -1, 2
+            )
+        return reference
+
+
+def _depth(reference: Array) -> Array:
+    return np.minimum(reference.min(axis=1), 1 - reference.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class RadialFields:
+    """From the radial and TD-LDA solvers: n₁ = induced_density(r) P_l(cos θ), for E₀ = 1 along z."""
+
+    energy_ev: float
+    radius_bohr: Array
+    induced_density: Array
+    ground_density: Array

@@ -1,0 +1,139 @@
+"""Kinetic energy functionals, each an energy density τ(n, w, q) with w = |∇n|² and q = ∇²n."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import ComputationError, InputError
+from ..units import Array
+
+Expression = Any
+EnergyDensity = Callable[[Expression, Expression, Expression], Expression]
+
+_FERMI = (3 * math.pi**2) ** (2 / 3)
+
+
+def _sympy() -> Any:
+    # Imported late: it takes a third of a second, and the classical models never need it.
+    import sympy
+
+    return sympy
+
+
+def thomas_fermi(n: Expression) -> Expression:
+    """τ_TF = (3/10) (3π²)^(2/3) n^(5/3)."""
+    return 0.3 * _FERMI * n ** _sympy().Rational(5, 3)
+
+
+def von_weizsaecker(n: Expression, w: Expression) -> Expression:
+    """τ_vW = w/(8n)."""
+    return w / (8 * n)
+
+
+def pauli_gaussian(n: Expression, w: Expression, alpha: float) -> Expression:
+    """τ_TF exp(−α s²), with the reduced gradient s² = w/(4 (3π²)^(2/3) n^(8/3))."""
+    sympy = _sympy()
+    return thomas_fermi(n) * sympy.exp(-alpha * w / (4 * _FERMI * n ** sympy.Rational(8, 3)))
+
+
+def reduced_laplacian(n: Expression, q: Expression) -> Expression:
+    """q_r = 3q/(40 τ_TF)."""
+    return 3 * q / (40 * thomas_fermi(n))
+
+
+def laplacian_square(n: Expression, q: Expression, beta: float) -> Expression:
+    """β τ_TF q_r²."""
+    return beta * thomas_fermi(n) * reduced_laplacian(n, q) ** 2
+
+
+def laplacian_logarithm(n: Expression, q: Expression, beta: float, q0: float) -> Expression:
+    """2β q₀² τ_TF ln(1 + q_r/q₀), which cancels `laplacian_square` where q_r ≪ q₀."""
+    return 2 * beta * q0**2 * thomas_fermi(n) * _sympy().log(1 + reduced_laplacian(n, q) / q0)
+
+
+@dataclass(frozen=True)
+class Functional:
+    """A named τ(n, w, q) in atomic units, written with arithmetic and SymPy functions."""
+
+    name: str
+    tau: EnergyDensity
+
+    @functools.cached_property
+    def expression(self) -> Expression:
+        sympy = _sympy()
+        try:
+            expression = sympy.sympify(self.tau(*_symbols()))
+        except (TypeError, AttributeError, ValueError) as error:
+            raise InputError(
+                f"functional {self.name}: tau(n, w, q) is called with SymPy symbols, so it must "
+                f"use sympy.exp, sympy.log and the like ({error})"
+            ) from None
+        if not expression.free_symbols <= set(_symbols()):
+            raise InputError(f"functional {self.name} has symbols other than n, w and q")
+        return expression
+
+    def depends_on(self, variables: str) -> bool:
+        """Whether the derivative named by letters, such as "qq", is not identically zero."""
+        return bool(_derivative(self.expression, variables) != 0)
+
+    def derivatives(self, names: Sequence[str], n: Array, w: Array, q: Array) -> dict[str, Array]:
+        """Partial derivatives by name: "nw" is ∂²τ/∂n∂w, and "" is τ itself."""
+        with np.errstate(all="ignore"):
+            values = _compiled(self.expression, tuple(names))(n, w, q)
+        table = {name: value + np.zeros_like(n) for name, value in zip(names, values, strict=True)}
+        for value in table.values():
+            if not np.isfinite(value).all():
+                raise ComputationError(
+                    f"functional {self.name} is not finite where the density is "
+                    f"{float(np.asarray(n)[~np.isfinite(value)].flat[0]):.3g}/bohr³"
+                )
+        return table
+
+
+def _symbols() -> tuple[Expression, Expression, Expression]:
+    symbol = _sympy().Symbol
+    return symbol("n", positive=True), symbol("w", positive=True), symbol("q", real=True)
+
+
+@functools.lru_cache(maxsize=512)
+def _derivative(expression: Expression, variables: str) -> Expression:
+    if not variables:
+        return expression
+    return _derivative(expression, variables[:-1]).diff(_symbols()["nwq".index(variables[-1])])
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(expression: Expression, names: tuple[str, ...]) -> Callable[..., list[Array]]:
+    derivatives = [_derivative(expression, name) for name in names]
+    # Given the name "numpy", SymPy would import every one of its submodules.
+    return _sympy().lambdify(_symbols(), derivatives, modules=[np], docstring_limit=0)
+
+
+def tfvw(vw_lambda: float = 1.0) -> Functional:
+    return Functional("TFvW", lambda n, w, q: thomas_fermi(n) + vw_lambda * von_weizsaecker(n, w))
+
+
+def pgs(alpha: float = 40 / 27) -> Functional:
+    return Functional("PGS", lambda n, w, q: von_weizsaecker(n, w) + pauli_gaussian(n, w, alpha))
+
+
+def pgsl(alpha: float = 40 / 27, beta: float = 0.25) -> Functional:
+    base = pgs(alpha).tau
+    return Functional("PGSL", lambda n, w, q: base(n, w, q) + laplacian_square(n, q, beta))
+
+
+def pgsln(alpha: float = 40 / 27, beta: float = 0.25, q0: float = 700.0) -> Functional:
+    base = pgsl(alpha, beta).tau
+    return Functional("PGSLN", lambda n, w, q: base(n, w, q) + laplacian_logarithm(n, q, beta, q0))
+
+
+FUNCTIONALS: dict[str, Callable[..., Functional]] = {
+    "TFvW": tfvw,
+    "PGS": pgs,
+    "PGSL": pgsl,
+    "PGSLN": pgsln,
+}

@@ -1,0 +1,56 @@
+"""A triangulation of the half-plane ρ ≥ 0, as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..units import Array
+
+CORE, INNER, AIR, PML = 1, 2, 3, 4
+REGIONS = {"core": CORE, "inner": INNER, "air": AIR, "pml": PML}
+
+# Edge i lies opposite vertex i, and holds node 3 + i of a curved cell: the order of Basix.
+EDGES = np.array([[1, 2], [0, 2], [0, 1]])
+
+
+@dataclass(frozen=True)
+class MeridianMesh:
+    points: Array
+    """(ρ, z) in bohr."""
+    cells: Array
+    """Three nodes for each cell, or six if any edge is curved."""
+    regions: Array
+    """CORE lies inside the jellium edge, and INNER in the electron tail around it."""
+    mirror: bool
+    """Whether only z ≥ 0 is meshed."""
+
+    @property
+    def curved(self) -> bool:
+        return bool(self.cells.shape[1] == 6)
+
+    def shape_functions(self, reference: Array) -> tuple[Array, Array]:
+        """Values (points, nodes) and gradients (2, points, nodes) of the geometry's basis."""
+        x, y = reference.T
+        values = np.column_stack([1 - x - y, x, y])
+        slopes = np.broadcast_to(np.array([[[-1.0, 1, 0]], [[-1, 0, 1]]]), (2, *values.shape))
+        if not self.curved:
+            return values, slopes
+        a, b = EDGES.T
+        mixed = slopes[..., a] * values[:, b] + values[:, a] * slopes[..., b]
+        return (
+            np.hstack([values * (2 * values - 1), 4 * values[:, a] * values[:, b]]),
+            np.concatenate([slopes * (4 * values - 1), 4 * mixed], axis=2),
+        )
+
+    def map(self, reference: Array, cells: Array) -> tuple[Array, Array]:
+        """(ρ, z) with shape (2, cells, points), and the signed Jacobian determinants."""
+        values, slopes = self.shape_functions(reference)
+        nodes = self.points[self.cells[cells]].transpose(2, 0, 1)
+        (rho_x, z_x), (rho_y, z_y) = nodes @ slopes[0].T, nodes @ slopes[1].T
+        return nodes @ values.T, rho_x * z_y - rho_y * z_x
+
+    def boundary_edges(self) -> tuple[Array, Array]:
+        """The cell and local index of each edge that belongs to one cell only."""
+        ends = np.sort(self.cells[:, EDGES], axis=2).reshape(-1, 2)
+        _, first, count = np.unique(ends, axis=0, return_index=True, return_counts=True)
+        return np.divmod(first[count == 1], 3)

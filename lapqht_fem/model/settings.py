@@ -1,0 +1,186 @@
+"""The [model], [spectrum], [solver] and [mesh] sections."""
+
+import functools
+import inspect
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import HARTREE_EV, Array
+from .densities import MODEL_DECAY
+from .density_tables import DensityTable
+from .derivatives import Field
+from .functionals import FUNCTIONALS, Functional
+from .keys import Section, choice, instance_or, integer, key, number, several, suggestion, word_or
+
+MAX_FREQUENCIES = 100_000
+MAX_HARMONIC = 200
+CLASSICAL = ("hard-wall", "local")
+PARAMETERS = ("vw_lambda", "alpha", "beta", "q0")
+
+_ENERGY = number(1e-3, 1e3)
+
+
+def _density(value: Any) -> Any:
+    if isinstance(value, DensityTable) or callable(value):
+        return value
+    return choice("model", "kohn-sham", "self-consistent")(value)
+
+
+def applicable_keys(functional: str | Functional) -> list[str]:
+    """The keys of [model] that mean something for this functional."""
+    if functional in CLASSICAL:
+        return ["beta_m_per_s"] if functional == "hard-wall" else []
+    own = (
+        inspect.signature(FUNCTIONALS[functional]).parameters if isinstance(functional, str) else []
+    )
+    return ["density", "kappa_per_bohr", "ground_state_lambda", *own]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Section):
+    """The theory of the electron gas. Unset parameters take the paper's values."""
+
+    section: ClassVar[str] = "model"
+
+    functional: str | Functional = key(
+        instance_or(Functional, choice(*FUNCTIONALS, *CLASSICAL)), "PGSLN"
+    )
+    density: str | DensityTable | Field = key(_density, "model")
+    kappa_per_bohr: float = key(number(0.2, 10), MODEL_DECAY)
+    vw_lambda: float | None = key(number(0.01, 10))
+    alpha: float | None = key(number(0, 10))
+    beta: float | None = key(number(0, 10))
+    q0: float | None = key(number(1, 1e6))
+    ground_state_lambda: float | None = key(number(0.02, 2))
+    beta_m_per_s: float | None = key(number(1e4, 1e7))
+
+    def check(self) -> None:
+        every = ("density", "kappa_per_bohr", "ground_state_lambda", "beta_m_per_s", *PARAMETERS)
+        idle = [name for name in every if name not in applicable_keys(self.functional)]
+        self.refuse(idle, f"does not apply to the functional {self.name}")
+        if self.density != "model" and not callable(self.density):
+            self.refuse(["kappa_per_bohr"], 'applies only to density = "model"')
+        if self.density != "self-consistent":
+            self.refuse(["ground_state_lambda"], 'applies only to density = "self-consistent"')
+
+    @property
+    def name(self) -> str:
+        return self.functional if isinstance(self.functional, str) else self.functional.name
+
+    @property
+    def quantum(self) -> bool:
+        return self.functional not in CLASSICAL
+
+    @property
+    def orbital_free_lambda(self) -> float:
+        return self.ground_state_lambda or self.vw_lambda or 1 / 9
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters of a built-in functional, with defaults filled in."""
+        if not (isinstance(self.functional, str) and self.quantum):
+            return {}
+        signature = inspect.signature(FUNCTIONALS[self.functional]).parameters
+        values = {name: parameter.default for name, parameter in signature.items()}
+        if self.functional == "TFvW" and self.density == "self-consistent":
+            values["vw_lambda"] = self.orbital_free_lambda
+        return values | {name: getattr(self, name) for name in self.changed(*PARAMETERS)}
+
+    @functools.cached_property
+    def kinetic(self) -> Functional:
+        if isinstance(self.functional, Functional):
+            return self.functional
+        return FUNCTIONALS[self.functional](**self.parameters)
+
+
+def _energies(value: Any) -> tuple[float, ...]:
+    if isinstance(value, dict):
+        value = _energy_range(value)
+    energies = several(_ENERGY, MAX_FREQUENCIES)(value)
+    if not energies:
+        raise InputError("is empty")
+    return tuple(sorted(set(energies)))
+
+
+def _energy_range(table: dict[str, Any]) -> Array:
+    checks = {"start": _ENERGY, "stop": _ENERGY, "count": integer(1, MAX_FREQUENCIES)}
+    for name in table.keys() - checks.keys():
+        raise InputError(f"has an unknown key {name!r}: {suggestion(name, checks)}")
+    values = []
+    for name, check in checks.items():
+        if name not in table:
+            raise InputError(f"needs start, stop and count, but {name} is missing")
+        try:
+            values.append(check(table[name]))
+        except InputError as error:
+            raise InputError(f"{name} {error}") from None
+    start, stop, count = values
+    if stop < start or (count == 1) != (start == stop):
+        raise InputError("needs stop above start and a count of 2 or more, or one single energy")
+    return np.linspace(start, stop, count).round(12)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum(Section):
+    """Photon energies, kept in ascending order. Fields are stored at `field_energies_ev`."""
+
+    section: ClassVar[str] = "spectrum"
+
+    energies_ev: tuple[float, ...] | None = key(_energies)
+    field_energies_ev: tuple[float | str, ...] = key(several(word_or("lsp", _ENERGY), 100), ())
+
+    @property
+    def omegas(self) -> Array:
+        self.require("energies_ev")
+        return np.array(self.energies_ev) / HARTREE_EV
+
+    @property
+    def field_omegas(self) -> Array:
+        return np.array([e for e in self.field_energies_ev if e != "lsp"], float) / HARTREE_EV
+
+    @property
+    def band(self) -> tuple[float, float]:
+        every = np.concatenate([self.omegas, self.field_omegas])
+        return float(every.min()), float(every.max())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solver(Section):
+    section: ClassVar[str] = "solver"
+
+    method: str = key(choice("fem", "radial", "tdlda"), "fem")
+    formulation: str = key(choice("symmetric", "paper"), "symmetric")
+    sweep: str = key(choice("reduced", "direct"), "reduced")
+    max_harmonic: int | str = key(word_or("auto", integer(0, MAX_HARMONIC)), "auto")
+    accuracy: str = key(choice("draft", "standard", "high"), "standard")
+    margin_bohr: float | None = key(number(1, 200))
+    ranks_per_solve: int | None = key(integer(1, 100_000))
+    multipole: int = key(integer(1, 60), 1)
+    boundary: str = key(choice("clamped", "mixed"), "clamped")
+    decay_exponent: float | None = key(number(0.55, 5))
+    broadening_ev: float | None = key(number(1e-3, 2))
+
+    def check(self) -> None:
+        if self.method != "fem":
+            self.refuse(["formulation"], 'applies only to method = "fem"')
+        if self.method != "radial":
+            self.refuse(["multipole", "boundary"], 'applies only to method = "radial"')
+        if self.method != "tdlda":
+            self.refuse(["broadening_ev"], 'applies only to method = "tdlda"')
+        if self.boundary != "mixed":
+            self.refuse(["decay_exponent"], 'applies only to boundary = "mixed"')
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mesh(Section):
+    """Overrides of the discretisation that `accuracy` selects."""
+
+    section: ClassVar[str] = "mesh"
+
+    degree: int | None = key(integer(2, 5))
+    size_factor: float = key(number(0.1, 4), 1.0)
+    cells: str = key(choice("stretched", "isotropic"), "stretched")
+    pml_factor: float = key(number(0.5, 10), 1.0)
