@@ -1,0 +1,44 @@
+"""Figures read off solved fields: the gap field and the decay of the induced density."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.densities import gauss_panels
+from ..model.fields import Fields, RadialFields
+from ..units import BOHR_NM
+
+
+def gap_field(fields: Fields, lower: float, upper: float) -> tuple[float, float | None]:
+    """|E|/E₀ midway between two edges on the axis (in bohr), and its mean from one to the other.
+
+    Particles that overlap have no gap to average over.
+    """
+    z, weights = gauss_panels(np.linspace(lower, upper, 41), 3)
+    points = np.outer(np.append(z, (lower + upper) / 2) * BOHR_NM, [0, 0, 1])
+    *along, centre = np.linalg.norm(fields.electric_field(points), axis=1)
+    if upper - lower > 1e-9:
+        return float(centre), float(weights @ along / (upper - lower))
+    return float(centre), float(centre) if upper - lower > -1e-9 else None
+
+
+def tail_exponent(fields: Fields | RadialFields, start_bohr: float, stop_bohr: float) -> float:
+    """ν in |n₁| ∝ n₀^ν, fitted between two distances from the origin along +z.
+
+    Keep clear of the margin, where the boundary condition bends n₁.
+    """
+    if isinstance(fields, RadialFields):
+        window = (fields.radius_bohr >= start_bohr) & (fields.radius_bohr <= stop_bohr)
+        induced, ground = fields.induced_density[window], fields.ground_density[window]
+        covered = stop_bohr < fields.radius_bohr[-1]
+    else:
+        points = np.outer(np.linspace(start_bohr, stop_bohr, 100) * BOHR_NM, [0, 0, 1])
+        induced, ground, covered = (
+            fields.induced_density(points),
+            fields.ground_density(points),
+            True,
+        )
+    if not covered or len(ground) < 3 or not (ground.all() and induced.all()):
+        raise InputError(
+            f"{start_bohr:g} to {stop_bohr:g} bohr is not an interval inside the margin"
+        )
+    return float(np.polyfit(np.log(ground), np.log(np.abs(induced)), 1)[0])

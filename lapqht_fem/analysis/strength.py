@@ -1,0 +1,116 @@
+"""Oscillator strengths from a spectrum: by integration, and by the supplement's fit."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ComputationError, InputError
+from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
+from .peaks import lsp_peak
+
+ATOMIC_STRENGTH_PER_ELECTRON = 2 * np.pi**2 / LIGHT_SPEED
+"""∫σ dω of one electron in atomic units, in which the paper's supplement quotes f_osc."""
+_NM2_EV_PER_ELECTRON = ATOMIC_STRENGTH_PER_ELECTRON * BOHR_NM**2 * HARTREE_EV
+
+
+def integrated_absorption(energies_ev: ArrayLike, absorption_nm2: ArrayLike) -> Array:
+    """∫σ dω from the first energy to each, in electrons.
+
+    By the f-sum rule it tends to the electron count, for a small particle in vacuum.
+    """
+    from scipy.integrate import cumulative_trapezoid
+
+    return cumulative_trapezoid(absorption_nm2, energies_ev, initial=0) / _NM2_EV_PER_ELECTRON
+
+
+class OscillatorFit(NamedTuple):
+    energy_ev: float
+    width_ev: float
+    """γ; with energy-dependent broadening, its value at the end of the window."""
+    strength_electrons: float
+    relative_error: float
+    """∫|fit − σ| / ∫σ over the window."""
+    onset_ev: float | None = None
+    """Where an energy-dependent broadening starts to grow."""
+
+
+def _line(energies: Array, centre: float, width: Array | float) -> Array:
+    """An oscillator's line, of unit area for a constant width."""
+    return (
+        2 / np.pi * energies**2 * width / ((energies**2 - centre**2) ** 2 + (energies * width) ** 2)
+    )
+
+
+def fit_oscillator(
+    energies_ev: ArrayLike,
+    absorption_nm2: ArrayLike,
+    stop_ev: float,
+    start_ev: float = 1.0,
+    *,
+    base_width_ev: float | None = None,
+    plasma_ev: float | None = None,
+) -> OscillatorFit:
+    """Fits one oscillator between `start_ev` and `stop_ev`, by least absolute deviation.
+
+    With `base_width_ev` (2Γ₀ for TD-LDA) and `plasma_ev`, the width depends on energy: it rises
+    linearly from the base width to γ at `stop_ev`, and falls back by the plasma energy.
+    """
+    x, y = np.asarray(energies_ev, float), np.asarray(absorption_nm2, float) / _NM2_EV_PER_ELECTRON
+    window = (x >= start_ev - 1e-9) & (x <= stop_ev + 1e-9)
+    x, y = x[window], y[window]
+    peak = lsp_peak(x, y)
+    if peak is None or len(x) < 8:
+        raise InputError(f"the spectrum has no resolved peak between {start_ev} and {stop_ev} eV")
+    area = np.trapezoid(y, x)
+    guess = [peak.energy_ev, 2 * area / (np.pi * peak.height), area]
+    constant, error = _minimise(lambda p: p[2] * _line(x, p[0], p[1]), guess, x, y)
+    if base_width_ev is None and plasma_ev is None:
+        return OscillatorFit(constant[0], constant[1], constant[2], error)
+    if base_width_ev is None or plasma_ev is None or plasma_ev <= stop_ev:
+        raise InputError(
+            "energy-dependent broadening needs base_width_ev, and plasma_ev above stop_ev"
+        )
+    everywhere = np.linspace(0, 4 * plasma_ev, 4 * int(plasma_ev / base_width_ev * 20))
+
+    def model(p: Array) -> Array:
+        knots, widths = (
+            [_onset(p[3], start_ev, stop_ev), stop_ev, plasma_ev],
+            [base_width_ev, p[1], base_width_ev],
+        )
+        whole = np.trapezoid(
+            _line(everywhere, p[0], np.interp(everywhere, knots, widths)), everywhere
+        )
+        whole += 2 * base_width_ev / (np.pi * everywhere[-1])
+        return p[2] * _line(x, p[0], np.interp(x, knots, widths)) / whole
+
+    varying, error = _minimise(model, [*constant, start_ev + 0.4], x, y)
+    return OscillatorFit(
+        varying[0], varying[1], varying[2], error, _onset(varying[3], start_ev, stop_ev)
+    )
+
+
+def _onset(value: float, start: float, stop: float) -> float:
+    return min(start + abs(value - start), stop - 1e-6)
+
+
+def _minimise(
+    model: Callable[[Array], Array], guess: list[float], x: Array, y: Array
+) -> tuple[list[float], float]:
+    from scipy.optimize import minimize
+
+    def error(factors: Array) -> float:
+        return float(np.trapezoid(np.abs(model(factors * guess) - y), x) / np.trapezoid(y, x))
+
+    factors, options = (
+        np.ones(len(guess)),
+        {"xatol": 1e-7, "fatol": 1e-10, "maxfev": 20_000, "maxiter": 20_000},
+    )
+    # The simplex can stall on a kink of the absolute value, so it is restarted.
+    for _ in range(3):
+        outcome = minimize(error, factors, method="Nelder-Mead", options=options)
+        factors = outcome.x
+    if not outcome.success:
+        raise ComputationError(f"the oscillator fit did not converge: {outcome.message}")
+    return (factors * guess).tolist(), float(outcome.fun)

@@ -1,0 +1,1 @@
+"""One-dimensional solvers for spherical systems. They do not need DOLFINx."""

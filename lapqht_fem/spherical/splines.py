@@ -1,0 +1,67 @@
+"""B-splines on a radial grid: the Galerkin basis of every spherical solver."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.interpolate import BSpline
+
+from ..model.densities import gauss_panels
+from ..units import Array
+
+DEGREE = 7
+
+
+def graded_breaks(anchors: Sequence[float], size: Callable[[Array], Array]) -> Array:
+    """Break points that include the anchors and follow the local size."""
+    pieces = [np.array(anchors[:1])]
+    for start, stop in itertools.pairwise(anchors):
+        samples = np.linspace(start, stop, 4000)
+        cells = np.append(0, np.cumsum(np.diff(samples) / size(samples[1:])))
+        targets = np.linspace(0, cells[-1], int(np.ceil(cells[-1])) + 1)
+        pieces.append(np.interp(targets, cells, samples)[1:])
+    return np.concatenate(pieces)
+
+
+class Quadrature:
+    def __init__(self, breaks: Array) -> None:
+        self.r, self.weights = gauss_panels(breaks, DEGREE + 3)
+
+    def matrix(self, left: Any, factor: Array | float, right: Any) -> Array:
+        """∫ left_i · factor · right_j dr, for functions tabulated in sparse columns."""
+        return (left.T @ (scipy.sparse.diags_array(self.weights * factor) @ right)).toarray()
+
+    def vector(self, functions: Any, factor: Array) -> Array:
+        return functions.T @ (self.weights * factor)
+
+
+class Splines:
+    """Splines between `breaks`, zero outside. At a joint they have only `smoothness` derivatives."""
+
+    def __init__(self, breaks: Array, joints: Sequence[float] = (), smoothness: int = 0) -> None:
+        extra = np.repeat(joints, DEGREE - 1 - smoothness)
+        self.knots = np.sort(np.r_[[breaks[0]] * DEGREE, breaks, extra, [breaks[-1]] * DEGREE])
+        self.size = len(self.knots) - DEGREE - 1
+
+    def function(self, coefficients: Array) -> BSpline:
+        return BSpline(self.knots, coefficients, DEGREE)
+
+    def table(self, r: Array, derivative: int = 0) -> Any:
+        """A sparse matrix of shape (points, splines)."""
+        inside = (r >= self.knots[0]) & (r <= self.knots[-1])
+        values = np.zeros((len(r), self.size))
+        values[inside] = self.function(np.eye(self.size))(r[inside], derivative)
+        return scipy.sparse.csr_array(values)
+
+
+def coulomb_matrix(
+    splines: Splines, rule: Quadrature, l: int, permittivity: Array | float = 1, outside: float = 1
+) -> Array:
+    """−∇·ε∇ for the multipole l, with the field outside the grid folded into the last entry."""
+    value, slope = splines.table(rule.r), splines.table(rule.r, 1)
+    matrix = rule.matrix(slope, permittivity * rule.r**2, slope)
+    matrix += rule.matrix(value, permittivity * l * (l + 1), value)
+    matrix[-1, -1] += outside * (l + 1) * splines.knots[-1]
+    return matrix

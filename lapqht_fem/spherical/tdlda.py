@@ -1,0 +1,120 @@
+"""The TD-LDA dipole response of a jellium sphere: Appendix A of the paper.
+
+χ₀ comes from radial Green's functions with outgoing waves, so the continuum is exact and no
+unoccupied level is needed. The Dyson equation is solved on a uniform grid, to fourth order.
+"""
+
+import functools
+
+import numpy as np
+from scipy.special import hankel1e
+
+from ..model.lda import lda
+from ..units import HARTREE_EV, LIGHT_SPEED, Array
+from .ground_state import GroundState, recipes, solve
+from .kohn_sham import KohnSham
+
+DEFAULT_BROADENING_EV = 0.033
+
+
+class TdldaSolver:
+    def __init__(self, ground: GroundState) -> None:
+        case = ground.case
+        assert case.structure
+        state: KohnSham = solve(recipes(case)[0])
+        orbitals, self.radius = state.orbitals, case.structure.extent
+        self._broadening = (case.solver.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
+        stride = int(np.clip(round(3 * case.accuracy.size_factor**2), 1, 5))
+        grid = slice(
+            stride - 1,
+            int(np.searchsorted(orbitals.r, self.radius + ground.margin_bohr)) + stride,
+            stride,
+        )
+        self._r, self._potential = orbitals.r[grid], state.potential[grid]
+        self._h, self.unknowns = self._r[0], len(self._r)
+        self._density = np.exp(orbitals.log_density[grid])
+        # A channel is an occupied level, the l ± 1 that it couples to, and a sign of ω.
+        level, step, self._sign = np.array(
+            [
+                (i, dl, s)
+                for i, l in enumerate(orbitals.l)
+                for dl in (-1, 1)
+                for s in (-1, 1)
+                if l + dl >= 0
+            ]
+        ).T
+        l = orbitals.l[level]
+        self._l, self._energies, self._u = (
+            l + step,
+            orbitals.energies[level],
+            orbitals.u[level, grid].T,
+        )
+        self._weights = (
+            orbitals.occupations[level] * np.maximum(l, self._l) / (2 * l + 1) / (4 * np.pi)
+        )
+        self._interaction = self._interaction_matrix()
+        self._induced = functools.lru_cache(maxsize=4096)(self._solve)
+
+    def _interaction_matrix(self) -> Array:
+        """Maps r² n₁ to the induced potential."""
+        r, h = self._r, self._h
+        coulomb = 4 * np.pi / 3 * h * np.minimum.outer(r, r) / np.maximum.outer(r, r) ** 2
+        # The trapezoid rule misses the kink of a Green's function by h²/12 of its jump in slope.
+        return coulomb + np.diag((lda(self._density).kernel - np.pi * h**2 / 3) / r**2)
+
+    def _waves(self, energies: Array) -> tuple[Array, Array]:
+        """The regular and the outgoing solution of each channel, with unit Wronskian."""
+        r, h = self._r[:, None], self._h
+        curvature = self._l * (self._l + 1) / r**2 + 2 * (self._potential[:, None] - energies)
+        weight = 1 - h**2 * curvature / 12
+        # Deep under the barrier Numerov's weight would change sign; any steep growth serves there.
+        weight = np.where(weight.real < 0.2, 0.2, weight)
+        factor, regular, outgoing = 12 / weight - 10, np.empty_like(weight), np.empty_like(weight)
+        regular[0] = 1e-100
+        # At the origin u″ vanishes, except for l = 1, where u ∝ r².
+        regular[1] = (factor[0] + (self._l == 1) / (6 * weight[0])) * regular[0]
+        for i in range(1, len(r) - 1):
+            regular[i + 1] = factor[i] * regular[i] - regular[i - 1]
+        k = 1j * np.sqrt(-2 * energies)
+        free = (
+            np.sqrt(r[-2:])
+            * hankel1e(self._l + 0.5, k * r[-2:])
+            * np.exp(1j * k * (r[-2:] - r[-1]))
+        )
+        outgoing[-2:] = 1e-100 * weight[-2:] * free / free[-1]
+        for i in range(len(r) - 2, 0, -1):
+            outgoing[i - 1] = factor[i] * outgoing[i] - outgoing[i + 1]
+        regular, outgoing = regular / regular[-1], outgoing / outgoing[-1]
+        wronskian = (outgoing[-2] - regular[-2]) / h
+        return regular / weight, outgoing / weight / wronskian
+
+    def _solve(self, omega: float) -> Array:
+        """r² n₁(r) for the applied potential z."""
+        regular, outgoing = self._waves(
+            self._energies + self._sign * (omega + 1j * self._broadening)
+        )
+        upper = np.triu((self._u * regular * self._weights) @ (self._u * outgoing).T)
+        response = -2 * self._h * (upper + np.triu(upper, 1).T)
+        response += np.diag(self._h**2 / 6 * self._u**2 @ self._weights)
+        dyson = np.eye(len(self._r)) - response @ self._interaction
+        return np.linalg.solve(dyson, response @ self._r)
+
+    def _moments(self, omegas: Array, weight: Array) -> Array:
+        return np.array([self._induced(float(omega)) @ weight for omega in omegas]) * self._h
+
+    def absorption(self, omegas: Array) -> Array:
+        polarisability = -4 * np.pi / 3 * self._moments(omegas, self._r)
+        return 4 * np.pi * omegas / LIGHT_SPEED * polarisability.imag
+
+    def feibelman(self, omegas: Array) -> Array:
+        return self._moments(omegas, self._r - self.radius) / self._moments(
+            omegas, np.ones_like(self._r)
+        )
+
+    def induced_density(self, omega: float, r: Array) -> Array:
+        """n₁(r), to be multiplied by cos θ, for a unit field along z."""
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(np.append(0, self._r), np.append(0, self._induced(omega) / self._r**2))(
+            r
+        )
