@@ -1,0 +1,44 @@
+"""Checks that DOLFINx and gmsh are usable, and says what to install if they are not."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import ComputationError
+
+_HOW_TO_INSTALL = (
+    "On Linux x86-64, install this package with its extra: pip install '.[dolfinx]' in a clone. "
+    "With conda-forge: conda install fenics-dolfinx=0.11 mpich 'petsc=*=complex*' python-gmsh. "
+    "In the official DOLFINx image: source dolfinx-complex-mode."
+)
+
+
+def require_dolfinx() -> None:
+    try:
+        # The wheel finds its MPI library through mpi4py, so the order matters.
+        from mpi4py import MPI  # noqa: F401, I001
+        import dolfinx
+        from petsc4py import PETSc
+    except (ImportError, RuntimeError) as error:
+        raise ComputationError(
+            f'method = "fem" needs DOLFINx with complex PETSc ({error}). {_HOW_TO_INSTALL}'
+        ) from None
+    if not np.issubdtype(PETSc.ScalarType, np.complexfloating):
+        raise ComputationError(
+            f"this DOLFINx has a real-valued PETSc, but a complex one is needed. {_HOW_TO_INSTALL}"
+        )
+    if tuple(int(part) for part in dolfinx.__version__.split(".")[:2]) < (0, 11):
+        raise ComputationError(f"DOLFINx {dolfinx.__version__} is too old. {_HOW_TO_INSTALL}")
+
+
+def import_gmsh() -> Any:
+    try:
+        import gmsh
+    except ImportError as error:
+        raise ComputationError(f"meshing needs gmsh ({error}). {_HOW_TO_INSTALL}") from None
+    except OSError as error:
+        raise ComputationError(
+            f"gmsh cannot load a system library ({error}). On Debian or Ubuntu: apt-get install "
+            "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
+        ) from None
+    return gmsh

@@ -1,0 +1,100 @@
+"""T(ω)⁻¹ through PETSc and MUMPS, distributed over the operator's ranks."""
+
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import ComputationError
+from ..units import HARTREE_EV, Array
+from .operator import Operator
+
+# The matrix arrives equilibrated, so MUMPS's own matching (6), scaling (8) and graph
+# compression (12) are off: with them LDLᵀ delays pivots and is many times slower. AMD (7) gave
+# the least fill on layered meshes.
+_MUMPS_OPTIONS = {6: 0, 7: 0, 8: 0, 12: 1}
+_PIVOT_THRESHOLD = 1e-3
+_SPARE_MEMORY_PERCENT = (30, 300)
+_BACKWARD_ERROR = 1e-9
+
+
+class Factorisation:
+    """Moving to another frequency reuses MUMPS's analysis of the sparsity pattern."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._matrix: Any = None
+        self._solver: Any = None
+
+    def factorise(self, omega: complex) -> None:
+        with self._operator.watch("factorisation"):
+            for spare_memory in _SPARE_MEMORY_PERCENT:
+                self._load(omega, spare_memory)
+                try:
+                    self._solver.setUp()
+                    return
+                except PETSc.Error:
+                    code = self._solver.getPC().getFactorMatrix().getMumpsInfog(1)
+                    self.close()
+        raise ComputationError(
+            f"MUMPS could not factorise the system at {omega.real * HARTREE_EV:.4g} eV "
+            f"(its error {code}; −9 and −13 mean too little memory, −10 a singular matrix)"
+        )
+
+    def _load(self, omega: complex, spare_memory: int) -> None:
+        rows = self._operator.matrix(omega)
+        csr = (
+            *(np.asarray(part, PETSc.IntType) for part in (rows.indptr, rows.indices)),
+            rows.data,
+        )
+        if self._matrix is None:
+            self._create(csr, spare_memory)
+            return
+        self._matrix.zeroEntries()
+        self._matrix.setValuesCSR(*csr)
+        self._matrix.assemble()
+        self._solver.setOperators(self._matrix)
+
+    def _create(self, csr: tuple[Array, ...], spare_memory: int) -> None:
+        operator = self._operator
+        sizes = (operator.local_size, operator.size)
+        self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=operator.comm)
+        self._matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, operator.symmetric)
+        self._solver = PETSc.KSP().create(operator.comm)
+        self._solver.setOperators(self._matrix)
+        self._solver.setType("preonly")
+        self._solver.setErrorIfNotConverged(True)
+        factor = self._solver.getPC()
+        factor.setType("cholesky" if operator.symmetric else "lu")
+        factor.setFactorSolverType("mumps")
+        factor.setFactorSetUpSolverType()
+        mumps = factor.getFactorMatrix()
+        for number, value in (_MUMPS_OPTIONS | {14: spare_memory}).items():
+            mumps.setMumpsIcntl(number, value)
+        mumps.setMumpsCntl(1, _PIVOT_THRESHOLD)
+
+    def solve(self, load: Array, transposed: bool = False, verify: bool = False) -> Array:
+        with self._operator.watch("solves"):
+            solution, right = self._matrix.createVecs()
+            right.array[:] = load
+            (self._solver.solveTranspose if transposed else self._solver.solve)(right, solution)
+            values, size, residual = solution.array.copy(), solution.norm(), 0.0
+            if verify:
+                right.scale(-1)
+                self._matrix.multAdd(solution, right, right)
+                residual = right.norm()
+            solution.destroy()
+            right.destroy()
+        if not (np.isfinite(size) and residual <= _BACKWARD_ERROR * size):
+            raise ComputationError(
+                f"a linear solve failed: its backward error is {residual / size:.1e}"
+            )
+        return values
+
+    def close(self) -> None:
+        """Collective. PETSc objects are not left to the garbage collector, which is not."""
+        if self._matrix is not None:
+            self._solver.destroy()
+            self._matrix.destroy()
+            self._matrix = self._solver = None

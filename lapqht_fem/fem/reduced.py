@@ -1,0 +1,154 @@
+"""The reduced sweep: an adaptive rational Krylov projection with an error estimate.
+
+Each step applies T(σ)⁻¹ to the residual at the frequency with the largest error. For a linear
+pencil this spans the Krylov space of the shift σ, and it also copes with retardation, tabulated
+materials and loads that change with frequency.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import ComputationError
+from ..model.sources import Dipole
+from ..units import HARTREE_EV, Array
+from .factorisation import Factorisation
+from .observables import Observables, relative_size
+from .operator import POLARISATIONS
+from .projection import Projection
+
+MAX_VECTORS = 1200
+_STEPS_PER_ROUND = 3
+_ROUNDS_PER_SHIFT = 5
+_SENSORS = 3
+_TRAINING_POINTS = 120
+_SHIFT_HEIGHT = 0.15
+
+
+class ReducedSweep:
+    def __init__(self, observables: Observables, report: Callable[[float], None]) -> None:
+        """`report` is told how far the error has come, from 0 to 1 on a log scale."""
+        self._report = report
+        self.observables, self._operator = observables, observables.operator
+        self._tolerance = self._operator.case.accuracy.sweep_tolerance
+        self._dipole = isinstance(self._operator.case.source, Dipole)
+        self._factors = Factorisation(self._operator)
+        with self._operator.watch("projection"):
+            self._projection = Projection(observables)
+        self._shifts: list[complex] = []
+        self._rounds_left = 0
+        self._previous_size = 0
+        self.error_estimate = 0.0
+
+    def response(self, omegas: Array, others: Array) -> Array:
+        """The columns of `Observables.evaluate`, to within the tolerance of `others` + these."""
+        with self._operator.watch("projection"):
+            columns, error = self._converge(omegas, others, self._tolerance)[1:]
+        self.error_estimate = max(self.error_estimate, error)
+        return columns
+
+    def solution(self, omega: float, others: Array) -> Array:
+        """This rank's unknowns."""
+        with self._operator.watch("projection"):
+            coordinates = self._converge(np.array([omega]), others, self._tolerance)[0]
+            return self._projection.expand(coordinates[0])
+
+    def release(self) -> None:
+        self._factors.close()
+        self._rounds_left = 0
+
+    def _converge(
+        self, omegas: Array, others: Array, tolerance: float
+    ) -> tuple[Array, Array, float]:
+        """Trains on a few frequencies at a time, until every one passes."""
+        active = np.arange(len(omegas) if not self._shifts else 0)
+        errors = np.ones(len(omegas))
+        while True:
+            while active.size:
+                active = active[:: -(-len(active) // _TRAINING_POINTS)]
+                self._enrich(omegas[active], errors[active])
+                errors[active] = self._estimate(omegas[active], others[active])[2]
+                self._report(
+                    np.clip(np.log(errors[active].max() + 1e-300) / np.log(tolerance), 0, 1)
+                )
+                active = active[errors[active] > tolerance / 2]
+            coordinates, columns, errors = self._estimate(omegas, others)
+            active = np.flatnonzero(errors > tolerance)
+            if not active.size:
+                return coordinates, columns, float(errors.max())
+
+    def _enrich(self, omegas: Array, errors: Array) -> None:
+        worst = omegas[np.argmax(errors)]
+        if self._projection.size > MAX_VECTORS or len(self._shifts) > MAX_VECTORS / 10:
+            raise ComputationError(
+                f"the reduced sweep did not converge: its error estimate is still {errors.max():.1e} "
+                f'at {worst * HARTREE_EV:.4g} eV. Narrow the band, or set sweep = "direct"'
+            )
+        if not self._rounds_left:
+            self._shift(omegas, errors)
+        self._rounds_left -= 1
+        self._previous_size = self._projection.size
+        target = worst if self._projection.size else self._shifts[-1].real
+        for _ in range(_STEPS_PER_ROUND):
+            if not self._projection.extend(self._factors.solve(self._projection.residual(target))):
+                self._rounds_left = 0
+                break
+            target = worst
+
+    def _shift(self, omegas: Array, errors: Array) -> None:
+        """Factorises above the real axis, over the frequencies whose errors are largest."""
+        bad = omegas[errors >= errors.max() / 30]
+        centre, spread = np.median(bad), np.subtract(*np.percentile(bad, [90, 10]))
+        if not self._shifts:
+            centre = np.percentile(bad, 65)
+        shift = complex(centre, _SHIFT_HEIGHT * min(spread, centre) + self._width(omegas).min())
+        self._factors.factorise(shift)
+        self._shifts.append(shift)
+        self._rounds_left = _ROUNDS_PER_SHIFT
+        self._projection.add_sensors(self._sensors(shift))
+
+    def _weights(self, shift: complex) -> dict[str, Array]:
+        factors = np.abs(self._operator.coefficients(np.array([shift]))).T
+        pairs = zip(self._operator.terms, factors, strict=True)
+        return {term: factor for term, factor in pairs if term in POLARISATIONS}
+
+    def _sensors(self, shift: complex) -> Array:
+        """Rows gᵀT(σ)⁻¹, with g random so that they measure the energy norm of T(σ)⁻¹r."""
+        operator, generator = self._operator, np.random.default_rng([len(self._shifts), 0])
+        energy = sum(
+            weight * operator.terms[term].diagonal(operator.owned.start)
+            for term, weight in self._weights(shift).items()
+        )
+        noise = np.exp(2j * np.pi * generator.random((_SENSORS, operator.size)))[:, operator.owned]
+        return np.array(
+            [self._factors.solve(np.sqrt(energy) * row, transposed=True) for row in noise]
+        )
+
+    def _width(self, omegas: Array) -> Array:
+        """How near to the real axis a resonance can lie."""
+        return self._operator.case.material.damping(omegas) / 2
+
+    def _estimate(self, omegas: Array, others: Array) -> tuple[Array, Array, Array]:
+        """Coordinates, observables, and the larger of two estimates of their relative error.
+
+        One is the change that the last round made. The other guards against stagnation: it is the
+        squared error of the solution if a resonance that the basis misses sat at this frequency.
+        """
+        projection = self._projection
+        coordinates = projection.solve(omegas)
+        columns = projection.response(omegas, coordinates)
+        earlier = projection.response(omegas, projection.solve(omegas, self._previous_size))
+        change = relative_size(columns - earlier, columns + others, self._dipole)
+        sensed = np.abs(projection.sensed_residuals(omegas, coordinates)) ** 2
+        bounds = [
+            square.mean(axis=1)
+            * (1 + np.abs((omegas - shift) / self._width(omegas)) ** 2)
+            / np.maximum(projection.norms(coordinates, self._weights(shift)), 1e-300)
+            for shift, square in zip(
+                self._shifts, np.split(sensed, len(self._shifts), 1), strict=True
+            )
+        ]
+        share = np.minimum(relative_size(columns, columns + others, self._dipole), 1)
+        errors = np.nan_to_num(np.maximum(change, share * np.min(bounds, axis=0)), nan=1.0)
+        # Every rank must take the same decisions, whatever its rounding.
+        return coordinates, columns, self._operator.comm.bcast(errors)
