@@ -42,6 +42,10 @@ def world() -> Any:
     return MPI.COMM_WORLD
 
 
+def started() -> bool:
+    return bool(world.cache_info().currsize)
+
+
 def is_root() -> bool:
     """True on the one rank that should print and draw."""
     return bool(world().rank == 0)

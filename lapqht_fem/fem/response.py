@@ -18,8 +18,6 @@ from .observables import ABSORPTION, COLUMNS, relative_size
 from .problem import Problem
 from .reduced import ReducedSweep
 
-FEW_FREQUENCIES = 5
-
 
 class Checkpoint(Protocol):
     """Keeps the rows of a direct sweep as they are finished."""
@@ -41,7 +39,7 @@ class Response:
             self._case.spectrum.omegas,
             isinstance(self._case.source, Dipole),
         )
-        self.direct = self._case.solver.sweep == "direct" or len(self._omegas) <= FEW_FREQUENCIES
+        self.direct = self._case.direct
         self._sweeps: dict[Sector, DirectSweep | ReducedSweep] = {}
         self._totals: dict[float, dict[Sector, Array]] = {}
         self._sampled: dict[float, dict[Sector, Array]] = {

@@ -18,6 +18,7 @@ from .sources import Dipole, PlaneWave, Source
 from .structure import Structure
 
 LOWEST_FEM_EV = 0.02
+FEW_FREQUENCIES = 5
 
 
 class Accuracy(NamedTuple):
@@ -35,8 +36,11 @@ ACCURACIES = {
 }
 
 # Keys that take the place of one another.
-_RIVALS = [{"electrons", "radius_nm"}, {"second_electrons", "second_radius_nm"}]
-_RIVALS += [{"rs_bohr", "plasma_ev"}]
+RIVAL_KEYS = [
+    {"electrons", "radius_nm"},
+    {"second_electrons", "second_radius_nm"},
+    {"rs_bohr", "plasma_ev"},
+]
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Case:
         }
         for unknown in keys.keys() - owner.keys():
             raise InputError(f"this case has no key {unknown!r}: {suggestion(unknown, owner)}")
-        keys = {rival: None for pair in _RIVALS if pair & keys.keys() for rival in pair} | keys
+        keys = {rival: None for pair in RIVAL_KEYS if pair & keys.keys() for rival in pair} | keys
         changed = {
             name: dataclasses.replace(section, **changes)
             for name, section in self.sections.items()
@@ -109,6 +113,11 @@ class Case:
         if self.model.beta_m_per_s:
             return self.model.beta_m_per_s / VELOCITY_M_PER_S
         return float(self.material.fermi_velocity / np.sqrt(3))
+
+    @property
+    def direct(self) -> bool:
+        """Whether each frequency is factorised: a reduced model does not pay for a few."""
+        return self.solver.sweep == "direct" or len(self.spectrum.omegas) <= FEW_FREQUENCIES
 
     @property
     def has_fluid(self) -> bool:

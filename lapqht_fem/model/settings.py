@@ -17,7 +17,9 @@ from .keys import Section, choice, instance_or, integer, key, number, several, s
 
 MAX_FREQUENCIES = 100_000
 MAX_HARMONIC = 200
+DEFAULT_BROADENING_EV = 0.033
 CLASSICAL = ("hard-wall", "local")
+DENSITIES = ("model", "kohn-sham", "self-consistent")
 PARAMETERS = ("vw_lambda", "alpha", "beta", "q0")
 
 _ENERGY = number(1e-3, 1e3)
@@ -26,7 +28,7 @@ _ENERGY = number(1e-3, 1e3)
 def _density(value: Any) -> Any:
     if isinstance(value, DensityTable) or callable(value):
         return value
-    return choice("model", "kohn-sham", "self-consistent")(value)
+    return choice(*DENSITIES)(value)
 
 
 def applicable_keys(functional: str | Functional) -> list[str]:

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.special import hankel1e
 
 from ..model.lda import lda
+from ..model.settings import DEFAULT_BROADENING_EV
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from .ground_state import GroundState, recipes, solve
 from .kohn_sham import KohnSham
-
-DEFAULT_BROADENING_EV = 0.033
 
 
 class TdldaSolver:

@@ -1,0 +1,148 @@
+"""The `lapqht` command. Numerical libraries are imported only once a command needs them."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from . import parallel
+from .errors import AccuracyWarning, InputError
+from .version import __version__
+
+_COMPUTATIONS = {
+    "run": ("spectrum", "compute a spectrum, or a sweep of spectra"),
+    "ground-state": ("ground-state", "compute the ground-state density alone"),
+    "modes": ("modes", "find the resonances between the lowest and highest of energies_ev"),
+    "converge": ("convergence", "compute a spectrum with error bars"),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lapqht",
+        description="Optical response of nanoparticles from quantum hydrodynamic theory.",
+        epilog="Exit status: 0 done, 1 a failed computation, 2 bad input, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"lapqht {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, action: Any) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=purpose, description=purpose)
+        subparser.set_defaults(action=action)
+        return subparser
+
+    for name, (kind, purpose) in _COMPUTATIONS.items():
+        sub = command(name, purpose, _compute)
+        sub.set_defaults(kind=kind)
+        sub.add_argument("case", type=Path, metavar="CASE.toml")
+        sub.add_argument("--out", type=Path, metavar="DIR", help="folder for the results")
+        sub.add_argument("--overwrite", action="store_true", help="recompute, replacing results")
+        sub.add_argument("--dry-run", action="store_true", help="print the cases and their cost")
+        sub.add_argument("--quiet", action="store_true", help="show no progress")
+    sub = command("init", "write a commented case file", _init)
+    sub.add_argument("path", type=Path, nargs="?", default=Path("case.toml"), metavar="CASE.toml")
+    sub.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    sub = command("plot", "redraw a stored result, or overlay several", _plot)
+    sub.add_argument("folders", type=Path, nargs="+", metavar="DIR")
+    sub.add_argument("--out", type=Path, default=Path("plot.png"), help="default: plot.png")
+    sub = command("export", "write stored fields as .vtu files for ParaView", _export)
+    sub.add_argument("folder", type=Path, metavar="DIR")
+    sub.add_argument("--out", type=Path, metavar="DIR", help="default: the result's own folder")
+    sub.add_argument("--azimuth-deg", type=float, default=0.0, help="of the cut; default: 0")
+    return parser
+
+
+def _compute(arguments: argparse.Namespace) -> None:
+    from .io.case_file import read_case
+
+    comm = parallel.world()
+    subject = parallel.everywhere(comm, lambda: read_case(arguments.case))
+    if not (arguments.out or arguments.dry_run):
+        raise InputError("--out DIR is required, unless --dry-run is given")
+    from . import reports
+    from .study import Study
+
+    if arguments.dry_run:
+        text = reports.plan(arguments.kind, subject, comm)
+    else:
+        study = Study(arguments.kind, arguments.out, arguments.overwrite, not arguments.quiet, comm)
+        text = f"{reports.outcome(study.execute(subject))}\nResults are in {arguments.out}"
+    if comm.rank == 0:
+        print(text)
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    path = arguments.path
+    if path.exists() and not arguments.overwrite:
+        raise InputError(f"{path} exists: name another file, or pass --overwrite")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes((resources.files(__package__) / "io" / "template.toml").read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    print(f"Wrote {path}. Next: lapqht run {path} --out results/{path.stem}")
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from .io.plots import plot_results
+    from .io.results import load
+
+    folders, out = arguments.folders, arguments.out
+    out = out / "plot.png" if out.is_dir() else out
+    labels = [str(folder) for folder in folders] if len(folders) > 1 else None
+    plot_results([load(folder) for folder in folders], out, labels)
+    print(f"Wrote {out}")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from .io.field_files import export_fields
+    from .io.folders import make_writable
+    from .io.results import load
+
+    result, out = load(arguments.folder), arguments.out or arguments.folder
+    parts = {name: r for name, r in (result.cases or {"": result}).items() if r.stored_fields}
+    if not parts:
+        raise InputError(f"{arguments.folder} holds no fields: set [spectrum] field_energies_ev")
+    for name, part in parts.items():
+        make_writable(out / name)
+        for index in range(len(part.stored_fields)):
+            path = out / name / f"fields-{index}.vtu"
+            export_fields(part.fields_at_index(index), path, arguments.azimuth_deg)
+            print(f"Wrote {path}")
+
+
+def _interrupt(*_: Any) -> None:
+    """Leaves at once: files are written atomically, and unwinding could wait on other ranks."""
+    os.write(2, f"\nlapqht: {parallel.describe(KeyboardInterrupt())}\n".encode())
+    if parallel.started() and parallel.world().size > 1:
+        parallel.abort(130)
+    os._exit(130)
+
+
+def _show_warning(message: Any, category: type[Warning], *_: Any) -> None:
+    label = "warning" if issubclass(category, AccuracyWarning) else category.__name__
+    print(f"lapqht: {label}: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    # Idle BLAS threads spin, and would take cores from the other ranks.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    handler = signal.signal(signal.SIGINT, _interrupt)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            arguments.action(arguments)
+    except Exception as error:
+        if not parallel.started() or parallel.is_root():
+            print(f"lapqht: error: {parallel.describe(error)}", file=sys.stderr, flush=True)
+        return parallel.exit_status(error)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    return 0

@@ -1,0 +1,90 @@
+"""Fields on disk: NumPy archives for later use, and VTK files for ParaView."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.fields import Fields, RadialFields
+from ..model.meridian import MeridianMesh
+from ..model.sectors import Sector
+from ..model.sources import SOURCES
+from ..units import BOHR_NM, Array
+from .files import atomic
+
+
+def write_fields(path: Path, fields: Fields | RadialFields) -> None:
+    arrays = dict(vars(fields))
+    if isinstance(fields, Fields):
+        source = fields.source
+        details = {
+            "energy_ev": fields.energy_ev,
+            "degree": fields.degree,
+            "mirror": bool(fields.mesh.mirror),
+            "sectors": [[sector.m, sector.family, sector.parity] for sector in fields.sectors],
+            "source": source and {"kind": source.kind} | vars(source),
+            "background_permittivity": fields.background_permittivity,
+        }
+        arrays = {name: getattr(fields.mesh, name) for name in ("points", "cells", "regions")}
+        arrays |= {"coefficients": fields.coefficients, "log_density": fields.log_density}
+        arrays["details"] = json.dumps(details)
+    with atomic(path) as draft:
+        np.savez_compressed(draft, **arrays)
+
+
+def read_fields(path: Path) -> Fields | RadialFields:
+    try:
+        with np.load(path) as archive:
+            arrays = dict(archive)
+        if "details" not in arrays:
+            return RadialFields(**arrays | {"energy_ev": float(arrays["energy_ev"])})
+        details = json.loads(str(arrays["details"]))
+        source = details["source"]
+        return Fields(
+            details["energy_ev"],
+            MeridianMesh(arrays["points"], arrays["cells"], arrays["regions"], details["mirror"]),
+            details["degree"],
+            tuple(Sector(*sector) for sector in details["sectors"]),
+            arrays["coefficients"],
+            arrays["log_density"],
+            source and SOURCES[source.pop("kind")](**source),
+            details["background_permittivity"],
+        )
+    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is missing or damaged ({error})") from None
+
+
+def export_fields(fields: Fields | RadialFields, path: str | Path, azimuth_deg: float = 0) -> None:
+    """Writes a .vtu file of the cut through the axis at this azimuth. Lengths are in nm."""
+    import meshio
+
+    if not isinstance(fields, Fields) or Path(path).suffix != ".vtu":
+        raise InputError(f'{path}: export needs fields from method = "fem", and the suffix .vtu')
+    points, triangles = _cut(fields, np.radians(azimuth_deg))
+    values = {
+        "E": fields.electric_field(points),
+        "P": fields.polarisation(points),
+        "n1": fields.induced_density(points),
+    }
+    data = {f"{k}_{part}": getattr(v, part) for k, v in values.items() for part in ("real", "imag")}
+    data |= {"E_abs": np.linalg.norm(values["E"], axis=1), "n0": fields.ground_density(points)}
+    data = {name: np.ascontiguousarray(array, np.float32) for name, array in data.items()}
+    with atomic(Path(path)) as draft:
+        meshio.Mesh(points, [("triangle", triangles)], point_data=data).write(draft)  # type: ignore[arg-type]
+
+
+def _cut(fields: Fields, azimuth: float) -> tuple[Array, Array]:
+    """Each cell in small triangles of its own, so that jumps between cells stay sharp."""
+    steps, mesh = fields.degree, fields.mesh
+    nodes = [(i, j) for i in range(steps + 1) for j in range(steps + 1 - i)]
+    shapes = [[(i, j), (i + 1, j), (i, j + 1)] for i, j in nodes]
+    shapes += [[(i + 1, j), (i + 1, j + 1), (i, j + 1)] for i, j in nodes]
+    small = np.array([[nodes.index(n) for n in shape] for shape in shapes if {*shape} <= {*nodes}])
+    inside = 1 / 3 + (np.array(nodes) / steps - 1 / 3) * (1 - 1e-4)
+    rho, z = mesh.map(inside, np.arange(len(mesh.cells)))[0].reshape(2, -1) * BOHR_NM
+    quarter = np.column_stack([rho * np.cos(azimuth), rho * np.sin(azimuth), z])
+    signs = [[side, side, up] for side in (1, -1) for up in (1, -1)[: 1 + mesh.mirror]]
+    points = np.vstack([quarter * sign for sign in signs])
+    return points, (np.arange(0, len(points), len(nodes))[:, None, None] + small).reshape(-1, 3)

@@ -1,0 +1,80 @@
+"""Files that are either whole or absent."""
+
+import contextlib
+import csv
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import Array
+
+FORMAT_VERSION = 1
+DRAFT_PREFIX = ".draft-"
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yields a path to write to, which takes the place of `path` once it is complete."""
+    draft = path.with_name(f"{DRAFT_PREFIX}{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    with atomic(path) as draft:
+        draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """One of our own files, in a format that this version understands."""
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is damaged, or was not written by lapqht") from None
+    if newer:
+        raise InputError(
+            f"{path} has format_version {content['format_version']}, newer than the "
+            f"{FORMAT_VERSION} that this release reads: upgrade lapqht_fem"
+        )
+    return content
+
+
+def write_csv(path: Path, table: dict[str, Array]) -> None:
+    """Numbers keep every digit. A figure that does not exist is left empty."""
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
+    with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(table)
+        writer.writerows(["" if value != value else value for value in row] for row in rows)
+
+
+def read_csv(path: Path, rows: int) -> dict[str, Array]:
+    """A numeric table that `write_csv` wrote, of a known length."""
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        header, *body = csv.reader(text.splitlines())
+        values = np.array([[cell or "nan" for cell in row] for row in body], float)
+        columns = values.reshape(rows, len(header)).T
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except (ValueError, csv.Error):
+        raise InputError(f"{path} is damaged: it should hold {rows} rows of numbers") from None
+    whole = {"harmonic", "parity", "multipole"}
+    return {k: v.astype(int) if k in whole else v for k, v in zip(header, columns, strict=True)}

@@ -1,0 +1,121 @@
+"""Columns of numbers with their headings, from CSV and its many relatives."""
+
+import csv
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import Array
+from .text import read_text
+
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_COMMENT = re.compile(r"[#%!]|//")
+# Fortran writes D for E, and drops the letter from a three-digit exponent.
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edED]([+-]?\d+)|(?<=\d{4})([+-]\d{3}))?")
+_HEADING = re.compile(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]]+)+\S*|\S+')
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    """In lower case, with any row of units joined on. Empty strings if the file has none."""
+    columns: Array
+    preamble: list[str]
+    line: int
+
+
+def read_tables(path: Path) -> list[Table]:
+    """One table for each block of rows that has a header of its own."""
+    lines = read_text(path).replace("\u2212", "-").split("\n")
+    delimiter = _delimiter(lines)
+    blocks: list[tuple[list[str], dict[int, list[str]]]] = [([], {})]
+    for number, line in enumerate(lines, 1):
+        cells = _cells(line, delimiter)
+        preamble, rows = blocks[-1]
+        if _is_row(cells, delimiter, strict=False):
+            rows[number] = cells
+        elif not rows:
+            preamble.append(line)
+        elif cells:
+            if any(_NUMBER.match(cell) for cell in cells):
+                raise InputError(f"{path}, line {number}: cannot read {line.strip()[:60]!r}")
+            blocks.append(([line], {}))
+    if not blocks[0][1]:
+        raise InputError(f"{path} holds no rows of two or more numbers")
+    return [_table(path, preamble, rows, delimiter) for preamble, rows in blocks if rows]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    line = _COMMENT.split(line, maxsplit=1)[0]
+    if delimiter == " ":
+        return line.replace('"', " ").split()
+    quoted = '"' in line and len(line) < csv.field_size_limit()
+    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    cells = next(reader) if quoted else line.split(delimiter)
+    cells = [cell.strip(" \t'\"") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_row(cells: list[str], delimiter: str, strict: bool) -> bool:
+    """Not `strict`, a spoilt row counts too, so that it is reported and not taken for a title."""
+    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
+    if strict:
+        return len(numeric) > 1 and all(numeric)
+    return (
+        len(numeric) > 1 and numeric[0] and (delimiter != " " or 2 * sum(numeric) >= len(numeric))
+    )
+
+
+def _delimiter(lines: list[str]) -> str:
+    sample = lines[:300] + lines[300 :: len(lines) // 300 + 1]
+    return max(_DELIMITERS, key=lambda d: sum(_is_row(_cells(x, d), d, True) for x in sample))
+
+
+def _table(path: Path, preamble: list[str], rows: dict[int, list[str]], delimiter: str) -> Table:
+    width = max(map(len, rows.values()))
+    used = [i for i in range(width) if any(cells[i : i + 1] > [""] for cells in rows.values())]
+    values, marks = [], {}
+    for number, cells in rows.items():
+        row = []
+        for cell in (cells[i] if i < len(cells) else "" for i in used):
+            if not (match := _NUMBER.fullmatch(cell)):
+                problem = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
+                raise InputError(f"{path}, line {number}: {problem} (rows have {len(used)} values)")
+            marks |= {mark: (number, cell) for mark in ".," if mark in cell and mark not in marks}
+            row.append(float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}"))
+        values.append(row)
+    if len(marks) > 1:
+        raise InputError(
+            f"{path} mixes decimal marks, as in {marks['.'][1]!r} on line {marks['.'][0]} and "
+            f"{marks[','][1]!r} on line {marks[','][0]}: use one, and no thousands separator"
+        )
+    preamble = [unicodedata.normalize("NFKC", line).replace("\u2212", "-") for line in preamble]
+    preamble = [line.lower().strip("\n #%!/") for line in preamble if line.strip(' \t,;"')]
+    return Table(_headings(preamble, delimiter, used), np.array(values).T, preamble, min(rows))
+
+
+def _headings(preamble: list[str], delimiter: str, used: list[int]) -> list[str]:
+    """From the nearest line that has a word for each column, and a line of names above units."""
+    found: list[list[str]] = []
+    for line in reversed(preamble):
+        delimited = _cells(line, delimiter) if delimiter != " " else []
+        splits = [[cell for cell in delimited if cell], *(_cells(line, d) for d in ";,")]
+        splits += [re.split(r"\s{2,}|\t", line.strip()), _HEADING.findall(line)]
+        if used[0] == 0 and delimited[:1] == [""] and len(delimited) == len(used):
+            splits.insert(0, delimited)
+        words = next((split for split in splits if len(split) == len(used)), None)
+        if words and re.search(r"[^\W\d_]", line) and not re.search(r"[:=]", line):
+            found.insert(0, words)
+            if len(found) == 2 or not all(map(_is_unit, words)):
+                break
+    return [" ".join(parts) for parts in zip(*found, strict=True)] if found else [""] * len(used)
+
+
+def _is_unit(word: str) -> bool:
+    unit = r"(1|e|electrons)?/?(bohr|a0|a\.?u\.?|å|angstrom|[nμuc]?m|m?ev|thz)?\^?-?[13]?"
+    return bool(re.fullmatch(unit, word.strip("()[] ")))

@@ -1,0 +1,71 @@
+"""What the command line prints."""
+
+import json
+from typing import Any
+
+from .io.records import case_record
+from .io.results import Result
+from .model.case import Case
+from .model.sweep import Sweep
+from .tasks import preflight
+
+_HEADLINES = (
+    *("lsp_ev", "peak_efficiency", "gap_field_centre", "gap_field_mean", "re_d_bohr", "modes"),
+    *("kinetic_energy_hartree", "decay_per_bohr", "unknowns", "seconds"),
+)
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def _table(columns: dict[str, Any]) -> str:
+    cells = [[name, *map(_cell, values)] for name, values in columns.items()]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def outcome(result: Result) -> str:
+    summary = result.summary
+    if result.kind == "sweep":
+        keys = list(next(iter(summary["cases"].values()))["keys"])
+        return _table({k: result[k] for k in [*keys, *_HEADLINES] if k in result.table})
+    if result.kind == "modes":
+        return _table(result.table)
+    if result.kind == "convergence":
+        return _error_bars(summary)
+    return "\n".join(f"{name} = {_cell(summary[name])}" for name in _HEADLINES if name in summary)
+
+
+def _error_bars(summary: dict[str, Any]) -> str:
+    figures, peaks = summary["uncertainties"], summary["peaks"]
+    columns = {
+        k: [f[k] for f in figures.values()] for k in ("value", "uncertainty", "largest_source")
+    }
+    tables = [_table({"figure": figures} | columns)] if figures else []
+    if peaks:
+        names = ("energy_ev", "energy_uncertainty_ev", "relative_uncertainty", "largest_source")
+        status = ["converged" if peak["converged"] else "UNCONVERGED" for peak in peaks]
+        tables.append(
+            _table({name: [peak[name] for peak in peaks] for name in names} | {"peak": status})
+        )
+    return "\n\n".join(tables) or "The band holds no peak; spectrum.csv has the uncertainty."
+
+
+def plan(kind: str, subject: Case | Sweep, comm: Any) -> str:
+    """The first case in full, and the estimated cost of each."""
+    cases = subject.cases if isinstance(subject, Sweep) else {"": subject}
+    for case in cases.values():
+        preflight.check_request(kind, case)
+    preflight.share_ground_states(comm, list(cases.values()))
+    costs, lines = preflight.costs(comm, kind, cases), []
+    for section, keys in case_record(next(iter(cases.values()))).items():
+        lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
+    columns = {
+        "case": [name or case.geometry.name for name, case in cases.items()],
+        "unknowns": [cost.unknowns if (cost := costs[name]) else None for name in cases],
+        "memory (MB)": [cost.megabytes if (cost := costs[name]) else None for name in cases],
+    }
+    return "\n".join([*lines, "", f"{len(cases)} case(s). Estimates:", _table(columns)])

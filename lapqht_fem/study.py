@@ -1,0 +1,182 @@
+"""Runs cases and sweeps over the MPI ranks, and keeps their results."""
+
+import gc
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+from .errors import ComputationError, InputError, warn
+from .io.files import FORMAT_VERSION
+from .io.folders import CaseFolder, claim_sweep
+from .io.records import fingerprint
+from .io.results import Result, gather, load, save
+from .model.case import Case
+from .model.sweep import Sweep
+from .parallel import Groups, describe, failing_together, on_root, single_threaded, world
+from .progress import Progress
+from .tasks import preflight
+from .tasks.convergence import compute_convergence
+from .tasks.density import compute_density
+from .tasks.job import Job, perform
+from .tasks.resonances import compute_modes
+from .tasks.spectrum import compute_spectrum
+
+TASKS: dict[str, Callable[[Job], Result]] = {
+    "spectrum": compute_spectrum,
+    "ground-state": compute_density,
+    "modes": compute_modes,
+    "convergence": compute_convergence,
+}
+
+
+class SweepError(ComputationError):
+    """Some cases of a sweep failed. `result` holds the others."""
+
+    result: Result
+
+
+class Study:
+    """Every rank of `comm` must make the same calls, and every rank gets the result."""
+
+    def __init__(
+        self, kind: str, out: str | Path | None, overwrite: bool, progress: bool, comm: Any
+    ) -> None:
+        self._kind, self._overwrite, self._comm = kind, overwrite, world() if comm is None else comm
+        self._out = None if out is None else Path(out)
+        self._verbose = progress and self._comm.rank == 0
+
+    def execute(self, subject: Case | Sweep) -> Result:
+        if not isinstance(subject, Case | Sweep):
+            raise InputError(f"expected a Case or a Sweep, not {subject!r:.60}: see read_case")
+        with single_threaded(), failing_together(self._comm):
+            result = self._sweep(subject) if isinstance(subject, Sweep) else self._single(subject)
+        parts = result.cases.values() or [result]
+        for text in dict.fromkeys(text for part in parts for text in part.summary["warnings"]):
+            if self._comm.rank == 0:
+                warn(text)
+        return result
+
+    def _folder(self, name: str, case: Case) -> CaseFolder | None:
+        return CaseFolder(self._out / name, self._kind, case) if self._out else None
+
+    def _finished(self, cases: dict[str, Case]) -> dict[str, Result]:
+        for case in cases.values():
+            preflight.check_request(self._kind, case)
+
+        def find() -> dict[str, Result]:
+            folders = {name: self._folder(name, case) for name, case in cases.items()}
+            return {name: r for name, f in folders.items() if f and (r := f.finished())}
+
+        finished = {} if self._overwrite else on_root(self._comm, find)
+        if finished and self._verbose:
+            which = (
+                f"{len(finished)} of {len(cases)} cases are" if len(cases) > 1 else "This case is"
+            )
+            print(f"{which} already finished in {self._out}", file=sys.stderr)
+        return finished
+
+    def _single(self, case: Case) -> Result:
+        if finished := self._finished({"": case}):
+            return finished[""]
+        if folder := self._folder("", case):
+            on_root(self._comm, lambda: folder.begin(self._overwrite))
+        preflight.share_ground_states(self._comm, [case])
+        with Progress(self._verbose) as progress:
+            return self._compute(case, folder, self._comm, progress)
+
+    def _compute(self, case: Case, folder: CaseFolder | None, comm: Any, bar: Progress) -> Result:
+        result = perform(self._kind, TASKS[self._kind], Job(case, comm, bar, folder))
+        # DOLFINx frees its communicators on collection, and MPI has only so many.
+        gc.collect()
+        if folder is None:
+            return result
+        on_root(comm, lambda: folder.finish(result))
+        return on_root(comm, lambda: load(folder.path))
+
+    def _sweep(self, sweep: Sweep) -> Result:
+        comm, out = self._comm, self._out
+        finished = self._finished(sweep.cases)
+        entries = {
+            name: {"keys": sweep.points[name], "fingerprint": fingerprint(self._kind, case)}
+            for name, case in sweep.cases.items()
+        }
+        manifest = {"format_version": FORMAT_VERSION, "kind": "sweep", "cases": entries}
+        if out:
+            on_root(comm, lambda: claim_sweep(out, manifest, self._overwrite))
+        pending = {name: case for name, case in sweep.cases.items() if name not in finished}
+        outcomes = self._share_out(pending) if pending else {}
+        failures = {name: text for name, text in outcomes.items() if isinstance(text, str)}
+        finished |= {name: r for name, r in outcomes.items() if isinstance(r, Result)}
+        result = gather(manifest, finished)
+        if out and finished:
+            on_root(comm, lambda: save(result, out))
+        if failures:
+            listed = "".join(f"\n  {name}: {text}" for name, text in failures.items())
+            error = SweepError(f"{len(failures)} of {len(sweep.cases)} cases failed:{listed}")
+            error.result = result
+            raise error
+        return result
+
+    def _share_out(self, cases: dict[str, Case]) -> dict[str, Result | str]:
+        """A free group takes the costliest case that is left, so none waits long at the end."""
+        preflight.share_ground_states(self._comm, list(cases.values()))
+        costs = preflight.costs(self._comm, self._kind, cases)
+        names = sorted(cases, key=lambda name: -(costs[name] or [0])[0])
+        ranks = max(case.solver.ranks_per_solve or 1 for case in cases.values())
+        outcomes: dict[str, Result | str] = {}
+        with Groups(self._comm, ranks, len(names)) as groups, Progress(self._verbose) as progress:
+            progress.stage(f"{len(names)} cases")
+            for ticket in groups.tickets(len(names)):
+                progress.report(max(ticket - groups.count + 1, 0) / len(names))
+                outcomes[names[ticket]] = self._attempt(names[ticket], cases, groups.comm)
+            parts = groups.collect(outcomes)
+        return {name: outcome for part in parts for name, outcome in part.items()}
+
+    def _attempt(self, name: str, cases: dict[str, Case], comm: Any) -> Result | str:
+        """The result, or why there is none."""
+        try:
+            with failing_together(comm):
+                if folder := self._folder(name, cases[name]):
+                    on_root(comm, lambda: folder.begin(self._overwrite))
+                return self._compute(cases[name], folder, comm, Progress(False))
+        except Exception as error:
+            return describe(error)
+
+
+class Entry(Protocol):
+    def __call__(
+        self,
+        case: Case | Sweep,
+        out: str | Path | None = None,
+        *,
+        overwrite: bool = False,
+        progress: bool = False,
+        comm: Any = None,
+    ) -> Result: ...
+
+
+def _entry(kind: str, name: str, purpose: str) -> Entry:
+    def entry(
+        case: Case | Sweep,
+        out: str | Path | None = None,
+        *,
+        overwrite: bool = False,
+        progress: bool = False,
+        comm: Any = None,
+    ) -> Result:
+        return Study(kind, out, overwrite, progress, comm).execute(case)
+
+    entry.__name__ = entry.__qualname__ = name
+    entry.__doc__ = f"""{purpose}
+
+    With `out`, the result is stored there, and a stored one of the same case is reused unless
+    `overwrite` is set. All ranks of `comm`, by default MPI's world, must call this together.
+    """
+    return entry
+
+
+run = _entry("spectrum", "run", "The spectrum of a case, or of each case of a sweep.")
+ground_state = _entry("ground-state", "ground_state", "The density of one particle.")
+find_modes = _entry("modes", "find_modes", "The resonances within the range of `energies_ev`.")
+converge = _entry("convergence", "converge", "The spectrum, with the uncertainty of its figures.")
