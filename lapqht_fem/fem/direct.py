@@ -5,6 +5,7 @@ import numpy as np
 from ..units import Array
 from .factorisation import Factorisation
 from .observables import Observables
+from .operator import multiply
 
 
 class DirectSweep:
@@ -22,7 +23,7 @@ class DirectSweep:
             x, overlaps = self._solve(float(omega[0]))
             whole = operator.gather(x)
             joule = sum(
-                loss * np.vdot(x, operator.terms[term] @ whole).real
+                loss * np.vdot(x, multiply(operator.terms[term], whole)).real
                 for term, loss in operator.losses(omega).items()
             )
             rows.append(

@@ -74,11 +74,11 @@ class Factorisation:
             mumps.setMumpsIcntl(number, value)
         mumps.setMumpsCntl(1, _PIVOT_THRESHOLD)
 
-    def solve(self, load: Array, transposed: bool = False, verify: bool = False) -> Array:
+    def solve(self, load: Array, verify: bool = False) -> Array:
         with self._operator.watch("solves"):
             solution, right = self._matrix.createVecs()
             right.array[:] = load
-            (self._solver.solveTranspose if transposed else self._solver.solve)(right, solution)
+            self._solver.solve(right, solution)
             values, size, residual = solution.array.copy(), solution.norm(), 0.0
             if verify:
                 right.scale(-1)
@@ -90,6 +90,22 @@ class Factorisation:
             raise ComputationError(
                 f"a linear solve failed: its backward error is {residual / size:.1e}"
             )
+        return values
+
+    def solve_transposed(self, rows: Array) -> Array:
+        """rows @ T⁻¹. MUMPS takes little longer over a few right-hand sides than over one."""
+        operator = self._operator
+        with operator.watch("solves"):
+            sizes = (operator.local_size, operator.size), (PETSc.DECIDE, len(rows))
+            right = PETSc.Mat().createDense(sizes, comm=operator.comm).setUp()
+            right.getDenseArray()[:] = rows.T
+            right.assemble()
+            solution = right.duplicate()
+            solve = self._solver.matSolve if operator.symmetric else self._solver.matSolveTranspose
+            solve(right, solution)
+            values: Array = solution.getDenseArray().T.copy()
+            solution.destroy()
+            right.destroy()
         return values
 
     def close(self) -> None:

@@ -14,6 +14,7 @@ from ..units import Array
 from .sizing import Sizing
 
 _SAMPLES = 2000
+_LARGEST_SAG = 0.75
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,6 @@ class Surface:
 class Curve:
     points: Array
     distance: float
-    middles: Array | None
-    """The true middle of each segment, on an interface that must be curved."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +187,7 @@ class _Planner:
         if self.sizing.sharp and len(levels) > 1:
             thinnest = min(thinnest, 2 * np.abs(levels[levels != 0]).min())
         # A chord may sag by a fraction of a layer at most.
-        sag_limit = np.sqrt(1.2 * self.sizing.scale * thinnest * surface.radius)
+        sag_limit = np.sqrt(8 * _LARGEST_SAG * thinnest * surface.radius)
         straight = np.abs(samples - surface.length / 2) < surface.body.half_length
         sizes = np.minimum(self._arc_sizes(surface, samples), np.where(straight, np.inf, sag_limit))
         ramp = 0.3 * samples
@@ -220,9 +219,7 @@ class _Planner:
             arcs = _thinned(surface, arcs, distance, 1.4 * thickness) if distance else arcs
             clearance = 0.3 * np.gradient(arcs)
             nodes = np.r_[start, arcs[(arcs > start + clearance) & (arcs < stop - clearance)], stop]
-        curved = self.sizing.sharp and distance == 0
-        middles = surface.points((nodes[1:] + nodes[:-1]) / 2, 0) if curved else None
-        return Curve(surface.points(nodes, distance), distance, middles)
+        return Curve(surface.points(nodes, distance), distance)
 
     def _exposed(self, surface: Surface, distance: float, stop: float) -> tuple[float, float]:
         """The stretch of a curve that lies outside the neighbours' curves of equal distance."""

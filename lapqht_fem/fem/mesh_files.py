@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..model.keys import suggestion
 from ..model.meridian import EDGES, PML, REGIONS, MeridianMesh
 from ..units import BOHR_PER_UNIT, Array
-from .meshing import folded_cells, gmsh_model
+from .bending import distortion
+from .meshing import gmsh_model
 
 _NODES = {2: 3, 9: 6}
 """The number of nodes for gmsh's first- and second-order triangles."""
@@ -105,7 +106,7 @@ def _checked(points: Array, cells: Array, regions: Array) -> MeridianMesh:
             f"has cells that are in two physical groups at once: {' and '.join(names)}"
         )
     mesh = MeridianMesh(points[:, :2].copy(), cells, regions, mirror=bool(points[:, 1].min() == 0))
-    if folded_cells(mesh).size:
+    if distortion(mesh).min() <= 0:
         raise InputError("has folded or flat cells: refine it where the outline curves sharply")
     owners, edges = mesh.boundary_edges()
     ends = mesh.points[cells[owners[:, None], EDGES[edges]]]

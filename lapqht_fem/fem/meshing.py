@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ComputationError
 from ..model.meridian import AIR, CORE, INNER, PML, MeridianMesh
 from ..model.structure import Structure
 from ..units import Array
 from . import pml
 from .backend import import_gmsh
+from .bending import bend
 from .layers import Layers, build_layers
 from .sizing import Sizing
 
@@ -43,21 +43,9 @@ def build_mesh(structure: Structure, sizing: Sizing) -> MeridianMesh:
     rings = start * circle, (start + sizing.ring_width(start, start)) * circle
     size = _size_field(structure, layers, sizing, start)
     with gmsh_model() as gmsh:
-        drawing = _Drawing(gmsh, layers, rings, mirror)
-        points, cells, node_of = drawing.triangulate(size)
+        points, cells = _Drawing(gmsh, layers, rings, mirror).triangulate(size)
     regions = _classify(structure, layers, sizing, points[cells], start)
-    if sizing.sharp:
-        known, middles = {}, []
-        for curve, tags in zip(layers.curves, drawing.curve_tags, strict=True):
-            if curve.middles is not None:
-                for ends, middle in zip(itertools.pairwise(tags), curve.middles, strict=True):
-                    known[tuple(sorted(node_of(tag) for tag in ends))] = len(points) + len(middles)
-                    middles.append(middle)
-        points, cells = pml.add_edge_nodes(np.vstack([points, middles]), cells, known)
-    mesh = MeridianMesh(points, cells, regions, mirror)
-    if folded_cells(mesh).size:
-        raise ComputationError("the mesh has a folded cell: lower [mesh] size_factor")
-    return mesh
+    return bend(MeridianMesh(points, cells, regions, mirror), structure, layers.reach, sizing.sharp)
 
 
 def _rim_angles(structure: Structure, sizing: Sizing, start: float) -> Array:
@@ -72,13 +60,6 @@ def exterior_cells(structure: Structure, layers: Layers, sizing: Sizing) -> int:
     sectors = len(_rim_angles(structure, sizing, start)) - 1
     front = sum(len(curve.points) for curve in layers.curves if curve.distance == layers.reach)
     return 6 * front + 30 * sectors + sectors**2
-
-
-def folded_cells(mesh: MeridianMesh) -> Array:
-    """Cells whose Jacobian vanishes or changes sign."""
-    corners = np.array([[0.01, 0.01], [0.98, 0.01], [0.01, 0.98]])
-    _, determinants = mesh.map(corners, np.arange(len(mesh.cells)))
-    return np.flatnonzero(determinants.min(axis=1) * determinants.max(axis=1) <= 0)
 
 
 def _size_field(
@@ -125,7 +106,8 @@ class _Drawing:
         self._gmsh, self._geo = gmsh, gmsh.model.geo
         self._ends: dict[int, Array] = {}
         self._embedded: list[int] = []
-        self.curve_tags = [self._polyline(curve.points, self._embedded) for curve in layers.curves]
+        for curve in layers.curves:
+            self._polyline(curve.points, self._embedded)
         self._polyline(rings[0], self._embedded)
         outline: list[int] = []
         self._polyline(rings[1], outline)
@@ -149,13 +131,12 @@ class _Drawing:
         self._ends[tag] = point
         return int(tag)
 
-    def _polyline(self, points: Array, lines: list[int]) -> list[int]:
+    def _polyline(self, points: Array, lines: list[int]) -> None:
         between = [self._geo.addPoint(rho, z, 0) for rho, z in points[1:-1].tolist()]
         tags = [self._end(points[0]), *between, self._end(points[-1])]
         for a, b in itertools.pairwise(tags):
             lines.append(self._geo.addLine(a, b))
             self._geo.mesh.setTransfiniteCurve(lines[-1], 2)
-        return tags
 
     def _add_plane_points(self, candidates: Array) -> None:
         taken = np.sort([rho for rho, z in self._ends.values() if z == 0])
@@ -164,10 +145,7 @@ class _Drawing:
             if min(rho - below, above - rho) > 0.3 * np.partition(abs(candidates - rho), 1)[1]:
                 self._end(np.array([rho, 0.0]))
 
-    def triangulate(
-        self, size: Callable[[float, float], float]
-    ) -> tuple[Array, Array, Callable[[int], int]]:
-        """Points, cells, and the map from a drawn point's tag to its index."""
+    def triangulate(self, size: Callable[[float, float], float]) -> tuple[Array, Array]:
         mesh, option = self._gmsh.model.mesh, self._gmsh.option
         self._geo.synchronize()
         mesh.embed(1, self._embedded, 2, self._surface)
@@ -181,8 +159,4 @@ class _Drawing:
         index = np.zeros(int(tags.max()) + 1, np.int64)
         index[tags] = np.arange(len(tags))
         cells = index[mesh.getElementsByType(2)[1]].reshape(-1, 3)
-        nodes = {
-            tag: int(index[mesh.getNodes(0, tag)[0][0]])
-            for _, tag in self._gmsh.model.getEntities(0)
-        }
-        return coordinates.reshape(-1, 3)[:, :2], cells, nodes.__getitem__
+        return coordinates.reshape(-1, 3)[:, :2], cells

@@ -18,7 +18,7 @@ from ..model.sources import PlaneWave
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from .factorisation import Factorisation
 from .loads import LoadForms
-from .operator import Operator
+from .operator import Operator, multiply
 
 MAX_MODES_IN_SLICE = 1000
 _SLICE_RATIO = 1.6
@@ -100,13 +100,13 @@ class ModeFinder:
         result.array[:] = self._inverse_iteration(vector.array_r)
 
     def _inverse_iteration(self, x: Array) -> Array:
-        return self._factors.solve(self._mass @ self._operator.gather(x))
+        return self._factors.solve(multiply(self._mass, self._operator.gather(x)))
 
     def _forms(self, x: Array) -> Array:
         """xᵀAx for each term."""
         whole = self._operator.gather(x)
         return self._operator.total(
-            np.array([x @ (term @ whole) for term in self._operator.terms.values()])
+            np.array([x @ multiply(term, whole) for term in self._operator.terms.values()])
         )
 
     def _refine(self, x: Array, omega: complex, frozen_at: complex) -> tuple[complex, Array]:
@@ -127,7 +127,7 @@ class ModeFinder:
         operator = self._operator
 
         def product(a: Array, b: Array) -> float:
-            return abs(complex(operator.total(np.vdot(a, self._mass @ operator.gather(b)))))
+            return abs(complex(operator.total(np.vdot(a, multiply(self._mass, operator.gather(b))))))
 
         close = (y for other, y in found if abs(other - omega) < 30 * _ACCURACY)
         return all(product(x, y) ** 2 < 0.5 * product(x, x) * product(y, y) for y in close)

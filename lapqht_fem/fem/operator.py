@@ -14,6 +14,14 @@ POLARISATIONS = {"inertia": "P", "bound": "Q"}
 """The terms that hold the material's dispersion and loss, and the unknown that each acts on."""
 
 
+def multiply(matrix: Any, columns: Array) -> Array:
+    """matrix @ columns, without the complex copy that a real matrix would otherwise get."""
+    if matrix.dtype.kind == "c" or columns.dtype.kind != "c":
+        return np.asarray(matrix @ columns)
+    pairs = np.ascontiguousarray(columns).view(float).reshape(len(columns), -1)
+    return np.asarray((matrix @ pairs).view(complex).reshape(-1, *columns.shape[1:]))
+
+
 class Operator:
     """T(ω) = curl/k² + field + static − (ω² + iγω) inertia + bound/χ.
 

@@ -14,15 +14,15 @@ from ..model.sources import Dipole
 from ..units import HARTREE_EV, Array
 from .factorisation import Factorisation
 from .observables import Observables, relative_size
-from .operator import POLARISATIONS
+from .operator import POLARISATIONS, multiply
 from .projection import Projection
 
 MAX_VECTORS = 1200
-_STEPS_PER_ROUND = 3
-_ROUNDS_PER_SHIFT = 5
+_STEPS_PER_ROUND = 5
+_ROUNDS_PER_SHIFT = 2
 _SENSORS = 3
-_TRAINING_POINTS = 120
-_SHIFT_HEIGHT = 0.15
+_TRAINING_POINTS = 80
+_SHIFT_HEIGHT = 0.1
 
 
 class ReducedSweep:
@@ -42,8 +42,15 @@ class ReducedSweep:
 
     def response(self, omegas: Array, others: Array) -> Array:
         """The columns of `Observables.evaluate`, to within the tolerance of `others` + these."""
+        # The error varies no faster than the line width, so a denser grid need not be checked.
+        steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._width(omegas))
+        checked = np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
+        rest, projection = np.setdiff1d(np.arange(len(omegas)), checked), self._projection
+        columns = np.empty_like(others)
         with self._operator.watch("projection"):
-            columns, error = self._converge(omegas, others, self._tolerance)[1:]
+            _, columns[checked], error = self._converge(omegas[checked], others[checked], self._tolerance)
+            if rest.size:
+                columns[rest] = projection.response(omegas[rest], projection.solve(omegas[rest]))
         self.error_estimate = max(self.error_estimate, error)
         return columns
 
@@ -89,11 +96,20 @@ class ReducedSweep:
         self._rounds_left -= 1
         self._previous_size = self._projection.size
         target = worst if self._projection.size else self._shifts[-1].real
+        if not self._projection.extend(self._krylov_vectors(self._projection.residual(target))):
+            self._rounds_left = 0
+
+    def _krylov_vectors(self, residual: Array) -> Array:
+        """T(σ)⁻¹ r and its images under T(σ)⁻¹M, made orthogonal so that none is lost."""
+        operator, vectors = self._operator, np.zeros((0, len(residual)), complex)
+        weights = self._weights(self._shifts[-1])
         for _ in range(_STEPS_PER_ROUND):
-            if not self._projection.extend(self._factors.solve(self._projection.residual(target))):
-                self._rounds_left = 0
-                break
-            target = worst
+            x = self._factors.solve(residual)
+            x -= operator.total(vectors.conj() @ x) @ vectors
+            x /= np.sqrt(operator.total(np.vdot(x, x)).real) + 1e-300
+            vectors, whole = np.vstack([vectors, x]), operator.gather(x)
+            residual = np.sum([w * multiply(operator.terms[term], whole) for term, w in weights.items()], axis=0)
+        return vectors
 
     def _shift(self, omegas: Array, errors: Array) -> None:
         """Factorises above the real axis, over the frequencies whose errors are largest."""
@@ -120,9 +136,7 @@ class ReducedSweep:
             for term, weight in self._weights(shift).items()
         )
         noise = np.exp(2j * np.pi * generator.random((_SENSORS, operator.size)))[:, operator.owned]
-        return np.array(
-            [self._factors.solve(np.sqrt(energy) * row, transposed=True) for row in noise]
-        )
+        return self._factors.solve_transposed(np.sqrt(energy) * noise)
 
     def _width(self, omegas: Array) -> Array:
         """How near to the real axis a resonance can lie."""
@@ -135,10 +149,10 @@ class ReducedSweep:
         squared error of the solution if a resonance that the basis misses sat at this frequency.
         """
         projection = self._projection
-        coordinates = projection.solve(omegas)
+        coordinates, earlier = projection.solve_nested(omegas, self._previous_size)
         columns = projection.response(omegas, coordinates)
-        earlier = projection.response(omegas, projection.solve(omegas, self._previous_size))
-        change = relative_size(columns - earlier, columns + others, self._dipole)
+        added = columns - projection.response(omegas, earlier)
+        change = relative_size(added, columns + others, self._dipole)
         sensed = np.abs(projection.sensed_residuals(omegas, coordinates)) ** 2
         bounds = [
             square.mean(axis=1)

@@ -62,7 +62,9 @@ class Response:
             sectors, before = source.sectors(m, self._problem.mesh.mirror), total.copy()
             if limit == "auto" and m > 1:
                 bound = self._problem.extinction_bound(sectors, self._omegas)
-                if (bound < tolerance * total[:, ABSORPTION].real).all():
+                # The bound is generous, so it gets some slack once the series is seen to plunge.
+                slack = 3 if shares[-1] < 0.01 else 1
+                if (bound < slack * tolerance * total[:, ABSORPTION].real).all():
                     return
             if sectors:
                 self.last_harmonic = m

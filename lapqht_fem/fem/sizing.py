@@ -12,15 +12,15 @@ from ..model.sources import Dipole
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from . import pml
 
-# Sizes for degree 3 and sodium's tail. They were set by refining until results stopped changing.
-_LAYER_BOHR = 2.1
-_SKIN_BOHR = 6.0
-_QUANTUM_ARC = 0.17
+# Each size is multiplied by DEGREE_SCALE. They were set by refining until results stopped changing.
+_LAYER_BOHR = 1.7
+_QUANTUM_ARC = 0.34
 _CLASSICAL_ARC = 0.25
 _GAP_ARC = 0.25
 _WAVE_PHASE = 1.5
 _DIPOLE_CELL_BOHR = 0.5
-DEGREE_SCALE = {2: 0.5, 3: 1.0, 4: 1.4, 5: 1.8}
+DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
+_SKIN_BOHR = 5.0
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,8 @@ class Sizing:
         depth = np.maximum(-distance, 0)
         if self.density:
             base = self.quantum_layer
+            # The tail must not be graded: the Laplacian kernel is positive only after
+            # integration by parts, and one thick cell anywhere in it breeds false modes.
             beyond = np.maximum(depth - self.skin, 0) + np.maximum(distance - self.margin, 0)
         else:
             base, beyond = finest_arc, np.abs(distance)

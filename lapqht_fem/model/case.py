@@ -30,9 +30,9 @@ class Accuracy(NamedTuple):
 
 
 ACCURACIES = {
-    "draft": Accuracy(3, 1.4, 0.8, 1e-2, 1e-2),
-    "standard": Accuracy(3, 1.0, 1.0, 1e-4, 3e-4),
-    "high": Accuracy(4, 0.85, 1.0, 1e-6, 2e-5),
+    "draft": Accuracy(4, 1.2, 0.8, 1e-2, 1e-2),
+    "standard": Accuracy(4, 1.0, 1.0, 1e-4, 3e-4),
+    "high": Accuracy(5, 0.8, 1.0, 1e-6, 2e-5),
 }
 
 # Keys that take the place of one another.

@@ -155,19 +155,20 @@ class _Locator:
 
         self._mesh = mesh
         triangulation: Any = Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells[:, :3])
-        self._find, self._neighbours = triangulation.get_trifinder(), triangulation.neighbors
+        self._find, self._neighbours = triangulation.get_trifinder(), mesh.neighbours()
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         # Points on the axis or the mirror plane are nudged into the mesh.
         cells = np.array(self._find(points[:, 0] + 1e-9, points[:, 1] + 1e-9))
         reference = self._pull_back(points, cells)
         if self._mesh.curved:
-            # Between a chord and its arc, a point belongs to the cell across that edge.
-            stray = np.flatnonzero((cells >= 0) & (_depth(reference) < -1e-9))
-            for others in self._neighbours[cells[stray]].T:
-                candidate = self._pull_back(points[stray], others)
-                better = (others >= 0) & (_depth(candidate) > _depth(reference[stray]))
-                cells[stray[better]], reference[stray[better]] = others[better], candidate[better]
+            # Between a chord and its arc, a point belongs to a cell across that edge.
+            for _ in range(8):
+                stray = np.flatnonzero((cells >= 0) & (_depth(reference) < -1e-7))
+                (x, y), here = reference[stray].T, cells[stray]
+                beyond = self._neighbours[here, np.argmin([1 - x - y, x, y], axis=0)]
+                stray, beyond = stray[beyond >= 0], beyond[beyond >= 0]
+                cells[stray], reference[stray] = beyond, self._pull_back(points[stray], beyond)
         return cells, np.where(cells[:, None] >= 0, reference, 1 / 3)
 
     def _pull_back(self, points: Array, cells: Array) -> Array:

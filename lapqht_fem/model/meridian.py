@@ -49,8 +49,16 @@ class MeridianMesh:
         (rho_x, z_x), (rho_y, z_y) = nodes @ slopes[0].T, nodes @ slopes[1].T
         return nodes @ values.T, rho_x * z_y - rho_y * z_x
 
-    def boundary_edges(self) -> tuple[Array, Array]:
+    def neighbours(self) -> Array:
+        """The cell across each edge of each cell, or −1."""
+        ends = np.sort(self.cells[:, EDGES], axis=2).reshape(-1, 2).astype(np.int64)
+        keys = ends[:, 0] * len(self.points) + ends[:, 1]
+        order, across = np.argsort(keys), np.full(len(keys), -1)
+        shared = np.diff(keys[order]) == 0
+        first, second = order[:-1][shared], order[1:][shared]
+        across[first], across[second] = second // 3, first // 3
+        return across.reshape(-1, 3)
+
+    def boundary_edges(self) -> tuple[Array, ...]:
         """The cell and local index of each edge that belongs to one cell only."""
-        ends = np.sort(self.cells[:, EDGES], axis=2).reshape(-1, 2)
-        _, first, count = np.unique(ends, axis=0, return_index=True, return_counts=True)
-        return np.divmod(first[count == 1], 3)
+        return np.nonzero(self.neighbours() < 0)
