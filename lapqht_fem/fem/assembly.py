@@ -11,7 +11,7 @@ from dolfinx import fem, la
 
 from ..model.case import Case
 from ..model.densities import Density
-from ..model.kernels import PaperKernel, SymmetricKernel, paper_kernel, symmetric_kernel
+from ..model.kernels import PaperKernel, SymmetricKernel, balanced_kernel, paper_kernel
 from ..model.sectors import Sector
 from ..parallel import everywhere
 from ..profiling import Stopwatch
@@ -61,7 +61,7 @@ class Coefficients:
             stiffness = np.float64(case.hard_wall_speed**2)
             return fem.Constant(inner.mesh, stiffness) / self.density
         evaluate: Callable[..., Any] = (
-            paper_kernel if case.solver.formulation == "paper" else symmetric_kernel
+            paper_kernel if case.solver.formulation == "paper" else balanced_kernel
         )
         arguments = case.model.kinetic, self._density, inner.rho, inner.z
         values = everywhere(self.domain.comm, lambda: evaluate(*arguments))

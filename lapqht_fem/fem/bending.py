@@ -12,7 +12,7 @@ from .pml import add_edge_nodes
 
 _SLACK = 1e-6
 _WIDEST_TURN = 1.1
-_WORST_DISTORTION = 0.15
+_WORST_DISTORTION = 0.25
 
 
 def bend(mesh: MeridianMesh, structure: Structure, reach: float, sharp: bool) -> MeridianMesh:
@@ -28,11 +28,13 @@ def bend(mesh: MeridianMesh, structure: Structure, reach: float, sharp: bool) ->
     interface = nodes[(np.abs(distances) < _SLACK).all(axis=1) & sharp]
     bent = replace(mesh, points=points, cells=cells)
     # Where layers meet or thin out, a cell may not take the full curve.
-    for _ in range(30):
-        eased = np.setdiff1d(cells[distortion(bent) < _WORST_DISTORTION, 3:], interface)
+    for _ in range(300):
+        edges = cells[distortion(bent) < _WORST_DISTORTION, 3:]
+        bulges = np.linalg.norm(points[edges] - straight[edges], axis=2) * ~np.isin(edges, interface)
+        eased = np.unique(edges[(bulges > 0.7 * bulges.max(axis=1, keepdims=True)) & (bulges > _SLACK)])
         if not eased.size:
             break
-        points[eased] += 0.3 * (straight[eased] - points[eased])
+        points[eased] += 0.15 * (straight[eased] - points[eased])
     if distortion(bent).min() <= 0:
         raise ComputationError("the mesh has a folded cell: lower [mesh] size_factor")
     return bent
@@ -59,5 +61,6 @@ def distortion(mesh: MeridianMesh) -> Array:
     """Each cell's smallest Jacobian over its largest: 1 if it is straight, negative if folded."""
     nodes = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0.5], [0, 0.5], [0.5, 0]]) * 0.97 + 0.01
     _, determinants = mesh.map(nodes, np.arange(len(mesh.cells)))
-    determinants *= np.sign(determinants.sum(axis=1, keepdims=True))
-    return determinants.min(axis=1) / np.maximum(determinants.max(axis=1), 1e-300)
+    a, b, c = (mesh.points[mesh.cells[:, :3]] @ [1, 1j]).T
+    determinants *= np.sign(((b - a).conj() * (c - a)).imag)[:, None]
+    return determinants.min(axis=1) / np.maximum(np.abs(determinants).max(axis=1), 1e-300)

@@ -50,7 +50,6 @@ class Factorisation:
         if self._matrix is None:
             self._create(csr, spare_memory)
             return
-        self._matrix.zeroEntries()
         self._matrix.setValuesCSR(*csr)
         self._matrix.assemble()
         self._solver.setOperators(self._matrix)
@@ -58,9 +57,11 @@ class Factorisation:
     def _create(self, csr: tuple[Array, ...], spare_memory: int) -> None:
         operator = self._operator
         sizes = (operator.local_size, operator.size)
-        self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=operator.comm)
-        self._matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
-        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, operator.symmetric)
+        self._matrix = PETSc.Mat()
+        if operator.symmetric:
+            self._matrix.createSBAIJ((sizes, sizes), 1, csr=csr, comm=operator.comm)
+        else:
+            self._matrix.createAIJ((sizes, sizes), csr=csr, comm=operator.comm)
         self._solver = PETSc.KSP().create(operator.comm)
         self._solver.setOperators(self._matrix)
         self._solver.setType("preonly")

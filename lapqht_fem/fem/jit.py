@@ -33,6 +33,16 @@ def cache_folder() -> Path:
     return private if private.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp())
 
 
+@functools.cache
+def _compiler_flags() -> list[str]:
+    """The flags are part of a cached form's name, so unlike nodes can share one cache."""
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        features = next((line.split() for line in lines if line.startswith("flags")), [])
+        if {"avx2", "fma"} <= set(features):
+            return ["-O2", "-g0", "-ftree-vectorize", "-fcx-limited-range", "-mavx2", "-mfma"]
+    return ["-O2", "-g0"]
+
+
 @contextlib.contextmanager
 def _turn(comm: Any) -> Iterator[dict[str, Any]]:
     """The JIT options. Only a group's first rank compiles, so only it needs the lock."""
@@ -48,7 +58,7 @@ def _turn(comm: Any) -> Iterator[dict[str, Any]]:
                 for name in names:
                     if name.endswith(".c") and f"{name}.cached" not in names:
                         (folder / name).unlink()
-        yield {"cache_dir": folder, "timeout": 120}
+        yield {"cache_dir": folder, "timeout": 120, "cffi_extra_compile_args": _compiler_flags()}
 
 
 def compile_form(form: Any, comm: Any, dtype: type, entity_maps: list[Any]) -> Any:

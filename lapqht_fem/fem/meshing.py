@@ -153,8 +153,20 @@ class _Drawing:
             option.setNumber(f"Mesh.{name}", 0)
         option.setNumber("Mesh.Algorithm", 5)
         option.setNumber("Mesh.LcIntegrationPrecision", 1e-3)
-        mesh.setSizeCallback(lambda dim, tag, rho, z, _, default: size(rho, z))
+        failures: list[BaseException] = []
+
+        def callback(dim: int, tag: int, rho: float, z: float, *_: float) -> float:
+            # An exception, such as Ctrl-C, cannot pass through gmsh.
+            try:
+                return 1e9 if failures else size(rho, z)
+            except BaseException as error:
+                failures.append(error)
+                return 1e9
+
+        mesh.setSizeCallback(callback)
         mesh.generate(2)
+        if failures:
+            raise failures[0]
         tags, coordinates, _ = mesh.getNodes()
         index = np.zeros(int(tags.max()) + 1, np.int64)
         index[tags] = np.arange(len(tags))

@@ -1,5 +1,6 @@
 """The system matrix of one sector: constant sparse terms, each with a factor f(ω)."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..model.sectors import Sector
 from ..units import LIGHT_SPEED, Array
 from .assembly import Discretisation
 
+_SCALING_STEPS = 4
 POLARISATIONS = {"inertia": "P", "bound": "Q"}
 """The terms that hold the material's dispersion and loss, and the unknown that each acts on."""
 
@@ -20,6 +22,13 @@ def multiply(matrix: Any, columns: Array) -> Array:
         return np.asarray(matrix @ columns)
     pairs = np.ascontiguousarray(columns).view(float).reshape(len(columns), -1)
     return np.asarray((matrix @ pairs).view(complex).reshape(-1, *columns.shape[1:]))
+
+
+def _row_maxima(matrix: Any, entries: Array) -> Array:
+    maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    if filled.any():
+        maxima[filled] = np.maximum.reduceat(entries, matrix.indptr[:-1][filled])
+    return maxima
 
 
 class Operator:
@@ -72,17 +81,28 @@ class Operator:
 
     def _equilibrate(self) -> Array:
         """Ruiz's iteration: the raw entries span some twenty orders of magnitude."""
+        if not self.symmetric and "F" in self.slices:
+            self._weigh_definitions()
         middle = np.sqrt(np.prod(self.case.spectrum.band))
         factors = np.abs(self.coefficients(np.array([middle]))[0])
-        size: Any = sum(f * abs(term) for f, term in zip(factors, self.terms.values(), strict=True))
+        sizes = [f * np.abs(term.data) for f, term in zip(factors, self.terms.values(), strict=True)]
         scale = np.ones(self.local_size)
-        for _ in range(6):
-            entries = size.data * self.gather(scale)[size.indices]
-            scale = np.sqrt(scale / np.maximum.reduceat(entries, size.indptr[:-1]))
+        for _ in range(_SCALING_STEPS):
+            columns, pairs = self.gather(scale), zip(self.terms.values(), sizes, strict=True)
+            maxima = [_row_maxima(term, size * columns[term.indices]) for term, size in pairs]
+            scale = np.sqrt(scale / np.max(maxima, axis=0))
         columns = self.gather(scale)
         for term in self.terms.values():
             term.data *= np.repeat(scale, np.diff(term.indptr)) * columns[term.indices]
         return scale
+
+    def _weigh_definitions(self) -> None:
+        """Gives the rows B2c and B2d the size of B2b, or the tail would drown in rounding."""
+        static, weights = self.terms["static"], np.ones(self.local_size)
+        maxima = _row_maxima(static, np.abs(static.data))
+        for name in "FO":
+            weights[self.slices[name]] = maxima[self.slices["P"]] / maxima[self.slices[name]]
+        static.data *= np.repeat(weights, np.diff(static.indptr))
 
     def coefficients(self, omegas: Array) -> Array:
         """The factor of each term, with shape (frequencies, terms)."""
@@ -103,9 +123,27 @@ class Operator:
         return {term: -factors[term].imag for term in POLARISATIONS if term in self.terms}
 
     def matrix(self, omega: complex) -> Any:
-        pairs = zip(self.coefficients(np.array([omega]))[0], self.terms.values(), strict=True)
-        small_first = sorted(pairs, key=lambda pair: pair[1].nnz)
-        return sum(term if factor == 1 else factor * term for factor, term in small_first)
+        """This rank's rows: only the upper triangle if the operator is symmetric."""
+        pattern, parts = self._pattern
+        data = np.zeros(pattern.nnz, complex)
+        for factor, (places, values) in zip(self.coefficients(np.array([omega]))[0], parts, strict=True):
+            data[places] += factor * values
+        return scipy.sparse.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
+
+    @functools.cached_property
+    def _pattern(self) -> tuple[Any, list[tuple[Array, Array]]]:
+        """The entries of all terms together, and the place and value of each term's."""
+        marks, values = [], []
+        for bit, term in enumerate(self.terms.values()):
+            rows = np.repeat(np.arange(self.owned.start, self.owned.stop, dtype=np.int32), np.diff(term.indptr))
+            kept = term.indices >= rows * self.symmetric
+            flags = kept.astype(np.int8) << bit
+            marks.append(scipy.sparse.csr_array((flags, term.indices, term.indptr), term.shape))
+            values.append(term.data[kept])
+        # The sum drops its zeros, and its bits say which terms hold each entry.
+        pattern: Any = sum(marks[1:], marks[0])
+        places = [np.flatnonzero(pattern.data & (1 << bit)) for bit in range(len(marks))]
+        return pattern, list(zip(places, values, strict=True))
 
     def gather(self, local: Array) -> Array:
         """The whole of a distributed vector, or of a block of columns, on every rank."""

@@ -1,8 +1,8 @@
 """The reduced sweep: an adaptive rational Krylov projection with an error estimate.
 
-Each step applies T(σ)⁻¹ to the residual at the frequency with the largest error. For a linear
-pencil this spans the Krylov space of the shift σ, and it also copes with retardation, tabulated
-materials and loads that change with frequency.
+Each round applies T(σ)⁻¹ to the residual at the frequency with the largest error. For a linear
+pencil this extends the Krylov space of the shift σ, and it also copes with retardation,
+tabulated materials and loads that change with frequency.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from .projection import Projection
 MAX_VECTORS = 1200
 _STEPS_PER_ROUND = 5
 _ROUNDS_PER_SHIFT = 2
+_RETARDED_STEPS = 3
 _SENSORS = 3
 _TRAINING_POINTS = 80
 _SHIFT_HEIGHT = 0.1
@@ -32,6 +33,9 @@ class ReducedSweep:
         self.observables, self._operator = observables, observables.operator
         self._tolerance = self._operator.case.accuracy.sweep_tolerance
         self._dipole = isinstance(self._operator.case.source, Dipole)
+        # Where light is slow across the particle, T is far from linear in ω². A shift then serves
+        # only its neighbourhood, and each vector comes from a residual of its own.
+        self._retarded = observables.phase_per_omega * self._operator.case.spectrum.band[1] > 0.3
         self._factors = Factorisation(self._operator)
         with self._operator.watch("projection"):
             self._projection = Projection(observables)
@@ -95,15 +99,16 @@ class ReducedSweep:
             self._shift(omegas, errors)
         self._rounds_left -= 1
         self._previous_size = self._projection.size
-        target = worst if self._projection.size else self._shifts[-1].real
-        if not self._projection.extend(self._krylov_vectors(self._projection.residual(target))):
-            self._rounds_left = 0
+        for count in [1] * _RETARDED_STEPS if self._retarded else [_STEPS_PER_ROUND]:
+            residual = self._projection.residual(worst if self._projection.size else self._shifts[-1].real)
+            if not self._projection.extend(self._krylov_vectors(residual, count)):
+                self._rounds_left = 0
 
-    def _krylov_vectors(self, residual: Array) -> Array:
+    def _krylov_vectors(self, residual: Array, count: int) -> Array:
         """T(σ)⁻¹ r and its images under T(σ)⁻¹M, made orthogonal so that none is lost."""
         operator, vectors = self._operator, np.zeros((0, len(residual)), complex)
         weights = self._weights(self._shifts[-1])
-        for _ in range(_STEPS_PER_ROUND):
+        for _ in range(count):
             x = self._factors.solve(residual)
             x -= operator.total(vectors.conj() @ x) @ vectors
             x /= np.sqrt(operator.total(np.vdot(x, x)).real) + 1e-300
@@ -117,10 +122,13 @@ class ReducedSweep:
         centre, spread = np.median(bad), np.subtract(*np.percentile(bad, [90, 10]))
         if not self._shifts:
             centre = np.percentile(bad, 65)
+        elif self._retarded:
+            centre = omegas[np.argmax(errors)]
+            spread = centre / 5
         shift = complex(centre, _SHIFT_HEIGHT * min(spread, centre) + self._width(omegas).min())
         self._factors.factorise(shift)
         self._shifts.append(shift)
-        self._rounds_left = _ROUNDS_PER_SHIFT
+        self._rounds_left = 1 if self._retarded else _ROUNDS_PER_SHIFT
         self._projection.add_sensors(self._sensors(shift))
 
     def _weights(self, shift: complex) -> dict[str, Array]:

@@ -13,7 +13,7 @@ from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from . import pml
 
 # Each size is multiplied by DEGREE_SCALE. They were set by refining until results stopped changing.
-_LAYER_BOHR = 1.7
+_LAYER_BOHR = 1.5
 _QUANTUM_ARC = 0.34
 _CLASSICAL_ARC = 0.25
 _GAP_ARC = 0.25
@@ -31,9 +31,25 @@ class Sizing:
     resolve_core: bool = False
     """Keep the whole interior fine, as eigenmodes need: no wave may be assumed to have decayed."""
 
-    @property
+    @functools.cached_property
     def scale(self) -> float:
-        return self.case.accuracy.size_factor * DEGREE_SCALE[self.case.accuracy.degree]
+        case = self.case
+        scale = case.accuracy.size_factor * DEGREE_SCALE[case.accuracy.degree]
+        if case.structure and case.model.quantum and case.model.kinetic.depends_on("qq"):
+            # Small particles have more of their electrons in the tail, and are cheap. A sphere
+            # must look the same from every side, which takes resonances equal to 0.03 meV.
+            size = min(body.radius for body in case.structure.bodies) / (10 * case.material.rs)
+            scale *= 0.7 if case.structure.spherical else float(np.clip(size**0.25, 0.7, 1))
+        return scale * (0.75 if self._strong else 1)
+
+    @property
+    def _strong(self) -> bool:
+        """Eq. 12 as printed differentiates n₁ four times, and tolerates long cells less well."""
+        return self.case.solver.formulation == "paper" and self.case.mesh.cells == "stretched"
+
+    @property
+    def _arc_scale(self) -> float:
+        return self.scale * (0.5 if self._strong else 1)
 
     @property
     def sharp(self) -> bool:
@@ -48,7 +64,7 @@ class Sizing:
     @property
     def skin(self) -> float:
         """The depth down to which the layers keep their finest thickness."""
-        return _SKIN_BOHR * self.tail_length
+        return _SKIN_BOHR * max(self.tail_length, self.case.material.rs / 4) if self.density else 0
 
     @functools.cached_property
     def _omegas(self) -> Array:
@@ -108,8 +124,7 @@ class Sizing:
         depth = np.maximum(-distance, 0)
         if self.density:
             base = self.quantum_layer
-            # The tail must not be graded: the Laplacian kernel is positive only after
-            # integration by parts, and one thick cell anywhere in it breeds false modes.
+            # The tail is not graded: one thick cell anywhere in it spoils the Laplacian kernel.
             beyond = np.maximum(depth - self.skin, 0) + np.maximum(distance - self.margin, 0)
         else:
             base, beyond = finest_arc, np.abs(distance)
@@ -128,9 +143,7 @@ class Sizing:
         """The longest cell along a surface of this radius of curvature."""
         light = np.abs(self._interior_wavenumbers[: len(self._omegas)].real).max()
         wave = min(self.air_size, self.scale * _WAVE_PHASE / 2 / max(light, 1e-12))
-        if not self.density:
-            return min(self.scale * _CLASSICAL_ARC * radius, wave)
-        return min(self.scale * _QUANTUM_ARC * max(radius, 20 * self.tail_length), wave)
+        return min(self._arc_scale * (_CLASSICAL_ARC if self.sharp else _QUANTUM_ARC) * radius, wave)
 
     def gap_arc(self, radius: float, gap: Array, slope: Array) -> Array:
         """The same beside a neighbour at the distance `gap`, which opens at the rate `slope`."""
@@ -138,7 +151,7 @@ class Sizing:
             self.tail_length if self.density else 0.01 * radius * (gap.min() < 0)
         )
         opening = 0.6 * width / np.maximum(np.abs(slope), 1e-9)
-        size = self.scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
+        size = self._arc_scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
         return np.maximum(size, self.quantum_layer)
 
     @property

@@ -11,6 +11,7 @@ from .derivatives import differentiate
 from .functionals import Functional
 from .lda import lda
 
+_BALANCE = 0.25
 _SECOND_ORDER = ("nn", "nw", "nq", "w", "ww", "wq", "qq")
 _HIGHER_ORDER = ("nnw", "nww", "www", "nnq", "nqq", "qqq", "nnnq", "nnqq", "nqqq", "qqqq")
 
@@ -39,6 +40,27 @@ def symmetric_kernel(
     g = functional.derivatives(_SECOND_ORDER, n, (gradient**2).sum(axis=0), q)
     g["nn"] += lda(n).kernel
     return SymmetricKernel(**g, d_rho=gradient[0], d_z=gradient[1])
+
+
+def balanced_kernel(
+    functional: Functional, density: Density, rho: Array, z: Array
+) -> SymmetricKernel:
+    """The same energy, with the divergence of A(n₀) n₁∇n₁ added to its integrand.
+
+    In the tail, the Laplacian terms are positive only after an integration by parts, which a
+    mixed method does not reproduce exactly: false soft modes then come and go with the mesh.
+    A = −2 g_nq would carry out all of it. An eighth removes those modes, with the least bias.
+    """
+    g = symmetric_kernel(functional, density, rho, z)
+    n, square, step = density(rho, z), density.decay**2, 1e-4
+
+    def weight(n: Array) -> Array:
+        tail = functional.derivatives(_SECOND_ORDER, n, square * n**2, square * n)
+        return -_BALANCE * tail["nq"]
+
+    above, below = weight(n * (1 + step)), weight(n * (1 - step))
+    half, slope = (above + below) / 4, (above - below) / (2 * step * n)
+    return g._replace(w=g.w + half, nq=g.nq + half, nw=g.nw + slope / 4)
 
 
 class PaperKernel(NamedTuple):

@@ -1,0 +1,88 @@
+"""Cases, reference data and processes that several test files share."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import lapqht_fem as lq
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+HARTREE_EV, BOHR_NM = 27.211386246, 0.052917721
+SODIUM_PLASMA_EV = HARTREE_EV * np.sqrt(3 / 4**3)
+LAPQHT = [sys.executable, "-m", "lapqht_fem"]
+
+SMALL_DIMER = """
+[geometry]
+shape = "dimer"
+radius_nm = 2.0
+gap_nm = 1.0
+[model]
+functional = "local"
+[solver]
+max_harmonic = 0
+[spectrum]
+energies_ev = { start = 2.5, stop = 3.4, count = 19 }
+"""
+RADIAL_SPHERE = """
+[geometry]
+shape = "sphere"
+electrons = 138
+[spectrum]
+energies_ev = { start = 2.5, stop = 4.0, count = 31 }
+[solver]
+method = "radial"
+"""
+
+
+def make_case(geometry, energies, source=None, **keys):
+    case = lq.Case(geometry, lq.Spectrum(energies_ev=energies), source=source or lq.PlaneWave())
+    return case.replace(**keys)
+
+
+def sphere(energies, electrons=1074, **keys):
+    return make_case(lq.Sphere(electrons=electrons), energies, **keys)
+
+
+def reference_rows(name):
+    def typed(cell):
+        return float(cell) if cell[0].isdigit() else cell
+
+    with (DATA / name).open() as file:
+        return [{key: typed(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
+
+
+def retarded(energy_ev, electrons=1074):
+    """A quasistatic dipole resonance of a sodium sphere, lowered by 0.4 (kR)²."""
+    return energy_ev * (1 - 0.4 * (energy_ev / 197.327 * 4 * np.cbrt(electrons) * BOHR_NM) ** 2)
+
+
+def write(folder, text, name="case.toml"):
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def command(*words, ranks=1):
+    return [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), *map(str, words)]
+
+
+def execute(*words, ranks=1, env=None, **options):
+    return subprocess.run(
+        command(*words, ranks=ranks),
+        capture_output=True,
+        text=True,
+        timeout=400,
+        env=os.environ | (env or {}),
+        stdin=subprocess.DEVNULL,
+        **options,
+    )
+
+
+def succeed(*words, **options):
+    done = execute(*words, **options)
+    assert done.returncode == 0, done.stderr
+    return done

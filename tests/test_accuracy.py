@@ -1,0 +1,79 @@
+"""Convergence rates, the reduced sweep against direct solves, and the error bars."""
+
+import mie
+import numpy as np
+import pytest
+from helpers import make_case, sphere
+from numpy.testing import assert_allclose
+
+import lapqht_fem as lq
+from lapqht_fem.fem.backend import require_dolfinx
+
+
+@pytest.mark.parametrize(("degree", "order"), [(2, 2), (3, 3), (4, 4)])
+def test_error_falls_with_the_mesh_size(degree, order):
+    """n₁ is of degree k − 1, so its error falls as h^k."""
+    keys = {"functional": "TFvW", "field_energies_ev": [2.0], "margin_bohr": 12}
+    case = sphere([2.0], electrons=20, **keys)
+    exact = lq.run(case.replace(method="radial", size_factor=0.3)).fields(2.0)
+    radii = exact.radius_bohr[60:200]
+    angles = np.random.default_rng(0).uniform(0.1, 1.4, (20, 1))
+    points = 0.052917721 * np.stack([radii * np.sin(angles), 0 * radii * angles, radii * np.cos(angles)], -1)
+    errors = []
+    for size in (1.0, 0.5):
+        fields = lq.run(case.replace(degree=degree, size_factor=size, max_harmonic=0)).fields(2.0)
+        errors.append(np.linalg.norm(fields.induced_density(points) - exact.induced_density[60:200] * np.cos(angles)))
+    assert np.log2(errors[0] / errors[1]) > order - 0.5
+
+
+@pytest.mark.parametrize("damping", [0.066, 0.01])
+def test_reduced_sweep_agrees_with_direct_solves(damping):
+    energies = np.linspace(1, 6.5, 111)
+    case = sphere(energies, electrons=92, damping_ev=damping, max_harmonic=0, accuracy="standard")
+    fast, slow = lq.run(case), lq.run(case.replace(sweep="direct"))
+    assert_allclose(fast["absorption_nm2"], slow["absorption_nm2"], rtol=2e-4)
+    assert_allclose(fast["scattering_efficiency"], slow["scattering_efficiency"], rtol=2e-4)
+    assert fast.summary["factorisations"] < 20 < 111 <= slow.summary["factorisations"]
+
+
+def test_reduced_sweep_that_cannot_converge_says_so(monkeypatch):
+    require_dolfinx()
+    monkeypatch.setattr("lapqht_fem.fem.reduced.MAX_VECTORS", 10)
+    with pytest.raises(lq.ComputationError, match="did not converge"):
+        lq.run(sphere(np.linspace(1, 6.5, 50), electrons=20, max_harmonic=0))
+
+
+def test_lsp_does_not_depend_on_the_grid():
+    coarse, fine = (lq.run(sphere(np.linspace(2, 4, n), method="radial")).summary for n in (9, 900))
+    assert abs(coarse["lsp_ev"] - fine["lsp_ev"]) < 1e-4
+    assert abs(coarse["peak_efficiency"] / fine["peak_efficiency"] - 1) < 1e-4
+
+
+def test_uncertainty_covers_the_error_against_mie_theory():
+    energies = np.linspace(3.0, 3.5, 11)
+    keys = {"functional": "local", "plasma_ev": 5.9, "damping_ev": 0.1, "accuracy": "draft"}
+    summary = lq.converge(make_case(lq.Sphere(radius_nm=15), energies, angle_deg=0, **keys)).summary
+    near = summary["lsp_ev"] + np.array([-1e-3, 0, 1e-3])
+    series = (mie.layered(e, [15], [mie.drude(e, 5.9, 0.1), 1]) for e in near)
+    exact = lq.analysis.lsp_peak(near, [mie.efficiencies(s, e, 15)[0] for s, e in zip(series, near, strict=True)])
+    assert abs(summary["lsp_ev"] - exact.energy_ev) < summary["lsp_ev_uncertainty"] < 2e-3
+    assert abs(summary["peak_efficiency"] - exact.height) < summary["peak_efficiency_uncertainty"]
+    assert summary["peak_efficiency_uncertainty"] < 0.01 * exact.height
+
+
+def test_uncertainty_covers_a_short_margin_and_names_it():
+    case = sphere(np.linspace(3.0, 3.3, 7), electrons=138, margin_bohr=16, max_harmonic=0)
+    budget = lq.converge(case).summary["uncertainties"]["lsp_ev"]
+    exact = lq.run(case.replace(method="radial", margin_bohr=40)).summary["lsp_ev"]
+    assert 1e-3 < abs(budget["value"] - exact) < budget["uncertainty"]
+    assert budget["largest_source"] == "margin"
+
+
+def test_peaks_above_the_critical_frequency_are_exposed():
+    case = sphere(np.linspace(2.8, 5.5, 271), functional="TFvW", method="radial")
+    with pytest.warns(lq.AccuracyWarning):
+        summary = lq.converge(case).summary
+    lsp, *others = summary["peaks"]
+    above = [peak for peak in others if peak["energy_ev"] > summary["critical_energy_ev"]]
+    assert lsp["converged"] and len(above) > 2
+    assert all(not peak["converged"] and peak["largest_source"] == "margin" for peak in above)

@@ -1,0 +1,135 @@
+"""The local and hard-wall models against Mie theory."""
+
+import mie
+import miepython
+import numpy as np
+import pytest
+from helpers import make_case
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lapqht_fem as lq
+
+PLASMA, DAMPING, SPEED = 5.9, 0.1, 0.9e6
+METAL = {"plasma_ev": PLASMA, "damping_ev": DAMPING}
+NM_EV = 1239.841984
+
+
+def library_mie(permittivity, energies, radius, background):
+    index = np.sqrt(permittivity).conj()
+    extinction, scattering, *_ = miepython.efficiencies(
+        index, 2 * radius, NM_EV / energies, np.sqrt(background)
+    )
+    return extinction - scattering, scattering
+
+
+def assert_efficiencies(result, expected, tolerance):
+    assert_allclose(result["absorption_efficiency"], expected[0], rtol=tolerance)
+    assert_allclose(result["scattering_efficiency"], expected[1], rtol=tolerance)
+    assert_allclose(result["extinction_efficiency"], np.sum(expected, axis=0), rtol=tolerance)
+
+
+@pytest.mark.parametrize("radius", [2, 25, 80])
+@pytest.mark.parametrize("background", [1.0, 2.25])
+@pytest.mark.parametrize(("angle", "polarization"), [(0, "p"), (45, "s"), (90, "p")])
+def test_local_sphere(radius, background, angle, polarization):
+    energies, wave = np.array([2.4, 3.4]), lq.PlaneWave(angle_deg=angle, polarization=polarization)
+    keys = METAL | {"functional": "local", "background_permittivity": background}
+    result = lq.run(make_case(lq.Sphere(radius_nm=radius), energies, wave, **keys))
+    expected = library_mie(mie.drude(energies, PLASMA, DAMPING), energies, radius, background)
+    assert_efficiencies(result, expected, 1e-3)
+
+
+def test_tabulated_permittivity_in_a_reduced_sweep():
+    energies = np.linspace(1.8, 3.4, 17)
+    values = mie.drude(energies, 9.0, 0.07, 6.0) + 3j * np.exp(-((energies - 3.2) ** 2) / 0.3)
+    table = lq.EnergyTable(tuple(energies), tuple(values))
+    case = make_case(lq.Sphere(radius_nm=40), energies, functional="local", permittivity=table)
+    assert_efficiencies(lq.run(case), library_mie(values, energies, 40, 1.0), 1e-3)
+
+
+def test_damping_that_depends_on_energy():
+    energies, rising = np.linspace(2.5, 4, 7), lq.EnergyTable((2.5, 3.0, 4.0), (0.05, 0.2, 0.3))
+    keys = {"functional": "local", "plasma_ev": PLASMA, "damping_ev": rising}
+    result = lq.run(make_case(lq.Sphere(radius_nm=5), energies, **keys))
+    known, dampings = [0, 2, 6], np.array([0.05, 0.2, 0.3])
+    expected = library_mie(mie.drude(energies[known], PLASMA, dampings), energies[known], 5, 1.0)
+    assert_allclose(result["absorption_efficiency"][known], expected[0], rtol=1e-3)
+
+
+def test_our_mie_series_agrees_with_the_library():
+    eps = mie.drude(3.0, PLASMA, DAMPING)
+    expected = np.ravel(library_mie(np.array([eps]), np.array([3.0]), 60, 1.7))
+    coated = mie.layered(3.0, [25, 60], [eps, eps, 1.7])
+    nearly_local = mie.hard_wall(3.0, 60, PLASMA, DAMPING, 10.0, background=1.7)
+    for series in (coated, nearly_local):
+        assert_allclose(mie.efficiencies(series, 3.0, 60, 1.7), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("radius", "core", "background", "angle"), [(2, 1, 1, 90), (1, 3, 2.25, 0)])
+def test_hard_wall_sphere_with_its_bulk_plasmons(radius, core, background, angle):
+    energies = np.linspace(2, 7.5, 56)
+    keys = METAL | {"core_permittivity": core, "background_permittivity": background}
+    keys |= {"functional": "hard-wall", "beta_m_per_s": SPEED, "angle_deg": angle}
+    result = lq.run(make_case(lq.Sphere(radius_nm=radius), energies, **keys))
+    series = (mie.hard_wall(e, radius, PLASMA, DAMPING, SPEED, core, background) for e in energies)
+    expected = [mie.efficiencies(s, e, radius, background) for s, e in zip(series, energies, strict=True)]
+    assert_efficiencies(result, np.transpose(expected), 5e-3)
+
+
+def test_large_local_shell():
+    energies, shell = np.array([1.4, 1.9, 3.1]), lq.Shell(radius_nm=60, inner_radius_nm=45)
+    keys = METAL | {"functional": "local", "background_permittivity": 1.77, "angle_deg": 0}
+    series = (mie.layered(e, [45, 60], [1.77, mie.drude(e, PLASMA, DAMPING), 1.77]) for e in energies)
+    expected = [mie.efficiencies(s, e, 60, 1.77) for s, e in zip(series, energies, strict=True)]
+    assert_efficiencies(lq.run(make_case(shell, energies, **keys)), np.transpose(expected), 1e-3)
+
+
+@pytest.mark.parametrize("functional", ["local", "hard-wall"])
+@pytest.mark.parametrize(
+    ("rho", "z", "orientation", "radial"),
+    [(0, 8, "z", True), (0, -8, "rho", False), (8, 0, "z", False), (4.8, 6.4, [3, 0, 4], True)],
+)
+def test_dipole_rates_anywhere_around_a_sphere(functional, rho, z, orientation, radial):
+    energy, dipole = 3.0, lq.Dipole(rho_nm=rho, z_nm=z, orientation=orientation)
+    keys = METAL | {"functional": functional, "background_permittivity": 1.5}
+    series = mie.layered(energy, [5], [mie.drude(energy, PLASMA, DAMPING), 1.5])
+    if functional == "hard-wall":
+        keys["beta_m_per_s"] = SPEED
+        series = mie.hard_wall(energy, 5, PLASMA, DAMPING, SPEED, background=1.5)
+    result = lq.run(make_case(lq.Sphere(radius_nm=5), [energy], dipole, **keys))
+    total, radiative, shift = mie.dipole_rates(series, energy, 8, radial, 1.5, orders=25)
+    assert result["total_rate"][0] == approx(total, rel=5e-3)
+    assert result["radiative_rate"][0] == approx(radiative, rel=5e-3)
+    assert result["frequency_shift"][0] == approx(shift, rel=5e-3)
+    assert result["quantum_yield"][0] == approx(radiative / total, rel=5e-3)
+
+
+def test_far_field_pattern():
+    keys = {"functional": "local", "permittivity": [-4, 0.6], "field_energies_ev": [2.5]}
+    fields = lq.run(make_case(lq.Sphere(radius_nm=70), [2.5], angle_deg=0, **keys)).fields(2.5)
+    angles, k = np.array([0, 40, 90, 150]), 2 * np.pi * 2.5 / NM_EV
+    index = np.sqrt(-4 + 0.6j).conj()
+    across, along = miepython.S1_S2(index, 70 * k, np.cos(np.radians(angles)), norm="wiscombe")
+    assert_allclose(fields.far_field(angles, 0), np.abs(along / k) ** 2, rtol=2e-3)
+    assert_allclose(fields.far_field(angles, 90), np.abs(across / k) ** 2, rtol=2e-3)
+
+
+def test_dipole_pattern_integrates_to_the_radiative_rate():
+    dipole = lq.Dipole(rho_nm=20, z_nm=40, orientation=[1, 1, 1])
+    keys = {"functional": "local", "permittivity": 9, "field_energies_ev": [2.0]}
+    result = lq.run(make_case(lq.Sphere(radius_nm=20), [2.0], dipole, **keys))
+    cosines, weights = np.polynomial.legendre.leggauss(6)
+    pattern = result.fields(2.0).far_field(np.degrees(np.arccos(cosines))[:, None], np.arange(12) * 30)
+    assert 2 * np.pi * weights @ pattern.mean(axis=1) == approx(result["radiative_rate"][0], rel=1e-3)
+
+
+def test_near_field_of_a_tiny_sphere_is_quasistatic():
+    eps, wave = -5 + 1j, lq.PlaneWave(angle_deg=60)
+    keys = {"functional": "local", "permittivity": eps, "field_energies_ev": [0.2]}
+    fields = lq.run(make_case(lq.Sphere(radius_nm=0.5), [0.2], wave, **keys)).fields(0.2)
+    unit, e = np.array([0.6, -0.48, -0.64]), wave.direction
+    outside = e + (eps - 1) / (eps + 2) * (3 * unit * (unit @ e) - e) / 1.4**3
+    assert_allclose(fields.electric_field(0.7 * unit), outside, atol=5e-3)
+    assert_allclose(fields.electric_field(0.3 * unit), 3 * e / (eps + 2), atol=5e-3)
+    assert_allclose(fields.polarisation(0.3 * unit), 3 * e * (eps - 1) / (eps + 2) / (4 * np.pi), atol=3e-3)

@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+from helpers import BOHR_NM, RADIAL_SPHERE, sphere, write
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lapqht_fem as lq
+
+RADIUS = 4 * np.cbrt(138)
+R = np.arange(0, 50, 0.25)
+N = 138 / (4 / 3 * np.pi * RADIUS * (RADIUS**2 + (np.pi / 1.05) ** 2)) / (1 + np.exp(1.05 * (R - RADIUS)))
+BAND = np.linspace(3.0, 3.3, 7)
+
+
+def table(r=R, n=N, header="radius_bohr,density_per_bohr3"):
+    return "\n".join([header, *(f"{a:.5e},{b:.5e}" for a, b in zip(r, n, strict=True))])
+
+
+def lsp(density, **keys):
+    return lq.run(sphere(BAND, 138, density=density, **{"method": "radial"} | keys)).summary["lsp_ev"]
+
+
+@given(
+    delimiter=st.sampled_from([",", ";", "\t", "   ", ", "]),
+    decimal=st.sampled_from(".,"),
+    exponent=st.sampled_from("eED"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    newline=st.sampled_from(["\n", "\r\n", "\n\n"]),
+    title=st.sampled_from(["", "Sodium sphere, 138 electrons\n", "% Model: a.mph\n% Nodes: 200\n"]),
+    comment=st.sampled_from(["", "# ", "% "]),
+    order=st.sampled_from([1, -1]),
+)
+def test_density_table_in_any_dialect(
+    tmp_path_factory, delimiter, decimal, exponent, encoding, newline, title, comment, order
+):
+    decimal = "." if "," in delimiter else decimal
+    rows = [
+        delimiter.join(f"{x:.7e}".replace(".", decimal).replace("e", exponent) for x in row)
+        for row in zip(R * BOHR_NM, N / BOHR_NM**3, strict=True)
+    ]
+    header = comment + delimiter.join(["R (nm)", "Density (1/nm^3)"])
+    path = tmp_path_factory.mktemp("table") / "n0.csv"
+    path.write_bytes((title + newline.join([header, *rows[::order]])).encode(encoding))
+    read = lq.read_density(path)
+    assert_allclose([read.radius_bohr, read.density_per_bohr3], [R, N], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "bohr"),
+    [("r [Å],n [e/Å³]", 1.8897261), ("r_nm,rho_nm^-3", 18.897261), ("r,n0\n(a.u.),(a.u.)", 1)],
+)
+def test_units_come_from_the_header(tmp_path, header, bohr):
+    read = lq.read_density(write(tmp_path, table(header=header), "n0.csv"))
+    assert_allclose([read.radius_bohr, read.density_per_bohr3], [R * bohr, N / bohr**3], rtol=1e-5)
+
+
+def test_units_come_from_keys_and_are_never_guessed(tmp_path):
+    write(tmp_path, table(header="r,n"), "n0.csv")
+    text = RADIAL_SPHERE + '[model]\ndensity = "n0.csv"\n'
+    with pytest.raises(lq.InputError, match="density_length_unit"):
+        lq.read_case(write(tmp_path, text))
+    text += 'density_length_unit = "bohr"\ndensity_unit = "1/bohr^3"\n'
+    assert lq.run(lq.read_case(write(tmp_path, text))).summary["lsp_ev"] == approx(lsp("model"), abs=1e-3)
+    with pytest.raises(lq.InputError, match="in bohr, but"):
+        lq.read_density(write(tmp_path, table(), "n0.csv"), length_unit="nm")
+
+
+@pytest.mark.parametrize("density", ["model", "kohn-sham"])
+@pytest.mark.parametrize("method", ["radial", "fem"])
+def test_six_digits_give_the_lsp_of_the_exact_density(tmp_path, density, method):
+    exact = lq.ground_state(sphere(None, 138, density=density))
+    rounded = lq.read_density(write(tmp_path, table(*exact.table.values()), "n0.csv"))
+    keys = {"method": method, "max_harmonic": 0}
+    assert lsp(rounded, **keys) == approx(lsp(density, **keys), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (table(n=np.where(R == 5, -1e-3, N)), "negative density"),
+        (table(n=N * np.random.default_rng(0).normal(1, 0.02, len(N))), "too noisy"),
+        (table(R[:95], N[:95]), "too short"),
+        (table(n=2 * N), "holds 276 electrons"),
+        (table().replace("1.00000e+00,", "1.00000e+00,oops"), "line 6"),
+        (table().replace("1.00000e+00,", "1.00000e+00,,"), "line 2: a value is missing"),
+        (table().replace("1.00000e+00,", "nan,"), "line 6"),
+        ("radius_bohr,density_per_bohr3", "no rows"),
+    ],
+    ids=lambda value: value[:20] if len(value) < 30 else "",
+)
+def test_unusable_table_is_refused_with_the_reason(tmp_path, text, message):
+    with pytest.raises(lq.InputError, match=message):
+        lsp(lq.read_density(write(tmp_path, text, "n0.csv")))
+
+
+def test_short_tail_is_extended_with_a_warning(tmp_path):
+    with pytest.warns(lq.AccuracyWarning, match="extended"):
+        energy = lsp(lq.read_density(write(tmp_path, table(R[:140], N[:140]), "n0.csv")))
+    assert energy == approx(lsp("model"), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv", "Wavelength (nm);n;k\n400;1,5;2\n800;0,5;4\n"),
+        ("a.csv", "Wavelength (µm),n\n0.4,1.5\n0.8,0.5\n\nWavelength (µm),k\n0.4,2\n0.8,4\n"),
+        ("a.txt", "# energy_eV eps1 eps2\n1.54980248 -15.75 4\n3.09960496 -1.75 6\n"),
+        ("a.txt", "Im(eps)\tRe(eps)\tE (eV)\n4\t-15.75\t1.54980248\n6\t-1.75\t3.09960496\n"),
+        ("a.yml", "DATA:\n  - type: tabulated nk\n    data: |\n      0.4 1.5 2\n      0.8 0.5 4\n"),
+    ],
+)
+def test_permittivity_tables(tmp_path, name, text):
+    read = lq.read_permittivity(write(tmp_path, text, name))
+    assert_allclose(read.energies_ev, [1.54980248, 3.09960496])
+    assert_allclose(read.values, [-15.75 + 4j, -1.75 + 6j])
+    with pytest.raises(lq.InputError, match="not extrapolated"):
+        sphere([2, 3.5], functional="local", permittivity=read)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("wl,n,k\n0.4,1,2\n0.8,1,2\n", "table_unit"),
+        ("wl (um),a,b\n0.4,1,2\n0.8,1,2\n", "needs columns"),
+        ("wl (um),n,k\n0.4,1,-2\n0.8,1,-2\n", "loss is positive"),
+        ("wl (nm);n;k\n400;1,5;2\n1.200;1,5;2\n", "mixes decimal marks"),
+    ],
+)
+def test_ambiguous_permittivity_is_refused(tmp_path, text, message):
+    with pytest.raises(lq.InputError, match=message):
+        lq.read_permittivity(write(tmp_path, text, "a.csv"))
+
+
+def test_damping_table(tmp_path):
+    read = lq.read_damping(write(tmp_path, "energy (eV),damping (meV)\n1,50\n4,200\n", "a.csv"))
+    assert_allclose(read(np.array([1, 4])), [0.05, 0.2])

@@ -1,0 +1,86 @@
+import re
+import sys
+
+import mie
+import numpy as np
+import pytest
+from helpers import BOHR_NM, ROOT, SODIUM_PLASMA_EV, make_case, sphere, succeed, write
+from numpy.testing import assert_allclose
+
+import lapqht_fem as lq
+from lapqht_fem.fem.meshing import gmsh_model
+
+SPHEROID = (ROOT / "meshes" / "spheroid.geo").read_text()
+
+
+def meshed(folder, script, dimension=2):
+    with gmsh_model() as gmsh:
+        gmsh.merge(str(write(folder, script, "shape.geo")))
+        gmsh.model.mesh.generate(dimension)
+        gmsh.write(str(folder / "shape.msh"))
+    return lq.MeshFile(mesh_file=folder / "shape.msh", mesh_unit="nm")
+
+
+@pytest.mark.parametrize("angle", [90, 0])
+def test_spheroid_has_its_quasistatic_polarisability(tmp_path, angle):
+    energies, e = np.array([1.5, 2.0, 3.0]), np.sqrt(1 - 1 / 4)
+    along = (1 - e**2) / e**2 * (np.arctanh(e) / e - 1)
+    depolarisation = along if angle else (1 - along) / 2
+    contrast = mie.drude(energies, SODIUM_PLASMA_EV, 0.066) - 1
+    volume, k = 4 / 3 * np.pi * 2, energies / mie.HBAR_C
+    expected = k * volume * (contrast / (1 + depolarisation * contrast)).imag
+    case = make_case(meshed(tmp_path, SPHEROID), energies, functional="local", angle_deg=angle)
+    assert_allclose(lq.run(case)["absorption_nm2"], expected, rtol=3e-3)
+
+
+def fermi_density(radius_nm):
+    radius, kappa = radius_nm / BOHR_NM, 1.05
+    bulk = 3 / (4 * np.pi * 4**3) / (1 + (np.pi / kappa / radius) ** 2)
+    return lambda rho, z: bulk / (1 + np.exp(kappa * (np.hypot(rho, z) / BOHR_NM - radius)))
+
+
+@pytest.mark.parametrize("form", ["function", "grid"])
+def test_sphere_drawn_by_the_user_matches_the_built_in_one(tmp_path, form):
+    density, band = fermi_density(1.0), [2.9, 3.2]
+    if form == "grid":
+        rho, z = np.meshgrid(np.arange(0, 2.5, 0.025), np.arange(-0.1, 2.5, 0.025))
+        rows = np.column_stack([rho.ravel(), z.ravel(), density(rho, z).ravel()])
+        np.savetxt(tmp_path / "n0.txt", rows, header="rho (nm)  z (nm)  density (1/bohr^3)")
+        density = lq.read_density(tmp_path / "n0.txt")
+    script = SPHEROID.replace("c = 2", "c = 1").replace("Ellipse", "Circle")
+    geometry = meshed(tmp_path, script.replace("20 + i, 20 + i", "20 + i"))
+    keys = {"functional": "PGSL", "max_harmonic": 0}
+    own = lq.run(make_case(geometry, band, density=density, **keys))
+    built_in = lq.run(make_case(lq.Sphere(radius_nm=1.0), band, **keys))
+    assert_allclose(own["absorption_efficiency"], built_in["absorption_efficiency"], rtol=5e-3)
+
+
+def test_exported_mesh_reads_back(tmp_path):
+    succeed(sys.executable, ROOT / "meshes" / "export.py", "--out", tmp_path)
+    radius = 4 * np.cbrt(1074) * BOHR_NM
+    geometry = lq.MeshFile(mesh_file=tmp_path / "sphere.msh", mesh_unit="nm", radius_nm=radius)
+    own = lq.run(make_case(geometry, [3.2], density=fermi_density(radius), max_harmonic=0))
+    built_in = lq.run(sphere([3.2], max_harmonic=0))
+    assert_allclose(own["absorption_efficiency"], built_in["absorption_efficiency"], rtol=2e-3)
+    assert own.summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda s: re.sub(r'Physical Surface\("pml".*', "", s), "pml"),
+        (lambda s: s.replace('"core"', '"kore"'), "core"),
+        (lambda s: s + 'Physical Surface("air") += {1};\n', "two physical groups"),
+        (lambda s: s + "Translate {-0.5, 0, 0} { Surface{1:4}; }\n", "ρ < 0"),
+        (lambda s: 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1};\n', "3D"),
+    ],
+)
+def test_faulty_mesh_is_refused_with_the_cause(tmp_path, edit, message):
+    geometry = meshed(tmp_path, edit(SPHEROID.replace("0.15", "0.5")), dimension=3)
+    with pytest.raises(lq.InputError, match=message):
+        lq.run(make_case(geometry, [3.0], functional="local"))
+
+
+def test_mesh_unit_is_never_guessed():
+    with pytest.raises(lq.InputError, match="mesh_unit is required"):
+        lq.MeshFile(mesh_file="shape.msh")
