@@ -118,6 +118,18 @@ def failing_together(comm: Any) -> Iterator[None]:
     meeting.Free()
 
 
+@contextlib.contextmanager
+def released(comm: Any, release: Callable[[], Any]) -> Iterator[None]:
+    """A `finally` for a collective release, which a rank that failed alone must not enter."""
+    try:
+        yield
+    except BaseException:
+        if comm.size == 1:
+            release()
+        raise
+    release()
+
+
 class Groups:
     """Splits the ranks into groups of about `ranks` each, but no more than `most` groups."""
 
@@ -134,8 +146,8 @@ class Groups:
     def __enter__(self) -> "Groups":
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        if self.count > 1:
+    def __exit__(self, failure: object, *details: object) -> None:
+        if self.count > 1 and failure is None:
             self.comm.Free()
 
     def tickets(self, total: int) -> Iterator[int]:

@@ -46,7 +46,9 @@ def hard_wall(energy, radius, plasma, damping, speed, core=1.0, background=1.0):
     eps = drude(energy, plasma, damping, core)
     local = layered(energy, [radius], [eps, background])
     x, inside, outside = energy / HBAR_C * radius, mp.sqrt(eps), mp.sqrt(background)
-    longitudinal = radius * mp.sqrt(plasma**2 * eps / (core * (core - eps))) / (speed * HBAR_M_PER_S)
+    longitudinal = (
+        radius * mp.sqrt(plasma**2 * eps / (core * (core - eps))) / (speed * HBAR_M_PER_S)
+    )
 
     def coefficients(order):
         (psi, dpsi), (chi, dchi) = _riccati(order, x * inside), _riccati(order, longitudinal)
@@ -72,7 +74,11 @@ def dipole_rates(coefficients, energy, distance, radial, background=1.0, orders=
     x, returned, radiative = mp.mpf(energy / HBAR_C * distance * np.sqrt(background)), 0, 0
     with mp.workdps(30):
         for order in range(1, orders):
-            (a, b), (psi, dpsi), (xi, dxi) = coefficients(order), _riccati(order, x), _riccati(order, x, True)
+            (a, b), (psi, dpsi), (xi, dxi) = (
+                coefficients(order),
+                _riccati(order, x),
+                _riccati(order, x, True),
+            )
             if radial:
                 weight = 1.5 * (2 * order + 1) * order * (order + 1) / x**4
                 returned -= weight * a * xi**2

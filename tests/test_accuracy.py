@@ -18,11 +18,17 @@ def test_error_falls_with_the_mesh_size(degree, order):
     exact = lq.run(case.replace(method="radial", size_factor=0.3)).fields(2.0)
     radii = exact.radius_bohr[60:200]
     angles = np.random.default_rng(0).uniform(0.1, 1.4, (20, 1))
-    points = 0.052917721 * np.stack([radii * np.sin(angles), 0 * radii * angles, radii * np.cos(angles)], -1)
+    points = 0.052917721 * np.stack(
+        [radii * np.sin(angles), 0 * radii * angles, radii * np.cos(angles)], -1
+    )
     errors = []
     for size in (1.0, 0.5):
         fields = lq.run(case.replace(degree=degree, size_factor=size, max_harmonic=0)).fields(2.0)
-        errors.append(np.linalg.norm(fields.induced_density(points) - exact.induced_density[60:200] * np.cos(angles)))
+        errors.append(
+            np.linalg.norm(
+                fields.induced_density(points) - exact.induced_density[60:200] * np.cos(angles)
+            )
+        )
     assert np.log2(errors[0] / errors[1]) > order - 0.5
 
 
@@ -55,7 +61,9 @@ def test_uncertainty_covers_the_error_against_mie_theory():
     summary = lq.converge(make_case(lq.Sphere(radius_nm=15), energies, angle_deg=0, **keys)).summary
     near = summary["lsp_ev"] + np.array([-1e-3, 0, 1e-3])
     series = (mie.layered(e, [15], [mie.drude(e, 5.9, 0.1), 1]) for e in near)
-    exact = lq.analysis.lsp_peak(near, [mie.efficiencies(s, e, 15)[0] for s, e in zip(series, near, strict=True)])
+    exact = lq.analysis.lsp_peak(
+        near, [mie.efficiencies(s, e, 15)[0] for s, e in zip(series, near, strict=True)]
+    )
     assert abs(summary["lsp_ev"] - exact.energy_ev) < summary["lsp_ev_uncertainty"] < 2e-3
     assert abs(summary["peak_efficiency"] - exact.height) < summary["peak_efficiency_uncertainty"]
     assert summary["peak_efficiency_uncertainty"] < 0.01 * exact.height

@@ -4,7 +4,9 @@ from helpers import RADIAL_SPHERE, write
 import lapqht_fem as lq
 from lapqht_fem.cli import main
 
-DIMER = '[geometry]\nshape = "dimer"\nelectrons = 1074\ngap_nm = 1.0\n[spectrum]\nenergies_ev = [3]\n'
+DIMER = (
+    '[geometry]\nshape = "dimer"\nelectrons = 1074\ngap_nm = 1.0\n[spectrum]\nenergies_ev = [3]\n'
+)
 
 
 def test_template_shows_the_defaults(tmp_path):
@@ -35,7 +37,7 @@ def test_case_file_as_people_save_it(tmp_path, encoding):
         ("1074", "0", "electrons"),
         ("1074", "true", "electrons"),
         ("1074", "1074\nradius_nm = 2", "exactly one of electrons and radius_nm"),
-        ("1074", "1e10", "unknowns"),
+        ("[3]", "[3]\n[mesh]\nsize_factor = 0.1\ncells = 'isotropic'", "unknowns"),
         ("dimer", "sphere", "gap_nm does not apply"),
         ("dimer", "dimmer", "did you mean 'dimer'"),
         ("[3]", "[3, -1]", "energies_ev"),
@@ -62,7 +64,9 @@ def test_bad_input_exits_2_and_names_the_cause(tmp_path, capsys, old, new, messa
 
 def test_lists_make_every_combination(tmp_path):
     text = DIMER.replace("1.0", "{ start = 1, stop = 2, count = 3 }")
-    text += '[model]\nfunctional = ["local", "tfvw", "PGSLN"]\nq0 = 500\n[solver]\nmargin_bohr = 20\n'
+    text += (
+        '[model]\nfunctional = ["local", "tfvw", "PGSLN"]\nq0 = 500\n[solver]\nmargin_bohr = 20\n'
+    )
     cases = lq.read_case(write(tmp_path, text)).cases
     assert len(cases) == 9
     assert cases["gap_nm=1.5_functional=PGSLN"].model.q0 == 500

@@ -66,21 +66,27 @@ def test_our_mie_series_agrees_with_the_library():
         assert_allclose(mie.efficiencies(series, 3.0, 60, 1.7), expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("radius", "core", "background", "angle"), [(2, 1, 1, 90), (1, 3, 2.25, 0)])
+@pytest.mark.parametrize(
+    ("radius", "core", "background", "angle"), [(2, 1, 1, 90), (1, 3, 2.25, 0)]
+)
 def test_hard_wall_sphere_with_its_bulk_plasmons(radius, core, background, angle):
     energies = np.linspace(2, 7.5, 56)
     keys = METAL | {"core_permittivity": core, "background_permittivity": background}
     keys |= {"functional": "hard-wall", "beta_m_per_s": SPEED, "angle_deg": angle}
     result = lq.run(make_case(lq.Sphere(radius_nm=radius), energies, **keys))
     series = (mie.hard_wall(e, radius, PLASMA, DAMPING, SPEED, core, background) for e in energies)
-    expected = [mie.efficiencies(s, e, radius, background) for s, e in zip(series, energies, strict=True)]
+    expected = [
+        mie.efficiencies(s, e, radius, background) for s, e in zip(series, energies, strict=True)
+    ]
     assert_efficiencies(result, np.transpose(expected), 5e-3)
 
 
 def test_large_local_shell():
     energies, shell = np.array([1.4, 1.9, 3.1]), lq.Shell(radius_nm=60, inner_radius_nm=45)
     keys = METAL | {"functional": "local", "background_permittivity": 1.77, "angle_deg": 0}
-    series = (mie.layered(e, [45, 60], [1.77, mie.drude(e, PLASMA, DAMPING), 1.77]) for e in energies)
+    series = (
+        mie.layered(e, [45, 60], [1.77, mie.drude(e, PLASMA, DAMPING), 1.77]) for e in energies
+    )
     expected = [mie.efficiencies(s, e, 60, 1.77) for s, e in zip(series, energies, strict=True)]
     assert_efficiencies(lq.run(make_case(shell, energies, **keys)), np.transpose(expected), 1e-3)
 
@@ -120,8 +126,12 @@ def test_dipole_pattern_integrates_to_the_radiative_rate():
     keys = {"functional": "local", "permittivity": 9, "field_energies_ev": [2.0]}
     result = lq.run(make_case(lq.Sphere(radius_nm=20), [2.0], dipole, **keys))
     cosines, weights = np.polynomial.legendre.leggauss(6)
-    pattern = result.fields(2.0).far_field(np.degrees(np.arccos(cosines))[:, None], np.arange(12) * 30)
-    assert 2 * np.pi * weights @ pattern.mean(axis=1) == approx(result["radiative_rate"][0], rel=1e-3)
+    pattern = result.fields(2.0).far_field(
+        np.degrees(np.arccos(cosines))[:, None], np.arange(12) * 30
+    )
+    assert 2 * np.pi * weights @ pattern.mean(axis=1) == approx(
+        result["radiative_rate"][0], rel=1e-3
+    )
 
 
 def test_near_field_of_a_tiny_sphere_is_quasistatic():
@@ -132,4 +142,6 @@ def test_near_field_of_a_tiny_sphere_is_quasistatic():
     outside = e + (eps - 1) / (eps + 2) * (3 * unit * (unit @ e) - e) / 1.4**3
     assert_allclose(fields.electric_field(0.7 * unit), outside, atol=5e-3)
     assert_allclose(fields.electric_field(0.3 * unit), 3 * e / (eps + 2), atol=5e-3)
-    assert_allclose(fields.polarisation(0.3 * unit), 3 * e * (eps - 1) / (eps + 2) / (4 * np.pi), atol=3e-3)
+    assert_allclose(
+        fields.polarisation(0.3 * unit), 3 * e * (eps - 1) / (eps + 2) / (4 * np.pi), atol=3e-3
+    )

@@ -13,7 +13,9 @@ LSP_BAND = np.linspace(3.1, 3.45, 15)
 
 
 @pytest.mark.parametrize(
-    "row", reference_rows("sphere-1074-modes.csv"), ids=lambda r: f"{r['density']}-{r['functional']}"
+    "row",
+    reference_rows("sphere-1074-modes.csv"),
+    ids=lambda r: f"{r['density']}-{r['functional']}",
 )
 def test_sphere_matches_the_reference(row):
     case = sphere(LSP_BAND, functional=row["functional"], density=row["density"], max_harmonic=0)

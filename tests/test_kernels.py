@@ -11,7 +11,9 @@ from lapqht_fem.model.kernels import balanced_kernel, paper_kernel, symmetric_ke
 from lapqht_fem.model.lda import lda
 
 terms = lq.functionals
-MIXED = lq.Functional("mixed", lambda n, w, q: w / (8 * n) + 0.3 * w * q / n ** sympy.Rational(8, 3))
+MIXED = lq.Functional(
+    "mixed", lambda n, w, q: w / (8 * n) + 0.3 * w * q / n ** sympy.Rational(8, 3)
+)
 BUILT_IN = [terms.tfvw(0.4), terms.pgs(1.1), terms.pgsl(1.3, 0.2), terms.pgsln(1.3, 0.3, 40.0)]
 
 R, WEIGHTS = gauss_panels(np.linspace(0.5, 21, 120), 6)
@@ -54,7 +56,9 @@ def test_symmetric_kernel(functional, kernel):
 @pytest.mark.parametrize("functional", BUILT_IN, ids=lambda f: f.name)
 def test_paper_kernel(functional):
     c, v = paper_kernel(functional, DENSITY, 0.6 * R, 0.8 * R), laplacian(RIPPLE)
-    n1, f, df, div_f, o, div_o = sample(RIPPLE, RIPPLE.diff(_r), RIPPLE.diff(_r, 2), v, v.diff(_r), laplacian(v))
+    n1, f, df, div_f, o, div_o = sample(
+        RIPPLE, RIPPLE.diff(_r), RIPPLE.diff(_r, 2), v, v.diff(_r), laplacian(v)
+    )
     potential = c.n1 * n1 + (0.6 * c.f_rho + 0.8 * c.f_z) * f + c.div_f * div_f + c.div_o * div_o
     potential += c.grad_f * (c.d_rho**2 + c.d_z**2) * df + (0.6 * c.o_rho + 0.8 * c.o_z) * o
     assert VOLUMES @ (potential * n1) == approx(second_variation(functional), rel=1e-4)
@@ -66,7 +70,9 @@ def test_lda_on_both_branches(rs, correlation):
     n = 3 / (4 * np.pi * rs**3) * np.array([0.999, 1, 1.001])
     values, step = lda(n), n[2] - n[1]
     assert values.energy_density[1] / n[1] == approx(correlation - 0.458165 / rs, abs=2e-5)
-    assert values.potential[1] == approx((values.energy_density[2] - values.energy_density[0]) / (2 * step), rel=1e-6)
+    assert values.potential[1] == approx(
+        (values.energy_density[2] - values.energy_density[0]) / (2 * step), rel=1e-6
+    )
     assert values.kernel[1] == approx(np.diff(values.energy_density, 2)[0] / step**2, rel=1e-5)
 
 

@@ -22,10 +22,14 @@ def test_multipoles_are_the_same_for_every_harmonic_and_match_the_radial_solver(
     modes = lq.find_modes(case.replace(max_harmonic=2))
     assert len(energies) >= 4
     for m in range(3):
-        assert_allclose(modes["energy_ev"][modes["harmonic"] == m], energies[max(m - 1, 0) :], atol=1e-3)
+        assert_allclose(
+            modes["energy_ev"][modes["harmonic"] == m], energies[max(m - 1, 0) :], atol=1e-3
+        )
     bright = modes["strength_electrons"] > 1
     assert sorted(modes["harmonic"][bright]) == [0, 1]
-    assert_allclose(modes["strength_electrons"][bright], radial[0]["strength_electrons"][0], rtol=5e-3)
+    assert_allclose(
+        modes["strength_electrons"][bright], radial[0]["strength_electrons"][0], rtol=5e-3
+    )
     assert_allclose(modes["linewidth_ev"], 0.066, rtol=5e-3)
 
 

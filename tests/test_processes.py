@@ -58,7 +58,14 @@ def one_rank(tmp_path_factory):
     [(2, ""), (3, ""), (2, "ranks_per_solve = 1"), (3, 'sweep = "direct"\nranks_per_solve = 2')],
 )
 def test_every_number_of_ranks_gives_the_same_spectrum(tmp_path, one_rank, ranks, extra):
-    succeed(*LAPQHT, "run", write(tmp_path, QUANTUM_DIMER + extra), "--out", tmp_path / "out", ranks=ranks)
+    succeed(
+        *LAPQHT,
+        "run",
+        write(tmp_path, QUANTUM_DIMER + extra),
+        "--out",
+        tmp_path / "out",
+        ranks=ranks,
+    )
     result = lq.load(tmp_path / "out")
     for column, expected in one_rank.table.items():
         assert_allclose(result[column], expected, rtol=1e-5)
@@ -74,12 +81,20 @@ def test_killed_sweep_resumes_with_other_ranks(tmp_path):
     succeed(*words, ranks=2)
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in kept.items())
     result = lq.load(out)
-    assert list(result["status"]) == ["done"] * 8 and sorted(result["lsp_ev"]) == list(result["lsp_ev"])
+    assert list(result["status"]) == ["done"] * 8 and sorted(result["lsp_ev"]) == list(
+        result["lsp_ev"]
+    )
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_interrupted_direct_sweep_resumes_where_it_was(tmp_path, ranks):
-    words = *LAPQHT, "run", (path := write(tmp_path, LONG_DIRECT)), "--out", (out := tmp_path / "out")
+    words = (
+        *LAPQHT,
+        "run",
+        (path := write(tmp_path, LONG_DIRECT)),
+        "--out",
+        (out := tmp_path / "out"),
+    )
     error, status = interrupt(words, lambda: journal_rows(out) > 30, signal.SIGINT, ranks)
     assert status != 0 and "interrupted" in error and "Traceback" not in error
     succeed(*words, ranks=3 - ranks)
@@ -111,7 +126,16 @@ sys.exit(cli.main(sys.argv[1:]))
 
 
 def test_exception_on_one_rank_ends_all(tmp_path):
-    done = execute(sys.executable, "-c", FAULT, "run", write(tmp_path, SMALL_DIMER), "--out", tmp_path / "out", ranks=2)
+    done = execute(
+        sys.executable,
+        "-c",
+        FAULT,
+        "run",
+        write(tmp_path, SMALL_DIMER),
+        "--out",
+        tmp_path / "out",
+        ranks=2,
+    )
     assert done.returncode == 1 and "ZeroDivisionError" in done.stderr
 
 
@@ -131,7 +155,12 @@ sys.exit(cli.main(sys.argv[1:]))
 
 
 def test_full_disk_leaves_no_partial_result(tmp_path):
-    words = "run", write(tmp_path, RADIAL_SPHERE.replace("31", "5000")), "--out", (out := tmp_path / "out")
+    words = (
+        "run",
+        write(tmp_path, RADIAL_SPHERE.replace("31", "5000")),
+        "--out",
+        (out := tmp_path / "out"),
+    )
     done = execute(sys.executable, "-c", FULL_DISK, *words)
     assert done.returncode == 1 and "spectrum.csv" in done.stderr and "Traceback" not in done.stderr
     assert [path.suffix for path in out.iterdir()] == [".jsonl"]

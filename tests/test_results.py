@@ -20,7 +20,8 @@ def radial(**keys):
 
 def test_files_follow_the_interface(tmp_path):
     path = write(tmp_path, SMALL_DIMER + 'field_energies_ev = ["lsp"]\n')
-    assert main(["run", str(path), "--out", str(out := tmp_path / "out")]) == 0
+    out = tmp_path / "out"
+    assert main(["run", str(path), "--out", str(out)]) == 0
     names = {"spectrum.csv", "spectrum.png", "summary.json", "fields-0.npz", "fields-0.png"}
     assert {file.name for file in out.iterdir()} == names
     assert (out / "spectrum.csv").read_text().splitlines()[0] == (
@@ -109,7 +110,9 @@ def test_newer_format_is_refused(tmp_path):
 @pytest.mark.parametrize("name", ["dimer", "sweep", "modes", "density", "convergence"])
 def test_format_1_opens_whole(tmp_path, name):
     result = lq.load(DATA / "format-1" / name)
-    stored = np.genfromtxt(next((DATA / "format-1" / name).glob("*.csv")), delimiter=",", names=True)
+    stored = np.genfromtxt(
+        next((DATA / "format-1" / name).glob("*.csv")), delimiter=",", names=True
+    )
     for column, values in result.table.items():
         if values.dtype.kind in "fi":
             assert_array_equal(values, stored[column])

@@ -17,7 +17,9 @@ radii, gaps = st.floats(0.55, 10), st.floats(0.2, 20) | st.floats(-0.4, -0.02)
 shapes = st.one_of(
     st.builds(lq.Dimer, radius_nm=radii, gap_nm=gaps, second_radius_nm=st.none() | radii),
     st.builds(lq.Chain, radius_nm=radii, gap_nm=gaps, count=st.integers(3, 4)),
-    st.builds(lambda r, f: lq.Shell(radius_nm=r, inner_radius_nm=f * r), radii, st.floats(0.2, 0.9)),
+    st.builds(
+        lambda r, f: lq.Shell(radius_nm=r, inner_radius_nm=f * r), radii, st.floats(0.2, 0.9)
+    ),
     st.builds(lambda r, f: lq.Rod(radius_nm=r, length_nm=f * r), radii, st.floats(2, 8)),
 )
 
@@ -29,7 +31,13 @@ def integral(mesh, function):
     points = np.column_stack([x.ravel(), (y * (1 - x)).ravel()])
     (rho, z), jacobians = mesh.map(points, np.flatnonzero(mesh.regions < AIR))
     values = function(rho, z) * rho * np.abs(jacobians)
-    return 2 * np.pi * (1 + mesh.mirror) * (values @ (np.outer(weights, weights) * (1 - x)).ravel()).sum() / 4
+    return (
+        2
+        * np.pi
+        * (1 + mesh.mirror)
+        * (values @ (np.outer(weights, weights) * (1 - x)).ravel()).sum()
+        / 4
+    )
 
 
 @given(shapes)
@@ -47,7 +55,9 @@ def test_meshed_density_holds_the_electron_count(shape):
 @given(shapes)
 def test_classical_mesh_has_the_volume_of_the_shape(shape):
     case = make_case(shape, [2, 5], functional="local")
-    assert integral(make_mesh(sizing_of(case, None)), lambda *_: 1) == approx(case.structure.volume, rel=5e-4)
+    assert integral(make_mesh(sizing_of(case, None)), lambda *_: 1) == approx(
+        case.structure.volume, rel=5e-4
+    )
 
 
 @pytest.mark.parametrize(

@@ -49,12 +49,16 @@ def test_sweep_computes_each_ground_state_once(monkeypatch):
     calls, solve = [], kohn_sham.solve_kohn_sham
     monkeypatch.setattr(ground_state, "solved", {})
     monkeypatch.setattr(kohn_sham, "solve_kohn_sham", lambda *a: calls.append(a) or solve(*a))
-    lq.run(lq.Sweep(radial([3], density="kohn-sham"), electrons=[8, 20], functional=["PGS", "PGSL"]))
+    lq.run(
+        lq.Sweep(radial([3], density="kohn-sham"), electrons=[8, 20], functional=["PGS", "PGSL"])
+    )
     assert sorted(calls) == [(8, 4), (20, 4)]
 
 
 @pytest.mark.parametrize(
-    "row", reference_rows("sphere-1074-modes.csv"), ids=lambda r: f"{r['density']}-{r['functional']}"
+    "row",
+    reference_rows("sphere-1074-modes.csv"),
+    ids=lambda r: f"{r['density']}-{r['functional']}",
 )
 def test_radial_solver_matches_the_reference(row):
     case = radial([2, 6], functional=row["functional"], density=row["density"])
@@ -104,7 +108,9 @@ def test_tail_exponent_of_pgsl(energy):
 
 def test_only_the_laplacian_functional_forgets_the_margin():
     def change(functional):
-        cases = (radial(np.linspace(1, 6, 200), functional=functional, margin_bohr=m) for m in (30, 200))
+        cases = (
+            radial(np.linspace(1, 6, 200), functional=functional, margin_bohr=m) for m in (30, 200)
+        )
         near, far = (lq.run(case)["absorption_nm2"] for case in cases)
         return np.abs(near / far - 1).max()
 
@@ -134,7 +140,9 @@ def test_tdlda_fit_matches_the_supplement():
         energies, result["absorption_nm2"], 3.727, base_width_ev=0.2, plasma_ev=SODIUM_PLASMA_EV
     )
     assert fit.energy_ev == approx(3.21699, abs=5e-3)
-    assert fit.strength_electrons * lq.analysis.ATOMIC_STRENGTH_PER_ELECTRON == approx(149.897, rel=0.02)
+    assert fit.strength_electrons * lq.analysis.ATOMIC_STRENGTH_PER_ELECTRON == approx(
+        149.897, rel=0.02
+    )
 
 
 def test_tdlda_obeys_the_sum_rule():

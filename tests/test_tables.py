@@ -10,7 +10,11 @@ import lapqht_fem as lq
 
 RADIUS = 4 * np.cbrt(138)
 R = np.arange(0, 50, 0.25)
-N = 138 / (4 / 3 * np.pi * RADIUS * (RADIUS**2 + (np.pi / 1.05) ** 2)) / (1 + np.exp(1.05 * (R - RADIUS)))
+N = (
+    138
+    / (4 / 3 * np.pi * RADIUS * (RADIUS**2 + (np.pi / 1.05) ** 2))
+    / (1 + np.exp(1.05 * (R - RADIUS)))
+)
 BAND = np.linspace(3.0, 3.3, 7)
 
 
@@ -19,7 +23,9 @@ def table(r=R, n=N, header="radius_bohr,density_per_bohr3"):
 
 
 def lsp(density, **keys):
-    return lq.run(sphere(BAND, 138, density=density, **{"method": "radial"} | keys)).summary["lsp_ev"]
+    return lq.run(sphere(BAND, 138, density=density, **{"method": "radial"} | keys)).summary[
+        "lsp_ev"
+    ]
 
 
 @given(
@@ -62,7 +68,9 @@ def test_units_come_from_keys_and_are_never_guessed(tmp_path):
     with pytest.raises(lq.InputError, match="density_length_unit"):
         lq.read_case(write(tmp_path, text))
     text += 'density_length_unit = "bohr"\ndensity_unit = "1/bohr^3"\n'
-    assert lq.run(lq.read_case(write(tmp_path, text))).summary["lsp_ev"] == approx(lsp("model"), abs=1e-3)
+    assert lq.run(lq.read_case(write(tmp_path, text))).summary["lsp_ev"] == approx(
+        lsp("model"), abs=1e-3
+    )
     with pytest.raises(lq.InputError, match="in bohr, but"):
         lq.read_density(write(tmp_path, table(), "n0.csv"), length_unit="nm")
 

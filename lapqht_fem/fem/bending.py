@@ -30,8 +30,12 @@ def bend(mesh: MeridianMesh, structure: Structure, reach: float, sharp: bool) ->
     # Where layers meet or thin out, a cell may not take the full curve.
     for _ in range(300):
         edges = cells[distortion(bent) < _WORST_DISTORTION, 3:]
-        bulges = np.linalg.norm(points[edges] - straight[edges], axis=2) * ~np.isin(edges, interface)
-        eased = np.unique(edges[(bulges > 0.7 * bulges.max(axis=1, keepdims=True)) & (bulges > _SLACK)])
+        bulges = np.linalg.norm(points[edges] - straight[edges], axis=2) * ~np.isin(
+            edges, interface
+        )
+        eased = np.unique(
+            edges[(bulges > 0.7 * bulges.max(axis=1, keepdims=True)) & (bulges > _SLACK)]
+        )
         if not eased.size:
             break
         points[eased] += 0.15 * (straight[eased] - points[eased])

@@ -216,7 +216,7 @@ class _Planner:
             sizes = np.interp(samples, (arcs[1:] + arcs[:-1]) / 2, np.diff(arcs))
             nodes = spaced(samples, np.minimum(sizes, thickness / stretch))
         else:
-            arcs = _thinned(surface, arcs, distance, 1.4 * thickness) if distance else arcs
+            arcs = _thinned(surface, arcs, distance, 1.4 * float(thickness)) if distance else arcs
             clearance = 0.3 * np.gradient(arcs)
             nodes = np.r_[start, arcs[(arcs > start + clearance) & (arcs < stop - clearance)], stop]
         return Curve(surface.points(nodes, distance), distance)

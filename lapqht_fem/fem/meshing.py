@@ -11,7 +11,6 @@ import numpy as np
 from ..model.meridian import AIR, CORE, INNER, PML, MeridianMesh
 from ..model.structure import Structure
 from ..units import Array
-from . import pml
 from .backend import import_gmsh
 from .bending import bend
 from .layers import Layers, build_layers

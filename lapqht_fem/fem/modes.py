@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
+from scipy.optimize import newton
 from slepc4py import SLEPc
 
 from ..errors import ComputationError
 from ..model.sources import PlaneWave
+from ..parallel import released
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from .factorisation import Factorisation
 from .loads import LoadForms
@@ -44,15 +46,13 @@ class ModeFinder:
         low, high = omegas[0], omegas[-1]
         edges = np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(_SLICE_RATIO))) + 1)
         found: list[tuple[complex, Array]] = []
-        try:
+        with released(self._operator.comm, self._factors.close):
             for done, (start, stop) in enumerate(itertools.pairwise(edges)):
                 with self._operator.watch("eigensolver"):
                     for omega, x in self._slice(start, stop, wanted):
                         if low <= omega.real <= high and self._is_new(omega, x, found):
                             found.append((omega, x))
                 report((done + 1) / (len(edges) - 1))
-        finally:
-            self._factors.close()
         found.sort(key=lambda pair: pair[0].real)
         return [Mode(omega, self._strength(omega, x), x) for omega, x in found]
 
@@ -71,9 +71,9 @@ class ModeFinder:
         self._factors.factorise(centre)
         modes = []
         for eigenvalue, x in self._dominant(1 / radius):
-            frozen = _root(
-                lambda w, e=eigenvalue: self._factor(w)[self._index] - middle + 1 / e, centre
-            )  # type: ignore[misc]
+            frozen = self._root(
+                np.eye(len(self._operator.terms))[self._index], middle - 1 / eigenvalue, centre
+            )
             near = abs(np.log(max(frozen.real, 1e-9) / np.clip(frozen.real, start, stop)))
             if near < 0.01 + retardation and wanted(x):
                 modes.append(self._refine(x, frozen, centre))
@@ -85,14 +85,12 @@ class ModeFinder:
         sizes = (operator.local_size, operator.size)
         shell = PETSc.Mat().createPython((sizes, sizes), self, comm=operator.comm)
         shell.setUp()
-        try:
+        with released(operator.comm, shell.destroy):
             while count < 3 * MAX_MODES_IN_SLICE:
                 pairs = _krylov_schur(shell, count, smallest)
                 if pairs is not None:
                     return pairs
                 count *= 3
-        finally:
-            shell.destroy()
         raise ComputationError("the eigensolver did not find every mode: narrow energies_ev")
 
     def mult(self, matrix: Any, vector: Any, result: Any) -> None:
@@ -113,7 +111,7 @@ class ModeFinder:
         """The root of xᵀT(ω)x, with new factorisations only while retardation calls for them."""
         for _ in range(20):
             forms, previous = self._forms(x), omega
-            omega = _root(lambda w, forms=forms: self._factor(w) @ forms, omega)  # type: ignore[misc]
+            omega = self._root(forms, 0, omega)
             if abs(omega - previous) * min(abs(1 - (frozen_at / omega) ** 2) * 3, 1) < _ACCURACY:
                 return omega, x
             self._factors.factorise(frozen_at := omega)
@@ -122,12 +120,28 @@ class ModeFinder:
                 x /= np.sqrt(self._operator.total(np.vdot(x, x)))
         raise ComputationError(f"the mode near {omega.real * HARTREE_EV:.4g} eV did not converge")
 
+    def _root(self, weights: Array, value: complex, guess: complex) -> complex:
+        """The frequency at which the weighted factors of the terms add up to `value`."""
+        root, status = newton(
+            lambda omega: self._factor(omega) @ weights - value,
+            complex(guess),
+            tol=1e-9,
+            maxiter=100,
+            full_output=True,
+            disp=False,
+        )
+        if not status.converged:
+            raise ComputationError(f"no eigenfrequency lies near {guess.real * HARTREE_EV:.4g} eV")
+        return complex(root)
+
     def _is_new(self, omega: complex, x: Array, found: list[tuple[complex, Array]]) -> bool:
         """Slices overlap, so a mode near their common edge is met twice."""
         operator = self._operator
 
         def product(a: Array, b: Array) -> float:
-            return abs(complex(operator.total(np.vdot(a, multiply(self._mass, operator.gather(b))))))
+            return abs(
+                complex(operator.total(np.vdot(a, multiply(self._mass, operator.gather(b)))))
+            )
 
         close = (y for other, y in found if abs(other - omega) < 30 * _ACCURACY)
         return all(product(x, y) ** 2 < 0.5 * product(x, x) * product(y, y) for y in close)
@@ -145,17 +159,6 @@ class ModeFinder:
             (self._factor(omega + step) - self._factor(omega - step)) / (2 * step) @ self._forms(x)
         )
         return float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
-
-
-def _root(function: Callable[[complex], complex], guess: complex) -> complex:
-    from scipy.optimize import newton
-
-    root, status = newton(
-        function, complex(guess), tol=1e-9, maxiter=100, full_output=True, disp=False
-    )
-    if not status.converged:
-        raise ComputationError(f"no eigenfrequency was found near {guess.real * HARTREE_EV:.4g} eV")
-    return complex(root)
 
 
 def _krylov_schur(shell: Any, count: int, smallest: float) -> list[tuple[complex, Array]] | None:
@@ -176,7 +179,7 @@ def _krylov_schur(shell: Any, count: int, smallest: float) -> list[tuple[complex
         return reasons.CONVERGED_USER if done else reasons.CONVERGED_ITERATING
 
     solver, vector = SLEPc.EPS().create(shell.comm), shell.createVecRight()
-    try:
+    with released(shell.comm, lambda: (solver.destroy(), vector.destroy())):
         solver.setOperators(shell)
         solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
         solver.setDimensions(count, count + max(count // 2, 8))
@@ -189,8 +192,5 @@ def _krylov_schur(shell: Any, count: int, smallest: float) -> list[tuple[complex
             (solver.getEigenpair(i, vector), vector.array.copy())
             for i in range(solver.getConverged())
         ]
-    finally:
-        solver.destroy()
-        vector.destroy()
     inside = [(value, x) for value, x in pairs if abs(value) >= smallest]
     return inside if complete or len(inside) < len(pairs) else None

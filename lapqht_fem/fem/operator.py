@@ -85,7 +85,9 @@ class Operator:
             self._weigh_definitions()
         middle = np.sqrt(np.prod(self.case.spectrum.band))
         factors = np.abs(self.coefficients(np.array([middle]))[0])
-        sizes = [f * np.abs(term.data) for f, term in zip(factors, self.terms.values(), strict=True)]
+        sizes = [
+            f * np.abs(term.data) for f, term in zip(factors, self.terms.values(), strict=True)
+        ]
         scale = np.ones(self.local_size)
         for _ in range(_SCALING_STEPS):
             columns, pairs = self.gather(scale), zip(self.terms.values(), sizes, strict=True)
@@ -126,7 +128,9 @@ class Operator:
         """This rank's rows: only the upper triangle if the operator is symmetric."""
         pattern, parts = self._pattern
         data = np.zeros(pattern.nnz, complex)
-        for factor, (places, values) in zip(self.coefficients(np.array([omega]))[0], parts, strict=True):
+        for factor, (places, values) in zip(
+            self.coefficients(np.array([omega]))[0], parts, strict=True
+        ):
             data[places] += factor * values
         return scipy.sparse.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
 
@@ -135,7 +139,9 @@ class Operator:
         """The entries of all terms together, and the place and value of each term's."""
         marks, values = [], []
         for bit, term in enumerate(self.terms.values()):
-            rows = np.repeat(np.arange(self.owned.start, self.owned.stop, dtype=np.int32), np.diff(term.indptr))
+            rows = np.repeat(
+                np.arange(self.owned.start, self.owned.stop, dtype=np.int32), np.diff(term.indptr)
+            )
             kept = term.indices >= rows * self.symmetric
             flags = kept.astype(np.int8) << bit
             marks.append(scipy.sparse.csr_array((flags, term.indices, term.indptr), term.shape))
@@ -154,7 +160,7 @@ class Operator:
         self.comm.Allgatherv(np.ascontiguousarray(local), [whole, counts])
         return whole
 
-    def total(self, local: Array) -> Array:
+    def total(self, local: Any) -> Array:
         """A sum over the ranks."""
         summed = np.array(local, order="C")
         self.comm.Allreduce(MPI.IN_PLACE, summed)

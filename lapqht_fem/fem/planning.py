@@ -18,7 +18,7 @@ from .mesh_files import read_mesh
 from .meshing import build_mesh, exterior_cells
 from .sizing import Sizing
 
-MAX_UNKNOWNS = 20_000_000
+MAX_UNKNOWNS = 3_000_000
 
 
 class Cost(NamedTuple):
@@ -52,7 +52,7 @@ def estimate_cost(sizing: Sizing) -> Cost:
         cells = sum(n for _, n in counts) + exterior_cells(case.structure, layers, sizing)
     else:
         regions = _user_mesh(sizing).regions
-        cells, core, inner = len(regions), np.sum(regions == CORE), np.sum(regions <= INNER)
+        cells, core, inner = len(regions), int(sum(regions == CORE)), int(sum(regions <= INNER))
     k, full = case.accuracy.degree, _has_higher_harmonics(case)
     vector, fluids = k * (k + 0.5), 3 if case.model.quantum else case.has_fluid
     unknowns = cells * (vector + full * k * k / 2) + inner * fluids * (

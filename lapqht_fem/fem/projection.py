@@ -57,7 +57,10 @@ class Projection:
         """Adds what is new in the rows' real and imaginary parts. Returns how much that is."""
         operator, start = self._operator, self.size
         new = np.vstack([vectors.real, vectors.imag])
-        new /= np.tile(np.sqrt(operator.total(np.sum(np.abs(vectors) ** 2, axis=1))), 2)[:, None] + 1e-300
+        new /= (
+            np.tile(np.sqrt(operator.total(np.sum(np.abs(vectors) ** 2, axis=1))), 2)[:, None]
+            + 1e-300
+        )
         # The second pass mends the rounding of the first, and drops what was only rounding.
         for least in (1e-11, 1e-3):
             new -= operator.total(new @ self.basis.T) @ self.basis
@@ -66,7 +69,10 @@ class Projection:
             new = (directions[:, kept] / np.sqrt(squares[kept])).T @ new
         if len(new):
             if start + len(new) > len(self._storage):
-                self._storage, basis = np.empty((3 * start // 2 + len(new), new.shape[1])), self.basis
+                self._storage, basis = (
+                    np.empty((3 * start // 2 + len(new), new.shape[1])),
+                    self.basis,
+                )
                 self._storage[:start] = basis
             self.size += len(new)
             self._storage[start : self.size] = new
@@ -78,13 +84,12 @@ class Projection:
         whole, count = operator.gather(np.ascontiguousarray(new.T)), len(new)
         images = [term @ whole for term in operator.terms.values()]
         columns = self._overlaps(images)
-        if operator.symmetric:
-            rows = columns.transpose(0, 2, 1)
-        else:
-            rows = self._from_the_left(new)
+        rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
         self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])
         self._terms[:, :, start:], self._terms[:, start:, :] = columns, rows
-        sensed = operator.total(np.array([multiply(image.T, self._sensors.T).T for image in images]))
+        sensed = operator.total(
+            np.array([multiply(image.T, self._sensors.T).T for image in images])
+        )
         self._sensed_terms = np.concatenate([self._sensed_terms, sensed], axis=2)
         loads = operator.total(self._loads @ new[:, self._observables.support].T)
         self._projected_loads = np.concatenate([self._projected_loads, loads], axis=2)
@@ -137,7 +142,10 @@ class Projection:
         loads = self._orders(omegas) @ self._projected_loads[:, 0]
         chunk = max(_CHUNK_ENTRIES // max(size**2, 1), 4)
         for part in (slice(start, start + chunk) for start in range(0, len(omegas), chunk)):
-            yield (factors[part] @ terms).reshape(len(loads[part]), size, size), loads[part, :, None]
+            yield (
+                (factors[part] @ terms).reshape(len(loads[part]), size, size),
+                loads[part, :, None],
+            )
 
     def expand(self, coordinates: Array) -> Array:
         real, imaginary = np.array([coordinates.real, coordinates.imag]) @ self.basis
@@ -148,7 +156,9 @@ class Projection:
         residual = np.zeros(operator.local_size, complex)
         residual[self._observables.support] = self._orders(omegas)[0] @ self._loads[:, 0]
         whole = operator.gather(self.expand(self.solve(omegas)[0]))
-        for factor, term in zip(operator.coefficients(omegas)[0], operator.terms.values(), strict=True):
+        for factor, term in zip(
+            operator.coefficients(omegas)[0], operator.terms.values(), strict=True
+        ):
             residual -= factor * multiply(term, whole)
         return residual
 

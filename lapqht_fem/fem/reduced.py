@@ -52,7 +52,9 @@ class ReducedSweep:
         rest, projection = np.setdiff1d(np.arange(len(omegas)), checked), self._projection
         columns = np.empty_like(others)
         with self._operator.watch("projection"):
-            _, columns[checked], error = self._converge(omegas[checked], others[checked], self._tolerance)
+            _, columns[checked], error = self._converge(
+                omegas[checked], others[checked], self._tolerance
+            )
             if rest.size:
                 columns[rest] = projection.response(omegas[rest], projection.solve(omegas[rest]))
         self.error_estimate = max(self.error_estimate, error)
@@ -100,7 +102,9 @@ class ReducedSweep:
         self._rounds_left -= 1
         self._previous_size = self._projection.size
         for count in [1] * _RETARDED_STEPS if self._retarded else [_STEPS_PER_ROUND]:
-            residual = self._projection.residual(worst if self._projection.size else self._shifts[-1].real)
+            residual = self._projection.residual(
+                worst if self._projection.size else self._shifts[-1].real
+            )
             if not self._projection.extend(self._krylov_vectors(residual, count)):
                 self._rounds_left = 0
 
@@ -113,7 +117,9 @@ class ReducedSweep:
             x -= operator.total(vectors.conj() @ x) @ vectors
             x /= np.sqrt(operator.total(np.vdot(x, x)).real) + 1e-300
             vectors, whole = np.vstack([vectors, x]), operator.gather(x)
-            residual = np.sum([w * multiply(operator.terms[term], whole) for term, w in weights.items()], axis=0)
+            residual = np.sum(
+                [w * multiply(operator.terms[term], whole) for term, w in weights.items()], axis=0
+            )
         return vectors
 
     def _shift(self, omegas: Array, errors: Array) -> None:

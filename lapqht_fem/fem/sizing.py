@@ -49,7 +49,7 @@ class Sizing:
 
     @property
     def _arc_scale(self) -> float:
-        return self.scale * (0.5 if self._strong else 1)
+        return self.scale * (0.5 if self._strong else 0.75 if self.resolve_core else 1)
 
     @property
     def sharp(self) -> bool:
@@ -108,7 +108,7 @@ class Sizing:
 
     def ring_width(self, radius: float, start: float) -> float:
         size = self._wave_size(self.wavenumbers * 1j, pml.depth(radius, start)) / 2
-        return float(min(size, 0.6 * self.scale * radius))
+        return min(float(size), 0.6 * self.scale * radius)
 
     def pml_start(self, reach: float) -> float:
         """Far enough that the near field leaves no false loss, but not many wavelengths out."""
@@ -143,7 +143,9 @@ class Sizing:
         """The longest cell along a surface of this radius of curvature."""
         light = np.abs(self._interior_wavenumbers[: len(self._omegas)].real).max()
         wave = min(self.air_size, self.scale * _WAVE_PHASE / 2 / max(light, 1e-12))
-        return min(self._arc_scale * (_CLASSICAL_ARC if self.sharp else _QUANTUM_ARC) * radius, wave)
+        return min(
+            self._arc_scale * (_CLASSICAL_ARC if self.sharp else _QUANTUM_ARC) * radius, wave
+        )
 
     def gap_arc(self, radius: float, gap: Array, slope: Array) -> Array:
         """The same beside a neighbour at the distance `gap`, which opens at the rate `slope`."""

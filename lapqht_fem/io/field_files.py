@@ -39,7 +39,7 @@ def read_fields(path: Path) -> Fields | RadialFields:
         with np.load(path) as archive:
             arrays = dict(archive)
         if "details" not in arrays:
-            return RadialFields(**arrays | {"energy_ev": float(arrays["energy_ev"])})
+            return RadialFields(float(arrays.pop("energy_ev")), **arrays)
         details = json.loads(str(arrays["details"]))
         source = details["source"]
         return Fields(

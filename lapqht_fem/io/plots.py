@@ -99,7 +99,7 @@ def _overlay(axes: Any, curves: list[tuple[str, Result]]) -> None:
                 result[x], lower, result[y] + spread, color=line.get_color(), alpha=0.3
             )
         if y == "total_rate":
-            label = "radiative" if len(curves) == 1 else None
+            label = "radiative" if len(curves) == 1 else ""
             axes.plot(
                 result[x], result["radiative_rate"], "--", color=line.get_color(), label=label
             )

@@ -106,5 +106,5 @@ def fingerprint(kind: str, case: Case) -> str:
 def versions() -> dict[str, str]:
     """Of the libraries that this run has loaded."""
     names = ["numpy", "scipy", "sympy", "mpi4py", "dolfinx", "petsc4py", "slepc4py", "gmsh"]
-    loaded = {name: str(sys.modules[name].__version__) for name in names if name in sys.modules}
+    loaded = {name: str(sys.modules[name].__version__) for name in names if sys.modules.get(name)}
     return {"lapqht_fem": __version__, "python": platform.python_version()} | loaded

@@ -79,7 +79,8 @@ def _delimiter(lines: list[str]) -> str:
 def _table(path: Path, preamble: list[str], rows: dict[int, list[str]], delimiter: str) -> Table:
     width = max(map(len, rows.values()))
     used = [i for i in range(width) if any(cells[i : i + 1] > [""] for cells in rows.values())]
-    values, marks = [], {}
+    values = []
+    marks: dict[str, tuple[int, str]] = {}
     for number, cells in rows.items():
         row = []
         for cell in (cells[i] if i < len(cells) else "" for i in used):

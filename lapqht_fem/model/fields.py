@@ -141,7 +141,7 @@ class Fields:
             values = self.coefficients[i, cells, POLARISATION] @ monomials(reference, self.degree).T
             weighted = (sector.weight * volumes * values.transpose(1, 0, 2)).reshape(3, -1)
             for j, k in np.ndindex(len(angles_deg), 2):
-                wave = PlaneWave(angle_deg=angles_deg[j], polarization="ps"[k])
+                wave = PlaneWave(angle_deg=float(angles_deg[j]), polarization="ps"[k])
                 harmonic = wave.harmonic(sector, self._wavenumber, rho.ravel(), z.ravel())
                 overlaps[i, j, k] = np.vdot(harmonic[:3], weighted)
         return overlaps

@@ -122,6 +122,11 @@ class Material(Section):
         return bulk_density(self.rs)
 
     @property
+    def plasma_energy_ev(self) -> float:
+        """ħω_p in eV, whichever key set the density."""
+        return float(np.sqrt(4 * np.pi * self.density) * HARTREE_EV)
+
+    @property
     def fermi_velocity(self) -> float:
         return float(np.cbrt(3 * np.pi**2 * self.density))
 

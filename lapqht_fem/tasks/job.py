@@ -47,7 +47,8 @@ class Job:
 
         self.progress.stage("mesh")
         with self.watch("imports"):
-            everywhere(self.comm, lambda: (require_dolfinx(), import_gmsh()))
+            everywhere(self.comm, require_dolfinx)
+            on_root(self.comm, lambda: import_gmsh().__version__)
             from ..fem.problem import Problem
         sizing = sizing_of(self.case, self.ground, resolve_core)
         with self.watch("mesh"):

@@ -13,7 +13,7 @@ from ..io.results import Result
 from ..model.case import Case
 from ..model.fields import RadialFields
 from ..model.sources import Dipole
-from ..parallel import Groups, everywhere
+from ..parallel import Groups, everywhere, released
 from ..spherical.ground_state import GroundState
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .job import Job
@@ -117,13 +117,11 @@ def _finite_elements(job: Job) -> Result:
         from ..fem.response import Response
 
         response = Response(problem, groups, job.progress, job.checkpoint)
-        try:
+        with released(groups.comm, response.close):
             if isinstance(case.source, Dipole):
                 result = _emitter(case, response)
             else:
                 result = _plane_wave(case, response, cross_section_area(case, problem.mesh))
-        finally:
-            response.close()
         result.summary |= {
             "unknowns": problem.unknowns,
             "factorisations": sum(groups.collect(job.watch.entries["factorisation"])),

@@ -1,0 +1,81 @@
+"""Runs `lapqht` as a whole process, and measures it from outside."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import lapqht_fem as lq
+
+Tables = dict[str, dict[str, Any]]
+
+
+@dataclass
+class Run:
+    seconds: float
+    megabytes: float
+    """The peak resident memory of the largest process."""
+    summaries: list[dict[str, Any]]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.summaries[0]
+
+
+def measure(tables: Tables, ranks: int = 1, repeats: int = 1) -> Run:
+    """The fastest of some runs of the case file that has these tables."""
+    return min((_once(tables, ranks) for _ in range(repeats)), key=lambda run: run.seconds)
+
+
+def _once(tables: Tables, ranks: int) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        case, out = Path(folder, "case.toml"), Path(folder, "out")
+        with case.open("w") as file:
+            for name, keys in tables.items():
+                print(
+                    f"[{name}]",
+                    *(f"{k} = {json.dumps(v)}" for k, v in keys.items()),
+                    sep="\n",
+                    file=file,
+                )
+        launcher = ["mpirun", "-n", str(ranks)] * (ranks > 1)
+        words = [
+            *launcher,
+            sys.executable,
+            "-m",
+            "lapqht_fem",
+            "run",
+            case,
+            "--out",
+            out,
+            "--quiet",
+        ]
+        start = time.perf_counter()
+        process = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, status
+        if status:
+            raise SystemExit(f"this case failed:\n{case.read_text()}")
+        result = lq.load(out)
+        summaries = [part.summary for part in result.cases.values() or [result]]
+        return Run(seconds, usage.ru_maxrss / 1024, summaries)
+
+
+def report(label: str, run: Run) -> None:
+    phases: dict[str, float] = {}
+    for summary in run.summaries:
+        for phase, seconds in summary["phase_seconds"].items():
+            phases[phase] = phases.get(phase, 0) + seconds
+    unknowns = max(summary["unknowns"] for summary in run.summaries)
+    factorisations = sum(summary["factorisations"] for summary in run.summaries)
+    print(f"{label}: {run.seconds:.1f} s, {run.megabytes:.0f} MB, {unknowns:,} unknowns, ", end="")
+    print(f"{factorisations} factorisations")
+    print(
+        "    " + ", ".join(f"{phase} {t:.2f}" for phase, t in phases.items() if t >= 0.005),
+        flush=True,
+    )

@@ -1,0 +1,118 @@
+"""Whole processes timed side by side. Name the parts to run, or none for all of them."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from measure import Run, Tables, measure, report
+
+GAPS = np.geomspace(0.4, 3, 16).round(2).tolist()
+FREQUENCIES = 401
+# The coarsest isotropic mesh, in steps of 0.1, that meets the accuracy of `compare`.
+BASELINE = {
+    "solver": {"formulation": "paper", "sweep": "direct"},
+    "mesh": {"cells": "isotropic", "size_factor": 1.2},
+}
+
+
+def case(count: int = FREQUENCIES, band: tuple[float, float] = (2, 6), **geometry: Any) -> Tables:
+    geometry = geometry or {"shape": "dimer", "electrons": 1074, "gap_nm": 1.0}
+    return {"geometry": geometry, "spectrum": {"energies_ev": np.linspace(*band, count).tolist()}}
+
+
+def gaps(values: list[float], count: int = FREQUENCIES) -> Tables:
+    return case(count, shape="dimer", electrons=1074, gap_nm=values)
+
+
+def extrapolated(run: Run) -> float:
+    """The time of a direct sweep of every frequency: only its per-frequency phases grow."""
+    total = run.seconds
+    for summary in run.summaries:
+        solved = summary["factorisations"] / (summary["last_harmonic"] + 1)
+        each = (
+            sum(summary["phase_seconds"][p] for p in ("factorisation", "solves", "loads")) / solved
+        )
+        total += each * (FREQUENCIES - summary["rows"])
+    return float(total)
+
+
+def compare(label: str, run: Run, converged: Run) -> None:
+    report(label, run)
+    shift = 1e3 * (run.summary["lsp_ev"] - converged.summary["lsp_ev"])
+    change = run.summary["peak_efficiency"] / converged.summary["peak_efficiency"] - 1
+    verdict = "equal accuracy" if abs(shift) < 0.5 and abs(change) < 2e-3 else "NOT ACCURATE ENOUGH"
+    print(f"    LSP {shift:+.2f} meV and peak {change:+.3%} from converged: {verdict}")
+
+
+def dimer() -> None:
+    converged = measure(case(11, (2.8, 3)) | {"solver": {"accuracy": "high"}})
+    default = measure(case(), repeats=3)
+    compare("default, 401 frequencies", default, converged)
+    report("default, 4001 frequencies", dense := measure(case(4001), repeats=3))
+    compare(
+        "direct, 20 frequencies",
+        direct := measure(case(20) | {"solver": {"sweep": "direct"}}),
+        converged,
+    )
+    measure(case(1, (3, 3)) | BASELINE)
+    compare("baseline, 20 frequencies", baseline := measure(case(20) | BASELINE), converged)
+    for name, run in (("direct", direct), ("baseline", baseline)):
+        seconds = extrapolated(run)
+        print(
+            f"{name} extrapolated to 401: {seconds:.0f} s, {seconds / default.seconds:.0f} × default"
+        )
+    print(f"4001 frequencies cost {dense.seconds / default.seconds:.2f} × 401")
+
+
+def sweep() -> None:
+    report("16 gaps, one rank", one := measure(gaps(GAPS)))
+    report("16 gaps, two ranks", two := measure(gaps(GAPS), ranks=2))
+    print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
+    report("baseline, 2 gaps, 2 frequencies", baseline := measure(gaps(GAPS[4::7], 2) | BASELINE))
+    seconds = extrapolated(baseline) * len(GAPS) / 2
+    print(
+        f"baseline extrapolated to 16 × 401: {seconds:.0f} s, {seconds / one.seconds:.0f} × one rank"
+    )
+
+
+def size() -> None:
+    runs = [measure(case(shape="sphere", electrons=n)) for n in (1074, 1_074_000)]
+    report("sphere, 1074 electrons", runs[0])
+    report("sphere of ten times the radius", runs[1])
+    time, memory = runs[1].seconds / runs[0].seconds, runs[1].megabytes / runs[0].megabytes
+    print(f"it takes {time:.1f} × the time and {memory:.1f} × the memory")
+
+
+def large() -> None:
+    tables = case(201, (1.5, 3.5), shape="dimer", radius_nm=20, gap_nm=1.0)
+    report("dimer of 20 nm radius, one rank", one := measure(tables))
+    report("the same, distributed over two ranks", two := measure(tables, ranks=2))
+    print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
+    print({name: one.summary[name] for name in ("lsp_ev", "peak_efficiency", "gap_field_centre")})
+
+
+def memory() -> None:
+    for count in (20, 200):
+        tables = case(
+            3, (2.7, 3.3), shape="dimer", radius_nm=2, gap_nm=np.linspace(1, 2, count).tolist()
+        )
+        tables |= {"model": {"functional": "local"}, "solver": {"max_harmonic": 0}}
+        report(f"{count} cases", measure(tables, ranks=2))
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (dimer, sweep, size, large, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    names = parser.parse_args().parts or list(parts)
+    if unknown := set(names) - parts.keys():
+        parser.error(f"no such part: {', '.join(unknown)}")
+    # Forms are compiled once for each machine, so that is kept out of the timings.
+    measure(case(1, (3, 3)))
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""Fills the form cache for the default accuracy, by solving one tiny case of each kind."""
+
+import lapqht_fem as lq
+
+SPHERE = lq.Case(
+    lq.Sphere(electrons=20),
+    lq.Spectrum(energies_ev=[2.5], field_energies_ev=[2.5]),
+    solver=lq.Solver(max_harmonic=1),
+)
+
+for functional in ("PGSLN", "hard-wall", "local"):
+    for polarization in "ps":
+        lq.run(SPHERE.replace(functional=functional, polarization=polarization))
+lq.run(SPHERE.replace(formulation="paper"))
+lq.run(SPHERE.replace(core_permittivity=2))

@@ -1,0 +1,29 @@
+import re
+import sys
+
+import pytest
+from helpers import ROOT, succeed
+
+PICTURES = {
+    "dimer": "dimer.png",
+    "sphere": "sphere.png",
+    "gap_sweep": "sweep.png",
+    "quenching": "quenching.png",
+    "dimer_modes": "dimer_modes.png",
+    "paper": "sizes.png",
+}
+
+
+@pytest.mark.parametrize("name", PICTURES)
+def test_demo_under_mpi_and_then_alone(tmp_path, name):
+    """The second run finds the stored results, and must print the same table."""
+    words = sys.executable, ROOT / "demos" / f"{name}.py", "--quick", "--out", tmp_path
+    parallel, serial = (succeed(*words, ranks=ranks).stdout for ranks in (2, 1))
+    assert parallel == serial and re.search(r"\| +\d+\.\d+", serial)
+    assert (tmp_path / PICTURES[name]).stat().st_size > 10_000
+
+
+def test_example_in_the_readme(tmp_path):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    assert "2.897" in succeed(sys.executable, "-c", example, cwd=tmp_path).stdout
+    assert (tmp_path / "dimer.png").exists()
