@@ -40,7 +40,10 @@ method = "radial"
 
 
 def make_case(geometry, energies, source=None, **keys):
-    case = lq.Case(geometry, lq.Spectrum(energies_ev=energies), source=source or lq.PlaneWave())
+    model = lq.Model(**{key: keys.pop(key) for key in ("functional", "density") if key in keys})
+    solver = lq.Solver(method=keys.pop("method", "fem"))
+    band = lq.Spectrum(energies_ev=energies)
+    case = lq.Case(geometry, band, model, source=source or lq.PlaneWave(), solver=solver)
     return case.replace(**keys)
 
 

@@ -94,6 +94,8 @@ def test_six_digits_give_the_lsp_of_the_exact_density(tmp_path, density, method)
         (table().replace("1.00000e+00,", "1.00000e+00,oops"), "line 6"),
         (table().replace("1.00000e+00,", "1.00000e+00,,"), "line 2: a value is missing"),
         (table().replace("1.00000e+00,", "nan,"), "line 6"),
+        (table().replace("1.00000e+00,", "#N/A,"), "line 6"),
+        (table().replace("0.00000e+00,", "#DIV/0!,"), "line 2"),
         ("radius_bohr,density_per_bohr3", "no rows"),
     ],
     ids=lambda value: value[:20] if len(value) < 30 else "",
@@ -113,6 +115,7 @@ def test_short_tail_is_extended_with_a_warning(tmp_path):
     ("name", "text"),
     [
         ("a.csv", "Wavelength (nm);n;k\n400;1,5;2\n800;0,5;4\n"),
+        ("a.csv", "Sample,7\nnote,wl_nm,n,k\nblue,400,1.5,2\nred,800,0.5,4\n,,,\n"),
         ("a.csv", "Wavelength (µm),n\n0.4,1.5\n0.8,0.5\n\nWavelength (µm),k\n0.4,2\n0.8,4\n"),
         ("a.txt", "# energy_eV eps1 eps2\n1.54980248 -15.75 4\n3.09960496 -1.75 6\n"),
         ("a.txt", "Im(eps)\tRe(eps)\tE (eV)\n4\t-15.75\t1.54980248\n6\t-1.75\t3.09960496\n"),

@@ -71,7 +71,8 @@ def _window(fields: Fields, pixels: int) -> tuple[Array, Array]:
 
 
 def _in_phase(values: Array) -> Array:
-    largest = values.flat[np.argmax(np.abs(values))]
+    # Of equal extremes the last is taken, so that rounding cannot flip the colours.
+    largest = values[np.abs(values) >= 0.999 * np.abs(values).max()][-1]
     return (values / (largest or 1)).real
 
 

@@ -13,7 +13,8 @@ from ..units import Array
 from .text import read_text
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
-_COMMENT = re.compile(r"[#%!]|//")
+# A spreadsheet's #N/A or #DIV/0! is a spoilt value, not a comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?])|%|(?<![A-Z0])!|//")
 # Fortran writes D for E, and drops the letter from a three-digit exponent.
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edED]([+-]?\d+)|(?<=\d{4})([+-]\d{3}))?")
 _HEADING = re.compile(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]]+)+\S*|\S+')
@@ -29,22 +30,33 @@ class Table(NamedTuple):
 
 def read_tables(path: Path) -> list[Table]:
     """One table for each block of rows that has a header of its own."""
-    lines = read_text(path).replace("\u2212", "-").split("\n")
+    lines = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-").split("\n")
     delimiter = _delimiter(lines)
     blocks: list[tuple[list[str], dict[int, list[str]]]] = [([], {})]
+    doubtful = None
     for number, line in enumerate(lines, 1):
         cells = _cells(line, delimiter)
         preamble, rows = blocks[-1]
-        if _is_row(cells, delimiter, strict=False):
+        if _is_row(cells, delimiter):
+            if doubtful:
+                raise InputError(doubtful)
             rows[number] = cells
-        elif not rows:
-            preamble.append(line)
-        elif cells:
-            if any(_NUMBER.match(cell) for cell in cells):
-                raise InputError(f"{path}, line {number}: cannot read {line.strip()[:60]!r}")
-            blocks.append(([line], {}))
+        elif cells or not rows:
+            # A line with a number is a title if a header follows, and otherwise a spoilt row.
+            spoilt = (
+                any(map(_NUMBER.match, cells)) if rows else len(cells) == 2 == _numbers(cells) + 1
+            )
+            if line.strip(f' \t"{delimiter}'):
+                text = f"{path}, line {number}: cannot read {line.strip()[:60]!r} as numbers"
+                doubtful = text if spoilt else None
+            if doubtful and rows:
+                raise InputError(doubtful)
+            blocks += [([], {})] if rows else []
+            blocks[-1][0].append(line)
     if not blocks[0][1]:
         raise InputError(f"{path} holds no rows of two or more numbers")
+    if len(blocks[0][1]) == 1 and blocks[1:] and blocks[1][1]:
+        del blocks[0]
     return [_table(path, preamble, rows, delimiter) for preamble, rows in blocks if rows]
 
 
@@ -61,32 +73,36 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _is_row(cells: list[str], delimiter: str, strict: bool) -> bool:
-    """Not `strict`, a spoilt row counts too, so that it is reported and not taken for a title."""
-    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell]
-    if strict:
-        return len(numeric) > 1 and all(numeric)
-    return (
-        len(numeric) > 1 and numeric[0] and (delimiter != " " or 2 * sum(numeric) >= len(numeric))
-    )
+def _numbers(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _is_row(cells: list[str], delimiter: str) -> bool:
+    return _numbers(cells) > (max(len(cells) / 2, 1) if delimiter == " " else 1)
 
 
 def _delimiter(lines: list[str]) -> str:
     sample = lines[:300] + lines[300 :: len(lines) // 300 + 1]
-    return max(_DELIMITERS, key=lambda d: sum(_is_row(_cells(x, d), d, True) for x in sample))
+
+    def score(delimiter: str) -> float:
+        rows = ([cell for cell in _cells(line, delimiter) if cell] for line in sample)
+        return sum(_numbers(row) / len(row) for row in rows if _is_row(row, delimiter))
+
+    return max(_DELIMITERS, key=score)
 
 
 def _table(path: Path, preamble: list[str], rows: dict[int, list[str]], delimiter: str) -> Table:
     width = max(map(len, rows.values()))
     used = [i for i in range(width) if any(cells[i : i + 1] > [""] for cells in rows.values())]
+    numeric = [i for i in used if any(_NUMBER.match("".join(c[i : i + 1])) for c in rows.values())]
     values = []
     marks: dict[str, tuple[int, str]] = {}
     for number, cells in rows.items():
         row = []
-        for cell in (cells[i] if i < len(cells) else "" for i in used):
+        for cell in (cells[i] if i < len(cells) else "" for i in numeric):
             if not (match := _NUMBER.fullmatch(cell)):
                 problem = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
-                raise InputError(f"{path}, line {number}: {problem} (rows have {len(used)} values)")
+                raise InputError(f"{path}, line {number}: {problem}")
             marks |= {mark: (number, cell) for mark in ".," if mark in cell and mark not in marks}
             row.append(float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}"))
         values.append(row)
@@ -95,9 +111,9 @@ def _table(path: Path, preamble: list[str], rows: dict[int, list[str]], delimite
             f"{path} mixes decimal marks, as in {marks['.'][1]!r} on line {marks['.'][0]} and "
             f"{marks[','][1]!r} on line {marks[','][0]}: use one, and no thousands separator"
         )
-    preamble = [unicodedata.normalize("NFKC", line).replace("\u2212", "-") for line in preamble]
     preamble = [line.lower().strip("\n #%!/") for line in preamble if line.strip(' \t,;"')]
-    return Table(_headings(preamble, delimiter, used), np.array(values).T, preamble, min(rows))
+    headings = dict(zip(used, _headings(preamble, delimiter, used), strict=True))
+    return Table([headings[i] for i in numeric], np.array(values).T, preamble, min(rows))
 
 
 def _headings(preamble: list[str], delimiter: str, used: list[int]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
 from .densities import gauss_panels
+from .locator import Locator
 from .meridian import AIR, MeridianMesh
 from .sectors import Sector
 from .sources import Dipole, PlaneWave, Source
@@ -20,8 +20,8 @@ FIELD, POLARISATION, CHARGE = slice(0, 3), slice(3, 6), slice(6, 7)
 
 def monomials(reference: Array, degree: int) -> Array:
     """Shape (points, terms), about the centre of the reference triangle, lowest degree first."""
-    x, y = (reference - 1 / 3).T
-    return np.column_stack([x ** (n - j) * y**j for n in range(degree + 1) for j in range(n + 1)])
+    x, y = (np.vander(values, degree + 1, increasing=True).T for values in (reference - 1 / 3).T)
+    return np.array([x[n - j] * y[j] for n in range(degree + 1) for j in range(n + 1)]).T
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ class Fields:
         return cells, monomials(reference, self.degree), np.arctan2(y, x), below
 
     @functools.cached_property
-    def _locator(self) -> "_Locator":
-        return _Locator(self.mesh)
+    def _locator(self) -> Locator:
+        return Locator(self.mesh)
 
     @property
     def reach_nm(self) -> float:
@@ -145,46 +145,6 @@ class Fields:
                 harmonic = wave.harmonic(sector, self._wavenumber, rho.ravel(), z.ravel())
                 overlaps[i, j, k] = np.vdot(harmonic[:3], weighted)
         return overlaps
-
-
-class _Locator:
-    """Finds the cell of a point, and its reference coordinates there."""
-
-    def __init__(self, mesh: MeridianMesh) -> None:
-        from matplotlib.tri import Triangulation
-
-        self._mesh = mesh
-        triangulation: Any = Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells[:, :3])
-        self._find, self._neighbours = triangulation.get_trifinder(), mesh.neighbours()
-
-    def __call__(self, points: Array) -> tuple[Array, Array]:
-        # Points on the axis or the mirror plane are nudged into the mesh.
-        cells = np.array(self._find(points[:, 0] + 1e-9, points[:, 1] + 1e-9))
-        reference = self._pull_back(points, cells)
-        if self._mesh.curved:
-            # Between a chord and its arc, a point belongs to a cell across that edge.
-            for _ in range(8):
-                stray = np.flatnonzero((cells >= 0) & (_depth(reference) < -1e-7))
-                (x, y), here = reference[stray].T, cells[stray]
-                beyond = self._neighbours[here, np.argmin([1 - x - y, x, y], axis=0)]
-                stray, beyond = stray[beyond >= 0], beyond[beyond >= 0]
-                cells[stray], reference[stray] = beyond, self._pull_back(points[stray], beyond)
-        return cells, np.where(cells[:, None] >= 0, reference, 1 / 3)
-
-    def _pull_back(self, points: Array, cells: Array) -> Array:
-        nodes, reference = self._mesh.points[self._mesh.cells[cells]], np.full(points.shape, 1 / 3)
-        for _ in range(6 if self._mesh.curved else 1):
-            values, slopes = self._mesh.shape_functions(reference)
-            miss = points - np.einsum("pn,pnd->pd", values, nodes)
-            jacobians = np.einsum("apn,pnd->pda", slopes, nodes)
-            reference = np.clip(
-                reference + np.linalg.solve(jacobians, miss[..., None])[..., 0], -1, 2
-            )
-        return reference
-
-
-def _depth(reference: Array) -> Array:
-    return np.minimum(reference.min(axis=1), 1 - reference.sum(axis=1))
 
 
 @dataclass(frozen=True)
