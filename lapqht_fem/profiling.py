@@ -1,13 +1,20 @@
-"""Wall time by phase of a run, for summary.json and the benchmarks."""
+"""The time and memory that a run takes."""
 
 import contextlib
+import ctypes
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 
 
+def return_free_memory() -> None:
+    """glibc keeps freed blocks, which MUMPS's large arrays would come on top of."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 class Stopwatch:
-    """Time spent in a nested phase is not counted in the phase around it."""
+    """Wall time by phase. Time spent in a nested phase does not count in the one around it."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)

@@ -1,7 +1,7 @@
 """Puts the forms together for a case, and assembles them once for each harmonic."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -44,14 +44,15 @@ class Coefficients:
         return c[0] * radial + c[1] * across, c[2] * radial + c[3] * across
 
     @functools.cached_property
+    def density_values(self) -> Array:
+        inner, density = self.domain.inner, self._density
+        if density is None:
+            return np.full_like(inner.rho, self.case.material.density)
+        return everywhere(self.domain.comm, lambda: density(inner.rho, inner.z))
+
+    @functools.cached_property
     def density(self) -> Any:
-        inner = self.domain.inner
-        uniform = np.full_like(inner.rho, self.case.material.density)
-        density = self._density
-        values = everywhere(
-            self.domain.comm, lambda: density(inner.rho, inner.z) if density else uniform
-        )
-        return inner.coefficient(values[None])[0]
+        return self.domain.inner.coefficient(self.density_values[None])[0]
 
     @functools.cached_property
     def kernel(self) -> Any:
@@ -74,15 +75,18 @@ class Discretisation:
 
     def __init__(self, coefficients: Coefficients, kind: Kind, watch: Stopwatch) -> None:
         self.case, self.domain, self.kind = coefficients.case, coefficients.domain, kind
-        self._coefficients, self.watch = coefficients, watch
+        self.coefficients, self.watch = coefficients, watch
         self.spaces = self._make_spaces()
         self._m = {
             dtype: fem.Constant(self.domain.whole.mesh, dtype(0))
             for dtype in (np.float64, np.complex128)
         }
-        self._assembled: tuple[int, dict[Block, Any]] | None = None
+        self._assembled: tuple[int, dict[Block, Any]] = -1, {}
+        self.reused = False
+        """Whether another sector of the same harmonic will follow, and need the same blocks."""
         with watch("forms"):
             self._forms = self._compile()
+        self.terms = list(dict.fromkeys(term for term, _, _ in self._forms))
 
     def _make_spaces(self) -> dict[str, Space]:
         case, domain = self.case, self.domain
@@ -134,7 +138,7 @@ class Discretisation:
 
     def _integrands(self) -> list[tuple[str, Region, Callable[..., Any]]]:
         """(term, region, integrand). `operator.coefficients` gives each term's factor."""
-        domain, c = self.domain, self._coefficients
+        domain, c = self.domain, self.coefficients
         permittivity, inverse_permeability = c.medium
         parts: list[tuple[str, Region, Callable[..., Any]]] = [
             (
@@ -164,7 +168,7 @@ class Discretisation:
         total = forms.coupling(u["E"], v["E"], u["P"], v["P"])
         if self.kind == "azimuthal":
             return total
-        kernel = self._coefficients.kernel
+        kernel = self.coefficients.kernel
         if not isinstance(kernel, PaperKernel | SymmetricKernel):
             return total + forms.pressure(kernel * u["P"].div, v["P"])
         P, F, O = u["P"], u["F"], u["O"]
@@ -176,16 +180,17 @@ class Discretisation:
         total += forms.gradient_of_divergence(P, F, v["O"])
         return total + forms.multiplier(kernel, P, F, O, v["F"])
 
-    def blocks(self, m: int) -> dict[Block, Any]:
+    def blocks(self, m: int) -> Iterator[tuple[Block, Any]]:
         """This rank's rows of each block, with global columns and no boundary conditions."""
-        if self._assembled is None or self._assembled[0] != m:
-            self.release()
-            self.select(m)
-            self._assembled = m, {block: _assemble(form) for block, form in self._forms.items()}
-        return self._assembled[1]
-
-    def release(self) -> None:
-        self._assembled = None
+        self.select(m)
+        if self._assembled[0] != m:
+            self._assembled = m, {}
+        cache = self._assembled[1]
+        for block, form in self._forms.items():
+            matrix = cache.pop(block) if block in cache else _assemble(form)
+            if self.reused:
+                cache[block] = matrix
+            yield block, matrix
 
     def fixed(self, sector: Sector) -> dict[str, Array]:
         """For each space, a mask of the owned unknowns that boundary conditions set to zero."""
@@ -216,11 +221,9 @@ def _assemble(form: Any) -> Any:
     local = np.arange(columns.size_local + columns.num_ghosts, dtype=np.int32)
     indices = columns.local_to_global(local).astype(np.int32)[matrix.indices[: pointers[-1]]]
     data = matrix.data[: pointers[-1]].copy()
-    block = scipy.sparse.csr_array(
+    return scipy.sparse.csr_array(
         (data, indices, pointers.astype(np.int32)), shape=(rows, columns.size_global)
     )
-    block.eliminate_zeros()
-    return block
 
 
 def assemble_load(form: Any, owned: int) -> Array:

@@ -30,8 +30,9 @@ class Region:
         self.reference, self.weights = basix.make_quadrature(
             basix.CellType.triangle, self.quadrature_degree
         )
-        points, _ = self.meridian.map(self.reference, self.cells)
+        points, jacobians = self.meridian.map(self.reference, self.cells)
         self.rho, self.z = points.reshape(2, -1)
+        self.volumes = self.rho * (np.abs(jacobians) * self.weights).ravel()
         self.dx = ufl.dx(self.mesh, metadata={"quadrature_degree": self.quadrature_degree})
         self.x = ufl.SpatialCoordinate(self.mesh)
 

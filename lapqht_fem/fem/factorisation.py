@@ -6,6 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..errors import ComputationError
+from ..profiling import return_free_memory
 from ..units import HARTREE_EV, Array
 from .operator import Operator
 
@@ -16,6 +17,11 @@ _MUMPS_OPTIONS = {6: 0, 7: 0, 8: 0, 12: 1}
 _PIVOT_THRESHOLD = 1e-3
 _SPARE_MEMORY_PERCENT = (30, 300)
 _BACKWARD_ERROR = 1e-9
+_ROWS_AT_ONCE = 1000
+
+
+def _indices(values: Array) -> Array:
+    return np.asarray(values, PETSc.IntType)
 
 
 class Factorisation:
@@ -42,24 +48,38 @@ class Factorisation:
         )
 
     def _load(self, omega: complex, spare_memory: int) -> None:
-        rows = self._operator.matrix(omega)
-        csr = (
-            *(np.asarray(part, PETSc.IntType) for part in (rows.indptr, rows.indices)),
-            rows.data,
-        )
+        operator = self._operator
         if self._matrix is None:
-            self._create(csr, spare_memory)
-            return
-        self._matrix.setValuesCSR(*csr)
+            self._create(spare_memory)
+        self._matrix.zeroEntries()
+        factors = operator.coefficients(np.array([omega]))[0]
+        for factor, term in zip(factors, operator.terms.values(), strict=True):
+            # A few rows at a time, so that no complex copy of a whole term is made.
+            for start in range(0, operator.local_size, _ROWS_AT_ONCE):
+                pointers = term.indptr[start : start + _ROWS_AT_ONCE + 1]
+                entries = slice(pointers[0], pointers[-1])
+                rows = operator.owned.start + start + np.arange(len(pointers) - 1)
+                self._matrix.setValuesIJV(
+                    _indices(pointers - pointers[0]),
+                    _indices(term.indices[entries]),
+                    factor * term.data[entries],
+                    addv=True,
+                    rowmap=_indices(rows),
+                )
         self._matrix.assemble()
         self._solver.setOperators(self._matrix)
+        return_free_memory()
 
-    def _create(self, csr: tuple[Array, ...], spare_memory: int) -> None:
-        operator = self._operator
-        sizes = (operator.local_size, operator.size)
+    def _create(self, spare_memory: int) -> None:
+        operator, pattern = self._operator, self._operator.pattern()
+        sizes, csr = (
+            (operator.local_size, operator.size),
+            (_indices(pattern.indptr), _indices(pattern.indices[: pattern.nnz])),
+        )
         self._matrix = PETSc.Mat()
         if operator.symmetric:
             self._matrix.createSBAIJ((sizes, sizes), 1, csr=csr, comm=operator.comm)
+            self._matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
         else:
             self._matrix.createAIJ((sizes, sizes), csr=csr, comm=operator.comm)
         self._solver = PETSc.KSP().create(operator.comm)
@@ -115,3 +135,4 @@ class Factorisation:
             self._solver.destroy()
             self._matrix.destroy()
             self._matrix = self._solver = None
+            return_free_memory()

@@ -40,6 +40,25 @@ class LoadForms:
         """The local rows on which loads act. Load vectors hold only these."""
         return np.r_[tuple(operator.slices[name] for name in self.names)]
 
+    def noise(self, operator: Operator, weights: dict[str, Array], seed: int) -> Array:
+        """A load whose overlap with x has the mean square Σ weight · xᴴMx, over the terms M.
+
+        It is a function of position alone, so it is the same on any number of ranks.
+        """
+        discretisation = self._discretisation
+        wavenumbers = np.random.default_rng(seed).uniform(300, 1000, (3, 2))
+
+        def harmonic(rho: Array, z: Array, fluid: bool) -> Array:
+            variance = weights["inertia" if fluid else "bound"]
+            variance = variance / discretisation.spaces["P" if fluid else "Q"].region.volumes
+            if fluid:
+                variance = variance / discretisation.coefficients.density_values
+            return np.vstack([np.sqrt(variance) * np.exp(1j * (wavenumbers @ [rho, z])), 0 * rho])
+
+        load = np.zeros(operator.local_size, complex)
+        load[self.support(operator)] = self.assemble(operator, harmonic)
+        return load
+
     def assemble(self, operator: Operator, harmonic: Harmonic) -> Array:
         self._discretisation.select(operator.sector.m)
         parts = []

@@ -25,7 +25,7 @@ The last two are the denominator and numerator of a sphere's Feibelman d.
 class Observables:
     def __init__(self, operator: Operator, forms: LoadForms, reach: float) -> None:
         """`reach` is the radius of a ball that holds the polarisations and the source."""
-        self.operator, self._forms = operator, forms
+        self.operator, self.forms = operator, forms
         self.support = forms.support(operator)
         case, sector = operator.case, operator.sector
         self._source, self._index = case.source, np.sqrt(case.material.background_permittivity)
@@ -72,7 +72,7 @@ class Observables:
 
                 return sector.project(rows, z)
 
-            return self._forms.assemble(self.operator, harmonic)
+            return self.forms.assemble(self.operator, harmonic)
 
         return [probe(0), probe(1)]
 
@@ -80,12 +80,12 @@ class Observables:
         k, sector, source = self._index * omega / LIGHT_SPEED, self.operator.sector, self._source
         if isinstance(source, PlaneWave):
             return self._plane_wave(source, k)
-        load = self._forms.assemble(self.operator, lambda *at: source.harmonic(sector, k, *at))
+        load = self.forms.assemble(self.operator, lambda *at: source.harmonic(sector, k, *at))
         return load / self._index**2
 
     def _plane_wave(self, wave: PlaneWave, k: float) -> Array:
         sector = self.operator.sector
-        return self._forms.assemble(
+        return self.forms.assemble(
             self.operator, lambda rho, z, _: wave.harmonic(sector, k, rho, z)
         )
 

@@ -1,6 +1,5 @@
 """The system matrix of one sector: constant sparse terms, each with a factor f(ω)."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -55,8 +54,23 @@ class Operator:
             self._counts = np.array(self.comm.allgather(self.local_size))
             self.size, start = int(self._counts.sum()), int(self._counts[: self.comm.rank].sum())
             self.owned = slice(start, start + self.local_size)
-            self.terms = self._restricted_terms()
+        self.names = discretisation.terms
+        self._terms: dict[str, Any] | None = None
+        self._build()
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """Collective, if they have been released and must be assembled again."""
+        return self._terms or self._build()
+
+    def release(self) -> None:
+        self._terms = None
+
+    def _build(self) -> dict[str, Any]:
+        with self.watch("assembly"):
+            self._terms = self._restricted_terms()
             self.scale = self._equilibrate()
+        return self._terms
 
     def _restricted_terms(self) -> dict[str, Any]:
         numbering = {}
@@ -65,19 +79,28 @@ class Operator:
             numbers[self._free[name]] = np.arange(self.owned.start, self.owned.stop)[
                 self.slices[name]
             ]
-            numbering[name] = np.concatenate(self.comm.allgather(numbers)), numbers
-        entries: dict[str, list[tuple[Array, Array, Array]]] = {}
-        for (term, row, column), block in self.discretisation.blocks(self.sector.m).items():
-            rows = np.repeat(numbering[row][1], np.diff(block.indptr))
-            columns = numbering[column][0][block.indices]
-            kept = (rows >= 0) & (columns >= 0)
-            entries.setdefault(term, []).append((block.data[kept], rows[kept], columns[kept]))
-        terms = {}
-        for term, parts in entries.items():
-            data, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-            shape = self.local_size, self.size
-            terms[term] = scipy.sparse.csr_array((data, (rows - self.owned.start, columns)), shape)
-        return terms
+            numbering[name] = np.concatenate(self.comm.allgather(numbers))
+        rows: dict[str, dict[str, Any]] = {}
+        for (term, row, column), block in self.discretisation.blocks(self.sector.m):
+            part = self._restricted(block, row, numbering[column])
+            earlier = rows.setdefault(term, {}).get(row)
+            rows[term][row] = part if earlier is None else earlier + part
+
+        def stacked(parts: dict[str, Any]) -> Any:
+            empty = {n: scipy.sparse.csr_array((len(f), self.size)) for n, f in self._free.items()}
+            return scipy.sparse.vstack(list((empty | parts).values()), format="csr")
+
+        return {term: stacked(rows.pop(term)) for term in self.names}
+
+    def _restricted(self, block: Any, row: str, numbering: Array) -> Any:
+        """A block's free rows, with its free columns moved to their place in the whole system."""
+        block = block[self._free[row]]
+        columns = numbering[block.indices]
+        data, shape = np.where(columns < 0, 0, block.data), (block.shape[0], self.size)
+        part = scipy.sparse.csr_array((data, np.maximum(columns, 0), block.indptr), shape)
+        part.eliminate_zeros()
+        part.sort_indices()
+        return part
 
     def _equilibrate(self) -> Array:
         """Ruiz's iteration: the raw entries span some twenty orders of magnitude."""
@@ -111,45 +134,27 @@ class Operator:
         material = self.case.material
         one = np.ones(len(omegas))
         factors = {"curl": (LIGHT_SPEED / omegas) ** 2, "field": one, "static": one}
-        if "inertia" in self.terms:
+        if "inertia" in self.names:
             factors["inertia"] = -material.inertia(omegas)
-        if "bound" in self.terms:
+        if "bound" in self.names:
             inside = material.core if self.case.has_fluid else material.local_permittivity
             contrast = inside(omegas) - material.background_permittivity
             factors["bound"] = 4 * np.pi / np.where(contrast == 0, 1e-14, contrast)
-        return np.column_stack([factors[term] for term in self.terms]).astype(complex)
+        return np.column_stack([factors[term] for term in self.names]).astype(complex)
 
     def losses(self, omegas: Array) -> dict[str, Array]:
         """For each polarisation term M, the factor of xᴴMx in Im ∫ P·E*."""
-        factors = dict(zip(self.terms, self.coefficients(omegas).T, strict=True))
-        return {term: -factors[term].imag for term in POLARISATIONS if term in self.terms}
+        factors = dict(zip(self.names, self.coefficients(omegas).T, strict=True))
+        return {term: -factors[term].imag for term in POLARISATIONS if term in self.names}
 
-    def matrix(self, omega: complex) -> Any:
-        """This rank's rows: only the upper triangle if the operator is symmetric."""
-        pattern, parts = self._pattern
-        data = np.zeros(pattern.nnz, complex)
-        for factor, (places, values) in zip(
-            self.coefficients(np.array([omega]))[0], parts, strict=True
-        ):
-            data[places] += factor * values
-        return scipy.sparse.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
-
-    @functools.cached_property
-    def _pattern(self) -> tuple[Any, list[tuple[Array, Array]]]:
-        """The entries of all terms together, and the place and value of each term's."""
-        marks, values = [], []
-        for bit, term in enumerate(self.terms.values()):
-            rows = np.repeat(
-                np.arange(self.owned.start, self.owned.stop, dtype=np.int32), np.diff(term.indptr)
-            )
-            kept = term.indices >= rows * self.symmetric
-            flags = kept.astype(np.int8) << bit
-            marks.append(scipy.sparse.csr_array((flags, term.indices, term.indptr), term.shape))
-            values.append(term.data[kept])
-        # The sum drops its zeros, and its bits say which terms hold each entry.
-        pattern: Any = sum(marks[1:], marks[0])
-        places = [np.flatnonzero(pattern.data & (1 << bit)) for bit in range(len(marks))]
-        return pattern, list(zip(places, values, strict=True))
+    def pattern(self) -> Any:
+        """Where this rank's rows have entries: only in the upper triangle, if T is symmetric."""
+        marks, owned = [], np.arange(self.owned.start, self.owned.stop, dtype=np.int32)
+        for term in self.terms.values():
+            kept = term.indices >= np.repeat(owned * self.symmetric, np.diff(term.indptr))
+            marks.append(scipy.sparse.csr_array((kept, term.indices, term.indptr), term.shape))
+        # The sum drops what is false.
+        return sum(marks[1:], marks[0])
 
     def gather(self, local: Array) -> Array:
         """The whole of a distributed vector, or of a block of columns, on every rank."""

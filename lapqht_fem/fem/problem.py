@@ -1,5 +1,6 @@
 """One case on one group of ranks: builds the operator of any sector on demand."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,19 +43,18 @@ class Problem:
             self._kinds[kind] = discretisation, LoadForms(discretisation)
         return self._kinds[kind]
 
-    def operator(self, sector: Sector) -> Operator:
-        operator = Operator(self.forms(sector)[0], sector)
+    def operator(self, sector: Sector, later: Sequence[Sector] = ()) -> Operator:
+        """The assembly is kept only if one of the `later` sectors can use it."""
+        discretisation = self.forms(sector)[0]
+        discretisation.reused = any((s.m, kind_of(s)) == (sector.m, kind_of(sector)) for s in later)
+        operator = Operator(discretisation, sector)
         self.unknowns = max(self.unknowns, operator.size)
         return operator
 
-    def observables(self, sector: Sector) -> Observables:
+    def observables(self, sector: Sector, later: Sequence[Sector]) -> Observables:
         source = self.case.source
         reach = self.reach + (np.hypot(*source.position) if isinstance(source, Dipole) else 0)
-        return Observables(self.operator(sector), self.forms(sector)[1], reach)
-
-    def release_blocks(self) -> None:
-        for discretisation, _ in self._kinds.values():
-            discretisation.release()
+        return Observables(self.operator(sector, later), self.forms(sector)[1], reach)
 
     def extinction_bound(self, sectors: list[Sector], omegas: Array) -> Array:
         """The most that these sectors can remove from a plane wave: all electrons on resonance.

@@ -24,7 +24,7 @@ class Projection:
         self._loads = self._interpolate_loads()
         self._storage = np.empty((128, self._operator.local_size))
         self.size = 0
-        self._terms = np.zeros((len(self._operator.terms), 0, 0), complex)
+        self._terms = np.zeros((len(self._operator.names), 0, 0), complex)
         self._projected_loads = np.zeros((*self._loads.shape[:2], 0), complex)
         # Random functionals of the residual: their products with the load and with each term.
         self._sensors = np.zeros((0, self._operator.local_size), complex)
@@ -170,7 +170,7 @@ class Projection:
 
     def norms(self, coordinates: Array, weights: dict[str, Array]) -> Array:
         """Σ weight · xᴴMx over the named terms M."""
-        terms = dict(zip(self._operator.terms, self._terms, strict=True))
+        terms = dict(zip(self._operator.names, self._terms, strict=True))
         squares = (
             weight * ((coordinates.conj() @ terms[name]) * coordinates).sum(axis=1).real
             for name, weight in weights.items()

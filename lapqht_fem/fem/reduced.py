@@ -67,7 +67,9 @@ class ReducedSweep:
             return self._projection.expand(coordinates[0])
 
     def release(self) -> None:
+        """The projection stands alone. Should it need more vectors, the terms are rebuilt."""
         self._factors.close()
+        self._operator.release()
         self._rounds_left = 0
 
     def _converge(
@@ -139,18 +141,15 @@ class ReducedSweep:
 
     def _weights(self, shift: complex) -> dict[str, Array]:
         factors = np.abs(self._operator.coefficients(np.array([shift]))).T
-        pairs = zip(self._operator.terms, factors, strict=True)
+        pairs = zip(self._operator.names, factors, strict=True)
         return {term: factor for term, factor in pairs if term in POLARISATIONS}
 
     def _sensors(self, shift: complex) -> Array:
         """Rows gᵀT(σ)⁻¹, with g random so that they measure the energy norm of T(σ)⁻¹r."""
-        operator, generator = self._operator, np.random.default_rng([len(self._shifts), 0])
-        energy = sum(
-            weight * operator.terms[term].diagonal(operator.owned.start)
-            for term, weight in self._weights(shift).items()
-        )
-        noise = np.exp(2j * np.pi * generator.random((_SENSORS, operator.size)))[:, operator.owned]
-        return self._factors.solve_transposed(np.sqrt(energy) * noise)
+        forms, weights = self.observables.forms, self._weights(shift)
+        seeds = range(_SENSORS * len(self._shifts), _SENSORS * (len(self._shifts) + 1))
+        noise = np.array([forms.noise(self._operator, weights, seed) for seed in seeds])
+        return self._factors.solve_transposed(noise)
 
     def _width(self, omegas: Array) -> Array:
         """How near to the real axis a resonance can lie."""

@@ -50,8 +50,8 @@ class Response:
     def spectrum(self) -> Array:
         total = np.zeros((len(self._omegas), COLUMNS), complex)
         for sectors in self._harmonics(total):
-            for sector in sectors:
-                total += self._solve_sector(sector, total, last=sector == sectors[-1])
+            for done, sector in enumerate(sectors, 1):
+                total += self._solve_sector(sector, total, sectors[done:])
         return total
 
     def _harmonics(self, total: Array) -> Iterator[list[Sector]]:
@@ -82,11 +82,9 @@ class Response:
             f"{shares[-1]:.1e}. Move the dipole from the surface, or onto the axis"
         )
 
-    def _solve_sector(self, sector: Sector, others: Array, last: bool) -> Array:
+    def _solve_sector(self, sector: Sector, others: Array, later: list[Sector]) -> Array:
         self._progress.stage(f"harmonic {sector.m}")
-        observables = self._problem.observables(sector)
-        if last:
-            self._problem.release_blocks()
+        observables = self._problem.observables(sector, later)
         sweep = (
             DirectSweep(observables)
             if self.direct
