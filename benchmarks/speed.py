@@ -8,11 +8,9 @@ from measure import Run, Tables, measure, report
 
 GAPS = np.geomspace(0.4, 3, 16).round(2).tolist()
 FREQUENCIES = 401
-# The coarsest isotropic mesh, in steps of 0.1, that meets the accuracy of `compare`.
-BASELINE = {
-    "solver": {"formulation": "paper", "sweep": "direct"},
-    "mesh": {"cells": "isotropic", "size_factor": 1.2},
-}
+BASELINE = {"solver": {"formulation": "paper", "sweep": "direct"}, "mesh": {"cells": "isotropic"}}
+# The baseline at its best: about the coarsest mesh that still has the accuracy of `compare`.
+COARSENED = BASELINE | {"mesh": {"cells": "isotropic", "size_factor": 1.7}}
 
 
 def case(count: int = FREQUENCIES, band: tuple[float, float] = (2, 6), **geometry: Any) -> Tables:
@@ -49,19 +47,13 @@ def dimer() -> None:
     default = measure(case(), repeats=3)
     compare("default, 401 frequencies", default, converged)
     report("default, 4001 frequencies", dense := measure(case(4001), repeats=3))
-    compare(
-        "direct, 20 frequencies",
-        direct := measure(case(20) | {"solver": {"sweep": "direct"}}),
-        converged,
-    )
-    measure(case(1, (3, 3)) | BASELINE)
-    compare("baseline, 20 frequencies", baseline := measure(case(20) | BASELINE), converged)
-    for name, run in (("direct", direct), ("baseline", baseline)):
+    print(f"    {dense.seconds / default.seconds:.2f} × the time of 401")
+    measure(case(1, (3, 3)) | COARSENED)
+    rivals = {"direct": {"solver": {"sweep": "direct"}}, "coarsened baseline": COARSENED}
+    for name, settings in (rivals | {"baseline": BASELINE}).items():
+        compare(f"{name}, 20 frequencies", run := measure(case(20) | settings), converged)
         seconds = extrapolated(run)
-        print(
-            f"{name} extrapolated to 401: {seconds:.0f} s, {seconds / default.seconds:.0f} × default"
-        )
-    print(f"4001 frequencies cost {dense.seconds / default.seconds:.2f} × 401")
+        print(f"    extrapolated to 401: {seconds:.0f} s, {seconds / default.seconds:.0f} × default")
 
 
 def sweep() -> None:

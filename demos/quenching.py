@@ -12,9 +12,9 @@ PANELS = {"total_rate": "Total rate / bare rate", "quantum_yield": "Quantum yiel
 def main() -> None:
     arguments = options("quenching", __doc__)
     gaps = [2.0] if arguments.quick else [1.0, 2.0, 4.0]
-    energies = np.linspace(2, 2.6, 7) if arguments.quick else np.linspace(1.5, 4.5, 151)
+    energies = np.linspace(2, 2.6, 7) if arguments.quick else np.linspace(1.5, 4, 126)
     case = lq.Case(
-        lq.Dimer(radius_nm=5, gap_nm=2), lq.Spectrum(energies_ev=energies), source=lq.Dipole()
+        lq.Dimer(radius_nm=3, gap_nm=2), lq.Spectrum(energies_ev=energies), source=lq.Dipole()
     )
     cases = lq.Sweep(case, gap_nm=gaps, functional=["PGSLN", "local"])
     sweep = lq.run(cases, arguments.out, overwrite=arguments.overwrite, progress=True)

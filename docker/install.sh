@@ -15,7 +15,7 @@ rm -rf "$source/build"
 
 useradd --uid 1000 --no-create-home --home-dir /tmp lapqht
 mkdir -p "$LAPQHT_CACHE_DIR" /results
-/opt/venv/bin/python "$source/docker/precompile.py"
+mpirun -n 2 python "$source/docker/precompile.py"
 
 # --user may name anyone.
 chmod -R a+rX "$source"

@@ -5,7 +5,7 @@ import lapqht_fem as lq
 SPHERE = lq.Case(
     lq.Sphere(electrons=20),
     lq.Spectrum(energies_ev=[2.5], field_energies_ev=[2.5]),
-    solver=lq.Solver(max_harmonic=1),
+    solver=lq.Solver(max_harmonic=1, ranks_per_solve=2),
 )
 
 for functional in ("PGSLN", "hard-wall", "local"):

@@ -1,6 +1,7 @@
 """The `lapqht` command. Numerical libraries are imported only once a command needs them."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -134,6 +135,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Idle BLAS threads spin, and would take cores from the other ranks.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Imports make objects by the hundred thousand, and none of them is garbage.
+    gc.set_threshold(100_000)
     handler = signal.signal(signal.SIGINT, _interrupt)
     try:
         with warnings.catch_warnings():

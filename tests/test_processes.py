@@ -55,7 +55,7 @@ def one_rank(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("ranks", "extra"),
-    [(2, ""), (3, ""), (2, "ranks_per_solve = 1"), (3, 'sweep = "direct"\nranks_per_solve = 2')],
+    [(2, ""), (3, ""), (2, 'sweep = "direct"'), (3, 'sweep = "direct"\nranks_per_solve = 2')],
 )
 def test_every_number_of_ranks_gives_the_same_spectrum(tmp_path, one_rank, ranks, extra):
     succeed(

@@ -84,6 +84,8 @@ class Discretisation:
         self._assembled: tuple[int, dict[Block, Any]] = -1, {}
         self.reused = False
         """Whether another sector of the same harmonic will follow, and need the same blocks."""
+        # A rank that holds all rows of a symmetric matrix gets half its blocks by transposing.
+        self._mirrored = self.case.solver.formulation == "symmetric" and self.domain.comm.size == 1
         with watch("forms"):
             self._forms = self._compile()
         self.terms = list(dict.fromkeys(term for term, _, _ in self._forms))
@@ -128,7 +130,7 @@ class Discretisation:
             blocks = ufl.extract_blocks(integrand(trial, test) * region.x[0] * region.dx)
             for row, forms_in_row in zip(names, blocks, strict=False):
                 for column, form in zip(names, forms_in_row, strict=False):
-                    if form is not None:
+                    if form is not None and not (self._mirrored and column < row):
                         compiled[term, row, column] = self.compile(form, real)
         return compiled
 
@@ -191,6 +193,9 @@ class Discretisation:
             if self.reused:
                 cache[block] = matrix
             yield block, matrix
+            term, row, column = block
+            if self._mirrored and row != column:
+                yield (term, column, row), matrix.T.tocsr()
 
     def fixed(self, sector: Sector) -> dict[str, Array]:
         """For each space, a mask of the owned unknowns that boundary conditions set to zero."""

@@ -10,7 +10,7 @@ from ..model.sectors import Sector
 from ..units import LIGHT_SPEED, Array
 from .assembly import Discretisation
 
-_SCALING_STEPS = 4
+_SCALING_STEPS = 3
 POLARISATIONS = {"inertia": "P", "bound": "Q"}
 """The terms that hold the material's dispersion and loss, and the unknown that each acts on."""
 

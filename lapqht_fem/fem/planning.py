@@ -64,7 +64,7 @@ def estimate_cost(sizing: Sizing) -> Cost:
             f"this case needs about {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}: "
             "check its sizes, kappa_per_bohr, energies_ev and size_factor"
         )
-    return Cost(int(unknowns), int(250 + unknowns * 2e-3 * k))
+    return Cost(int(unknowns), int(200 + unknowns * 1.8e-3 * k))
 
 
 def _has_higher_harmonics(case: Case) -> bool:

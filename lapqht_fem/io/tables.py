@@ -36,7 +36,7 @@ def read_tables(path: Path) -> list[Table]:
     doubtful = None
     for number, line in enumerate(lines, 1):
         cells = _cells(line, delimiter)
-        preamble, rows = blocks[-1]
+        rows = blocks[-1][1]
         if _is_row(cells, delimiter):
             if doubtful:
                 raise InputError(doubtful)
