@@ -53,7 +53,9 @@ def dimer() -> None:
     for name, settings in (rivals | {"baseline": BASELINE}).items():
         compare(f"{name}, 20 frequencies", run := measure(case(20) | settings), converged)
         seconds = extrapolated(run)
-        print(f"    extrapolated to 401: {seconds:.0f} s, {seconds / default.seconds:.0f} × default")
+        print(
+            f"    extrapolated to 401: {seconds:.0f} s, {seconds / default.seconds:.0f} × default"
+        )
 
 
 def sweep() -> None:

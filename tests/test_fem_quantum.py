@@ -141,3 +141,10 @@ def test_distant_dipole_sees_a_quantum_sphere_as_its_polarisability():
     k = energy / 197.327
     expected = 3 * area / (8 * np.pi * k**4) * 4 * (1 + (k * distance) ** 2) / distance**6
     assert (near["total_rate"] - near["radiative_rate"])[0] == approx(expected, rel=0.03)
+
+
+def test_dipole_in_the_tail_has_a_finite_rate_and_a_warning():
+    case = sphere([2.5], electrons=20, source=lq.Dipole(z_nm=0.85), functional="TFvW")
+    with pytest.warns(lq.AccuracyWarning, match="electron tail"):
+        coarse, fine = (lq.run(case.replace(size_factor=s))["total_rate"][0] for s in (1, 0.6))
+    assert coarse == approx(fine, rel=5e-3)

@@ -20,6 +20,7 @@ from .job import Job
 
 _RANKS_PER_REDUCED_SOLVE = 4
 _ENERGY_IMBALANCE = 0.01
+_DENSE_TAIL = 1e-3
 
 
 def compute_spectrum(job: Job) -> Result:
@@ -32,6 +33,13 @@ def compute_spectrum(job: Job) -> Result:
         if not np.isfinite(column).all():
             raise ComputationError(f"{name} is not finite at every energy")
     result.summary |= critical_energy(job)
+    if isinstance(case.source, Dipole) and case.structure and job.ground:
+        share = float(job.ground(*map(np.array, case.source.position))) / case.material.density
+        if share > _DENSE_TAIL:
+            warn(
+                f"the dipole lies in the electron tail, at {share:.1%} of the bulk density: its "
+                "rates leave out the emitter's size and any transfer of charge"
+            )
     return result
 
 
