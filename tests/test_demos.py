@@ -27,3 +27,9 @@ def test_example_in_the_readme(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     assert "2.897" in succeed(sys.executable, "-c", example, cwd=tmp_path).stdout
     assert (tmp_path / "dimer.png").exists()
+
+
+def test_examples_in_the_manual(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+    succeed(sys.executable, "-c", "\n".join(blocks), cwd=tmp_path)
+    assert (tmp_path / "sphere.vtu").exists()

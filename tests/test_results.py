@@ -131,3 +131,10 @@ def test_format_1_fields_give_the_stored_gap_field():
 def test_plot_overlays_spectra():
     results = [lq.load(DATA / "format-1" / name) for name in ("dimer", "sweep")]
     assert len(lq.plot_results(results).axes[0].lines) == 3
+
+
+def test_format_1_is_still_recognised_as_the_same_case(tmp_path):
+    shutil.copytree(DATA / "format-1" / "convergence", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "spectrum.png").touch()
+    case = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
+    assert lq.converge(case, tmp_path).summary == lq.load(DATA / "format-1" / "convergence").summary
