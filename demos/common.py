@@ -1,6 +1,7 @@
 """The options, colours and printing that the demos share."""
 
 import argparse
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 import lapqht_fem as lq
+from lapqht_fem.parallel import describe
 
 COLOURS = {"TFvW": "#d55e00", "PGS": "#e69f00", "PGSL": "#009e73", "PGSLN": "#0072b2"}
 COLOURS |= {"TD-LDA": "black", "local": "0.5", "hard-wall": "#cc79a7"}
@@ -20,6 +22,13 @@ plt.rcParams.update(
     {"figure.constrained_layout.use": True, "legend.frameon": False, "font.size": 10}
 )
 warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
+
+
+def _report(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+    print(f"error: {describe(error)}", file=sys.stderr)
+
+
+sys.excepthook = _report
 
 
 def options(name: str, description: str | None) -> argparse.Namespace:

@@ -28,8 +28,10 @@ inside() {
         exec chroot --userspec="$user" "$root" env -i "$@"' - "$root" "$1" "${settings[@]}" "${@:2}"
 }
 
-# REPLAY_ENV passes settings such as a package proxy's to the installation.
-inside 0:0 ${REPLAY_ENV:-} bash /opt/lapqht/docker/install.sh
+# The root reaches package servers as this machine does, through any proxy it trusts.
+cp /etc/hosts "$root/etc/hosts"
+cp /etc/ssl/certs/ca-certificates.crt "$root/etc/host-certificates.crt"
+inside 0:0 PIP_CERT=/etc/host-certificates.crt bash /opt/lapqht/docker/install.sh
 forms=$(ls "$root/opt/forms" | wc -l)
 inside 1000:1000 "${default[@]}"
 inside 4242:4242 mpirun -n 2 python /opt/lapqht/demos/dimer.py --quick --out /results/other

@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--overwrite", action="store_true", help="replace an existing file")
     sub = command("plot", "redraw a stored result, or overlay several", _plot)
     sub.add_argument("folders", type=Path, nargs="+", metavar="DIR")
-    sub.add_argument("--out", type=Path, default=Path("plot.png"), help="default: plot.png")
+    sub.add_argument("--out", type=Path, help="default: in place for one DIR, else plot.png")
     sub = command("export", "write stored fields as .vtu files for ParaView", _export)
     sub.add_argument("folder", type=Path, metavar="DIR")
     sub.add_argument("--out", type=Path, metavar="DIR", help="default: the result's own folder")
@@ -91,12 +91,14 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     from .io.plots import plot_results
-    from .io.results import load
+    from .io.results import STEMS, load
 
     folders, out = arguments.folders, arguments.out
+    results = [load(folder) for folder in folders]
+    if out is None:
+        out = Path("plot.png") if folders[1:] else folders[0] / f"{STEMS[results[0].kind]}.png"
     out = out / "plot.png" if out.is_dir() else out
-    labels = [str(folder) for folder in folders] if len(folders) > 1 else None
-    plot_results([load(folder) for folder in folders], out, labels)
+    plot_results(results, out, [str(folder) for folder in folders] if folders[1:] else None)
     print(f"Wrote {out}")
 
 

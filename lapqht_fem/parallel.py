@@ -159,18 +159,19 @@ class Groups:
         from mpi4py import MPI
 
         counter, number = MPI.Win.Allocate(8, 8, comm=self.parent), np.zeros(1, np.int64)
-        counter.Lock(self.parent.rank)
+        # One epoch throughout: taking a lock would wait until the first rank left its solver.
+        counter.Lock_all(MPI.MODE_NOCHECK)
         counter.Put(np.array([self.count], np.int64), self.parent.rank)
-        counter.Unlock(self.parent.rank)
+        counter.Flush_all()
         self.parent.Barrier()
         ticket = self.index
         while ticket < total:
             yield ticket
             if self.comm.rank == 0:
-                counter.Lock(0, MPI.LOCK_SHARED)
                 counter.Fetch_and_op(np.ones(1, np.int64), number, 0)
-                counter.Unlock(0)
+                counter.Flush(0)
             ticket = self.comm.bcast(int(number[0]))
+        counter.Unlock_all()
         counter.Free()
 
 

@@ -7,13 +7,22 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from .errors import ComputationError, InputError, warn
+from .fem.backend import require_dolfinx
 from .io.files import FORMAT_VERSION
 from .io.folders import CaseFolder, claim_sweep
 from .io.records import fingerprint
 from .io.results import Result, gather, load, save
 from .model.case import Case
 from .model.sweep import Sweep
-from .parallel import Groups, describe, failing_together, on_root, single_threaded, world
+from .parallel import (
+    Groups,
+    describe,
+    everywhere,
+    failing_together,
+    on_root,
+    single_threaded,
+    world,
+)
 from .progress import Progress
 from .tasks import preflight
 from .tasks.convergence import compute_convergence
@@ -120,6 +129,8 @@ class Study:
 
     def _share_out(self, cases: dict[str, Case]) -> dict[str, Result | str]:
         """A free group takes the costliest case that is left, so none waits long at the end."""
+        if self._kind != "ground-state" and any(c.solver.method == "fem" for c in cases.values()):
+            everywhere(self._comm, require_dolfinx)
         preflight.share_ground_states(self._comm, list(cases.values()))
         costs = preflight.costs(self._comm, self._kind, cases)
         names = sorted(cases, key=lambda name: -(costs[name] or [0])[0])

@@ -30,6 +30,8 @@ def test_example_in_the_readme(tmp_path):
 
 
 def test_examples_in_the_manual(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL
+    )
     succeed(sys.executable, "-c", "\n".join(blocks), cwd=tmp_path)
     assert (tmp_path / "sphere.vtu").exists()

@@ -11,6 +11,7 @@ from helpers import DATA, LAPQHT, RADIAL_SPHERE, SMALL_DIMER, command, execute, 
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
+from lapqht_fem.fem.backend import require_dolfinx
 
 QUANTUM_DIMER = """
 [geometry]
@@ -187,3 +188,10 @@ def test_help_imports_no_numerical_library():
     script = "import sys, lapqht_fem.cli; print(*sys.modules)"
     assert "numpy" not in succeed(sys.executable, "-c", script).stdout.split()
     assert lq.__version__ in succeed(*LAPQHT, "--version").stdout
+
+
+def test_real_valued_dolfinx_is_refused_with_advice(monkeypatch):
+    require_dolfinx()
+    monkeypatch.setattr("petsc4py.PETSc.ScalarType", float)
+    with pytest.raises(lq.ComputationError, match=r"real-valued.*\[dolfinx\]"):
+        require_dolfinx()

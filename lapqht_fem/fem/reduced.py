@@ -35,7 +35,9 @@ class ReducedSweep:
         self._dipole = isinstance(self._operator.case.source, Dipole)
         # Where light is slow across the particle, T is far from linear in ω². A shift then serves
         # only its neighbourhood, and each vector comes from a residual of its own.
-        self._retarded = observables.phase_per_omega * self._operator.case.spectrum.band[1] > 0.3
+        case = self._operator.case
+        phase = observables.phase_per_omega * case.spectrum.band[1]
+        self._retarded = phase > (1 if case.has_fluid else 0.3)
         self._factors = Factorisation(self._operator)
         with self._operator.watch("projection"):
             self._projection = Projection(observables)
