@@ -86,3 +86,12 @@ def test_peaks_above_the_critical_frequency_are_exposed():
     above = [peak for peak in others if peak["energy_ev"] > summary["critical_energy_ev"]]
     assert lsp["converged"] and len(above) >= 2
     assert all(not peak["converged"] and peak["largest_source"] == "margin" for peak in above)
+
+
+def test_frequencies_between_the_checked_ones_are_as_accurate():
+    energies = np.linspace(2.5, 4, 1501)
+    keys = {"functional": "local", "plasma_ev": 5.9, "damping_ev": 0.1, "angle_deg": 0}
+    result = lq.run(make_case(lq.Sphere(radius_nm=10), energies, **keys))
+    series = {e: mie.layered(e, [10], [mie.drude(e, 5.9, 0.1), 1]) for e in energies[7::53]}
+    exact = [mie.efficiencies(coefficients, e, 10)[0] for e, coefficients in series.items()]
+    assert_allclose(result["absorption_efficiency"][7::53], exact, rtol=3e-4)

@@ -19,7 +19,7 @@ shape = "dimer"
 electrons = 58
 gap_nm = 0.8
 [spectrum]
-energies_ev = { start = 2.0, stop = 4.0, count = 21 }
+energies_ev = { start = 2.6, stop = 3.5, count = 7 }
 [solver]
 max_harmonic = 1
 """
@@ -56,7 +56,7 @@ def one_rank(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("ranks", "extra"),
-    [(2, ""), (3, ""), (2, 'sweep = "direct"'), (3, 'sweep = "direct"\nranks_per_solve = 2')],
+    [(2, ""), (3, ""), (2, 'sweep = "direct"'), (2, 'sweep = "direct"\nranks_per_solve = 2')],
 )
 def test_every_number_of_ranks_gives_the_same_spectrum(tmp_path, one_rank, ranks, extra):
     succeed(

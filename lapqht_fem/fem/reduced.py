@@ -48,24 +48,27 @@ class ReducedSweep:
 
     def response(self, omegas: Array, others: Array) -> Array:
         """The columns of `Observables.evaluate`, to within the tolerance of `others` + these."""
-        # The error varies no faster than the line width, so a denser grid need not be checked.
-        steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._width(omegas))
-        checked = np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
+        checked = self._checked(omegas)
         rest, projection = np.setdiff1d(np.arange(len(omegas)), checked), self._projection
         columns = np.empty_like(others)
         with self._operator.watch("projection"):
-            _, columns[checked], error = self._converge(
-                omegas[checked], others[checked], self._tolerance
-            )
+            _, columns[checked], error = self._converge(omegas[checked], others[checked])
             if rest.size:
                 columns[rest] = projection.response(omegas[rest], projection.solve(omegas[rest]))
         self.error_estimate = max(self.error_estimate, error)
         return columns
 
+    def _checked(self, omegas: Array) -> Array:
+        """The error varies no faster than a Drude line, so a denser grid need not be checked."""
+        if self._operator.case.material.permittivity is not None:
+            return np.arange(len(omegas))
+        steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._width(omegas))
+        return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
+
     def solution(self, omega: float, others: Array) -> Array:
         """This rank's unknowns."""
         with self._operator.watch("projection"):
-            coordinates = self._converge(np.array([omega]), others, self._tolerance)[0]
+            coordinates = self._converge(np.array([omega]), others)[0]
             return self._projection.expand(coordinates[0])
 
     def release(self) -> None:
@@ -74,12 +77,10 @@ class ReducedSweep:
         self._operator.release()
         self._rounds_left = 0
 
-    def _converge(
-        self, omegas: Array, others: Array, tolerance: float
-    ) -> tuple[Array, Array, float]:
+    def _converge(self, omegas: Array, others: Array) -> tuple[Array, Array, float]:
         """Trains on a few frequencies at a time, until every one passes."""
         active = np.arange(len(omegas) if not self._shifts else 0)
-        errors = np.ones(len(omegas))
+        errors, tolerance = np.ones(len(omegas)), self._tolerance
         while True:
             while active.size:
                 active = active[:: -(-len(active) // _TRAINING_POINTS)]
