@@ -115,7 +115,7 @@ def mode_figure(result: Result) -> Figure:
         axes.plot(energies[chosen], strengths[chosen], "ox+*"[m % 4], label=f"m = {m}")
     axes.set(xlabel=ENERGY, ylabel="Strength (electrons)")
     if drawn:
-        axes.legend(frameon=False)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     for place, index in enumerate(drawn):
         axes, fields = (
             figure.add_subplot(grid[1 + place // 6, place % 6]),
