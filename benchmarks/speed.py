@@ -9,7 +9,7 @@ from measure import Run, Tables, measure, report
 GAPS = np.geomspace(0.4, 3, 16).round(2).tolist()
 FREQUENCIES = 401
 BASELINE = {"solver": {"formulation": "paper", "sweep": "direct"}, "mesh": {"cells": "isotropic"}}
-# The baseline at its best: about the coarsest mesh that still has the accuracy of `compare`.
+# A harder rival: the baseline still has the accuracy of `compare` on a much coarser mesh.
 COARSENED = BASELINE | {"mesh": {"cells": "isotropic", "size_factor": 1.7}}
 
 

@@ -11,8 +11,8 @@ from ..units import HARTREE_EV, Array
 from .operator import Operator
 
 # The matrix arrives equilibrated, so MUMPS's own matching (6), scaling (8) and graph
-# compression (12) are off: with them LDLᵀ delays pivots and is many times slower. AMD (7) gave
-# the least fill on layered meshes.
+# compression (12) are off: with them LDLᵀ delays pivots and is many times slower. AMD (7) is
+# quick to analyse, and its fill on layered meshes is within a tenth of the least.
 _MUMPS_OPTIONS = {6: 0, 7: 0, 8: 0, 12: 1}
 _PIVOT_THRESHOLD = 1e-3
 _SPARE_MEMORY_PERCENT = (30, 300)
@@ -72,10 +72,8 @@ class Factorisation:
 
     def _create(self, spare_memory: int) -> None:
         operator, pattern = self._operator, self._operator.pattern()
-        sizes, csr = (
-            (operator.local_size, operator.size),
-            (_indices(pattern.indptr), _indices(pattern.indices[: pattern.nnz])),
-        )
+        sizes = operator.local_size, operator.size
+        csr = _indices(pattern.indptr), _indices(pattern.indices[: pattern.nnz])
         self._matrix = PETSc.Mat()
         if operator.symmetric:
             self._matrix.createSBAIJ((sizes, sizes), 1, csr=csr, comm=operator.comm)

@@ -73,7 +73,7 @@ def _extract(model: Any, required: list[str]) -> tuple[Array, Array, Array]:
         model.getPhysicalName(2, tag).strip().lower(): tag for _, tag in model.getPhysicalGroups(2)
     }
     for name in required:
-        if not set(name.split(" or ")) & groups.keys():
+        if name not in groups:
             raise InputError(f'lacks the physical surface group "{name}"; it has {sorted(groups)}')
     for name in groups.keys() - REGIONS.keys():
         raise InputError(f'has an unknown physical group "{name}": {suggestion(name, REGIONS)}')

@@ -35,11 +35,8 @@ class Response:
     ) -> None:
         self._problem, self._groups, self._case = problem, groups, problem.case
         self._progress, self._checkpoint = progress, checkpoint
-        self._omegas, self._dipole = (
-            self._case.spectrum.omegas,
-            isinstance(self._case.source, Dipole),
-        )
-        self.direct = self._case.direct
+        self._omegas = self._case.spectrum.omegas
+        self._dipole = isinstance(self._case.source, Dipole)
         self._sweeps: dict[Sector, DirectSweep | ReducedSweep] = {}
         self._totals: dict[float, dict[Sector, Array]] = {}
         self._sampled: dict[float, dict[Sector, Array]] = {
@@ -85,15 +82,13 @@ class Response:
     def _solve_sector(self, sector: Sector, others: Array, later: list[Sector]) -> Array:
         self._progress.stage(f"harmonic {sector.m}")
         observables = self._problem.observables(sector, later)
-        sweep = (
-            DirectSweep(observables)
-            if self.direct
-            else ReducedSweep(observables, self._progress.report)
-        )
-        self._sweeps[sector] = sweep
-        rows = (
-            self._direct_rows(sector, others) if self.direct else self._reduced_rows(sector, others)
-        )
+        sweep: DirectSweep | ReducedSweep
+        if self._case.direct:
+            sweep = self._sweeps[sector] = DirectSweep(observables)
+            rows = self._direct_rows(sector, others)
+        else:
+            sweep = self._sweeps[sector] = ReducedSweep(observables, self._progress.report)
+            rows = self._reduced_rows(sector, others)
         if self._groups.index == 0:
             for omega, parts in self._sampled.items():
                 parts[sector] = self._sample(sector, omega, np.zeros((1, COLUMNS)))

@@ -84,7 +84,7 @@ class CaseFolder:
             with contextlib.suppress(InputError):
                 result = load(self.path)
                 picture = self.path / f"{STEMS[self._kind]}.png"
-                if all(path in present for path in [picture, *self._field_files(result)]):
+                if all(os.path.exists(str(path)) for path in [picture, *result.stored_fields]):
                     return result
         elif present and not self._journal.exists():
             raise InputError(f"{self.path} holds {present[0].name} of a different run. {_ADVICE}")
@@ -92,9 +92,6 @@ class CaseFolder:
             if journal != self._journal and journal.stat().st_size:
                 raise InputError(f"{self.path} holds a different, unfinished case. {_ADVICE}")
         return None
-
-    def _field_files(self, result: Result) -> list[Path]:
-        return [self.path / f"fields-{index}.npz" for index in range(len(result.stored_fields))]
 
     def _difference(self, summary: dict[str, Any]) -> str:
         if summary.get("kind") != self._kind or "case" not in summary:

@@ -29,10 +29,11 @@ def share_ground_states(comm: Any, cases: list[Case]) -> None:
         return
 
     def compute() -> dict[states.Recipe, Any]:
+        found = {}
         for recipe in wanted[comm.rank :: comm.size]:
             with contextlib.suppress(ComputationError):
-                states.solve(recipe)
-        return {r: states.solved[r] for r in wanted[comm.rank :: comm.size] if r in states.solved}
+                found[recipe] = states.solve(recipe)
+        return found
 
     for part in comm.allgather(everywhere(comm, compute)):
         states.solved.update(part)
