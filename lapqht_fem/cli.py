@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from importlib import resources
@@ -139,7 +140,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     # Imports make objects by the hundred thousand, and none of them is garbage.
     gc.set_threshold(100_000)
-    handler = signal.signal(signal.SIGINT, _interrupt)
+    # A job in the background has Ctrl-C ignored, and a program may have a handler of its own.
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours := ours and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, _interrupt)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning  # type: ignore[assignment]
@@ -149,5 +153,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"lapqht: error: {parallel.describe(error)}", file=sys.stderr, flush=True)
         return parallel.exit_status(error)
     finally:
-        signal.signal(signal.SIGINT, handler)
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
     return 0

@@ -3,15 +3,20 @@
 import contextlib
 import functools
 import os
+import shutil
 import sys
+import tempfile
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .errors import ComputationError, InputError
+from .signals import handlers_kept
 
 _PATIENCE_SECONDS = 8
+_BOARD_PREFIX = ".lapqht-claims-"
 
 
 class _Alone:
@@ -28,7 +33,8 @@ class _Alone:
 def world() -> Any:
     """MPI's world. From the first call on, an uncaught exception on one rank ends all ranks."""
     try:
-        from mpi4py import MPI
+        with handlers_kept():
+            from mpi4py import MPI
     except (ImportError, RuntimeError):
         return _Alone()
     if MPI.COMM_WORLD.size > 1:
@@ -150,29 +156,51 @@ class Groups:
         if self.count > 1 and failure is None:
             self.comm.Free()
 
-    def tickets(self, total: int) -> Iterator[int]:
-        """Yields each of range(total) to exactly one group: whichever is free first."""
-        if self.count == 1:
-            yield from range(total)
-            return
-        import numpy as np
-        from mpi4py import MPI
+    def tickets(self, costs: Sequence[float], shared: Path | None) -> Iterator[int]:
+        """Yields the index of each task, costliest first, to exactly one group.
 
-        counter, number = MPI.Win.Allocate(8, 8, comm=self.parent), np.zeros(1, np.int64)
-        # One epoch throughout: taking a lock would wait until the first rank left its solver.
-        counter.Lock_all(MPI.MODE_NOCHECK)
-        counter.Put(np.array([self.count], np.int64), self.parent.rank)
-        counter.Flush_all()
+        No group ever waits for another, which may be deep in a solver where MPI makes no progress.
+        With a folder that all can see, a free group claims the next task by creating a file there.
+        Without one, the tasks are dealt out beforehand so that the costs are even.
+        """
+        order = sorted(range(len(costs)), key=lambda index: -costs[index])
+        board = self._board(shared) if shared and self.count > 1 else None
+        if board is None:
+            loads = [0.0] * self.count
+            for index in order:
+                lightest = loads.index(min(loads))
+                loads[lightest] += costs[index] or 1
+                if lightest == self.index:
+                    yield index
+            return
+        yield order[self.index]
+        waiting = iter(order[self.count :])
+        while (index := on_root(self.comm, lambda: _claim(board, waiting))) >= 0:
+            yield index
         self.parent.Barrier()
-        ticket = self.index
-        while ticket < total:
-            yield ticket
-            if self.comm.rank == 0:
-                counter.Fetch_and_op(np.ones(1, np.int64), number, 0)
-                counter.Flush(0)
-            ticket = self.comm.bcast(int(number[0]))
-        counter.Unlock_all()
-        counter.Free()
+        if self.parent.rank == 0:
+            shutil.rmtree(board, ignore_errors=True)
+
+    def _board(self, shared: Path) -> Path | None:
+        def make() -> Path:
+            for stale in shared.glob(f"{_BOARD_PREFIX}*"):
+                shutil.rmtree(stale, ignore_errors=True)
+            return Path(tempfile.mkdtemp(prefix=_BOARD_PREFIX, dir=shared))
+
+        board = on_root(self.parent, make)
+        if all(self.parent.allgather(board.is_dir())):
+            return board
+        on_root(self.parent, board.rmdir)
+        return None
+
+
+def _claim(board: Path, waiting: Iterator[int]) -> int:
+    """The next task that no other group has taken, or −1."""
+    for index in waiting:
+        with contextlib.suppress(FileExistsError):
+            (board / str(index)).touch(exist_ok=False)
+            return index
+    return -1
 
 
 @contextlib.contextmanager

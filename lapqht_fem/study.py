@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from .errors import ComputationError, InputError, warn
 from .fem.backend import require_dolfinx
+from .io.corrections import correction_for, release_of
 from .io.files import FORMAT_VERSION
 from .io.folders import CaseFolder, claim_sweep
 from .io.records import fingerprint
@@ -30,6 +31,7 @@ from .tasks.density import compute_density
 from .tasks.job import Job, perform
 from .tasks.resonances import compute_modes
 from .tasks.spectrum import compute_spectrum
+from .version import __version__
 
 TASKS: dict[str, Callable[[Job], Result]] = {
     "spectrum": compute_spectrum,
@@ -54,10 +56,13 @@ class Study:
         self._kind, self._overwrite, self._comm = kind, overwrite, world() if comm is None else comm
         self._out = None if out is None else Path(out)
         self._verbose = progress and self._comm.rank == 0
+        self._inputs: list[Path] = []
 
     def execute(self, subject: Case | Sweep) -> Result:
         if not isinstance(subject, Case | Sweep):
             raise InputError(f"expected a Case or a Sweep, not {subject!r:.60}: see read_case")
+        cases = subject.cases.values() if isinstance(subject, Sweep) else [subject]
+        self._inputs = list({path for case in cases for path in case.input_files})
         with single_threaded(), failing_together(self._comm):
             result = self._sweep(subject) if isinstance(subject, Sweep) else self._single(subject)
         parts = result.cases.values() or [result]
@@ -67,7 +72,7 @@ class Study:
         return result
 
     def _folder(self, name: str, case: Case) -> CaseFolder | None:
-        return CaseFolder(self._out / name, self._kind, case) if self._out else None
+        return CaseFolder(self._out / name, self._kind, case, self._inputs) if self._out else None
 
     def _finished(self, cases: dict[str, Case]) -> dict[str, Result]:
         for case in cases.values():
@@ -78,12 +83,29 @@ class Study:
             return {name: r for name, f in folders.items() if f and (r := f.finished())}
 
         finished = {} if self._overwrite else on_root(self._comm, find)
+        finished = self._still_valid(finished)
         if finished and self._verbose:
             which = (
                 f"{len(finished)} of {len(cases)} cases are" if len(cases) > 1 else "This case is"
             )
             print(f"{which} already finished in {self._out}", file=sys.stderr)
         return finished
+
+    def _still_valid(self, stored: dict[str, Result]) -> dict[str, Result]:
+        """Says so if they come from another release, and drops those corrected since."""
+        older = {name: r for name, r in stored.items() if release_of(r) != __version__}
+        wrong = {name: subject for name, r in older.items() if (subject := correction_for(r))}
+        if older and self._comm.rank == 0:
+            releases = ", ".join(sorted({release_of(result) for result in older.values()}))
+            reused = f"reusing {len(older) - len(wrong)} (--overwrite computes them again)"
+            subjects = " and ".join(sorted({*wrong.values()}))
+            redone = f"recomputing {len(wrong)} for a correction to {subjects}"
+            actions = [reused] * (len(wrong) < len(older)) + [redone] * bool(wrong)
+            warn(
+                f"{self._out} holds {len(older)} result(s) of version {releases}, and this is "
+                f"{__version__}: {', '.join(actions)}"
+            )
+        return {name: result for name, result in stored.items() if name not in wrong}
 
     def _single(self, case: Case) -> Result:
         if finished := self._finished({"": case}):
@@ -112,7 +134,7 @@ class Study:
         }
         manifest = {"format_version": FORMAT_VERSION, "kind": "sweep", "cases": entries}
         if out:
-            on_root(comm, lambda: claim_sweep(out, manifest, self._overwrite))
+            on_root(comm, lambda: claim_sweep(out, manifest, self._overwrite, self._inputs))
         pending = {name: case for name, case in sweep.cases.items() if name not in finished}
         outcomes = self._share_out(pending) if pending else {}
         failures = {name: text for name, text in outcomes.items() if isinstance(text, str)}
@@ -133,13 +155,13 @@ class Study:
             everywhere(self._comm, require_dolfinx)
         preflight.share_ground_states(self._comm, list(cases.values()))
         costs = preflight.costs(self._comm, self._kind, cases)
-        names = sorted(cases, key=lambda name: -(costs[name] or [0])[0])
+        names, weights = list(cases), [(costs[name] or [0])[0] for name in cases]
         ranks = max(case.solver.ranks_per_solve or 1 for case in cases.values())
         outcomes: dict[str, Result | str] = {}
         with Groups(self._comm, ranks, len(names)) as groups, Progress(self._verbose) as progress:
             progress.stage(f"{len(names)} cases")
-            for ticket in groups.tickets(len(names)):
-                progress.report(max(ticket - groups.count + 1, 0) / len(names))
+            for done, ticket in enumerate(groups.tickets(weights, self._out)):
+                progress.report(done * groups.count / len(names))
                 outcomes[names[ticket]] = self._attempt(names[ticket], cases, groups.comm)
             parts = groups.collect(outcomes)
         return {name: outcome for part in parts for name, outcome in part.items()}

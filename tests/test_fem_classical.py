@@ -145,3 +145,14 @@ def test_near_field_of_a_tiny_sphere_is_quasistatic():
     assert_allclose(
         fields.polarisation(0.3 * unit), 3 * e * (eps - 1) / (eps + 2) / (4 * np.pi), atol=3e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("radius", "energy", "eps"), [(1, 0.5, 2.25), (0.05, 0.02, 2.25), (0.05, 0.02, -4 + 2j)]
+)
+def test_lossless_or_tiny_sphere_is_a_rayleigh_scatterer(radius, energy, eps):
+    case = make_case(lq.Sphere(radius_nm=radius), [energy], functional="local", permittivity=eps)
+    x, polarisability = 2 * np.pi * radius * energy / NM_EV, (eps - 1) / (eps + 2)
+    expected = 4 * x * polarisability.imag, 8 / 3 * x**4 * abs(polarisability) ** 2
+    assert_efficiencies(result := lq.run(case), expected, 3e-4)
+    assert result.summary["warnings"] == []

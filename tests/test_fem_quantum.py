@@ -100,8 +100,7 @@ def test_sphere_absorbs_the_same_from_every_direction():
 def test_oblique_dimer_in_a_dielectric_conserves_energy():
     dimer = lq.Dimer(electrons=138, second_electrons=58, gap_nm=0.8)
     result = lq.run(make_case(dimer, [2.0, 2.4], angle_deg=35, background_permittivity=2.1))
-    lost = result["absorption_efficiency"] + result["scattering_efficiency"]
-    assert_allclose(result["extinction_efficiency"], lost, rtol=1e-4)
+    assert result.summary["energy_imbalance"] < 1e-4
     assert result["scattering_efficiency"].min() > 0
 
 

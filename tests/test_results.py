@@ -137,4 +137,6 @@ def test_format_1_is_still_recognised_as_the_same_case(tmp_path):
     shutil.copytree(DATA / "format-1" / "convergence", tmp_path, dirs_exist_ok=True)
     (tmp_path / "spectrum.png").touch()
     case = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
-    assert lq.converge(case, tmp_path).summary == lq.load(DATA / "format-1" / "convergence").summary
+    with pytest.warns(lq.AccuracyWarning, match="reusing"):
+        reused = lq.converge(case, tmp_path)
+    assert reused.summary == lq.load(DATA / "format-1" / "convergence").summary

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
+from lapqht_fem.spherical import kohn_sham
 
 RADIUS = 4 * np.cbrt(138)
 R = np.arange(0, 50, 0.25)
@@ -147,3 +148,62 @@ def test_ambiguous_permittivity_is_refused(tmp_path, text, message):
 def test_damping_table(tmp_path):
     read = lq.read_damping(write(tmp_path, "energy (eV),damping (meV)\n1,50\n4,200\n", "a.csv"))
     assert_allclose(read(np.array([1, 4])), [0.05, 0.2])
+
+
+def boxed(monkeypatch, electrons, rs, room):
+    """The Kohn-Sham density with a wall `room` bohr beyond the jellium edge."""
+    breaks = kohn_sham.graded_breaks
+    with monkeypatch.context() as patch:
+        patch.setattr(kohn_sham, "graded_breaks", lambda a, s: breaks([*a[:2], a[1] + room], s))
+        problem = kohn_sham._Problem(electrons, rs)
+    potential = problem.mean_field(problem.jellium.trial_density(1.2))
+    for temperature in np.geomspace(4e-3, 1e-5, 6):
+        state = problem.converge(potential, temperature, temperature / 30)
+        potential = state.potential
+    l, n = np.nonzero(state.filling > 1e-6)
+    r = np.arange(0.1, problem.jellium.radius + room - 0.01, 0.1)
+    u = problem.jellium.splines.function(state.vectors[l, :, n].T)(r)
+    return lq.DensityTable(r, u**2 @ ((4 * l + 2) * state.filling[l, n]) / (4 * np.pi * r**2))
+
+
+@pytest.mark.filterwarnings("ignore:.*it is extended")
+@pytest.mark.parametrize(("electrons", "rs", "room"), [(20, 4, 13.1), (8, 4, 10), (92, 3, 10)])
+def test_density_from_a_box_gives_the_free_lsp(monkeypatch, electrons, rs, room):
+    case = sphere(np.linspace(2, 6, 81), electrons, method="radial", rs_bohr=rs)
+    free, walled = (
+        lq.run(case.replace(density=density)).summary["lsp_ev"]
+        for density in ("kohn-sham", boxed(monkeypatch, electrons, rs, room))
+    )
+    assert walled == approx(free, rel=5e-3)
+
+
+def test_box_that_squeezes_the_electrons_is_refused_with_the_size_needed(monkeypatch):
+    with pytest.raises(lq.InputError, match=r"wall at 17 bohr.*box of 24 bohr"):
+        lq.run(sphere([3], 20, method="radial", density=boxed(monkeypatch, 20, 4, 6.14)))
+
+
+@pytest.mark.filterwarnings("ignore:.*it is extended")
+def test_tail_that_levels_off_is_cut_before_it_does():
+    assert lsp(lq.DensityTable(R, N + N[150])) == approx(lsp("model"), abs=3e-3)
+    with pytest.raises(lq.InputError, match="box of about"):
+        lsp(lq.DensityTable(R, N + N[115]))
+
+
+def test_cut_through_the_centre_is_folded(tmp_path):
+    x = np.arange(-44.95, 45, 0.15)
+    n = N[0] / (1 + np.exp(1.05 * (np.abs(x) - RADIUS)))
+    cut = lq.read_density(write(tmp_path, table(x, n, "x (bohr),density (1/bohr^3)"), "a.csv"))
+    assert lsp(cut) == approx(lsp("model"), abs=1e-3)
+    with pytest.raises(lq.InputError, match="halves differ"):
+        lq.read_density(write(tmp_path, table(x + 1, n), "a.csv"))
+
+
+@pytest.mark.parametrize(
+    "header", ["r (bohr),r^2 n (1/bohr^3)", "diameter (bohr),n (1/bohr^3)", "r (bohr),n/n0"]
+)
+def test_density_heading_is_understood_whole(tmp_path, header):
+    path = write(tmp_path, table(header=header), "a.csv")
+    with pytest.raises(lq.InputError, match=r"is not understood.*density_columns"):
+        lq.read_density(path, "bohr", "1/bohr^3")
+    named = lq.read_density(path, "bohr", "1/bohr^3", ["radius", "density"])
+    assert_allclose(named.density_per_bohr3, N, rtol=1e-5)

@@ -8,16 +8,18 @@ from helpers import BOHR_NM, ROOT, SODIUM_PLASMA_EV, make_case, sphere, succeed,
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
-from lapqht_fem.fem.meshing import gmsh_model
+from lapqht_fem.fem.gmsh_session import in_gmsh
 
 SPHEROID = (ROOT / "meshes" / "spheroid.geo").read_text()
 
 
 def meshed(folder, script, dimension=2):
-    with gmsh_model() as gmsh:
+    def generate(gmsh):
         gmsh.merge(str(write(folder, script, "shape.geo")))
         gmsh.model.mesh.generate(dimension)
         gmsh.write(str(folder / "shape.msh"))
+
+    in_gmsh(generate)
     return lq.MeshFile(mesh_file=folder / "shape.msh", mesh_unit="nm")
 
 
@@ -84,3 +86,58 @@ def test_faulty_mesh_is_refused_with_the_cause(tmp_path, edit, message):
 def test_mesh_unit_is_never_guessed():
     with pytest.raises(lq.InputError, match="mesh_unit is required"):
         lq.MeshFile(mesh_file="shape.msh")
+
+
+BALL = """SetFactory("OpenCASCADE");
+Disk(1) = {0, 0, 0, 20}; Disk(2) = {0, 0, 0, 200}; Disk(3) = {0, 0, 0, 280};
+Rectangle(4) = {-500, -500, 0, 500, 1000};
+BooleanDifference{ Surface{1:3}; Delete; }{ Surface{4}; Delete; }
+BooleanFragments{ Surface{1:3}; Delete; }{ }
+Physical Surface("core") = {1}; Physical Surface("air") = {2}; Physical Surface("pml") = {3};
+MeshSize{ PointsOf{ Surface{2, 3}; } } = 40; MeshSize{ PointsOf{ Surface{1}; } } = 7;
+"""
+BALL_EXTINCTION = 0.831772
+"""From Mie theory."""
+
+
+def ball(geometry, **keys):
+    return lq.run(make_case(geometry, [2.3], functional="local", permittivity=[-4, 2], **keys))
+
+
+@pytest.mark.parametrize("version", ["4.1", "2.2"])
+def test_first_order_mesh_is_bent_onto_its_curves(tmp_path, version):
+    with pytest.warns(lq.AccuracyWarning, match=r"off by about 2\.5"):
+        result = ball(meshed(tmp_path, BALL + f"Mesh.MshFileVersion = {version};\n"))
+    assert_allclose(result["extinction_efficiency"], BALL_EXTINCTION, rtol=1e-3)
+
+
+@pytest.mark.parametrize("version", ["4.1", "2.2"])
+def test_straight_sides_stay_straight(tmp_path, version):
+    corners = [(0, -20), (15, -12), (20, 0), (20, 9), (0, 20)]
+    polygon = "".join(f"Point({i}) = {{{x}, {y}, 0}};" for i, (x, y) in enumerate(corners, 1))
+    polygon += "".join(f"Line({i}) = {{{i}, {i % 5 + 1}}};" for i in range(1, 6))
+    polygon += "Curve Loop(1) = {1:5}; Plane Surface(1) = {1};"
+    script = BALL.replace("Disk(1) = {0, 0, 0, 20};", polygon).replace("= 7", "= 3")
+    geometry = meshed(tmp_path, script + f"Mesh.MshFileVersion = {version};\n")
+    assert not any("straight" in w for w in ball(geometry, max_harmonic=0).summary["warnings"])
+
+
+def test_groups_of_the_user_are_mapped(tmp_path):
+    script = BALL.replace('"core"', "7").replace('"air"', '"Water"') + "Mesh.ElementOrder = 2;\n"
+    geometry = meshed(tmp_path, script)
+    with pytest.raises(lq.InputError, match=r'7, 8 "Water".*mesh_groups'):
+        ball(geometry)
+    result = ball(geometry, mesh_groups={"core": 7, "air": "water"})
+    assert_allclose(result["extinction_efficiency"], BALL_EXTINCTION, rtol=1e-3)
+
+
+def test_groups_lost_by_save_all_are_explained(tmp_path):
+    with pytest.raises(lq.InputError, match="SaveAll"):
+        ball(meshed(tmp_path, BALL + "Mesh.MshFileVersion = 2.2; Mesh.SaveAll = 1;\n"))
+
+
+def test_script_beside_a_mesh_is_not_run(tmp_path):
+    geometry = meshed(tmp_path, BALL + "Mesh.ElementOrder = 2;\n")
+    write(tmp_path, f'Printf("ran") > "{tmp_path}/ran";\n', "shape.msh.opt")
+    ball(geometry, max_harmonic=0)
+    assert not (tmp_path / "ran").exists()

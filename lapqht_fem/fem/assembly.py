@@ -136,7 +136,7 @@ class Discretisation:
 
     def compile(self, form: Any, real: bool = False) -> Any:
         dtype = np.float64 if real else np.complex128
-        return compile_form(form, self.domain.comm, dtype, self.domain.entity_maps)
+        return compile_form(form, dtype, self.domain.entity_maps)
 
     def _integrands(self) -> list[tuple[str, Region, Callable[..., Any]]]:
         """(term, region, integrand). `operator.coefficients` gives each term's factor."""

@@ -1,10 +1,14 @@
 """Checks that DOLFINx and gmsh are usable, and says what to install if they are not."""
 
-from typing import Any
+import contextlib
+import os
+from collections.abc import Iterator
+from types import ModuleType
 
 import numpy as np
 
 from ..errors import ComputationError
+from ..signals import handlers_kept
 
 _HOW_TO_INSTALL = (
     "On Linux x86-64, install this package with its extra: pip install '.[dolfinx]' in a clone. "
@@ -13,12 +17,25 @@ _HOW_TO_INSTALL = (
 )
 
 
+@contextlib.contextmanager
+def _petsc_option(option: str) -> Iterator[None]:
+    """For PETSc's start. With a handler of its own, it would reset every signal again at exit."""
+    before = os.environ.get("PETSC_OPTIONS")
+    os.environ["PETSC_OPTIONS"] = f"{before or ''} {option}"
+    try:
+        yield
+    finally:
+        del os.environ["PETSC_OPTIONS"]
+        os.environ.update({} if before is None else {"PETSC_OPTIONS": before})
+
+
 def require_dolfinx() -> None:
     try:
-        # The wheel finds its MPI library through mpi4py, so the order matters.
-        from mpi4py import MPI  # noqa: F401, I001
-        import dolfinx
-        from petsc4py import PETSc
+        with handlers_kept(), _petsc_option("-no_signal_handler"):
+            # The wheel finds its MPI library through mpi4py, so the order matters.
+            from mpi4py import MPI  # noqa: F401, I001
+            import dolfinx
+            from petsc4py import PETSc
     except (ImportError, RuntimeError) as error:
         raise ComputationError(
             f'method = "fem" needs DOLFINx with complex PETSc ({error}). {_HOW_TO_INSTALL}'
@@ -31,7 +48,7 @@ def require_dolfinx() -> None:
         raise ComputationError(f"DOLFINx {dolfinx.__version__} is too old. {_HOW_TO_INSTALL}")
 
 
-def import_gmsh() -> Any:
+def import_gmsh() -> ModuleType:
     try:
         import gmsh
     except ImportError as error:

@@ -16,12 +16,29 @@ from .operator import Operator
 _MUMPS_OPTIONS = {6: 0, 7: 0, 8: 0, 12: 1}
 _PIVOT_THRESHOLD = 1e-3
 _SPARE_MEMORY_PERCENT = (30, 300)
+_WORKSPACE_TOO_SMALL = (-8, -9, -11, -14, -15, -17, -20)
+_NO_MEMORY = (-13, -5, -7, -19)
+_PETSC_NO_MEMORY = 55
 _BACKWARD_ERROR = 1e-9
 _ROWS_AT_ONCE = 1000
 
 
 def _indices(values: Array) -> Array:
     return np.asarray(values, PETSc.IntType)
+
+
+def _failure(code: int, omega: complex, unknowns: int) -> str:
+    if code in _NO_MEMORY:
+        return (
+            f"out of memory: MUMPS cannot factorise {unknowns:,} unknowns (its error {code}). Reduce "
+            'the size with accuracy = "draft", a larger size_factor, a lower degree or a narrower '
+            "band; run fewer ranks on each node; or share each solve with ranks_per_solve"
+        )
+    cause = ", a singular matrix" if code == -10 else ""
+    return (
+        f"MUMPS could not factorise the system at {omega.real * HARTREE_EV:.4g} eV "
+        f"(its error {code}{cause})"
+    )
 
 
 class Factorisation:
@@ -39,13 +56,13 @@ class Factorisation:
                 try:
                     self._solver.setUp()
                     return
-                except PETSc.Error:
+                except PETSc.Error as error:
                     code = self._solver.getPC().getFactorMatrix().getMumpsInfog(1)
+                    code = _NO_MEMORY[0] if error.ierr == _PETSC_NO_MEMORY else code
                     self.close()
-        raise ComputationError(
-            f"MUMPS could not factorise the system at {omega.real * HARTREE_EV:.4g} eV "
-            f"(its error {code}; −9 and −13 mean too little memory, −10 a singular matrix)"
-        )
+                if code not in _WORKSPACE_TOO_SMALL:
+                    break
+        raise ComputationError(_failure(code, omega, self._operator.size))
 
     def _load(self, omega: complex, spare_memory: int) -> None:
         operator = self._operator

@@ -1,54 +1,81 @@
 """Meridian meshes in gmsh's .msh format: x is ρ, y is z, and surfaces are named groups."""
 
 import re
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.keys import suggestion
-from ..model.meridian import EDGES, PML, REGIONS, MeridianMesh
+from ..model.meridian import AIR, EDGES, PML, REGIONS, MeridianMesh
 from ..units import BOHR_PER_UNIT, Array
 from .bending import distortion
-from .meshing import gmsh_model
+from .gmsh_session import in_gmsh
+from .smoothing import smoothed
 
 _NODES = {2: 3, 9: 6}
 """The number of nodes for gmsh's first- and second-order triangles."""
 _FROM_GMSH = np.array([0, 1, 2, 4, 5, 3])
 
+Groups = Mapping[str, Sequence[int | str]]
+"""For each of our names, the numbers or names of the user's physical groups."""
+
+
+class _Content(NamedTuple):
+    points: Array
+    cells: Array
+    regions: Array
+    corners: Array | None
+    """Which nodes are points of the drawing, if the file's format tells."""
+
 
 def write_mesh(mesh: MeridianMesh, path: Path, unit: str = "nm") -> None:
+    in_gmsh(_write, mesh, path, unit)
+
+
+def _write(gmsh: ModuleType, mesh: MeridianMesh, path: Path, unit: str) -> None:
     points = np.column_stack([mesh.points / BOHR_PER_UNIT[unit], np.zeros(len(mesh.points))])
     cells = mesh.cells[:, np.argsort(_FROM_GMSH)] if mesh.curved else mesh.cells
     present = {name: tag for name, tag in REGIONS.items() if tag in mesh.regions}
-    with gmsh_model() as gmsh:
-        for name, tag in present.items():
-            gmsh.model.addDiscreteEntity(2, tag)
-            gmsh.model.addPhysicalGroup(2, [tag], tag, name)
-        gmsh.model.mesh.addNodes(2, PML, np.arange(len(points)) + 1, points.ravel())
-        for tag in present.values():
-            nodes = cells[mesh.regions == tag].ravel() + 1
-            gmsh.model.mesh.addElementsByType(tag, 9 if mesh.curved else 2, [], nodes)
-        gmsh.write(str(path))
+    for name, tag in present.items():
+        gmsh.model.addDiscreteEntity(2, tag)
+        gmsh.model.addPhysicalGroup(2, [tag], tag, name)
+    gmsh.model.mesh.addNodes(2, PML, np.arange(len(points)) + 1, points.ravel())
+    for tag in present.values():
+        nodes = cells[mesh.regions == tag].ravel() + 1
+        gmsh.model.mesh.addElementsByType(tag, 9 if mesh.curved else 2, [], nodes)
+    gmsh.write(str(path))
 
 
-def read_mesh(path: Path, unit: str, required: list[str]) -> MeridianMesh:
+def read_mesh(path: Path, unit: str, required: list[str], groups: Groups) -> MeridianMesh:
     """Reads and checks a mesh. One that covers only z ≥ 0 is mirrored."""
     try:
-        _check_header(path)
-        with gmsh_model() as gmsh:
-            try:
-                gmsh.merge(str(path))
-            except Exception as error:
-                raise InputError(f"cannot be read by gmsh: {error}") from None
-            points, cells, regions = _extract(gmsh.model, required)
-        return _checked(points * BOHR_PER_UNIT[unit], cells, regions)
+        version = _check_header(path)
+        # gmsh runs the script NAME.msh.opt if it finds one, so it is shown a copy on its own.
+        with tempfile.TemporaryDirectory() as folder:
+            copy = shutil.copyfile(path, Path(folder, "mesh.msh"))
+            content = in_gmsh(_extract, copy, version, required, groups)
+        mesh = _checked(content.points * BOHR_PER_UNIT[unit], content.cells, content.regions)
     except InputError as error:
         raise InputError(f"{path} {error}") from None
+    smooth = smoothed(mesh, mesh.regions < AIR, content.corners)
+    inside = np.flatnonzero(mesh.regions == mesh.regions.min())
+    if smooth is not mesh and (change := smooth.volume(inside) / mesh.volume(inside) - 1):
+        warn(
+            f"{path} has straight-sided cells on curved outlines, which would put results off by "
+            f"about {abs(change):.2%}, the error in the volume. The cells were bent into arcs through "
+            "their nodes; for the exact shape, mesh with Mesh.ElementOrder = 2"
+        )
+    return smooth
 
 
-def _check_header(path: Path) -> None:
+def _check_header(path: Path) -> int:
+    """The major version of the format."""
     try:
         with path.open("rb") as file:
             head = file.read(1 << 16)
@@ -61,34 +88,69 @@ def _check_header(path: Path) -> None:
     names = [name.strip().lower() for name in re.findall(r'^2 +\d+ +"(.*)"', section, re.MULTILINE)]
     for name in {name for name in names if names.count(name) > 1}:
         raise InputError(f'has the physical group "{name}" twice')
+    return 4 if re.match(rb"\$MeshFormat\s+4", head) else 2
 
 
-def _extract(model: Any, required: list[str]) -> tuple[Array, Array, Array]:
+def _extract(
+    gmsh: ModuleType, path: Path, version: int, required: list[str], mapped: Groups
+) -> _Content:
+    try:
+        gmsh.merge(str(path))
+    except Exception as error:
+        raise InputError(f"cannot be read by gmsh: {error}") from None
+    model = gmsh.model
     if len(model.mesh.getElementTypes(3)):
         raise InputError("is a 3D mesh; a 2D mesh of the meridian half-plane is needed")
     kinds = list(model.mesh.getElementTypes(2))
     if len(kinds) != 1 or kinds[0] not in _NODES:
         raise InputError("must consist of triangles, all of first or all of second order")
-    groups = {
-        model.getPhysicalName(2, tag).strip().lower(): tag for _, tag in model.getPhysicalGroups(2)
-    }
-    for name in required:
-        if name not in groups:
-            raise InputError(f'lacks the physical surface group "{name}"; it has {sorted(groups)}')
-    for name in groups.keys() - REGIONS.keys():
-        raise InputError(f'has an unknown physical group "{name}": {suggestion(name, REGIONS)}')
+    names = {tag: model.getPhysicalName(2, tag) for _, tag in model.getPhysicalGroups(2) if tag}
+    if not names:
+        raise InputError(
+            "has no physical surface groups. In format 2.2, gmsh drops them when Mesh.SaveAll "
+            "(-save_all) is set: save it without that, or in format 4.1"
+            if version == 2
+            else "has no physical surface groups: put each surface in core, inner, air or pml"
+        )
     blocks, regions = [], []
-    for name, tag in groups.items():
+    for tag, role in _roles(names, required, mapped).items():
         for entity in model.getEntitiesForPhysicalGroup(2, tag):
             blocks.append(
                 model.mesh.getElementsByType(kinds[0], entity)[1].reshape(-1, _NODES[kinds[0]])
             )
-            regions += [REGIONS[name]] * len(blocks[-1])
+            regions += [REGIONS[role]] * len(blocks[-1])
     used, cells = np.unique(np.vstack(blocks), return_inverse=True)
     tags, coordinates, _ = model.mesh.getNodes()
     order = np.argsort(tags)
     points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags, used, sorter=order)]]
-    return points, cells[:, _FROM_GMSH[: cells.shape[1]]], np.array(regions)
+    corners = np.isin(used, model.mesh.getNodes(0)[0]) if version == 4 else None
+    return _Content(points, cells[:, _FROM_GMSH[: cells.shape[1]]], np.array(regions), corners)
+
+
+def _roles(names: dict[int, str], required: list[str], mapped: Groups) -> dict[int, str]:
+    """Our name for each physical group."""
+    roles = {tag: name.strip().lower() for tag, name in names.items()}
+    listed = ", ".join(f'{tag} "{name}"' if name else str(tag) for tag, name in names.items())
+    assigned: dict[int, str] = {}
+    for role, group in ((role, group) for role, groups in mapped.items() for group in groups):
+        wanted = group.strip().lower() if isinstance(group, str) else group
+        tag = next((tag for tag, name in roles.items() if wanted in (tag, name)), None)
+        if tag is None:
+            raise InputError(f"lacks the group {group!r} that mesh_groups names; it has {listed}")
+        if assigned.setdefault(tag, role) != role:
+            raise InputError(f"has its group {group!r} named twice in mesh_groups")
+    roles |= assigned
+    advice = "or map yours with [geometry] mesh_groups = { core = 1, air = 2, pml = 3 }"
+    for name in (name for name in required if name not in roles.values()):
+        raise InputError(
+            f'lacks the physical surface group "{name}"; it has {listed}. Name one so, {advice}'
+        )
+    for tag in (tag for tag, role in roles.items() if role not in REGIONS):
+        raise InputError(
+            f'has an unknown physical group "{names[tag] or tag}": '
+            f"{suggestion(roles[tag], REGIONS).rstrip('?')}, {advice}"
+        )
+    return roles
 
 
 def _checked(points: Array, cells: Array, regions: Array) -> MeridianMesh:

@@ -1,9 +1,8 @@
 """Meridian meshes of the built-in shapes: gmsh triangulates between and around the layers."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,25 +10,10 @@ import numpy as np
 from ..model.meridian import AIR, CORE, INNER, PML, MeridianMesh
 from ..model.structure import Structure
 from ..units import Array
-from .backend import import_gmsh
 from .bending import bend
+from .gmsh_session import in_gmsh
 from .layers import Layers, build_layers
 from .sizing import Sizing
-
-
-@contextlib.contextmanager
-def gmsh_model() -> Iterator[Any]:
-    """A quiet, empty model. A gmsh session that the caller has open survives."""
-    gmsh = import_gmsh()
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.model.add("lapqht_fem")
-    try:
-        yield gmsh
-    finally:
-        gmsh.finalize() if ours else gmsh.model.remove()
 
 
 def build_mesh(structure: Structure, sizing: Sizing) -> MeridianMesh:
@@ -40,11 +24,17 @@ def build_mesh(structure: Structure, sizing: Sizing) -> MeridianMesh:
     angles = _rim_angles(structure, sizing, start)
     circle = np.column_stack([np.sin(angles), np.cos(angles)]).round(15)
     rings = start * circle, (start + sizing.ring_width(start, start)) * circle
-    size = _size_field(structure, layers, sizing, start)
-    with gmsh_model() as gmsh:
-        points, cells = _Drawing(gmsh, layers, rings, mirror).triangulate(size)
+    growth = 0.45 * min(sizing.scale, 1.5)
+    points, cells = in_gmsh(_triangulate, structure, layers, rings, growth, sizing.air_size)
     regions = _classify(structure, layers, sizing, points[cells], start)
     return bend(MeridianMesh(points, cells, regions, mirror), structure, layers.reach, sizing.sharp)
+
+
+def _triangulate(
+    gmsh: Any, structure: Structure, layers: Layers, rings: tuple[Array, Array], *growth: float
+) -> tuple[Array, Array]:
+    size = _size_field(structure, layers, float(rings[0][0, 1]), *growth)
+    return _Drawing(gmsh, layers, rings, structure.symmetric).triangulate(size)
 
 
 def _rim_angles(structure: Structure, sizing: Sizing, start: float) -> Array:
@@ -62,13 +52,12 @@ def exterior_cells(structure: Structure, layers: Layers, sizing: Sizing) -> int:
 
 
 def _size_field(
-    structure: Structure, layers: Layers, sizing: Sizing, start: float
+    structure: Structure, layers: Layers, start: float, growth: float, largest: float
 ) -> Callable[[float, float], float]:
     """No new nodes among the layers or in the PML; between them, cells grow outwards."""
     fronts = [curve.points for curve in layers.curves if curve.distance == layers.reach]
     middles = np.vstack([(front[1:] + front[:-1]) / 2 for front in fronts]) @ [1, 1j]
     lengths = np.concatenate([np.linalg.norm(np.diff(front, axis=0), axis=1) for front in fronts])
-    growth, largest = 0.45 * min(sizing.scale, 1.5), sizing.air_size
 
     def size(rho: float, z: float) -> float:
         # gmsh calls this thousands of times, where NumPy on scalars would be slow.

@@ -133,7 +133,7 @@ class Observables:
 def magnitudes(columns: Array, dipole: bool) -> Array:
     """What errors in the first three columns are measured against."""
     absorbed, scattered = np.abs(columns[:, ABSORPTION]), np.abs(columns[:, SCATTERING] + dipole)
-    reaction = np.abs(columns[:, REACTION]) if dipole else 0
+    reaction = np.abs(columns[:, REACTION]) * (1 if dipole else 1e-3)
     sizes = [
         absorbed + 1e-9 * scattered,
         scattered + 1e-9 * absorbed,

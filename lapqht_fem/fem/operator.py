@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 from mpi4py import MPI
 
+from ..model.meridian import AIR
 from ..model.sectors import Sector
 from ..units import LIGHT_SPEED, Array
 from .assembly import Discretisation
@@ -55,8 +56,18 @@ class Operator:
             self.size, start = int(self._counts.sum()), int(self._counts[: self.comm.rank].sum())
             self.owned = slice(start, start + self.local_size)
         self.names = discretisation.terms
+        self._static_below = self._quasistatic_limit()
         self._terms: dict[str, Any] | None = None
         self._build()
+
+    def _quasistatic_limit(self) -> float:
+        """Below this frequency, retardation changes nothing but the rounding of curl/k²."""
+        mesh, material = self.discretisation.domain.meridian, self.case.material
+        reach = np.linalg.norm(mesh.points[mesh.cells[mesh.regions < AIR]], axis=-1).max()
+        index = np.sqrt(
+            np.abs(material.local_permittivity(np.array(self.case.spectrum.band))).max()
+        )
+        return float(LIGHT_SPEED * min(3e-4, 0.03 / max(index, 1)) / reach)
 
     @property
     def terms(self) -> dict[str, Any]:
@@ -133,7 +144,8 @@ class Operator:
         """The factor of each term, with shape (frequencies, terms)."""
         material = self.case.material
         one = np.ones(len(omegas))
-        factors = {"curl": (LIGHT_SPEED / omegas) ** 2, "field": one, "static": one}
+        retarded = np.where(np.abs(omegas) < self._static_below, self._static_below, omegas)
+        factors = {"curl": (LIGHT_SPEED / retarded) ** 2, "field": one, "static": one}
         if "inertia" in self.names:
             factors["inertia"] = -material.inertia(omegas)
         if "bound" in self.names:

@@ -76,7 +76,9 @@ def _user_mesh(sizing: Sizing) -> MeridianMesh:
     case, geometry = sizing.case, sizing.case.geometry
     assert isinstance(geometry, MeshFile)
     required = ["inner"] * case.model.quantum + ["core"] * sizing.sharp + ["air", "pml"]
-    mesh = read_mesh(geometry.mesh_file, geometry.mesh_unit, required)
+    mesh = read_mesh(
+        geometry.mesh_file, geometry.mesh_unit, required, dict(geometry.mesh_groups or ())
+    )
     if not case.model.quantum:
         mesh = replace(mesh, regions=np.where(mesh.regions == INNER, AIR, mesh.regions))
     corners = mesh.points[mesh.cells[:, :3]]

@@ -40,9 +40,7 @@ class Sampler:
             vector = discretisation.vector(name, function)
             parts = [*vector.value, 0 if vector.div is None else vector.div]
             with discretisation.watch("forms"):
-                expression = compile_expression(
-                    ufl.as_vector(parts), space.region.reference, domain.comm
-                )
+                expression = compile_expression(ufl.as_vector(parts), space.region.reference)
             self._expressions[discretisation.kind, name] = function, expression
         function, expression = self._expressions[discretisation.kind, name]
         function.x.array[: space.owned] = unknowns

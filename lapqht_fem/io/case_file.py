@@ -30,7 +30,10 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "mesh": {"": Mesh},
 }
 _SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
-_UNIT_KEYS = {"model": ["density_length_unit", "density_unit"], "material": ["table_unit"]}
+_TABLE_KEYS = {
+    "model": ["density_length_unit", "density_unit", "density_columns"],
+    "material": ["table_unit", "table_columns"],
+}
 SWEPT_KEYS = (
     *("functional", "electrons", "radius_nm", "gap_nm", "length_nm", "count"),
     *("second_electrons", "second_radius_nm", "rs_bohr", "kappa_per_bohr", "margin_bohr"),
@@ -84,7 +87,7 @@ def _lowered(table: dict[str, Any], where: str) -> dict[str, Any]:
 
 def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
     fields = [field.name for kind in kinds for field in dataclasses.fields(kind)]
-    return [*_SELECTORS.get(name, [])[:1], *dict.fromkeys(fields), *_UNIT_KEYS.get(name, [])]
+    return [*_SELECTORS.get(name, [])[:1], *dict.fromkeys(fields), *_TABLE_KEYS.get(name, [])]
 
 
 def _home(key: str) -> str | None:
@@ -134,18 +137,20 @@ def _load_files(outline: Outline, folder: Path) -> None:
         geometry["mesh_file"] = locate(geometry["mesh_file"])
     density = model.get("density")
     if isinstance(density, str) and not _is_word(density, locate(density)):
-        units = (model.pop(key, None) for key in _UNIT_KEYS["model"])
+        units = (model.pop(key, None) for key in _TABLE_KEYS["model"])
         model["density"] = read_density(locate(density), *units)
     readers = {"permittivity": read_permittivity, "core_permittivity": read_permittivity}
     readers["damping_ev"] = read_damping
     tabulated = [key for key in readers if isinstance(material.get(key), str)]
-    unit = material.pop("table_unit", None) if tabulated else None
+    unit, columns = (material.pop(k, None) if tabulated else None for k in _TABLE_KEYS["material"])
     for key in tabulated:
         try:
-            material[key] = readers[key](locate(material[key]), unit)
+            # The names are those of the first table: a permittivity's, if there is one.
+            material[key] = readers[key](locate(material[key]), unit, columns)
+            columns = None
         except InputError as error:
             raise InputError(f"[material] {key}: {error}") from None
-    for name, unit_keys in _UNIT_KEYS.items():
+    for name, unit_keys in _TABLE_KEYS.items():
         for key in outline[name][1].keys() & unit_keys:
             raise InputError(f"[{name}] {key} applies only when a table is read")
 

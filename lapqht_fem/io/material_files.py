@@ -1,131 +1,175 @@
-"""Permittivities and dampings from users' tables and from refractiveindex.info files."""
+"""Permittivities and dampings from users' tables."""
 
+import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..model.keys import choice
 from ..model.materials import EnergyTable
-from ..units import BOHR_NM, BOHR_PER_UNIT, PHOTON_EV_NM, Array
+from ..units import Array
 from . import headings
-from .tables import Table, read_tables
-from .text import read_text
+from .optical_curves import PAIRS, Curve, permittivity_table
+from .optical_headings import Name, Quantity, parse_quantity
+from .spectral_axes import Axis, given_unit, parse_axis
+from .tables import Column, Table, read_tables
+from .unit_names import Unit
 
-_EV_PER_UNIT = {"eV": 1.0, "meV": 1e-3, "THz": 4.135667696e-3}
-_AXIS_NAMES = {"energy", "e", "wavelength", "wl", "lambda", "λ", "frequency", "f", "omega", "ω"}
-_EPSILON = ("epsilon", "eps", "ε", "e", "permittivity")
-
-Curves = dict[str, tuple[Array, Array]]
-"""Energies in eV and values, under the names n, k, real and imaginary."""
-
-
-def read_permittivity(path: str | Path, unit: str | None = None) -> EnergyTable:
-    """Reads n and k, or Re ε and Im ε. `unit`, such as "nm" or "eV", replaces a header's."""
-    path, curves = Path(path), {}
-    if path.suffix.lower() in (".yml", ".yaml"):
-        return _permittivity(str(path), _database_curves(path))
-    for table in read_tables(path):
-        axis, energies = _axis(str(path), table, unit)
-        for index, heading in enumerate(table.headings):
-            if index != axis and (name := _quantity(heading)):
-                if name in curves:
-                    raise InputError(f"{path} gives {name} twice: keep one column of each")
-                curves[name] = energies, table.columns[index]
-    return _permittivity(str(path), curves)
+_COLUMNS_KEY = "[material] table_columns"
+_WHOLE: dict[Name, tuple[Name, Name]] = {"index": PAIRS[0], "permittivity": PAIRS[1]}
+_KINDS = {"nk": ["n", "k"], "e1e2": ["eps1", "eps2"], "eps1eps2": ["eps1", "eps2"]}
+_DAMPING = {
+    "damping": r"(?:drude)?damping(?:rate|constant)?|(?:hbar|ħ)?\*?(?:gamma|γ|g)|(?:line)?width|fwhm"
+}
 
 
-def read_damping(path: str | Path, unit: str | None = None) -> EnergyTable:
-    """Reads γ, in eV or meV, against energy or wavelength."""
-    table, *others = read_tables(Path(path))
-    if others or len(table.columns) != 2:
+def read_permittivity(
+    path: str | Path, unit: str | None = None, columns: Sequence[str] | None = None
+) -> EnergyTable:
+    """Reads n and k, ε, or a refractiveindex.info file.
+
+    `unit`, such as "nm", and `columns`, such as ["wavelength", "n", "k"], say what a header does not.
+    """
+    source, given = str(path), given_unit(unit)
+    if Path(path).suffix.lower() in (".yml", ".yaml"):
+        from .optical_database import database_curves
+
+        if columns is not None:
+            raise InputError(f"{_COLUMNS_KEY} does not apply to {path}, which names its own")
+        return permittivity_table(source, database_curves(Path(path)))
+    curves: dict[Name, Curve] = {}
+    unread: list[Column] = []
+    for table in read_tables(Path(path), lambda h: bool(parse_axis(h) or parse_quantity(h))):
+        energies, others = _split(source, _with_kinds(table), given, columns, parse_quantity)
+        for column in others:
+            found = _curves(source, column, energies)
+            for name in found.keys() & curves.keys():
+                raise InputError(
+                    f'{source} gives {name} twice: keep one, or name the other "skip" in '
+                    + _COLUMNS_KEY
+                )
+            curves |= found
+            unread += [] if found else [column]
+    # Beside a whole pair, other columns are extra. Otherwise one of them may be the loss.
+    if not any(curves.keys() >= {*pair} for pair in PAIRS):
+        for column in unread:
+            if column.values is not None:
+                raise _not_understood(source, column, '["wavelength", "n", "k"]')
+            if parse_quantity(column.heading):
+                raise InputError(
+                    f'{source}: the column "{column.heading}" is empty. Fill it, or remove its '
+                    "heading if the material has no loss"
+                )
+    return permittivity_table(source, curves)
+
+
+def read_damping(
+    path: str | Path, unit: str | None = None, columns: Sequence[str] | None = None
+) -> EnergyTable:
+    """Reads γ against energy or wavelength."""
+    source = str(path)
+    table, *others = read_tables(Path(path), lambda h: bool(parse_axis(h) or _damping_unit(h)))
+    energies, rest = _split(source, table, given_unit(unit), columns, _damping_unit)
+    numeric = [column for column in rest if column.values is not None]
+    if others or len(numeric) != 1:
         raise InputError(f"{path} must be one table with two columns: energy and damping")
-    axis, energies = _axis(str(path), table, unit)
-    if (damping_unit := _energy_unit(table.headings[1 - axis])) not in ("eV", "meV"):
-        raise InputError(f'{path} states no unit for the damping: head it like "damping (eV)"')
-    dampings = table.columns[1 - axis] * _EV_PER_UNIT[damping_unit]
-    return EnergyTable(tuple(energies), tuple(dampings), str(path))
+    if not (stated := _damping_unit(numeric[0].heading)):
+        raise _not_understood(source, numeric[0], '["energy", "damping (eV)"]')
+    dampings = Axis("angular frequency", stated).energies_ev(source, numeric[0].real(source), None)
+    return EnergyTable(tuple(energies), tuple(dampings), source)
 
 
-def _energy_unit(heading: str) -> str | None:
-    return next((unit for unit in _EV_PER_UNIT if unit.lower() in headings.words(heading)), None)
+def _damping_unit(heading: str) -> Unit | None:
+    for name, unit in headings.readings(heading):
+        if unit and unit.dimension not in ("length", "one") and headings.named(name, _DAMPING):
+            return unit
+    return None
 
 
-def _axis(source: str, table: Table, given: str | None) -> tuple[int, Array]:
-    """The column that holds energy or wavelength, and its values in eV."""
-    try:
-        given = given and choice(*_EV_PER_UNIT, *BOHR_PER_UNIT)(given)
-    except InputError as error:
-        raise InputError(f"[material] table_unit {error}") from None
-    units = [_energy_unit(heading) or headings.length_unit(heading) for heading in table.headings]
-    named = [
-        bool(_AXIS_NAMES & set(headings.words(h))) and not _quantity(h) for h in table.headings
-    ]
-    index = max(range(len(units)), key=lambda i: named[i] + 2 * bool(units[i]))
-    unit = headings.settle(
-        source, "energy or wavelength", units[index], "[material] table_unit", given
+def _not_understood(source: str, column: Column, example: str) -> InputError:
+    problem = (
+        f'the heading "{column.heading}" is not understood'
+        if column.heading
+        else "no header names its columns"
     )
-    return index, _to_ev(source, table.columns[index], unit)
+    return InputError(
+        f"{source} needs columns of known meaning, but {problem}. Say what each holds, or "
+        f'"skip", with {_COLUMNS_KEY}, such as {example}'
+    )
 
 
-def _to_ev(source: str, values: Array, unit: str) -> Array:
-    if unit in _EV_PER_UNIT:
-        return values * _EV_PER_UNIT[unit]
-    if values.min() <= 0:
-        raise InputError(f"{source} has a wavelength that is not positive")
-    return PHOTON_EV_NM / (values * BOHR_PER_UNIT[unit] * BOHR_NM)
+def _with_kinds(table: Table) -> Table:
+    """Ellipsometers write the unit on one line, and "nk" or "e1e2" on another."""
+    lines = [re.sub(r"(?i)^units?\s*[:=]|[,;\"]", "", line).strip() for line in table.preamble[-2:]]
+    for axis, kinds in (lines, lines[::-1]) if len(lines) == 2 else ():
+        names = _KINDS.get(re.sub(r"[\s&]", "", kinds.lower()))
+        if names and parse_axis(axis) and len(table.columns) == 3:
+            pairs = zip([axis, *names], table.columns, strict=True)
+            return table._replace(columns=[Column(name, old.values) for name, old in pairs])
+    return table
 
 
-def _quantity(heading: str) -> str | None:
-    words = set(headings.words(heading))
-    joined = "".join(headings.words(heading))
-    for name, marks in (
-        ("real", ("1", "'", "re", "real")),
-        ("imaginary", ("2", "''", "im", "imag")),
-    ):
-        spellings = {a + b for e in _EPSILON for m in marks for a, b in ((e, m), (m, e))}
-        part = words & {*marks[2:], name}
-        if joined in spellings or words & spellings or (part and words & {*_EPSILON}):
-            return name
-    imaginary = words & {"im", "imag", "imaginary"}
-    if words & {"k", "κ", "kappa", "extinction"} or (imaginary and words & {"n", "index"}):
-        return "k"
-    return "n" if "n" in words or {"refractive", "index"} <= words else None
+def _split(
+    source: str,
+    table: Table,
+    unit: Unit | None,
+    names: Sequence[str] | None,
+    parse: Callable[[str], object],
+) -> tuple[Array, list[Column]]:
+    """Photon energies in eV, and the columns that are no axis."""
+    columns = table.columns if names is None else _renamed(source, table, names, parse)
+    numeric = [column for column in columns if column.values is not None]
+    axes = [(axis, column) for column in numeric if (axis := parse_axis(column.heading))]
+    if not axes:
+        unknown = next((column for column in numeric if not parse(column.heading)), None)
+        if unknown is None:
+            raise InputError(f"{source} has no column of energy or wavelength")
+        raise _not_understood(source, unknown, '["wavelength", "n", "k"]')
+    axis, column = max(axes, key=lambda pair: (pair[0].name != "axis", pair[0].unit is not None))
+    # A bare unit may head the axis, but beside a named axis it could be anything.
+    spare = {id(c) for a, c in axes if a.name != "axis" or c is column}
+    others = [other for other in columns if id(other) not in spare]
+    return axis.energies_ev(source, column.real(source), unit), others
 
 
-def _database_curves(path: Path) -> Curves:
-    """The tabulated entries of a refractiveindex.info file, whose wavelengths are in µm."""
-    import yaml
+def _renamed(
+    source: str, table: Table, names: Sequence[str], parse: Callable[[str], object]
+) -> list[Column]:
+    """The key names what the header does not, and may not contradict what it does."""
+    renamed = []
+    for name, column in table.paired(source, _COLUMNS_KEY, names):
+        if not (parse_axis(name) or parse(name)):
+            raise InputError(
+                f'{_COLUMNS_KEY} cannot hold "{name}": choose from wavelength, energy, frequency, '
+                "omega, wavenumber, n, k, eps_real, eps_imag, skip"
+            )
+        axis, stated = parse_axis(name), parse_axis(column.heading)
+        meant, said = parse(name), parse(column.heading)
+        if axis and stated and stated.unit:
+            if axis.unit:
+                headings.settle(source, "its axis", stated.unit, _COLUMNS_KEY, axis.unit)
+            name = name if axis.unit else f"{name} ({stated.unit.name})"
+        elif (said and not _agree(said, meant)) or (meant and stated and stated.name != "axis"):
+            raise InputError(
+                f'{source} heads a column "{column.heading}", but {_COLUMNS_KEY} calls it "{name}"'
+            )
+        renamed.append(Column(name, column.values))
+    return renamed
 
-    curves = {}
-    try:
-        for entry in yaml.safe_load(read_text(path))["DATA"]:
-            kind, _, names = entry["type"].strip().lower().partition(" ")
-            if kind != "tabulated":
-                raise InputError(f'{path} holds "{entry["type"]}"; only tabulated data is read')
-            rows = [line.split() for line in entry["data"].splitlines() if line.strip()]
-            wavelengths, *columns = np.array(rows, float).T
-            for name, values in zip(names, columns, strict=True):
-                curves[name] = _to_ev(str(path), wavelengths, "um"), values
-    except InputError:
-        raise
-    except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(
-            f"{path} is not a refractiveindex.info file with rows of numbers under DATA ({error})"
-        ) from None
-    return curves
+
+def _agree(said: object, meant: object) -> bool:
+    """With real cells, a column headed "n" or "eps" holds the real part."""
+    wholes: dict[object, object] = {Quantity(k): Quantity(parts[0]) for k, parts in _WHOLE.items()}
+    return wholes.get(said, said) == wholes.get(meant, meant)
 
 
-def _permittivity(source: str, curves: Curves) -> EnergyTable:
-    names = next((p for p in (("n", "k"), ("real", "imaginary")) if curves.keys() >= {*p}), None)
-    if names is None:
-        raise InputError(f'{source} needs columns headed "n" and "k", or "eps_real" and "eps_imag"')
-    (energies, first), (others, second) = (curves[name] for name in names)
-    if second.min() < 0 or (names[0] == "n" and first.min() < 0):
-        raise InputError(f"{source} has a negative n, k or Im ε: with exp(−iωt), loss is positive")
-    if not np.array_equal(energies, others):
-        shared = (energies >= others.min()) & (energies <= others.max())
-        energies, first, order = energies[shared], first[shared], np.argsort(others)
-        second = np.interp(energies, others[order], second[order])
-    values = (first + 1j * second) ** (2 if names[0] == "n" else 1)
-    return EnergyTable(tuple(energies), tuple(values), source)
+def _curves(source: str, column: Column, energies: Array) -> dict[Name, Curve]:
+    quantity = parse_quantity(column.heading)
+    if quantity is None or column.values is None:
+        return {}
+    if quantity.name not in _WHOLE:
+        return {quantity.name: Curve(energies, quantity.of(column.real(source)))}
+    values = quantity.of(column.values)
+    parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+    return {n: Curve(energies, part) for n, part in zip(_WHOLE[quantity.name], parts, strict=False)}

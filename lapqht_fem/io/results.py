@@ -13,7 +13,7 @@ from ..model.fields import Fields, RadialFields
 from ..model.keys import suggestion
 from ..units import Array
 from .field_files import read_fields, write_fields
-from .files import read_csv, read_json, write_csv, write_json
+from .files import checksum, read_csv, read_json, write_csv, write_json
 
 SUMMARY, MANIFEST = "summary.json", "sweep.json"
 STEMS = {
@@ -79,7 +79,7 @@ def save(result: Result, folder: Path) -> None:
     from .maps import field_figure
     from .plots import save_figure
 
-    write_csv(folder / f"{STEMS[result.kind]}.csv", result.table)
+    write_csv(table := folder / f"{STEMS[result.kind]}.csv", result.table)
     for index in range(len(result.stored_fields)):
         fields = result.fields_at_index(index)
         write_fields(folder / f"fields-{index}.npz", fields)
@@ -87,7 +87,7 @@ def save(result: Result, folder: Path) -> None:
             save_figure(field_figure(fields), folder / f"fields-{index}.png")
     result.plot(folder / f"{STEMS[result.kind]}.png")
     if result.kind != "sweep":
-        write_json(folder / SUMMARY, result.summary)
+        write_json(folder / SUMMARY, result.summary | {"table_sha256": checksum(table)})
 
 
 def load(folder: str | Path) -> Result:

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import Array
+from .table_headers import Understood, find_headings
 from .text import read_text
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
@@ -17,20 +19,50 @@ _DELIMITERS = (";", "\t", "|", ",", " ")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?])|%|(?<![A-Z0])!|//")
 # Fortran writes D for E, and drops the letter from a three-digit exponent.
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edED]([+-]?\d+)|(?<=\d{4})([+-]\d{3}))?")
-_HEADING = re.compile(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]]+)+\S*|\S+')
+_PART = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_COMPLEX = re.compile(rf"([+-]?{_PART})\+?([+-]{_PART})[ij]")
+_LOOSE_COMPLEX = re.compile(
+    r"(?<=[\d.]) *([+-]{1,2}) *([\d.,]+(?:[eEdD][+-]?\d+)?) *\*? *[ijIJ](?!\w)\)?"
+)
+_SUPERSCRIPT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+")
+
+
+class Column(NamedTuple):
+    heading: str
+    """With any row of units joined on. Empty if the file has no header."""
+    values: Array | None
+    """None for a column of text, or an empty one."""
+
+    def real(self, source: str) -> Array:
+        if self.values is None or np.iscomplexobj(self.values):
+            raise InputError(f'{source}: the column "{self.heading}" must hold real numbers')
+        return self.values
 
 
 class Table(NamedTuple):
-    headings: list[str]
-    """In lower case, with any row of units joined on. Empty strings if the file has none."""
-    columns: Array
+    columns: list[Column]
     preamble: list[str]
     line: int
 
+    def paired(self, source: str, key: str, names: Sequence[str]) -> list[tuple[str, Column]]:
+        """Each column that a key names, rather than skips. The key need not count text columns."""
+        if not (isinstance(names, list | tuple) and all(isinstance(n, str) for n in names)):
+            raise InputError(f"{key} must be a list of names, one for each column")
+        numeric = [column for column in self.columns if column.values is not None]
+        columns = self.columns if len(names) == len(self.columns) else numeric
+        if len(names) != len(columns):
+            raise InputError(
+                f"{key} has {len(names)} names, but {source} has {len(numeric)} columns"
+            )
+        pairs = zip(names, columns, strict=True)
+        return [(name, column) for name, column in pairs if name.strip().lower() != "skip"]
 
-def read_tables(path: Path) -> list[Table]:
+
+def read_tables(path: Path, understood: Understood) -> list[Table]:
     """One table for each block of rows that has a header of its own."""
-    lines = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-").split("\n")
+    text = _SUPERSCRIPT.sub(r"^\g<0>", read_text(path))
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    lines = [_with_plain_complex(line) for line in text.split("\n")]
     delimiter = _delimiter(lines)
     blocks: list[tuple[list[str], dict[int, list[str]]]] = [([], {})]
     doubtful = None
@@ -57,7 +89,13 @@ def read_tables(path: Path) -> list[Table]:
         raise InputError(f"{path} holds no rows of two or more numbers")
     if len(blocks[0][1]) == 1 and blocks[1:] and blocks[1][1]:
         del blocks[0]
-    return [_table(path, preamble, rows, delimiter) for preamble, rows in blocks if rows]
+    return [_table(path, above, rows, delimiter, understood) for above, rows in blocks if rows]
+
+
+def _with_plain_complex(line: str) -> str:
+    """ "(a + b j)" and its like become "a+bi"."""
+    line, count = _LOOSE_COMPLEX.subn(r"\1\2i", line)
+    return line.replace("(", "") if count else line
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -74,7 +112,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _numbers(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return sum(bool(_NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell)) for cell in cells)
 
 
 def _is_row(cells: list[str], delimiter: str) -> bool:
@@ -91,48 +129,39 @@ def _delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def _table(path: Path, preamble: list[str], rows: dict[int, list[str]], delimiter: str) -> Table:
+def _table(
+    path: Path, above: list[str], rows: dict[int, list[str]], delimiter: str, understood: Understood
+) -> Table:
     width = max(map(len, rows.values()))
     used = [i for i in range(width) if any(cells[i : i + 1] > [""] for cells in rows.values())]
     numeric = [i for i in used if any(_NUMBER.match("".join(c[i : i + 1])) for c in rows.values())]
-    values = []
+    values: dict[int, list[float | complex]] = {i: [] for i in numeric}
     marks: dict[str, tuple[int, str]] = {}
     for number, cells in rows.items():
-        row = []
-        for cell in (cells[i] if i < len(cells) else "" for i in numeric):
-            if not (match := _NUMBER.fullmatch(cell)):
+        for i in numeric:
+            cell = cells[i] if i < len(cells) else ""
+            if (value := _value(cell)) is None:
                 problem = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
                 raise InputError(f"{path}, line {number}: {problem}")
             marks |= {mark: (number, cell) for mark in ".," if mark in cell and mark not in marks}
-            row.append(float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}"))
-        values.append(row)
+            values[i].append(value)
     if len(marks) > 1:
         raise InputError(
             f"{path} mixes decimal marks, as in {marks['.'][1]!r} on line {marks['.'][0]} and "
             f"{marks[','][1]!r} on line {marks[','][0]}: use one, and no thousands separator"
         )
-    preamble = [line.lower().strip("\n #%!/") for line in preamble if line.strip(' \t,;"')]
-    headings = dict(zip(used, _headings(preamble, delimiter, used), strict=True))
-    return Table([headings[i] for i in numeric], np.array(values).T, preamble, min(rows))
+    preamble = [line.lstrip(" #%!/").rstrip(" ") for line in above if line.strip(' \t,;"#%!/')]
+    columns = [
+        Column(heading, np.array(values[i]) if i in values else None)
+        for i, heading in enumerate(find_headings(preamble, delimiter, used, understood))
+        if heading or i in used
+    ]
+    return Table(columns, [line.strip(" \t,;") for line in preamble], min(rows))
 
 
-def _headings(preamble: list[str], delimiter: str, used: list[int]) -> list[str]:
-    """From the nearest line that has a word for each column, and a line of names above units."""
-    found: list[list[str]] = []
-    for line in reversed(preamble):
-        delimited = _cells(line, delimiter) if delimiter != " " else []
-        splits = [[cell for cell in delimited if cell], *(_cells(line, d) for d in ";,")]
-        splits += [re.split(r"\s{2,}|\t", line.strip()), _HEADING.findall(line)]
-        if used[0] == 0 and delimited[:1] == [""] and len(delimited) == len(used):
-            splits.insert(0, delimited)
-        words = next((split for split in splits if len(split) == len(used)), None)
-        if words and re.search(r"[^\W\d_]", line) and not re.search(r"[:=]", line):
-            found.insert(0, words)
-            if len(found) == 2 or not all(map(_is_unit, words)):
-                break
-    return [" ".join(parts) for parts in zip(*found, strict=True)] if found else [""] * len(used)
-
-
-def _is_unit(word: str) -> bool:
-    unit = r"(1|e|electrons)?/?(bohr|a0|a\.?u\.?|å|angstrom|[nμuc]?m|m?ev|thz)?\^?-?[13]?"
-    return bool(re.fullmatch(unit, word.strip("()[] ")))
+def _value(cell: str) -> float | complex | None:
+    if match := _NUMBER.fullmatch(cell):
+        return float(f"{match[1].replace(',', '.')}e{match[2] or match[3] or 0}")
+    if match := _COMPLEX.fullmatch(cell):
+        return complex(*(_value(part) or 0 for part in match.groups()))
+    return None

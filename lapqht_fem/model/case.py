@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +99,16 @@ class Case:
         if isinstance(self.geometry, MeshFile):
             return None
         return self.geometry.structure(self.material.rs)
+
+    @property
+    def input_files(self) -> list[Path]:
+        """Where its tables and its mesh were read from."""
+        values = (value for section in self.sections.values() for value in vars(section).values())
+        return [
+            value if isinstance(value, Path) else Path(value.source)
+            for value in values
+            if isinstance(value, Path | DensityTable | EnergyTable)
+        ]
 
     @property
     def accuracy(self) -> Accuracy:

@@ -1,16 +1,14 @@
 """Tabulated ground-state densities, and the smooth functions fitted to them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..units import Array
 from .densities import Density, RadialProfile
-
-_NOISE_LIMIT = 2e-3
-_SHALLOWEST_TAIL = 1e-4
+from .density_tails import SHALLOWEST_TAIL, positive_rows, reliable_rows
+from .density_walls import without_wall
 
 
 @dataclass(frozen=True)
@@ -51,24 +49,28 @@ class FittedProfile(RadialProfile):
         if self.last_radius < reach - 0.5:
             warn(
                 f"{self.source} is reliable only up to {self.last_radius:.4g} bohr; from there to "
-                f"{reach:.4g} bohr it is extended as exp(−{self.decay:.4g} r)"
+                f"{reach:.4g} bohr it is extended, falling as exp(−{self.decay:.4g} r)"
             )
 
 
 def fit_profile(table: DensityTable) -> FittedProfile:
     """A least-squares spline in ln n₀, continued as an exponential beyond the reliable rows."""
-    r, log = _reliable_rows(table)
-    decay = _decay(r, log)
+    rows = positive_rows(
+        table.source, np.array(table.radius_bohr), np.array(table.density_per_bohr3)
+    )
+    rows, join = without_wall(table.source, rows)
+    r, log = rows = reliable_rows(table.source, rows)
+    decay = rows.decay
     edge = (log < log.max() - 0.5) & (r > r[np.argmax(log)])
-    spacing = np.diff(r)[edge[1:] & (log[1:] > log.max() + np.log(_SHALLOWEST_TAIL))]
+    spacing = np.diff(r)[edge[1:] & (log[1:] > log.max() + np.log(SHALLOWEST_TAIL))]
     if spacing.size == 0 or spacing.max() * decay > 1.2:
         raise InputError(
             f"{table.source} is too coarse at the surface: its rows must be at most "
             f"{1.2 / decay:.2g} bohr apart there"
         )
-    if r[0] > 3 and log[0] > log.max() + np.log(_SHALLOWEST_TAIL):
+    if r[0] > 3 and log[0] > log.max() + np.log(SHALLOWEST_TAIL):
         raise InputError(f"{table.source} starts at {r[0]:.4g} bohr; it must start at the centre")
-    spline, first, last = _smooth(r, log, decay), r[0] if r[0] > 3 else 0.0, r[-1]
+    spline, first, last = rows.spline(), r[0] if r[0] > 3 else 0.0, r[-1]
     inward, outward = float(spline(first, 1)), float(spline(last, 1))
 
     def profile(radius: Array) -> Array:
@@ -77,62 +79,7 @@ def fit_profile(table: DensityTable) -> FittedProfile:
         # The slope relaxes from the spline's to the fitted decay, so the join has no kink.
         return inside - decay * beyond + (outward + decay) * np.tanh(beyond)
 
-    return FittedProfile(profile, decay, table.source, float(last))
-
-
-def _reliable_rows(table: DensityTable) -> tuple[Array, Array]:
-    """Radii and ln n₀, without a tail that rounding, noise or a box wall has spoilt."""
-    r, n = np.array(table.radius_bohr), np.array(table.density_per_bohr3)
-    peak, zeros = int(np.argmax(n)), np.flatnonzero(n == 0)
-    rows = slice(zeros[zeros < peak].max(initial=-1) + 1, zeros[zeros > peak].min(initial=len(n)))
-    r, log = r[rows], np.log(n[rows])
-    reason = "it ends"
-    while len(r) >= 16 and log[-1] < log.max() + np.log(_SHALLOWEST_TAIL):
-        decay = _decay(r, log)
-        misfit = (_smooth(r, log, decay)(r) - log) ** 2
-        noisy = np.sqrt(np.convolve(misfit, np.ones(9) / 9, "same")) > _NOISE_LIMIT
-        tail = (log < log.max() + np.log(_SHALLOWEST_TAIL)) & (r > r[np.argmax(log)])
-        slope = -np.gradient(log, r)
-        plunging = tail & (slope > 1.3 * np.median(slope[tail]))
-        if not (noisy | plunging).any():
-            return r, log
-        if (noisy & tail).any() or plunging.any():
-            cut = int(np.argmax((noisy & tail) | plunging))
-            r, log, reason = r[:cut], log[:cut], "it is too noisy to use"
-            continue
-        raise InputError(
-            f"{table.source} is too noisy near {r[np.argmax(noisy)]:.4g} bohr: the kernel needs "
-            f"its second derivative, so it must be smooth to {_NOISE_LIMIT:.1%}"
-        )
-    where = f"at {r[-1]:.4g} bohr, where the density is still {np.exp(log[-1] - log.max()):.1e}"
-    raise InputError(
-        f"{table.source} is too short in the tail: {reason} {where} of its maximum. "
-        f"It must be smooth down to {_SHALLOWEST_TAIL:g} of the maximum"
-        if len(r)
-        else f"{table.source} holds no positive density"
-    )
-
-
-def _decay(r: Array, log: Array) -> float:
-    """κ from the last three e-folds above 10⁻¹¹ of the maximum: the depth of the usual margin."""
-    end = int(np.flatnonzero(log >= log.max() - 25)[-1])
-    start = min(int(np.flatnonzero(log >= log[end] + 3).max(initial=0)), end - 1)
-    return max(float(-np.polyfit(r[start : end + 1], log[start : end + 1], 1)[0]), 0.05)
-
-
-def _smooth(r: Array, log: Array, decay: float) -> Any:
-    from scipy.interpolate import make_lsq_spline
-
-    if r[0] <= 3:
-        mirrored = r > 0
-        r, log = np.append(-r[mirrored][::-1], r), np.append(log[mirrored][::-1], log)
-    degree, knots = 7, [r[0]]
-    # Knots stay a decay length and two rows apart, which averages rounding errors away.
-    candidates = np.interp(np.arange(4.5, len(r) - 5, 2), np.arange(len(r)), r)
-    for candidate in candidates:
-        if min(candidate - knots[-1], r[-1] - candidate) >= 0.8 / max(decay, 1):
-            knots.append(candidate)
-    return make_lsq_spline(r, log, np.r_[[r[0]] * degree, knots, [r[-1]] * (degree + 1)], degree)
+    return FittedProfile(profile, decay, table.source, min(float(last), join))
 
 
 def grid_density(table: DensityTable, decay: float) -> Density:

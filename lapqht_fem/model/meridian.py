@@ -49,6 +49,14 @@ class MeridianMesh:
         (rho_x, z_x), (rho_y, z_y) = nodes @ slopes[0].T, nodes @ slopes[1].T
         return nodes @ values.T, rho_x * z_y - rho_y * z_x
 
+    def volume(self, cells: Array) -> float:
+        """Of the solid that these cells sweep out, with its mirror image."""
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        x, y = np.meshgrid((nodes + 1) / 2, (nodes + 1) / 2)
+        (rho, _), jacobians = self.map(np.column_stack([x.ravel(), (y * (1 - x)).ravel()]), cells)
+        rings = rho * np.abs(jacobians) @ (np.outer(weights, weights) * (1 - x)).ravel()
+        return float(np.pi / 2 * (1 + self.mirror) * rings.sum())
+
     def neighbours(self) -> Array:
         """The cell across each edge of each cell, or −1."""
         ends = np.sort(self.cells[:, EDGES], axis=2).reshape(-1, 2).astype(np.int64)

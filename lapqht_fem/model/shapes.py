@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import BOHR_NM, BOHR_PER_UNIT
-from .keys import Section, choice, integer, key, number, several
+from .keys import Section, choice, instance_or, integer, key, number, several
+from .meridian import REGIONS
 from .structure import Body, Structure
 
 _ELECTRONS = number(1, 1e10)
@@ -161,6 +162,13 @@ def _path(value: Any) -> Path:
     return Path(value)
 
 
+def _groups(value: Any) -> tuple[tuple[str, tuple[int | str, ...]], ...]:
+    if not isinstance(value, dict | tuple):
+        raise InputError("must be a table such as { core = 1, air = 2, pml = 3 }")
+    members = several(instance_or(str, integer(1, 2**31)), 1000)
+    return tuple((choice(*REGIONS)(role), members(group)) for role, group in dict(value).items())
+
+
 @dataclass(frozen=True, kw_only=True)
 class MeshFile(Shape):
     """A user's meridian mesh. `radius_nm` only sets the area πR² of the efficiencies."""
@@ -169,6 +177,7 @@ class MeshFile(Shape):
 
     mesh_file: Path = key(_path)
     mesh_unit: str = key(choice(*BOHR_PER_UNIT))
+    mesh_groups: tuple[tuple[str, tuple[int | str, ...]], ...] | None = key(_groups)
 
     def check(self) -> None:
         self.require("mesh_file")

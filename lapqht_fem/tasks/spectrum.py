@@ -21,6 +21,7 @@ from .job import Job
 _RANKS_PER_REDUCED_SOLVE = 4
 _ENERGY_IMBALANCE = 0.01
 _DENSE_TAIL = 1e-3
+_REACTIVE_NOISE = 1e-3
 
 
 def compute_spectrum(job: Job) -> Result:
@@ -143,7 +144,7 @@ def _emitter(case: Case, response: Any) -> Result:
     absorbed, radiated, reaction = response.spectrum().T[:3]
     radiative = 1 + radiated.real
     total = radiative + absorbed.real
-    _check_balance(case, total, 1 + reaction.imag)
+    imbalance = _check_balance(case, total, 1 + reaction.imag, reaction)
     table = {
         "energy_ev": np.array(case.spectrum.energies_ev),
         "total_rate": total,
@@ -151,16 +152,17 @@ def _emitter(case: Case, response: Any) -> Result:
         "quantum_yield": radiative / total,
         "frequency_shift": -reaction.real / 2,
     }
-    summary = {"lsp_ev": None, "peak_efficiency": None}
+    summary = {"lsp_ev": None, "peak_efficiency": None, "energy_imbalance": imbalance}
     return Result(summary, table, _stored_fields(case, None, response.fields))
 
 
 def _plane_wave(case: Case, response: Any, area: float) -> Result:
     absorbed, scattered, reaction, charge, moment = response.spectrum().T
-    _check_balance(case, absorbed.real + scattered.real, reaction.imag)
+    imbalance = _check_balance(case, absorbed.real + scattered.real, reaction.imag, reaction)
     table = _absorption_table(case, absorbed.real, area)
     table["scattering_efficiency"] = scattered.real / area
-    table["extinction_efficiency"] = reaction.imag / area
+    # The work of the incident field gives this too, but as a small difference if little is lost.
+    table["extinction_efficiency"] = (absorbed + scattered).real / area
     if charge.all():
         table |= {"re_d_bohr": (moment / charge).real, "im_d_bohr": (moment / charge).imag}
     solved: dict[float, Array] = {}
@@ -173,7 +175,7 @@ def _plane_wave(case: Case, response: Any, area: float) -> Result:
     d = None
     if peak and charge.all():
         d = complex(solved[peak.energy_ev][-1] / solved[peak.energy_ev][-2])
-    summary = _lsp_figures(case, peak, d)
+    summary = _lsp_figures(case, peak, d) | {"energy_imbalance": imbalance}
     if case.structure and (gap := case.structure.central_gap):
         figures = (
             gap_field(response.fields(peak.energy_ev / HARTREE_EV), *gap) if peak else [None] * 2
@@ -182,12 +184,15 @@ def _plane_wave(case: Case, response: Any, area: float) -> Result:
     return Result(summary, table, _stored_fields(case, peak, response.fields))
 
 
-def _check_balance(case: Case, lost: Array, supplied: Array) -> None:
+def _check_balance(case: Case, lost: Array, supplied: Array, reaction: Array) -> float:
     """The two come from different integrals, so their agreement tests the mesh and the PML."""
-    imbalance = np.abs(lost - supplied) / np.maximum(np.abs(lost), 1e-300)
+    imbalance = np.abs(lost - supplied) / (
+        np.abs(lost) + _REACTIVE_NOISE * np.abs(reaction) + 1e-300
+    )
     if imbalance.max() > max(_ENERGY_IMBALANCE, 3 * case.accuracy.sweep_tolerance):
         worst = case.spectrum.omegas[imbalance.argmax()] * HARTREE_EV
         warn(
             f"absorbed plus scattered power differs from the power supplied by "
             f"{imbalance.max():.1%} at {worst:.4g} eV: check the case with `lapqht converge`"
         )
+    return float(imbalance.max())

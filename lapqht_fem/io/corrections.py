@@ -1,0 +1,59 @@
+"""The results of earlier releases that are known to be wrong, and so are computed again."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .results import Result
+
+
+class Correction(NamedTuple):
+    release: tuple[int, ...]
+    """The first that has it."""
+    subject: str
+    affects: Callable[[Result], bool]
+
+
+def _has_density_table(result: Result) -> bool:
+    return isinstance(result.summary["case"]["model"]["density"], dict)
+
+
+def _has_mesh(result: Result) -> bool:
+    return bool(result.summary["case"]["geometry"]["shape"] == "mesh")
+
+
+def _is_unbalanced(result: Result) -> bool:
+    if "extinction_efficiency" not in result.table:
+        return False
+    lost = result["absorption_efficiency"] + result["scattering_efficiency"]
+    return not np.allclose(result["extinction_efficiency"], lost, rtol=1e-3, atol=0)
+
+
+def _is_tiny(result: Result) -> bool:
+    case = result.summary["case"]
+    geometry, energies = case["geometry"], case["spectrum"].get("energies_ev")
+    if case["solver"]["method"] != "fem" or not energies or result.kind == "ground-state":
+        return False
+    lowest = energies["start"] if isinstance(energies, dict) else energies[0]
+    radius_nm = geometry.get("radius_nm") or 0.1 * geometry.get("electrons", np.inf) ** (1 / 3)
+    return bool(lowest * radius_nm < 0.01)
+
+
+CORRECTIONS = [
+    Correction((0, 2, 0), "the tail of a tabulated density", _has_density_table),
+    Correction((0, 2, 0), "the outlines of a user's mesh", _has_mesh),
+    Correction((0, 2, 0), "the extinction of a weak absorber", _is_unbalanced),
+    Correction((0, 2, 0), "rounding in a particle far smaller than the wavelength", _is_tiny),
+]
+
+
+def release_of(result: Result) -> str:
+    return str(result.summary.get("versions", {}).get("lapqht_fem", "unknown"))
+
+
+def correction_for(result: Result) -> str | None:
+    """What has been corrected in this result since it was stored, if anything."""
+    release = tuple(map(int, re.findall(r"\d+", release_of(result))[:3]))
+    return next((c.subject for c in CORRECTIONS if release < c.release and c.affects(result)), None)

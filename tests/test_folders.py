@@ -1,0 +1,83 @@
+"""What a run may remove, replace and reuse in its output folder."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import DATA, sphere
+
+import lapqht_fem as lq
+
+CASE = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
+
+
+def names(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("subject", [CASE, lq.Sweep(CASE, electrons=[20, 40])])
+def test_files_of_the_user_survive_whatever_their_names(tmp_path, subject):
+    own = {"density.csv", "modes.png", "fields-3.npz", ".draft-letter", "unfinished-work.jsonl"}
+    for name in own:
+        (tmp_path / name).write_text("mine")
+    lq.run(subject, tmp_path)
+    lq.run(CASE.replace(damping_ev=0.1), tmp_path, overwrite=True)
+    assert names(tmp_path) == own | {"spectrum.csv", "spectrum.png", "summary.json"}
+    assert {(tmp_path / name).read_text() for name in own} == {"mine"}
+
+
+@pytest.mark.parametrize("name", ["density.csv", "summary.json"])
+def test_file_of_the_user_in_the_way_is_refused_even_with_overwrite(tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    for _ in range(2):
+        with pytest.raises(lq.InputError, match="never replaced"):
+            lq.ground_state(CASE, tmp_path, overwrite=True)
+    assert names(tmp_path) == {name} and (tmp_path / name).read_text() == "{}"
+
+
+def test_input_that_an_earlier_run_wrote_is_kept(tmp_path):
+    lq.ground_state(CASE, tmp_path)
+    before = (tmp_path / "density.csv").read_bytes()
+    case = CASE.replace(density=lq.read_density(tmp_path / "density.csv"))
+    with pytest.raises(lq.InputError, match="is an input"):
+        lq.ground_state(case, tmp_path, overwrite=True)
+    lq.run(case, tmp_path, overwrite=True)
+    assert (tmp_path / "density.csv").read_bytes() == before
+    assert "density.png" not in names(tmp_path)
+
+
+def test_table_that_the_user_has_edited_is_not_removed(tmp_path):
+    lq.ground_state(CASE, tmp_path)
+    (tmp_path / "density.csv").write_text("mine")
+    lq.run(CASE, tmp_path, overwrite=True)
+    assert (tmp_path / "density.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["dimer", "sweep", "modes", "density", "convergence"])
+def test_folder_of_the_first_release_is_replaced_whole(tmp_path, name):
+    shutil.copytree(DATA / "format-1" / name, tmp_path, dirs_exist_ok=True)
+    lq.run(CASE, tmp_path, overwrite=True)
+    assert names(tmp_path) == {"spectrum.csv", "spectrum.png", "summary.json"}
+
+
+def as_first_release(folder):
+    summary = json.loads((folder / "summary.json").read_text())
+    summary["versions"]["lapqht_fem"] = "0.1.0"
+    (folder / "summary.json").write_text(json.dumps(summary))
+
+
+def test_result_of_another_release_is_reused_with_a_word(tmp_path):
+    lq.run(CASE, tmp_path)
+    as_first_release(tmp_path)
+    with pytest.warns(lq.AccuracyWarning, match=r"version 0\.1\.0.*reusing 1"):
+        assert lq.run(CASE, tmp_path).summary["versions"]["lapqht_fem"] == "0.1.0"
+
+
+def test_result_that_a_correction_affects_is_recomputed(tmp_path):
+    r, n = lq.ground_state(CASE).table.values()
+    case = CASE.replace(density=lq.DensityTable(r, np.array(n)))
+    lq.run(case, tmp_path)
+    as_first_release(tmp_path)
+    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* tabulated density"):
+        assert lq.run(case, tmp_path).summary["versions"]["lapqht_fem"] == lq.__version__

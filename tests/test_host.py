@@ -1,0 +1,157 @@
+"""The caller's process, gmsh session and form cache, and clusters in miniature."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+from helpers import LAPQHT, ROOT, SMALL_DIMER, execute, sphere, succeed, write
+
+import lapqht_fem as lq
+from lapqht_fem.fem.backend import import_gmsh, require_dolfinx
+
+TINY = SMALL_DIMER.replace("{ start = 2.5, stop = 3.4, count = 19 }", "[3.0]")
+
+
+def test_open_gmsh_session_neither_acts_nor_is_acted_on():
+    case, gmsh = sphere([3.3, 3.4, 3.5], functional="local", max_harmonic=0), import_gmsh()
+    alone = lq.run(case)
+    options = {"Mesh.MeshSizeFactor": 7, "Mesh.ElementOrder": 2, "Mesh.Algorithm": 8}
+    options |= {"Mesh.RecombineAll": 1, "General.Terminal": 1, "Mesh.Smoothing": 3}
+    gmsh.initialize(interruptible=False)
+    try:
+        for name in ("first", "second"):
+            gmsh.model.add(name)
+        gmsh.model.setCurrent("first")
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        assert lq.run(case)["absorption_nm2"] == pytest.approx(alone["absorption_nm2"], rel=1e-9)
+        assert {name: gmsh.option.getNumber(name) for name in options} == options
+        assert (gmsh.model.list(), gmsh.model.getCurrent()) == (["", "first", "second"], "first")
+    finally:
+        gmsh.finalize()
+
+
+HANDLERS = """
+import os, signal, sys
+import lapqht_fem as lq
+def dispositions():
+    lines = (x for x in open("/proc/self/status") if x.startswith(("SigIgn", "SigCgt", "SigBlk")))
+    return [int(line.split()[1], 16) & (2**31 - 1) for line in lines]
+signal.signal(signal.SIGTERM, lambda *_: print("handled"))
+before = dispositions()
+lq.run(lq.read_case(sys.argv[1]))
+lq.find_modes(lq.read_case(sys.argv[1]).replace(energies_ev=[2.9, 3.1]))
+assert dispositions() == before
+os.kill(os.getpid(), signal.SIGTERM)
+"""
+
+
+def test_signal_handlers_are_left_as_found(tmp_path):
+    assert succeed(sys.executable, "-c", HANDLERS, write(tmp_path, TINY)).stdout == "handled\n"
+
+
+def test_run_under_nohup_outlives_any_number_of_hangups(tmp_path):
+    process = subprocess.Popen(
+        [*LAPQHT, "run", write(tmp_path, SMALL_DIMER), "--out", tmp_path / "out", "--quiet"],
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN),
+    )
+    while process.poll() is None:
+        process.send_signal(signal.SIGHUP)
+        time.sleep(0.02)
+    assert process.returncode == 0 and lq.load(tmp_path / "out").summary["lsp_ev"]
+
+
+def test_form_cache_heals_itself(tmp_path):
+    cache = tmp_path / "cache"
+    words = *LAPQHT, "run", write(tmp_path, TINY), "--out", tmp_path / "out", "--overwrite"
+    succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)}, umask=0o077)
+    assert (cache / "lock").stat().st_mode & 0o666 == 0o666
+    first, libraries = lq.load(tmp_path / "out"), sorted(cache.glob("*.so"))
+    libraries[0].unlink()
+    libraries[1].write_bytes(b"")
+    (cache / (libraries[2].name.partition(".")[0] + ".c")).unlink()
+    succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)}, ranks=2)
+    assert all(library.stat().st_size for library in libraries)
+    assert lq.load(tmp_path / "out")["absorption_nm2"] == pytest.approx(first["absorption_nm2"])
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as a second user")
+def test_cache_of_another_user_is_shared_or_left(monkeypatch):
+    require_dolfinx()
+    from lapqht_fem.fem import jit
+
+    def build(options):
+        (options["cache_dir"] / "libffcx_a.c").touch(exist_ok=False)
+        return options["cache_dir"]
+
+    with tempfile.TemporaryDirectory() as folder:
+        shared = Path(folder)
+        shared.chmod(0o1777)
+        (shared / "lock").touch(0o644)
+        monkeypatch.setenv("LAPQHT_CACHE_DIR", folder)
+        monkeypatch.setattr(jit, "_private_folder", lambda: shared / "private")
+        places = []
+        for user in (4242, 4243):
+            os.seteuid(user)
+            try:
+                places.append(jit._compiled(build))
+            finally:
+                os.seteuid(0)
+        assert places == [shared, shared / "private"]
+
+
+TICKETS = """
+import json, pathlib, sys, time
+from lapqht_fem import parallel
+comm, folder = parallel.world(), pathlib.Path(sys.argv[1])
+from mpi4py import MPI
+assert comm.Split_type(MPI.COMM_TYPE_SHARED).size == 1
+taken, expected = [], int(sys.argv[3])
+with parallel.Groups(comm, 1, 9) as groups:
+    for ticket in groups.tickets([1] * 9, folder if sys.argv[2] == "shared" else None):
+        taken.append(ticket)
+        # The first rank stays out of MPI until the others have done all that they can.
+        while comm.rank == 0 and len(list(folder.glob("done-*"))) < expected:
+            time.sleep(0.01)
+        (folder / f"done-{ticket}").touch()
+    parts = groups.collect(taken)
+if comm.rank == 0:
+    print(json.dumps(parts))
+"""
+
+
+@pytest.mark.parametrize(("folder", "others"), [("shared", 8), ("none", 6)])
+def test_cases_are_handed_out_across_nodes_while_the_first_rank_is_busy(tmp_path, folder, others):
+    nodes = {"MPIR_CVAR_NOLOCAL": "1"}
+    done = succeed(sys.executable, "-c", TICKETS, tmp_path, folder, others, ranks=3, env=nodes)
+    parts = json.loads(done.stdout)
+    assert sorted(ticket for part in parts for ticket in part) == [*range(9)]
+    assert len(parts[0]) == 9 - others and not [*tmp_path.glob(".*")]
+
+
+def test_mumps_out_of_memory_is_not_retried(monkeypatch):
+    require_dolfinx()
+    from lapqht_fem.fem import factorisation
+
+    # Error 19 is the same failure under a limit that MUMPS is given, so no machine must be filled.
+    monkeypatch.setitem(factorisation._MUMPS_OPTIONS, 23, 1)
+    attempts, load = [], factorisation.Factorisation._load
+    monkeypatch.setattr(
+        factorisation.Factorisation, "_load", lambda *a: attempts.append(a) or load(*a)
+    )
+    with pytest.raises(lq.ComputationError, match=r"out of memory.*size_factor"):
+        lq.run(sphere([3.0], electrons=138))
+    assert len(attempts) == 1
+
+
+@pytest.mark.parametrize("answer", ["echo glibc 2.31", "echo glibc 2.4", "exit 1"])
+def test_run_refuses_an_old_c_library(tmp_path, answer):
+    write(tmp_path, f"#!/bin/sh\n{answer}\n", "getconf").chmod(0o755)
+    done = execute(ROOT / "run", "true", env={"PATH": f"{tmp_path}:{os.environ['PATH']}"})
+    assert done.returncode == 1 and "glibc 2.34" in done.stderr
