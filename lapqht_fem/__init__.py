@@ -11,21 +11,23 @@ _HOMES = {
     "io.case_file": "read_case",
     "io.density_files": "read_density",
     "io.field_files": "export_fields",
-    "io.maps": "plot_fields",
+    "plots.maps": "plot_fields",
     "io.material_files": "read_damping read_permittivity",
-    "io.plots": "plot_results",
-    "io.results": "Result load",
+    "plots.curves": "plot_results",
+    "store.results": "Result load",
     "model.case": "Case",
     "model.density_tables": "DensityTable",
     "model.fields": "Fields",
     "model.functionals": "Functional",
-    "model.materials": "EnergyTable Material",
+    "model.energy_tables": "EnergyTable",
+    "model.materials": "Material",
     "model.settings": "Mesh Model Solver Spectrum",
-    "model.shapes": "Chain Dimer MeshFile Rod Shell Sphere",
+    "model.shapes": "Bodies Chain Coating Cone Dimer Disc MeshFile Outline Rod Shell Sphere Spheroid",
     "model.sources": "Dipole PlaneWave",
     "model.sweep": "Sweep",
     "parallel": "is_root",
     "study": "converge find_modes ground_state run",
+    "tasks.preview": "preview",
 }
 
 if TYPE_CHECKING:
@@ -34,31 +36,50 @@ if TYPE_CHECKING:
     from .io.case_file import read_case
     from .io.density_files import read_density
     from .io.field_files import export_fields
-    from .io.maps import plot_fields
     from .io.material_files import read_damping, read_permittivity
-    from .io.plots import plot_results
-    from .io.results import Result, load
     from .model import functionals
     from .model.case import Case
     from .model.density_tables import DensityTable
+    from .model.energy_tables import EnergyTable
     from .model.fields import Fields
     from .model.functionals import Functional
-    from .model.materials import EnergyTable, Material
+    from .model.materials import Material
     from .model.settings import Mesh, Model, Solver, Spectrum
-    from .model.shapes import Chain, Dimer, MeshFile, Rod, Shell, Sphere
+    from .model.shapes import (
+        Bodies,
+        Chain,
+        Coating,
+        Cone,
+        Dimer,
+        Disc,
+        MeshFile,
+        Outline,
+        Rod,
+        Shell,
+        Sphere,
+        Spheroid,
+    )
     from .model.sources import Dipole, PlaneWave
     from .model.sweep import Sweep
     from .parallel import is_root
+    from .plots.curves import plot_results
+    from .plots.maps import plot_fields
+    from .store.results import Result, load
     from .study import converge, find_modes, ground_state, run
+    from .tasks.preview import preview
 
 __all__ = [
     "AccuracyWarning",
+    "Bodies",
     "Case",
     "Chain",
+    "Coating",
     "ComputationError",
+    "Cone",
     "DensityTable",
     "Dimer",
     "Dipole",
+    "Disc",
     "EnergyTable",
     "Fields",
     "Functional",
@@ -67,6 +88,7 @@ __all__ = [
     "Mesh",
     "MeshFile",
     "Model",
+    "Outline",
     "PlaneWave",
     "Result",
     "Rod",
@@ -74,6 +96,7 @@ __all__ = [
     "Solver",
     "Spectrum",
     "Sphere",
+    "Spheroid",
     "Sweep",
     "__version__",
     "analysis",
@@ -86,6 +109,7 @@ __all__ = [
     "load",
     "plot_fields",
     "plot_results",
+    "preview",
     "read_case",
     "read_damping",
     "read_density",

@@ -7,10 +7,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from . import parallel
 from .errors import AccuracyWarning, InputError
@@ -33,7 +32,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"lapqht {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, action: Any) -> argparse.ArgumentParser:
+    def command(
+        name: str, purpose: str, action: Callable[[argparse.Namespace], None]
+    ) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=purpose, description=purpose)
         subparser.set_defaults(action=action)
         return subparser
@@ -56,6 +57,14 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("folder", type=Path, metavar="DIR")
     sub.add_argument("--out", type=Path, metavar="DIR", help="default: the result's own folder")
     sub.add_argument("--azimuth-deg", type=float, default=0.0, help="of the cut; default: 0")
+    sub = command("preview", "draw the regions, the mesh and the source of a case", _preview)
+    sub.add_argument("case", type=Path, metavar="CASE.toml")
+    sub.add_argument("--out", type=Path, default=Path("preview.png"), help="default: preview.png")
+    sub = command("materials", "list and plot the built-in materials", _materials)
+    sub.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+    sub.add_argument(
+        "--out", type=Path, default=Path("materials.png"), help="default: materials.png"
+    )
     return parser
 
 
@@ -91,8 +100,8 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    from .io.plots import plot_results
-    from .io.results import STEMS, load
+    from .plots.curves import plot_results
+    from .store.results import STEMS, load
 
     folders, out = arguments.folders, arguments.out
     results = [load(folder) for folder in folders]
@@ -103,10 +112,37 @@ def _plot(arguments: argparse.Namespace) -> None:
     print(f"Wrote {out}")
 
 
+def _picture(out: Path, name: str) -> Path:
+    """`--out` may name the picture, or a folder for it."""
+    return out / name if out.is_dir() or not out.suffix else out
+
+
+def _preview(arguments: argparse.Namespace) -> None:
+    from .io.case_file import read_case
+    from .tasks.preview import preview
+
+    preview(read_case(arguments.case), out := _picture(arguments.out, "preview.png"))
+    print(f"Wrote {out}")
+
+
+def _materials(arguments: argparse.Namespace) -> None:
+    from .model import library
+    from .plots.figures import save_figure
+    from .plots.materials import library_figure
+
+    try:
+        entries = [library.ENTRIES[library.spelling(n)] for n in arguments.names or library.ENTRIES]
+    except InputError as error:
+        raise InputError(f"NAME {error}") from None
+    print(library.catalogue(entries))
+    save_figure(library_figure(entries), out := _picture(arguments.out, "materials.png"))
+    print(f"Wrote {out}")
+
+
 def _export(arguments: argparse.Namespace) -> None:
     from .io.field_files import export_fields
-    from .io.folders import make_writable
-    from .io.results import load
+    from .store.folders import make_writable
+    from .store.results import load
 
     result, out = load(arguments.folder), arguments.out or arguments.folder
     parts = {name: r for name, r in (result.cases or {"": result}).items() if r.stored_fields}
@@ -120,7 +156,7 @@ def _export(arguments: argparse.Namespace) -> None:
             print(f"Wrote {path}")
 
 
-def _interrupt(*_: Any) -> None:
+def _interrupt(*_: object) -> None:
     """Leaves at once: files are written atomically, and unwinding could wait on other ranks."""
     os.write(2, f"\nlapqht: {parallel.describe(KeyboardInterrupt())}\n".encode())
     if parallel.started() and parallel.world().size > 1:
@@ -128,7 +164,7 @@ def _interrupt(*_: Any) -> None:
     os._exit(130)
 
 
-def _show_warning(message: Any, category: type[Warning], *_: Any) -> None:
+def _show_warning(message: object, category: type[Warning], *_: object) -> None:
     label = "warning" if issubclass(category, AccuracyWarning) else category.__name__
     print(f"lapqht: {label}: {message}", file=sys.stderr)
 

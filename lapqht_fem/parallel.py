@@ -10,10 +10,16 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from .errors import ComputationError, InputError
 from .signals import handlers_kept
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+type Comm = MPI.Intracomm
+"""Or, without mpi4py, a stand-in for one rank."""
 
 _PATIENCE_SECONDS = 8
 _BOARD_PREFIX = ".lapqht-claims-"
@@ -22,15 +28,15 @@ _BOARD_PREFIX = ".lapqht-claims-"
 class _Alone:
     rank, size = 0, 1
 
-    def bcast(self, value: Any, root: int = 0) -> Any:
+    def bcast[T](self, value: T, root: int = 0) -> T:
         return value
 
-    def allgather(self, value: Any) -> list[Any]:
+    def allgather[T](self, value: T) -> list[T]:
         return [value]
 
 
 @functools.cache
-def world() -> Any:
+def world() -> Comm:
     """MPI's world. From the first call on, an uncaught exception on one rank ends all ranks."""
     try:
         with handlers_kept():
@@ -85,7 +91,7 @@ def describe(error: BaseException) -> str:
     return "".join(traceback.format_exception(error))
 
 
-def everywhere[T](comm: Any, task: Callable[[], T]) -> T:
+def everywhere[T](comm: Comm, task: Callable[[], T]) -> T:
     """Runs a task that does not communicate. If it fails on any rank, it fails on all."""
     result, failure = None, None
     try:
@@ -98,13 +104,13 @@ def everywhere[T](comm: Any, task: Callable[[], T]) -> T:
     return result  # type: ignore[return-value]
 
 
-def on_root[T](comm: Any, task: Callable[[], T]) -> T:
+def on_root[T](comm: Comm, task: Callable[[], T]) -> T:
     """Runs a task on the first rank, and hands its result or exception to all."""
     return comm.bcast(everywhere(comm, lambda: task() if comm.rank == 0 else None))
 
 
 @contextlib.contextmanager
-def failing_together(comm: Any) -> Iterator[None]:
+def failing_together(comm: Comm) -> Iterator[None]:
     """An exception leaves this block on every rank, or else the whole job is aborted."""
     if comm.size == 1:
         yield
@@ -125,7 +131,7 @@ def failing_together(comm: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def released(comm: Any, release: Callable[[], Any]) -> Iterator[None]:
+def released(comm: Comm, release: Callable[[], object]) -> Iterator[None]:
     """A `finally` for a collective release, which a rank that failed alone must not enter."""
     try:
         yield
@@ -139,12 +145,12 @@ def released(comm: Any, release: Callable[[], Any]) -> Iterator[None]:
 class Groups:
     """Splits the ranks into groups of about `ranks` each, but no more than `most` groups."""
 
-    def __init__(self, comm: Any, ranks: int, most: int) -> None:
+    def __init__(self, comm: Comm, ranks: int, most: int) -> None:
         self.parent, self.count = comm, max(min(comm.size // ranks, most), 1)
         self.index = comm.rank * self.count // comm.size
         self.comm = comm.Split(self.index, comm.rank) if self.count > 1 else comm
 
-    def collect(self, value: Any) -> list[Any]:
+    def collect[T](self, value: T) -> list[T]:
         """Each group's value, on every rank."""
         offers = self.parent.allgather([value] if self.comm.rank == 0 else [])
         return [value for offer in offers for value in offer]

@@ -1,13 +1,16 @@
 """A progress bar that can be switched off, and that stays quiet in log files."""
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 
 class Progress:
     def __init__(self, shown: bool) -> None:
         self._shown = shown
-        self._bar: Any = None
+        self._bar: tqdm[NoReturn] | None = None
 
     def stage(self, description: str) -> None:
         if not self._shown:

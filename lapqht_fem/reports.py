@@ -1,12 +1,14 @@
 """What the command line prints."""
 
 import json
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .io.records import case_record
-from .io.results import Result
 from .model.case import Case
 from .model.sweep import Sweep
+from .parallel import Comm
+from .store.records import case_record
+from .store.results import Result
 from .tasks import preflight
 
 _HEADLINES = (
@@ -15,13 +17,13 @@ _HEADLINES = (
 )
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None or value != value:
         return "-"
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
-def _table(columns: dict[str, Any]) -> str:
+def _table(columns: Mapping[str, Iterable[object]]) -> str:
     cells = [[name, *map(_cell, values)] for name, values in columns.items()]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
@@ -54,7 +56,7 @@ def _error_bars(summary: dict[str, Any]) -> str:
     return "\n\n".join(tables) or "The band holds no peak; spectrum.csv has the uncertainty."
 
 
-def plan(kind: str, subject: Case | Sweep, comm: Any) -> str:
+def plan(kind: str, subject: Case | Sweep, comm: Comm) -> str:
     """The first case in full, and the estimated cost of each."""
     cases = subject.cases if isinstance(subject, Sweep) else {"": subject}
     for case in cases.values():
@@ -63,7 +65,7 @@ def plan(kind: str, subject: Case | Sweep, comm: Any) -> str:
     costs, lines = preflight.costs(comm, kind, cases), []
     for section, keys in case_record(next(iter(cases.values()))).items():
         lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
-    columns = {
+    columns: dict[str, Iterable[object]] = {
         "case": [name or case.geometry.name for name, case in cases.items()],
         "unknowns": [cost.unknowns if (cost := costs[name]) else None for name in cases],
         "memory (MB)": [cost.megabytes if (cost := costs[name]) else None for name in cases],

@@ -4,18 +4,15 @@ import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 from .errors import ComputationError, InputError, warn
 from .fem.backend import require_dolfinx
-from .io.corrections import correction_for, release_of
 from .io.files import FORMAT_VERSION
-from .io.folders import CaseFolder, claim_sweep
-from .io.records import fingerprint
-from .io.results import Result, gather, load, save
 from .model.case import Case
 from .model.sweep import Sweep
 from .parallel import (
+    Comm,
     Groups,
     describe,
     everywhere,
@@ -25,6 +22,10 @@ from .parallel import (
     world,
 )
 from .progress import Progress
+from .store.corrections import correction_for, release_of
+from .store.folders import CaseFolder, claim_sweep
+from .store.records import fingerprint
+from .store.results import Result, gather, load, save
 from .tasks import preflight
 from .tasks.convergence import compute_convergence
 from .tasks.density import compute_density
@@ -51,7 +52,7 @@ class Study:
     """Every rank of `comm` must make the same calls, and every rank gets the result."""
 
     def __init__(
-        self, kind: str, out: str | Path | None, overwrite: bool, progress: bool, comm: Any
+        self, kind: str, out: str | Path | None, overwrite: bool, progress: bool, comm: Comm | None
     ) -> None:
         self._kind, self._overwrite, self._comm = kind, overwrite, world() if comm is None else comm
         self._out = None if out is None else Path(out)
@@ -116,8 +117,10 @@ class Study:
         with Progress(self._verbose) as progress:
             return self._compute(case, folder, self._comm, progress)
 
-    def _compute(self, case: Case, folder: CaseFolder | None, comm: Any, bar: Progress) -> Result:
-        result = perform(self._kind, TASKS[self._kind], Job(case, comm, bar, folder))
+    def _compute(self, case: Case, folder: CaseFolder | None, comm: Comm, bar: Progress) -> Result:
+        result = perform(
+            self._kind, TASKS[self._kind], Job(case, comm, bar, folder, self._kind == "modes")
+        )
         # DOLFINx frees its communicators on collection, and MPI has only so many.
         gc.collect()
         if folder is None:
@@ -166,7 +169,7 @@ class Study:
             parts = groups.collect(outcomes)
         return {name: outcome for part in parts for name, outcome in part.items()}
 
-    def _attempt(self, name: str, cases: dict[str, Case], comm: Any) -> Result | str:
+    def _attempt(self, name: str, cases: dict[str, Case], comm: Comm) -> Result | str:
         """The result, or why there is none."""
         try:
             with failing_together(comm):
@@ -185,7 +188,7 @@ class Entry(Protocol):
         *,
         overwrite: bool = False,
         progress: bool = False,
-        comm: Any = None,
+        comm: Comm | None = None,
     ) -> Result: ...
 
 
@@ -196,7 +199,7 @@ def _entry(kind: str, name: str, purpose: str) -> Entry:
         *,
         overwrite: bool = False,
         progress: bool = False,
-        comm: Any = None,
+        comm: Comm | None = None,
     ) -> Result:
         return Study(kind, out, overwrite, progress, comm).execute(case)
 

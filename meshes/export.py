@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 import lapqht_fem as lq
-from lapqht_fem.fem.mesh_files import write_mesh
-from lapqht_fem.fem.planning import make_mesh, sizing_of
-from lapqht_fem.spherical.ground_state import ground_state
+from lapqht_fem.fem.mesh.files import write_mesh
+from lapqht_fem.fem.mesh.planning import MeshPlan
+from lapqht_fem.resolution.scenes import resolve
 
 
 def read_cases(path: Path | None) -> dict[str, lq.Case]:
@@ -26,7 +26,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     try:
         for name, case in read_cases(arguments.case).items():
-            mesh = make_mesh(sizing_of(case, ground_state(case) if case.model.quantum else None))
+            mesh = MeshPlan(resolve(case)).layout().mesh
             write_mesh(mesh, path := arguments.out / f"{name}.msh")
             print(f"Wrote {path}: {len(mesh.cells)} cells")
     except lq.InputError as error:

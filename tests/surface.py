@@ -6,7 +6,7 @@ import inspect
 
 import lapqht_fem as lq
 from lapqht_fem import cli
-from lapqht_fem.io.records import fingerprint
+from lapqht_fem.store.records import fingerprint
 
 
 def parameters(function):

@@ -84,7 +84,7 @@ def test_form_cache_heals_itself(tmp_path):
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as a second user")
 def test_cache_of_another_user_is_shared_or_left(monkeypatch):
     require_dolfinx()
-    from lapqht_fem.fem import jit
+    from lapqht_fem.fem.forms import jit
 
     def build(options):
         (options["cache_dir"] / "libffcx_a.c").touch(exist_ok=False)
@@ -137,7 +137,7 @@ def test_cases_are_handed_out_across_nodes_while_the_first_rank_is_busy(tmp_path
 
 def test_mumps_out_of_memory_is_not_retried(monkeypatch):
     require_dolfinx()
-    from lapqht_fem.fem import factorisation
+    from lapqht_fem.fem.solve import factorisation
 
     # Error 19 is the same failure under a limit that MUMPS is given, so no machine must be filled.
     monkeypatch.setitem(factorisation._MUMPS_OPTIONS, 23, 1)

@@ -6,9 +6,10 @@ import sympy
 from pytest import approx
 
 import lapqht_fem as lq
-from lapqht_fem.model.densities import Density, gauss_panels
+from lapqht_fem.model.densities import Density
 from lapqht_fem.model.kernels import balanced_kernel, paper_kernel, symmetric_kernel
 from lapqht_fem.model.lda import lda
+from lapqht_fem.model.quadrature import gauss_panels
 
 terms = lq.functionals
 MIXED = lq.Functional(

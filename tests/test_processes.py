@@ -119,7 +119,7 @@ import sys
 from lapqht_fem import cli, parallel
 from lapqht_fem.fem.backend import require_dolfinx
 require_dolfinx()
-from lapqht_fem.fem.factorisation import Factorisation
+from lapqht_fem.fem.solve.factorisation import Factorisation
 if parallel.world().rank == 1:
     Factorisation.solve = lambda *a, **k: 1 / 0
 sys.exit(cli.main(sys.argv[1:]))

@@ -5,13 +5,9 @@ import pytest
 from helpers import make_case
 from hypothesis import example, given
 from hypothesis import strategies as st
-from pytest import approx
-
-import lapqht_fem as lq
-from lapqht_fem.fem.bending import distortion
-from lapqht_fem.fem.planning import estimate_cost, make_mesh, sizing_of
+from lapqht_fem.fem.mesh.planning import MeshPlan
 from lapqht_fem.model.meridian import AIR
-from lapqht_fem.spherical.ground_state import ground_state
+from lapqht_fem.resolution.scenes import resolve
 
 radii, gaps = st.floats(0.55, 10), st.floats(0.2, 20) | st.floats(-0.4, -0.02)
 shapes = st.one_of(
@@ -46,16 +42,16 @@ def integral(mesh, function):
 @example(lq.Dimer(electrons=100_000, gap_nm=0.2))
 def test_meshed_density_holds_the_electron_count(shape):
     case = make_case(shape, [2, 5], rs_bohr=3.7)
-    ground = ground_state(case)
-    mesh = make_mesh(sizing_of(case, ground))
-    assert distortion(mesh).min() > 0
+    scene = resolve(case)
+    mesh, ground = MeshPlan(scene).layout().mesh, scene.media[0].density
+    assert mesh.distortion().min() > 0
     assert integral(mesh, ground) == approx(case.structure.volume * case.material.density, rel=1e-4)
 
 
 @given(shapes)
 def test_classical_mesh_has_the_volume_of_the_shape(shape):
     case = make_case(shape, [2, 5], functional="local")
-    assert integral(make_mesh(sizing_of(case, None)), lambda *_: 1) == approx(
+    assert integral(MeshPlan(resolve(case)).layout().mesh, lambda *_: 1) == approx(
         case.structure.volume, rel=5e-4
     )
 
@@ -70,5 +66,5 @@ def test_size_from_an_electron_count(shape):
 
 def test_estimate_of_the_unknowns_is_close():
     case = make_case(lq.Dimer(electrons=338, gap_nm=1), [3.0], max_harmonic=1)
-    estimate = estimate_cost(sizing_of(case, ground_state(case))).unknowns
+    estimate = MeshPlan(resolve(case)).cost.unknowns
     assert estimate == approx(lq.run(case).summary["unknowns"], rel=0.3)

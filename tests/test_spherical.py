@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
-from lapqht_fem.spherical import ground_state, kohn_sham
+from lapqht_fem.spherical import kohn_sham, states
 
 pytestmark = pytest.mark.filterwarnings("ignore:above the critical")
 
@@ -47,7 +47,7 @@ def test_kohn_sham_failure_is_an_error(monkeypatch):
 
 def test_sweep_computes_each_ground_state_once(monkeypatch):
     calls, solve = [], kohn_sham.solve_kohn_sham
-    monkeypatch.setattr(ground_state, "solved", {})
+    monkeypatch.setattr(states, "solved", {})
     monkeypatch.setattr(kohn_sham, "solve_kohn_sham", lambda *a: calls.append(a) or solve(*a))
     lq.run(
         lq.Sweep(radial([3], density="kohn-sham"), electrons=[8, 20], functional=["PGS", "PGSL"])

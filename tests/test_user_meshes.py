@@ -8,7 +8,7 @@ from helpers import BOHR_NM, ROOT, SODIUM_PLASMA_EV, make_case, sphere, succeed,
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
-from lapqht_fem.fem.gmsh_session import in_gmsh
+from lapqht_fem.fem.mesh.gmsh_session import in_gmsh
 
 SPHEROID = (ROOT / "meshes" / "spheroid.geo").read_text()
 

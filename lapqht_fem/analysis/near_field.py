@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import InputError
-from ..model.densities import gauss_panels
 from ..model.fields import Fields, RadialFields
+from ..model.quadrature import gauss_panels
 from ..units import BOHR_NM
 
 

@@ -1,1 +1,1 @@
-"""Case files, tables, stored results and plots."""
+"""Reads case files and tables, and writes plain files safely."""

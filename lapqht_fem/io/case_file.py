@@ -6,18 +6,16 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..model.case import Case
-from ..model.keys import Section, choice, integer, number, suggestion
+from ..model.keys import Section, choice, lowered, suggestion
 from ..model.materials import Material
-from ..model.settings import DENSITIES, Mesh, Model, Solver, Spectrum
+from ..model.paths import owners
+from ..model.settings import Mesh, Model, Solver, Spectrum
 from ..model.shapes import SHAPES
 from ..model.sources import SOURCES
-from ..model.sweep import MAX_CASES, Outline, Sweep, build_case
-from .density_files import read_density
-from .material_files import read_damping, read_permittivity
+from ..model.sweep import Sweep
+from .case_values import TABLE_KEYS, Reader
 from .text import read_text
 
 _SECTIONS: dict[str, dict[str, Any]] = {
@@ -30,15 +28,6 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "mesh": {"": Mesh},
 }
 _SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
-_TABLE_KEYS = {
-    "model": ["density_length_unit", "density_unit", "density_columns"],
-    "material": ["table_unit", "table_columns"],
-}
-SWEPT_KEYS = (
-    *("functional", "electrons", "radius_nm", "gap_nm", "length_nm", "count"),
-    *("second_electrons", "second_radius_nm", "rs_bohr", "kappa_per_bohr", "margin_bohr"),
-    *("vw_lambda", "alpha", "beta", "q0", "angle_deg", "polarization", "rho_nm", "z_nm"),
-)
 
 
 def read_case(path: str | Path) -> Case | Sweep:
@@ -46,18 +35,17 @@ def read_case(path: str | Path) -> Case | Sweep:
     path = Path(path)
     document = _parse(path)
     try:
-        tables = _lowered(document, "the file")
+        tables = lowered(document, "the file")
         for name in tables:
             _check_section(name, tables[name])
         outline = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
-        _load_files(outline, path.parent)
-        lists = {
-            key: _values(f"[{name}] {key}", keys.pop(key))
-            for name, (_, keys) in outline.items()
-            for key in list(keys)
-            if key in SWEPT_KEYS and isinstance(keys[key], list | dict)
-        }
-        return Sweep(outline, **lists) if lists else build_case(outline)
+        reader, bare = Reader(path.parent), owners(outline)
+        outline = {n: (kind, reader.table(kind, keys, n)) for n, (kind, keys) in outline.items()}
+        lists = {}
+        for full, values in reader.lists.items():
+            section, _, rest = full.partition(".")
+            lists[rest if bare[rest.partition(".")[0]] == section else full] = values
+        return Sweep(outline, **lists) if lists else Case.from_outline(outline)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -75,23 +63,14 @@ def _parse(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _lowered(table: dict[str, Any], where: str) -> dict[str, Any]:
-    lowered: dict[str, Any] = {}
-    for key, value in table.items():
-        name = key.strip().lower().replace("-", "_")
-        if name in lowered:
-            raise InputError(f"{where} has {name} twice")
-        lowered[name] = value
-    return lowered
-
-
 def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
     fields = [field.name for kind in kinds for field in dataclasses.fields(kind)]
-    return [*_SELECTORS.get(name, [])[:1], *dict.fromkeys(fields), *_TABLE_KEYS.get(name, [])]
+    return [*_SELECTORS.get(name, [])[:1], *dict.fromkeys(fields), *TABLE_KEYS.get(kinds[0], [])]
 
 
 def _home(key: str) -> str | None:
-    return next((n for n, kinds in _SECTIONS.items() if key in _keys(n, [*kinds.values()])), None)
+    homes = [name for name, kinds in _SECTIONS.items() if key in _keys(name, [*kinds.values()])]
+    return homes[-1] if homes else None
 
 
 def _check_section(name: str, table: Any) -> None:
@@ -103,7 +82,7 @@ def _check_section(name: str, table: Any) -> None:
 
 
 def _section(name: str, table: dict[str, Any]) -> tuple[type[Section], dict[str, Any]]:
-    keys, kinds = _lowered(table, f"[{name}]"), _SECTIONS[name]
+    keys, kinds = lowered(table, f"[{name}]"), _SECTIONS[name]
     known = _keys(name, [*kinds.values()])
     for key in (key for key in keys if key not in known):
         advice = f"it belongs under [{_home(key)}]" if _home(key) else suggestion(key, known)
@@ -123,51 +102,3 @@ def _section(name: str, table: dict[str, Any]) -> tuple[type[Section], dict[str,
         if keys.pop(key) != defaults[key]:
             raise InputError(f'[{name}] {key} does not apply to {selector} = "{chosen}"')
     return kinds[chosen], keys
-
-
-def _load_files(outline: Outline, folder: Path) -> None:
-    """Replaces the paths of tables by their contents."""
-    geometry, model, material = (outline[name][1] for name in ("geometry", "model", "material"))
-
-    def locate(name: str) -> Path:
-        literal = folder / Path(name).expanduser()
-        return literal if "\\" not in name or literal.exists() else locate(name.replace("\\", "/"))
-
-    if isinstance(geometry.get("mesh_file"), str):
-        geometry["mesh_file"] = locate(geometry["mesh_file"])
-    density = model.get("density")
-    if isinstance(density, str) and not _is_word(density, locate(density)):
-        units = (model.pop(key, None) for key in _TABLE_KEYS["model"])
-        model["density"] = read_density(locate(density), *units)
-    readers = {"permittivity": read_permittivity, "core_permittivity": read_permittivity}
-    readers["damping_ev"] = read_damping
-    tabulated = [key for key in readers if isinstance(material.get(key), str)]
-    unit, columns = (material.pop(k, None) if tabulated else None for k in _TABLE_KEYS["material"])
-    for key in tabulated:
-        try:
-            # The names are those of the first table: a permittivity's, if there is one.
-            material[key] = readers[key](locate(material[key]), unit, columns)
-            columns = None
-        except InputError as error:
-            raise InputError(f"[material] {key}: {error}") from None
-    for name, unit_keys in _TABLE_KEYS.items():
-        for key in outline[name][1].keys() & unit_keys:
-            raise InputError(f"[{name}] {key} applies only when a table is read")
-
-
-def _is_word(density: str, path: Path) -> bool:
-    """Whether this is meant as the name of a density, spelt rightly or not."""
-    named = density.strip().lower().replace("_", "-") in DENSITIES
-    return named or not (re.search(r"[./\\]", density) or path.is_file())
-
-
-def _values(key: str, listed: list[Any] | dict[str, Any]) -> list[Any]:
-    if isinstance(listed, list):
-        return listed
-    if listed.keys() != {"start", "stop", "count"}:
-        raise InputError(f"{key} must be a value, a list, or {{ start, stop, count }}")
-    try:
-        start, stop = (number(-1e10, 1e10)(listed[end]) for end in ("start", "stop"))
-        return list(np.linspace(start, stop, integer(2, MAX_CASES)(listed["count"])).round(10))
-    except InputError as error:
-        raise InputError(f"{key}: start, stop or count {error}") from None

@@ -67,7 +67,14 @@ def write_csv(path: Path, table: dict[str, Array]) -> None:
     with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table)
-        writer.writerows(["" if value != value else value for value in row] for row in rows)
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def _cell(value: object) -> object:
+    """A spreadsheet would run a user's label that looks like a formula."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if value != value else value
 
 
 def read_csv(path: Path, rows: int) -> dict[str, Array]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..model.materials import EnergyTable
+from ..model.energy_tables import EnergyTable
 from ..units import Array
 from . import headings
 from .optical_curves import PAIRS, Curve, permittivity_table

@@ -3,13 +3,16 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import BOHR_NM, Array
 from .derivatives import Derivatives, Field, differentiate, exponential
-from .structure import Body, Structure
+from .geometry.contour import Contour
+from .geometry.places import Solid, joint_volume, overlaps
+from .quadrature import gauss_panels
 
 MODEL_DECAY = 1.05
 
@@ -41,82 +44,106 @@ class RadialProfile:
     decay: float
 
 
-def bulk_density(rs: float) -> float:
-    return 3 / (4 * np.pi * rs**3)
+def summed_densities(
+    profiles: Sequence[RadialProfile], centres: Sequence[float]
+) -> tuple[Density, list[Field]]:
+    """The sum over spheres, and its terms."""
 
+    def term(profile: RadialProfile, centre: float) -> Field:
+        return lambda rho, z: profile.log(np.hypot(rho, z - centre))
 
-def summed_density(profiles: Sequence[RadialProfile], centres: Sequence[float]) -> Density:
+    terms = list(map(term, profiles, centres))
+
     def log(rho: Array, z: Array) -> Array:
-        pairs = zip(profiles, centres, strict=True)
-        return functools.reduce(np.logaddexp, (p.log(np.hypot(rho, z - c)) for p, c in pairs))
+        return functools.reduce(np.logaddexp, (one(rho, z) for one in terms))
 
-    return Density(log, max(profile.decay for profile in profiles), rippled=True)
+    return Density(log, max(profile.decay for profile in profiles), rippled=True), terms
 
 
-def model_density(structure: Structure, rs: float, kappa: float) -> Density:
-    """A sum of Fermi functions 1/(1 + exp κd) of the distance d from each jellium edge.
+class Jellium(NamedTuple):
+    solid: Solid
+    density: float
+    decay: float
 
-    Each body holds as many electrons as its jellium volume. Where bodies overlap, the shared
-    lens is counted once, so the density there stays at the bulk value.
+
+def model_densities(parts: Sequence[Jellium]) -> tuple[Density, list[Field]]:
+    """A sum of Fermi functions 1/(1 + exp κd) of the distance d from each edge, and its terms.
+
+    Each part holds as many electrons as its jellium volume. Where two overlap, the shared lens is
+    counted once, so the density there stays at the bulk value.
     """
-    profiles = {body: _body_profile(body, kappa) for body in structure.bodies}
-    scales = {
-        body: np.log(body.volume / _integral(profiles[body], Structure((body,)), kappa))
-        for body in structure.bodies
-    }
-    overlaps = [(a, b) for a, b in structure.neighbours if a.top > b.bottom]
+    profiles = [_profile(part) for part in parts]
+    integrals = {}
+    for part, profile in zip(parts, profiles, strict=True):
+        if (key := _congruent(part)) not in integrals:
+            integrals[key] = _integral(part, profile)
+    scales = [np.log(p.density * p.solid.volume / integrals[_congruent(p)]) for p in parts]
+    lenses = overlaps(solids := [part.solid for part in parts])
 
     def unnormalised(rho: Array, z: Array) -> Array:
-        logs = {body: profile(rho, z) for body, profile in profiles.items()}
-        total = functools.reduce(np.logaddexp, (logs[body] + scales[body] for body in logs))
+        logs = [profile(rho, z) for profile in profiles]
+        total = functools.reduce(np.logaddexp, map(np.add, logs, scales))
         # For two flat edges that overlap by t, f₁ + f₂ − (1 − exp(−κt)) f₁f₂ is exactly 1.
         lens = sum(
-            -np.expm1(kappa * (b.bottom - a.top))
+            -np.expm1(-parts[a].decay * depth)
             * np.exp(logs[a] + logs[b] + min(scales[a], scales[b]) - total)
-            for a, b in overlaps
+            for a, b, depth in lenses
         )
-        return total + np.log1p(-lens) if overlaps else total
+        return total + np.log1p(-lens) if lenses else total
 
-    offset = np.log(bulk_density(rs))
-    if overlaps:
-        offset += np.log(structure.volume / _integral(unnormalised, structure, kappa))
-    return Density(lambda rho, z: unnormalised(rho, z) + offset, kappa)
+    offset, decays = 0.0, [part.decay for part in parts]
+    if lenses:
+        electrons = sum(
+            density * joint_volume([part.solid for part in parts if part.density == density])
+            for density in {part.density for part in parts}
+        )
+        offset = np.log(electrons / _grid_integral(unnormalised, solids, min(decays), max(decays)))
+    terms = [_shifted(profile, scale) for profile, scale in zip(profiles, scales, strict=True)]
+    return Density(_shifted(unnormalised, offset), max(decays)), terms
 
 
-def _body_profile(body: Body, kappa: float) -> Field:
-    def log(rho: Array, z: Array) -> Array:
-        height = z - body.centre
-        if body.half_length:
-            # A soft ramp in place of max(|z| − L, 0) keeps ∇²n₀ continuous where the caps begin.
-            above, below = (kappa / 2 * (s * height - body.half_length) for s in (1, -1))
-            height = (_softplus(above) - _softplus(below)) * 2 / kappa
-        r = np.sqrt(rho**2 + height**2)
-        outer = -_softplus(kappa * (r - body.radius))
-        return outer - _softplus(kappa * (body.hole - r)) if body.hole else outer
+def _shifted(log: Field, offset: float) -> Field:
+    return lambda rho, z: log(rho, z) + offset
 
-    return log
+
+def _congruent(part: Jellium) -> tuple[object, ...]:
+    return part.solid.contour.segments, part.solid.inner, part.solid.outer, part.decay
+
+
+def _fermi(part: Jellium, distance: Array) -> Array:
+    outer = -_softplus(part.decay * (distance - part.solid.outer))
+    return (
+        outer - _softplus(part.decay * (part.solid.inner - distance))
+        if part.solid.hollow
+        else outer
+    )
+
+
+def _profile(part: Jellium) -> Field:
+    distance = part.solid.contour.profile_distance
+    return lambda rho, z: _fermi(part, distance(rho + 1j * z, 1 / part.decay))
 
 
 def _softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
-def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
-    """Gauss-Legendre points and weights on each interval between `edges`."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+def _integral(part: Jellium, profile: Field) -> float:
+    contour, tail = part.solid.contour, 30 / part.decay
+    if type(contour).profile_distance is not Contour.profile_distance:
+        return _grid_integral(profile, [part.solid], part.decay, part.decay)
+    breaks = np.add.outer(part.solid.faces, np.linspace(-tail, tail, 61))
+    breaks = np.union1d(breaks[breaks > -contour.depth], [-contour.depth])
+    return contour.integral(lambda distance: np.exp(_fermi(part, distance)), breaks)
 
 
-def _integral(log: Field, structure: Structure, kappa: float) -> float:
+def _grid_integral(log: Field, solids: list[Solid], slowest: float, fastest: float) -> float:
     def axis(start: float, stop: float) -> tuple[Array, Array]:
-        return gauss_panels(np.linspace(start, stop, int((stop - start) * kappa / 4) + 2), 8)
+        return gauss_panels(np.linspace(start, stop, int((stop - start) * fastest / 4) + 2), 8)
 
-    tail, first, last = 25 / kappa, structure.bodies[0], structure.bodies[-1]
-    rho, rho_weights = axis(0, max(body.radius for body in structure.bodies) + tail)
-    if first is last and not first.half_length:
-        return float(4 * np.pi * rho_weights @ (rho**2 * np.exp(log(rho, first.centre + 0 * rho))))
-    z, z_weights = axis(first.bottom - tail, last.top + tail)
+    tail = 25 / slowest
+    rho, rho_weights = axis(0, max(s.contour.width + s.outer for s in solids) + tail)
+    z, z_weights = axis(min(s.bottom for s in solids) - tail, max(s.top for s in solids) + tail)
     rings = np.array([z_weights @ np.exp(log(np.full_like(z, radius), z)) for radius in rho])
     return float(2 * np.pi * rho_weights @ (rho * rings))
 

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
-from .densities import gauss_panels
 from .locator import Locator
 from .meridian import AIR, MeridianMesh
+from .quadrature import gauss_panels
 from .sectors import Sector
-from .sources import Dipole, PlaneWave, Source
+from .sources import PlaneWave, Source
 
 FIELD, POLARISATION, CHARGE = slice(0, 3), slice(3, 6), slice(6, 7)
 """The rows of a sector's coefficients: scattered E and total P as (ρ, φ, z), then n₁."""
@@ -118,16 +118,9 @@ class Fields:
         for sector, overlaps in zip(self.sectors, self._plane_wave_overlaps(angles), strict=True):
             amplitudes += overlaps[which].T * sector.pattern(phi.ravel())[:2] * [[1], [-1]]
         k0 = self.energy_ev / HARTREE_EV / LIGHT_SPEED
-        if not isinstance(self.source, Dipole):
-            return (np.abs(k0**2 * BOHR_NM * amplitudes) ** 2).sum(axis=0).reshape(theta.shape)
-        (sin, cos), (sine, cosine) = (
-            (np.sin(a), np.cos(a)) for a in (np.radians(theta.ravel()), phi.ravel())
-        )
-        axes = np.array([[-cos * cosine, -cos * sine, sin], [-sine, cosine, 0 * sine]])
-        rho, z = self.source.position
-        phase = np.exp(-1j * self._wavenumber * (rho * sin * cosine + z * cos))
-        amplitudes += self.source.direction @ axes * phase
-        return 3 / (8 * np.pi) * (np.abs(amplitudes) ** 2).sum(axis=0).reshape(theta.shape)
+        source, angle = self.source or PlaneWave(), np.radians(theta.ravel())
+        pattern = source.pattern(amplitudes, k0, self._wavenumber, angle, phi.ravel())
+        return pattern.reshape(theta.shape)
 
     def _plane_wave_overlaps(self, angles_deg: Array) -> Array:
         """∫ P·E* for the p and s waves leaving at each angle, with shape (sectors, angles, 2)."""

@@ -4,16 +4,52 @@ import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Iterable
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sized
+from typing import Any, ClassVar, Self
 
 from ..errors import InputError
 
 Check = Callable[[Any], Any]
 
 
-def key(check: Check, default: Any = None) -> Any:
-    return dataclasses.field(default=default, metadata={"check": check})
+class Default(float):
+    """A default that can be told from the same number written out, so that a library's can win."""
+
+
+def key(
+    check: Check,
+    default: Any = None,
+    *,
+    whole: Callable[[Any], bool] | None = None,
+    holds: "type[Section] | None" = None,
+    expand: Check | None = None,
+) -> Any:
+    """A field, and how a case file spells it.
+
+    `whole` tells a list that is one value from a list to sweep over. `holds` is the kind of its
+    nested tables, and `expand` turns a shorthand into a list of them.
+    """
+    metadata = {"check": check, "whole": whole, "holds": holds, "expand": expand}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def always(values: Any) -> bool:
+    return True
+
+
+def is_pair(values: Any) -> bool:
+    """[real, imaginary]."""
+    return len(values) == 2 and all(isinstance(value, numbers.Real) for value in values)
+
+
+def lowered(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for spelling, value in table.items():
+        name = str(spelling).strip().lower().replace("-", "_")
+        if name in keys:
+            raise InputError(f"{where} has {name} twice")
+        keys[name] = value
+    return keys
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -31,7 +67,7 @@ def number(low: float, high: float) -> Check:
             raise InputError(f"must be a number, not {value!r}")
         if not low <= float(value) <= high:
             raise InputError(f"must lie between {low:g} and {high:g}, not {value}")
-        return float(value)
+        return value if isinstance(value, Default) else float(value)
 
     return check
 
@@ -66,17 +102,44 @@ def instance_or(kinds: type | tuple[type, ...], check: Check) -> Check:
     return lambda value: value if isinstance(value, kinds) else check(value)
 
 
-def several(check: Check, most: int) -> Check:
+def several(check: Check, most: int, numbered: bool = False) -> Check:
     """A tuple of checked values. A lone value counts as a list of one."""
 
+    def check_one(place: int, value: Any) -> Any:
+        try:
+            return check(value)
+        except InputError as error:
+            raise InputError(f"entry {place}: {error}" if numbered else str(error)) from None
+
     def check_all(value: Any) -> tuple[Any, ...]:
-        listed = isinstance(value, Iterable) and not isinstance(value, str | dict)
-        values = value if listed else [value]
+        listed = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+        values: Any = (value if isinstance(value, Sized) else list(value)) if listed else [value]
         if len(values) > most:
             raise InputError(f"has {len(values):,} entries; the limit is {most:,}")
-        return tuple(check(entry) for entry in values)
+        return tuple(check_one(place, entry) for place, entry in enumerate(values, 1))
 
     return check_all
+
+
+def built[S: Section](kind: type[S], value: Any, also: Iterable[str] = ()) -> S:
+    """A section inside another, from a table of its keys. `also` are other keys to suggest."""
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"must be a table of keys, not {value!r:.40}")
+    keys = lowered(value, "a table")
+    known = [*kind.fields_of(keys), *also]
+    for name in (name for name in keys if name not in known):
+        raise InputError(f"has no key {name!r}: {suggestion(name, known)}")
+    try:
+        return kind.from_keys(keys)
+    except InputError as error:
+        raise InputError(str(error).removeprefix(f"[{kind.section}] ")) from None
+
+
+def sections(kind: "type[Section]", most: int) -> Check:
+    check = several(lambda value: built(kind, value), most, numbered=True)
+    return lambda value: check(value) or None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -93,8 +156,27 @@ class Section:
             try:
                 object.__setattr__(self, field.name, field.metadata["check"](value))
             except (InputError, OverflowError) as error:
-                raise self.error(f"{field.name} {error}") from None
+                raise self.error(
+                    f"{field.name} {error}".replace(" entry ", ", entry ", 1)
+                ) from None
         self.check()
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        return cls(**keys)
+
+    @classmethod
+    def fields_of(cls, keys: Mapping[str, Any]) -> dict[str, dataclasses.Field[Any]]:
+        """Every key that a table with these keys may have."""
+        return {field.name: field for field in dataclasses.fields(cls)}
+
+    def as_keys(self) -> dict[str, Any]:
+        """What `from_keys` takes to make this again."""
+        values = ((field.name, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {name: value for name, value in values if value is not None}
+
+    def updated(self, keys: Mapping[str, Any]) -> Self:
+        return self.from_keys(self.as_keys() | dict(keys))
 
     def check(self) -> None:
         """Refuse values that contradict each other."""

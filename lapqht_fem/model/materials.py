@@ -1,6 +1,7 @@
-"""The [material] section: the electron gas, and the media inside and around it."""
+"""The [material] section: an electron gas, its polarisable core, and the medium around them."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,53 +9,23 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import HARTREE_EV, Array
-from .densities import bulk_density
-from .keys import Section, key, number
+from . import library
+from .energy_tables import EnergyTable
+from .keys import Default, Section, built, is_pair, key, number
 
 SODIUM_RS = 4.0
 
 
-@dataclass(frozen=True)
-class EnergyTable:
-    """A permittivity, or a damping in eV, against photon energy. It is never extrapolated."""
-
-    energies_ev: tuple[float, ...]
-    values: tuple[complex, ...]
-    source: str = "the table"
-
-    def __post_init__(self) -> None:
-        energies, values = np.asarray(self.energies_ev, float), np.asarray(self.values, complex)
-        if energies.ndim != 1 or energies.shape != values.shape or len(energies) < 2:
-            raise InputError(f"{self.source} needs two or more energies, each with one value")
-        if not (np.isfinite(values).all() and np.isfinite(energies).all() and energies.min() >= 0):
-            raise InputError(f"{self.source} has a negative energy, or a value that is not finite")
-        rows = np.unique(np.column_stack([energies, values.real, values.imag]), axis=0)
-        for energy in rows[1:, 0][np.diff(rows[:, 0]) == 0]:
-            raise InputError(f"{self.source} has two different values at {energy:g} eV")
-        object.__setattr__(self, "energies_ev", tuple(rows[:, 0].tolist()))
-        object.__setattr__(self, "values", tuple((rows[:, 1] + 1j * rows[:, 2]).tolist()))
-
-    @functools.cached_property
-    def _root(self) -> Any:
-        from scipy.interpolate import PchipInterpolator
-
-        # Shape-preserving cubics in n and k keep both positive, and so the medium passive.
-        root = np.sqrt(np.array(self.values))
-        return PchipInterpolator(self.energies_ev, np.column_stack([root.real, root.imag]))
-
-    def __call__(self, energies_ev: Array) -> Array:
-        low, high = self.energies_ev[0], self.energies_ev[-1]
-        # The slack admits a table end that a change of unit has rounded.
-        if np.min(energies_ev) < low * (1 - 1e-6) or np.max(energies_ev) > high * (1 + 1e-6):
-            raise InputError(
-                f"{self.source} covers {low:.6g} to {high:.6g} eV and is not extrapolated, but "
-                f"energies_ev spans {np.min(energies_ev):.6g} to {np.max(energies_ev):.6g} eV"
-            )
-        return (self._root(np.clip(energies_ev, low, high)) @ np.array([1, 1j])) ** 2
+def bulk_density(rs: float) -> float:
+    return 3 / (4 * np.pi * rs**3)
 
 
 def _permittivity(value: Any) -> complex | EnergyTable:
     part = number(-1e7, 1e7)
+    if isinstance(value, Default):
+        return value
+    if isinstance(value, str):
+        raise InputError(f"cannot be {value!r}: in Python, read a table with read_permittivity")
     if isinstance(value, complex):
         value = [value.real, value.imag]
     if isinstance(value, list | tuple):
@@ -75,7 +46,7 @@ def _damping(value: Any) -> float | EnergyTable:
         energies, values = ([number(0, 1e3)(row[i]) for row in value] for i in (0, 1))
         value = EnergyTable(tuple(energies), tuple(values), "the damping table")
     if not isinstance(value, EnergyTable):
-        return float(number(1e-4, 10)(value))
+        return number(1e-4, 10)(value)  # type: ignore[no-any-return]
     for entry in value.values:
         number(1e-4, 10)(entry if entry.imag else entry.real)
     return value
@@ -83,22 +54,36 @@ def _damping(value: Any) -> float | EnergyTable:
 
 def _at(value: complex | EnergyTable, omega: Array) -> Array:
     if isinstance(value, EnergyTable):
-        return value(np.real(omega) * HARTREE_EV)
+        energies = np.real(omega) * HARTREE_EV
+        # A search among complex frequencies may stray a little beyond the band that was checked.
+        ends = value.energies_ev[0], value.energies_ev[-1]
+        return value(np.clip(energies, *ends) if np.iscomplexobj(omega) else energies)
     return np.full(np.shape(omega), value, complex)
+
+
+def _rows(values: Any) -> bool:
+    return any(isinstance(value, list) for value in values)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Material(Section):
-    """Sodium in vacuum by default. Frequencies passed to the methods are in hartree."""
+    """Sodium in vacuum by default. Frequencies passed to the methods are in hartree.
+
+    A measured permittivity, given or from the library, stands for the whole. If the material also
+    has free electrons, their core is that permittivity less their Drude part.
+    """
 
     section: ClassVar[str] = "material"
 
     rs_bohr: float | None = key(number(0.5, 20))
     plasma_ev: float | None = key(number(0.5, 130))
-    damping_ev: float | EnergyTable = key(_damping, 0.066)
-    core_permittivity: complex | EnergyTable = key(_permittivity, 1.0)
+    damping_ev: float | EnergyTable = key(_damping, Default(0.066), whole=_rows)
+    core_permittivity: complex | EnergyTable = key(_permittivity, Default(1.0), whole=is_pair)
     background_permittivity: float = key(number(1, 100), 1.0)
-    permittivity: complex | EnergyTable | None = key(_permittivity)
+    permittivity: complex | EnergyTable | None = key(_permittivity, whole=is_pair)
+    name: str | None = key(library.spelling)
+    core_inset_bohr: float | None = key(number(0, 20))
+    kappa_per_bohr: float | None = key(number(0.2, 10))
 
     def check(self) -> None:
         if self.rs_bohr and self.plasma_ev:
@@ -106,15 +91,41 @@ class Material(Section):
         if not isinstance(self.core_permittivity, EnergyTable) and self.core_permittivity.real <= 0:
             raise self.error("core_permittivity must have a positive real part")
         if self.permittivity is not None:
+            self.refuse(["core_permittivity"], "has no effect when permittivity is given")
+        if not self.has_electrons:
             self.refuse(
-                ["plasma_ev", "damping_ev", "core_permittivity"],
-                "has no effect when permittivity is given",
+                ["damping_ev", "core_permittivity", "core_inset_bohr", "kappa_per_bohr"],
+                "has no effect when permittivity is given, unless plasma_ev is too"
+                if self.name is None
+                else f"does not apply to {self.name}, which has no free electrons",
             )
 
     @property
+    def entry(self) -> library.Entry | None:
+        return library.ENTRIES[self.name] if self.name else None
+
+    @property
+    def _metal(self) -> library.Metal | None:
+        return self.entry.metal if self.entry else None
+
+    @functools.cached_property
+    def measured(self) -> complex | EnergyTable | None:
+        """The permittivity of the whole, if it is not made up of a core and a Drude part."""
+        own_core = self._metal and not isinstance(self.core_permittivity, Default)
+        if self.permittivity is not None or own_core:
+            return self.permittivity
+        return self.entry.table if self.entry else None
+
+    @property
+    def has_electrons(self) -> bool:
+        """Whether it has free ones, and so follows the model."""
+        return bool(self.measured is None or self.plasma_ev or self.rs_bohr or self._metal)
+
+    @property
     def rs(self) -> float:
-        if self.plasma_ev:
-            return float(np.cbrt(3 * (HARTREE_EV / self.plasma_ev) ** 2))
+        plasma = self.plasma_ev or (self._metal and self._metal.plasma_ev)
+        if plasma and not self.rs_bohr:
+            return float(np.cbrt(3 * (HARTREE_EV / plasma) ** 2))
         return self.rs_bohr or SODIUM_RS
 
     @property
@@ -130,28 +141,66 @@ class Material(Section):
     def fermi_velocity(self) -> float:
         return float(np.cbrt(3 * np.pi**2 * self.density))
 
+    def decay(self, default: float) -> float:
+        """κ of its model density. [model] kappa_per_bohr, if it is set, outranks the library's."""
+        listed = (
+            self._metal.kappa_per_bohr if self._metal and isinstance(default, Default) else None
+        )
+        return float(self.kappa_per_bohr or listed or default)
+
+    @property
+    def inset(self) -> float:
+        """How far inside the jellium edge the core ends, where electrons spill out."""
+        listed = self._metal.core_inset_bohr if self._metal else 0.0
+        return listed if self.core_inset_bohr is None else self.core_inset_bohr
+
     @property
     def tables(self) -> list[EnergyTable]:
-        values = (self.damping_ev, self.core_permittivity, self.permittivity)
+        values = (self.damping_ev, self.core_permittivity, self.measured)
         return [value for value in values if isinstance(value, EnergyTable)]
+
+    @property
+    def constant_core(self) -> complex | None:
+        """The core's permittivity, unless it depends on frequency."""
+        constant = self.measured is None and not isinstance(self.core_permittivity, EnergyTable)
+        return self.core_permittivity if constant else None  # type: ignore[return-value]
 
     @property
     def has_core(self) -> bool:
         """Whether the medium under the electron gas changes at the jellium edge."""
-        return self.core_permittivity != self.background_permittivity
+        return self.constant_core != self.background_permittivity
 
     def damping(self, omega: Array) -> Array:
-        return _at(self.damping_ev, omega).real / HARTREE_EV
+        listed = self._metal and isinstance(self.damping_ev, Default) and self._metal.damping_ev
+        return _at(listed or self.damping_ev, omega).real / HARTREE_EV
 
     def inertia(self, omega: Array) -> Array:
         """ω² + iγω."""
         return omega * (omega + 1j * self.damping(omega))
 
     def core(self, omega: Array) -> Array:
-        return _at(self.core_permittivity, omega)
+        if self.measured is None:
+            return _at(self.core_permittivity, omega)
+        # The library's data keep their own damping, so that another one changes the material.
+        listed = self._metal.damping_ev if self._metal and self.permittivity is None else None
+        inertia = omega * (omega + 1j * listed / HARTREE_EV) if listed else self.inertia(omega)
+        return _at(self.measured, omega) + 4 * np.pi * self.density / inertia
 
     def local_permittivity(self, omega: Array) -> Array:
-        """`permittivity` if given, or else Drude's ε_core − ω_p²/(ω² + iγω)."""
-        if self.permittivity is not None:
-            return _at(self.permittivity, omega)
+        """ε_core − ω_p²/(ω² + iγω), or what was measured."""
+        if self.permittivity is not None or not self.has_electrons:
+            assert self.measured is not None
+            return _at(self.measured, omega)
         return self.core(omega) - 4 * np.pi * self.density / self.inertia(omega)
+
+
+def as_material(value: Any) -> Material:
+    """From a name in the library, a permittivity, or a table of the keys of [material]."""
+    if isinstance(value, str):
+        value = {"name": value}
+    material = built(
+        Material, value if isinstance(value, Material | Mapping) else {"permittivity": value}
+    )
+    if material.changed("background_permittivity"):
+        raise InputError("cannot set background_permittivity: that belongs under [material]")
+    return material

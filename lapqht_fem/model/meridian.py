@@ -20,7 +20,7 @@ class MeridianMesh:
     cells: Array
     """Three nodes for each cell, or six if any edge is curved."""
     regions: Array
-    """CORE lies inside the jellium edge, and INNER in the electron tail around it."""
+    """CORE lies in a medium with a sharp edge, and INNER in an electron tail alone."""
     mirror: bool
     """Whether only z ≥ 0 is meshed."""
 
@@ -48,6 +48,14 @@ class MeridianMesh:
         nodes = self.points[self.cells[cells]].transpose(2, 0, 1)
         (rho_x, z_x), (rho_y, z_y) = nodes @ slopes[0].T, nodes @ slopes[1].T
         return nodes @ values.T, rho_x * z_y - rho_y * z_x
+
+    def distortion(self) -> Array:
+        """Each cell's smallest Jacobian over its largest: 1 if it is straight, negative if folded."""
+        nodes = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0.5], [0, 0.5], [0.5, 0]]) * 0.97 + 0.01
+        _, determinants = self.map(nodes, np.arange(len(self.cells)))
+        a, b, c = (self.points[self.cells[:, :3]] @ [1, 1j]).T
+        determinants *= np.sign(((b - a).conj() * (c - a)).imag)[:, None]
+        return determinants.min(axis=1) / np.maximum(np.abs(determinants).max(axis=1), 1e-300)
 
     def volume(self, cells: Array) -> float:
         """Of the solid that these cells sweep out, with its mirror image."""

@@ -2,8 +2,9 @@
 
 import functools
 import inspect
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,16 +14,30 @@ from .densities import MODEL_DECAY
 from .density_tables import DensityTable
 from .derivatives import Field
 from .functionals import FUNCTIONALS, Functional
-from .keys import Section, choice, instance_or, integer, key, number, several, suggestion, word_or
+from .keys import (
+    Default,
+    Section,
+    always,
+    choice,
+    instance_or,
+    integer,
+    key,
+    number,
+    several,
+    suggestion,
+    word_or,
+)
+from .media import CLASSICAL
 
 MAX_FREQUENCIES = 100_000
 MAX_HARMONIC = 200
 DEFAULT_BROADENING_EV = 0.033
-CLASSICAL = ("hard-wall", "local")
 DENSITIES = ("model", "kohn-sham", "self-consistent")
-PARAMETERS = ("vw_lambda", "alpha", "beta", "q0")
 
 _ENERGY = number(1e-3, 1e3)
+
+
+as_functional = instance_or(Functional, choice(*FUNCTIONALS, *CLASSICAL))
 
 
 def _density(value: Any) -> Any:
@@ -34,7 +49,7 @@ def _density(value: Any) -> Any:
 def applicable_keys(functional: str | Functional) -> list[str]:
     """The keys of [model] that mean something for this functional."""
     if functional in CLASSICAL:
-        return ["beta_m_per_s"] if functional == "hard-wall" else []
+        return list(CLASSICAL[str(functional)].keys)
     own = (
         inspect.signature(FUNCTIONALS[functional]).parameters if isinstance(functional, str) else []
     )
@@ -47,11 +62,9 @@ class Model(Section):
 
     section: ClassVar[str] = "model"
 
-    functional: str | Functional = key(
-        instance_or(Functional, choice(*FUNCTIONALS, *CLASSICAL)), "PGSLN"
-    )
+    functional: str | Functional = key(as_functional, "PGSLN")
     density: str | DensityTable | Field = key(_density, "model")
-    kappa_per_bohr: float = key(number(0.2, 10), MODEL_DECAY)
+    kappa_per_bohr: float = key(number(0.2, 10), Default(MODEL_DECAY))
     vw_lambda: float | None = key(number(0.01, 10))
     alpha: float | None = key(number(0, 10))
     beta: float | None = key(number(0, 10))
@@ -60,13 +73,16 @@ class Model(Section):
     beta_m_per_s: float | None = key(number(1e4, 1e7))
 
     def check(self) -> None:
-        every = ("density", "kappa_per_bohr", "ground_state_lambda", "beta_m_per_s", *PARAMETERS)
-        idle = [name for name in every if name not in applicable_keys(self.functional)]
-        self.refuse(idle, f"does not apply to the functional {self.name}")
         if self.density != "model" and not callable(self.density):
             self.refuse(["kappa_per_bohr"], 'applies only to density = "model"')
         if self.density != "self-consistent":
             self.refuse(["ground_state_lambda"], 'applies only to density = "self-consistent"')
+
+    def check_in_use(self, functionals: Iterable[str | Functional]) -> None:
+        """Refuses the keys that mean nothing for any of these."""
+        used = {name for functional in functionals for name in applicable_keys(functional)}
+        idle = [name for name in self.as_keys() if name not in {*used, "functional"}]
+        self.refuse(idle, f"does not apply to the functional {self.name}")
 
     @property
     def name(self) -> str:
@@ -89,7 +105,7 @@ class Model(Section):
         values = {name: parameter.default for name, parameter in signature.items()}
         if self.functional == "TFvW" and self.density == "self-consistent":
             values["vw_lambda"] = self.orbital_free_lambda
-        return values | {name: getattr(self, name) for name in self.changed(*PARAMETERS)}
+        return values | {name: getattr(self, name) for name in self.changed(*values)}
 
     @functools.cached_property
     def kinetic(self) -> Functional:
@@ -131,8 +147,10 @@ class Spectrum(Section):
 
     section: ClassVar[str] = "spectrum"
 
-    energies_ev: tuple[float, ...] | None = key(_energies)
-    field_energies_ev: tuple[float | str, ...] = key(several(word_or("lsp", _ENERGY), 100), ())
+    energies_ev: tuple[float, ...] | None = key(_energies, whole=always)
+    field_energies_ev: tuple[float | str, ...] = key(
+        several(word_or("lsp", _ENERGY), 100), (), whole=always
+    )
 
     @property
     def omegas(self) -> Array:
@@ -186,3 +204,18 @@ class Mesh(Section):
     size_factor: float = key(number(0.1, 4), 1.0)
     cells: str = key(choice("stretched", "isotropic"), "stretched")
     pml_factor: float = key(number(0.5, 10), 1.0)
+
+
+class Accuracy(NamedTuple):
+    degree: int
+    size_factor: float
+    margin_factor: float
+    sweep_tolerance: float
+    harmonic_tolerance: float
+
+
+ACCURACIES = {
+    "draft": Accuracy(4, 1.2, 0.8, 1e-2, 1e-2),
+    "standard": Accuracy(4, 1.0, 1.0, 1e-4, 3e-4),
+    "high": Accuracy(5, 0.8, 1.0, 1e-6, 2e-5),
+}

@@ -1,41 +1,30 @@
 """Every combination of the listed values of some keys."""
 
-import dataclasses
 import itertools
 import math
 import re
 from collections.abc import Iterable
 from typing import Any
 
-from ..errors import InputError
-from .case import RIVAL_KEYS, Case
-from .keys import Section, suggestion
+from ..errors import InputError, warn
+from .case import Case
+from .materials import Material
+from .media import CLASSICAL
+from .paths import Outline, located, value_at, with_values
 from .settings import Model, applicable_keys
 
 MAX_CASES = 10_000
-
-Outline = dict[str, tuple[type[Section], dict[str, Any]]]
-"""For each section of a case, its class and the keys that are set."""
-
-
-def build_case(outline: Outline) -> Case:
-    sections: dict[str, Any] = {name: kind(**keys) for name, (kind, keys) in outline.items()}
-    return Case(**sections)
 
 
 class Sweep:
     """`Sweep(case, gap_nm=[1, 2], functional=["TFvW", "PGSLN"])` holds four cases.
 
-    In a sweep over functionals, a key such as q0 acts on those that have it.
+    A nested key goes by its path, such as "coatings.1.thickness_nm". In a sweep over functionals,
+    a key such as q0 acts on those that have it.
     """
 
     def __init__(self, case: Case | Outline, **values: Iterable[Any]) -> None:
-        self._outline = _outline(case, values) if isinstance(case, Case) else case
-        self._owner = {
-            field.name: name
-            for name, (kind, _) in self._outline.items()
-            for field in dataclasses.fields(kind)
-        }
+        self._outline = case.outline if isinstance(case, Case) else case
         axes = {key: self._axis(key, listed) for key, listed in values.items()}
         count = math.prod(map(len, axes.values())) * bool(axes)
         if not 1 <= count <= MAX_CASES:
@@ -53,24 +42,38 @@ class Sweep:
             self._add(dict(zip(axes, combination, strict=True)))
 
     def _axis(self, key: str, listed: Iterable[Any]) -> list[Any]:
-        if key not in self._owner:
-            raise InputError(f"this case has no key {key!r}: {suggestion(key, self._owner)}")
+        located(self._outline, key)
         if isinstance(listed, str) or not isinstance(listed, Iterable):
             raise InputError(f"{key} must be a list of values to sweep over")
         return list(itertools.islice(listed, MAX_CASES + 1))
 
+    def _idle(self, outline: Outline) -> set[str]:
+        """The keys that other functionals of the sweep have, but none of this case."""
+        kind, keys = outline["geometry"]
+        own = Model(functional=outline["model"][1].get("functional", "PGSLN")).functional
+        geometry, material = kind.from_keys(keys), outline["material"][1]
+        idle = self._optional.difference(*map(_keys_of, [own, *geometry.functionals]))  # type: ignore[attr-defined]
+        # A lone metal's permittivity serves only the local model, unless its electrons are given too.
+        split = Material(**material).changed("plasma_ev", "damping_ev", "name")
+        if own != "local" and "local" in self._optional and not (split or geometry.composite):  # type: ignore[attr-defined]
+            if {"permittivity", "rs_bohr"} <= material.keys():
+                warn("only the local cases use permittivity: give plasma_ev to use it in all")
+            idle.add("permittivity")
+        return idle
+
     def _add(self, point: dict[str, Any]) -> None:
-        idle = set()
-        if "functional" in point:
-            idle = self._optional - _keys_of(Model(functional=point["functional"]).functional)
-        outline = {}
-        for name, (kind, keys) in self._outline.items():
-            keys = keys | {key: value for key, value in point.items() if self._owner[key] == name}
-            outline[name] = kind, {key: value for key, value in keys.items() if key not in idle}
-        case = build_case(outline)
+        outline = with_values(self._outline, point)
+        idle = self._idle(outline) if "functional" in point else set()
+        case = Case.from_outline(
+            {
+                name: (kind, {key: value for key, value in keys.items() if key not in idle})
+                for name, (kind, keys) in outline.items()
+            }
+        )
+        places = {key: located(outline, key) for key in point}
         labels = {
-            key: _label(value if key in idle else getattr(case.sections[self._owner[key]], key))
-            for key, value in point.items()
+            key: _label(point[key] if key in idle else value_at(case.sections[name], steps))
+            for key, (name, steps) in places.items()
         }
         name = "_".join(f"{key}={value}" for key, value in labels.items())
         name = re.sub(r"[^\w=.+-]", "-", name)[:200]
@@ -81,11 +84,17 @@ class Sweep:
 
 def _keys_of(functional: Any) -> set[str]:
     """Those keys that apply to this functional, of all that do not apply to every one."""
-    others = {"local": ["permittivity"], "hard-wall": []}
-    return {*applicable_keys(functional), *others.get(functional, ["margin_bohr", "formulation"])}
+    if functional == "local":
+        return {"local"}
+    quantum = [] if functional in CLASSICAL else ["margin_bohr", "formulation"]
+    return {*applicable_keys(functional), *quantum, "core_inset_bohr"}
 
 
 def _label(value: Any) -> Any:
+    if isinstance(value, Material):
+        keys = {key: getattr(value, key) for key in value.changed(*value.as_keys())}
+        labels = [_label(part) for part in keys.values()]
+        return labels[0] if len(labels) == 1 else "-".join(map(str, labels)) or "sodium-jellium"
     if isinstance(value, complex) and not value.imag:
         value = value.real
     if isinstance(value, float):
@@ -93,12 +102,3 @@ def _label(value: Any) -> Any:
     if isinstance(value, int | str):
         return value
     return str(getattr(value, "name", None) or getattr(value, "source", value))
-
-
-def _outline(case: Case, swept: Iterable[str]) -> Outline:
-    displaced = {key for pair in RIVAL_KEYS if pair.intersection(swept) for key in pair}
-    outline: Outline = {}
-    for name, section in case.sections.items():
-        keys = section.changed(*(field.name for field in dataclasses.fields(section)))
-        outline[name] = type(section), {k: getattr(section, k) for k in keys if k not in displaced}
-    return outline

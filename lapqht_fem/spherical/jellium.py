@@ -8,7 +8,8 @@ import scipy.linalg
 from scipy.interpolate import make_interp_spline
 from scipy.special import logsumexp
 
-from ..model.densities import MODEL_DECAY, RadialProfile, bulk_density
+from ..model.densities import MODEL_DECAY, RadialProfile
+from ..model.materials import bulk_density
 from ..units import Array
 from .splines import DEGREE, Quadrature, Splines, coulomb_matrix
 

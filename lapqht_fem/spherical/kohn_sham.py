@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ..errors import ComputationError
+from ..model.densities import RadialProfile
 from ..model.lda import lda
 from ..units import Array
 from .jellium import EMPTY, TAIL_REACH, Jellium, Orbitals, with_exact_tails
@@ -31,6 +32,9 @@ class KohnSham:
     potential: Array
     """On the orbitals' grid."""
     kinetic_energy: float
+
+    def profile(self) -> RadialProfile:
+        return self.orbitals.profile()
 
 
 class _State(NamedTuple):

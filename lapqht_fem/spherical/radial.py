@@ -2,10 +2,10 @@
 
 With n₁ = −∇·(n₀∇φ) for a velocity potential φ, the response is (H − zM) n₁ = −v_ext. Here
 z = ω² + iγω, H is the kernel plus the Coulomb interaction, and M the inertia. One symmetric
-eigenproblem then gives the whole spectrum.
+eigenproblem then gives the whole spectrum, unless a permittivity is lossy or depends on ω.
 """
 
-from typing import Any
+import functools
 
 import numpy as np
 import scipy.linalg
@@ -15,7 +15,7 @@ from scipy.special import factorial2
 from ..errors import ComputationError, InputError
 from ..model.kernels import symmetric_kernel
 from ..units import LIGHT_SPEED, Array
-from .ground_state import GroundState
+from .particle import Particle
 from .splines import DEGREE, Quadrature, Splines, coulomb_matrix, graded_breaks
 
 PGSL_DECAY_EXPONENT = 1.123
@@ -23,55 +23,75 @@ _MAX_SPLINES = 4000
 
 
 class RadialSolver:
-    def __init__(self, ground: GroundState) -> None:
-        self.ground, self.case, self.l = ground, ground.case, ground.case.solver.multipole
-        assert self.case.structure
-        self._structure, self.radius = self.case.structure, self.case.structure.extent
-        self._laplacian = self.case.model.kinetic.depends_on("qq")
-        self._edges = sorted(r for b in self._structure.bodies for r in (b.radius, b.hole) if r)
-        hole = self._structure.bodies[-1].hole
-        self._start = hole - ground.margin_bohr if hole > ground.margin_bohr + 1 else 0.0
-        self._stop = self.radius + ground.margin_bohr
+    def __init__(self, particle: Particle) -> None:
+        self._particle, self._scene, self._fluid = particle, particle.scene, particle.fluid
+        self.l, self.radius, margin = (
+            self._scene.solver.multipole,
+            particle.radius,
+            self._fluid.margin,
+        )
+        self._laplacian = self._fluid.functional.depends_on("qq")
+        self._start = particle.hole - margin if particle.hole > margin + 1 else 0.0
+        self._stop = self.radius + margin
         self._tail_rate = self._mixed_rate()
         self._breaks = self._make_breaks()
         self._rule = Quadrature(self._breaks)
         self._charge = Splines(self._between(self._start, self._stop))
         self._allowed = self._boundary_combinations()
         self.unknowns = self._allowed.shape[1]
-        self._diagonalise()
+        value = self._basis(self._rule.r)
+        self._kernel = self._kernel_matrix(value, self._basis(self._rule.r, 1))
+        self._inertia = self._inertia_factor(value)
+        moments = [self._rule.r**2 * (self._rule.r - self.radius) ** power for power in (0, 1)]
+        self._moments = np.array([self._rule.vector(value, moment) for moment in moments])
+        self._electrostatics(value)
+        contrasts = particle.contrasts(np.geomspace(*self._scene.spectrum.band, 7))
+        self.modal = not (contrasts.imag.any() or np.ptp(contrasts.real, axis=0).any())
+        """Whether the modes alone give the response."""
+        self._solved = functools.lru_cache(maxsize=256)(self._solve)
+        if self.modal:
+            self._diagonalise(contrasts[0].real)
 
     def _mixed_rate(self) -> float:
         """νκ of the boundary condition ∂n₁/∂r + νκ n₁ = 0, or 0 for the clamped one."""
-        solver = self.case.solver
+        solver = self._scene.solver
         if solver.boundary != "mixed":
             return 0.0
         if not (solver.decay_exponent or self._laplacian):
             raise InputError(
-                f"[solver] decay_exponent is required for the mixed boundary with {self.case.model.name}, "
-                "whose tail has no fixed exponent"
+                "[solver] decay_exponent is required for the mixed boundary with "
+                f"{self._fluid.functional.name}, whose tail has no fixed exponent"
             )
         exponent = solver.decay_exponent or PGSL_DECAY_EXPONENT
         if self._laplacian and exponent < 0.9:
             raise InputError(
                 "[solver] decay_exponent must be 0.9 or more: a slower tail has infinite energy"
             )
-        slope = self.ground.density.derivatives(np.array([self._stop]), np.zeros(1), np.longdouble)
+        slope = self._fluid.density.derivatives(np.array([self._stop]), np.zeros(1), np.longdouble)
         return exponent * float(-slope.gradient[0, 0] / slope.value[0])
 
     def _make_breaks(self) -> Array:
-        density, material = self.ground.density, self.case.material
-        scale = self.case.accuracy.size_factor
-        fine = scale * min(0.6 / density.decay, 0.15 * material.rs)
-        coarse = scale * (0.3 if density.rippled else 0.5) * material.rs
+        density, rs = self._fluid.density, self._particle.rs
+        scale = self._scene.accuracy.size_factor
+        fine = scale * min(0.6 / density.decay, 0.15 * rs)
+        coarse = scale * (0.3 if density.rippled else 0.5) * rs
 
         def size(r: Array) -> Array:
-            depth = np.maximum(-self._structure.distance(r, 0 * r) - 8 / density.decay, 0)
-            empty = np.maximum(self._start - r, 0)
-            deep = 0.1 * np.maximum(depth - 100 * material.rs, 0)
+            depth = np.maximum(-self._particle.distance(r) - 8 / density.decay, 0)
+            empty = np.maximum(self._start - r, 0) + np.maximum(r - end, 0)
+            deep = 0.1 * np.maximum(depth - 100 * rs, 0)
             return np.minimum(fine + 0.1 * depth, max(coarse, fine) + deep) + 0.3 * empty
 
         end = self._stop + (50 / density.decay if self._tail_rate else 0)
-        breaks = graded_breaks(sorted({0.0, self._start, *self._edges, self._stop, end}), size)
+        interfaces = self._particle.interfaces
+        # A margin that all but meets an interface moves onto it, rather than leave a sliver.
+        self._start, self._stop, end = (
+            next((r for r in interfaces if abs(r - place) < 0.05 * fine), place) if place else place
+            for place in (self._start, self._stop, end)
+        )
+        anchors = {0.0, self._start, *self._particle.edges, *interfaces, self._stop, end}
+        breaks = graded_breaks(sorted(anchors), size)
+        self._fluid_end = end
         if len(breaks) > _MAX_SPLINES:
             raise InputError(
                 f"the radial solver would need {len(breaks)} splines; the limit is {_MAX_SPLINES}"
@@ -81,7 +101,7 @@ class RadialSolver:
     def _between(self, start: float, stop: float) -> Array:
         return self._breaks[(self._breaks > start - 1e-9) & (self._breaks < stop + 1e-9)]
 
-    def _boundary_combinations(self) -> Any:
+    def _boundary_combinations(self) -> scipy.sparse.csr_array:
         """Columns that combine the splines into functions obeying the conditions on n₁."""
         clamped, size = 1 + self._laplacian, self._charge.size
         first = clamped if self._start else min(self.l, DEGREE)
@@ -92,11 +112,11 @@ class RadialSolver:
         columns[-1, -2] = 1 / (1 + self._tail_rate * last_interval / DEGREE)
         return scipy.sparse.csr_array(columns[:, first:-1])
 
-    def _basis(self, r: Array, derivative: int = 0) -> Any:
+    def _basis(self, r: Array, derivative: int = 0) -> scipy.sparse.csr_array:
         """n₁'s basis. Under the mixed condition its last function goes on as exp(−νκr)."""
         table = self._charge.table(r, derivative)
         if self._tail_rate:
-            beyond = np.flatnonzero(r > self._stop)
+            beyond = np.flatnonzero((r > self._stop) & (r < self._fluid_end))
             tail = (-self._tail_rate) ** derivative * np.exp(
                 self._tail_rate * (self._stop - r[beyond])
             )
@@ -104,12 +124,12 @@ class RadialSolver:
             table = table + scipy.sparse.csr_array((tail, where), shape=table.shape)
         return table @ self._allowed
 
-    def _kernel_matrix(self, value: Any, slope: Any) -> Array:
+    def _kernel_matrix(self, value: scipy.sparse.csr_array, slope: scipy.sparse.csr_array) -> Array:
         rule, angular, diagonal = self._rule, self.l * (self.l + 1), scipy.sparse.diags_array
         r = rule.r
         # Long doubles hold the powers of n₀ that arise 200 bohr out.
-        at = np.maximum(r, self._start)
-        g = symmetric_kernel(self.case.model.kinetic, self.ground.density, at, 0 * r, np.longdouble)
+        at = np.clip(r, self._start, self._fluid_end)
+        g = symmetric_kernel(self._fluid.functional, self._fluid.density, at, 0 * r, np.longdouble)
         laplacian = self._basis(r, 2) + diagonal(2 / r) @ slope - diagonal(angular / r**2) @ value
         terms = [
             (value, (g.nn + 2 * g.w * angular / r**2) / 2, value),
@@ -124,26 +144,51 @@ class RadialSolver:
         half = sum(rule.matrix(a, (factor * r**2).astype(float), b) for a, factor, b in terms)
         return half + np.transpose(half)
 
-    def _electrostatics(self, value: Any) -> tuple[Array, Array]:
-        """The Coulomb matrix, and the load of the applied potential R (r/R)^l, both screened."""
-        rule, material, l = self._rule, self.case.material, self.l
-        background, end = material.background_permittivity, self._breaks[-1]
-        inside = self._structure.distance(rule.r, 0 * rule.r) < 0
-        permittivity = np.where(inside, material.core(np.array(0.0)).real, background)
-        splines = Splines(self._breaks, self._edges if material.has_core else [])
-        matrix = coulomb_matrix(splines, rule, l, permittivity, background)[1:, 1:]
-        overlap = rule.matrix(splines.table(rule.r), rule.r**2, value)[1:]
-        potentials = scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix), overlap)
-        applied = background * (2 * l + 1) * end * self.radius * (end / self.radius) ** l
-        return 4 * np.pi * overlap.T @ potentials, applied * potentials[-1]
+    def _electrostatics(self, value: scipy.sparse.csr_array) -> None:
+        """−∇·ε∇ in its parts, its overlap with n₁, and the load of the applied R (r/R)^l."""
+        rule, l, background, end = self._rule, self.l, self._scene.background, self._breaks[-1]
+        splines = Splines(self._breaks, [r for r in self._particle.interfaces if r < end])
+        self._background = coulomb_matrix(splines, rule, l, background, background)[1:, 1:]
+        self._media = [
+            coulomb_matrix(splines, rule, l, 1.0 * inside, 0)[1:, 1:]
+            for inside in self._particle.bound_media(rule.r)
+        ]
+        self._overlap = rule.matrix(splines.table(rule.r), rule.r**2, value)[1:]
+        self._applied = background * (2 * l + 1) * end * self.radius * (end / self.radius) ** l
 
-    def _inertia_factor(self, value: Any) -> Array:
+    def _screened(self, contrasts: Array) -> tuple[Array, Array, complex]:
+        """The stiffness with the Coulomb interaction, the load, and the media's own polarisability."""
+        matrix = self._background + sum(map(np.multiply, contrasts, self._media))
+        rows = np.arange(len(matrix))[:, None] + np.arange(-DEGREE, DEGREE + 1)
+        bands = np.where(
+            (rows >= 0) & (rows < len(matrix)), matrix[rows % len(matrix), rows[:, [DEGREE]]], 0
+        )
+        right = np.c_[self._overlap, np.eye(len(matrix))[-1]]
+        *potentials, last = scipy.linalg.solve_banded((DEGREE, DEGREE), bands.T, right).T
+        stiffness = self._kernel + 4 * np.pi * np.array(potentials) @ self._overlap
+        own = -(self._applied**2) * last[-1] / (2 * self.l + 1)
+        return stiffness, self._applied * last @ self._overlap, own
+
+    def _solve(self, omega: float) -> tuple[Array, complex]:
+        """The coefficients of −n₁, and the polarisability but for a real constant."""
+        omegas = np.array([omega])
+        stiffness, load, own = self._screened(self._particle.contrasts(omegas)[0])
+        matrix = stiffness - self._particle.inertia(omegas)[0] * self._mass
+        scale = 1 / np.sqrt(np.abs(np.diag(self._kernel)) + omega**2 * np.diag(self._mass))
+        response = scale * np.linalg.solve(scale[:, None] * matrix * scale, scale * load)
+        return response, own + 4 * np.pi / (2 * self.l + 1) * load @ response
+
+    @functools.cached_property
+    def _mass(self) -> Array:
+        return self._inertia.T @ self._inertia
+
+    def _inertia_factor(self, value: scipy.sparse.csr_array) -> Array:
         """L with M = LᵀL."""
-        rule, splines = self._rule, Splines(self._between(self._start, np.inf))
+        rule, splines = self._rule, Splines(self._between(self._start, self._fluid_end))
         flow, slope = (
             splines.table(rule.r, order)[:, 0 if self._start else 1 :] for order in (0, 1)
         )
-        n = self.ground(rule.r)
+        n = self._particle.density(rule.r)
         matrix = rule.matrix(slope, n * rule.r**2, slope)
         matrix += rule.matrix(flow, n * self.l * (self.l + 1), flow)
         scale = 1 / np.sqrt(np.diag(matrix))[:, None]
@@ -152,13 +197,10 @@ class RadialSolver:
             factor, scale * rule.matrix(flow, rule.r**2, value), lower=True
         )
 
-    def _diagonalise(self) -> None:
+    def _diagonalise(self, contrasts: Array) -> None:
         """Solves for 1/ω², so that the enormous stiffness of the far tail rounds to zero."""
-        value = self._basis(self._rule.r)
-        coulomb, load = self._electrostatics(value)
-        stiffness = self._kernel_matrix(value, self._basis(self._rule.r, 1)) + coulomb
+        (stiffness, load, _), inertia = self._screened(contrasts), self._inertia
         scale = 1 / np.sqrt(np.abs(np.diag(stiffness)))[:, None]
-        inertia = self._inertia_factor(value)
         factors = scipy.linalg.lu_factor(scale * stiffness * scale.T)
         compliance = scale * scipy.linalg.lu_solve(factors, scale * np.c_[inertia.T, load])
         inverse_squares, flows = np.linalg.eigh(inertia @ compliance[:, :-1])
@@ -167,8 +209,6 @@ class RadialSolver:
         self._vectors = (compliance[:, :-1] @ flows[:, kept])[:, ::-1] * self._squares
         self._drives = load @ self._vectors
         self._static = compliance[:, -1]
-        moments = [self._rule.r**2 * (self._rule.r - self.radius) ** power for power in (0, 1)]
-        self._moments = np.array([self._rule.vector(value, moment) for moment in moments])
 
     @property
     def frequencies(self) -> Array:
@@ -185,25 +225,30 @@ class RadialSolver:
 
     def _dynamic(self, omegas: Array) -> Array:
         """Each mode's amplitude less its static part, which `_static` holds exactly."""
-        z = self.case.material.inertia(omegas)[:, None]
+        z = self._particle.inertia(omegas)[:, None]
         return self._drives * z / (self._squares * (self._squares - z))
+
+    def _responses(self, omegas: Array, probes: Array) -> Array:
+        """Shape (frequencies, probes): rows times the coefficients of −n₁."""
+        if self.modal:
+            return self._dynamic(omegas) @ (probes @ self._vectors).T + probes @ self._static
+        return np.array([probes @ self._solved(float(omega))[0] for omega in omegas])
 
     def absorption(self, omegas: Array) -> Array:
         """The cross-section of this electric multipole in a plane wave, in bohr²."""
-        l, index = self.l, np.sqrt(self.case.material.background_permittivity)
+        l, index = self.l, self._scene.index
         k = omegas / LIGHT_SPEED
-        polarisability = 4 * np.pi / (2 * l + 1) * self._dynamic(omegas) @ self._drives
+        if self.modal:
+            polarisability = 4 * np.pi / (2 * l + 1) * self._dynamic(omegas) @ self._drives
+        else:
+            polarisability = np.array([self._solved(float(omega))[1] for omega in omegas])
         share = (l + 1) / l * (index * k * self.radius) ** (2 * l - 2) / factorial2(2 * l - 1) ** 2
         return 2 * np.pi * k / index * share * polarisability.imag
 
     def feibelman(self, omegas: Array) -> Array:
-        moments = (
-            self._dynamic(omegas) @ (self._moments @ self._vectors).T + self._moments @ self._static
-        )
+        moments = self._responses(omegas, self._moments)
         return moments[:, 1] / moments[:, 0]
 
     def induced_density(self, omega: float, r: Array) -> Array:
         """n₁(r), to be multiplied by P_l(cos θ), for a unit field along z."""
-        return -self._basis(r) @ (
-            self._static + self._vectors @ self._dynamic(np.array([omega]))[0]
-        )
+        return -self._responses(np.array([omega]), self._basis(r))[0]

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.interpolate import BSpline
 
-from ..model.densities import gauss_panels
+from ..model.quadrature import gauss_panels
 from ..units import Array
 
 DEGREE = 7

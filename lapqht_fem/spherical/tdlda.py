@@ -7,26 +7,24 @@ unoccupied level is needed. The Dyson equation is solved on a uniform grid, to f
 import functools
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import hankel1e
 
 from ..model.lda import lda
 from ..model.settings import DEFAULT_BROADENING_EV
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
-from .ground_state import GroundState, recipes, solve
 from .kohn_sham import KohnSham
+from .particle import Particle
 
 
 class TdldaSolver:
-    def __init__(self, ground: GroundState) -> None:
-        case = ground.case
-        assert case.structure
-        state: KohnSham = solve(recipes(case)[0])
-        orbitals, self.radius = state.orbitals, case.structure.extent
-        self._broadening = (case.solver.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
-        stride = int(np.clip(round(3 * case.accuracy.size_factor**2), 1, 5))
+    def __init__(self, particle: Particle, state: KohnSham) -> None:
+        scene, orbitals, self.radius = particle.scene, state.orbitals, particle.radius
+        self._broadening = (scene.solver.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
+        stride = int(np.clip(round(3 * scene.accuracy.size_factor**2), 1, 5))
         grid = slice(
             stride - 1,
-            int(np.searchsorted(orbitals.r, self.radius + ground.margin_bohr)) + stride,
+            int(np.searchsorted(orbitals.r, self.radius + particle.fluid.margin)) + stride,
             stride,
         )
         self._r, self._potential = orbitals.r[grid], state.potential[grid]
@@ -112,8 +110,6 @@ class TdldaSolver:
 
     def induced_density(self, omega: float, r: Array) -> Array:
         """n₁(r), to be multiplied by cos θ, for a unit field along z."""
-        from scipy.interpolate import CubicSpline
-
         return CubicSpline(np.append(0, self._r), np.append(0, self._induced(omega) / self._r**2))(
             r
         )

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..analysis.peaks import Peak, find_peaks
 from ..errors import warn
-from ..fem.sizing import DEGREE_SCALE
-from ..io.results import Result
+from ..fem.mesh.sizing import DEGREE_SCALE
 from ..model.settings import MAX_HARMONIC
-from ..model.sources import Dipole
+from ..store.results import Result
 from ..units import Array
 from .job import Job, collected_warnings
 from .spectrum import compute_spectrum
@@ -28,8 +27,8 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
     size, degree = case.mesh.size_factor, case.accuracy.degree
     if case.structure:
         changes["mesh"] = {"size_factor": 0.7 * size if size > 0.15 else size / 0.7}
-    if job.ground and case.structure:
-        margin = job.ground.margin_bohr
+    if job.fluids and case.structure:
+        margin = max(fluid.margin for fluid in job.fluids)
         changes["margin"] = {"margin_bohr": 1.3 * margin if margin < 150 else margin / 1.3}
     if case.solver.method != "fem":
         return changes
@@ -51,7 +50,7 @@ def compute_convergence(job: Job) -> Result:
     for source, keys in changes.items():
         with collected_warnings(), job.watch(f"varied {source}"):
             others[source] = compute_spectrum(Job(job.case.replace(**keys), job.comm, job.progress))
-    column = "total_rate" if isinstance(job.case.source, Dipole) else "absorption_efficiency"
+    column = job.case.source.main_column
     spread = {
         source: SAFETY * np.abs(other[column] - base[column]) for source, other in others.items()
     }

@@ -3,23 +3,26 @@
 import contextlib
 
 from ..errors import ComputationError, InputError
-from ..io.results import Result
 from ..model.case import Case
 from ..model.functionals import FUNCTIONALS
 from ..model.shapes import Sphere
 from ..parallel import everywhere
-from ..spherical.ground_state import ground_state, recipes, solve
-from .job import Job
+from ..resolution.ground_states import recipes
+from ..resolution.scenes import resolve
+from ..spherical.states import solve
+from ..store.results import Result
+from .job import Job, particle_of
 
 
 def single_particle(case: Case) -> Case:
     """The case itself if it is spherical, or else one of its equal spheres."""
-    structure = case.structure
-    if not case.model.quantum:
+    structure, portions = case.structure, case.quantum_portions
+    if not portions:
         raise InputError(f'[model] functional = "{case.model.name}" has no ground state to compute')
-    if structure and structure.spherical:
+    if structure and structure.spherical and len({p.functional for p in portions}) == 1:
         return case
-    if not structure or structure.concentric or len({b.radius for b in structure.bodies}) > 1:
+    radii = {body.contour.radius for body in structure.bodies} if structure else {None}
+    if len(radii) > 1 or None in radii or case.geometry.composite:
         raise InputError(
             "[geometry] shape must be a sphere, a shell or equal spheres for a density"
         )
@@ -33,9 +36,13 @@ def compute_density(job: Job) -> Result:
 
 
 def _describe(case: Case) -> Result:
-    ground, summary = ground_state(case), {}
+    from ..spherical.kohn_sham import KohnSham
+
+    particle, summary = particle_of(resolve(case)), {}
+    fluid, r = particle.fluid, particle.radii_bohr
     if case.model.density == "kohn-sham":
         state = solve(recipes(case)[0])
+        assert isinstance(state, KohnSham)
         orbitals, order = state.orbitals, state.orbitals.energies.argsort()
         summary = {
             "kinetic_energy_hartree": float(state.kinetic_energy),
@@ -45,13 +52,13 @@ def _describe(case: Case) -> Result:
         }
     functionals = {name: make() for name, make in FUNCTIONALS.items()}
     energies: dict[str, float | None] = {}
-    for name, functional in (functionals | {case.model.name: case.model.kinetic}).items():
+    for name, functional in (functionals | {fluid.functional.name: fluid.functional}).items():
         energies[name] = None
         # PGSLN's logarithm is not defined on every density.
         with contextlib.suppress(ComputationError):
-            energies[name] = ground.kinetic_energy(functional)
+            energies[name] = particle.kinetic_energy(functional)
     summary["functional_kinetic_energies_hartree"] = energies
-    summary["decay_per_bohr"] = float(ground.density.decay)
-    summary["critical_energy_ev"] = ground.critical_energy_ev
-    table = {"radius_bohr": ground.radii_bohr, "density_per_bohr3": ground(ground.radii_bohr)}
+    summary["decay_per_bohr"] = float(fluid.density.decay)
+    summary["critical_energy_ev"] = fluid.critical_energy_ev
+    table = {"radius_bohr": r, "density_per_bohr3": particle.density(r)}
     return Result(summary, table)

@@ -9,18 +9,25 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..errors import AccuracyWarning
+from ..fem.backend import import_gmsh, require_dolfinx
+from ..fem.mesh.planning import MeshPlan
 from ..io.files import FORMAT_VERSION
-from ..io.records import case_record, fingerprint, versions
-from ..io.results import Result
 from ..model.case import Case
-from ..parallel import everywhere, on_root
+from ..model.geometry.places import Solid, joint_volume
+from ..model.media.medium import by_material
+from ..model.media.quantum import QuantumFluid
+from ..model.scene import Scene
+from ..parallel import Comm, everywhere, on_root
 from ..profiling import Stopwatch
 from ..progress import Progress
-from ..spherical.ground_state import GroundState, ground_state
+from ..resolution.scenes import resolve
+from ..spherical.particle import Particle
+from ..store.records import case_record, fingerprint, versions
+from ..store.results import Result
 
 if TYPE_CHECKING:
-    from ..fem.problem import Problem
-    from ..fem.response import Checkpoint
+    from ..fem.solve.problem import Problem
+    from ..fem.solve.response import Checkpoint
 
 
 @dataclass
@@ -28,32 +35,40 @@ class Job:
     """One case on the ranks of `comm`. A task is collective, and all ranks get its result."""
 
     case: Case
-    comm: Any
+    comm: Comm
     progress: Progress
     checkpoint: "Checkpoint | None" = None
+    for_modes: bool = False
     watch: Stopwatch = field(default_factory=Stopwatch)
 
     @functools.cached_property
-    def ground(self) -> GroundState | None:
-        if not self.case.model.quantum:
-            return None
+    def scene(self) -> Scene:
         with self.watch("ground state"):
-            return everywhere(self.comm, lambda: ground_state(self.case))
+            return everywhere(self.comm, lambda: resolve(self.case, self.for_modes))
 
-    def problem(self, comm: Any, resolve_core: bool = False) -> "Problem":
+    @property
+    def fluids(self) -> list[QuantumFluid]:
+        return quantum_fluids(self.scene)
+
+    def problem(self, comm: Comm) -> "Problem":
         """The finite-element problem on `comm`, a group of the job's ranks."""
-        from ..fem.backend import import_gmsh, require_dolfinx
-        from ..fem.planning import make_mesh, sizing_of
-
         self.progress.stage("mesh")
         with self.watch("imports"):
             everywhere(self.comm, require_dolfinx)
             on_root(self.comm, lambda: import_gmsh().__version__)
-            from ..fem.problem import Problem
-        sizing = sizing_of(self.case, self.ground, resolve_core)
+            from ..fem.solve.problem import Problem
+        scene = self.scene
         with self.watch("mesh"):
-            mesh = on_root(self.comm, lambda: make_mesh(sizing))
-        return Problem(self.case, mesh, sizing.density, comm, self.watch)
+            layout = on_root(self.comm, lambda: MeshPlan(scene).layout())
+        return Problem(scene, layout, comm, self.watch)
+
+
+def quantum_fluids(scene: Scene) -> list[QuantumFluid]:
+    return [medium for medium in scene.media if isinstance(medium, QuantumFluid)]
+
+
+def particle_of(scene: Scene) -> Particle:
+    return Particle(scene, quantum_fluids(scene)[0])
 
 
 @contextlib.contextmanager
@@ -63,7 +78,7 @@ def collected_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings():
         show = warnings.showwarning
 
-        def collect(message: Any, category: type[Warning], *place: Any) -> None:
+        def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
             if issubclass(category, AccuracyWarning):
                 texts.append(str(message))
             else:
@@ -74,19 +89,34 @@ def collected_warnings() -> Iterator[list[str]]:
         yield texts
 
 
+def _free_electrons(case: Case) -> dict[str, float]:
+    metals = [
+        p
+        for p in case.portions
+        if p.material.has_electrons and (p.functional != "local" or p.material.permittivity is None)
+    ]
+    if not (metals and case.structure):
+        return {}
+    total = sum(
+        material.density * joint_volume([p.place for p in own if isinstance(p.place, Solid)])
+        for material, own in by_material(metals).items()
+    )
+    return {"total_electrons": round(total, 6)}
+
+
 def perform(kind: str, task: Callable[[Job], Result], job: Job) -> Result:
     """Runs a task, and completes its summary."""
     start, case = time.perf_counter(), job.case
     with collected_warnings() as texts:
-        result = task(job)
+        result, fluids = task(job), job.fluids
     record = case_record(case)
-    if job.ground and case.structure:
-        record["solver"]["margin_bohr"] = job.ground.margin_bohr
+    if fluids and case.structure:
+        record["solver"]["margin_bohr"] = max(fluid.margin for fluid in fluids)
     if case.solver.method == "fem":
         record["mesh"]["degree"] = case.accuracy.degree
-    summary = {"format_version": FORMAT_VERSION, "kind": kind} | result.summary
-    if case.structure and case.material.permittivity is None:
-        summary["total_electrons"] = round(case.structure.volume * case.material.density, 6)
+    summary = (
+        {"format_version": FORMAT_VERSION, "kind": kind} | result.summary | _free_electrons(case)
+    )
     result.summary = summary | {
         "unknowns": summary.get("unknowns", 0),
         "factorisations": summary.get("factorisations", 0),

@@ -1,13 +1,14 @@
 """What is checked and shared out before any case is meshed."""
 
 import contextlib
-from typing import Any
 
 from ..errors import ComputationError, InputError
-from ..fem.planning import Cost, estimate_cost, sizing_of
+from ..fem.mesh.planning import Cost, MeshPlan
 from ..model.case import Case
-from ..parallel import everywhere
-from ..spherical import ground_state as states
+from ..parallel import Comm, everywhere
+from ..resolution.ground_states import recipes
+from ..resolution.scenes import resolve
+from ..spherical import states
 from .density import single_particle
 from .job import collected_warnings
 from .resonances import check_modes
@@ -15,20 +16,20 @@ from .resonances import check_modes
 
 def check_request(kind: str, case: Case) -> None:
     """Refuses a case that this kind of computation cannot take. It costs nothing."""
-    states.recipes(single_particle(case) if kind == "ground-state" else case)
+    recipes(single_particle(case) if kind == "ground-state" else case)
     if kind != "ground-state":
         case.spectrum.require("energies_ev")
     if kind == "modes":
         check_modes(case)
 
 
-def share_ground_states(comm: Any, cases: list[Case]) -> None:
+def share_ground_states(comm: Comm, cases: list[Case]) -> None:
     """Each is computed on one rank. One that fails is left to fail in its own case."""
-    wanted = sorted({recipe for case in cases for recipe in states.recipes(case)}, key=repr)
+    wanted = sorted({recipe for case in cases for recipe in recipes(case)}, key=repr)
     if not wanted:
         return
 
-    def compute() -> dict[states.Recipe, Any]:
+    def compute() -> dict[states.Recipe, states.State]:
         found = {}
         for recipe in wanted[comm.rank :: comm.size]:
             with contextlib.suppress(ComputationError):
@@ -39,7 +40,7 @@ def share_ground_states(comm: Any, cases: list[Case]) -> None:
         states.solved.update(part)
 
 
-def costs(comm: Any, kind: str, cases: dict[str, Case]) -> dict[str, Cost | None]:
+def costs(comm: Comm, kind: str, cases: dict[str, Case]) -> dict[str, Cost | None]:
     """None where there is no mesh. A bad table, a bad mesh or an enormous case is refused here."""
     names = list(cases)[comm.rank :: comm.size]
     parts = comm.allgather(everywhere(comm, lambda: {n: _cost(kind, n, cases[n]) for n in names}))
@@ -51,9 +52,9 @@ def _cost(kind: str, name: str, case: Case) -> Cost | None:
         return None
     try:
         with collected_warnings():
-            ground = states.ground_state(case) if case.model.quantum else None
+            scene = resolve(case, for_modes=kind == "modes")
             if case.solver.method == "fem":
-                return estimate_cost(sizing_of(case, ground, resolve_core=kind == "modes"))
+                return MeshPlan(scene).cost
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     except ComputationError:

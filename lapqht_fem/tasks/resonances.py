@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..io.results import Result
 from ..model.case import Case
-from ..model.fields import RadialFields
+from ..model.fields import Fields, RadialFields
 from ..model.sectors import Sector, parities
 from ..parallel import Groups, everywhere
-from ..spherical.ground_state import GroundState
+from ..spherical.particle import Particle
+from ..store.results import Result
 from ..units import HARTREE_EV, Array
-from .job import Job
+from .job import Job, particle_of
 from .spectrum import critical_energy
 
 if TYPE_CHECKING:
-    from ..fem.problem import Problem
+    from ..fem.solve.problem import Problem
 
 _ROUGHEST_LOCAL_MODE = 2e-4
 
@@ -26,7 +26,7 @@ class Resonance(NamedTuple):
     omega: complex
     strength: float
     sector: Sector
-    fields: Any
+    fields: Fields | RadialFields
 
 
 def check_modes(case: Case) -> None:
@@ -36,16 +36,20 @@ def check_modes(case: Case) -> None:
         raise case.solver.error('method must be "fem" or "radial" for modes')
     if case.solver.formulation != "symmetric":
         raise case.solver.error('formulation must be "symmetric" for modes')
-    if case.material.permittivity is not None or case.material.tables:
+    materials = [portion.material for portion in case.portions]
+    metals = [material for material in materials if material.has_electrons]
+    others = [m.local_permittivity(case.spectrum.omegas) for m in materials if not m.has_electrons]
+    dispersive = any(values.real.min() < 0 or np.ptp(values.imag) > 0.01 for values in others)
+    if not metals or dispersive or any(m.measured is not None or m.tables for m in metals):
         raise InputError(
-            "[material] modes need a Drude metal with constant damping_ev and core_permittivity: "
-            "a table or a fixed permittivity says nothing at complex frequencies"
+            "[material] modes need a Drude metal with constant damping_ev and core_permittivity, and "
+            "beside it only dielectrics: a metal's table says nothing at complex frequencies"
         )
 
 
 def compute_modes(job: Job) -> Result:
     if job.case.solver.method == "radial":
-        found, summary = everywhere(job.comm, functools.partial(_radial, job.case, job.ground))
+        found, summary = everywhere(job.comm, functools.partial(_radial, particle_of(job.scene)))
     else:
         found, summary = _finite_elements(job)
     found.sort(key=lambda mode: mode.omega.real)
@@ -61,18 +65,24 @@ def compute_modes(job: Job) -> Result:
     return Result(summary, table, [mode.fields for mode in found])
 
 
-def _radial(case: Case, ground: GroundState | None) -> tuple[list[Resonance], dict[str, Any]]:
+def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
     from ..spherical.radial import RadialSolver
 
     found = []
-    assert ground
-    solver, r = RadialSolver(ground), ground.radii_bohr
-    damping = float(case.material.damping(np.array(0.0)))
+    solver, r = RadialSolver(particle), particle.radii_bohr
+    if not solver.modal:
+        raise InputError(
+            '[solver] modes with a lossy or dispersive permittivity need method = "fem"'
+        )
+    damping = float(particle.inertia(np.array(1.0)).imag)
     omegas = np.sqrt(solver.frequencies**2 - damping**2 / 4 + 0j) - 0.5j * damping
-    (low, *_, high), sector = case.spectrum.omegas, Sector(0, "cos", -1 if solver.l % 2 else 1)
+    (low, *_, high), sector = (
+        particle.scene.spectrum.omegas,
+        Sector(0, "cos", -1 if solver.l % 2 else 1),
+    )
     for index in np.flatnonzero((omegas.real >= low) & (omegas.real <= high)):
         omega, shape = complex(omegas[index]), solver.mode_density(int(index), r)
-        fields = RadialFields(omega.real * HARTREE_EV, r, shape, ground(r))
+        fields = RadialFields(omega.real * HARTREE_EV, r, shape, particle.density(r))
         found.append(Resonance(omega, float(solver.strengths[index]), sector, fields))
     return found, {"unknowns": int(solver.unknowns), "factorisations": 1}
 
@@ -81,8 +91,10 @@ def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
     solver = job.case.solver
     harmonics = range(2 if solver.max_harmonic == "auto" else int(solver.max_harmonic) + 1)
     with Groups(job.comm, solver.ranks_per_solve or 1, len(harmonics) * 2) as groups:
-        problem = job.problem(groups.comm, resolve_core=True)
-        sectors = [Sector(m, "cos", p) for m in harmonics for p in parities(problem.mesh.mirror)]
+        problem = job.problem(groups.comm)
+        sectors = [
+            Sector(m, "cos", p) for m in harmonics for p in parities(problem.layout.mesh.mirror)
+        ]
         found = []
         for sector in sectors[groups.index :: groups.count]:
             job.progress.stage(f"harmonic {sector.m}")
@@ -94,17 +106,17 @@ def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
 
 
 def _sector_modes(job: Job, problem: "Problem", sector: Sector) -> list[Resonance]:
-    from ..fem.modes import ModeFinder
+    from ..fem.solve.modes import ModeFinder
 
     operator, sampler = problem.operator(sector), problem.sampler
 
     def resolved(x: Array) -> bool:
         """A local metal has endlessly many surface modes, and the mesh resolves only the first."""
-        if job.case.has_fluid:
+        if all(p.functional != "local" for p in job.case.portions if p.material.has_electrons):
             return True
         return sampler.roughness(sampler.sample(operator, x)) < _ROUGHEST_LOCAL_MODE
 
-    finder = ModeFinder(operator, problem.forms(sector)[1], problem.reach)
+    finder = ModeFinder(operator, problem.forms(sector)[1], problem.layout.reach)
     return [
         Resonance(
             omega,

@@ -1,0 +1,1 @@
+"""From a mesh to matrices and loads: spaces, weak forms and assembly."""

@@ -1,0 +1,170 @@
+"""Puts the forms of a scene's media together, and assembles them once for each harmonic."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+import ufl
+from dolfinx import fem, la
+from ufl.core.expr import Expr
+
+from ...model.media.medium import Unknown
+from ...model.sectors import Sector
+from ...profiling import Stopwatch
+from ...units import Array
+from . import maxwell
+from .domain import Domain, Filling, Patch
+from .jit import compile_form
+from .spaces import CurlSpace, DivSpace, Kind, Space, Vector
+
+CURL, FIELD, STATIC = "curl", "field", "static"
+"""The terms that every scene has. Each inertia of each medium adds one."""
+
+type Integrand = Callable[[Sequence[Vector], Sequence[Vector]], Expr]
+
+
+class Block(NamedTuple):
+    term: str
+    test: str
+    trial: str
+
+
+class Discretisation:
+    """The spaces and compiled forms for all sectors of one kind."""
+
+    def __init__(self, domain: Domain, kind: Kind, watch: Stopwatch) -> None:
+        self.domain, self.kind, self.watch = domain, kind, watch
+        self.spaces: dict[str, Space] = {"E": CurlSpace(domain.whole, kind, domain.degree)}
+        self._unknowns: dict[str, Unknown] = {}
+        self.names: dict[Filling, list[str]] = {}
+        """The spaces of each medium, with that of its polarisation first."""
+        for filling in domain.fillings:
+            for unknown in filling.medium.unknowns(charged=kind != "azimuthal"):
+                name = f"{unknown.name}{filling.number}"
+                self.names.setdefault(filling, []).append(name)
+                self.spaces[name], self._unknowns[name] = (
+                    self._space(filling.patch, unknown),
+                    unknown,
+                )
+        self._m = {
+            dtype: fem.Constant(domain.whole.mesh, dtype(0))
+            for dtype in (np.float64, np.complex128)
+        }
+        self._assembled: tuple[int, dict[Block, scipy.sparse.csr_array]] = -1, {}
+        self.reused = False
+        """Whether another sector of the same harmonic will follow, and need the same blocks."""
+        self.symmetric = all(filling.medium.symmetric for filling in domain.fillings)
+        # A rank that holds all rows of a symmetric matrix gets half its blocks by transposing.
+        self._mirrored = self.symmetric and domain.comm.size == 1
+        with watch("forms"):
+            self._forms = dict(self._compiled())
+
+    def _space(self, patch: Patch, unknown: Unknown) -> Space:
+        if unknown.element == "local":
+            # It must hold every E, or the part that it misses would see only the background.
+            return CurlSpace(patch, self.kind, self.domain.degree, broken=True)
+        same = (s for s in self.spaces.values() if isinstance(s, DivSpace) and s.patch is patch)
+        return next(same, None) or DivSpace(patch, self.kind, self.domain.degree)
+
+    def select(self, m: int) -> None:
+        for constant in self._m.values():
+            constant.value = m
+
+    def vector(self, name: str, u: Expr, patch: Patch | None = None, real: bool = False) -> Vector:
+        space = self.spaces[name]
+        return space.vector(u, self._m[np.float64 if real else np.complex128], patch or space.patch)
+
+    def _compiled(self) -> Iterator[tuple[Block, fem.Form]]:
+        whole, (permittivity, inverse_permeability) = self.domain.whole, self.domain.background
+        yield from self._blocks(
+            CURL, whole, ["E"], lambda u, v: maxwell.curl_curl(u[0], v[0], inverse_permeability)
+        )
+        yield from self._blocks(
+            FIELD, whole, ["E"], lambda u, v: maxwell.displacement(u[0], v[0], permittivity)
+        )
+        for filling, names in self.names.items():
+            yield from self._blocks(
+                STATIC, filling.patch, ["E", *names], functools.partial(self._static, filling)
+            )
+            for term, weight in filling.weight_functions.items():
+                yield from self._blocks(
+                    term, filling.patch, names[:1], functools.partial(_mass, weight)
+                )
+
+    def _static(self, filling: Filling, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
+        total = maxwell.coupling(u[0], v[0], u[1], v[1])
+        if self.kind == "azimuthal" or filling.coefficients is None:
+            return total
+        return total + filling.medium.stiffness(filling.coefficients, u[1:], v[1:])
+
+    def _blocks(
+        self, term: str, patch: Patch, names: list[str], integrand: Integrand
+    ) -> Iterator[tuple[Block, fem.Form]]:
+        # Only the PML is complex, and real forms compile and assemble faster.
+        real, spaces = patch is not self.domain.whole, [self.spaces[n].functions for n in names]
+        mixed = ufl.MixedFunctionSpace(*spaces)
+        trial, test = (
+            [self.vector(name, u, patch, real) for name, u in zip(names, arguments, strict=True)]
+            for arguments in (ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed))
+        )
+        blocks = ufl.extract_blocks(integrand(trial, test) * patch.x[0] * patch.dx)
+        for i, forms_in_row in enumerate(blocks):
+            for j, form in enumerate(forms_in_row):
+                if form is not None and not (self._mirrored and j < i):
+                    yield Block(term, names[i], names[j]), self.compile(form, patch, real)
+
+    def compile(self, form: ufl.Form, patch: Patch, real: bool = False) -> fem.Form:
+        return compile_form(form, np.float64 if real else np.complex128, patch.entity_maps)
+
+    def blocks(self, m: int) -> Iterator[tuple[Block, scipy.sparse.csr_array]]:
+        """This rank's rows of each block, with global columns and no boundary conditions."""
+        self.select(m)
+        if self._assembled[0] != m:
+            self._assembled = m, {}
+        cache = self._assembled[1]
+        for block, form in self._forms.items():
+            matrix = cache.pop(block) if block in cache else _assemble(form)
+            if self.reused:
+                cache[block] = matrix
+            yield block, matrix
+            if self._mirrored and block.test != block.trial:
+                yield Block(block.term, block.trial, block.test), matrix.T.tocsr()
+
+    def fixed(self, sector: Sector) -> dict[str, Array]:
+        """For each space, a mask of the owned unknowns that boundary conditions set to zero."""
+        whole, field = self.domain.whole.boundary, self.spaces["E"]
+        masks = {"E": field.on_edges([whole["plane"]] if sector.parity == -1 else [])}
+        if self.kind == "azimuthal" or sector.m > 1:
+            masks["E"] |= field.on_edges([whole["axis"]], 1 if sector.m else None)
+        for name, unknown in self._unknowns.items():
+            space, edges = self.spaces[name], []
+            if unknown.element == "flow":
+                sides = ["axis", *["plane"] * (sector.parity == 1), *["rim"] * unknown.walled]
+                edges = [space.patch.boundary[side] for side in sides]
+            masks[name] = space.on_edges(edges)
+        return masks
+
+
+def _mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
+    return v[0].times(weight * u[0].value)
+
+
+def _assemble(form: fem.Form) -> scipy.sparse.csr_array:
+    matrix = fem.assemble_matrix(form)
+    matrix.scatter_reverse()
+    rows, columns = matrix.index_map(0).size_local, matrix.index_map(1)
+    pointers = matrix.indptr[: rows + 1]
+    local = np.arange(columns.size_local + columns.num_ghosts, dtype=np.int32)
+    indices = columns.local_to_global(local).astype(np.int32)[matrix.indices[: pointers[-1]]]
+    data = matrix.data[: pointers[-1]].copy()
+    return scipy.sparse.csr_array(
+        (data, indices, pointers.astype(np.int32)), shape=(rows, columns.size_global)
+    )
+
+
+def assemble_load(form: fem.Form, owned: int) -> Array:
+    vector = fem.assemble_vector(form)
+    vector.scatter_reverse(la.InsertMode.add)
+    return vector.array[:owned].copy()

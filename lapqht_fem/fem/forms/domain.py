@@ -1,0 +1,164 @@
+"""The distributed mesh, its submeshes, and coefficients at their quadrature points."""
+
+import functools
+from dataclasses import dataclass, field, replace
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+from ...model.media.medium import Inertia, Medium, Points
+from ...model.meridian import EDGES, MeridianMesh
+from ...model.scene import Scene
+from ...parallel import Comm, everywhere
+from ...units import Array
+from ..mesh import pml
+from ..mesh.layout import Layout
+
+
+@dataclass
+class Patch:
+    """A DOLFINx mesh over the cells of `meridian` that are `included`."""
+
+    mesh: dolfinx.mesh.Mesh
+    meridian: MeridianMesh
+    included: Array
+    cells: Array
+    """The index in `meridian` of each cell on this rank."""
+    quadrature_degree: int
+    entity_maps: list[dolfinx.mesh.EntityMap] = field(default_factory=list)
+    _spaces: dict[int, fem.FunctionSpace] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.reference, self.weights = basix.make_quadrature(
+            basix.CellType.triangle, self.quadrature_degree
+        )
+        points, jacobians = self.meridian.map(self.reference, self.cells)
+        self.rho, self.z = points.reshape(2, -1)
+        self.volumes = self.rho * (np.abs(jacobians) * self.weights).ravel()
+        self.dx = ufl.dx(self.mesh, metadata={"quadrature_degree": self.quadrature_degree})
+        self.x = ufl.SpatialCoordinate(self.mesh)
+
+    def coefficient(self, values: Array) -> fem.Function:
+        """A quadrature-element function, from values of shape (components, points)."""
+        size = len(values)
+        if size not in self._spaces:
+            element = basix.ufl.quadrature_element(
+                "triangle", (size,), degree=self.quadrature_degree
+            )
+            self._spaces[size] = fem.functionspace(self.mesh, element)
+        function = fem.Function(self._spaces[size], dtype=values.dtype)
+        self.assign(function, values)
+        return function
+
+    def assign(self, function: fem.Function, values: Array) -> None:
+        dofs = function.function_space.dofmap.list.ravel()
+        function.x.array.reshape(-1, len(values))[dofs] = values.T
+
+    @functools.cached_property
+    def boundary(self) -> dict[str, tuple[Array, Array]]:
+        """(local cell, local edge) on the axis, on the mirror plane and on the remaining rim."""
+        whole = self.meridian
+        cells, edges = replace(whole, cells=whole.cells[self.included]).boundary_edges()
+        cells = np.flatnonzero(self.included)[cells]
+        ends = whole.points[whole.cells[cells[:, None], EDGES[edges]]]
+        axis = (ends[..., 0] == 0).all(axis=1)
+        plane = (ends[..., 1] == 0).all(axis=1) & whole.mirror
+        local = np.full(len(whole.cells), -1)
+        local[self.cells] = np.arange(len(self.cells))
+        parts = {"axis": axis, "plane": plane, "rim": ~(axis | plane)}
+        here = local[cells] >= 0
+        return {name: (local[cells[on & here]], edges[on & here]) for name, on in parts.items()}
+
+
+class Filling:
+    """A medium on its submesh, with all that its forms read there. All harmonics share it."""
+
+    def __init__(
+        self, number: int, medium: Medium, patch: Patch, points: Points, comm: Comm
+    ) -> None:
+        self.number, self.medium, self.patch, self._points, self._comm = (
+            number,
+            medium,
+            patch,
+            points,
+            comm,
+        )
+        self.inertias: dict[str, Inertia] = {
+            f"{number}.{i}": one for i, one in enumerate(medium.inertias())
+        }
+        """By the name of their term."""
+        first = medium.unknowns(False)[0]
+        self.walled = first.element == "flow" and first.walled
+
+    @functools.cached_property
+    def weights(self) -> dict[str, Array]:
+        inertias = self.inertias.items()
+        return everywhere(self._comm, lambda: {t: one.weight(self._points) for t, one in inertias})
+
+    @functools.cached_property
+    def weight_functions(self) -> dict[str, Expr]:
+        return {
+            t: self.patch.coefficient(1.0 * values[None])[0] for t, values in self.weights.items()
+        }
+
+    @functools.cached_property
+    def coefficients(self) -> list[Expr] | None:
+        values = everywhere(self._comm, lambda: self.medium.coefficients(self._points))
+        if values is None:
+            return None
+        function = self.patch.coefficient(values)
+        return [function[i] for i in range(len(values))]
+
+
+class Domain:
+    """`whole` carries E, and each of `fillings` one medium."""
+
+    def __init__(self, comm: Comm, scene: Scene, layout: Layout) -> None:
+        self.comm, self.scene, self.layout = comm, scene, layout
+        self.meridian, self.degree = layout.mesh, scene.accuracy.degree
+        meridian, given = layout.mesh, slice(None) if comm.rank == 0 else slice(0)
+        geometry = basix.ufl.element("Lagrange", "triangle", 1 + meridian.curved, shape=(2,))
+        mesh = dolfinx.mesh.create_mesh(
+            comm, meridian.cells[given].astype(np.int64), ufl.Mesh(geometry), meridian.points[given]
+        )
+        cells = np.array(mesh.topology.original_cell_index)
+        # Exact for the coupling of E with P, which keeps charge-free currents at ω = 0.
+        self.whole = Patch(
+            mesh, meridian, np.ones(len(meridian.cells), bool), cells, 2 * self.degree + 2
+        )
+        self.fillings: list[Filling] = []
+        for number, (medium, owners) in enumerate(zip(scene.media, layout.owners, strict=True)):
+            if (owners >= 0).any():
+                patch = self._patch(owners >= 0)
+                points = Points(patch.rho, patch.z, self.region_names(owners[patch.cells]))
+                self.fillings.append(Filling(number, medium, patch, points, comm))
+
+    def region_names(self, owners: Array) -> Array:
+        """At each quadrature point of cells with these owners."""
+        names = np.array([region.name for region in self.scene.regions])
+        return np.repeat(names[owners], len(self.whole.weights))
+
+    def _patch(self, included: Array) -> Patch:
+        whole = self.whole
+        chosen = np.flatnonzero(included[whole.cells]).astype(np.int32)
+        mesh, entity_map, _, _ = dolfinx.mesh.create_submesh(whole.mesh, 2, chosen)
+        parents = entity_map.sub_topology_to_topology(np.arange(len(chosen), dtype=np.int32), False)
+        cells = whole.cells[parents]
+        return Patch(mesh, self.meridian, included, cells, whole.quadrature_degree, [entity_map])
+
+    @functools.cached_property
+    def background(self) -> tuple[Expr, Expr]:
+        """The tensors ε and 1/μ of the background with its PML."""
+        whole, permittivity = self.whole, self.scene.background
+        s = pml.stretch(whole.rho, whole.z, pml.start_radius(self.meridian))
+        values = [permittivity * s.radial, permittivity * s.across, 1 / s.radial, 1 / s.across]
+        c = whole.coefficient(np.array(values))
+        outward = ufl.as_vector([whole.x[0], 0, whole.x[1]])
+        radial = ufl.outer(outward, outward) / ufl.dot(whole.x, whole.x)
+        across = ufl.Identity(3) - radial
+        return c[0] * radial + c[1] * across, c[2] * radial + c[3] * across

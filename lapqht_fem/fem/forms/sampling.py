@@ -1,0 +1,102 @@
+"""Turns finite-element solutions into the portable `Fields`."""
+
+from dataclasses import replace
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from ...model import fields
+from ...model.media.medium import Points
+from ...model.meridian import PML
+from ...model.sectors import Sector
+from ...model.sources.source import Source
+from ...units import HARTREE_EV, Array
+from .assembly import Discretisation
+from .domain import Domain
+from .jit import compile_expression
+from .operator import Operator
+
+_NO_ELECTRONS = -1e3
+
+
+class Sampler:
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self._expressions: dict[tuple[str, str], tuple[fem.Function, fem.Expression]] = {}
+        mesh, reference = domain.meridian, domain.whole.reference
+        self._cells = np.flatnonzero(mesh.regions != PML)
+        self._points, jacobians = mesh.map(reference, self._cells)
+        self._volumes = self._points[0] * np.abs(jacobians) * domain.whole.weights
+        self._terms = fields.monomials(reference, domain.degree)
+
+    def _values(self, discretisation: Discretisation, name: str, unknowns: Array) -> Array:
+        """One field at the quadrature points of all cells: (cells, components, points)."""
+        space, domain = discretisation.spaces[name], self._domain
+        if (discretisation.kind, name) not in self._expressions:
+            function = fem.Function(space.functions)
+            vector = discretisation.vector(name, function)
+            parts = [*vector.value, 0 if vector.div is None else vector.div]
+            with discretisation.watch("forms"):
+                expression = compile_expression(ufl.as_vector(parts), space.patch.reference)
+            self._expressions[discretisation.kind, name] = function, expression
+        function, expression = self._expressions[discretisation.kind, name]
+        function.x.array[: space.owned] = unknowns
+        function.x.scatter_forward()
+        local = expression.eval(space.patch.mesh, np.arange(len(space.patch.cells), dtype=np.int32))
+        values = np.zeros((len(domain.meridian.cells), len(self._terms), 4), complex)
+        for cells, part in domain.comm.allgather((space.patch.cells, local)):
+            values[cells] = part.reshape(len(cells), *values.shape[1:])
+        return values[self._cells].transpose(0, 2, 1)
+
+    def _fit(self, values: Array, degree: int) -> Array:
+        """Least squares with the weight ρ, which leaves P = (ρP)/ρ well behaved on the axis."""
+        terms = self._terms[:, : (degree + 1) * (degree + 2) // 2]
+        weighted = self._volumes[:, :, None] * terms
+        fitted = np.linalg.solve(terms.T @ weighted, (values @ weighted).transpose(0, 2, 1))
+        padding = [(0, 0), (0, 0), (0, self._terms.shape[1] - terms.shape[1])]
+        return np.pad(fitted.transpose(0, 2, 1), padding)
+
+    def sample(self, operator: Operator, solution: Array) -> Array:
+        """The coefficients of one sector, with shape (cells, 7, terms)."""
+        discretisation, degree = operator.discretisation, self._domain.degree
+        with operator.watch("fields"):
+            discretisation.select(operator.sector.m)
+            field, *polarisations = (
+                self._values(discretisation, name, operator.expand(name, solution))
+                for name in ["E", *(names[0] for names in discretisation.names.values())]
+            )
+            matter = np.sum(polarisations, axis=0)
+            vectors = self._fit(np.hstack([field[:, :3], matter[:, :3]]), degree)
+            return np.hstack([vectors, self._fit(matter[:, 3:], degree - 1)]).astype(np.complex64)
+
+    def roughness(self, coefficients: Array) -> float:
+        """The share of ∫|P|² that needs the highest polynomial degree: small if P is resolved."""
+        values = coefficients[:, fields.POLARISATION] @ self._terms.T
+        rest = values - self._fit(values, self._domain.degree - 1) @ self._terms.T
+        rough, whole = (np.sum(self._volumes[:, None] * np.abs(v) ** 2) for v in (rest, values))
+        return float(rough / whole)
+
+    def fields(
+        self, omega: float, parts: dict[Sector, Array], source: Source | None
+    ) -> fields.Fields:
+        domain, log = self._domain, np.full(self._volumes.shape, _NO_ELECTRONS)
+        mesh, regions = domain.meridian, domain.meridian.regions[self._cells]
+        for filling in domain.fillings:
+            owners = domain.layout.owners[filling.number, self._cells]
+            rho, z = self._points[:, owners >= 0].reshape(2, -1)
+            own = filling.medium.log_electrons(
+                Points(rho, z, domain.region_names(owners[owners >= 0]))
+            )
+            if own is not None:
+                log[owners >= 0] = np.logaddexp(log[owners >= 0], own.reshape(-1, log.shape[1]))
+        return fields.Fields(
+            energy_ev=round(omega * HARTREE_EV, 12),
+            mesh=replace(mesh, cells=mesh.cells[self._cells], regions=regions),
+            degree=self._domain.degree,
+            sectors=tuple(parts),
+            coefficients=np.array(list(parts.values())),
+            log_density=self._fit(log[:, None], self._domain.degree)[:, 0],
+            source=source,
+            background_permittivity=domain.scene.background,
+        )

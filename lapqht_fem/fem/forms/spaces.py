@@ -1,0 +1,111 @@
+"""Finite elements for one azimuthal harmonic, and the physical fields that they stand for.
+
+The unknowns carry factors of ρ chosen so that curl grad = 0 and div curl = 0 hold exactly in
+cylindrical coordinates. Without them the operator is full of false resonances.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from ufl.core.expr import Expr
+
+from ...model.sectors import Sector
+from ...units import Array
+from .domain import Patch
+
+type Element = ufl.AbstractFiniteElement
+Kind = Literal["meridian", "azimuthal", "full"]
+
+
+def kind_of(sector: Sector) -> Kind:
+    """Which components a sector has. All sectors of one kind share their forms."""
+    return "full" if sector.m else "azimuthal" if sector.azimuthal_only else "meridian"
+
+
+class Vector(NamedTuple):
+    """A field's (ρ, φ, z) amplitudes, with whichever derivative its element allows."""
+
+    value: Expr
+    curl: Expr = None
+    div: Expr = None
+
+    def times(self, vector: Expr | Sequence[Expr]) -> Expr:
+        return ufl.inner(ufl.as_vector(vector), self.value)
+
+    def div_times(self, scalar: Expr) -> Expr:
+        return ufl.inner(scalar, self.div)
+
+
+@dataclass
+class Space:
+    patch: Patch
+    kind: Kind
+    functions: fem.FunctionSpace
+
+    @property
+    def owned(self) -> int:
+        return int(self.functions.dofmap.index_map.size_local)
+
+    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
+        """The field of the unknown u, for use in an integral over `patch`."""
+        raise NotImplementedError
+
+    def on_edges(self, edges: list[tuple[Array, Array]], component: int | None = None) -> Array:
+        """A mask of the owned unknowns on the given (cells, local edges)."""
+        dofmap = (self.functions if component is None else self.functions.sub(component)).dofmap
+        layout = np.array([dofmap.dof_layout.entity_closure_dofs(1, i) for i in range(3)], int)
+        marks = la.vector(self.functions.dofmap.index_map)
+        for cells, local in edges:
+            marks.array[dofmap.list[cells[:, None], layout[local]]] = 1
+        marks.scatter_reverse(la.InsertMode.add)
+        return marks.array[: self.owned] > 0
+
+
+def _element(kind: Kind, meridian: Element, azimuthal: Element) -> Element:
+    if kind == "full":
+        return basix.ufl.mixed_element([meridian, azimuthal])
+    return meridian if kind == "meridian" else azimuthal
+
+
+class CurlSpace(Space):
+    """Nédélec E at m = 0. Otherwise Lagrange E_φ and Nédélec U = (m E_t + ∇(ρE_φ))/ρ."""
+
+    def __init__(self, patch: Patch, kind: Kind, degree: int, broken: bool = False) -> None:
+        nedelec = basix.ufl.element("N1curl", "triangle", degree, discontinuous=broken)
+        lagrange = basix.ufl.element("Lagrange", "triangle", degree, discontinuous=broken)
+        element = _element(kind, nedelec, lagrange)
+        super().__init__(patch, kind, fem.functionspace(patch.mesh, element))
+
+    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
+        rho, vec = patch.x[0], ufl.as_vector
+        if self.kind == "azimuthal":
+            return Vector(vec([0, u, 0]), curl=vec([-u.dx(1), 0, u.dx(0) + u / rho]))
+        twist = u[0].dx(1) - u[1].dx(0)
+        if self.kind == "meridian":
+            return Vector(vec([u[0], 0, u[1]]), curl=vec([0, twist, 0]))
+        along_rho, along_z = rho * (u[0] - u[2].dx(0)) - u[2], rho * (u[1] - u[2].dx(1))
+        curl = vec([-u[1], (rho * twist - u[1]) / m, u[0]])
+        return Vector(vec([along_rho / m, u[2], along_z / m]), curl=curl)
+
+
+class DivSpace(Space):
+    """Raviart-Thomas ρP_t, and a discontinuous P_φ that is mapped like the divergence."""
+
+    def __init__(self, patch: Patch, kind: Kind, degree: int) -> None:
+        raviart_thomas = basix.ufl.element("RT", "triangle", degree)
+        discontinuous = basix.ufl.element("DG", "triangle", degree - 1)
+        element = _element(kind, raviart_thomas, discontinuous)
+        super().__init__(patch, kind, fem.functionspace(patch.mesh, element))
+
+    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
+        rho, area = patch.x[0], abs(ufl.JacobianDeterminant(patch.mesh))
+        if self.kind == "azimuthal":
+            return Vector(ufl.as_vector([0, u / area, 0]))
+        around = u[2] / area if self.kind == "full" else 0
+        divergence = (u[0].dx(0) + u[1].dx(1) + m * around) / rho
+        return Vector(ufl.as_vector([u[0] / rho, around, u[1] / rho]), div=divergence)

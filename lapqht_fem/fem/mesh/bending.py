@@ -1,0 +1,74 @@
+"""Bends the cells near a body along its surface, so that long thin ones stay accurate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import ComputationError
+from ...model.meridian import EDGES, MeridianMesh
+from ...units import Array
+from .layers import Layers
+from .pml import add_edge_nodes
+from .surfaces import Surface
+
+_SLACK = 1e-6
+_WIDEST_TURN = 1.1
+_WORST_DISTORTION = 0.25
+
+
+def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
+    """Second-order cells: among the layers, edges are straight in length along and in depth."""
+    points, cells = add_edge_nodes(mesh.points, mesh.cells, {})
+    nodes, first = np.unique(cells[:, 3:], return_index=True)
+    vertices, ends = mesh.points @ [1, 1j], cells[:, EDGES].reshape(-1, 2)[first]
+    straight, middles = points.copy(), _middles(layers.surfaces, vertices, ends)
+    chords = vertices[ends]
+    pinned = (chords.real == 0).all(axis=1) | (chords.imag == 0).all(axis=1) & mesh.mirror
+    middles[pinned] = chords[pinned].mean(axis=1)
+    edge_of = {frozenset(pair): i for i, pair in enumerate(chords.tolist())}
+    given = layers.edges[layers.edges.interface]
+    try:
+        exact = np.array([edge_of[frozenset(pair)] for pair in given.ends.tolist()], int)
+    except KeyError:
+        raise ComputationError("the mesh has lost an interface: lower [mesh] size_factor") from None
+    middles[exact] = given.middles
+    points[nodes] = np.column_stack([middles.real, middles.imag])
+    bent, movable = replace(mesh, points=points, cells=cells), np.ones(len(points), bool)
+    movable[nodes[exact]] = False
+    # Where layers meet or thin out, a cell may not take the full curve.
+    for _ in range(300):
+        edges = cells[bent.distortion() < _WORST_DISTORTION, 3:]
+        bulges = np.linalg.norm(points[edges] - straight[edges], axis=2) * movable[edges]
+        eased = np.unique(
+            edges[(bulges > 0.7 * bulges.max(axis=1, keepdims=True)) & (bulges > _SLACK)]
+        )
+        if not eased.size:
+            break
+        points[eased] += 0.15 * (straight[eased] - points[eased])
+    if bent.distortion().min() <= 0:
+        raise ComputationError("the mesh has a folded cell: lower [mesh] size_factor")
+    return bent
+
+
+def _middles(surfaces: list[Surface], vertices: Array, ends: Array) -> Array:
+    """About the surface that lays out both ends of an edge, if one does."""
+    chords = vertices[ends]
+    middles, projections = chords.mean(axis=1), [s.contour.project(vertices) for s in surfaces]
+    claims = np.array(
+        [s.claim(level)[0] for s, (_, level) in zip(surfaces, projections, strict=True)]
+    )
+    for surface, (s, level), claim in zip(surfaces, projections, claims, strict=True):
+        contour = surface.contour
+        own = (claim == claims.min(axis=0)) & (level < surface.levels[-1] + _SLACK)
+        normals, along = contour.normals(s)[ends], s[ends].mean(axis=1)
+        if contour.closed:
+            seam = np.ptp(s[ends], axis=1) > contour.length / 2
+            along = (along + seam * contour.length / 2) % contour.length
+        curved = contour.at(along, level[ends].mean(axis=1))
+        # At a centre of curvature, or across a ridge, the two ends share no grid.
+        spread = 1 + level * contour.curvature(s) > _SLACK
+        gentle = np.abs(np.angle(normals[:, 0] / normals[:, 1])) < _WIDEST_TURN
+        near = np.abs(curved - chords.mean(axis=1)) < 0.25 * np.abs(np.diff(chords))[:, 0]
+        chosen = (own & spread)[ends].all(axis=1) & gentle & near
+        middles[chosen] = curved[chosen]
+    return middles

@@ -1,0 +1,222 @@
+"""The edges that the triangulation must have: interfaces, and the layers beside them."""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from ...errors import ComputationError, InputError
+from ...units import Array
+from .sizing import Sizing, spaced
+from .surfaces import Surface
+
+_CLEARANCE = 0.3
+"""In layers: how far a level stops short of an interface, or of where it would meet another."""
+_SAME_POINT = 1e-4
+_MOST_NODES = 400_000
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Points are ρ + iz."""
+
+    ends: Array
+    middles: Array
+    """On the curve that each stands for."""
+    interface: Array
+    outermost: Array
+    spacing: Array
+    """Of the layers beside it."""
+
+    def __getitem__(self, chosen: Array) -> "Edges":
+        return Edges(*(column[chosen] for column in vars(self).values()))
+
+
+class Layers:
+    def __init__(self, sizing: Sizing, mirror: bool) -> None:
+        self._sizing, self._scene, self.mirror = sizing, sizing.scene, mirror
+        contours = dict.fromkeys(solid.contour for _, solid in self._scene.solids)
+        every = [Surface(contour, sizing, mirror) for contour in contours]
+        for surface in every:
+            surface.neighbours = [other for other in every if other is not surface]
+        self.surfaces = [s for s in every if not mirror or s.contour.top + s.contour.bottom > -1e-6]
+        if (count := sum(len(s.levels) * len(s.stations) for s in self.surfaces)) > _MOST_NODES:
+            raise InputError(
+                f"this case needs about {count:,} nodes along its surfaces, and far too many "
+                "unknowns: check its sizes, kappa_per_bohr, energies_ev and size_factor"
+            )
+        curves = [edges for surface in self.surfaces for edges in self._curves(surface)]
+        self.edges = _untangled(curves, mirror)
+
+    def _rivals(self, surface: Surface) -> list[Surface]:
+        """Those whose layers may reach this one's."""
+        reach = surface.levels[-1] - surface.whole.outer
+        return [
+            other
+            for other in self.surfaces
+            if other is not surface
+            and max(other.whole.bottom - surface.whole.top, surface.whole.bottom - other.whole.top)
+            < 2 * (reach + other.levels[-1] - other.whole.outer)
+        ]
+
+    def _present(self, surface: Surface, s: Array, level: Array) -> tuple[Array, Array]:
+        """Points of a level, and whether each is really at that distance, and in the mesh."""
+        points = surface.contour.at(s, level)
+        present = surface.contour.keeps_distance(points, level)
+        return points, present & ((points.imag > -1e-9) | (not self.mirror))
+
+    def _interface_labels(self, surface: Surface, s: Array, level: Array) -> Array:
+        """0 where a face parts nothing, and otherwise a number for the media on its two sides."""
+        points, present = self._present(surface, s, level)
+        step = 1e-7 * surface.contour.normals(s)
+        inside, outside = (self._scene.owners(points + side * step) for side in (-1, 1))
+        # Within one medium, bodies merge, but the layers of one body keep their own cells.
+        own = [
+            i for i, (_, solid) in enumerate(self._scene.solids) if solid.contour == surface.contour
+        ]
+        parted = ((inside >= 0) != (outside >= 0)) | (
+            np.isin(inside, own) & np.isin(outside, own) & (inside != outside)
+        )
+        weights = 1 + np.random.default_rng(0).integers(1, 2**40, (2, len(inside)))
+        return np.asarray(
+            (present & parted.any(axis=0))
+            * (weights[0] @ (inside >= 0) + weights[1] @ (outside >= 0))
+        )
+
+    def _layer_labels(self, surface: Surface, s: Array, level: Array) -> Array:
+        """1 where a layer has room, and is this surface's to lay out."""
+        points, free = self._present(surface, s, level)
+        room = _CLEARANCE * np.interp(level, surface.levels, surface.spacings)
+        further = level + room * np.sign(level + 1e-12)
+        free &= surface.contour.keeps_distance(surface.contour.at(s, further), further)
+        claim, rate = surface.claim(level)
+        for other in self._rivals(surface):
+            theirs = other.contour.distance(points)
+            free &= claim + 2 * room * rate < other.claim(theirs)[0]
+            for face in other.faces:
+                free &= np.abs(theirs - face) > room
+        return free.astype(int)
+
+    def _curves(self, surface: Surface) -> Iterator[Edges]:
+        contour, sharp = surface.contour, np.isin(surface.levels, surface.faces)
+        steps = np.linspace(surface.stations[:-1], surface.stations[1:], 7, axis=1)
+        samples = np.unique(steps)
+        for chosen, label in ((sharp, self._interface_labels), (~sharp, self._layer_labels)):
+            levels, spacings = surface.levels[chosen], surface.spacings[chosen]
+            for index, start, stop in _stretches(
+                functools.partial(label, surface), samples, levels
+            ):
+                level, interface = levels[index], chosen is sharp
+                s = self._nodes(surface, level, start, stop, interface)
+                points = contour.at(s, level)
+                if np.abs(np.diff(points)).sum() > (
+                    _SAME_POINT if interface else spacings[index] / 2
+                ):
+                    yield Edges(
+                        np.column_stack([points[:-1], points[1:]]),
+                        contour.at((s[1:] + s[:-1]) / 2, level),
+                        np.full(len(s) - 1, interface),
+                        np.full(len(s) - 1, level == surface.levels[-1]),
+                        np.full(len(s) - 1, spacings[index]),
+                    )
+
+    def _nodes(
+        self, surface: Surface, level: float, start: float, stop: float, interface: bool
+    ) -> Array:
+        contour, s, thickness = surface.contour, surface.stations, float(surface.thickness(level))
+        if self._scene.mesh.cells == "isotropic":
+            samples = np.linspace(start, stop, 2000)
+            stretch = np.maximum(1 + level * contour.curvature(samples), 1e-3)
+            sizes = np.interp(samples, (s[1:] + s[:-1]) / 2, np.diff(s))
+            return spaced(samples, np.minimum(sizes, thickness / stretch))
+        s = s if interface else _thinned(surface, level, 1.4 * thickness)
+        clearance = 0.3 * np.minimum(np.diff(s, prepend=-np.inf), np.diff(s, append=np.inf))
+        return np.r_[start, s[(s > start + clearance) & (s < stop - clearance)], stop]
+
+    def boundary_nodes(self) -> tuple[Array, Array]:
+        """Where normals meet the axis or the mirror plane, and the room that each needs there."""
+        found, rooms = [], []
+        for surface in self.surfaces:
+            contour, s = surface.contour, surface.stations
+            feet, normals = contour.at(s), contour.normals(s)
+            for part in (np.real, np.imag)[: 1 + self.mirror]:
+                with np.errstate(all="ignore"):
+                    level = np.where(
+                        np.abs(part(normals)) > 0.3, -part(feet) / part(normals), np.inf
+                    )
+                reached = level < surface.levels[-1]
+                level = np.where(reached, level, 0)
+                points, present = self._present(surface, s, level)
+                width = np.gradient(s) * np.abs(1 + level * contour.curvature(s))
+                found.append(points[reached & present])
+                rooms.append(
+                    np.maximum(0.3 * width, 0.5 * surface.thickness(level))[reached & present]
+                )
+        return _snapped(np.concatenate(found)), np.concatenate(rooms)
+
+
+def _stretches(
+    label: Callable[[Array, Array], Array], samples: Array, levels: Array
+) -> Iterator[tuple[int, float, float]]:
+    """The level's index, and the two ends, of each run of one label other than 0."""
+    s, level = np.meshgrid(samples, levels)
+    labels = label(s.ravel(), level.ravel()).reshape(s.shape) if len(levels) else s
+    rows, columns = np.nonzero(np.diff(labels, axis=1))
+    low, high = samples[columns], samples[columns + 1]
+    for _ in range(30 if len(rows) else 0):
+        middle = (low + high) / 2
+        same = label(middle, levels[rows]) == labels[rows, columns]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    for index in range(len(levels)):
+        own = rows == index
+        starts, stops = [samples[0], *high[own]], [*low[own], samples[-1]]
+        for start, stop, column in zip(starts, stops, [0, *columns[own] + 1], strict=True):
+            if labels[index, column] and stop > start:
+                yield index, start, stop
+
+
+def _thinned(surface: Surface, level: float, longest: float) -> Array:
+    """Drops normals, every other one at a time, where cells would be narrower than thick."""
+    s = surface.stations
+    normals, points = surface.contour.normals(s), surface.contour.at(s, level)
+    turned = np.append(0, np.cumsum(np.abs(np.angle(normals[1:] / normals[:-1]))))
+    index = np.arange(len(s))
+    for stride in 2 ** np.arange(int(np.log2(len(s)))):
+        span, turn = (np.abs(x[index[2:]] - x[index[:-2]]) for x in (points, turned))
+        spare = (index[1:-1] % (2 * stride) == stride) & (span < longest) & (turn < 1)
+        index = index[np.r_[True, ~spare, True]]
+    return s[index]
+
+
+def _snapped(points: Array) -> Array:
+    """Exactly onto the axis, or onto z = 0."""
+    rho, z = (np.where(np.abs(x) < _SAME_POINT, 0.0, x) for x in (points.real, points.imag))
+    return np.asarray(rho + 1j * z)
+
+
+def _untangled(curves: list[Edges], mirror: bool) -> Edges:
+    """All curves as one, with shared ends made equal, and no layer that grazes another edge."""
+    tips = _snapped(np.array([(curve.ends[0, 0], curve.ends[-1, 1]) for curve in curves])).ravel()
+    tips = tips[(np.abs(tips[:, None] - tips) < _SAME_POINT).argmax(axis=1)]
+    for curve, (first, last) in zip(curves, tips.reshape(-1, 2), strict=True):
+        curve.ends[0, 0], curve.ends[-1, 1] = first, last
+    edges = Edges(
+        *map(np.concatenate, zip(*(vars(curve).values() for curve in curves), strict=True))
+    )
+    owner = np.repeat(np.arange(len(curves)), [len(curve.ends) for curve in curves])
+    on_boundary = (np.abs(edges.ends.real) < _SAME_POINT).all(axis=1)
+    on_boundary |= (np.abs(edges.ends.imag) < _SAME_POINT).all(axis=1) & mirror
+    lines = shapely.linestrings(np.stack([edges.ends.real, edges.ends.imag], axis=-1))
+    room = np.where(edges.interface, 1e-9, 0.08 * edges.spacing)
+    a, b = shapely.STRtree(lines).query(lines, "dwithin", room)
+    joined = (edges.ends[a][:, :, None] == edges.ends[b][:, None]).any(axis=(1, 2))
+    clash = (owner[a] != owner[b]) & ~joined & ~on_boundary[b]
+    if (clash & edges.interface[a] & edges.interface[b]).any():
+        raise ComputationError(
+            "two surfaces lie too close for their cells: lower [mesh] size_factor"
+        )
+    spare = on_boundary | (edges.ends[:, 0] == edges.ends[:, 1])
+    spare[a[clash & ~edges.interface[a]]] = True
+    return edges[~spare]

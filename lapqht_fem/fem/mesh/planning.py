@@ -1,0 +1,152 @@
+"""One plan for a scene's mesh, from which come both its estimated cost and the mesh itself."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ...errors import InputError
+from ...model.meridian import AIR, CORE, INNER, PML, MeridianMesh
+from ...model.scene import Scene
+from ...units import Array
+from .bending import bend
+from .drawings import lay_out
+from .gmsh_session import in_gmsh
+from .layers import Layers
+from .layout import Layout
+from .meshing import Sketch, triangulate
+from .sizing import Sizing
+
+MAX_UNKNOWNS = 3_000_000
+
+
+class Cost(NamedTuple):
+    unknowns: int
+    megabytes: int
+
+
+class MeshPlan:
+    """Refuses a scene beyond the limit before anything is meshed."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._sizing = scene, Sizing(scene)
+        self._plan = _Drawn(self._sizing) if scene.drawing else _Layered(self._sizing)
+        self.cost = _cost(scene, *self._plan.cell_counts())
+
+    def layout(self) -> Layout:
+        return self._plan.layout().with_deep_pml(self._sizing)
+
+
+def _cost(scene: Scene, cells: int, filled: Array) -> Cost:
+    """Of the largest system, from the number of cells in all and in each medium."""
+    driven = scene.source.last_harmonic is None or bool(scene.source.sectors(1, False))
+    k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
+    each = {
+        "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
+        "local": k * (k + 2) + full * (k + 1) * (k + 2) / 2,
+    }
+    weights = [sum(each[u.element] for u in medium.unknowns(True)) for medium in scene.media]
+    unknowns = cells * (k * (k + 0.5) + full * k * k / 2) + filled @ weights
+    if unknowns > MAX_UNKNOWNS:
+        raise InputError(
+            f"this case needs about {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}: "
+            "check its sizes, kappa_per_bohr, energies_ev and size_factor"
+        )
+    return Cost(int(unknowns), int(200 + unknowns * 1.8e-3 * k))
+
+
+class _Drawn:
+    def __init__(self, sizing: Sizing) -> None:
+        self._layout = lay_out(sizing)
+
+    def cell_counts(self) -> tuple[int, Array]:
+        return len(self._layout.mesh.cells), (self._layout.owners >= 0).sum(axis=1)
+
+    def layout(self) -> Layout:
+        return self._layout
+
+
+class _Layered:
+    def __init__(self, sizing: Sizing) -> None:
+        self._sizing, self._scene = sizing, sizing.scene
+        assert self._scene.structure
+        self._area, mirror = self._scene.structure.area, self._scene.structure.symmetric
+        self._layers = Layers(sizing, mirror)
+        surfaces = self._layers.surfaces
+        self._start = sizing.pml_start(
+            max(np.abs(s.contour.points).max() + s.levels[-1] for s in surfaces)
+        )
+        sweep = np.pi / 2 if mirror else np.pi
+        step = min(0.4 * sizing.scale, sizing.air_size / self._start, 0.5)
+        angles = np.linspace(0, sweep, int(np.ceil(sweep / step)) + 1)
+        self._circle = (np.sin(angles) + 1j * np.cos(angles)).round(15)
+
+    def cell_counts(self) -> tuple[int, Array]:
+        """Two cells lie under each edge, and a rough count stands for the air and the PML."""
+        edges, sectors = self._layers.edges, len(self._circle) - 1
+        normals = 1j * np.diff(edges.ends)[:, 0] / np.abs(np.diff(edges.ends))[:, 0]
+        under = edges.middles - 0.3 * edges.spacing * normals
+        exterior = 6 * int(edges.outermost.sum()) + 30 * sectors + sectors**2
+        return 2 * len(under) + exterior, 2 * (self._owners(under, under[:, None]) >= 0).sum(axis=1)
+
+    def _owners(self, centres: Array, corners: Array) -> Array:
+        """A sharp region holds the cells whose centres it holds, and tails those that they cover."""
+        scene, owners = self._scene, self._scene.owners(centres)
+        surfaces = {surface.contour: surface for surface in self._layers.surfaces}
+        covered, nearest = (
+            np.zeros((len(owners), *corners.shape), bool),
+            np.full(owners.shape, np.inf),
+        )
+        for index, (region, solid) in enumerate(scene.solids):
+            if region.grain.reach and solid.contour in surfaces:
+                low, high = surfaces[solid.contour].tail_ends(solid, region.grain)
+                levels, row = solid.contour.distance(corners), scene.media.index(region.medium)
+                slack = 0.35 * self._sizing.scale * region.grain.layer
+                covered[row] |= (levels > low - slack) & (levels < high + slack)
+                owners[row, (depth := solid.distance(centres)) < nearest[row]] = index
+                nearest[row] = np.minimum(nearest[row], depth)
+        return np.where(np.isfinite(nearest) & ~covered.all(axis=2), -1, owners)
+
+    def _sketch(self) -> Sketch:
+        sizing, layers, start = self._sizing, self._layers, self._start
+        edges, inner = layers.edges, start * self._circle
+        outlines = [(s.contour.points, s.levels[-1]) for s in layers.surfaces]
+        layered = [
+            shapely.Polygon(np.c_[p.real, p.imag]).buffer(0.999 * reach, 64)
+            for p, reach in outlines
+        ]
+        return Sketch(
+            edges=np.vstack([edges.ends, np.column_stack([inner[:-1], inner[1:]])]),
+            rim=(start + sizing.ring_width(start, start)) * self._circle,
+            boundary_nodes=self._boundary_nodes(),
+            mirror=layers.mirror,
+            layered=shapely.union_all(layered),
+            pml_start=start,
+            fronts=edges.ends[edges.outermost if edges.outermost.any() else edges.interface],
+            growth=0.45 * min(sizing.scale, 1.5),
+            largest=sizing.air_size,
+        )
+
+    def _boundary_nodes(self) -> Array:
+        ends, added = np.unique(self._layers.edges.ends), [0j] * self._layers.mirror
+        taken = [*ends[(ends.real == 0) | (ends.imag == 0)], *added]
+        for point, room in zip(*self._layers.boundary_nodes(), strict=True):
+            if np.abs(np.subtract(taken, point)).min(initial=np.inf) > room:
+                taken.append(point)
+                added.append(point)
+        return np.array(added, complex)
+
+    def layout(self) -> Layout:
+        points, cells = in_gmsh(triangulate, self._sketch())
+        mesh = bend(
+            MeridianMesh(points, cells, np.full(len(cells), AIR), self._layers.mirror), self._layers
+        )
+        rho, z = mesh.map(np.full((1, 2), 1 / 3), np.arange(len(cells)))[0][..., 0]
+        corners = points[cells] @ [1, 1j]
+        owners, regions = self._owners(rho + 1j * z, corners), mesh.regions.copy()
+        sharp = np.array([not region.grain.reach for region in self._scene.regions] + [False])
+        regions[(owners >= 0).any(axis=0)] = INNER
+        regions[sharp[owners].any(axis=0)] = CORE
+        regions[np.abs(corners).max(axis=1) > self._start * (1 + 1e-9)] = PML
+        return Layout(replace(mesh, regions=regions), owners, self._area)

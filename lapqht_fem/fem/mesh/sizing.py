@@ -1,0 +1,101 @@
+"""How large cells may be: across a surface, along it, and in the space around."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.media.medium import Grain
+from ...model.scene import Scene
+from ...units import Array
+from . import pml
+
+# Each size is multiplied by DEGREE_SCALE. They were set by refining until results stopped changing.
+_GAP_ARC = 0.25
+_WAVE_PHASE = 1.5
+_FOCUS_CELL_BOHR = 0.5
+DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
+
+
+@dataclass(frozen=True)
+class Sizing:
+    scene: Scene
+
+    @property
+    def _grains(self) -> list[Grain]:
+        return [region.grain for region in self.scene.regions]
+
+    @functools.cached_property
+    def scale(self) -> float:
+        accuracy, refinement = self.scene.accuracy, min(g.refinement for g in self._grains)
+        return accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * refinement
+
+    @functools.cached_property
+    def arc_scale(self) -> float:
+        return self.scale * min(
+            0.75 if self.scene.for_modes else 1, *(g.arc_refinement for g in self._grains)
+        )
+
+    @functools.cached_property
+    def wavenumbers(self) -> Array:
+        """Of light in the background."""
+        ends = [*self.scene.spectrum.band, *(omega for g in self._grains for omega in g.band)]
+        return self.scene.wavenumber(np.geomspace(min(ends), max(ends), 40))
+
+    def _wave_size(self, wavenumbers: Array, depth: Array) -> Array:
+        """A fixed phase per cell, relaxed as far as the wave has decayed at this depth."""
+        decay = np.multiply.outer(depth, np.abs(wavenumbers.imag))
+        relief = np.exp(np.minimum(decay / (self.scene.accuracy.degree + 1), 20))
+        return self.scale * _WAVE_PHASE * (relief / np.maximum(np.abs(wavenumbers), 1e-12)).min(-1)
+
+    @property
+    def air_size(self) -> float:
+        return float(self.scale * _WAVE_PHASE / 2 / self.wavenumbers[-1])
+
+    def ring_width(self, radius: float, start: float) -> float:
+        size = self._wave_size(self.wavenumbers * 1j, pml.depth(radius, start)) / 2
+        return min(float(size), 0.6 * self.scale * radius)
+
+    def pml_start(self, reach: float) -> float:
+        """Far enough that the near field leaves no false loss, but not many wavelengths out."""
+        start = max(1.4 * reach, min(10 * reach, 1 / self.wavenumbers[-1]))
+        return float(start * self.scene.mesh.pml_factor)
+
+    def layer(self, grain: Grain, beyond: Array, finest_arc: float) -> Array:
+        """The thickness of a layer at a signed distance from a region's edge."""
+        depth, own = np.maximum(-beyond, 0), self.scale * grain.layer
+        # A tail is not graded: one thick cell anywhere in it spoils the Laplacian kernel.
+        away = np.maximum(depth - grain.skin, 0) + np.maximum(beyond - grain.reach, 0)
+        waves = self._wave_size(
+            np.append(grain.light, grain.plasmons), depth * (not self.scene.for_modes)
+        )
+        waves = np.minimum(
+            np.maximum(waves, own if grain.reach else 0), self.scale * grain.coarsest
+        )
+        graded = (own if grain.reach else finest_arc) + 0.4 * self.scale * away
+        return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
+
+    def focus_layer(self, separation: Array) -> Array:
+        """The same, at some distance from a point source that lies in or near a tail."""
+        return self.scale * (_FOCUS_CELL_BOHR + 0.6 * separation)
+
+    def wave_arc(self, grain: Grain) -> float:
+        """The longest cell along a surface that light allows."""
+        light = np.abs(grain.light.real).max()
+        return min(self.air_size, self.scale * _WAVE_PHASE / 2 / max(light, 1e-12))
+
+    def gap_arc(self, radius: Array, width: Array, slope: Array) -> Array:
+        """The same beside a neighbour, across a gap that opens at the rate `slope`."""
+        opening = 0.6 * width / np.maximum(np.abs(slope), 1e-9)
+        return self.arc_scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
+
+    def focus_arc(self, separation: Array, in_tail: bool) -> Array:
+        """The same near a point source, with its separation from the nearest matter."""
+        return self.scale * (0.3 * separation + _FOCUS_CELL_BOHR * in_tail)
+
+
+def spaced(samples: Array, sizes: Array) -> Array:
+    """The fewest nodes from the first sample to the last that respect the local size."""
+    cells = np.append(0, np.cumsum(np.diff(samples) * 2 / (sizes[1:] + sizes[:-1])))
+    count = max(int(np.ceil(cells[-1] - 0.15)), 1)
+    return np.interp(np.linspace(0, cells[-1], count + 1), cells, samples)

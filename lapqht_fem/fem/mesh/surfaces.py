@@ -1,0 +1,238 @@
+"""The grid about one contour: levels parallel to it, and the normals that all of them share.
+
+Fields vary within a bohr across a surface but slowly along it. With nodes on common normals, the
+cells between successive levels are long, thin and right-angled.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from ...model.geometry.contour import Contour
+from ...model.geometry.places import Solid
+from ...model.media.medium import Grain
+from ...units import Array
+from .sizing import Sizing, spaced
+
+_LARGEST_SAG = 0.75
+_GROWTH = 0.3
+_TAILS_FIRST = 1e6
+
+
+class Surface:
+    def __init__(self, contour: Contour, sizing: Sizing, mirror: bool) -> None:
+        self.contour, self._sizing, self._mirror = contour, sizing, mirror
+        solids = sizing.scene.solids
+        self._parts = [
+            (solid, region.grain) for region, solid in solids if solid.contour == contour
+        ]
+        self.tails = [(solid, grain) for solid, grain in self._parts if grain.reach]
+        sharp = [s for r, own in solids if not r.grain.reach for s in (own, *r.except_in)]
+        self.faces = sorted({face for s in sharp if s.contour == contour for face in s.faces})
+        """The levels at which a medium ends sharply."""
+        self.whole = Solid(contour, outer=max(solid.outer for solid, _ in self._parts))
+        self.neighbours: list[Surface] = []
+        """With their mirror images. To be set before anything is read."""
+        self._foci = [
+            f.conjugate() if mirror and f.imag < 0 else f for f in sizing.scene.source.foci
+        ]
+
+    @functools.cached_property
+    def _gaps(self) -> list[float]:
+        return [self.whole.separation(other.whole) for other in self.neighbours]
+
+    @property
+    def _thinnest_tail(self) -> float:
+        return min((self._sizing.scale * grain.layer for _, grain in self.tails), default=0.0)
+
+    def _focus_levels(self) -> list[float]:
+        return [float(self.contour.distance(np.array(focus))) for focus in self._foci]
+
+    def thickness(self, level: Array | float) -> Array:
+        """Of a layer at this signed distance from the contour."""
+        sizing, level = self._sizing, np.asarray(level)
+        sizes = [sizing.layer(g, solid.beyond(level), self._finest_arc) for solid, g in self._parts]
+        for focus, (solid, grain) in itertools.product(self._focus_levels(), self.tails):
+            if solid.beyond(focus) < grain.reach + sizing.scale * grain.layer * grain.tail:
+                sizes.append(sizing.focus_layer(np.abs(level - focus)))
+        return np.asarray(np.min(sizes, axis=0))
+
+    def claim(self, level: Array) -> tuple[Array, Array]:
+        """Of two surfaces, the one with the lower claim lays out a point. Also its rate per bohr.
+
+        A tail needs its own layers wherever it goes, and of two tails the denser one wins.
+        """
+        claim, rate = level - self.whole.outer, np.ones(np.shape(level))
+        for solid, grain in self.tails:
+            beyond = solid.beyond(level)
+            own = beyond / grain.tail - _TAILS_FIRST
+            wins = (beyond < grain.reach + 1.2 * self._sizing.scale * grain.layer) & (own < claim)
+            claim, rate = np.where(wins, own, claim), np.where(wins, 1 / grain.tail, rate)
+        return claim, rate
+
+    def in_tail(self, level: Array) -> Array:
+        return self.claim(level)[0] < -_TAILS_FIRST / 2
+
+    @functools.cached_property
+    def _ridges(self) -> list[float]:
+        """The levels at which its layers first meet a neighbour's."""
+        nearest = sorted({round(gap, 6) for gap in self._gaps})[:2]
+        return [self.whole.outer + gap / 2 for gap in nearest]
+
+    def tail_ends(self, solid: Solid, grain: Grain) -> tuple[float, float]:
+        """The levels between which a tail's medium lies, moved out to spare slivers."""
+        ends = []
+        for level, side in ((solid.inner - grain.reach, -1), (solid.outer + grain.reach, 1)):
+            half = self._sizing.scale * grain.layer / 2
+            for ridge in (ridge for ridge in self._ridges if abs(ridge - level) < half):
+                level = ridge + half
+            for face in (f for f in self.faces[::side] if abs(f - level) < 0.6 * half):
+                level = face
+            ends.append(level)
+        return ends[0], ends[1]
+
+    @functools.cached_property
+    def levels(self) -> Array:
+        margins = sorted(
+            (end for tail in self.tails for end in self.tail_ends(*tail)), reverse=True
+        )
+        low, high = -self.contour.depth, max(margins, default=-np.inf)
+        if high <= self.whole.outer + 1e-9:
+            high = self.whole.outer + 2.2 * self._finest_arc
+            high += sum(
+                0.5 * float(self.thickness(r))
+                for r in self._ridges
+                if abs(r - high) < 0.3 * self.thickness(r)
+            )
+        breaks = [*self.faces, high]
+        wanted = [
+            *margins,
+            *(r + s * self.thickness(r) / 2 for r in (low, *self._ridges) for s in (-1, 1)),
+        ]
+        wanted += self._focus_levels()
+        wanted += [
+            face + s * grain.skin
+            for solid, grain in self.tails
+            for face, s in ((solid.outer, -1), (solid.inner, 1))
+        ]
+        for level in (level for level in wanted if low < level < high):
+            if np.abs(np.subtract(breaks, level)).min() > 0.299 * self.thickness(level):
+                breaks.append(float(level))
+        levels = list(breaks)
+        for start, stop in itertools.pairwise(sorted(breaks)):
+            samples = np.linspace(start, stop, 200)
+            for level in spaced(samples, self.thickness(samples))[1:-1]:
+                if all(abs(level - ridge) > 0.3 * self.thickness(level) for ridge in self._ridges):
+                    levels.append(level)
+        return np.sort(levels)
+
+    @functools.cached_property
+    def spacings(self) -> Array:
+        """From each level to the nearest other, or the thickness that was asked for if less."""
+        steps = np.diff(self.levels, prepend=-np.inf, append=np.inf)
+        return np.minimum(np.minimum(steps[1:], steps[:-1]), self.thickness(self.levels))
+
+    @functools.cached_property
+    def _samples(self) -> Array:
+        return np.union1d(
+            self.contour.samples, np.linspace(0, self.contour.length, 1001)[1:-1] + 1e-7
+        )
+
+    @functools.cached_property
+    def _curvatures(self) -> Array:
+        """That of a segment that hardly turns counts for less, since a cell can span it."""
+        contour, s = self.contour, self._samples
+        curvature = contour.curvature(s)
+        segment = np.minimum(np.searchsorted(contour.joints, s, "right"), len(contour.segments))
+        turns = np.abs(curvature) * np.diff(contour.joints)[segment - 1]
+        return np.asarray(curvature * np.minimum(turns / 0.1, 1))
+
+    def _stretch(self, level: float) -> Array:
+        return np.maximum(1 + level * self._curvatures, 0.2)
+
+    @functools.cached_property
+    def _arc_sizes(self) -> Array:
+        """The longest cell at each sample, measured on the contour itself."""
+        sizing, contour, s, outer = self._sizing, self.contour, self._samples, self.whole.outer
+        radii, stretch = 1 / np.maximum(np.abs(self._curvatures), 1e-12), self._stretch(outer)
+        turn = sizing.arc_scale * min(grain.turn for _, grain in self._parts)
+        sizes = turn * np.minimum(
+            radii, 4 * (contour.thickness(s) + max(outer, 0)) + 1e-3 * contour.length
+        )
+        sizes = np.minimum(sizes, min(sizing.wave_arc(grain) for _, grain in self._parts) / stretch)
+        for other, gap in zip(self.neighbours, self._gaps, strict=True):
+            if gap < 4 * (contour.width + outer):
+                sizes = np.minimum(sizes, self._beside(other, gap, radii) / stretch)
+        matter = max(solid.outer + grain.reach for solid, grain in self._parts)
+        for focus, level in zip(self._foci, self._focus_levels(), strict=True):
+            innermost = min(solid.inner - grain.reach for solid, grain in self._parts)
+            nearest = contour.at(s, float(np.clip(level, innermost, matter)))
+            sizes = np.minimum(
+                sizes, sizing.focus_arc(np.abs(nearest - focus), innermost < level < matter)
+            )
+        return sizes
+
+    def _beside(self, other: "Surface", narrowest: float, radii: Array) -> Array:
+        s, outer = self._samples, self.whole.outer
+        feet, levels = other.contour.project(self.contour.at(s, outer))
+        gap, theirs = levels - other.whole.outer, np.abs(other.contour.curvature(feet))
+        # Flat faces count as curved like their whole body.
+        bends = [
+            1 / (np.minimum(r, max(one.contour.width, one.contour.depth)) + one.whole.outer)
+            for r, one in ((radii, self), (1 / np.maximum(theirs, 1e-12), other))
+        ]
+        radius, tail = 2 / (bends[0] + bends[1]), max((g.tail for _, g in self.tails), default=0)
+        width = np.abs(gap) + (tail or 0.01 * radius * (narrowest < 0))
+        slope = np.gradient(gap, s) / self._stretch(outer)
+        return np.maximum(self._sizing.gap_arc(radius, width, slope), self._thinnest_tail)
+
+    @functools.cached_property
+    def _finest_arc(self) -> float:
+        return float((self._arc_sizes * self._stretch(self.whole.outer)).min())
+
+    def _sag_limits(self) -> Array:
+        """A chord may sag by a fraction of a layer at most, and must resolve a tail that it crosses."""
+        edges = [face for solid, _ in self._parts for face in solid.faces]
+        thinnest = float(self.thickness(np.add.outer(edges, [-1e-9, 1e-9])).min())
+        thinnest = min(thinnest, *(2 * self.spacings[np.isin(self.levels, self.faces)]), np.inf)
+        radii = 1 / np.maximum(np.abs(self._curvatures), 1e-12)
+        limits = np.sqrt(8 * _LARGEST_SAG * thinnest * radii)
+        for face, other in itertools.product(self.faces, self.neighbours):
+            if other.tails and not self.in_tail(np.array(face)):
+                levels = other.contour.distance(self.contour.at(self._samples, face))
+                layer, slope = other._thinnest_tail, np.abs(np.gradient(levels, self._samples))
+                crossing = np.minimum(
+                    1.3 * layer / np.maximum(slope, 1e-9), np.sqrt(2 * layer * radii)
+                )
+                limits = np.minimum(limits, np.where(other.in_tail(levels), crossing, np.inf))
+        return np.asarray(limits)
+
+    @functools.cached_property
+    def stations(self) -> Array:
+        """Where along the contour the common normals stand."""
+        contour, s = self.contour, self._samples
+        sizes = np.minimum(self._arc_sizes, self._sag_limits())
+        if contour.closed:
+            sizes[[0, -1]] = sizes[[0, -1]].min()
+        for _ in range(1 + contour.closed):
+            ramp = _GROWTH * s
+            sizes = np.minimum.accumulate(sizes - ramp) + ramp
+            sizes = np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp
+            sizes[[0, -1]] = sizes[[0, -1]].min() if contour.closed else sizes[[0, -1]]
+        fixed = [0.0, contour.length, *self._equator()]
+        for joint in contour.joints[1:-1]:
+            if np.abs(np.subtract(fixed, joint)).min() > 0.2 * np.interp(joint, s, sizes):
+                fixed.append(joint)
+        pieces = (np.r_[a, s[(s > a) & (s < b)], b] for a, b in itertools.pairwise(sorted(fixed)))
+        return np.unique(np.concatenate([spaced(p, np.interp(p, s, sizes)) for p in pieces]))
+
+    def _equator(self) -> list[float]:
+        """Where a body that is its own mirror image crosses the plane."""
+        contour = self.contour
+        if not self._mirror or abs(contour.top + contour.bottom) > 1e-6:
+            return []
+        z, s = contour.points.imag, contour.samples
+        crossings = np.flatnonzero((z[1:] < 0) != (z[:-1] < 0))
+        found = s[crossings] + np.diff(s)[crossings] * z[crossings] / -np.diff(z)[crossings]
+        return [float(place) for place in found if 1e-6 < place < contour.length - 1e-6]

@@ -1,0 +1,1 @@
+"""From matrices to responses: factorisation, direct and reduced sweeps, and modes."""

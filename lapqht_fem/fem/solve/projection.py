@@ -1,0 +1,185 @@
+"""A sector's operator and loads, projected on a growing real basis.
+
+With a real basis the projection stays both symmetric and passive, so errors in the absorption
+are of second order in the error of the solution.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...units import Array
+from ..forms.operator import multiply
+from .observables import Observables
+
+_CHUNK_ENTRIES = 100_000
+
+
+class Projection:
+    def __init__(self, observables: Observables) -> None:
+        self._observables, self._operator = observables, observables.operator
+        self._band = self._operator.scene.spectrum.band
+        self._loads = self._interpolate_loads()
+        self._storage = np.empty((128, self._operator.local_size))
+        self.size = 0
+        self._terms = np.zeros((len(self._operator.names), 0, 0), complex)
+        self._projected_loads = np.zeros((*self._loads.shape[:2], 0), complex)
+        # Random functionals of the residual: their products with the load and with each term.
+        self._sensors = np.zeros((0, self._operator.local_size), complex)
+        self._sensed_load = np.zeros((len(self._loads), 0), complex)
+        self._sensed_terms = np.zeros((len(self._terms), 0, 0), complex)
+
+    @property
+    def basis(self) -> Array:
+        """One orthonormal vector in each row."""
+        return self._storage[: self.size]
+
+    def _interpolate_loads(self) -> Array:
+        """Chebyshev coefficients over the band, with shape (orders, loads, support)."""
+        low, high = self._band
+        phase, count = self._observables.phase_per_omega * (high - low) / 2, 1
+        while count * math.log(phase / 2 + 1e-300) - math.lgamma(count + 1) > math.log(1e-7):
+            count += 1
+        nodes = chebyshev.chebpts1(count)
+        samples = np.array(
+            [self._observables.loads(low + (high - low) * (t + 1) / 2) for t in nodes]
+        )
+        return np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, count - 1)), samples, 1)
+
+    def _orders(self, omegas: Array) -> Array:
+        low, high = self._band
+        position = (2 * omegas - low - high) / max(high - low, 1e-300)
+        return chebyshev.chebvander(position, len(self._loads) - 1)
+
+    def extend(self, vectors: Array) -> int:
+        """Adds what is new in the rows' real and imaginary parts. Returns how much that is."""
+        operator, start = self._operator, self.size
+        new = np.vstack([vectors.real, vectors.imag])
+        new /= (
+            np.tile(np.sqrt(operator.total(np.sum(np.abs(vectors) ** 2, axis=1))), 2)[:, None]
+            + 1e-300
+        )
+        # The second pass mends the rounding of the first, and drops what was only rounding.
+        for least in (1e-11, 1e-3):
+            new -= operator.total(new @ self.basis.T) @ self.basis
+            squares, directions = np.linalg.eigh(operator.total(new @ new.T))
+            kept = squares > max(least**2, 1e-14 * squares.max(initial=0))
+            new = (directions[:, kept] / np.sqrt(squares[kept])).T @ new
+        if len(new):
+            if start + len(new) > len(self._storage):
+                self._storage, basis = (
+                    np.empty((3 * start // 2 + len(new), new.shape[1])),
+                    self.basis,
+                )
+                self._storage[:start] = basis
+            self.size += len(new)
+            self._storage[start : self.size] = new
+            self._project(start)
+        return len(new)
+
+    def _project(self, start: int) -> None:
+        operator, new = self._operator, self.basis[start:]
+        whole, count = operator.gather(np.ascontiguousarray(new.T)), len(new)
+        images = [term @ whole for term in operator.terms.values()]
+        columns = self._overlaps(images)
+        rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
+        self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])
+        self._terms[:, :, start:], self._terms[:, start:, :] = columns, rows
+        sensed = operator.total(
+            np.array([multiply(image.T, self._sensors.T).T for image in images])
+        )
+        self._sensed_terms = np.concatenate([self._sensed_terms, sensed], axis=2)
+        loads = operator.total(self._loads @ new[:, self._observables.support].T)
+        self._projected_loads = np.concatenate([self._projected_loads, loads], axis=2)
+
+    def _overlaps(self, images: list[Array]) -> Array:
+        """basis @ each block of columns, in one pass and without a complex copy of the basis."""
+        reals = [np.ascontiguousarray(image).view(float) for image in images]
+        products = self._operator.total(self.basis @ np.hstack(reals))
+        blocks = np.split(products, np.cumsum([real.shape[1] for real in reals])[:-1], axis=1)
+        pairs = zip(blocks, images, strict=True)
+        return np.array([np.ascontiguousarray(block).view(image.dtype) for block, image in pairs])
+
+    def _from_the_left(self, rows: Array) -> Array:
+        """rows @ term @ basis.T for each term."""
+        operator, columns = self._operator, np.ascontiguousarray(rows.T)
+        images = [operator.total(multiply(term.T, columns)) for term in operator.terms.values()]
+        return self._overlaps([image[operator.owned] for image in images]).transpose(0, 2, 1)
+
+    def add_sensors(self, sensors: Array) -> None:
+        operator = self._operator
+        self._sensors = np.vstack([self._sensors, sensors])
+        load = operator.total(self._loads[:, 0] @ sensors[:, self._observables.support].T)
+        self._sensed_load = np.hstack([self._sensed_load, load])
+        terms = np.zeros((len(self._terms), len(sensors), 0), complex)
+        if self.size:
+            terms = self._from_the_left(sensors)
+        self._sensed_terms = np.concatenate([self._sensed_terms, terms], axis=1)
+
+    def solve(self, omegas: Array) -> Array:
+        """Coordinates in the basis, for each frequency."""
+        parts = [np.linalg.solve(*system)[..., 0] for system in self._systems(omegas)]
+        return np.vstack(parts)
+
+    def solve_nested(self, omegas: Array, size: int) -> tuple[Array, Array]:
+        """The coordinates, and those in the first `size` vectors alone, from one factorisation."""
+        old, new, whole, earlier = slice(size), slice(size, None), [], []
+        for matrix, load in self._systems(omegas):
+            right = np.concatenate([load[:, old], matrix[:, old, new]], axis=2)
+            first, coupling = np.split(np.linalg.solve(matrix[:, old, old], right), [1], axis=2)
+            schur = matrix[:, new, new] - matrix[:, new, old] @ coupling
+            added = np.linalg.solve(schur, load[:, new] - matrix[:, new, old] @ first)
+            whole.append(np.hstack([first - coupling @ added, added])[..., 0])
+            earlier.append(np.hstack([first, 0 * added])[..., 0])
+        return np.vstack(whole), np.vstack(earlier)
+
+    def _systems(self, omegas: Array) -> Iterator[tuple[Array, Array]]:
+        """Stacks of matrices and loads, small enough to stay in the processor's cache."""
+        size, terms = self.size, self._terms.reshape(len(self._terms), -1)
+        factors = self._operator.coefficients(omegas)
+        loads = self._orders(omegas) @ self._projected_loads[:, 0]
+        chunk = max(_CHUNK_ENTRIES // max(size**2, 1), 4)
+        for part in (slice(start, start + chunk) for start in range(0, len(omegas), chunk)):
+            yield (
+                (factors[part] @ terms).reshape(len(loads[part]), size, size),
+                loads[part, :, None],
+            )
+
+    def expand(self, coordinates: Array) -> Array:
+        real, imaginary = np.array([coordinates.real, coordinates.imag]) @ self.basis
+        return real + 1j * imaginary
+
+    def residual(self, omega: float) -> Array:
+        operator, omegas = self._operator, np.array([omega])
+        residual = np.zeros(operator.local_size, complex)
+        residual[self._observables.support] = self._orders(omegas)[0] @ self._loads[:, 0]
+        whole = operator.gather(self.expand(self.solve(omegas)[0]))
+        for factor, term in zip(
+            operator.coefficients(omegas)[0], operator.terms.values(), strict=True
+        ):
+            residual -= factor * multiply(term, whole)
+        return residual
+
+    def sensed_residuals(self, omegas: Array, coordinates: Array) -> Array:
+        """Shape (frequencies, sensors)."""
+        factors = self._operator.coefficients(omegas).T[:, :, None]
+        applied = factors * (coordinates @ self._sensed_terms.transpose(0, 2, 1))
+        return self._orders(omegas) @ self._sensed_load - applied.sum(axis=0)
+
+    def norms(self, coordinates: Array) -> dict[str, Array]:
+        """xᴴMx for each inertia M."""
+        terms = dict(zip(self._operator.names, self._terms, strict=True))
+        return {
+            name: ((coordinates.conj() @ terms[name]) * coordinates).sum(axis=1).real
+            for name in self._operator.inertias
+        }
+
+    def overlaps(self, omegas: Array, coordinates: Array) -> Array:
+        products = self._projected_loads[:, 1:] @ coordinates.T
+        return np.einsum("wc,cpw->wp", self._orders(omegas), products)
+
+    def response(self, omegas: Array, coordinates: Array) -> Array:
+        overlaps = self.overlaps(omegas, coordinates)
+        return self._observables.evaluate(omegas, overlaps, self.norms(coordinates))

@@ -1,0 +1,145 @@
+"""The values of a case file, at any depth: paths become tables, and lists become sweeps."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..model import library
+from ..model.keys import Section, integer, lowered, number
+from ..model.materials import Material
+from ..model.settings import DENSITIES, Model
+from ..model.sweep import MAX_CASES
+from .density_files import read_density
+from .material_files import read_damping, read_permittivity
+
+TABLE_KEYS: dict[type[Section], list[str]] = {
+    Model: ["density_length_unit", "density_unit", "density_columns"],
+    Material: ["table_unit", "table_columns"],
+}
+"""They say how a file is read, and are gone once it is."""
+_RANGE = {"start", "stop", "count"}
+_TABULATED = ("permittivity", "core_permittivity", "damping_ev")
+
+
+class Reader:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.lists: dict[str, list[Any]] = {}
+        """The values to sweep over, by the path of their key."""
+
+    def table(self, kind: type[Section], table: dict[str, Any], path: str) -> dict[str, Any]:
+        """The keys of one section. A swept key keeps its first value."""
+        keys = lowered(table, path)
+        options = {name: keys.pop(name) for name in TABLE_KEYS.get(kind, []) if name in keys}
+        try:
+            fields, unused = kind.fields_of(keys), set(options)
+        except InputError:
+            # The section says what is wrong when it is built.
+            return keys
+        tables = [name for name in _TABULATED if _has_text(keys.get(name))]
+        for name in (name for name in keys if name in fields):
+            where, swept = f"{path}.{name}", _swept(fields[name], keys[name], f"{path}.{name}")
+            # The names of columns are those of the first table: a permittivity's, if there is one.
+            own = options if [name] == tables[:1] else options | {"table_columns": None}
+            values = [self._value(fields[name], v, where, own) for v in swept or [keys[name]]]
+            unused -= set(options) if any(hasattr(value, "source") for value in values) else set()
+            keys[name] = values[0]
+            if swept:
+                self.lists[where] = values
+        for name in unused:
+            raise InputError(f"{_shown(path)} {name} applies only when a table is read")
+        return keys
+
+    def _value(
+        self, field: dataclasses.Field[Any], value: Any, path: str, options: dict[str, Any]
+    ) -> Any:
+        holds, expand = field.metadata["holds"], field.metadata["expand"]
+        value = expand(value) if expand else value
+        if isinstance(value, str):
+            return self._text(field.name, value, path, options)
+        if holds and isinstance(value, dict):
+            return (
+                self.table(holds, value, path)
+                if holds is Material
+                else self._value(field, [value], path, options)
+            )
+        if holds and isinstance(value, list):
+            entries = enumerate(value, 1)
+            return [
+                self.table(holds, e, f"{path}.{i}") if isinstance(e, dict) else e
+                for i, e in entries
+            ]
+        return value
+
+    def _text(self, name: str, text: str, path: str, options: dict[str, Any]) -> Any:
+        file = self._located(text)
+        if name == "mesh_file":
+            return file
+        if name == "density" and not _is_word(
+            text, file, text.strip().lower().replace("_", "-") in DENSITIES
+        ):
+            return read_density(file, *(options.get(key) for key in TABLE_KEYS[Model]))
+        if name in _TABULATED or (
+            name == "material" and not _is_word(text, file, library.knows(text))
+        ):
+            reader = read_damping if name == "damping_ev" else read_permittivity
+            try:
+                return reader(file, *(options.get(key) for key in TABLE_KEYS[Material]))
+            except InputError as error:
+                advice = f'. For the library\'s, write name = "{text}"' * library.knows(text)
+                raise InputError(f"{_shown(path)}: {error}{advice}") from None
+        return text
+
+    def _located(self, name: str) -> Path:
+        literal = (
+            self._folder / Path(name).expanduser() if name.startswith("~/") else self._folder / name
+        )
+        return (
+            literal
+            if "\\" not in name or literal.exists()
+            else self._located(name.replace("\\", "/"))
+        )
+
+
+def _shown(path: str) -> str:
+    section, _, rest = path.partition(".")
+    return f"[{section}] {rest}".strip()
+
+
+def _has_text(value: Any) -> bool:
+    return any(isinstance(entry, str) for entry in (value if isinstance(value, list) else [value]))
+
+
+def _is_word(text: str, file: Path, known: bool) -> bool:
+    """Whether this is meant as a name, spelt rightly or not, rather than as a path."""
+    return known or not (re.search(r"[./\\]", text) or file.is_file())
+
+
+def _swept(field: dataclasses.Field[Any], value: Any, path: str) -> list[Any] | None:
+    """The values of a list or a range, unless the key takes it as one value."""
+    whole = field.metadata["whole"]
+    if isinstance(value, list) and not (whole and whole(value)):
+        if not 1 <= len(value) <= MAX_CASES:
+            raise InputError(
+                f"{_shown(path)} must list 1 to {MAX_CASES:,} cases, not {len(value):,}"
+            )
+        return value
+    if (
+        not isinstance(value, dict)
+        or field.name == "energies_ev"
+        or (whole and value.keys() != _RANGE)
+    ):
+        return None
+    if value.keys() != _RANGE:
+        raise InputError(f"{_shown(path)} must be a value, a list, or {{ start, stop, count }}")
+    try:
+        start, stop = (number(-1e10, 1e10)(value[end]) for end in ("start", "stop"))
+        return list(
+            np.linspace(start, stop, integer(2, MAX_CASES)(value["count"])).round(10).tolist()
+        )
+    except InputError as error:
+        raise InputError(f"{_shown(path)}: start, stop or count {error}") from None

@@ -1,0 +1,206 @@
+"""Refuses a case whose sections contradict each other. None of this costs a computation."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import BOHR_NM, HARTREE_EV
+from .density_tables import DensityTable
+from .energy_tables import EnergyTable
+from .geometry.places import Solid, overlaps
+from .geometry.structure import Structure
+from .materials import Material
+from .media import CLASSICAL
+from .media.medium import Portion
+from .settings import Mesh, Model, Solver, Spectrum
+from .shapes import Shape
+from .sources import Source
+
+LOWEST_FEM_EV = 0.02
+_CONTACT_NM = 0.00999
+
+
+class Sections(Protocol):
+    """What is read of a Case."""
+
+    @property
+    def geometry(self) -> Shape: ...
+    @property
+    def spectrum(self) -> Spectrum: ...
+    @property
+    def model(self) -> Model: ...
+    @property
+    def material(self) -> Material: ...
+    @property
+    def source(self) -> Source: ...
+    @property
+    def solver(self) -> Solver: ...
+    @property
+    def mesh(self) -> Mesh: ...
+    @property
+    def structure(self) -> Structure | None: ...
+    @property
+    def portions(self) -> Sequence[Portion]: ...
+    @property
+    def quantum_portions(self) -> Sequence[Portion]: ...
+
+
+def is_fluid(portion: Portion) -> bool:
+    return portion.functional not in CLASSICAL or CLASSICAL[str(portion.functional)].fluid
+
+
+def check_agreement(case: Sections) -> None:
+    _check_models(case)
+    _check_contacts(case)
+    _check_density(case)
+    if case.solver.method == "fem":
+        _check_fem(case)
+    else:
+        _check_spherical_method(case)
+    if case.spectrum.energies_ev:
+        for table in {table for portion in case.portions for table in portion.material.tables}:
+            table(np.array(case.spectrum.band) * HARTREE_EV)
+
+
+def _check_models(case: Sections) -> None:
+    material, portions = case.material, case.portions
+    own = [portion for portion in portions if portion.material == material]
+    if not own:
+        keys = [key for key in material.as_keys() if key != "background_permittivity"]
+        material.refuse(keys, "has no effect: every body has a material of its own")
+    given = material.permittivity
+    if given is not None and case.model.functional != "local" and not any(map(is_fluid, portions)):
+        values = given.values if isinstance(given, EnergyTable) else given
+        if np.min(np.real(values)) < 0 and not material.has_electrons:
+            raise material.error(
+                'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
+                "say which part of it is the free electrons'"
+            )
+    if all(portion.material.measured == material.background_permittivity for portion in portions):
+        raise material.error("permittivity equals the background's: nothing responds")
+    case.model.check_in_use([case.model.functional, *(portion.functional for portion in portions)])
+    if not any(map(is_fluid, own)):
+        material.refuse(["core_inset_bohr"], "does not apply to the local model")
+    if not case.quantum_portions:
+        case.solver.refuse(["margin_bohr", "formulation"], "applies only to a quantum model")
+    for portion in portions:
+        if portion.material.core_inset_bohr and not isinstance(portion.place, Solid):
+            raise material.error("core_inset_bohr does not apply to a mesh: draw the core smaller")
+
+
+def _solids(portions: Sequence[Portion]) -> list[tuple[Portion, Solid]]:
+    return [(portion, portion.place) for portion in portions if isinstance(portion.place, Solid)]
+
+
+def _check_contacts(case: Sections) -> None:
+    """Two bodies may merge where they are of one material, and may touch only by their tails."""
+    bodies: dict[object, list[tuple[Portion, Solid]]] = {}
+    for portion, solid in _solids(case.portions):
+        bodies.setdefault(solid.contour, []).append((portion, solid))
+    if case.structure and len(bodies) < len(case.structure.bodies):
+        raise case.geometry.error("has two bodies in the same place")
+    for lower, upper in itertools.combinations(bodies.values(), 2):
+        if lower[-1][1].separation(upper[-1][1]) * BOHR_NM > _CONTACT_NM:
+            continue
+        for (a, first), (b, second) in itertools.product(lower, upper):
+            gap = first.separation(second) * BOHR_NM
+            if abs(gap) < _CONTACT_NM and any(map(_has_edge, (a, b))):
+                raise case.geometry.error(
+                    "gap_nm must be at least 0.01 nm from zero when the permittivity jumps at the "
+                    "surface: the field at a point of contact is then singular"
+                )
+            if gap < -1e-9 and (a[2:] != b[2:] or (first, second) != (lower[-1][1], upper[-1][1])):
+                raise case.geometry.error(
+                    f"has {a.name} overlapping {b.name} of the next body by {-gap:.3g} nm. Only outer "
+                    "layers of one material and model may merge; to nest materials, use coatings"
+                )
+
+
+def _has_edge(portion: Portion) -> bool:
+    return (
+        portion.functional in CLASSICAL or portion.material.has_core or bool(portion.material.inset)
+    )
+
+
+def _check_density(case: Sections) -> None:
+    density, solids = case.model.density, [s for _, s in _solids(case.quantum_portions)]
+    if not case.quantum_portions:
+        return
+    if case.structure is None:
+        if isinstance(density, str):
+            raise case.model.error('density must be a table or a function for shape = "mesh"')
+        if len({portion.functional for portion in case.quantum_portions}) > 1:
+            raise case.geometry.error("mesh_materials may hold only one quantum functional")
+        return
+    if callable(density) or (isinstance(density, DensityTable) and density.z_bohr is not None):
+        raise case.model.error('density in (ρ, z), as a grid or function, needs shape = "mesh"')
+    if density == "model":
+        return
+    radii = {solid.contour.radius for solid in solids}
+    balls = None not in radii and not any(s.hollow for s in solids) and not overlaps(solids)
+    if isinstance(density, DensityTable):
+        alike = len({portion[2:] for portion in case.quantum_portions}) == 1
+        if not (alike and (case.structure.spherical or (balls and len(radii) == 1))):
+            raise case.model.error(
+                "density from a radial table needs a sphere, a shell, or equal spheres that "
+                "do not overlap, all of one metal"
+            )
+    elif not balls:
+        raise case.model.error(f'density = "{density}" needs solid spheres that do not overlap')
+
+
+def _check_fem(case: Sections) -> None:
+    spectrum, source = case.spectrum, case.source
+    if spectrum.energies_ev and spectrum.band[0] * HARTREE_EV < LOWEST_FEM_EV * 0.999:
+        raise spectrum.error(
+            f"energies_ev must be {LOWEST_FEM_EV} eV or more: below that, rounding errors "
+            "swamp the wave equation"
+        )
+    last = case.solver.max_harmonic
+    if isinstance(last, int) and not any(source.sectors(m, False) for m in range(last + 1)):
+        raise case.solver.error("max_harmonic = 0 leaves nothing: this source drives only m = 1")
+    if "lsp" in spectrum.field_energies_ev and not source.has_peak:
+        raise spectrum.error(f'field_energies_ev cannot be "lsp" for a {source.kind} source')
+    if case.structure is None:
+        case.solver.refuse(["margin_bohr"], "does not apply to a mesh: its inner group sets it")
+        case.mesh.refuse(["size_factor", "cells"], "does not apply to a user's mesh")
+        return
+    for focus in source.foci:
+        if case.structure.distance(np.array(focus.real), np.array(focus.imag)) * BOHR_NM < 0.04999:
+            raise source.error(
+                f"rho_nm and z_nm must place the {source.kind} at least 0.05 nm outside the jellium "
+                "edge, and outside any coating"
+            )
+    if not all(solid.contour.smooth for _, solid in _solids(case.quantum_portions)):
+        case.solver.refuse(
+            ["formulation"], "needs a curvature without jumps, since Eq. 12 differentiates it twice"
+        )
+
+
+def _check_spherical_method(case: Sections) -> None:
+    method, quantum = f'method = "{case.solver.method}"', case.quantum_portions
+    if not (case.structure and case.structure.spherical):
+        raise case.solver.error(f"{method} needs a sphere or a shell")
+    if not quantum or any(is_fluid(p) and p not in quantum for p in case.portions):
+        raise case.model.error(f'functional = "{case.model.name}" needs method = "fem"')
+    if case.source.uniform_field is None:
+        raise case.source.error(f'kind = "{case.source.kind}" needs method = "fem"')
+    if len({(p.functional, p.material.name, p.material.damping_ev) for p in quantum}) > 1:
+        raise InputError(f'[solver] {method} takes one functional and one damping: use "fem"')
+    case.mesh.refuse(["degree", "cells", "pml_factor"], f"does not apply to {method}")
+    if case.solver.method == "tdlda":
+        if case.model.density != "kohn-sham":
+            raise case.model.error(f'density must be "kohn-sham" for {method}')
+        if case.geometry.composite:
+            raise case.solver.error(f"{method} needs a bare sphere")
+        case.model.refuse(["functional", "alpha", "beta", "q0"], f"does not apply to {method}")
+        case.material.refuse(["damping_ev"], f"does not apply to {method}: use broadening_ev")
+        case.material.refuse(
+            ["name", "permittivity", "core_inset_bohr"], f"does not apply to {method}"
+        )
+        case.material.refuse(
+            ["core_permittivity", "background_permittivity"], f"must be 1 for {method}"
+        )

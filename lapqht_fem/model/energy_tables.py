@@ -1,0 +1,49 @@
+"""A quantity tabulated against photon energy."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..units import Array
+
+
+@dataclass(frozen=True)
+class EnergyTable:
+    """A permittivity, or a damping in eV, against photon energy. It is never extrapolated."""
+
+    energies_ev: tuple[float, ...]
+    values: tuple[complex, ...]
+    source: str = "the table"
+
+    def __post_init__(self) -> None:
+        energies, values = np.asarray(self.energies_ev, float), np.asarray(self.values, complex)
+        if energies.ndim != 1 or energies.shape != values.shape or len(energies) < 2:
+            raise InputError(f"{self.source} needs two or more energies, each with one value")
+        if not (np.isfinite(values).all() and np.isfinite(energies).all() and energies.min() >= 0):
+            raise InputError(f"{self.source} has a negative energy, or a value that is not finite")
+        rows = np.unique(np.column_stack([energies, values.real, values.imag]), axis=0)
+        for energy in rows[1:, 0][np.diff(rows[:, 0]) == 0]:
+            raise InputError(f"{self.source} has two different values at {energy:g} eV")
+        object.__setattr__(self, "energies_ev", tuple(rows[:, 0].tolist()))
+        object.__setattr__(self, "values", tuple((rows[:, 1] + 1j * rows[:, 2]).tolist()))
+
+    @functools.cached_property
+    def _root(self) -> Callable[[Array], Array]:
+        from scipy.interpolate import PchipInterpolator
+
+        # Shape-preserving cubics in n and k keep both positive, and so the medium passive.
+        root = np.sqrt(np.array(self.values))
+        return PchipInterpolator(self.energies_ev, np.column_stack([root.real, root.imag]))
+
+    def __call__(self, energies_ev: Array) -> Array:
+        low, high = self.energies_ev[0], self.energies_ev[-1]
+        # The slack admits a table end that a change of unit has rounded.
+        if np.min(energies_ev) < low * (1 - 1e-6) or np.max(energies_ev) > high * (1 + 1e-6):
+            raise InputError(
+                f"{self.source} covers {low:.6g} to {high:.6g} eV and is not extrapolated, but "
+                f"energies_ev spans {np.min(energies_ev):.6g} to {np.max(energies_ev):.6g} eV"
+            )
+        return (self._root(np.clip(energies_ev, low, high)) @ np.array([1, 1j])) ** 2

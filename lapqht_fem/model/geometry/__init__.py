@@ -1,0 +1,1 @@
+"""Outlines in the meridian plane, and the bodies and regions that they bound."""

@@ -1,0 +1,6 @@
+"""What fills a region. A new classical model is one file here, and an entry below."""
+
+from .hard_wall import HARD_WALL
+from .local import LOCAL
+
+CLASSICAL = {"hard-wall": HARD_WALL, "local": LOCAL}

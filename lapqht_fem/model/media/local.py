@@ -1,0 +1,118 @@
+"""Bound charge, P = χ(ω)(E + E_inc): dielectrics, local metals, and the cores under a fluid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...units import Array
+from ..geometry.places import Solid
+from ..materials import Material
+from .medium import (
+    Grain,
+    Inertia,
+    Medium,
+    Model,
+    OfFrequency,
+    Points,
+    Portion,
+    Region,
+    Surroundings,
+    Unknown,
+    by_material,
+    names_of,
+    within,
+)
+
+
+@dataclass(eq=False)
+class Bound(Medium):
+    names: list[str]
+    contrast: OfFrequency
+    """4πχ: the permittivity that it adds to the background's."""
+    measured: bool = False
+    metal: Material | None = None
+    """Whose free electrons it includes."""
+    resonant: bool = False
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return [Unknown("Q", "local")]
+
+    def inertias(self) -> Sequence[Inertia]:
+        def factor(omegas: Array) -> Array:
+            contrast = self.contrast(omegas)
+            return 4 * np.pi / np.where(contrast == 0, 1e-14, contrast)
+
+        damping = self.metal.damping if self.metal else None
+        return [Inertia(name, factor, within(name), damping, self.resonant) for name in self.names]
+
+    def log_electrons(self, points: Points) -> Array | None:
+        return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
+
+
+def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
+    regions = []
+    for material, own in by_material(portions).items():
+        drude = material.has_electrons and material.permittivity is None
+        if drude and around.for_modes:
+            # Apart from their core, free electrons make the problem linear in ω².
+            regions += cores(own, around, 0.0)
+            medium = Bound(names_of(own), _drude(material), metal=material, resonant=True)
+        else:
+            contrast = _less(material.local_permittivity, around.background)
+            medium = Bound(
+                names_of(own), contrast, material.measured is not None, material if drude else None
+            )
+        if material.measured != around.background:
+            grain = Grain(around.light(material))
+            regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
+    return regions
+
+
+def _drude(material: Material) -> OfFrequency:
+    return lambda omegas: -4 * np.pi * material.density / material.inertia(omegas)
+
+
+def _less(permittivity: OfFrequency, background: float) -> OfFrequency:
+    return lambda omegas: permittivity(omegas) - background
+
+
+def cores(portions: Sequence[Portion], around: Surroundings, inset: float) -> list[Region]:
+    """The bound charge under the electrons of one material, and the vacuum that an inset leaves."""
+    material, names = portions[0].material, names_of(portions)
+    core = Bound(names, _less(material.core, around.background), material.constant_core is None)
+    vacuum = Bound(names, _less(np.ones_like, around.background))
+    places = [
+        _recessed(p.place, inset, around) if isinstance(p.place, Solid) else p.place
+        for p in portions
+    ]
+    regions = [
+        Region(portion.name, place, core, Grain())
+        for portion, place in zip(portions, places, strict=True)
+        if place and material.has_core
+    ]
+    if inset and around.background != 1:
+        filled = tuple(place for place in places if isinstance(place, Solid))
+        regions += [
+            Region(portion.name, portion.place, vacuum, Grain(), filled)
+            for portion, place in zip(portions, places, strict=True)
+            if place != portion.place
+        ]
+    return regions
+
+
+def _recessed(solid: Solid, inset: float, around: Surroundings) -> Solid | None:
+    """Moved in from each face, unless another metal continues there. None if nothing is left."""
+    others = [p.place for p in around.portions if p.material.has_electrons]
+    joined = {
+        face
+        for other in others
+        if isinstance(other, Solid) and other.contour == solid.contour and other != solid
+        for face in other.faces
+    }
+    inner = solid.inner + inset * (solid.inner not in joined)
+    outer = solid.outer - inset * (solid.outer not in joined)
+    return solid.between(inner, outer) if outer > max(inner, -solid.contour.depth) + 0.05 else None
+
+
+LOCAL = Model(_fill)

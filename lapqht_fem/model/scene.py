@@ -1,0 +1,95 @@
+"""A case once it is resolved: regions with their media, a source, and how finely to solve."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..units import HARTREE_EV, LIGHT_SPEED, Array
+from .geometry.places import Solid
+from .geometry.structure import Structure
+from .media.medium import Medium, Region
+from .settings import Accuracy, Mesh, Solver, Spectrum
+from .sources.source import Source
+
+_FEW_FREQUENCIES = 5
+_NARROWEST_UNKNOWN_LINE = 0.066 / HARTREE_EV
+
+
+class Drawing(NamedTuple):
+    """A user's mesh, and how to read it."""
+
+    path: str
+    unit: str
+    roles: dict[str, tuple[int | str, ...]]
+    """The physical groups that are core, inner, air or pml under another name."""
+    filled: tuple[str, ...]
+    """Those that have a material of their own."""
+    required: tuple[str, ...]
+    radius: float | None
+    """For the efficiencies."""
+
+
+def solves_directly(solver: Solver, spectrum: Spectrum) -> bool:
+    """Whether each frequency is factorised: a reduced model does not pay for a few."""
+    return solver.sweep == "direct" or len(spectrum.omegas) <= _FEW_FREQUENCIES
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """In atomic units. Exactly one of `structure` and `drawing` says where the regions are."""
+
+    regions: tuple[Region, ...]
+    background: float
+    source: Source
+    spectrum: Spectrum
+    solver: Solver
+    mesh: Mesh
+    accuracy: Accuracy
+    structure: Structure | None = None
+    drawing: Drawing | None = None
+    for_modes: bool = False
+    """Eigenmodes need the whole interior fine: no wave may be assumed to have decayed."""
+
+    @functools.cached_property
+    def media(self) -> list[Medium]:
+        return list(dict.fromkeys(region.medium for region in self.regions))
+
+    @property
+    def solids(self) -> list[tuple[Region, Solid]]:
+        return [(r, r.place) for r in self.regions if isinstance(r.place, Solid)]
+
+    @property
+    def index(self) -> float:
+        return float(np.sqrt(self.background))
+
+    @property
+    def direct(self) -> bool:
+        return solves_directly(self.solver, self.spectrum)
+
+    def wavenumber(self, omega: Array | float) -> Array:
+        return np.asarray(self.index * omega / LIGHT_SPEED)
+
+    def half_width(self, omegas: Array) -> Array:
+        """How near to the real axis a resonance can lie."""
+        inertias = (inertia for medium in self.media for inertia in medium.inertias())
+        dampings = [inertia.damping(omegas) for inertia in inertias if inertia.damping]
+        return np.asarray(np.min(dampings or [_NARROWEST_UNKNOWN_LINE + 0 * omegas], axis=0) / 2)
+
+    def owners(self, points: Array) -> Array:
+        """Shape (media, points): the index of the region that puts each medium there, or −1.
+
+        Only regions with a sharp edge are counted.
+        """
+        levels = {c: c.distance(points) for c in {solid.contour for _, solid in self.solids}}
+
+        def inside(solid: Solid) -> Array:
+            return solid.beyond(levels[solid.contour]) < 0
+
+        owners = np.full((len(self.media), len(points)), -1)
+        for index, (region, solid) in reversed(list(enumerate(self.solids))):
+            if not region.grain.reach:
+                excepted = np.any([inside(other) for other in region.except_in], axis=0)
+                owners[self.media.index(region.medium), inside(solid) & ~excepted] = index
+        return owners

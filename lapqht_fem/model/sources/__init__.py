@@ -1,0 +1,7 @@
+"""The [source] section. A new source is one file here, and an entry below."""
+
+from .dipole import Dipole
+from .plane_wave import PlaneWave
+from .source import Source
+
+SOURCES: dict[str, type[Source]] = {source.kind: source for source in (PlaneWave, Dipole)}

@@ -1,0 +1,148 @@
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...errors import InputError
+from ...units import BOHR_NM, Array
+from ..keys import choice, key, number, several
+from ..sectors import Family, Sector, parities
+from .source import Outgoing, Source, Totals
+
+_AXES = {"rho": (1.0, 0.0, 0.0), "phi": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+
+
+def _orientation(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str):
+        return str(choice(*_AXES)(value))
+    vector = several(number(-1e6, 1e6), 3)(value)
+    if len(vector) != 3 or not any(vector):
+        raise InputError('must be "rho", "phi", "z" or a non-zero vector [rho, phi, z]')
+    return tuple(vector)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dipole(Source):
+    """A point dipole of unit moment at azimuth 0, where (ρ, φ, z) point along (x, y, z)."""
+
+    kind: ClassVar[str] = "dipole"
+    main_column: ClassVar[str] = "total_rate"
+    bare_rate: ClassVar[float] = 1.0
+
+    rho_nm: float = key(number(0, 2000), 0.0)
+    z_nm: float = key(number(-2000, 2000), 0.0)
+    orientation: str | tuple[float, ...] = key(
+        _orientation, "z", whole=lambda parts: not any(isinstance(p, str | list) for p in parts)
+    )
+
+    @property
+    def position(self) -> tuple[float, float]:
+        return self.rho_nm / BOHR_NM, self.z_nm / BOHR_NM
+
+    @property
+    def direction(self) -> Array:
+        named = isinstance(self.orientation, str)
+        vector = np.array(_AXES[str(self.orientation)] if named else self.orientation)
+        return vector / np.linalg.norm(vector)
+
+    @property
+    def last_harmonic(self) -> int | None:
+        return 1 if self.rho_nm == 0 else None
+
+    @property
+    def foci(self) -> list[complex]:
+        return [complex(*self.position)]
+
+    def _moment(self, sector: Sector) -> Array:
+        """The part of the moment that drives this sector."""
+        moment = self.direction * ([1, 0, 1] if sector.family == "cos" else [0, 1, 0])
+        if self.rho_nm == 0:
+            moment = moment * [sector.m == 1, sector.m == 1, sector.m == 0]
+        if self.z_nm == 0:
+            moment = moment * (sector.mirror_signs[:3] >= 0)
+        return moment
+
+    def sectors(self, m: int, mirror: bool) -> list[Sector]:
+        families: tuple[Family, ...] = ("cos", "sin")
+        every = (Sector(m, family, parity) for family in families for parity in parities(mirror))
+        return [sector for sector in every if self._moment(sector).any()]
+
+    def overlap(self, sector: Sector, harmonic: Array) -> Array:
+        """d·E, given the components of E's harmonic at the dipole."""
+        return (self._moment(sector) * sector.pattern(np.array(0.0))[:3]) @ harmonic[:3]
+
+    def field(self, k: float, permittivity: float, points: Array) -> Array:
+        """Cartesian E at points of shape (N, 3)."""
+        offset = points.T - np.array([[self.position[0]], [0], [self.position[1]]])
+        return _dipole_rows(self.direction, k, offset, split=False)[:3].T / permittivity
+
+    def harmonic(self, sector: Sector, k: float, rho: Array, z: Array, split: bool) -> Array:
+        """The harmonic of ε_b E. `split` moves the static part into ψ, which is less singular."""
+
+        def unprojected(height: Array) -> Array:
+            phi, weights = self._azimuths(sector.m, k, rho, height)
+            cos, sin = np.cos(phi), np.sin(phi)
+            rise = np.broadcast_to(height - self.position[1], phi.shape)
+            offset = np.array([rho * cos - self.position[0], rho * sin, rise])
+            x, y, along, psi = _dipole_rows(self._moment(sector), k, offset, split)
+            rows = np.array([x * cos + y * sin, y * cos - x * sin, along, psi])
+            return (rows * (sector.pattern(phi) * weights)).sum(axis=1) * 2 / sector.azimuth_weight
+
+        return sector.project(unprojected, z)
+
+    def incident(
+        self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
+    ) -> Array:
+        return self.harmonic(sector, k, rho, z, split) / permittivity
+
+    def returning(self, load: Array) -> Array:
+        # By reciprocity, a dipole's own field also measures the field that returns to it.
+        return load
+
+    def own_amplitude(self, sector: Sector, outgoing: Outgoing, k: Array) -> Array:
+        return self.overlap(sector, outgoing(*np.outer(self.position, k)).conj())
+
+    def unit(self, k0: Array) -> Array:
+        return 8 * np.pi / 3 * k0**4
+
+    def columns(self, totals: Totals, area: float) -> dict[str, Array]:
+        radiative = 1 + totals.scattered
+        return {
+            "total_rate": radiative + totals.absorbed,
+            "radiative_rate": radiative,
+            "quantum_yield": radiative / (radiative + totals.absorbed),
+            "frequency_shift": -totals.reaction.real / 2,
+        } | {f"absorption_{name}_rate": part for name, part in totals.by_region.items()}
+
+    def pattern(self, amplitudes: Array, k0: float, k: float, theta: Array, phi: Array) -> Array:
+        (sin, cos), (sine, cosine) = ((np.sin(a), np.cos(a)) for a in (theta, phi))
+        axes = np.array([[-cos * cosine, -cos * sine, sin], [-sine, cosine, 0 * sine]])
+        rho, z = self.position
+        own = self.direction @ axes * np.exp(-1j * k * (rho * sin * cosine + z * cos))
+        return np.asarray(3 / (8 * np.pi) * (np.abs(amplitudes + own) ** 2).sum(axis=0))
+
+    def arrows(self, size: float) -> list[tuple[str, complex, complex]]:
+        return [("dipole", self.foci[0], complex(*self.direction[::2]))]
+
+    def _azimuths(self, m: int, k: float, rho: Array, z: Array) -> tuple[Array, Array]:
+        """A rule on (0, π) for each point, crowded towards the azimuth of the dipole."""
+        rho0, z0 = self.position
+        if rho0 == 0:
+            phi = np.pi * np.outer([0.25, 0.75], np.ones_like(rho))
+            return phi, np.full_like(phi, np.pi / 2)
+        width = np.hypot(rho - rho0, z - z0) / np.sqrt(rho * rho0)
+        span = np.arcsinh(np.pi / width)
+        order = int(10 + 2 * span.max(initial=0) + 1.7 * (m + k * rho0))
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        t = np.outer(nodes + 1, span / 2)
+        return width * np.sinh(t), width * np.cosh(t) * np.outer(weights, span / 2)
+
+
+def _dipole_rows(moment: Array, k: float, offset: Array, split: bool) -> Array:
+    """(E_x, E_y, E_z, ψ) times ε_b, for offsets from the dipole along the first axis."""
+    r = np.sqrt((offset**2).sum(axis=0))
+    along = np.tensordot(moment, offset, 1) / r**2
+    wave = np.exp(1j * k * r)
+    near, far = (wave * (1 - 1j * k * r) - split) / r**3, k**2 * wave / r
+    field = (3 * near - far) * along * offset + np.multiply.outer(moment, far - near)
+    return np.concatenate([field, [split * along / r]])

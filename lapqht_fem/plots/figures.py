@@ -1,0 +1,59 @@
+"""Figures, and what is drawn on them."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..io.files import atomic
+from ..model.fields import Fields, RadialFields
+from ..units import Array
+
+ENERGY = "Photon energy (eV)"
+
+
+class Drawable(Protocol):
+    """What is read of a Result."""
+
+    summary: dict[str, Any]
+    table: dict[str, Array]
+
+    @property
+    def cases(self) -> Mapping[str, "Drawable"]: ...
+
+    @property
+    def kind(self) -> str: ...
+
+    def __getitem__(self, column: str) -> Array: ...
+
+    def fields_at_index(self, index: int) -> Fields | RadialFields: ...
+
+
+def literal(text: str) -> str:
+    """A user's words, which Matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
+class Picture(Figure):
+    """A figure that a notebook shows by itself."""
+
+    def __init__(self, width: float, height: float) -> None:
+        super().__init__(figsize=(width, height), layout="constrained")
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
+
+
+def save_figure(figure: Figure, path: str | Path | None) -> Figure:
+    if path is not None:
+        suffix = Path(path).suffix[1:].lower()
+        if suffix not in ("png", "pdf", "svg", "eps", "jpg"):
+            raise InputError(f"{path} must end in .png, .pdf, .svg, .eps or .jpg")
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with atomic(Path(path)) as draft:
+            figure.savefig(draft, dpi=150)
+    return figure

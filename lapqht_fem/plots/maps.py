@@ -1,0 +1,135 @@
+"""Pictures of fields in the plane y = 0, and of eigenmodes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..model.fields import Fields, RadialFields
+from ..model.keys import suggestion
+from ..model.meridian import AIR, INNER
+from ..units import BOHR_NM, Array
+from .figures import ENERGY, Drawable, Picture
+
+_LABELS = {"E": "|E|/E₀", "P": "|P|/E₀", "n1": "n₁ / max |n₁|", "n0": "n₀ (1/bohr³)"}
+_MODES_DRAWN = 12
+
+
+def plot_fields(
+    fields: Fields,
+    quantity: str = "E",
+    axes: Axes | None = None,
+    *,
+    pixels: int = 300,
+    bar: bool = True,
+) -> Figure:
+    """A map of "E", "P", "n1" or "n0". n₁ is shown at the phase where it is largest."""
+    if quantity not in _LABELS or not isinstance(fields, Fields):
+        advice = (
+            suggestion(quantity, _LABELS) if isinstance(fields, Fields) else 'use method = "fem"'
+        )
+        raise InputError(f"cannot map {quantity!r}: {advice}")
+    axes = axes or Picture(4.5, 4.5).add_subplot()
+    x, z = _window(fields, pixels)
+    points = np.stack(np.broadcast_arrays(x, 0, z[:, None]), axis=-1)
+    known = np.linalg.norm(points, axis=-1) < fields.reach_nm
+    values, ground = np.full(known.shape, np.nan), fields.ground_density(points)
+    style: dict[str, Any] = {"cmap": "inferno"}
+    if quantity == "n1":
+        values = _in_phase(fields.induced_density(points))
+        style = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+    elif quantity == "n0":
+        values = ground
+    else:
+        field = fields.electric_field if quantity == "E" else fields.polarisation
+        values[known] = np.linalg.norm(field(points[known]), axis=-1)
+        top = np.nanmax(values)
+        style["norm"] = LogNorm(max(np.nanpercentile(values, 2), top / 1e3), top)
+    image = axes.imshow(values, origin="lower", extent=(x[0], x[-1], z[0], z[-1]), **style)
+    if ground.any():
+        colour = "0.45" if quantity == "n1" else "white"
+        axes.contour(x, z, ground, [ground.max() / 2], colors=colour, linewidths=0.5)
+    if bar:
+        label = "|E| (atomic units)" if quantity == "E" and not _plane_wave(fields) else None
+        axes.figure.colorbar(image, label=label or _LABELS[quantity], format="{x:g}", shrink=0.9)
+    axes.set(xlabel="x (nm)", ylabel="z (nm)")
+    return axes.figure  # type: ignore[return-value]
+
+
+def _plane_wave(fields: Fields) -> bool:
+    return fields.source is not None and fields.source.has_peak
+
+
+def _window(fields: Fields, pixels: int) -> tuple[Array, Array]:
+    mesh = fields.mesh
+    rho, z = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2).T * BOHR_NM
+    with_tail = (mesh.regions == INNER).any()
+    padding, low = (0 if with_tail else 0.4) * rho.max(), -z.max() if mesh.mirror else z.min()
+    step = (max(2 * rho.max(), z.max() - low) + 2 * padding) / pixels
+    ends = (-rho.max() - padding, rho.max() + padding), (low - padding, z.max() + padding)
+    across, along = (np.linspace(a, b, 2 * int((b - a) / step / 2) + 2) for a, b in ends)
+    return across, along
+
+
+def _in_phase(values: Array) -> Array:
+    # Of equal extremes the last is taken, so that rounding cannot flip the colours.
+    largest = values[np.abs(values) >= 0.999 * np.abs(values).max()][-1]
+    return (values / (largest or 1)).real
+
+
+def _radial_profile(axes: Axes, fields: RadialFields) -> None:
+    ground = fields.ground_density / fields.ground_density.max()
+    axes.fill_between(fields.radius_bohr, ground, color="0.9", label="n₀")
+    axes.plot(fields.radius_bohr, _in_phase(fields.induced_density), label="n₁")
+    axes.set(xlabel="Radius (bohr)", ylabel="Relative to the maximum")
+
+
+def field_figure(fields: Fields | RadialFields) -> Figure:
+    figure = Picture(8, 4.2)
+    figure.suptitle(f"{fields.energy_ev:.4f} eV")
+    if isinstance(fields, RadialFields):
+        _radial_profile(figure.add_subplot(), fields)
+        figure.legend()
+        return figure
+    for axes, quantity in zip(figure.subplots(1, 2), ["E", _charge(fields)], strict=True):
+        plot_fields(fields, quantity, axes)
+    return figure
+
+
+def _charge(fields: Fields) -> str:
+    """A local model has its charge on the surface alone, so P is shown in its place."""
+    return "n1" if fields.coefficients[:, :, -1].any() else "P"
+
+
+def mode_figure(result: Drawable) -> Figure:
+    """Strengths against energy, and n₁ of the brightest and the lowest modes."""
+    energies, strengths = result["energy_ev"], result["strength_electrons"]
+    brightest = np.argsort(-strengths)[: _MODES_DRAWN // 3]
+    drawn = sorted(list(dict.fromkeys([*brightest, *range(len(energies))]))[:_MODES_DRAWN])
+    rows = -(-len(drawn) // 6)
+    figure = Picture(11, 2.5 + 2.4 * rows)
+    grid = figure.add_gridspec(1 + rows, 6)
+    axes = figure.add_subplot(grid[0, :])
+    axes.vlines(energies, 0, strengths, color="0.4")
+    for m in np.unique(result["harmonic"]):
+        chosen = result["harmonic"] == m
+        axes.plot(energies[chosen], strengths[chosen], "ox+*"[m % 4], label=f"m = {m}")
+    axes.set(xlabel=ENERGY, ylabel="Strength (electrons)")
+    if drawn:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    for place, index in enumerate(drawn):
+        axes, fields = (
+            figure.add_subplot(grid[1 + place // 6, place % 6]),
+            result.fields_at_index(index),
+        )
+        if isinstance(fields, RadialFields):
+            _radial_profile(axes, fields)
+            axes.set_ylabel("")
+        else:
+            plot_fields(fields, _charge(fields), axes, pixels=150, bar=False)
+            axes.set_axis_off()
+        axes.set_title(f"{energies[index]:.3f} eV, m = {result['harmonic'][index]}", size="medium")
+    return figure

@@ -1,0 +1,29 @@
+"""The library's materials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..model.library import Entry
+from .figures import ENERGY, Picture
+
+_SHOWN_EV = 0.5, 6.5
+
+
+def library_figure(entries: Sequence[Entry]) -> Figure:
+    figure = Picture(10, 4.2)
+    real, imaginary = figure.subplots(1, 2)
+    for entry in entries:
+        table = entry.table
+        low, high = np.clip(_SHOWN_EV, table.energies_ev[0], table.energies_ev[-1])
+        energies = np.linspace(low, high, 600)
+        values, style = table(energies), "-" if entry.metal else "--"
+        real.plot(energies, values.real, style, label=entry.name)
+        imaginary.plot(energies, values.imag, style)
+    for axes, label, linear in ((real, "Re ε", 2), (imaginary, "Im ε", 0.1)):
+        axes.set_yscale("symlog", linthresh=linear)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set(xlabel=ENERGY, ylabel=label)
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure

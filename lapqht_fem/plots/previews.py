@@ -1,0 +1,76 @@
+"""A scene before it is solved: its regions, its mesh and its source."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..fem.mesh.layout import Layout
+from ..model.meridian import PML
+from ..model.scene import Scene
+from ..units import BOHR_NM, Array
+from .figures import Picture, literal
+
+_BACKGROUND, _PML = (1.0, 1.0, 1.0, 1.0), (0.85, 0.85, 0.85, 1.0)
+
+
+def preview_figure(scene: Scene, layout: Layout, labels: dict[str, str]) -> Figure:
+    """`labels` says what each region is made of."""
+    figure, outlines = Picture(11, 5.5), _outlines(layout)
+    colours, legend = _colours(scene, layout, labels)
+    near, whole = figure.subplots(1, 2)
+    for axes in (near, whole):
+        for side, up in [(s, u) for s in (1, -1) for u in (1, -1)[: 1 + layout.mesh.mirror]]:
+            # The mesh is drawn where it is solved on, and the regions on both sides of the axis.
+            cells = PolyCollection(list(outlines * [side, up]), facecolors=colours, linewidths=0.2)
+            cells.set_edgecolor("0.25" if side > 0 else "face")
+            axes.add_collection(cells)
+        axes.set(aspect="equal", xlabel="x (nm)", ylabel="z (nm)")
+    size = max([layout.reach, *map(abs, scene.source.foci)])
+    _draw_source(near, scene, size)
+    start = np.abs(outlines[layout.mesh.regions != PML]).max()
+    for axes, half in ((near, 1.65 * size * BOHR_NM), (whole, 1.5 * start)):
+        axes.set(xlim=(-half, half), ylim=(-half, half))
+    whole.set_title(f"{len(outlines):,} cells; the PML is grey", size="medium")
+    figure.legend(handles=legend, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _outlines(layout: Layout) -> Array:
+    """Shape (cells, points, 2), in nm, following curved edges."""
+    t = np.linspace(0, 1, 6, endpoint=False)
+    border = np.vstack([np.c_[t, 0 * t], np.c_[1 - t, t], np.c_[0 * t, 1 - t]])
+    points, _ = layout.mesh.map(border, np.arange(len(layout.mesh.cells)))
+    return np.asarray(points.transpose(1, 2, 0) * BOHR_NM)
+
+
+def _colours(scene: Scene, layout: Layout, labels: dict[str, str]) -> tuple[Array, list[Patch]]:
+    """Each region in a colour of its own, and its electron tail in a paler one."""
+    colours = np.where((layout.mesh.regions == PML)[:, None], _PML, _BACKGROUND)
+    palette = {name: colormaps["tab10"](i % 10) for i, name in enumerate(layout.names(scene))}
+    rho, z = layout.mesh.map(np.full((1, 2), 1 / 3), np.arange(len(colours)))[0][..., 0]
+    solids = {id(region): solid for region, solid in scene.solids}
+    for pale in (True, False):
+        for index, region in enumerate(scene.regions):
+            cells = (layout.owners == index).any(axis=0)
+            if region.grain.reach and not pale:
+                solid = solids.get(id(region))
+                cells &= solid.distance(rho + 1j * z) < 0 if solid else False
+            if cells.any():
+                colours[cells] = 1 - (1 - np.array(palette[region.name])) * (0.25 if pale else 0.8)
+    return colours, [
+        Patch(color=c, label=literal(f"{name}: {labels[name]}")) for name, c in palette.items()
+    ]
+
+
+def _draw_source(axes: Axes, scene: Scene, size: float) -> None:
+    for label, place, direction in scene.source.arrows(size):
+        start, stop = BOHR_NM * place, BOHR_NM * (place + 0.3 * size * direction)
+        if abs(direction) < 0.1:
+            axes.plot(start.real, start.imag, "o", color="crimson", fillstyle="none")
+        else:
+            style = {"arrowstyle": "->", "color": "crimson", "shrinkA": 0}
+            axes.annotate("", (stop.real, stop.imag), (start.real, start.imag), arrowprops=style)
+        axes.text(stop.real, stop.imag, f" {label}", color="crimson", va="bottom")

@@ -1,0 +1,1 @@
+"""Turns what the user wrote into a scene, computing ground states on the way."""

@@ -1,0 +1,100 @@
+"""Resolves a case into a scene. Nothing that comes after this reads the case."""
+
+import itertools
+
+import numpy as np
+
+from ..errors import warn
+from ..model.case import Case
+from ..model.geometry.places import Group, Solid
+from ..model.media import CLASSICAL, quantum
+from ..model.media.medium import Portion, Region, Surroundings
+from ..model.scene import Drawing, Scene
+from ..model.shapes import MeshFile
+from ..units import BOHR_NM, HARTREE_EV, Array
+from .ground_states import fluids
+
+_TUNNELLING = 1e-4
+"""Of the bulk density, midway across a gap."""
+
+
+def resolve(case: Case, for_modes: bool = False) -> Scene:
+    band = case.spectrum.band if case.spectrum.energies_ev else _common_band(case)
+    background, portions = case.material.background_permittivity, case.portions
+    around = Surroundings(
+        background, np.geomspace(*band, 40), case.model.as_keys(), for_modes, portions
+    )
+    regions: list[Region] = []
+    for fluid in (quantum_fluids := fluids(case)):
+        regions += quantum.fill(fluid, around, case.mesh.cells == "isotropic")
+    for name, model in CLASSICAL.items():
+        regions += model.fill([p for p in portions if p.functional == name], around)
+    order = [portion.name for portion in portions]
+    regions.sort(key=lambda region: order.index(region.name))
+    _warn_of_separate_tails(quantum_fluids)
+    for portion in {p.material: p for p in portions if p.functional != "local"}.values():
+        _warn_of_a_doubtful_core(portion, around.omegas)
+    return Scene(
+        tuple(regions),
+        background,
+        case.source,
+        case.spectrum,
+        case.solver,
+        case.mesh,
+        case.accuracy,
+        case.structure,
+        _drawing(case.geometry, regions) if isinstance(case.geometry, MeshFile) else None,
+        for_modes,
+    )
+
+
+def _common_band(case: Case) -> tuple[float, float]:
+    """For a ground state, which has no energies: one that every table covers."""
+    tables = [table for portion in case.portions for table in portion.material.tables]
+    energy = max((table.energies_ev[0] for table in tables), default=0) or 1.0
+    return energy / HARTREE_EV, energy / HARTREE_EV
+
+
+def _drawing(geometry: MeshFile, regions: list[Region]) -> Drawing:
+    filled = tuple(entry.label for entry in geometry.mesh_materials or ())
+    needed = [*filled, *(["inner"] if any(r.place == Group("inner") for r in regions) else [])]
+    if not filled and any(not region.grain.reach for region in regions):
+        needed.append("core")
+    radius = geometry.radius_nm and geometry.radius_nm / BOHR_NM
+    roles = dict(geometry.mesh_groups or ())
+    return Drawing(
+        str(geometry.mesh_file), geometry.mesh_unit, roles, filled, (*needed, "air", "pml"), radius
+    )
+
+
+def _warn_of_separate_tails(quantum_fluids: list[quantum.QuantumFluid]) -> None:
+    for first, second in itertools.combinations(quantum_fluids, 2):
+        for a, b in itertools.product(first.gases, second.gases):
+            assert isinstance(a.portion.place, Solid) and isinstance(b.portion.place, Solid)
+            gap = a.portion.place.separation(b.portion.place)
+            if np.exp(-gap / (1 / a.decay + 1 / b.decay)) > _TUNNELLING:
+                warn(
+                    f"the tails of {a.portion.name} and {b.portion.name} overlap, but under different "
+                    "functionals they are separate fluids, and no charge flows between them"
+                )
+
+
+def _warn_of_a_doubtful_core(portion: Portion, omegas: Array) -> None:
+    material = portion.material
+    metal = material.entry and material.entry.metal
+    if metal and abs(material.plasma_energy_ev / metal.plasma_ev - 1) > 0.15:
+        warn(
+            f"rs_bohr or plasma_ev gives {material.name} a plasma energy of "
+            f"{material.plasma_energy_ev:.3g} eV, where the library has {metal.plasma_ev:g}"
+        )
+    if metal and material.inset and not isinstance(portion.place, Solid):
+        warn(
+            f"on a mesh, the core of {material.name} has no inset: draw it, or set core_inset_bohr = 0"
+        )
+    gain = -material.core(omegas).imag / np.maximum(material.local_permittivity(omegas).imag, 1e-12)
+    if gain.max() > 0.02:
+        warn(
+            f"the core of {portion.name} has gain at {omegas[gain.argmax()] * HARTREE_EV:.3g} eV, where "
+            "the Drude part loses more than the whole permittivity: lower damping_ev to "
+            f"{material.damping(omegas)[gain.argmax()] * HARTREE_EV / (1 + gain.max()):.2g}"
+        )

@@ -1,0 +1,91 @@
+"""A scene of concentric spheres, as functions of the radius."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.functionals import Functional
+from ..model.geometry.places import Solid
+from ..model.media.quantum import QuantumFluid
+from ..model.quadrature import gauss_panels
+from ..model.scene import Scene
+from ..units import Array
+
+
+@dataclass(frozen=True)
+class Particle:
+    scene: Scene
+    fluid: QuantumFluid
+
+    @functools.cached_property
+    def _walls(self) -> list[Solid]:
+        return [g.portion.place for g in self.fluid.gases if isinstance(g.portion.place, Solid)]
+
+    def _radii(self, solids: list[Solid]) -> list[float]:
+        return sorted({round(s.contour.top + face, 9) for s in solids for face in s.faces})
+
+    @property
+    def edges(self) -> list[float]:
+        """The radii of the jellium's edges, ascending."""
+        return self._radii(self._walls)
+
+    @property
+    def interfaces(self) -> list[float]:
+        """The radii at which the permittivity jumps."""
+        sharp = [
+            (solid, *region.except_in)
+            for region, solid in self.scene.solids
+            if not region.grain.reach
+        ]
+        return self._radii([solid for solids in sharp for solid in solids])
+
+    @property
+    def radius(self) -> float:
+        return self.edges[-1]
+
+    @property
+    def hole(self) -> float:
+        """The radius of the innermost edge, if no jellium lies within it."""
+        return self.edges[0] if all(wall.hollow for wall in self._walls) else 0.0
+
+    @property
+    def rs(self) -> float:
+        return min(gas.portion.material.rs for gas in self.fluid.gases)
+
+    def distance(self, r: Array) -> Array:
+        """Signed, to the jellium's edge."""
+        return np.asarray(np.min([wall.distance(r + 0j) for wall in self._walls], axis=0))
+
+    def density(self, r: Array) -> Array:
+        return self.fluid.density(r, np.zeros_like(r))
+
+    def inertia(self, omegas: Array) -> Array:
+        """ω² + iγω."""
+        return -self.fluid.inertias()[0].factor(omegas)
+
+    def bound_media(self, r: Array) -> list[Array]:
+        """For each medium but the fluid, a mask of the radii that it fills."""
+        owners = zip(self.scene.media, self.scene.owners(r + 0j), strict=True)
+        return [owner >= 0 for medium, owner in owners if medium is not self.fluid]
+
+    def contrasts(self, omegas: Array) -> Array:
+        """Shape (frequencies, bound media): the permittivity that each adds to the background's."""
+        bound = [medium for medium in self.scene.media if medium is not self.fluid]
+        factors = [medium.inertias()[0].factor(omegas) for medium in bound]
+        return 4 * np.pi / np.reshape(factors, (len(bound), len(omegas))).T
+
+    @functools.cached_property
+    def radii_bohr(self) -> Array:
+        """An even grid from the centre to the margin."""
+        stop, step = self.radius + self.fluid.margin, 0.1 / max(1, round(self.fluid.density.decay))
+        return np.linspace(0, stop, int(np.ceil(stop / step)) + 1)
+
+    def kinetic_energy(self, functional: Functional) -> float:
+        """∫ τ dV in hartree."""
+        density = self.fluid.density
+        stop = self.radius + 75 / density.decay
+        r, weights = gauss_panels(np.linspace(0, stop, int(2 * stop * density.decay)), 8)
+        n, gradient, q = density.derivatives(r, np.zeros_like(r))
+        tau = functional.derivatives([""], n, gradient[0] ** 2, q)[""]
+        return float(4 * np.pi * weights @ (r**2 * tau))

@@ -1,0 +1,42 @@
+"""Computed ground states of jellium spheres, each found once."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..model.densities import RadialProfile
+
+if TYPE_CHECKING:
+    from .jellium import Orbitals
+    from .kohn_sham import KohnSham
+
+MAX_ELECTRONS = {"kohn-sham": 100_000, "self-consistent": 1e8}
+
+type State = KohnSham | Orbitals
+
+
+class Recipe(NamedTuple):
+    """All that a computed ground state depends on."""
+
+    kind: str
+    electrons: float
+    rs: float
+    vw_lambda: float | None
+
+
+solved: dict[Recipe, State] = {}
+"""A sweep fills this once and shares it between the ranks."""
+
+
+def solve(recipe: Recipe) -> State:
+    # Imported late, so that runs on the model density do not load SciPy's interpolation.
+    from . import kohn_sham, orbital_free
+
+    if recipe not in solved:
+        if recipe.vw_lambda is None:
+            solved[recipe] = kohn_sham.solve_kohn_sham(recipe.electrons, recipe.rs)
+        else:
+            solved[recipe] = orbital_free.solve_orbital_free(*recipe[1:3], recipe.vw_lambda)
+    return solved[recipe]
+
+
+def profile_of(recipe: Recipe) -> RadialProfile:
+    return solve(recipe).profile()

@@ -1,0 +1,143 @@
+"""What a computation returns, and how it is stored and loaded again."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.field_files import read_fields, write_fields
+from ..io.files import checksum, read_csv, read_json, write_csv, write_json
+from ..model.fields import Fields, RadialFields
+from ..model.keys import suggestion
+from ..units import Array
+
+# Matplotlib is loaded only to draw, since it takes half a second.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUMMARY, MANIFEST = "summary.json", "sweep.json"
+STEMS = {
+    "spectrum": "spectrum",
+    "convergence": "spectrum",
+    "ground-state": "density",
+    "modes": "modes",
+    "sweep": "sweep",
+}
+"""For each kind of result, the name of its table and of its picture."""
+_NOT_FIGURES = {"format_version", "rows"}
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """`result["energy_ev"]` is a column of the table, and `summary` is summary.json."""
+
+    summary: dict[str, Any]
+    table: dict[str, Array]
+    stored_fields: Sequence[Fields | RadialFields | Path] = ()
+    cases: dict[str, "Result"] = field(default_factory=dict)
+    """The finished cases of a sweep, by folder."""
+
+    @property
+    def kind(self) -> str:
+        return str(self.summary["kind"])
+
+    def __getitem__(self, column: str) -> Array:
+        if column not in self.table:
+            raise KeyError(f"no column {column!r}: {suggestion(column, self.table)}")
+        return self.table[column]
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} result with columns {', '.join(self.table)}>"
+
+    def fields(self, energy_ev: float | str = "lsp") -> Fields | RadialFields:
+        """The Fields (RadialFields from a 1D solver) at "lsp", or at a stored energy ± 1 meV."""
+        energies = self.summary.get("field_energies_ev", [])
+        wanted = self.summary.get("lsp_ev") if energy_ev == "lsp" else energy_ev
+        if energies and isinstance(wanted, int | float):
+            index = int(np.argmin(np.abs(np.subtract(energies, wanted))))
+            if abs(energies[index] - wanted) < 1e-3:
+                return self.fields_at_index(index)
+        raise InputError(
+            f"no fields are stored at {energy_ev}, only at {energies} eV: "
+            "list the energy under [spectrum] field_energies_ev"
+        )
+
+    def fields_at_index(self, index: int) -> Fields | RadialFields:
+        """By position in summary["field_energies_ev"]: for modes, the row of the table."""
+        stored = self.stored_fields[index]
+        return read_fields(stored) if isinstance(stored, Path) else stored
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """The Matplotlib figure, which is also saved if a path is given."""
+        from ..plots.curves import plot_results
+
+        return plot_results([self], path)
+
+
+def save(result: Result, folder: Path) -> None:
+    """The summary comes last: a folder that has one is complete."""
+    from ..plots.figures import save_figure
+    from ..plots.maps import field_figure
+
+    write_csv(table := folder / f"{STEMS[result.kind]}.csv", result.table)
+    for index in range(len(result.stored_fields)):
+        fields = result.fields_at_index(index)
+        write_fields(folder / f"fields-{index}.npz", fields)
+        if result.kind != "modes":
+            save_figure(field_figure(fields), folder / f"fields-{index}.png")
+    result.plot(folder / f"{STEMS[result.kind]}.png")
+    if result.kind != "sweep":
+        write_json(folder / SUMMARY, result.summary | {"table_sha256": checksum(table)})
+
+
+def load(folder: str | Path) -> Result:
+    """Any result folder, or as much of a sweep as is finished. DOLFINx is not needed."""
+    folder = Path(folder)
+    try:
+        if (folder / MANIFEST).is_file():
+            manifest = read_json(folder / MANIFEST)
+            return gather(manifest, _finished_cases(folder, manifest))
+        if not (folder / SUMMARY).is_file():
+            raise InputError(f"{folder} holds no finished result: it has no {SUMMARY}")
+        summary = read_json(folder / SUMMARY)
+        table = read_csv(folder / f"{STEMS[summary['kind']]}.csv", summary["rows"])
+        count = len(summary["field_energies_ev"])
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder} has a damaged summary ({error!r})") from None
+    return Result(summary, table, [folder.absolute() / f"fields-{i}.npz" for i in range(count)])
+
+
+def case_folders(manifest: dict[str, Any]) -> list[str]:
+    """Only plain names, so that an edited manifest cannot point outside its folder."""
+    return [name for name in manifest.get("cases", {}) if re.fullmatch(r"\w[\w=.+-]*", name)]
+
+
+def _finished_cases(folder: Path, manifest: dict[str, Any]) -> dict[str, Result]:
+    present = [name for name in case_folders(manifest) if (folder / name / SUMMARY).is_file()]
+    return {
+        name: result
+        for name in present
+        if (result := load(folder / name)).summary["fingerprint"]
+        == manifest["cases"][name]["fingerprint"]
+    }
+
+
+def gather(manifest: dict[str, Any], finished: dict[str, Result]) -> Result:
+    """A sweep's table: the swept keys, then every number at the top of its cases' summaries."""
+    rows = []
+    for name, entry in manifest["cases"].items():
+        summary = finished[name].summary if name in finished else {}
+        figures = {k: v for k, v in summary.items() if isinstance(v, int | float | None)}
+        rows.append(entry["keys"] | {k: v for k, v in figures.items() if k not in _NOT_FIGURES})
+    table = {
+        column: np.array([np.nan if row.get(column) is None else row[column] for row in rows])
+        for column in dict.fromkeys(column for row in rows for column in row)
+    }
+    table["status"] = np.array(["done" if n in finished else "missing" for n in manifest["cases"]])
+    table["folder"] = np.array(list(manifest["cases"]))
+    cases = {name: finished[name] for name in manifest["cases"] if name in finished}
+    return Result(manifest, table, cases=cases)
