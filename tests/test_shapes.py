@@ -5,6 +5,9 @@ import pytest
 from helpers import make_case
 from hypothesis import example, given
 from hypothesis import strategies as st
+from pytest import approx
+
+import lapqht_fem as lq
 from lapqht_fem.fem.mesh.planning import MeshPlan
 from lapqht_fem.model.meridian import AIR
 from lapqht_fem.resolution.scenes import resolve

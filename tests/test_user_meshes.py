@@ -141,3 +141,36 @@ def test_script_beside_a_mesh_is_not_run(tmp_path):
     write(tmp_path, f'Printf("ran") > "{tmp_path}/ran";\n', "shape.msh.opt")
     ball(geometry, max_harmonic=0)
     assert not (tmp_path / "ran").exists()
+
+
+def test_each_group_has_its_own_material(tmp_path):
+    script = BALL.replace("Rectangle(4)", "Disk(5) = {0, 0, 0, 15}; Rectangle(4)")
+    script = script.replace("Difference{ Surface{1:3}", "Difference{ Surface{1:3, 5}")
+    script = (
+        script[: script.index("BooleanFragments")]
+        + """
+        BooleanFragments{ Surface{:}; Delete; }{ }
+        inside[] = Surface In BoundingBox{-1, -16, -1, 16, 16, 1};
+        shell[] = Surface In BoundingBox{-1, -21, -1, 21, 21, 1};
+        air[] = Surface In BoundingBox{-1, -201, -1, 201, 201, 1};
+        pml[] = Surface{:}; pml[] -= air[]; air[] -= shell[]; shell[] -= inside[];
+        Physical Surface(11) = inside[]; Physical Surface("Gold shell") = shell[];
+        Physical Surface("air") = air[]; Physical Surface("pml") = pml[];
+        MeshSize{ PointsOf{ Surface{:}; } } = 40; MeshSize{ PointsOf{ Surface{shell[]}; } } = 4;
+        Mesh.ElementOrder = 2;"""
+    )
+    meshed(tmp_path, script)
+    case = """model.functional = "local"
+        spectrum.energies_ev = [2.0]
+        [geometry]
+        shape = "mesh"
+        mesh_file = "shape.msh"
+        mesh_unit = "nm"
+        mesh_materials = { 11 = [2.1, 0.1], "Gold shell" = { plasma_ev = 9, core_permittivity = 9 } }"""
+    result = lq.run(lq.read_case(write(tmp_path, case)))
+    series = mie.layered(2.0, [15, 20], [2.1 + 0.1j, mie.drude(2.0, 9, 0.066, 9), 1])
+    assert_allclose(
+        result["absorption_efficiency"], mie.efficiencies(series, 2.0, 20)[0], rtol=2e-3
+    )
+    parts = result["absorption_11_nm2"] + result["absorption_gold_shell_nm2"]
+    assert_allclose(parts, result["absorption_nm2"])

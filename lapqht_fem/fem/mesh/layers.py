@@ -90,7 +90,7 @@ class Layers:
         points, free = self._present(surface, s, level)
         room = _CLEARANCE * np.interp(level, surface.levels, surface.spacings)
         further = level + room * np.sign(level + 1e-12)
-        free &= surface.contour.keeps_distance(surface.contour.at(s, further), further)
+        free &= np.abs(surface.contour.distance(surface.contour.at(s, further)) - further) < 1e-9
         claim, rate = surface.claim(level)
         for other in self._rivals(surface):
             theirs = other.contour.distance(points)

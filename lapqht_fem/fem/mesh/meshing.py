@@ -12,6 +12,7 @@ from ...errors import ComputationError
 from ...units import Array
 
 _UNREFINED = 1e9
+_DELAUNAY, _NO_NEW_NODES = 5, 3
 
 
 @dataclass(frozen=True)
@@ -64,17 +65,26 @@ def triangulate(gmsh: ModuleType, sketch: Sketch) -> tuple[Array, Array]:
     surface = geo.addPlaneSurface([geo.addCurveLoop(outline)])
     geo.synchronize()
     mesh.embed(1, embedded, 2, surface)
-    _generate(gmsh, sketch.size_field())
+    _generate(gmsh, size := sketch.size_field(), _DELAUNAY)
+    # gmsh also refines beside short edges. A node amid thin layers would fold them when they bend.
+    added = mesh.getNodes(2, surface)[1].reshape(-1, 3)
+    among_layers = shapely.intersects_xy(sketch.layered, added[:, 0], added[:, 1])
+    if among_layers.any():
+        mesh.clear()
+        wanted = [geo.addPoint(*point) for point in added[~among_layers].tolist()]
+        geo.synchronize()
+        mesh.embed(0, wanted, 2, surface)
+        _generate(gmsh, size, _NO_NEW_NODES)
     nodes, coordinates, _ = mesh.getNodes()
     index = np.zeros(int(nodes.max()) + 1, np.int64)
     index[nodes] = np.arange(len(nodes))
     return coordinates.reshape(-1, 3)[:, :2], index[mesh.getElementsByType(2)[1]].reshape(-1, 3)
 
 
-def _generate(gmsh: ModuleType, size: Callable[[float, float], float]) -> None:
+def _generate(gmsh: ModuleType, size: Callable[[float, float], float], algorithm: int) -> None:
     for name in ("MeshSizeExtendFromBoundary", "MeshSizeFromPoints", "Smoothing"):
         gmsh.option.setNumber(f"Mesh.{name}", 0)
-    gmsh.option.setNumber("Mesh.Algorithm", 5)
+    gmsh.option.setNumber("Mesh.Algorithm", algorithm)
     gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-3)
     failures: list[BaseException] = []
 

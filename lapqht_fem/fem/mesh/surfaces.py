@@ -76,9 +76,10 @@ class Surface:
 
     @functools.cached_property
     def _ridges(self) -> list[float]:
-        """The levels at which its layers first meet a neighbour's."""
+        """The levels at which its layers first meet a neighbour's, or those of a ring the axis."""
         nearest = sorted({round(gap, 6) for gap in self._gaps})[:2]
-        return [self.whole.outer + gap / 2 for gap in nearest]
+        hole = [float(self.contour.points.real.min())] * self.contour.closed
+        return [self.whole.outer + gap / 2 for gap in nearest] + hole
 
     def tail_ends(self, solid: Solid, grain: Grain) -> tuple[float, float]:
         """The levels between which a tail's medium lies, moved out to spare slivers."""
@@ -197,7 +198,7 @@ class Surface:
         thinnest = float(self.thickness(np.add.outer(edges, [-1e-9, 1e-9])).min())
         thinnest = min(thinnest, *(2 * self.spacings[np.isin(self.levels, self.faces)]), np.inf)
         radii = 1 / np.maximum(np.abs(self._curvatures), 1e-12)
-        limits = np.sqrt(8 * _LARGEST_SAG * thinnest * radii)
+        limits = np.sqrt(8 * _LARGEST_SAG * thinnest * radii / self._stretch(self.whole.outer))
         for face, other in itertools.product(self.faces, self.neighbours):
             if other.tails and not self.in_tail(np.array(face)):
                 levels = other.contour.distance(self.contour.at(self._samples, face))

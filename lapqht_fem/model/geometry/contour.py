@@ -140,7 +140,7 @@ class Contour:
             return np.full(len(s), FAR if side > 0 else radius)
         feet, normals = self.at(s), self.normals(s)
         low, high = np.zeros(len(s)), np.full(len(s), limit := 2 * self.length)
-        for _ in range(36):
+        for _ in range(26):
             middle = (low + high) / 2
             free = self.keeps_distance(feet + side * middle * normals, side * middle)
             low, high = np.where(free, middle, low), np.where(free, high, middle)
@@ -149,7 +149,7 @@ class Contour:
     @functools.cached_property
     def _rule(self) -> tuple[Array, ...]:
         """Gauss points in s, their weights, and the room inside and outside each."""
-        panels = max(40 // len(self.segments), 1)
+        panels = 4 if self.radius else max(240 // len(self.segments), 1)
         edges = self.joints[:-1, None] + np.outer(
             np.diff(self.joints), np.linspace(0, 1, panels + 1)
         )

@@ -1,0 +1,198 @@
+"""The library, measured permittivities under every model, and the recessed core."""
+
+import mie
+import numpy as np
+import pytest
+from helpers import HARTREE_EV, make_case, write
+from numpy.testing import assert_allclose
+from pytest import approx
+
+import lapqht_fem as lq
+from lapqht_fem.cli import main
+from lapqht_fem.model import library
+
+METALS = [name for name, entry in library.ENTRIES.items() if entry.metal]
+
+
+def permittivity(name, energy, **keys):
+    return lq.Material(name=name, **keys).local_permittivity(np.asarray(energy) / HARTREE_EV)
+
+
+@pytest.mark.parametrize(
+    ("name", "nm", "index"),
+    [
+        ("Au", 548.6, 0.43 + 2.455j),
+        ("silver", 413.3, 0.05 + 2.275j),
+        ("CU", 659.5, 0.22 + 3.747j),
+        ("SiO2", 587.56, 1.45846),
+        ("alumina", 587.56, 1.7682),
+        ("water", 550, 1.333),
+    ],
+)
+def test_published_indices(name, nm, index):
+    assert np.sqrt(permittivity(name, 1239.841984 / nm)) == approx(index, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", METALS)
+def test_no_core_has_gain(name):
+    material = lq.Material(name=name)
+    low, *_, high = material.measured.energies_ev
+    core = material.core(np.geomspace(low, high, 3000) / HARTREE_EV)
+    assert core.imag.min() >= 0 and core.real.min() > 0
+
+
+def test_keys_override_the_entry():
+    drude = [mie.drude(2.0, 8.88, damping, 0) for damping in (0.065, 0.066)]
+    assert permittivity("Au", 2.0, damping_ev=0.066) == approx(
+        permittivity("Au", 2.0) - drude[0] + drude[1]
+    )
+    assert permittivity("Au", 2.0, core_permittivity=1) == approx(1 + drude[0])
+    assert permittivity("Au", 2.0, plasma_ev=9) == approx(permittivity("Au", 2.0))
+    cases = [
+        make_case(lq.Sphere(radius_nm=1), [3], name="Au", **k)
+        for k in ({}, {"kappa_per_bohr": 1.05})
+    ]
+    decays = [lq.ground_state(case).summary for case in cases]
+    assert [summary["decay_per_bohr"] for summary in decays] == [1.22, 1.05]
+    assert decays[0]["fingerprint"] != decays[1]["fingerprint"]
+
+
+def test_gold_sphere_in_water():
+    """From treams."""
+    keys = {"functional": "local", "name": "Au", "background_permittivity": 1.77}
+    result = lq.run(make_case(lq.Sphere(radius_nm=25), [2.26001], **keys))
+    assert (result["absorption_nm2"][0], result["scattering_nm2"][0]) == approx(
+        (4975.5, 982.39), rel=2e-3
+    )
+
+
+def test_measured_table_under_the_hard_wall_model():
+    energies = np.linspace(1.8, 3.0, 13)
+    table = lq.EnergyTable(tuple(energies), tuple(measured := permittivity("Au", energies)))
+    keys = {"permittivity": table, "plasma_ev": 9.0, "damping_ev": 0.06, "beta_m_per_s": 1.1e6}
+    result = lq.run(make_case(lq.Sphere(radius_nm=3), energies, functional="hard-wall", **keys))
+    cores = measured - mie.drude(energies, 9.0, 0.06, 0)
+    series = (
+        mie.hard_wall(e, 3, 9.0, 0.06, 1.1e6, c) for e, c in zip(energies, cores, strict=True)
+    )
+    expected = [mie.efficiencies(s, e, 3)[0] for s, e in zip(series, energies, strict=True)]
+    assert_allclose(result["absorption_efficiency"], expected, rtol=2e-3)
+
+
+def test_large_quantum_particle_tends_to_the_local_one():
+    energies = np.array([2.0, 2.4, 2.8])
+    eps = permittivity("Au", energies)
+
+    def error(radius):
+        case = make_case(lq.Sphere(radius_nm=radius), energies, method="radial", name="Au")
+        local = 4 * energies / mie.HBAR_C * radius * ((eps - 1) / (eps + 2)).imag
+        return np.abs(lq.run(case)["absorption_efficiency"] / local - 1).max()
+
+    small, large = error(10), error(40)
+    assert large < 0.03 and large / small == approx(0.25, abs=0.04)
+
+
+def test_measured_gold_in_finite_elements_matches_the_radial_solver():
+    case = make_case(lq.Sphere(radius_nm=1.5), np.linspace(1.8, 3.0, 13), name="Au", max_harmonic=0)
+    fem, radial = (lq.run(case.replace(method=method)) for method in ("fem", "radial"))
+    assert_allclose(fem["absorption_nm2"], radial["absorption_nm2"], rtol=5e-3)
+
+
+RECESSED = [
+    (2, 0, 1, 3.4152, 2.744),
+    (2, 1.5, 1, 3.5218, 3.031),
+    (2, 2.5, 1, 3.5899, 3.189),
+    (1, 2.5, 1, 3.5926, 2.172),
+    (2, 2.5, 1.77, 3.1975, 4.450),
+]
+
+
+@pytest.mark.parametrize(
+    ("method", "row"),
+    [*(("radial", row) for row in RECESSED), *(("fem", row) for row in RECESSED[1::3])],
+)
+def test_recessed_core_matches_the_reference(method, row):
+    radius, inset, background, energy, peak = row
+    keys = {"rs_bohr": 3.02, "core_permittivity": 4.5, "damping_ev": 0.1, "core_inset_bohr": inset}
+    keys |= {"background_permittivity": background, "method": method, "max_harmonic": 0}
+    summary = lq.run(
+        make_case(lq.Sphere(radius_nm=radius), energy + np.linspace(-0.1, 0.1, 9), **keys)
+    ).summary
+    assert summary["lsp_ev"] == approx(energy, abs=2e-3)
+    assert summary["peak_efficiency"] == approx(peak, rel=6e-3)
+
+
+def test_silver_moves_up_as_it_shrinks():
+    case = make_case(lq.Sphere(radius_nm=2), np.linspace(3.2, 3.9, 36), method="radial", name="Ag")
+    for inset, sign in ((None, -1), (0, 1)):
+        sweep = lq.run(lq.Sweep(case.replace(core_inset_bohr=inset), radius_nm=[1.5, 3, 8]))
+        assert (sign * np.diff(sweep["lsp_ev"]) > 0.01).all()
+
+
+def test_doubtful_splits_are_named():
+    table = lq.EnergyTable((2.0, 3.0), tuple(mie.drude(np.array([2.0, 3.0]), 9, 0.02, 5)))
+    case = make_case(
+        lq.Sphere(radius_nm=1), [2.0], method="radial", permittivity=table, plasma_ev=9
+    )
+    with pytest.warns(lq.AccuracyWarning, match="gain.*damping_ev to 0.02"):
+        lq.run(case)
+    with pytest.raises(lq.InputError, match=r"library's Au covers 0\.64"):
+        make_case(lq.Sphere(radius_nm=1), [0.5], name="Au")
+
+
+def test_materials_are_listed_and_plotted(tmp_path, capsys):
+    assert main(["materials", "--out", str(tmp_path)]) == 0
+    text = capsys.readouterr().out
+    assert all(f"\n{name} (" in f"\n{text}" for name in library.ENTRIES) and "Johnson" in text
+    assert (tmp_path / "materials.png").stat().st_size > 10_000
+    assert main(["materials", "Gld"]) == 2
+
+
+NESTED = """
+[geometry]
+shape = "bodies"
+[[geometry.bodies]]
+shape = "sphere"
+radius_nm = [4, 5]
+material = { name = "Ag", damping_ev = { start = 0.02, stop = 0.04, count = 2 } }
+coatings = [{ thickness_nm = 1, material = ["silica", "oxide.csv", [2, 0.1]] }]
+[[geometry.bodies]]
+Shape = "Disc"
+radius_nm = 4
+length_nm = 2
+z_nm = 9
+material = [2, 0.1]
+[material]
+background_permittivity = [1, 1.77]
+[model]
+functional = "local"
+[spectrum]
+energies_ev = [3.0]
+"""
+
+
+def test_nested_keys_are_swept_and_previewed(tmp_path):
+    write(tmp_path, "eV,n\n1,1.7\n4,1.8\n", "oxide.csv")
+    sweep = lq.read_case(path := write(tmp_path, NESTED))
+    assert len(sweep.cases) == 2 * 2 * 3 * 2
+    case, point = [*sweep.cases.values()][-1], [*sweep.points.values()][-1]
+    assert point == {
+        "bodies.1.radius_nm": 5,
+        "bodies.1.material.damping_ev": 0.04,
+        "bodies.1.coatings.1.material": "(2+0.1j)",
+        "background_permittivity": 1.77,
+    }
+    assert [p.material.permittivity for p in case.portions] == [None, 2 + 0.1j, 2 + 0.1j]
+    moved = case.replace(**{"bodies.2.z_nm": 12, "bodies.1.coatings.1.thickness_nm": 2})
+    assert np.diff(moved.structure.central_gap)[0] * 0.052917721 == approx(4)
+    assert main(["preview", str(path), "--out", str(tmp_path / "a.png")]) == 0
+    assert (tmp_path / "a.png").stat().st_size > 30_000
+
+
+def test_sweep_over_a_coating_is_stored_and_resumed(tmp_path):
+    shape = lq.Sphere(radius_nm=1.5, coatings=[lq.Coating(thickness_nm=1, material="silica")])
+    case = make_case(shape, np.linspace(2, 3.3, 27), method="radial")
+    sweep = lq.Sweep(case, **{"coatings.1.thickness_nm": [0.2, 0.5, 2]})
+    first, again = lq.run(sweep, tmp_path), lq.run(sweep, tmp_path)
+    assert (np.diff(first["lsp_ev"]) < 0).all()
+    assert list(lq.load(tmp_path)["seconds"]) == list(again["seconds"]) == list(first["seconds"])
