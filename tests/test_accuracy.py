@@ -12,10 +12,13 @@ from lapqht_fem.fem.backend import require_dolfinx
 
 @pytest.mark.parametrize(("degree", "order"), [(2, 2), (3, 3), (4, 4)])
 def test_error_falls_with_the_mesh_size(degree, order):
-    """n₁ is of degree k − 1, so its error falls as h^k."""
-    keys = {"functional": "TFvW", "field_energies_ev": [2.0], "margin_bohr": 12}
-    case = sphere([2.0], electrons=20, **keys)
-    exact = lq.run(case.replace(method="radial", size_factor=0.3)).fields(2.0)
+    """n₁ is of degree k − 1, so its error falls as h^k.
+
+    The reference is quasistatic, so the energy is low enough for retardation to be far below that.
+    """
+    keys = {"functional": "TFvW", "field_energies_ev": [0.5], "margin_bohr": 12}
+    case = sphere([0.5], electrons=20, **keys)
+    exact = lq.run(case.replace(method="radial", size_factor=0.3)).fields(0.5)
     radii = exact.radius_bohr[60:200]
     angles = np.random.default_rng(0).uniform(0.1, 1.4, (20, 1))
     points = 0.052917721 * np.stack(
@@ -23,7 +26,7 @@ def test_error_falls_with_the_mesh_size(degree, order):
     )
     errors = []
     for size in (1.0, 0.5):
-        fields = lq.run(case.replace(degree=degree, size_factor=size, max_harmonic=0)).fields(2.0)
+        fields = lq.run(case.replace(degree=degree, size_factor=size, max_harmonic=0)).fields(0.5)
         errors.append(
             np.linalg.norm(
                 fields.induced_density(points) - exact.induced_density[60:200] * np.cos(angles)

@@ -10,6 +10,8 @@ PICTURES = {
     "gap_sweep": "sweep.png",
     "quenching": "quenching.png",
     "dimer_modes": "dimer_modes.png",
+    "nanoshell": "nanoshell.png",
+    "silver_shift": "silver_shift.png",
     "paper": "sizes.png",
 }
 

@@ -142,11 +142,12 @@ class Surface:
 
     @functools.cached_property
     def _curvatures(self) -> Array:
-        """That of a segment that hardly turns counts for less, since a cell can span it."""
-        contour, s = self.contour, self._samples
-        curvature = contour.curvature(s)
-        segment = np.minimum(np.searchsorted(contour.joints, s, "right"), len(contour.segments))
-        turns = np.abs(curvature) * np.diff(contour.joints)[segment - 1]
+        """That of a bend that hardly turns counts for less, since a cell can span it."""
+        s = self._samples
+        curvature, normals = self.contour.curvature(s), self.contour.normals(s)
+        turned = np.append(0, np.cumsum(np.abs(np.angle(normals[1:] / normals[:-1]))))
+        window = 0.11 / np.maximum(np.abs(curvature), 1e-12)
+        turns = np.interp(s + window, s, turned) - np.interp(s - window, s, turned)
         return np.asarray(curvature * np.minimum(turns / 0.1, 1))
 
     def _stretch(self, level: float) -> Array:
@@ -186,6 +187,8 @@ class Surface:
         radius, tail = 2 / (bends[0] + bends[1]), max((g.tail for _, g in self.tails), default=0)
         width = np.abs(gap) + (tail or 0.01 * radius * (narrowest < 0))
         slope = np.gradient(gap, s) / self._stretch(outer)
+        # Without a tail's thin layers, only short cells give the field at a point of the axis.
+        radius = radius if tail else 0.3 * radius
         return np.maximum(self._sizing.gap_arc(radius, width, slope), self._thinnest_tail)
 
     @functools.cached_property
