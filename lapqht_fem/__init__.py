@@ -22,8 +22,10 @@ _HOMES = {
     "model.energy_tables": "EnergyTable",
     "model.materials": "Material",
     "model.settings": "Mesh Model Solver Spectrum",
-    "model.shapes": "Bodies Chain Coating Cone Dimer Disc MeshFile Outline Rod Shell Sphere Spheroid",
-    "model.sources": "Dipole PlaneWave",
+    "model.shapes": "Bodies Chain Coating Cone Dimer Disc MeshFile Nothing Outline Rod Shell "
+    "Sphere Spheroid",
+    "model.sources": "Dipole Electron PlaneWave",
+    "model.substrate": "Substrate",
     "model.sweep": "Sweep",
     "parallel": "is_root",
     "study": "converge find_modes ground_state run",
@@ -53,13 +55,15 @@ if TYPE_CHECKING:
         Dimer,
         Disc,
         MeshFile,
+        Nothing,
         Outline,
         Rod,
         Shell,
         Sphere,
         Spheroid,
     )
-    from .model.sources import Dipole, PlaneWave
+    from .model.sources import Dipole, Electron, PlaneWave
+    from .model.substrate import Substrate
     from .model.sweep import Sweep
     from .parallel import is_root
     from .plots.curves import plot_results
@@ -80,6 +84,7 @@ __all__ = [
     "Dimer",
     "Dipole",
     "Disc",
+    "Electron",
     "EnergyTable",
     "Fields",
     "Functional",
@@ -88,6 +93,7 @@ __all__ = [
     "Mesh",
     "MeshFile",
     "Model",
+    "Nothing",
     "Outline",
     "PlaneWave",
     "Result",
@@ -97,6 +103,7 @@ __all__ = [
     "Spectrum",
     "Sphere",
     "Spheroid",
+    "Substrate",
     "Sweep",
     "__version__",
     "analysis",

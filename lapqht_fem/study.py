@@ -1,5 +1,6 @@
 """Runs cases and sweeps over the MPI ranks, and keeps their results."""
 
+import functools
 import gc
 import sys
 from collections.abc import Callable
@@ -31,11 +32,11 @@ from .tasks.convergence import compute_convergence
 from .tasks.density import compute_density
 from .tasks.job import Job, perform
 from .tasks.resonances import compute_modes
-from .tasks.spectrum import compute_spectrum
+from .tasks.spectrum import compute_spectra
 from .version import __version__
 
-TASKS: dict[str, Callable[[Job], Result]] = {
-    "spectrum": compute_spectrum,
+TASKS: dict[str, Callable[[Job], Result | list[Result]]] = {
+    "spectrum": compute_spectra,
     "ground-state": compute_density,
     "modes": compute_modes,
     "convergence": compute_convergence,
@@ -115,18 +116,26 @@ class Study:
             on_root(self._comm, lambda: folder.begin(self._overwrite))
         preflight.share_ground_states(self._comm, [case])
         with Progress(self._verbose) as progress:
-            return self._compute(case, folder, self._comm, progress)
+            return self._compute([case], [folder], self._comm, progress)[0]
 
-    def _compute(self, case: Case, folder: CaseFolder | None, comm: Comm, bar: Progress) -> Result:
-        result = perform(
-            self._kind, TASKS[self._kind], Job(case, comm, bar, folder, self._kind == "modes")
-        )
+    def _compute(
+        self, cases: list[Case], folders: list[CaseFolder | None], comm: Comm, bar: Progress
+    ) -> list[Result]:
+        scan = cases if cases[1:] else []
+        job = Job(cases[0], comm, bar, None if scan else folders[0], self._kind == "modes", scan)
+        results = perform(self._kind, TASKS[self._kind], job)
         # DOLFINx frees its communicators on collection, and MPI has only so many.
+        del job
         gc.collect()
-        if folder is None:
-            return result
-        on_root(comm, lambda: folder.finish(result))
-        return on_root(comm, lambda: load(folder.path))
+
+        def stored(folder: CaseFolder, result: Result) -> Result:
+            folder.finish(result)
+            return load(folder.path)
+
+        return [
+            on_root(comm, functools.partial(stored, folder, result)) if folder else result
+            for folder, result in zip(folders, results, strict=True)
+        ]
 
     def _sweep(self, sweep: Sweep) -> Result:
         comm, out = self._comm, self._out
@@ -157,27 +166,46 @@ class Study:
         if self._kind != "ground-state" and any(c.solver.method == "fem" for c in cases.values()):
             everywhere(self._comm, require_dolfinx)
         preflight.share_ground_states(self._comm, list(cases.values()))
-        costs = preflight.costs(self._comm, self._kind, cases)
-        names, weights = list(cases), [(costs[name] or [0])[0] for name in cases]
+        scans, costs = (
+            preflight.scans(self._kind, cases),
+            preflight.costs(self._comm, self._kind, cases),
+        )
+        weights = [(costs[names[0]] or [0])[0] for names in scans]
         ranks = max(case.solver.ranks_per_solve or 1 for case in cases.values())
         outcomes: dict[str, Result | str] = {}
-        with Groups(self._comm, ranks, len(names)) as groups, Progress(self._verbose) as progress:
-            progress.stage(f"{len(names)} cases")
+        with Groups(self._comm, ranks, len(scans)) as groups, Progress(self._verbose) as progress:
+            progress.stage(f"{len(cases)} cases")
             for done, ticket in enumerate(groups.tickets(weights, self._out)):
-                progress.report(done * groups.count / len(names))
-                outcomes[names[ticket]] = self._attempt(names[ticket], cases, groups.comm)
+                progress.report(done * groups.count / len(scans))
+                bar = Progress(False) if scans[1:] else progress
+                outcomes |= self._attempt(
+                    {name: cases[name] for name in scans[ticket]}, groups.comm, bar
+                )
             parts = groups.collect(outcomes)
         return {name: outcome for part in parts for name, outcome in part.items()}
 
-    def _attempt(self, name: str, cases: dict[str, Case], comm: Comm) -> Result | str:
-        """The result, or why there is none."""
+    def _attempt(
+        self, cases: dict[str, Case], comm: Comm, bar: Progress
+    ) -> dict[str, Result | str]:
+        """The results of one case or scan, or why there are none."""
         try:
             with failing_together(comm):
-                if folder := self._folder(name, cases[name]):
-                    on_root(comm, lambda: folder.begin(self._overwrite))
-                return self._compute(cases[name], folder, comm, Progress(False))
+                folders = [self._folder(name, case) for name, case in cases.items()]
+                on_root(
+                    comm, lambda: [folder.begin(self._overwrite) for folder in folders if folder]
+                )
+                return dict(
+                    zip(cases, self._compute([*cases.values()], folders, comm, bar), strict=True)
+                )
         except Exception as error:
-            return describe(error)
+            if len(cases) == 1:
+                return dict.fromkeys(cases, describe(error))
+        # Halving finds the cases that fail, and lets the others finish.
+        items, middle = list(cases.items()), len(cases) // 2
+        first, second = (
+            self._attempt(dict(half), comm, bar) for half in (items[:middle], items[middle:])
+        )
+        return first | second
 
 
 class Entry(Protocol):

@@ -14,6 +14,7 @@ from ..model.paths import owners
 from ..model.settings import Mesh, Model, Solver, Spectrum
 from ..model.shapes import SHAPES
 from ..model.sources import SOURCES
+from ..model.substrate import Substrate
 from ..model.sweep import Sweep
 from .case_values import TABLE_KEYS, Reader
 from .text import read_text
@@ -26,6 +27,7 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "spectrum": {"": Spectrum},
     "solver": {"": Solver},
     "mesh": {"": Mesh},
+    "substrate": {"": Substrate},
 }
 _SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
 
@@ -39,12 +41,16 @@ def read_case(path: str | Path) -> Case | Sweep:
         for name in tables:
             _check_section(name, tables[name])
         outline = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
+        if "substrate" not in tables:
+            del outline["substrate"]
         reader, bare = Reader(path.parent), owners(outline)
         outline = {n: (kind, reader.table(kind, keys, n)) for n, (kind, keys) in outline.items()}
         lists = {}
         for full, values in reader.lists.items():
             section, _, rest = full.partition(".")
-            lists[rest if bare[rest.partition(".")[0]] == section else full] = values
+            first, nested, _ = rest.partition(".")
+            clear = bare[first] == section and not (nested and first in outline)
+            lists[rest if clear else full] = values
         return Sweep(outline, **lists) if lists else Case.from_outline(outline)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -70,7 +76,7 @@ def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
 
 def _home(key: str) -> str | None:
     homes = [name for name, kinds in _SECTIONS.items() if key in _keys(name, [*kinds.values()])]
-    return homes[-1] if homes else None
+    return ([home for home in homes if home != "substrate"] or homes or [None])[-1]
 
 
 def _check_section(name: str, table: Any) -> None:

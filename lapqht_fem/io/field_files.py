@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..model.backdrop import Backdrop
 from ..model.fields import Fields, RadialFields
 from ..model.meridian import MeridianMesh
 from ..model.sectors import Sector
 from ..model.sources import SOURCES
 from ..units import BOHR_NM, Array
 from .files import atomic
+
+_BACKDROP = "backdrop_"
 
 
 def write_fields(path: Path, fields: Fields | RadialFields) -> None:
@@ -24,11 +27,13 @@ def write_fields(path: Path, fields: Fields | RadialFields) -> None:
             "degree": fields.degree,
             "mirror": bool(fields.mesh.mirror),
             "sectors": [[sector.m, sector.family, sector.parity] for sector in fields.sectors],
-            "source": source and {"kind": source.kind} | vars(source),
+            "source": source and {"kind": source.kind} | source.as_keys(),
             "background_permittivity": fields.background_permittivity,
         }
         arrays = {name: getattr(fields.mesh, name) for name in ("points", "cells", "regions")}
         arrays |= {"coefficients": fields.coefficients, "log_density": fields.log_density}
+        if fields.backdrop:
+            arrays |= {_BACKDROP + name: array for name, array in vars(fields.backdrop).items()}
         arrays["details"] = json.dumps(details)
     with atomic(path) as draft:
         np.savez_compressed(draft, **arrays)
@@ -42,6 +47,7 @@ def read_fields(path: Path) -> Fields | RadialFields:
             return RadialFields(float(arrays.pop("energy_ev")), **arrays)
         details = json.loads(str(arrays["details"]))
         source = details["source"]
+        stack = {n.removeprefix(_BACKDROP): a for n, a in arrays.items() if n.startswith(_BACKDROP)}
         return Fields(
             details["energy_ev"],
             MeridianMesh(arrays["points"], arrays["cells"], arrays["regions"], details["mirror"]),
@@ -51,6 +57,7 @@ def read_fields(path: Path) -> Fields | RadialFields:
             arrays["log_density"],
             source and SOURCES[source.pop("kind")](**source),
             details["background_permittivity"],
+            Backdrop(**stack) if stack else None,
         )
     except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is missing or damaged ({error})") from None

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .case_checks import check_agreement, is_fluid
+from .case_checks import check_agreement
+from .case_sections import is_fluid
 from .density_tables import DensityTable
 from .energy_tables import EnergyTable
+from .geometry.places import in_substrate
 from .geometry.structure import Structure
 from .keys import Section
 from .materials import Material
@@ -21,6 +23,7 @@ from .scene import solves_directly
 from .settings import ACCURACIES, Accuracy, Mesh, Model, Solver, Spectrum
 from .shapes import MeshFile, Shape
 from .sources import PlaneWave, Source
+from .substrate import Substrate
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Case:
     source: Source = field(default_factory=PlaneWave)
     solver: Solver = field(default_factory=Solver)
     mesh: Mesh = field(default_factory=Mesh)
+    substrate: Substrate | None = None
 
     def __post_init__(self) -> None:
         for name, section in self.sections.items():
@@ -50,7 +54,8 @@ class Case:
 
     @property
     def sections(self) -> dict[str, Section]:
-        return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        every = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        return {n: part for n, part in every.items() if part is not None or n != "substrate"}
 
     @property
     def outline(self) -> Outline:
@@ -73,13 +78,16 @@ class Case:
         if isinstance(self.geometry, MeshFile):
             parts: list[Any] = self.geometry.parts
         else:
-            bodies = self.structure.bodies if self.structure else ()
+            assert self.structure
+            bodies = self.structure.bodies
+            bodies += (self.substrate.body(self.structure),) if self.substrate else ()
             parts = [pair for body in bodies for pair in zip(body.layers, body.solids, strict=True)]
         portions = []
         for layer, place in parts:
             material, functional = layer.material or self.material, layer.functional
             if not material.has_electrons and functional not in (None, "local"):
-                raise self.geometry.error(
+                owner = self.substrate if self.substrate and in_substrate(place) else self.geometry
+                raise owner.error(
                     f'{layer.name} has no free electrons, so its functional can only be "local": '
                     "give its material a plasma_ev"
                 )

@@ -1,58 +1,27 @@
 """Refuses a case whose sections contradict each other. None of this costs a computation."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import BOHR_NM, HARTREE_EV
+from .case_sections import CONTACT_NM, Sections, has_edge, is_fluid, solids_of
 from .density_tables import DensityTable
 from .energy_tables import EnergyTable
-from .geometry.places import Solid, overlaps
-from .geometry.structure import Structure
-from .materials import Material
-from .media import CLASSICAL
+from .geometry.places import Solid, in_substrate, overlaps
 from .media.medium import Portion
-from .settings import Mesh, Model, Solver, Spectrum
-from .shapes import Shape
-from .sources import Source
+from .substrate_checks import check_substrate
 
 LOWEST_FEM_EV = 0.02
-_CONTACT_NM = 0.00999
-
-
-class Sections(Protocol):
-    """What is read of a Case."""
-
-    @property
-    def geometry(self) -> Shape: ...
-    @property
-    def spectrum(self) -> Spectrum: ...
-    @property
-    def model(self) -> Model: ...
-    @property
-    def material(self) -> Material: ...
-    @property
-    def source(self) -> Source: ...
-    @property
-    def solver(self) -> Solver: ...
-    @property
-    def mesh(self) -> Mesh: ...
-    @property
-    def structure(self) -> Structure | None: ...
-    @property
-    def portions(self) -> Sequence[Portion]: ...
-    @property
-    def quantum_portions(self) -> Sequence[Portion]: ...
-
-
-def is_fluid(portion: Portion) -> bool:
-    return portion.functional not in CLASSICAL or CLASSICAL[str(portion.functional)].fluid
 
 
 def check_agreement(case: Sections) -> None:
+    case.source.check_surroundings(case.material.background_permittivity, bool(case.substrate))
+    if case.spectrum.energies_ev:
+        for table in {table for portion in case.portions for table in portion.material.tables}:
+            table(np.array(case.spectrum.band) * HARTREE_EV)
+    check_substrate(case)
     _check_models(case)
     _check_contacts(case)
     _check_density(case)
@@ -60,9 +29,6 @@ def check_agreement(case: Sections) -> None:
         _check_fem(case)
     else:
         _check_spherical_method(case)
-    if case.spectrum.energies_ev:
-        for table in {table for portion in case.portions for table in portion.material.tables}:
-            table(np.array(case.spectrum.band) * HARTREE_EV)
 
 
 def _check_models(case: Sections) -> None:
@@ -79,7 +45,10 @@ def _check_models(case: Sections) -> None:
                 'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
                 "say which part of it is the free electrons'"
             )
-    if all(portion.material.measured == material.background_permittivity for portion in portions):
+    # An emitter has a rate even over a bare substrate.
+    bodies = [portion for portion in portions if not in_substrate(portion.place)]
+    ghosts = all(p.material.measured == material.background_permittivity for p in bodies)
+    if ghosts and not (case.substrate and case.source.foci):
         raise material.error("permittivity equals the background's: nothing responds")
     case.model.check_in_use([case.model.functional, *(portion.functional for portion in portions)])
     if not any(map(is_fluid, own)):
@@ -91,23 +60,20 @@ def _check_models(case: Sections) -> None:
             raise material.error("core_inset_bohr does not apply to a mesh: draw the core smaller")
 
 
-def _solids(portions: Sequence[Portion]) -> list[tuple[Portion, Solid]]:
-    return [(portion, portion.place) for portion in portions if isinstance(portion.place, Solid)]
-
-
 def _check_contacts(case: Sections) -> None:
     """Two bodies may merge where they are of one material, and may touch only by their tails."""
     bodies: dict[object, list[tuple[Portion, Solid]]] = {}
-    for portion, solid in _solids(case.portions):
-        bodies.setdefault(solid.contour, []).append((portion, solid))
+    for portion, solid in solids_of(case.portions):
+        if not in_substrate(solid):
+            bodies.setdefault(solid.contour, []).append((portion, solid))
     if case.structure and len(bodies) < len(case.structure.bodies):
         raise case.geometry.error("has two bodies in the same place")
     for lower, upper in itertools.combinations(bodies.values(), 2):
-        if lower[-1][1].separation(upper[-1][1]) * BOHR_NM > _CONTACT_NM:
+        if lower[-1][1].separation(upper[-1][1]) * BOHR_NM > CONTACT_NM:
             continue
         for (a, first), (b, second) in itertools.product(lower, upper):
             gap = first.separation(second) * BOHR_NM
-            if abs(gap) < _CONTACT_NM and any(map(_has_edge, (a, b))):
+            if abs(gap) < CONTACT_NM and any(map(has_edge, (a, b))):
                 raise case.geometry.error(
                     "gap_nm must be at least 0.01 nm from zero when the permittivity jumps at the "
                     "surface: the field at a point of contact is then singular"
@@ -119,14 +85,8 @@ def _check_contacts(case: Sections) -> None:
                 )
 
 
-def _has_edge(portion: Portion) -> bool:
-    return (
-        portion.functional in CLASSICAL or portion.material.has_core or bool(portion.material.inset)
-    )
-
-
 def _check_density(case: Sections) -> None:
-    density, solids = case.model.density, [s for _, s in _solids(case.quantum_portions)]
+    density, solids = case.model.density, [s for _, s in solids_of(case.quantum_portions)]
     if not case.quantum_portions:
         return
     if case.structure is None:
@@ -161,10 +121,12 @@ def _check_fem(case: Sections) -> None:
         )
     last = case.solver.max_harmonic
     if isinstance(last, int) and not any(source.sectors(m, False) for m in range(last + 1)):
-        raise case.solver.error("max_harmonic = 0 leaves nothing: this source drives only m = 1")
+        raise case.solver.error("max_harmonic = 0 leaves nothing: this source drives no m = 0")
     if "lsp" in spectrum.field_energies_ev and not source.has_peak:
         raise spectrum.error(f'field_energies_ev cannot be "lsp" for a {source.kind} source')
     if case.structure is None:
+        if source.tracks:
+            raise source.error(f'kind = "{source.kind}" is not supported with shape = "mesh"')
         case.solver.refuse(["margin_bohr"], "does not apply to a mesh: its inner group sets it")
         case.mesh.refuse(["size_factor", "cells"], "does not apply to a user's mesh")
         return
@@ -174,7 +136,7 @@ def _check_fem(case: Sections) -> None:
                 f"rho_nm and z_nm must place the {source.kind} at least 0.05 nm outside the jellium "
                 "edge, and outside any coating"
             )
-    if not all(solid.contour.smooth for _, solid in _solids(case.quantum_portions)):
+    if not all(solid.contour.smooth for _, solid in solids_of(case.quantum_portions)):
         case.solver.refuse(
             ["formulation"], "needs a curvature without jumps, since Eq. 12 differentiates it twice"
         )

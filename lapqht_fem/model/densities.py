@@ -73,11 +73,11 @@ def model_densities(parts: Sequence[Jellium]) -> tuple[Density, list[Field]]:
     counted once, so the density there stays at the bulk value.
     """
     profiles = [_profile(part) for part in parts]
-    integrals = {}
+    by_shape = {}
     for part, profile in zip(parts, profiles, strict=True):
-        if (key := _congruent(part)) not in integrals:
-            integrals[key] = _integral(part, profile)
-    scales = [np.log(p.density * p.solid.volume / integrals[_congruent(p)]) for p in parts]
+        if (key := _congruent(part)) not in by_shape:
+            by_shape[key] = _normalisation(part, profile)
+    scales = [np.log(part.density * by_shape[_congruent(part)]) for part in parts]
     lenses = overlaps(solids := [part.solid for part in parts])
 
     def unnormalised(rho: Array, z: Array) -> Array:
@@ -92,6 +92,10 @@ def model_densities(parts: Sequence[Jellium]) -> tuple[Density, list[Field]]:
         return total + np.log1p(-lens) if lenses else total
 
     offset, decays = 0.0, [part.decay for part in parts]
+    if lenses and any(solid.contour.endless for solid in solids):
+        raise InputError(
+            "[substrate] is supported under overlapping quantum bodies only if it is not quantum"
+        )
     if lenses:
         electrons = sum(
             density * joint_volume([part.solid for part in parts if part.density == density])
@@ -126,6 +130,12 @@ def _profile(part: Jellium) -> Field:
 
 def _softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _normalisation(part: Jellium, profile: Field) -> float:
+    if part.solid.contour.endless:
+        return float(-np.expm1(part.decay * (part.solid.inner - part.solid.outer)))
+    return part.solid.volume / _integral(part, profile)
 
 
 def _integral(part: Jellium, profile: Field) -> float:

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
+from .backdrop import Backdrop
 from .locator import Locator
-from .meridian import AIR, MeridianMesh
+from .meridian import AIR, CORE, MeridianMesh
 from .quadrature import gauss_panels
 from .sectors import Sector
 from .sources import PlaneWave, Source
+from .sources.source import Emitter
 
 FIELD, POLARISATION, CHARGE = slice(0, 3), slice(3, 6), slice(6, 7)
 """The rows of a sector's coefficients: scattered E and total P as (ρ, φ, z), then n₁."""
@@ -43,6 +45,8 @@ class Fields:
     source: Source | None
     """None for an eigenmode, whose scale is arbitrary."""
     background_permittivity: float
+    backdrop: Backdrop | None = None
+    """Over a substrate."""
 
     @property
     def _wavenumber(self) -> float:
@@ -51,7 +55,7 @@ class Fields:
     def electric_field(self, points_nm: ArrayLike) -> Array:
         """The total field, E/E₀."""
         field = self._evaluate(points_nm, FIELD)
-        if self.source is not None:
+        if self.source is not None and not self.backdrop:
             points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
             incident = self.source.field(self._wavenumber, self.background_permittivity, points)
             field += incident.reshape(field.shape)
@@ -59,7 +63,14 @@ class Fields:
 
     def polarisation(self, points_nm: ArrayLike) -> Array:
         """P in excess of the background's: that of the electron gas and of the core."""
-        return self._evaluate(points_nm, POLARISATION)
+        matter = self._evaluate(points_nm, POLARISATION)
+        if self.backdrop:
+            points, rows = np.reshape(points_nm, (-1, 3)), matter.reshape(-1, 3)
+            cells = self._locate(points, outside_allowed=True)[0]
+            bound = (cells >= 0) & (self.mesh.regions[cells] != CORE)
+            susceptibility = self.backdrop.susceptibility(points[bound, 2] / BOHR_NM)
+            rows[bound] += susceptibility[:, None] * self.electric_field(points[bound])
+        return matter
 
     def induced_density(self, points_nm: ArrayLike) -> Array:
         """n₁, the change in the number of free electrons per bohr³."""
@@ -80,10 +91,13 @@ class Fields:
             total += factors[:, kinds] * np.einsum(
                 "prt,pt->pr", coefficients[:, rows][cells], terms
             )
-        total[cells < 0] = 0
         if rows != CHARGE:
             (along, around, z), cos, sin = total.T, np.cos(phi), np.sin(phi)
             total = np.column_stack([along * cos - around * sin, along * sin + around * cos, z])
+        if self.backdrop:
+            points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+            total += self.backdrop.known(self.source, self.energy_ev, points)[:, rows]
+        total[cells < 0] = 0
         return total.reshape(*np.shape(points_nm)[:-1], total.shape[1])
 
     def _locate(self, points_nm: ArrayLike, outside_allowed: bool) -> tuple[Array, ...]:
@@ -105,22 +119,49 @@ class Fields:
 
     @property
     def reach_nm(self) -> float:
-        """The radius within which E can be evaluated."""
+        """The radius about the origin within which E can be evaluated."""
+        if self.backdrop:
+            rho, z = self.mesh.points[self.mesh.cells].reshape(-1, 2).T
+            return float(0.999 * max(min(rho.max(), z.max(), -z.min()), 0) * BOHR_NM)
         return float(
             0.96 * np.linalg.norm(self.mesh.points[self.mesh.cells], axis=-1).max() * BOHR_NM
         )
 
+    def covers(self, points_nm: ArrayLike) -> Array:
+        """Whether E can be evaluated at each point."""
+        return (self._locate(points_nm, outside_allowed=True)[0] >= 0).reshape(
+            np.shape(points_nm)[:-1]
+        )
+
     def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0) -> Array:
-        """The pattern: dσ/dΩ in nm² for a plane wave, or a dipole's radiative rate per steradian."""
+        """What leaves per steradian: dσ/dΩ in nm², a dipole's rate, or an electron's photons per eV."""
         theta, phi = np.broadcast_arrays(np.asarray(theta_deg, float), np.radians(phi_deg))
-        angles, which = np.unique(theta.ravel(), return_inverse=True)
+        shape, angle, phi = theta.shape, np.radians(theta.ravel()), phi.ravel()
+        source, backdrop, flux = self.source or PlaneWave(), self.backdrop, np.ones(1)
+        if not backdrop:
+            angles, which = np.unique(theta.ravel(), return_inverse=True)
+            parts = self._plane_wave_overlaps(angles)[:, which].swapaxes(1, 2)
+        elif len(backdrop.amplitudes) and ((angle >= 0) & (angle <= np.pi)).all():
+            parts = backdrop.at_angles(backdrop.amplitudes, angle)
+            flux = np.where(angle < np.pi / 2, backdrop.flux[0], backdrop.flux[-1])
+        else:
+            raise InputError(
+                "over a substrate, far_field needs a source, and theta_deg from 0 to 180"
+            )
         amplitudes = np.zeros((2, theta.size), complex)
-        for sector, overlaps in zip(self.sectors, self._plane_wave_overlaps(angles), strict=True):
-            amplitudes += overlaps[which].T * sector.pattern(phi.ravel())[:2] * [[1], [-1]]
-        k0 = self.energy_ev / HARTREE_EV / LIGHT_SPEED
-        source, angle = self.source or PlaneWave(), np.radians(theta.ravel())
-        pattern = source.pattern(amplitudes, k0, self._wavenumber, angle, phi.ravel())
-        return pattern.reshape(theta.shape)
+        for sector, part in zip(self.sectors, parts, strict=True):
+            amplitudes += part * sector.pattern(phi)[:2] * [[1], [-1]]
+        if isinstance(source, Emitter):
+            amplitudes += (
+                backdrop.own_amplitudes(source, angle, phi)
+                if backdrop
+                else source.own_amplitudes(self._wavenumber, angle, phi)
+            )
+        k0, intensity = (
+            self.energy_ev / HARTREE_EV / LIGHT_SPEED,
+            (np.abs(amplitudes) ** 2).sum(axis=0),
+        )
+        return (flux * intensity * source.per_steradian(k0, self._wavenumber)).reshape(shape)
 
     def _plane_wave_overlaps(self, angles_deg: Array) -> Array:
         """∫ P·E* for the p and s waves leaving at each angle, with shape (sectors, angles, 2)."""

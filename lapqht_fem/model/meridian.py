@@ -6,7 +6,7 @@ import numpy as np
 
 from ..units import Array
 
-CORE, INNER, AIR, PML = 1, 2, 3, 4
+CORE, INNER, AIR, PML, SUBSTRATE = 1, 2, 3, 4, 5
 REGIONS = {"core": CORE, "inner": INNER, "air": AIR, "pml": PML}
 
 # Edge i lies opposite vertex i, and holds node 3 + i of a curved cell: the order of Basix.
@@ -20,7 +20,7 @@ class MeridianMesh:
     cells: Array
     """Three nodes for each cell, or six if any edge is curved."""
     regions: Array
-    """CORE lies in a medium with a sharp edge, and INNER in an electron tail alone."""
+    """CORE lies in a body's medium with a sharp edge, and INNER in its electron tail alone."""
     mirror: bool
     """Whether only z ≥ 0 is meshed."""
 

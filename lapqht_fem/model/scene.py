@@ -10,8 +10,10 @@ from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from .geometry.places import Solid
 from .geometry.structure import Structure
 from .media.medium import Medium, Region
+from .sectors import Sector
 from .settings import Accuracy, Mesh, Solver, Spectrum
-from .sources.source import Source
+from .sources.source import Interior, Source
+from .stack.stack import Stack
 
 _FEW_FREQUENCIES = 5
 _NARROWEST_UNKNOWN_LINE = 0.066 / HARTREE_EV
@@ -42,7 +44,8 @@ class Scene:
 
     regions: tuple[Region, ...]
     background: float
-    source: Source
+    sources: tuple[Source, ...]
+    """Several make a scan: they differ only in position or angle."""
     spectrum: Spectrum
     solver: Solver
     mesh: Mesh
@@ -51,6 +54,35 @@ class Scene:
     drawing: Drawing | None = None
     for_modes: bool = False
     """Eigenmodes need the whole interior fine: no wave may be assumed to have decayed."""
+    stack: Stack | None = None
+    gap: tuple[float, float] | None = None
+    """z of the two surfaces on the axis between which the gap field is read."""
+
+    @property
+    def source(self) -> Source:
+        """For all that the sources have in common."""
+        return self.sources[0]
+
+    @property
+    def source_foci(self) -> list[complex]:
+        return [focus for source in self.sources for focus in source.foci]
+
+    def sectors(self, m: int, mirror: bool) -> list[Sector]:
+        """Those of harmonic m that any source drives."""
+        return list(dict.fromkeys(s for source in self.sources for s in source.sectors(m, mirror)))
+
+    @property
+    def last_harmonic(self) -> int | None:
+        lasts = [source.last_harmonic for source in self.sources]
+        return None if None in lasts else max(last or 0 for last in lasts)
+
+    @property
+    def interiors(self) -> list[Interior]:
+        return [Interior(r.name, solid, r.grain.bulk) for r, solid in self.solids if r.grain.bulk]
+
+    @property
+    def spherical(self) -> bool:
+        return bool(self.structure and self.structure.spherical and not self.stack)
 
     @functools.cached_property
     def media(self) -> list[Medium]:

@@ -31,6 +31,11 @@ class Sector:
         return self.m == 0 and self.family == "sin"
 
     @property
+    def polarizations(self) -> str:
+        """Those of the plane waves that it radiates."""
+        return "ps" if self.m else "s" if self.azimuthal_only else "p"
+
+    @property
     def azimuth_weight(self) -> float:
         return np.pi if self.m else 2 * np.pi
 

@@ -12,6 +12,7 @@ from .materials import Material
 from .media import CLASSICAL
 from .paths import Outline, located, value_at, with_values
 from .settings import Model, applicable_keys
+from .substrate import Substrate
 
 MAX_CASES = 10_000
 
@@ -52,7 +53,10 @@ class Sweep:
         kind, keys = outline["geometry"]
         own = Model(functional=outline["model"][1].get("functional", "PGSLN")).functional
         geometry, material = kind.from_keys(keys), outline["material"][1]
-        idle = self._optional.difference(*map(_keys_of, [own, *geometry.functionals]))  # type: ignore[attr-defined]
+        used = [own, *geometry.functionals]  # type: ignore[attr-defined]
+        if "substrate" in outline:
+            used += Substrate.from_keys(outline["substrate"][1]).functionals
+        idle = self._optional.difference(*map(_keys_of, used))
         # A lone metal's permittivity serves only the local model, unless its electrons are given too.
         split = Material(**material).changed("plasma_ev", "damping_ev", "name")
         if own != "local" and "local" in self._optional and not (split or geometry.composite):  # type: ignore[attr-defined]

@@ -16,6 +16,9 @@ from .maps import mode_figure
 _LABELS = {
     "absorption_efficiency": "Absorption efficiency",
     "total_rate": "Decay rate / bare rate",
+    "loss_per_ev": "Loss probability (1/eV)",
+    "rho_nm": "ρ (nm)",
+    "z_nm": "z (nm)",
     "density_per_bohr3": "n₀ (1/bohr³)",
     "energy_ev": ENERGY,
     "radius_bohr": "Radius (bohr)",
@@ -24,6 +27,7 @@ _LABELS = {
     "gap_field_centre": "|E|/E₀ at the gap's centre",
     "peak_efficiency": "Peak efficiency",
 }
+_RADIATED = {"total_rate": "radiative_rate", "loss_per_ev": "emission_per_ev"}
 
 
 def plot_results(
@@ -57,7 +61,13 @@ def _title(result: Drawable) -> str:
 
 
 def _columns(result: Drawable) -> tuple[str, str]:
-    heights = ("absorption_efficiency", "total_rate", "density_per_bohr3", "strength_electrons")
+    heights = (
+        "absorption_efficiency",
+        "total_rate",
+        "loss_per_ev",
+        "density_per_bohr3",
+        "strength_electrons",
+    )
     return next(iter(result.table)), next(name for name in heights if name in result.table)
 
 
@@ -75,11 +85,9 @@ def _overlay(axes: Axes, curves: list[tuple[str, Drawable]]) -> None:
             axes.fill_between(
                 result[x], lower, result[y] + spread, color=line.get_color(), alpha=0.3
             )
-        if y == "total_rate":
-            label = "radiative" if len(curves) == 1 else ""
-            axes.plot(
-                result[x], result["radiative_rate"], "--", color=line.get_color(), label=label
-            )
+        if y in _RADIATED:
+            label = "radiated" if len(curves) == 1 else ""
+            axes.plot(result[x], result[_RADIATED[y]], "--", color=line.get_color(), label=label)
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS.get(y, y))
     if x == "energy_ev" and y != "strength_electrons":
         logarithmic(axes)
@@ -115,13 +123,16 @@ def _sweep_figure(sweep: Drawable) -> Figure:
             name = ", ".join(f"{k} = {sweep[k][row]}" for k in keys if k != key)
             families.setdefault(name, []).append(row)
     shown = list(families.items())[:4]
-    figure = Picture(max(4.2 * len(shown), 8), 6.5)
-    upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2])  # type: ignore[misc]
+    peaks = np.isfinite(sweep["lsp_ev"]).any()
+    figure = Picture(max(4.2 * len(shown), 8), 6.5 if peaks else 4.5)
+    upper, lower = figure.subfigures(2, 1, height_ratios=[3, 2]) if peaks else (figure, figure)  # type: ignore[misc]
     for axes, (name, rows) in zip(
         upper.subplots(1, len(shown), squeeze=False)[0], shown, strict=True
     ):
         _spectral_map(axes, sweep[key][rows], [sweep.cases[f] for f in sweep["folder"][rows]])
         axes.set(title=literal(name), ylabel=_LABELS.get(key, key))
+    if not peaks:
+        return figure
     second = "gap_field_centre" if "gap_field_centre" in sweep.table else "peak_efficiency"
     for axes, column in zip(lower.subplots(1, 2), ["lsp_ev", second], strict=True):
         for name, rows in families.items():

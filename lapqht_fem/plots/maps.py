@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..model.fields import Fields, RadialFields
 from ..model.keys import suggestion
-from ..model.meridian import AIR, INNER
+from ..model.meridian import AIR, INNER, SUBSTRATE
 from ..units import BOHR_NM, Array
 from .figures import ENERGY, Drawable, Picture
 
@@ -35,7 +35,7 @@ def plot_fields(
     axes = axes or Picture(4.5, 4.5).add_subplot()
     x, z = _window(fields, pixels)
     points = np.stack(np.broadcast_arrays(x, 0, z[:, None]), axis=-1)
-    known = np.linalg.norm(points, axis=-1) < fields.reach_nm
+    known = fields.covers(points)
     values, ground = np.full(known.shape, np.nan), fields.ground_density(points)
     style: dict[str, Any] = {"cmap": "inferno"}
     if quantity == "n1":
@@ -66,7 +66,12 @@ def _plane_wave(fields: Fields) -> bool:
 def _window(fields: Fields, pixels: int) -> tuple[Array, Array]:
     mesh = fields.mesh
     rho, z = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2).T * BOHR_NM
-    with_tail = (mesh.regions == INNER).any()
+    with_tail = (mesh.regions == INNER).any() and not fields.backdrop
+    if fields.backdrop:
+        top = mesh.points[mesh.cells[mesh.regions == SUBSTRATE], 1].max()
+        marks = np.array([1j * top, *(fields.source.foci if fields.source else ())]) * BOHR_NM
+        rho, z = np.append(rho, marks.real), np.append(z, marks.imag)
+        rho = np.append(rho, max(np.ptp(z) / 2, 1))
     padding, low = (0 if with_tail else 0.4) * rho.max(), -z.max() if mesh.mirror else z.min()
     step = (max(2 * rho.max(), z.max() - low) + 2 * padding) / pixels
     ends = (-rho.max() - padding, rho.max() + padding), (low - padding, z.max() + padding)

@@ -28,7 +28,8 @@ def preview_figure(scene: Scene, layout: Layout, labels: dict[str, str]) -> Figu
             cells.set_edgecolor("0.25" if side > 0 else "face")
             axes.add_collection(cells)
         axes.set(aspect="equal", xlabel="x (nm)", ylabel="z (nm)")
-    size = max([layout.reach, *map(abs, scene.source.foci)])
+    marks = [*scene.source_foci, *(track.place for track in scene.source.tracks)]
+    size = max([layout.reach, *map(abs, marks), abs(scene.stack.top) if scene.stack else 0])
     _draw_source(near, scene, size)
     start = np.abs(outlines[layout.mesh.regions != PML]).max()
     for axes, half in ((near, 1.65 * size * BOHR_NM), (whole, 1.5 * start)):
@@ -49,12 +50,15 @@ def _outlines(layout: Layout) -> Array:
 def _colours(scene: Scene, layout: Layout, labels: dict[str, str]) -> tuple[Array, list[Patch]]:
     """Each region in a colour of its own, and its electron tail in a paler one."""
     colours = np.where((layout.mesh.regions == PML)[:, None], _PML, _BACKGROUND)
-    palette = {name: colormaps["tab10"](i % 10) for i, name in enumerate(layout.names(scene))}
+    names = dict.fromkeys(
+        scene.regions[i].name for i in np.unique(layout.owners[layout.owners >= 0])
+    )
+    palette = {name: colormaps["tab10"](i % 10) for i, name in enumerate(names)}
     rho, z = layout.mesh.map(np.full((1, 2), 1 / 3), np.arange(len(colours)))[0][..., 0]
     solids = {id(region): solid for region, solid in scene.solids}
     for pale in (True, False):
         for index, region in enumerate(scene.regions):
-            cells = (layout.owners == index).any(axis=0)
+            cells = (layout.owners == index).any(axis=0) & (layout.mesh.regions != PML)
             if region.grain.reach and not pale:
                 solid = solids.get(id(region))
                 cells &= solid.distance(rho + 1j * z) < 0 if solid else False

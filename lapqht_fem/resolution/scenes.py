@@ -1,43 +1,50 @@
 """Resolves a case into a scene. Nothing that comes after this reads the case."""
 
+import dataclasses
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import warn
 from ..model.case import Case
-from ..model.geometry.places import Group, Solid
+from ..model.geometry.places import Group, Solid, in_substrate
 from ..model.media import CLASSICAL, quantum
 from ..model.media.medium import Portion, Region, Surroundings
 from ..model.scene import Drawing, Scene
 from ..model.shapes import MeshFile
+from ..model.sources.source import Source
+from ..model.stack.stack import Stack
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .ground_states import fluids
+from .stacks import stacked
 
 _TUNNELLING = 1e-4
 """Of the bulk density, midway across a gap."""
 
 
-def resolve(case: Case, for_modes: bool = False) -> Scene:
+def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ()) -> Scene:
+    """`sources`, if given, take the place of the case's own."""
     band = case.spectrum.band if case.spectrum.energies_ev else _common_band(case)
     background, portions = case.material.background_permittivity, case.portions
     around = Surroundings(
-        background, np.geomspace(*band, 40), case.model.as_keys(), for_modes, portions
+        background, np.geomspace(*band, 40), case.model.as_keys(), for_modes, portions, {}
     )
     regions: list[Region] = []
     for fluid in (quantum_fluids := fluids(case)):
         regions += quantum.fill(fluid, around, case.mesh.cells == "isotropic")
     for name, model in CLASSICAL.items():
         regions += model.fill([p for p in portions if p.functional == name], around)
+    regions, stack = stacked(regions, around) if case.substrate else (regions, None)
     order = [portion.name for portion in portions]
     regions.sort(key=lambda region: order.index(region.name))
     _warn_of_separate_tails(quantum_fluids)
     for portion in {p.material: p for p in portions if p.functional != "local"}.values():
         _warn_of_a_doubtful_core(portion, around.omegas)
-    return Scene(
+    scene = Scene(
         tuple(regions),
         background,
-        case.source,
+        tuple(sources) or (case.source,),
         case.spectrum,
         case.solver,
         case.mesh,
@@ -45,7 +52,28 @@ def resolve(case: Case, for_modes: bool = False) -> Scene:
         case.structure,
         _drawing(case.geometry, regions) if isinstance(case.geometry, MeshFile) else None,
         for_modes,
+        stack,
+        _gap(case, stack),
     )
+    return dataclasses.replace(
+        scene, sources=tuple(s.among(scene.interiors) for s in scene.sources)
+    )
+
+
+def _gap(case: Case, stack: Stack | None) -> tuple[float, float] | None:
+    """The structure's own, or else that from the first metal of the substrate to the metal above."""
+    own = case.structure and case.structure.central_gap
+    solids = [
+        (p.material.has_electrons, p.place)
+        for p in case.portions
+        if isinstance(p.place, Solid) and not (in_substrate(p.place) or p.place.contour.closed)
+    ]
+    if own or not (stack and solids):
+        return own or None
+    chosen = [solid for metal, solid in solids if metal] or [solid for _, solid in solids]
+    upper = min(s.contour.at(np.array([s.contour.length]), s.outer)[0].imag for s in chosen)
+    lower = max(stack.mirrors, default=stack.top)
+    return (lower, float(upper)) if upper - lower > 1e-6 or stack.mirrors else None
 
 
 def _common_band(case: Case) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from . import ownership
 from .corrections import release_of
 from .ownership import JOURNAL, journal_entries, recorded, result_files
 from .records import case_record, essentials, fingerprint
-from .results import MANIFEST, STEMS, SUMMARY, Result, case_folders, load, save
+from .results import MANIFEST, STEMS, SUMMARY, Result, case_folders, has_picture, load, save
 
 _ADVICE = "Choose another --out, or pass --overwrite to replace it"
 
@@ -73,8 +73,8 @@ class CaseFolder:
                 raise InputError(f"{self.path} holds {self._difference(summary)}. {_ADVICE}")
             with contextlib.suppress(InputError):
                 result = load(self.path)
-                picture = self.path / f"{STEMS[self._kind]}.png"
-                if all(os.path.exists(str(path)) for path in [picture, *result.stored_fields]):
+                picture = [self.path / f"{STEMS[self._kind]}.png"] * has_picture(result)
+                if all(os.path.exists(str(path)) for path in [*picture, *result.stored_fields]):
                     return result
         elif present and not self._journal.exists():
             raise InputError(f"{self.path} holds {present[0]} of a different run. {_ADVICE}")

@@ -28,7 +28,8 @@ STEMS = {
     "sweep": "sweep",
 }
 """For each kind of result, the name of its table and of its picture."""
-_NOT_FIGURES = {"format_version", "rows"}
+_NOT_FIGURES = {"format_version", "rows", "scan_size"}
+_LONGEST_SCAN_DRAWN = 10
 
 
 @dataclass(repr=False, eq=False)
@@ -78,6 +79,11 @@ class Result:
         return plot_results([self], path)
 
 
+def has_picture(result: Result) -> bool:
+    """Drawing each case of a long scan would take longer than solving it. The sweep has their map."""
+    return bool(result.summary.get("scan_size", 1) <= _LONGEST_SCAN_DRAWN)
+
+
 def save(result: Result, folder: Path) -> None:
     """The summary comes last: a folder that has one is complete."""
     from ..plots.figures import save_figure
@@ -89,7 +95,8 @@ def save(result: Result, folder: Path) -> None:
         write_fields(folder / f"fields-{index}.npz", fields)
         if result.kind != "modes":
             save_figure(field_figure(fields), folder / f"fields-{index}.png")
-    result.plot(folder / f"{STEMS[result.kind]}.png")
+    if has_picture(result):
+        result.plot(folder / f"{STEMS[result.kind]}.png")
     if result.kind != "sweep":
         write_json(folder / SUMMARY, result.summary | {"table_sha256": checksum(table)})
 

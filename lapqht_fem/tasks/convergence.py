@@ -9,9 +9,9 @@ from ..errors import warn
 from ..fem.mesh.sizing import DEGREE_SCALE
 from ..model.settings import MAX_HARMONIC
 from ..store.results import Result
-from ..units import Array
+from ..units import BOHR_NM, Array
 from .job import Job, collected_warnings
-from .spectrum import compute_spectrum
+from .spectrum import compute_spectra
 
 # A refinement removes more than half of its error, so twice the change covers all of it.
 SAFETY = 2.0
@@ -39,17 +39,21 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
         changes["degree"]["size_factor"] = float(np.clip(same_cells, 0.1, 4))
     pml = case.mesh.pml_factor
     changes["pml"] = {"pml_factor": 2 * pml if pml <= 5 else pml / 2}
+    for radius in (track.radius for track in job.scene.source.tracks if track.radius):
+        changes["beam"] = {"beam_radius_nm": max(0.6 * radius * BOHR_NM, 0.02)}
     if last_harmonic != case.source.last_harmonic:
         changes["harmonics"] = {"max_harmonic": min(last_harmonic * 5 // 4 + 2, MAX_HARMONIC)}
     return changes
 
 
 def compute_convergence(job: Job) -> Result:
-    base, others = compute_spectrum(job), {}
+    base, others = compute_spectra(job)[0], {}
     changes = variations(job, base.summary.get("last_harmonic", 0))
     for source, keys in changes.items():
         with collected_warnings(), job.watch(f"varied {source}"):
-            others[source] = compute_spectrum(Job(job.case.replace(**keys), job.comm, job.progress))
+            others[source] = compute_spectra(Job(job.case.replace(**keys), job.comm, job.progress))[
+                0
+            ]
     column = job.case.source.main_column
     spread = {
         source: SAFETY * np.abs(other[column] - base[column]) for source, other in others.items()

@@ -16,6 +16,8 @@ from .job import Job, particle_of
 
 def single_particle(case: Case) -> Case:
     """The case itself if it is spherical, or else one of its equal spheres."""
+    if case.substrate:
+        raise InputError("[substrate] does not apply to the density of one particle")
     structure, portions = case.structure, case.quantum_portions
     if not portions:
         raise InputError(f'[model] functional = "{case.model.name}" has no ground state to compute')

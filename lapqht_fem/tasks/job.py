@@ -4,7 +4,7 @@ import contextlib
 import functools
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from ..fem.backend import import_gmsh, require_dolfinx
 from ..fem.mesh.planning import MeshPlan
 from ..io.files import FORMAT_VERSION
 from ..model.case import Case
-from ..model.geometry.places import Solid, joint_volume
+from ..model.geometry.places import Solid, in_substrate, joint_volume
 from ..model.media.medium import by_material
 from ..model.media.quantum import QuantumFluid
 from ..model.scene import Scene
@@ -39,12 +39,15 @@ class Job:
     progress: Progress
     checkpoint: "Checkpoint | None" = None
     for_modes: bool = False
+    scan: Sequence[Case] = ()
+    """Cases that differ only in where their source is, and are solved together. `case` is the first."""
     watch: Stopwatch = field(default_factory=Stopwatch)
 
     @functools.cached_property
     def scene(self) -> Scene:
         with self.watch("ground state"):
-            return everywhere(self.comm, lambda: resolve(self.case, self.for_modes))
+            sources = [case.source for case in self.scan]
+            return everywhere(self.comm, lambda: resolve(self.case, self.for_modes, sources))
 
     @property
     def fluids(self) -> list[QuantumFluid]:
@@ -93,22 +96,38 @@ def _free_electrons(case: Case) -> dict[str, float]:
     metals = [
         p
         for p in case.portions
-        if p.material.has_electrons and (p.functional != "local" or p.material.permittivity is None)
+        if not in_substrate(p.place)
+        and p.material.has_electrons
+        and (p.functional != "local" or p.material.permittivity is None)
     ]
     if not (metals and case.structure):
         return {}
     total = sum(
         material.density * joint_volume([p.place for p in own if isinstance(p.place, Solid)])
-        for material, own in by_material(metals).items()
+        for material, own in by_material(metals)
     )
     return {"total_electrons": round(total, 6)}
 
 
-def perform(kind: str, task: Callable[[Job], Result], job: Job) -> Result:
-    """Runs a task, and completes its summary."""
-    start, case = time.perf_counter(), job.case
+def perform(kind: str, task: Callable[[Job], Result | list[Result]], job: Job) -> list[Result]:
+    """Runs a task, and completes the summary of each of the job's cases."""
+    start = time.perf_counter()
     with collected_warnings() as texts:
-        result, fluids = task(job), job.fluids
+        results, _ = task(job), job.scene
+    seconds, texts = (
+        time.perf_counter() - start,
+        [t for rank in job.comm.allgather(texts) for t in rank],
+    )
+    pairs = zip(
+        job.scan or [job.case], results if isinstance(results, list) else [results], strict=True
+    )
+    return [_completed(kind, job, case, result, seconds, texts) for case, result in pairs]
+
+
+def _completed(
+    kind: str, job: Job, case: Case, result: Result, seconds: float, texts: list[str]
+) -> Result:
+    fluids, scan = job.fluids, {"scan_size": len(job.scan)} if job.scan else {}
     record = case_record(case)
     if fluids and case.structure:
         record["solver"]["margin_bohr"] = max(fluid.margin for fluid in fluids)
@@ -117,18 +136,22 @@ def perform(kind: str, task: Callable[[Job], Result], job: Job) -> Result:
     summary = (
         {"format_version": FORMAT_VERSION, "kind": kind} | result.summary | _free_electrons(case)
     )
-    result.summary = summary | {
-        "unknowns": summary.get("unknowns", 0),
-        "factorisations": summary.get("factorisations", 0),
-        "seconds": round(time.perf_counter() - start, 3),
-        "phase_seconds": {phase: round(t, 3) for phase, t in job.watch.seconds.items()},
-        "warnings": list(dict.fromkeys(t for rank in job.comm.allgather(texts) for t in rank)),
-        "rows": len(next(iter(result.table.values()))),
-        "field_energies_ev": [
-            result.fields_at_index(i).energy_ev for i in range(len(result.stored_fields))
-        ],
-        "fingerprint": fingerprint(kind, case),
-        "versions": versions(),
-        "case": record,
-    }
+    result.summary = (
+        summary
+        | scan
+        | {
+            "unknowns": summary.get("unknowns", 0),
+            "factorisations": summary.get("factorisations", 0),
+            "seconds": round(seconds / max(len(job.scan), 1), 3),
+            "phase_seconds": {phase: round(t, 3) for phase, t in job.watch.seconds.items()},
+            "warnings": list(dict.fromkeys(texts + summary.get("warnings", []))),
+            "rows": len(next(iter(result.table.values()))),
+            "field_energies_ev": [
+                result.fields_at_index(i).energy_ev for i in range(len(result.stored_fields))
+            ],
+            "fingerprint": fingerprint(kind, case),
+            "versions": versions(),
+            "case": record,
+        }
+    )
     return result

@@ -13,6 +13,8 @@ from .density import single_particle
 from .job import collected_warnings
 from .resonances import check_modes
 
+_LONGEST_SCAN = 200
+
 
 def check_request(kind: str, case: Case) -> None:
     """Refuses a case that this kind of computation cannot take. It costs nothing."""
@@ -40,20 +42,44 @@ def share_ground_states(comm: Comm, cases: list[Case]) -> None:
         states.solved.update(part)
 
 
+def scans(kind: str, cases: dict[str, Case]) -> list[list[str]]:
+    """The names of the cases, with those together that differ only in where their source is."""
+    groups: dict[object, list[str]] = {}
+    for name, case in cases.items():
+        own = case.source.as_keys()
+        key: object = name
+        if kind == "spectrum" and case.solver.method == "fem":
+            fixed = tuple(item for item in own.items() if item[0] not in case.source.scan_keys)
+            key = tuple((case.sections | {"source": (case.source.kind, fixed)}).values())
+        groups.setdefault(key, []).append(name)
+    return [
+        names[start : start + _LONGEST_SCAN]
+        for names in groups.values()
+        for start in range(0, len(names), _LONGEST_SCAN)
+    ]
+
+
 def costs(comm: Comm, kind: str, cases: dict[str, Case]) -> dict[str, Cost | None]:
     """None where there is no mesh. A bad table, a bad mesh or an enormous case is refused here."""
-    names = list(cases)[comm.rank :: comm.size]
-    parts = comm.allgather(everywhere(comm, lambda: {n: _cost(kind, n, cases[n]) for n in names}))
-    return {name: cost for part in parts for name, cost in part.items()}
+
+    def own() -> dict[str, Cost | None]:
+        found = {}
+        for names in scans(kind, cases)[comm.rank :: comm.size]:
+            found |= dict.fromkeys(names, _cost(kind, names[0], [cases[name] for name in names]))
+        return found
+
+    return {
+        name: cost for part in comm.allgather(everywhere(comm, own)) for name, cost in part.items()
+    }
 
 
-def _cost(kind: str, name: str, case: Case) -> Cost | None:
+def _cost(kind: str, name: str, scan: list[Case]) -> Cost | None:
     if kind == "ground-state":
         return None
     try:
         with collected_warnings():
-            scene = resolve(case, for_modes=kind == "modes")
-            if case.solver.method == "fem":
+            scene = resolve(scan[0], kind == "modes", [case.source for case in scan])
+            if scene.solver.method == "fem":
                 return MeshPlan(scene).cost
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None

@@ -122,7 +122,12 @@ def _sector_modes(job: Job, problem: "Problem", sector: Sector) -> list[Resonanc
             omega,
             f,
             sector,
-            sampler.fields(omega.real, {sector: sampler.sample(operator, x)}, None),
+            sampler.fields(
+                omega.real,
+                {sector: sampler.sample(operator, x)},
+                None,
+                problem.backdrop(None, omega.real, None),
+            ),
         )
         for omega, f, x in finder.find(resolved, job.progress.report)
     ]

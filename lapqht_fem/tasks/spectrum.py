@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,13 +12,13 @@ from ..analysis.peaks import Peak, refine_lsp
 from ..errors import ComputationError, warn
 from ..model.fields import Fields, RadialFields
 from ..model.scene import Scene
-from ..model.sources.source import Totals
+from ..model.sources.source import Source, Totals
 from ..parallel import Groups, everywhere, released
 from ..resolution.ground_states import recipes
 from ..spherical.states import solve
 from ..store.results import Result
 from ..units import BOHR_NM, HARTREE_EV, Array
-from .job import Job, particle_of
+from .job import Job, collected_warnings, particle_of
 
 if TYPE_CHECKING:
     from ..fem.solve.response import Response
@@ -31,26 +31,34 @@ _DENSE_TAIL = 1e-3
 _REACTIVE_NOISE = 1e-3
 
 
-def compute_spectrum(job: Job) -> Result:
+def compute_spectra(job: Job) -> list[Result]:
+    """One for each source of the job."""
     scene = job.scene
     if scene.solver.method == "fem":
-        result = _finite_elements(job)
+        results = _finite_elements(job)
     else:
-        result = everywhere(job.comm, functools.partial(_one_dimensional, job, scene))
-    for name, column in result.table.items():
-        if not np.isfinite(column).all():
-            raise ComputationError(f"{name} is not finite at every energy")
-    result.summary |= critical_energy(job)
-    for fluid, focus in itertools.product(job.fluids if scene.structure else (), scene.source.foci):
+        results = [everywhere(job.comm, functools.partial(_one_dimensional, job, scene))]
+    critical = critical_energy(job)
+    for result, source in zip(results, scene.sources, strict=True):
+        for name, column in result.table.items():
+            if not np.isfinite(column).all():
+                raise ComputationError(f"{name} is not finite at every energy")
+        result.summary |= critical
+        for track in source.tracks:
+            result.summary["beam_radius_nm"] = round(track.radius * BOHR_NM, 9)
+        result.summary.setdefault("warnings", []).extend(_tail_warnings(job, source))
+    return results
+
+
+def _tail_warnings(job: Job, source: Source) -> Iterator[str]:
+    for fluid, focus in itertools.product(job.fluids if job.scene.structure else (), source.foci):
         bulk = max(gas.portion.material.density for gas in fluid.gases)
-        if (
-            share := float(fluid.density(np.array(focus.real), np.array(focus.imag))) / bulk
-        ) > _DENSE_TAIL:
-            warn(
-                f"the {scene.source.kind} lies in the electron tail, at {share:.1%} of the bulk "
+        share = float(fluid.density(np.array(focus.real), np.array(focus.imag))) / bulk
+        if share > _DENSE_TAIL:
+            yield (
+                f"the {source.kind} lies in the electron tail, at {share:.1%} of the bulk "
                 "density: its rates leave out the emitter's size and any transfer of charge"
             )
-    return result
 
 
 def critical_energy(job: Job) -> dict[str, float]:
@@ -72,7 +80,7 @@ def _lsp_figures(scene: Scene, peak: Peak | None, d: complex | None) -> Figures:
         "lsp_ev": peak and peak.energy_ev,
         "peak_efficiency": peak and peak.height,
     }
-    if scene.structure and scene.structure.spherical:
+    if scene.spherical:
         figures["re_d_bohr"], figures["im_d_bohr"] = (d.real, d.imag) if d else (None, None)
     return figures
 
@@ -128,7 +136,7 @@ def _one_dimensional(job: Job, scene: Scene) -> Result:
     return Result(summary, table, _stored_fields(scene, peak, fields))
 
 
-def _finite_elements(job: Job) -> Result:
+def _finite_elements(job: Job) -> list[Result]:
     scene = job.scene
     ranks = scene.solver.ranks_per_solve or (1 if scene.direct else _RANKS_PER_REDUCED_SOLVE)
     with Groups(job.comm, ranks, len(scene.spectrum.omegas)) as groups:
@@ -137,46 +145,66 @@ def _finite_elements(job: Job) -> Result:
 
         response = Response(problem, groups, job.progress, job.checkpoint)
         with released(groups.comm, response.close):
-            result = _driven(scene, response, problem.layout.area)
-        result.summary |= {
+            results, spectra = [], response.spectrum()
+            for index in range(len(scene.sources)):
+                with collected_warnings() as texts:
+                    results.append(
+                        _driven(scene, response, index, spectra[:, index], problem.layout.area)
+                    )
+                results[-1].summary["warnings"] = texts
+        shared = {
             "unknowns": problem.unknowns,
             "factorisations": sum(groups.collect(job.watch.entries["factorisation"])),
             "last_harmonic": response.last_harmonic,
             "sweep_error_estimate": float(response.error_estimate),
         }
-    return result
+    for result in results:
+        result.summary |= shared
+    return results
 
 
-def _driven(scene: Scene, response: "Response", area: float) -> Result:
-    absorbed, scattered, reaction, charge, moment, *parts = response.spectrum().T
+def _driven(scene: Scene, response: "Response", index: int, columns: Array, area: float) -> Result:
+    absorbed, scattered, down, collected, reaction, charge, moment, *parts = columns.T
+    source, stack = scene.sources[index], scene.stack
     by_region = {name: part.real for name, part in zip(response.regions, parts, strict=True)}
-    totals = Totals(absorbed.real, scattered.real, reaction, by_region if parts[1:] else {})
-    table = {"energy_ev": np.array(scene.spectrum.energies_ev)} | scene.source.columns(totals, area)
+    directions = {"up": (scattered - down).real, "down": down.real} if stack else {}
+    directions |= {"collected": collected.real} if source.aperture else {}
+    complete = not stack or stack.conserves_power(scene.spectrum.omegas)
+    totals = Totals(
+        absorbed.real,
+        scattered.real,
+        reaction,
+        by_region if parts[1:] else {},
+        directions,
+        complete,
+    )
+    table = {"energy_ev": np.array(scene.spectrum.energies_ev)} | source.columns(totals, area)
     if charge.all():
         table |= {"re_d_bohr": (moment / charge).real, "im_d_bohr": (moment / charge).imag}
     peak, summary = None, dict.fromkeys(["lsp_ev", "peak_efficiency"])
     if scene.source.has_peak:
-        peak, summary = _peak_figures(scene, response, table, area)
+        peak, summary = _peak_figures(scene, response, index, table, area)
     summary["energy_imbalance"] = _imbalance(scene, totals)
-    return Result(summary, table, _stored_fields(scene, peak, response.fields))
+    return Result(
+        summary, table, _stored_fields(scene, peak, lambda omega: response.fields(omega, index))
+    )
 
 
 def _peak_figures(
-    scene: Scene, response: "Response", table: dict[str, Array], area: float
+    scene: Scene, response: "Response", index: int, table: dict[str, Array], area: float
 ) -> tuple[Peak | None, Figures]:
     solved: dict[float, Array] = {}
 
     def efficiency(energy_ev: float) -> float:
-        solved[energy_ev] = response.at(energy_ev / HARTREE_EV)
+        solved[energy_ev] = response.at(energy_ev / HARTREE_EV)[index]
         return float(solved[energy_ev][0].real / area)
 
     peak = refine_lsp(table["energy_ev"], table["absorption_efficiency"], efficiency)
-    charge, moment = solved[peak.energy_ev][3:5] if peak else (0, 0)
+    charge, moment = solved[peak.energy_ev][5:7] if peak else (0, 0)
     summary = _lsp_figures(scene, peak, complex(moment / charge) if charge else None)
-    if scene.structure and (gap := scene.structure.central_gap):
-        figures = (
-            gap_field(response.fields(peak.energy_ev / HARTREE_EV), *gap) if peak else [None] * 2
-        )
+    if gap := scene.gap:
+        fields = peak and response.fields(peak.energy_ev / HARTREE_EV, index, gap)
+        figures = gap_field(fields, *gap) if fields else [None] * 2
         summary["gap_field_centre"], summary["gap_field_mean"] = figures
     return peak, summary
 
@@ -184,9 +212,12 @@ def _peak_figures(
 def _imbalance(scene: Scene, totals: Totals) -> float:
     """Loss and work come from different integrals, so their agreement tests the mesh and the PML."""
     lost, floor = totals.absorbed + totals.scattered, _REACTIVE_NOISE * np.abs(totals.reaction)
-    imbalance = np.abs(lost - totals.reaction.imag) / (
-        np.abs(lost + scene.source.bare_rate) + floor + 1e-300
-    )
+    excess = lost - totals.reaction.imag
+    if not totals.complete:
+        # A substrate may take any share, but can give none. With a fluid, a wave's work is not known.
+        known = scene.source.bare_rate or not (scene.stack and scene.stack.fluids)
+        excess = np.maximum(excess, 0) * bool(known)
+    imbalance = np.abs(excess) / (np.abs(lost + scene.source.bare_rate) + floor + 1e-300)
     if imbalance.max() > max(_ENERGY_IMBALANCE, 3 * scene.accuracy.sweep_tolerance):
         worst = scene.spectrum.omegas[imbalance.argmax()] * HARTREE_EV
         warn(

@@ -77,13 +77,21 @@ class Discretisation:
         return space.vector(u, self._m[np.float64 if real else np.complex128], patch or space.patch)
 
     def _compiled(self) -> Iterator[tuple[Block, fem.Form]]:
-        whole, (permittivity, inverse_permeability) = self.domain.whole, self.domain.background
-        yield from self._blocks(
-            CURL, whole, ["E"], lambda u, v: maxwell.curl_curl(u[0], v[0], inverse_permeability)
+        whole, (stretch, inverse) = self.domain.whole, self.domain.stretch(self.domain.whole)
+        permittivity = (
+            fem.Constant(whole.mesh, np.complex128(self.domain.scene.background)) * stretch
         )
-        yield from self._blocks(
-            FIELD, whole, ["E"], lambda u, v: maxwell.displacement(u[0], v[0], permittivity)
+        # Only the PML is complex, and real forms compile and assemble faster.
+        on_field = functools.partial(self._blocks, names=["E"], real=False)
+        yield from on_field(
+            CURL, whole, integrand=lambda u, v: maxwell.curl_curl(u[0], v[0], inverse)
         )
+        yield from on_field(
+            FIELD, whole, integrand=lambda u, v: maxwell.displacement(u[0], v[0], permittivity)
+        )
+        for filling in self.domain.embedded:
+            mass = functools.partial(_mass, self.domain.stretch(filling.patch)[0])
+            yield from on_field(next(iter(filling.inertias)), filling.patch, integrand=mass)
         for filling, names in self.names.items():
             yield from self._blocks(
                 STATIC, filling.patch, ["E", *names], functools.partial(self._static, filling)
@@ -100,10 +108,9 @@ class Discretisation:
         return total + filling.medium.stiffness(filling.coefficients, u[1:], v[1:])
 
     def _blocks(
-        self, term: str, patch: Patch, names: list[str], integrand: Integrand
+        self, term: str, patch: Patch, names: list[str], integrand: Integrand, real: bool = True
     ) -> Iterator[tuple[Block, fem.Form]]:
-        # Only the PML is complex, and real forms compile and assemble faster.
-        real, spaces = patch is not self.domain.whole, [self.spaces[n].functions for n in names]
+        spaces = [self.spaces[n].functions for n in names]
         mixed = ufl.MixedFunctionSpace(*spaces)
         trial, test = (
             [self.vector(name, u, patch, real) for name, u in zip(names, arguments, strict=True)]
@@ -141,7 +148,9 @@ class Discretisation:
         for name, unknown in self._unknowns.items():
             space, edges = self.spaces[name], []
             if unknown.element == "flow":
-                sides = ["axis", *["plane"] * (sector.parity == 1), *["rim"] * unknown.walled]
+                # Only the current itself passes on into a local metal.
+                end = "wall" if any(name == names[0] for names in self.names.values()) else "rim"
+                sides = ["axis", *["plane"] * (sector.parity == 1), *[end] * unknown.walled]
                 edges = [space.patch.boundary[side] for side in sides]
             masks[name] = space.on_edges(edges)
         return masks

@@ -1,6 +1,7 @@
 """The distributed mesh, its submeshes, and coefficients at their quadrature points."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import basix
@@ -12,15 +13,14 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 from ...model.media.medium import Inertia, Medium, Points
-from ...model.meridian import EDGES, MeridianMesh
+from ...model.meridian import EDGES, PML, MeridianMesh
 from ...model.scene import Scene
 from ...parallel import Comm, everywhere
 from ...units import Array
-from ..mesh import pml
 from ..mesh.layout import Layout
 
 
-@dataclass
+@dataclass(eq=False)
 class Patch:
     """A DOLFINx mesh over the cells of `meridian` that are `included`."""
 
@@ -31,6 +31,8 @@ class Patch:
     """The index in `meridian` of each cell on this rank."""
     quadrature_degree: int
     entity_maps: list[dolfinx.mesh.EntityMap] = field(default_factory=list)
+    open_rim: Callable[[Array], Array] | None = None
+    """Which of some edges, given by their ends, are no end of the medium: it goes on as a local one."""
     _spaces: dict[int, fem.FunctionSpace] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -70,7 +72,9 @@ class Patch:
         plane = (ends[..., 1] == 0).all(axis=1) & whole.mirror
         local = np.full(len(whole.cells), -1)
         local[self.cells] = np.arange(len(self.cells))
-        parts = {"axis": axis, "plane": plane, "rim": ~(axis | plane)}
+        rim = ~(axis | plane)
+        wall = rim & ~self.open_rim(ends) if self.open_rim else rim
+        parts = {"axis": axis, "plane": plane, "rim": rim, "wall": wall}
         here = local[cells] >= 0
         return {name: (local[cells[on & here]], edges[on & here]) for name, on in parts.items()}
 
@@ -92,8 +96,6 @@ class Filling:
             f"{number}.{i}": one for i, one in enumerate(medium.inertias())
         }
         """By the name of their term."""
-        first = medium.unknowns(False)[0]
-        self.walled = first.element == "flow" and first.walled
 
     @functools.cached_property
     def weights(self) -> dict[str, Array]:
@@ -116,7 +118,7 @@ class Filling:
 
 
 class Domain:
-    """`whole` carries E, and each of `fillings` one medium."""
+    """`whole` carries E, each of `fillings` a medium with unknowns, and each of `embedded` one without."""
 
     def __init__(self, comm: Comm, scene: Scene, layout: Layout) -> None:
         self.comm, self.scene, self.layout = comm, scene, layout
@@ -132,11 +134,15 @@ class Domain:
             mesh, meridian, np.ones(len(meridian.cells), bool), cells, 2 * self.degree + 2
         )
         self.fillings: list[Filling] = []
+        self.embedded: list[Filling] = []
+        self.outside_pml = meridian.regions != PML
         for number, (medium, owners) in enumerate(zip(scene.media, layout.owners, strict=True)):
             if (owners >= 0).any():
                 patch = self._patch(owners >= 0)
                 points = Points(patch.rho, patch.z, self.region_names(owners[patch.cells]))
-                self.fillings.append(Filling(number, medium, patch, points, comm))
+                (self.fillings if medium.unknowns(False) else self.embedded).append(
+                    Filling(number, medium, patch, points, comm)
+                )
 
     def region_names(self, owners: Array) -> Array:
         """At each quadrature point of cells with these owners."""
@@ -149,16 +155,21 @@ class Domain:
         mesh, entity_map, _, _ = dolfinx.mesh.create_submesh(whole.mesh, 2, chosen)
         parents = entity_map.sub_topology_to_topology(np.arange(len(chosen), dtype=np.int32), False)
         cells = whole.cells[parents]
-        return Patch(mesh, self.meridian, included, cells, whole.quadrature_degree, [entity_map])
+        degree, open_rim = whole.quadrature_degree, self._open_rim if self.scene.stack else None
+        return Patch(mesh, self.meridian, included, cells, degree, [entity_map], open_rim)
 
-    @functools.cached_property
-    def background(self) -> tuple[Expr, Expr]:
-        """The tensors ε and 1/μ of the background with its PML."""
-        whole, permittivity = self.whole, self.scene.background
-        s = pml.stretch(whole.rho, whole.z, pml.start_radius(self.meridian))
-        values = [permittivity * s.radial, permittivity * s.across, 1 / s.radial, 1 / s.across]
-        c = whole.coefficient(np.array(values))
-        outward = ufl.as_vector([whole.x[0], 0, whole.x[1]])
-        radial = ufl.outer(outward, outward) / ufl.dot(whole.x, whole.x)
-        across = ufl.Identity(3) - radial
-        return c[0] * radial + c[1] * across, c[2] * radial + c[3] * across
+    def _open_rim(self, ends: Array) -> Array:
+        assert self.scene.stack and self.layout.box
+        level = np.abs(ends[..., 1, None] - np.array(self.scene.stack.transparent_ends)) < 1e-6
+        return (ends[..., 0] > self.layout.box.width - 1e-6).all(axis=1) | level.all(axis=1).any(
+            axis=1
+        )
+
+    def stretch(self, patch: Patch) -> tuple[Expr, Expr]:
+        """The tensors ε/ε_b and 1/μ of the PML."""
+        c = patch.coefficient(np.vstack(self.layout.tensors(patch.rho, patch.z)))
+        first, second = (
+            ufl.as_matrix([[c[i], 0, c[i + 3]], [0, c[i + 1], 0], [c[i + 3], 0, c[i + 2]]])
+            for i in (0, 4)
+        )
+        return first, second

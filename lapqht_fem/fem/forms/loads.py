@@ -1,77 +1,82 @@
-"""Right-hand sides: the overlap of a given field with the polarisations of one sector."""
+"""Right-hand sides: the overlap of given fields with the unknowns of one sector."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
+from ...model.waves.waves import Site
 from ...units import Array
 from . import maxwell
 from .assembly import Discretisation, assemble_load
-from .domain import Filling
+from .domain import Filling, Patch
 from .operator import Operator
+from .sites import Sites, Target
 
-type Harmonic = Callable[[Array, Array, bool], Array]
-"""(ρ, z, whether ψ may be used) → the rows (ρ, φ, z, ψ) of a field's harmonic."""
+type Density = Callable[[Site], Array]
+"""A load's rows at the points of a site: four for each unknown there, or fewer if the rest are nil."""
 
 
 class LoadForms:
-    def __init__(self, discretisation: Discretisation) -> None:
-        self._discretisation = discretisation
-        self._names = {filling: names[0] for filling, names in discretisation.names.items()}
+    def __init__(self, discretisation: Discretisation, sites: Sites) -> None:
+        self._discretisation, self.sites = discretisation, sites
+        self._form = functools.cache(self._compile)
 
-    @functools.cached_property
-    def _forms(self) -> dict[Filling, tuple[fem.Function, fem.Form]]:
-        discretisation, compiled = self._discretisation, {}
+    def _compile(self, patch: Patch, name: str) -> tuple[fem.Function, fem.Form]:
+        discretisation = self._discretisation
         with discretisation.watch("forms"):
-            for filling, name in self._names.items():
-                patch, functions = filling.patch, discretisation.spaces[name].functions
-                field = patch.coefficient(np.zeros((4, len(patch.rho)), complex))
-                integrand = maxwell.drive(
-                    field, discretisation.vector(name, ufl.TestFunction(functions))
-                )
-                compiled[filling] = (
-                    field,
-                    discretisation.compile(integrand * patch.x[0] * patch.dx, patch),
-                )
-        return compiled
+            field = patch.coefficient(np.zeros((4, len(patch.rho)), complex))
+            test = discretisation.vector(
+                name, ufl.TestFunction(discretisation.spaces[name].functions)
+            )
+            integrand = maxwell.drive(field, test)
+            return field, discretisation.compile(integrand * patch.x[0] * patch.dx, patch)
 
-    def support(self, operator: Operator) -> Array:
-        """The local rows on which loads act. Load vectors hold only these."""
-        return np.r_[tuple(operator.slices[name] for name in self._names.values())]
+    def _add(self, load: Array, operator: Operator, filling: Filling | None, rows: Array) -> None:
+        """Rows at the quadrature points of a medium, or else of the whole mesh and acting on E."""
+        discretisation = self._discretisation
+        discretisation.select(operator.sector.m)
+        names = discretisation.names[filling] if filling else ["E"]
+        patch = filling.patch if filling else discretisation.domain.whole
+        for name, start in zip(names, range(0, len(rows), 4), strict=False):
+            own, (field, form) = rows[start : start + 4], self._form(patch, name)
+            patch.assign(field, np.pad(own, [(0, 4 - len(own)), (0, 0)]))
+            assembled = assemble_load(form, discretisation.spaces[name].owned)
+            load[operator.slices[name]] += operator.restrict(name, assembled)
+
+    def assemble(
+        self, operator: Operator, density: Density, targets: Sequence[Target] = ()
+    ) -> Array:
+        """This rank's rows. Without `targets`, the load acts on all matter."""
+        load = np.zeros(operator.local_size, complex)
+        for target in targets or self.sites.matter:
+            self._add(load, operator, target.filling, target.spread(density(target.site)))
+        return load
 
     def noise(self, operator: Operator, weights: dict[str, Array], seed: int) -> Array:
         """A load whose overlap with x has the mean square Σ weight · xᴴMx, over the terms M.
 
         It is a function of position alone, so it is the same on any number of ranks.
         """
-        wavenumbers = np.random.default_rng(seed).uniform(300, 1000, (len(self._names), 3, 2))
+        domain, load = self._discretisation.domain, np.zeros(operator.local_size, complex)
+        wavenumbers = np.random.default_rng(seed).uniform(
+            300, 1000, (len(domain.fillings) + 1, 3, 2)
+        )
 
-        def field(filling: Filling) -> Array:
-            patch, own = filling.patch, wavenumbers[list(self._names).index(filling)]
+        def rows(patch: Patch, variance: Array, own: Array) -> Array:
+            return np.sqrt(variance / patch.volumes) * np.exp(1j * (own @ [patch.rho, patch.z]))
+
+        for filling, own in zip(domain.fillings, wavenumbers, strict=False):
             variance = sum(weights[term] * values for term, values in filling.weights.items())
-            phases = np.exp(1j * (own @ [patch.rho, patch.z]))
-            return np.vstack([np.sqrt(variance / patch.volumes) * phases, 0 * patch.rho])
-
-        load = np.zeros(operator.local_size, complex)
-        load[self.support(operator)] = self._assemble(operator, field)
-        return load
-
-    def assemble(self, operator: Operator, harmonic: Harmonic) -> Array:
-        # −∇ψ can be integrated by parts only for a fluid, whose normal current vanishes.
-        return self._assemble(operator, lambda f: harmonic(f.patch.rho, f.patch.z, f.walled))
-
-    def _assemble(self, operator: Operator, values: Callable[[Filling], Array]) -> Array:
-        self._discretisation.select(operator.sector.m)
-        parts = []
-        for filling, (field, form) in self._forms.items():
-            name = self._names[filling]
-            filling.patch.assign(field, values(filling))
-            parts.append(
-                operator.restrict(
-                    name, assemble_load(form, self._discretisation.spaces[name].owned)
-                )
+            self._add(load, operator, filling, rows(filling.patch, variance, own))
+        if domain.embedded:
+            variance = sum(
+                weights[t] * f.patch.included for f in domain.embedded for t in f.inertias
             )
-        return np.concatenate(parts)
+            variance = (variance * domain.outside_pml)[domain.whole.cells].repeat(
+                len(domain.whole.weights)
+            )
+            self._add(load, operator, None, rows(domain.whole, variance, wavenumbers[-1]))
+        return load

@@ -40,7 +40,9 @@ class Operator:
         self.discretisation, self.sector = discretisation, sector
         domain = discretisation.domain
         self.scene, self.comm, self.symmetric = domain.scene, domain.comm, discretisation.symmetric
-        self.inertias = {t: one for f in domain.fillings for t, one in f.inertias.items()}
+        self.inertias = {
+            t: one for f in domain.fillings + domain.embedded for t, one in f.inertias.items()
+        }
         """The terms that hold the media's dispersion and loss."""
         self.watch = discretisation.watch
         with self.watch("assembly"):
@@ -62,6 +64,8 @@ class Operator:
 
     def _quasistatic_limit(self) -> float:
         """Below this frequency, retardation changes nothing but the rounding of curl/k²."""
+        if self.scene.stack:
+            return 0.0
         light = max(abs(region.grain.light[0]) for region in self.scene.regions)
         index = light * LIGHT_SPEED / self.scene.spectrum.band[0]
         return float(
@@ -100,7 +104,7 @@ class Operator:
             empty = {n: scipy.sparse.csr_array((len(f), self.size)) for n, f in self._free.items()}
             return scipy.sparse.vstack(list((empty | parts).values()), format="csr")
 
-        return {term: stacked(rows.pop(term)) for term in self.names}
+        return {term: stacked(rows.pop(term, {})) for term in self.names}
 
     def _restricted(self, block: Sparse, row: str, numbering: Array) -> Sparse:
         """A block's free rows, with its free columns moved to their place in the whole system."""

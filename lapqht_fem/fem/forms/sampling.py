@@ -7,6 +7,7 @@ import ufl
 from dolfinx import fem
 
 from ...model import fields
+from ...model.backdrop import Backdrop
 from ...model.media.medium import Points
 from ...model.meridian import PML
 from ...model.sectors import Sector
@@ -21,14 +22,28 @@ _NO_ELECTRONS = -1e3
 
 
 class Sampler:
-    def __init__(self, domain: Domain) -> None:
+    def __init__(
+        self, domain: Domain, cells: Array | None = None, sharing: "Sampler | None" = None
+    ) -> None:
+        """Of some cells, or of all outside the PML."""
         self._domain = domain
-        self._expressions: dict[tuple[str, str], tuple[fem.Function, fem.Expression]] = {}
+        self._expressions: dict[tuple[str, str], tuple[fem.Function, fem.Expression]] = (
+            sharing._expressions if sharing else {}
+        )
         mesh, reference = domain.meridian, domain.whole.reference
-        self._cells = np.flatnonzero(mesh.regions != PML)
+        self._cells = np.flatnonzero(mesh.regions != PML) if cells is None else cells
         self._points, jacobians = mesh.map(reference, self._cells)
         self._volumes = self._points[0] * np.abs(jacobians) * domain.whole.weights
         self._terms = fields.monomials(reference, domain.degree)
+
+    def on_axis(self, low: float, high: float) -> "Sampler":
+        """Of only the cells that touch the axis between two heights."""
+        mesh = self._domain.meridian
+        rho, z = mesh.points[mesh.cells[:, :3]].transpose(2, 0, 1)
+        if mesh.mirror:
+            low, high = 0 if low * high < 0 else min(abs(low), abs(high)), max(abs(low), abs(high))
+        near = (rho.min(axis=1) == 0) & (z.max(axis=1) > low - 1e-3) & (z.min(axis=1) < high + 1e-3)
+        return Sampler(self._domain, np.flatnonzero(near), self)
 
     def _values(self, discretisation: Discretisation, name: str, unknowns: Array) -> Array:
         """One field at the quadrature points of all cells: (cells, components, points)."""
@@ -43,11 +58,14 @@ class Sampler:
         function, expression = self._expressions[discretisation.kind, name]
         function.x.array[: space.owned] = unknowns
         function.x.scatter_forward()
-        local = expression.eval(space.patch.mesh, np.arange(len(space.patch.cells), dtype=np.int32))
-        values = np.zeros((len(domain.meridian.cells), len(self._terms), 4), complex)
-        for cells, part in domain.comm.allgather((space.patch.cells, local)):
-            values[cells] = part.reshape(len(cells), *values.shape[1:])
-        return values[self._cells].transpose(0, 2, 1)
+        own = np.flatnonzero(np.isin(space.patch.cells, self._cells)).astype(np.int32)
+        local = expression.eval(space.patch.mesh, own) if own.size else np.zeros(0)
+        values = np.zeros((len(self._cells), len(self._terms), 4), complex)
+        for cells, part in domain.comm.allgather((space.patch.cells[own], local)):
+            values[np.searchsorted(self._cells, cells)] = part.reshape(
+                len(cells), *values.shape[1:]
+            )
+        return values.transpose(0, 2, 1)
 
     def _fit(self, values: Array, degree: int) -> Array:
         """Least squares with the weight ρ, which leaves P = (ρP)/ρ well behaved on the axis."""
@@ -66,7 +84,7 @@ class Sampler:
                 self._values(discretisation, name, operator.expand(name, solution))
                 for name in ["E", *(names[0] for names in discretisation.names.values())]
             )
-            matter = np.sum(polarisations, axis=0)
+            matter = sum(polarisations, np.zeros_like(field))
             vectors = self._fit(np.hstack([field[:, :3], matter[:, :3]]), degree)
             return np.hstack([vectors, self._fit(matter[:, 3:], degree - 1)]).astype(np.complex64)
 
@@ -78,17 +96,21 @@ class Sampler:
         return float(rough / whole)
 
     def fields(
-        self, omega: float, parts: dict[Sector, Array], source: Source | None
+        self,
+        omega: float,
+        parts: dict[Sector, Array],
+        source: Source | None,
+        backdrop: Backdrop | None,
     ) -> fields.Fields:
         domain, log = self._domain, np.full(self._volumes.shape, _NO_ELECTRONS)
         mesh, regions = domain.meridian, domain.meridian.regions[self._cells]
-        for filling in domain.fillings:
+        for filling in domain.fillings + domain.embedded:
             owners = domain.layout.owners[filling.number, self._cells]
             rho, z = self._points[:, owners >= 0].reshape(2, -1)
             own = filling.medium.log_electrons(
                 Points(rho, z, domain.region_names(owners[owners >= 0]))
             )
-            if own is not None:
+            if own is not None and own.size:
                 log[owners >= 0] = np.logaddexp(log[owners >= 0], own.reshape(-1, log.shape[1]))
         return fields.Fields(
             energy_ev=round(omega * HARTREE_EV, 12),
@@ -99,4 +121,5 @@ class Sampler:
             log_density=self._fit(log[:, None], self._domain.degree)[:, 0],
             source=source,
             background_permittivity=domain.scene.background,
+            backdrop=backdrop,
         )

@@ -37,7 +37,7 @@ def lay_out(sizing: Sizing) -> Layout:
         raise InputError(
             f'[geometry] mesh_unit = "{drawing.unit}" makes the particle {size:.3g} nm large'
         )
-    for focus in scene.source.foci:
+    for focus in scene.source_foci:
         _check_focus(
             complex(focus.real, abs(focus.imag)) if mesh.mirror else focus, regions, corners
         )

@@ -8,7 +8,9 @@ import numpy as np
 import shapely
 
 from ...errors import ComputationError, InputError
+from ...model.geometry.plane import Plane
 from ...units import Array
+from .box import Box
 from .sizing import Sizing, spaced
 from .surfaces import Surface
 
@@ -35,9 +37,12 @@ class Edges:
 
 
 class Layers:
-    def __init__(self, sizing: Sizing, mirror: bool) -> None:
+    def __init__(self, sizing: Sizing, mirror: bool, box: Box | None) -> None:
         self._sizing, self._scene, self.mirror = sizing, sizing.scene, mirror
-        contours = dict.fromkeys(solid.contour for _, solid in self._scene.solids)
+        contours = [
+            c.piece(box.width, c.centre - box.bottom) if box and isinstance(c, Plane) else c
+            for c in dict.fromkeys(solid.contour for _, solid in self._scene.solids)
+        ]
         every = [Surface(contour, sizing, mirror) for contour in contours]
         for surface in every:
             surface.neighbours = [other for other in every if other is not surface]
@@ -79,10 +84,14 @@ class Layers:
         parted = ((inside >= 0) != (outside >= 0)) | (
             np.isin(inside, own) & np.isin(outside, own) & (inside != outside)
         )
+        if surface.contour.endless:
+            bodies = (solid for region, solid in self._scene.solids if not region.grain.reach)
+            depths = [s.contour.distance(points) - s.outer for s in bodies if not s.contour.endless]
+            parted[0] |= np.min(depths, axis=0, initial=np.inf) > 0
         weights = 1 + np.random.default_rng(0).integers(1, 2**40, (2, len(inside)))
         return np.asarray(
             (present & parted.any(axis=0))
-            * (weights[0] @ (inside >= 0) + weights[1] @ (outside >= 0))
+            * (1 + weights[0] @ (inside >= 0) + weights[1] @ (outside >= 0))
         )
 
     def _layer_labels(self, surface: Surface, s: Array, level: Array) -> Array:

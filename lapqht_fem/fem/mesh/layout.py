@@ -1,14 +1,16 @@
 """A mesh, with the cells that each medium of a scene fills."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from ...model.geometry.places import in_substrate
 from ...model.meridian import AIR, MeridianMesh
 from ...model.scene import Scene
 from ...units import Array
 from . import pml
+from .box import Box
 from .sizing import Sizing
 
 
@@ -19,21 +21,33 @@ class Layout:
     """Shape (media, cells): the index of the region that puts the medium there, or −1."""
     area: float
     """What an efficiency divides by."""
+    box: Box | None = None
+    """Over a substrate. Otherwise the domain is a ball."""
 
     @property
     def reach(self) -> float:
-        """The radius of the ball that holds all matter."""
+        """The radius of the ball that holds all bodies."""
         nodes = self.mesh.points[self.mesh.cells[self.mesh.regions < AIR]]
-        return float(np.linalg.norm(nodes, axis=-1).max())
+        return float(np.linalg.norm(nodes, axis=-1).max(initial=0))
 
     def names(self, scene: Scene) -> list[str]:
-        """Of the regions that have cells."""
-        present = np.unique(self.owners[self.owners >= 0])
-        return list(dict.fromkeys(scene.regions[index].name for index in present))
+        """Of the bodies' regions that have cells."""
+        present = (scene.regions[index] for index in np.unique(self.owners[self.owners >= 0]))
+        return list(dict.fromkeys(r.name for r in present if not in_substrate(r.place)))
+
+    def tensors(self, rho: Array, z: Array) -> tuple[Array, Array]:
+        """ε/ε_b and 1/μ of the PML, as (ρρ, φφ, zz, ρz)."""
+        return (
+            self.box.tensors(rho, z)
+            if self.box
+            else pml.tensors(rho, z, pml.start_radius(self.mesh))
+        )
 
     def with_deep_pml(self, sizing: Sizing) -> Self:
-        mesh = pml.deepen(self.mesh, sizing.wavenumbers[0], sizing.ring_width)
-        added = len(mesh.cells) - len(self.mesh.cells)
-        return type(self)(
-            mesh, np.pad(self.owners, [(0, 0), (0, added)], constant_values=-1), self.area
-        )
+        if self.box:
+            mesh = self.box.deepen(self.mesh, sizing)
+            added = self.box.owners(sizing.scene, mesh, len(self.mesh.cells))
+        else:
+            mesh = pml.deepen(self.mesh, sizing.wavenumbers[0], sizing.ring_width)
+            added = np.full((len(self.owners), len(mesh.cells) - len(self.mesh.cells)), -1)
+        return replace(self, mesh=mesh, owners=np.hstack([self.owners, added]))

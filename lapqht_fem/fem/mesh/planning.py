@@ -7,16 +7,20 @@ import numpy as np
 import shapely
 
 from ...errors import InputError
-from ...model.meridian import AIR, CORE, INNER, PML, MeridianMesh
+from ...model.geometry.places import in_substrate
+from ...model.meridian import AIR, CORE, INNER, PML, SUBSTRATE, MeridianMesh
 from ...model.scene import Scene
 from ...units import Array
 from .bending import bend
+from .box import Box
 from .drawings import lay_out
 from .gmsh_session import in_gmsh
 from .layers import Layers
 from .layout import Layout
 from .meshing import Sketch, triangulate
+from .rims import BallRim, BoxRim
 from .sizing import Sizing
+from .surfaces import Surface
 
 MAX_UNKNOWNS = 3_000_000
 
@@ -40,7 +44,7 @@ class MeshPlan:
 
 def _cost(scene: Scene, cells: int, filled: Array) -> Cost:
     """Of the largest system, from the number of cells in all and in each medium."""
-    driven = scene.source.last_harmonic is None or bool(scene.source.sectors(1, False))
+    driven = scene.last_harmonic is None or bool(scene.sectors(1, False))
     k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
     each = {
         "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
@@ -71,23 +75,17 @@ class _Layered:
     def __init__(self, sizing: Sizing) -> None:
         self._sizing, self._scene = sizing, sizing.scene
         assert self._scene.structure
-        self._area, mirror = self._scene.structure.area, self._scene.structure.symmetric
-        self._layers = Layers(sizing, mirror)
-        surfaces = self._layers.surfaces
-        self._start = sizing.pml_start(
-            max(np.abs(s.contour.points).max() + s.levels[-1] for s in surfaces)
-        )
-        sweep = np.pi / 2 if mirror else np.pi
-        step = min(0.4 * sizing.scale, sizing.air_size / self._start, 0.5)
-        angles = np.linspace(0, sweep, int(np.ceil(sweep / step)) + 1)
-        self._circle = (np.sin(angles) + 1j * np.cos(angles)).round(15)
+        self._area, structure = self._scene.structure.area, self._scene.structure
+        self._box = Box.around(sizing) if self._scene.stack else None
+        self._layers = layers = Layers(sizing, not self._box and structure.symmetric, self._box)
+        self._rim = BoxRim(sizing, layers, self._box) if self._box else BallRim(sizing, layers)
 
     def cell_counts(self) -> tuple[int, Array]:
         """Two cells lie under each edge, and a rough count stands for the air and the PML."""
-        edges, sectors = self._layers.edges, len(self._circle) - 1
+        edges = self._layers.edges
         normals = 1j * np.diff(edges.ends)[:, 0] / np.abs(np.diff(edges.ends))[:, 0]
         under = edges.middles - 0.3 * edges.spacing * normals
-        exterior = 6 * int(edges.outermost.sum()) + 30 * sectors + sectors**2
+        exterior = 6 * int(edges.outermost.sum()) + self._rim.cell_count
         return 2 * len(under) + exterior, 2 * (self._owners(under, under[:, None]) >= 0).sum(axis=1)
 
     def _owners(self, centres: Array, corners: Array) -> Array:
@@ -103,26 +101,23 @@ class _Layered:
                 low, high = surfaces[solid.contour].tail_ends(solid, region.grain)
                 levels, row = solid.contour.distance(corners), scene.media.index(region.medium)
                 slack = 0.35 * self._sizing.scale * region.grain.layer
-                covered[row] |= (levels > low - slack) & (levels < high + slack)
+                spared = np.any([s.distance(centres) < 0 for s in region.except_in], axis=0)
+                covered[row] |= (
+                    (levels > low - slack) & (levels < high + slack) & ~spared[..., None]
+                )
                 owners[row, (depth := solid.distance(centres)) < nearest[row]] = index
                 nearest[row] = np.minimum(nearest[row], depth)
         return np.where(np.isfinite(nearest) & ~covered.all(axis=2), -1, owners)
 
     def _sketch(self) -> Sketch:
-        sizing, layers, start = self._sizing, self._layers, self._start
-        edges, inner = layers.edges, start * self._circle
-        outlines = [(s.contour.points, s.levels[-1]) for s in layers.surfaces]
-        layered = [
-            shapely.Polygon(np.c_[p.real, p.imag]).buffer(0.999 * reach, 64)
-            for p, reach in outlines
-        ]
+        sizing, layers, edges = self._sizing, self._layers, self._layers.edges
         return Sketch(
-            edges=np.vstack([edges.ends, np.column_stack([inner[:-1], inner[1:]])]),
-            rim=(start + sizing.ring_width(start, start)) * self._circle,
+            edges=self._rim.edges,
+            rim=self._rim.nodes,
             boundary_nodes=self._boundary_nodes(),
             mirror=layers.mirror,
-            layered=shapely.union_all(layered),
-            pml_start=start,
+            layered=shapely.union_all([_zone(surface) for surface in layers.surfaces]),
+            pml_start=self._rim.pml_start,
             fronts=edges.ends[edges.outermost if edges.outermost.any() else edges.interface],
             growth=0.45 * min(sizing.scale, 1.5),
             largest=sizing.air_size,
@@ -145,8 +140,21 @@ class _Layered:
         rho, z = mesh.map(np.full((1, 2), 1 / 3), np.arange(len(cells)))[0][..., 0]
         corners = points[cells] @ [1, 1j]
         owners, regions = self._owners(rho + 1j * z, corners), mesh.regions.copy()
-        sharp = np.array([not region.grain.reach for region in self._scene.regions] + [False])
-        regions[(owners >= 0).any(axis=0)] = INNER
-        regions[sharp[owners].any(axis=0)] = CORE
-        regions[np.abs(corners).max(axis=1) > self._start * (1 + 1e-9)] = PML
-        return Layout(replace(mesh, regions=regions), owners, self._area)
+        kinds = [
+            SUBSTRATE if in_substrate(region.place) else INNER if region.grain.reach else CORE
+            for region in self._scene.regions
+        ]
+        for kind in (SUBSTRATE, INNER, CORE):
+            regions[(np.array([*kinds, AIR])[owners] == kind).any(axis=0)] = kind
+        regions[np.abs(corners).max(axis=1) > self._rim.pml_start * (1 + 1e-9)] = PML
+        return Layout(replace(mesh, regions=regions), owners, self._area, self._box)
+
+
+def _zone(surface: Surface) -> shapely.Geometry:
+    """What its layers cover."""
+    contour, (low, *_, high) = surface.contour, surface.levels
+    if contour.endless:
+        return shapely.box(
+            -1, contour.centre + low - 1, contour.length + 1, contour.centre + 0.999 * high
+        )
+    return shapely.Polygon(np.c_[contour.points.real, contour.points.imag]).buffer(0.999 * high, 64)

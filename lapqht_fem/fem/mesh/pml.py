@@ -5,14 +5,13 @@ thick and graded instead: short waves die in its first rings and long waves in i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...model.meridian import EDGES, PML, MeridianMesh
 from ...units import Array
 
-_ONE_WAY_ATTENUATION = 6.0
+ONE_WAY_ATTENUATION = 6.0
 
 
 def depth(r: Array | float, start: float) -> Array:
@@ -20,18 +19,19 @@ def depth(r: Array | float, start: float) -> Array:
     return np.maximum(r - start, 0) ** 2 / r
 
 
-@dataclass(frozen=True)
-class Stretch:
-    """The uniaxial medium that stands for the stretch: ε/ε_b = μ = diag(radial, across, across)."""
-
-    radial: Array
-    across: Array
+def slope(r: Array, start: float) -> Array:
+    """dr̃/dr."""
+    return 1 + 1j * np.maximum(1 - (start / r) ** 2, 0)
 
 
-def stretch(rho: Array, z: Array, start: float) -> Stretch:
+def tensors(rho: Array, z: Array, start: float) -> tuple[Array, Array]:
+    """The medium that stands for the stretch: ε/ε_b = μ, and its inverse, as (ρρ, φφ, zz, ρz)."""
     r = np.hypot(rho, z)
-    slope = 1 + 1j * np.maximum(1 - (start / r) ** 2, 0)
-    return Stretch((1 + 1j * depth(r, start) / r) ** 2 / slope, slope)
+    across = slope(r, start)
+    radial = (1 + 1j * depth(r, start) / r) ** 2 / across
+    outward = np.array([rho * rho, 0 * r, z * z, rho * z]) / r**2
+    rest = np.array([[1], [1], [1], [0]]) - outward
+    return radial * outward + across * rest, outward / radial + rest / across
 
 
 def start_radius(mesh: MeridianMesh) -> float:
@@ -46,7 +46,7 @@ def deepen(
     rim, rim_middles = _rim(mesh)
     radius = float(np.linalg.norm(mesh.points[rim[0]]))
     directions, count = mesh.points[rim] / radius, len(mesh.points)
-    while lowest_k * depth(radius, start) < _ONE_WAY_ATTENUATION:
+    while lowest_k * depth(radius, start) < ONE_WAY_ATTENUATION:
         radius += ring_width(radius, start)
         ring = count + np.arange(len(rim))
         cells += [np.c_[rim[:-1], rim[1:], ring[1:]], np.c_[rim[:-1], ring[1:], ring[:-1]]]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.media.medium import Grain
 from ...model.scene import Scene
+from ...model.sources.source import Track
 from ...units import Array
 from . import pml
 
@@ -44,9 +45,24 @@ class Sizing:
 
     def _wave_size(self, wavenumbers: Array, depth: Array) -> Array:
         """A fixed phase per cell, relaxed as far as the wave has decayed at this depth."""
-        decay = np.multiply.outer(depth, np.abs(wavenumbers.imag))
-        relief = np.exp(np.minimum(decay / (self.scene.accuracy.degree + 1), 20))
-        return self.scale * _WAVE_PHASE * (relief / np.maximum(np.abs(wavenumbers), 1e-12)).min(-1)
+        return self.phase_size(
+            np.abs(wavenumbers), np.multiply.outer(depth, np.abs(wavenumbers.imag))
+        )
+
+    def phase_size(self, wavenumbers: Array, attenuation: Array) -> Array:
+        relief = np.exp(np.minimum(attenuation / (self.scene.accuracy.degree + 1), 20))
+        return self.scale * _WAVE_PHASE * (relief / np.maximum(wavenumbers, 1e-12)).min(-1)
+
+    @functools.cached_property
+    def guided(self) -> Array:
+        """The wavenumbers of a substrate's surface plasmons and guided modes, over the band."""
+        stack, omegas = self.scene.stack, np.unique(np.geomspace(*self.scene.spectrum.band, 24))
+        assert stack
+        return np.concatenate([stack.guided_wavenumbers(omega) for omega in omegas.tolist()]) + 0j
+
+    def guided_arc(self, distance: Array) -> Array:
+        """The longest cell along a substrate that they allow, so far from where they start."""
+        return self._wave_size(np.append(self.guided, 0), distance) / 1.5
 
     @property
     def air_size(self) -> float:
@@ -81,13 +97,22 @@ class Sizing:
 
     def wave_arc(self, grain: Grain) -> float:
         """The longest cell along a surface that light allows."""
-        light = np.abs(grain.light.real).max()
+        # Light that dies within a wavelength varies along the surface only as the field outside does.
+        light = np.sqrt(max((grain.light**2).real.max(), 0))
         return min(self.air_size, self.scale * _WAVE_PHASE / 2 / max(light, 1e-12))
 
     def gap_arc(self, radius: Array, width: Array, slope: Array) -> Array:
         """The same beside a neighbour, across a gap that opens at the rate `slope`."""
         opening = 0.6 * width / np.maximum(np.abs(slope), 1e-9)
         return self.arc_scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
+
+    def track_size(self, track: Track, distance: Array) -> Array:
+        """The same, and the size of any cell, at some distance from a beam."""
+        near = np.maximum(0.45 * distance, max(0.55 * track.radius, _FOCUS_CELL_BOHR))
+        wavenumber = track.slowness * self.scene.spectrum.band[1]
+        return np.minimum(
+            self.scale * near, self._wave_size(np.array([1j * wavenumber]), distance) / 2
+        )
 
     def focus_arc(self, separation: Array, in_tail: bool) -> Array:
         """The same near a point source, with its separation from the nearest matter."""

@@ -18,6 +18,7 @@ from .sizing import Sizing, spaced
 _LARGEST_SAG = 0.75
 _GROWTH = 0.3
 _TAILS_FIRST = 1e6
+_BLUNTEST_CONTACT = 20.0
 
 
 class Surface:
@@ -31,12 +32,19 @@ class Surface:
         sharp = [s for r, own in solids if not r.grain.reach for s in (own, *r.except_in)]
         self.faces = sorted({face for s in sharp if s.contour == contour for face in s.faces})
         """The levels at which a medium ends sharply."""
+        if contour.endless and (stack := sizing.scene.stack):
+            # Also where only the density of a fluid changes, since a dipole's load does.
+            tops = (slab.top - contour.centre for slab in stack.slabs[:-1])
+            self.faces += [t for t in tops if not any(abs(t - face) < 0.1 for face in self.faces)]
+            self.faces.sort()
         self.whole = Solid(contour, outer=max(solid.outer for solid, _ in self._parts))
         self.neighbours: list[Surface] = []
         """With their mirror images. To be set before anything is read."""
         self._foci = [
-            f.conjugate() if mirror and f.imag < 0 else f for f in sizing.scene.source.foci
+            f.conjugate() if mirror and f.imag < 0 else f for f in sizing.scene.source_foci
         ]
+        self._tracks = [track for source in sizing.scene.sources for track in source.tracks]
+        self._tracks += [t._replace(place=t.place.conjugate()) for t in self._tracks if mirror]
 
     @functools.cached_property
     def _gaps(self) -> list[float]:
@@ -56,7 +64,16 @@ class Surface:
         for focus, (solid, grain) in itertools.product(self._focus_levels(), self.tails):
             if solid.beyond(focus) < grain.reach + sizing.scale * grain.layer * grain.tail:
                 sizes.append(sizing.focus_layer(np.abs(level - focus)))
+        sizes.append(np.where(level < self.whole.outer, self._pierced_size, np.inf))
         return np.asarray(np.min(sizes, axis=0))
+
+    @functools.cached_property
+    def _pierced_size(self) -> float:
+        """Of every cell in a body that a beam passes through."""
+        inside = (track for track in self._tracks if track.length_in(self.whole))
+        return min(
+            (float(self._sizing.track_size(t, np.zeros(1))[0]) for t in inside), default=np.inf
+        )
 
     def claim(self, level: Array) -> tuple[Array, Array]:
         """Of two surfaces, the one with the lower claim lays out a point. Also its rate per bohr.
@@ -106,12 +123,12 @@ class Surface:
                 for r in self._ridges
                 if abs(r - high) < 0.3 * self.thickness(r)
             )
-        breaks = [*self.faces, high]
+        breaks = [*self.faces, high, *[low] * self.contour.endless]
         wanted = [
             *margins,
             *(r + s * self.thickness(r) / 2 for r in (low, *self._ridges) for s in (-1, 1)),
         ]
-        wanted += self._focus_levels()
+        wanted += self._focus_levels() * bool(self.tails or not self.contour.endless)
         wanted += [
             face + s * grain.skin
             for solid, grain in self.tails
@@ -122,7 +139,8 @@ class Surface:
                 breaks.append(float(level))
         levels = list(breaks)
         for start, stop in itertools.pairwise(sorted(breaks)):
-            samples = np.linspace(start, stop, 200)
+            # Crowded at both ends, where the layers may be thinner by many orders.
+            samples = start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, 300)) ** 2
             for level in spaced(samples, self.thickness(samples))[1:-1]:
                 if all(abs(level - ridge) > 0.3 * self.thickness(level) for ridge in self._ridges):
                     levels.append(level)
@@ -163,17 +181,33 @@ class Surface:
             radii, 4 * (contour.thickness(s) + max(outer, 0)) + 1e-3 * contour.length
         )
         sizes = np.minimum(sizes, min(sizing.wave_arc(grain) for _, grain in self._parts) / stretch)
+        if contour.endless:
+            sizes = np.minimum(sizes, sizing.guided_arc(np.maximum(s - self._sources_end, 0)))
+        for track in self._tracks:
+            sizes = np.minimum(
+                sizes, sizing.track_size(track, track.distance(contour.at(s, outer))) / stretch
+            )
+        sizes = np.minimum(sizes, self._pierced_size)
         for other, gap in zip(self.neighbours, self._gaps, strict=True):
             if gap < 4 * (contour.width + outer):
                 sizes = np.minimum(sizes, self._beside(other, gap, radii) / stretch)
         matter = max(solid.outer + grain.reach for solid, grain in self._parts)
         for focus, level in zip(self._foci, self._focus_levels(), strict=True):
             innermost = min(solid.inner - grain.reach for solid, grain in self._parts)
-            nearest = contour.at(s, float(np.clip(level, innermost, matter)))
+            nearest, within = float(np.clip(level, innermost, matter)), innermost < level < matter
+            if contour.endless and not any(t.beyond(level) < g.reach for t, g in self.tails):
+                ends = [solid.outer + grain.reach for solid, grain in self.tails]
+                nearest, within = min([*self.faces, *ends], key=lambda f: abs(f - level)), False
             sizes = np.minimum(
-                sizes, sizing.focus_arc(np.abs(nearest - focus), innermost < level < matter)
+                sizes, sizing.focus_arc(np.abs(contour.at(s, nearest) - focus), within)
             )
         return sizes
+
+    @property
+    def _sources_end(self) -> float:
+        """The ρ beyond which nothing launches a wave along a substrate."""
+        widths = [other.contour.width + other.whole.outer for other in self.neighbours]
+        return max([*widths, *(focus.real for focus in self._foci)])
 
     def _beside(self, other: "Surface", narrowest: float, radii: Array) -> Array:
         s, outer = self._samples, self.whole.outer
@@ -186,9 +220,15 @@ class Surface:
         ]
         radius, tail = 2 / (bends[0] + bends[1]), max((g.tail for _, g in self.tails), default=0)
         width = np.abs(gap) + (tail or 0.01 * radius * (narrowest < 0))
+        if (stack := self._sizing.scene.stack) and (self.contour.endless or other.contour.endless):
+            # A dielectric under a body holds no gap plasmon, but a metal beneath it does.
+            spacer = stack.top - max(stack.mirrors, default=-np.inf)
+            blunt = np.maximum(0.01 * radius, np.minimum(radius, _BLUNTEST_CONTACT) / 2)
+            width = np.maximum(width, np.abs(gap) + np.minimum(blunt, spacer))
         slope = np.gradient(gap, s) / self._stretch(outer)
-        # Without a tail's thin layers, only short cells give the field at a point of the axis.
-        radius = radius if tail else 0.3 * radius
+        if not tail:
+            # Without a tail's thin layers, only short cells give the field at a point of the axis.
+            radius = radius * np.minimum(0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1)
         return np.maximum(self._sizing.gap_arc(radius, width, slope), self._thinnest_tail)
 
     @functools.cached_property
@@ -202,14 +242,19 @@ class Surface:
         thinnest = min(thinnest, *(2 * self.spacings[np.isin(self.levels, self.faces)]), np.inf)
         radii = 1 / np.maximum(np.abs(self._curvatures), 1e-12)
         limits = np.sqrt(8 * _LARGEST_SAG * thinnest * radii / self._stretch(self.whole.outer))
+        if self.contour.endless:
+            limits[:] = np.inf
         for face, other in itertools.product(self.faces, self.neighbours):
-            if other.tails and not self.in_tail(np.array(face)):
+            if other.tails and (self.contour.endless or not self.in_tail(np.array(face))):
                 levels = other.contour.distance(self.contour.at(self._samples, face))
                 layer, slope = other._thinnest_tail, np.abs(np.gradient(levels, self._samples))
                 crossing = np.minimum(
                     1.3 * layer / np.maximum(slope, 1e-9), np.sqrt(2 * layer * radii)
                 )
-                limits = np.minimum(limits, np.where(other.in_tail(levels), crossing, np.inf))
+                theirs = other.in_tail(levels) & (
+                    other.claim(levels)[0] < self.claim(np.array(face))[0]
+                )
+                limits = np.minimum(limits, np.where(theirs, crossing, np.inf))
         return np.asarray(limits)
 
     @functools.cached_property

@@ -1,9 +1,11 @@
 """The direct sweep: one factorisation for each frequency."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...units import Array
-from ..forms.operator import multiply
+from ..forms.operator import Operator, multiply
 from .factorisation import Factorisation
 from .observables import Observables
 
@@ -11,36 +13,34 @@ from .observables import Observables
 class DirectSweep:
     error_estimate = 0.0
 
-    def __init__(self, observables: Observables) -> None:
-        self.observables, self._operator = observables, observables.operator
-        self._factors = Factorisation(self._operator)
-        self._latest: tuple[float, Array, Array] | None = None
+    def __init__(self, operator: Operator, observables: Callable[[Array], Observables]) -> None:
+        """`observables` makes them for some frequencies."""
+        self.operator, self._make, self._factors = operator, observables, Factorisation(operator)
+        self._latest: tuple[float, Observables, Array] | None = None
 
     def response(self, omegas: Array, others: Array) -> Array:
         """The columns of `Observables.evaluate`. `others` matters only to the reduced sweep."""
-        operator, rows = self._operator, []
+        operator, rows = self.operator, []
         for omega in omegas[:, None]:
-            x, overlaps = self._solve(float(omega[0]))
-            whole = operator.gather(x)
-            norms = {
-                term: operator.total(np.vdot(x, multiply(operator.terms[term], whole)).real[None])
-                for term in operator.inertias
-            }
-            rows.append(self.observables.evaluate(omega, overlaps[None], norms))
+            observables, x = self.solution(float(omega[0]), others)
+            whole, norms = operator.gather(np.ascontiguousarray(x.T)), {}
+            for term in operator.inertias:
+                products = x.conj().T * multiply(operator.terms[term], whole)
+                norms[term] = operator.total(products.sum(axis=0).real[None])
+            rows.append(observables.evaluate(omega, observables.probe(x)[None], norms))
         return np.vstack(rows)
 
-    def solution(self, omega: float, others: Array) -> Array:
-        """This rank's unknowns."""
-        return self._solve(omega)[0]
-
-    def _solve(self, omega: float) -> tuple[Array, Array]:
+    def solution(self, omega: float, others: Array) -> tuple[Observables, Array]:
+        """With this rank's unknowns, one row for each source."""
         if self._latest is None or self._latest[0] != omega:
-            support, loads = self.observables.support, self.observables.loads(omega)
-            right = np.zeros(self._operator.local_size, complex)
-            right[support] = loads[0]
+            observables = self._make(np.array([omega]))
             self._factors.factorise(omega)
-            x = self._factors.solve(right, verify=True)
-            self._latest = omega, x, self._operator.total(loads[1:] @ x[support])
+            loads = observables.right_hand_sides(omega)
+            self._latest = (
+                omega,
+                observables,
+                np.array([self._factors.solve(b, True) for b in loads]),
+            )
         return self._latest[1:]
 
     def release(self) -> None:

@@ -165,8 +165,10 @@ class ModeFinder:
         if sector.m > 1:
             return 0.0
         wave = PlaneWave(angle_deg=0 if sector.m else 90)
-        load = self._loads.assemble(operator, lambda rho, z, _: wave.harmonic(sector, 0, rho, z))
-        moment = operator.total(load @ x[self._loads.support(operator)])
+        load = self._loads.assemble(
+            operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z)
+        )
+        moment = operator.total(load @ x)
         step = 1e-5j * abs(omega)
         slope = (
             (self._factor(omega + step) - self._factor(omega - step)) / (2 * step) @ self._forms(x)

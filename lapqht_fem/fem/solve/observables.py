@@ -1,153 +1,171 @@
 """What a solution is measured by, and how the measurements become cross-sections and rates.
 
-Every observable comes from the Joule integral or from overlaps of the polarisation with known
-fields, so a reduced model can evaluate it without rebuilding the solution.
+Every observable comes from the Joule integral or from overlaps of the solution with known loads, so a
+reduced model can evaluate it without rebuilding the solution. Arrays begin with the axes
+(frequencies, sources).
 """
 
 import functools
 
 import numpy as np
 
-from ...model.sources.plane_wave import PlaneWave
-from ...model.sources.source import Source
+from ...model.scene import Scene
+from ...model.waves.open_space import OpenSpace
+from ...model.waves.over_stack import OverStack
+from ...model.waves.waves import Site, padded
 from ...units import LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
+from .load_basis import LoadBasis
 
-ABSORPTION, SCATTERING, REACTION, CHARGE, CHARGE_MOMENT, FIRST_REGION = range(6)
+ABSORPTION, SCATTERING, DOWN, COLLECTED, REACTION, CHARGE, CHARGE_MOMENT, FIRST_REGION = range(8)
 """The columns of `Observables.evaluate`. Each adds up over the sectors.
 
-The first three are those of a source's `Totals`. The next two are the denominator and numerator of
+The first five are those of a source's `Totals`. The next two are the denominator and numerator of
 a sphere's Feibelman d. The absorption of each region follows.
 """
 
+type Surroundings = OpenSpace | OverStack
+
 
 class Observables:
-    def __init__(self, operator: Operator, forms: LoadForms) -> None:
-        self.operator, self.forms = operator, forms
-        self.support = forms.support(operator)
-        self._scene, sector, layout = (
+    def __init__(
+        self, operator: Operator, forms: LoadForms, around: Surroundings, omegas: Array
+    ) -> None:
+        """For any frequency between the least and the greatest of `omegas`."""
+        self.operator, self.forms, self._around, self._scene = (
+            operator,
+            forms,
+            around,
             operator.scene,
-            operator.sector,
-            operator.discretisation.domain.layout,
         )
-        self._source, self._index, self._regions = (
-            self._scene.source,
-            self._scene.index,
-            layout.names(self._scene),
-        )
-        reach = layout.reach + max(map(abs, self._source.foci), default=0)
-        self.phase_per_omega = self._index * reach / LIGHT_SPEED
-        self.angles, self._angle_weights = self._far_field_rule()
-        self.polarizations = "ps" if sector.m else "s" if sector.azimuthal_only else "p"
-        self._waves = [
-            PlaneWave(angle_deg=np.degrees(angle), polarization=polarization)
-            for polarization in self.polarizations
-            for angle in self.angles
+        self._regions = operator.discretisation.domain.layout.names(self._scene)
+        self._detectors = around.detectors(operator.sector)
+        self.drives = LoadBasis(forms, operator, around.drives, omegas)
+        self._far = LoadBasis(forms, operator, self._detectors, omegas)
+        self._own: dict[float, Array] = {}
+        # By reciprocity, an emitter's own load also measures the field that returns to it.
+        self._returning = (lambda load: load) if self._scene.source.bare_rate else np.conj
+        charges = self._charge_probes()
+        self._probes = [
+            (self.drives.support, self._returning(self.drives.vectors)),
+            (self._far.support, self._far.vectors),
+            (np.flatnonzero(charges.any(axis=0)), charges[:, charges.any(axis=0)]),
         ]
-        self._charge_probes = self._make_charge_probes()
+        self._cuts = np.cumsum([len(vectors) for _, vectors in self._probes[:2]])
+        with operator.watch("loads"):
+            self._lifted_far = self._far.overlaps_with_liftings(self.drives)
+            self._lifted_reaction = np.zeros((len(self.drives.vectors),) * 2)
+            if self._scene.source.bare_rate:
+                self._lifted_reaction = self.drives.overlaps_with_liftings(self.drives)
 
-    def _far_field_rule(self) -> tuple[Array, Array]:
-        """Gauss points in cos θ, exact for the multipoles that a source of this size radiates."""
-        sector, phase = (
-            self.operator.sector,
-            self.phase_per_omega * self._scene.spectrum.band[1],
-        )
-        multipoles = int(np.ceil(phase + 2.5 * np.cbrt(phase) + 1.5))
-        if sector.m > multipoles:
-            return np.zeros(0), np.zeros(0)
-        cosines, weights = np.polynomial.legendre.leggauss(2 * (multipoles // 2 + 1))
-        upper = cosines > (0 if sector.parity else -1)
-        return np.arccos(cosines[upper]), weights[upper] * (2 if sector.parity else 1)
+    def _charge_probes(self) -> Array:
+        """∫ n₁ (ê·r̂) and ∫ n₁ (ê·r̂)(r − R), for a uniform field ê along the sector's own axis."""
+        scene, sector = self._scene, self.operator.sector
+        fluids = [region.medium for region, _ in scene.solids if region.medium.unknowns(False)]
+        edges = [
+            s.top
+            for r, s in scene.solids
+            if r.medium in fluids and r.medium.unknowns(False)[0].walled
+        ]
+        if scene.source.uniform_field is None or not (edges and scene.spherical) or sector.m > 1:
+            return np.zeros((0, self.operator.local_size))
 
-    def _make_charge_probes(self) -> list[Array]:
-        """∫ n₁ (ê·r̂) and ∫ n₁ (ê·r̂)(r − R): the dipolar part of a sphere's induced charge."""
-        scene, sector, field = self._scene, self.operator.sector, self._source.uniform_field
-        edges = [s.top for region, s in scene.solids if region.medium.unknowns(False)[0].walled]
-        if field is None or not (edges and scene.structure and scene.structure.spherical):
-            return []
-        (x, y, along_axis), radius = field, max(edges)
+        def density(power: int, site: Site) -> Array:
+            def rows(height: Array) -> Array:
+                r = np.hypot(site.rho, height)
+                angular = (site.rho if sector.m else height) / r
+                return np.outer([0, 0, 0, site.flows], angular * (r - max(edges)) ** power)
 
-        def probe(power: int) -> Array:
-            def harmonic(rho: Array, z: Array, fluid: bool) -> Array:
-                def rows(height: Array) -> Array:
-                    r = np.hypot(rho, height)
-                    angular = along_axis * height * (sector.m == 0) + (x + y) * rho * (
-                        sector.m == 1
-                    )
-                    return np.outer([0, 0, 0, fluid], angular / r * (r - radius) ** power)
+            return sector.project(rows, site.z)
 
-                return sector.project(rows, z)
-
-            return self.forms.assemble(self.operator, harmonic)
-
-        return [probe(0), probe(1)]
-
-    def _drive(self, k: float) -> Array:
-        sector, background = self.operator.sector, self._scene.background
-        return self.forms.assemble(
-            self.operator, lambda *at: self._source.incident(sector, k, background, *at)
+        return np.array(
+            [self.forms.assemble(self.operator, functools.partial(density, n)) for n in (0, 1)]
         )
 
-    def _plane_wave(self, wave: PlaneWave, k: float) -> Array:
-        sector = self.operator.sector
-        return self.forms.assemble(
-            self.operator, lambda rho, z, _: wave.harmonic(sector, k, rho, z)
+    def probe(self, vectors: Array) -> Array:
+        """The overlaps of some rows of this rank's unknowns with all probes, along the last axis."""
+        parts = [vectors[:, support] @ probes.T for support, probes in self._probes]
+        return self.operator.total(np.hstack(parts).astype(complex))
+
+    def right_hand_sides(self, omega: float) -> Array:
+        """One row for each source."""
+        loads = np.zeros((len(self._scene.sources), self.operator.local_size), complex)
+        loads[:, self.drives.support] = (
+            self.drives.weights(np.array([omega]))[0] @ self.drives.vectors
         )
+        return loads
 
-    def loads(self, omega: float) -> Array:
-        """Rows: the right-hand side, then the probes whose overlaps `evaluate` needs."""
-        with self.operator.watch("loads"):
-            drive = self._drive(k := float(self._scene.wavenumber(omega)))
-            outgoing = [self._plane_wave(wave, k).conj() for wave in self._waves]
-            return np.array([drive, self._source.returning(drive), *outgoing, *self._charge_probes])
-
-    def far_field(self, omegas: Array, overlaps: Array) -> Array:
-        """f(θ) in E = f exp(ikr)/r, at `angles` for each of `polarizations` in turn."""
-        factor = (omegas / LIGHT_SPEED) ** 2 * self.operator.sector.weight
-        return factor[:, None] * overlaps[:, 1 : 1 + len(self._waves)]
+    def amplitudes(self, far: LoadBasis, omegas: Array, overlaps: Array, lifted: Array) -> Array:
+        """f in E = f exp(ikr)/r towards each detector, over k₀², from the overlaps with their loads."""
+        read = overlaps + self.drives.weights(omegas) @ lifted.T
+        weights = far.weights(omegas)[:, : max(map(far.count, omegas.tolist()))]
+        return self.operator.sector.weight * read @ weights.transpose(0, 2, 1)
 
     def evaluate(self, omegas: Array, overlaps: Array, norms: dict[str, Array]) -> Array:
-        """Shape (frequencies, columns), from the probes' overlaps and xᴴMx of each inertia."""
-        operator, sector, k0 = self.operator, self.operator.sector, omegas / LIGHT_SPEED
-        amplitudes, to_area = self.far_field(omegas, overlaps), 4 * np.pi * k0 / self._index
-        intensity = np.abs(amplitudes) ** 2 + 2 * (amplitudes * self._own_far_field(k0).conj()).real
-        columns = np.zeros((len(omegas), FIRST_REGION + len(self._regions)), complex)
+        """From the probes' overlaps and xᴴMx of each inertia."""
+        operator, sector, sources = self.operator, self.operator.sector, self._scene.sources
+        k0, index = omegas / LIGHT_SPEED, self._around.incident_index(omegas)
+        to_area, drives = (
+            (4 * np.pi * k0 / index * sector.weight)[:, None],
+            self.drives.weights(omegas),
+        )
+        returned, far, charges = np.split(overlaps, self._cuts, axis=2)
+        columns = np.zeros((len(omegas), len(sources), FIRST_REGION + len(self._regions)), complex)
         for term, loss in operator.losses(omegas).items():
             if (region := operator.inertias[term].region) in self._regions:
-                columns[:, FIRST_REGION + self._regions.index(region)] += (
-                    to_area * sector.weight * loss * norms[term]
-                )
-        columns[:, ABSORPTION] = columns[:, FIRST_REGION:].sum(axis=1)
-        weights = np.tile(self._angle_weights, len(self.polarizations))
-        columns[:, SCATTERING] = sector.azimuth_weight * intensity @ weights
-        columns[:, REACTION] = to_area * sector.weight * overlaps[:, 0]
-        if self._charge_probes:
-            columns[:, CHARGE:FIRST_REGION] = sector.weight * overlaps[:, -2:]
-        return columns / self._source.unit(k0)[:, None]
+                place = FIRST_REGION + self._regions.index(region)
+                columns[..., place] += to_area * loss[:, None] * norms[term]
+        columns[..., ABSORPTION] = columns[..., FIRST_REGION:].sum(axis=2)
+        amplitudes = self.amplitudes(self._far, omegas, far, self._lifted_far)
+        intensity = (amplitudes * (amplitudes + 2 * self._own_amplitudes(omegas)).conj()).real
+        weights = self._detectors.weights(omegas).transpose(0, 2, 1)
+        flux = sector.azimuth_weight * (k0**4 / index)[:, None, None]
+        columns[..., SCATTERING:REACTION] = flux * (intensity @ weights)
+        returned = returned + drives @ self._lifted_reaction.T
+        columns[..., REACTION] = to_area * (self._returning(drives) * returned).sum(axis=2)
+        if charges.size:
+            fields = np.array([source.uniform_field for source in sources])
+            along = fields[:, :2].sum(axis=1) if sector.m else fields[:, 2]
+            columns[..., CHARGE:FIRST_REGION] = sector.weight * along[:, None] * charges
+        return columns / sources[0].unit(k0, index)[:, None, None]
 
-    def _own_far_field(self, k0: Array) -> Array:
-        # A plane wave depends on k and position only through their product.
-        sector, k = self.operator.sector, self._index * k0
-        amplitudes = [
-            self._source.own_amplitude(sector, functools.partial(wave.harmonic, sector, 1), k)
-            for wave in self._waves
-        ]
-        return (k0**2 * np.reshape(amplitudes, (-1, len(k0)))).T
+    def _own_amplitudes(self, omegas: Array) -> Array | float:
+        sector, sources = self.operator.sector, self._scene.sources
+        if not sources[0].bare_rate:
+            return 0.0
+        if missing := [omega for omega in omegas.tolist() if omega not in self._own]:
+            returning = functools.partial(self._detectors.at, sector, np.array(missing))
+            found = np.stack(
+                [source.own_amplitude(sector, returning) for source in sources], axis=1
+            )
+            counts = map(self._detectors.count, missing)
+            self._own |= {w: own[:, :n] for w, own, n in zip(missing, found, counts, strict=True)}
+        return padded([self._own[omega] for omega in omegas.tolist()], axis=1)
+
+    def release(self) -> None:
+        self._far.forget()
+        self._own = {}
 
 
-def relative_size(part: Array, total: Array, source: Source) -> Array:
-    """The largest share that `part` has of any reported quantity, at each frequency."""
-    absorbed, scattered = (
-        np.abs(total[:, ABSORPTION]),
-        np.abs(total[:, SCATTERING] + source.bare_rate),
-    )
-    # Unless the whole reaction is reported, only its imaginary part counts, as far as it is resolved.
-    reaction, noise = (part[:, REACTION], 1) if source.bare_rate else (part[:, REACTION].imag, 1e-3)
-    absorptions = np.abs(part[:, [ABSORPTION, *range(FIRST_REGION, part.shape[1])]]).max(axis=1)
-    pairs = (
+def relative_size(part: Array, total: Array, scene: Scene) -> Array:
+    """The largest share that `part` has of any reported quantity, for each frequency and source."""
+    bare = scene.source.bare_rate
+    absorbed, scattered = np.abs(total[..., ABSORPTION]), np.abs(total[..., SCATTERING] + bare)
+    absorptions = np.abs(part[..., [ABSORPTION, *range(FIRST_REGION, part.shape[-1])]]).max(axis=-1)
+    reaction, whole = part[..., REACTION], total[..., REACTION]
+    pairs = [
         (absorptions, absorbed + 1e-9 * scattered),
-        (np.abs(part[:, SCATTERING]), scattered + 1e-9 * absorbed),
-        (np.abs(reaction), absorbed + scattered + noise * np.abs(total[:, REACTION])),
-    )
+        (np.abs(part[..., SCATTERING]), scattered + 1e-9 * absorbed),
+    ]
+    if scene.stack:
+        for column in (DOWN, COLLECTED):
+            pairs.append((np.abs(part[..., column]), np.abs(total[..., column]) + 1e-3 * scattered))
+    if bare:
+        pairs.append((np.abs(reaction), absorbed + scattered + np.abs(whole)))
+    if bare and scene.stack:
+        pairs.append((np.abs(reaction.imag), np.abs(whole.imag + bare) + 1e-6 * np.abs(whole)))
+    elif not (bare or scene.stack):
+        # Only the work of the source counts, as far as it is resolved.
+        pairs.append((np.abs(reaction.imag), absorbed + scattered + 1e-3 * np.abs(whole)))
     return np.asarray(np.max([size / np.maximum(whole, 1e-300) for size, whole in pairs], axis=0))

@@ -1,12 +1,19 @@
 """One scene on one group of ranks: builds the operator of any sector on demand."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...model.backdrop import Backdrop
 from ...model.media.medium import Points
+from ...model.meridian import AIR
 from ...model.scene import Scene
 from ...model.sectors import Sector
+from ...model.sources.source import Source
+from ...model.waves.open_space import OpenSpace
+from ...model.waves.over_stack import OverStack
+from ...model.waves.stack_waves import Directions, StackDetectors
 from ...parallel import Comm
 from ...profiling import Stopwatch
 from ...units import LIGHT_SPEED, Array
@@ -15,9 +22,11 @@ from ..forms.domain import Domain
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 from ..forms.sampling import Sampler
+from ..forms.sites import Sites
 from ..forms.spaces import kind_of
 from ..mesh.layout import Layout
-from .observables import Observables
+from .load_basis import LoadBasis
+from .observables import Observables, Surroundings
 
 
 class Problem:
@@ -27,13 +36,23 @@ class Problem:
             self._domain = Domain(comm, scene, layout)
         self._kinds: dict[str, tuple[Discretisation, LoadForms]] = {}
         self.sampler = Sampler(self._domain)
-        self.unknowns = 0
+        self._sites, self.unknowns = Sites(self._domain), 0
+        self.reach = layout.reach + max(map(abs, scene.source_foci), default=0)
+        self.around: Surroundings
+        if stack := scene.stack:
+            bodies = layout.mesh.points[layout.mesh.cells[layout.mesh.regions < AIR]].reshape(-1, 2)
+            places = np.concatenate([bodies @ [1, 1j], scene.source_foci])
+            self.reach = float(np.abs(places - 1j * stack.top).max())
+            self.around = OverStack(scene.sources, stack, self.reach)
+        else:
+            phase = self.reach * float(scene.wavenumber(scene.spectrum.band[1]))
+            self.around = OpenSpace(scene.sources, scene.background, phase)
 
     def forms(self, sector: Sector) -> tuple[Discretisation, LoadForms]:
         kind = kind_of(sector)
         if kind not in self._kinds:
             discretisation = Discretisation(self._domain, kind, self._watch)
-            self._kinds[kind] = discretisation, LoadForms(discretisation)
+            self._kinds[kind] = discretisation, LoadForms(discretisation, self._sites)
         return self._kinds[kind]
 
     def operator(self, sector: Sector, later: Sequence[Sector] = ()) -> Operator:
@@ -44,8 +63,33 @@ class Problem:
         self.unknowns = max(self.unknowns, operator.size)
         return operator
 
-    def observables(self, sector: Sector, later: Sequence[Sector]) -> Observables:
-        return Observables(self.operator(sector, later), self.forms(sector)[1])
+    def observables(self, operator: Operator, omegas: Array) -> Observables:
+        return Observables(operator, self.forms(operator.sector)[1], self.around, omegas)
+
+    def pattern(self, observables: Observables, solutions: Array, omega: float) -> Array:
+        """Over a substrate: what one sector sends towards each of `directions`."""
+        operator, omegas = observables.operator, np.array([omega])
+        detectors = StackDetectors(self.directions, "ps", None)
+        far = LoadBasis(observables.forms, operator, detectors, omegas)
+        overlaps = operator.total(solutions[:, far.support] @ far.vectors.T)
+        lifted = far.overlaps_with_liftings(observables.drives)
+        return observables.amplitudes(far, omegas, overlaps[None], lifted)[0]
+
+    def backdrop(
+        self, source: Source | None, omega: float, amplitudes: Array | None
+    ) -> Backdrop | None:
+        if not (box := self.layout.box):
+            return None
+        rho, z = self.layout.mesh.points.T
+        levels = z[
+            (np.abs(rho - box.width) < 1e-7) & (z > box.bottom - 1e-7) & (z < box.top + 1e-7)
+        ]
+        return Backdrop.of(self.directions, source, omega, levels, amplitudes)
+
+    @functools.cached_property
+    def directions(self) -> Directions:
+        assert self.scene.stack
+        return Directions.for_patterns(self.scene.stack)
 
     def extinction_bound(self, sectors: list[Sector], omegas: Array) -> Array:
         """The most that these sectors can remove from a plane wave: every medium on resonance.
@@ -53,16 +97,14 @@ class Problem:
         It is infinite where it does not apply: for a medium without loss, or a large particle.
         """
         scene, domain, total = self.scene, self._domain, np.zeros(len(omegas))
+        if scene.stack or scene.source.uniform_field is None:
+            return total + np.inf
         wavenumbers = scene.wavenumber(np.geomspace(omegas[0], omegas[-1], 3))
         losses = [
             np.min([-i.factor(omegas).imag for i in f.inertias.values()], axis=0)
             for f in domain.fillings
         ]
-        if (
-            scene.source.uniform_field is None
-            or wavenumbers[-1] * self.layout.reach > 1
-            or np.min(losses) <= 0
-        ):
+        if len(scene.sources) > 1 or wavenumbers[-1] * self.layout.reach > 1 or np.min(losses) <= 0:
             return total + np.inf
         for filling, loss in zip(domain.fillings, losses, strict=True):
             owners = self.layout.owners[filling.number]

@@ -4,11 +4,9 @@ With a real basis the projection stays both symmetric and passive, so errors in 
 are of second order in the error of the solution.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...units import Array
 from ..forms.operator import multiply
@@ -20,15 +18,15 @@ _CHUNK_ENTRIES = 100_000
 class Projection:
     def __init__(self, observables: Observables) -> None:
         self._observables, self._operator = observables, observables.operator
-        self._band = self._operator.scene.spectrum.band
-        self._loads = self._interpolate_loads()
+        self._drives = observables.drives
         self._storage = np.empty((128, self._operator.local_size))
         self.size = 0
         self._terms = np.zeros((len(self._operator.names), 0, 0), complex)
-        self._projected_loads = np.zeros((*self._loads.shape[:2], 0), complex)
-        # Random functionals of the residual: their products with the load and with each term.
+        self._loads = np.zeros((len(self._drives.vectors), 0), complex)
+        self._probes = observables.probe(self.basis)
+        # Random functionals of the residual: their products with the loads and with each term.
         self._sensors = np.zeros((0, self._operator.local_size), complex)
-        self._sensed_load = np.zeros((len(self._loads), 0), complex)
+        self._sensed_loads = np.zeros((len(self._loads), 0), complex)
         self._sensed_terms = np.zeros((len(self._terms), 0, 0), complex)
 
     @property
@@ -36,22 +34,8 @@ class Projection:
         """One orthonormal vector in each row."""
         return self._storage[: self.size]
 
-    def _interpolate_loads(self) -> Array:
-        """Chebyshev coefficients over the band, with shape (orders, loads, support)."""
-        low, high = self._band
-        phase, count = self._observables.phase_per_omega * (high - low) / 2, 1
-        while count * math.log(phase / 2 + 1e-300) - math.lgamma(count + 1) > math.log(1e-7):
-            count += 1
-        nodes = chebyshev.chebpts1(count)
-        samples = np.array(
-            [self._observables.loads(low + (high - low) * (t + 1) / 2) for t in nodes]
-        )
-        return np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, count - 1)), samples, 1)
-
-    def _orders(self, omegas: Array) -> Array:
-        low, high = self._band
-        position = (2 * omegas - low - high) / max(high - low, 1e-300)
-        return chebyshev.chebvander(position, len(self._loads) - 1)
+    def _with_loads(self, rows: Array) -> Array:
+        return self._operator.total(self._drives.vectors @ rows[:, self._drives.support].T)
 
     def extend(self, vectors: Array) -> int:
         """Adds what is new in the rows' real and imaginary parts. Returns how much that is."""
@@ -91,8 +75,8 @@ class Projection:
             np.array([multiply(image.T, self._sensors.T).T for image in images])
         )
         self._sensed_terms = np.concatenate([self._sensed_terms, sensed], axis=2)
-        loads = operator.total(self._loads @ new[:, self._observables.support].T)
-        self._projected_loads = np.concatenate([self._projected_loads, loads], axis=2)
+        self._loads = np.hstack([self._loads, self._with_loads(new)])
+        self._probes = np.vstack([self._probes, self._observables.probe(new)])
 
     def _overlaps(self, images: list[Array]) -> Array:
         """basis @ each block of columns, in one pass and without a complex copy of the basis."""
@@ -109,77 +93,81 @@ class Projection:
         return self._overlaps([image[operator.owned] for image in images]).transpose(0, 2, 1)
 
     def add_sensors(self, sensors: Array) -> None:
-        operator = self._operator
         self._sensors = np.vstack([self._sensors, sensors])
-        load = operator.total(self._loads[:, 0] @ sensors[:, self._observables.support].T)
-        self._sensed_load = np.hstack([self._sensed_load, load])
+        self._sensed_loads = np.hstack([self._sensed_loads, self._with_loads(sensors)])
         terms = np.zeros((len(self._terms), len(sensors), 0), complex)
         if self.size:
             terms = self._from_the_left(sensors)
         self._sensed_terms = np.concatenate([self._sensed_terms, terms], axis=1)
 
     def solve(self, omegas: Array) -> Array:
-        """Coordinates in the basis, for each frequency."""
-        parts = [np.linalg.solve(*system)[..., 0] for system in self._systems(omegas)]
-        return np.vstack(parts)
+        """Coordinates in the basis, with shape (frequencies, sources, size)."""
+        return np.vstack([np.linalg.solve(*system) for system in self._systems(omegas)]).swapaxes(
+            1, 2
+        )
 
     def solve_nested(self, omegas: Array, size: int) -> tuple[Array, Array]:
         """The coordinates, and those in the first `size` vectors alone, from one factorisation."""
         old, new, whole, earlier = slice(size), slice(size, None), [], []
         for matrix, load in self._systems(omegas):
             right = np.concatenate([load[:, old], matrix[:, old, new]], axis=2)
-            first, coupling = np.split(np.linalg.solve(matrix[:, old, old], right), [1], axis=2)
+            solved = np.linalg.solve(matrix[:, old, old], right)
+            first, coupling = np.split(solved, [load.shape[2]], axis=2)
             schur = matrix[:, new, new] - matrix[:, new, old] @ coupling
             added = np.linalg.solve(schur, load[:, new] - matrix[:, new, old] @ first)
-            whole.append(np.hstack([first - coupling @ added, added])[..., 0])
-            earlier.append(np.hstack([first, 0 * added])[..., 0])
-        return np.vstack(whole), np.vstack(earlier)
+            whole.append(np.hstack([first - coupling @ added, added]))
+            earlier.append(np.hstack([first, 0 * added]))
+        return np.vstack(whole).swapaxes(1, 2), np.vstack(earlier).swapaxes(1, 2)
 
     def _systems(self, omegas: Array) -> Iterator[tuple[Array, Array]]:
         """Stacks of matrices and loads, small enough to stay in the processor's cache."""
         size, terms = self.size, self._terms.reshape(len(self._terms), -1)
         factors = self._operator.coefficients(omegas)
-        loads = self._orders(omegas) @ self._projected_loads[:, 0]
+        loads = _times(self._drives.weights(omegas), self._loads).swapaxes(1, 2)
         chunk = max(_CHUNK_ENTRIES // max(size**2, 1), 4)
         for part in (slice(start, start + chunk) for start in range(0, len(omegas), chunk)):
-            yield (
-                (factors[part] @ terms).reshape(len(loads[part]), size, size),
-                loads[part, :, None],
-            )
+            yield (factors[part] @ terms).reshape(len(loads[part]), size, size), loads[part]
 
     def expand(self, coordinates: Array) -> Array:
-        real, imaginary = np.array([coordinates.real, coordinates.imag]) @ self.basis
+        real, imaginary = _times(np.array([coordinates.real, coordinates.imag]), self.basis)
         return real + 1j * imaginary
 
-    def residual(self, omega: float) -> Array:
+    def residuals(self, omega: float, sources: Array) -> Array:
+        """One row for each of these sources."""
         operator, omegas = self._operator, np.array([omega])
-        residual = np.zeros(operator.local_size, complex)
-        residual[self._observables.support] = self._orders(omegas)[0] @ self._loads[:, 0]
-        whole = operator.gather(self.expand(self.solve(omegas)[0]))
+        residuals = np.zeros((len(sources), operator.local_size), complex)
+        residuals[:, self._drives.support] = (
+            self._drives.weights(omegas)[0, sources] @ self._drives.vectors
+        )
+        whole = operator.gather(np.ascontiguousarray(self.expand(self.solve(omegas)[0, sources]).T))
         for factor, term in zip(
             operator.coefficients(omegas)[0], operator.terms.values(), strict=True
         ):
-            residual -= factor * multiply(term, whole)
-        return residual
+            residuals -= factor * multiply(term, whole).T
+        return residuals
 
     def sensed_residuals(self, omegas: Array, coordinates: Array) -> Array:
-        """Shape (frequencies, sensors)."""
-        factors = self._operator.coefficients(omegas).T[:, :, None]
-        applied = factors * (coordinates @ self._sensed_terms.transpose(0, 2, 1))
-        return self._orders(omegas) @ self._sensed_load - applied.sum(axis=0)
+        """Shape (frequencies, sources, sensors)."""
+        applied = np.tensordot(self._operator.coefficients(omegas), self._sensed_terms, 1)
+        return self._drives.weights(omegas) @ self._sensed_loads - coordinates @ applied.swapaxes(
+            1, 2
+        )
 
     def norms(self, coordinates: Array) -> dict[str, Array]:
         """xᴴMx for each inertia M."""
         terms = dict(zip(self._operator.names, self._terms, strict=True))
         return {
-            name: ((coordinates.conj() @ terms[name]) * coordinates).sum(axis=1).real
+            name: np.abs((_times(coordinates.conj(), terms[name]) * coordinates).sum(axis=2))
             for name in self._operator.inertias
         }
 
-    def overlaps(self, omegas: Array, coordinates: Array) -> Array:
-        products = self._projected_loads[:, 1:] @ coordinates.T
-        return np.einsum("wc,cpw->wp", self._orders(omegas), products)
+    def response(
+        self, omegas: Array, coordinates: Array, norms: dict[str, Array] | None = None
+    ) -> Array:
+        overlaps = _times(coordinates, self._probes)
+        return self._observables.evaluate(omegas, overlaps, norms or self.norms(coordinates))
 
-    def response(self, omegas: Array, coordinates: Array) -> Array:
-        overlaps = self.overlaps(omegas, coordinates)
-        return self._observables.evaluate(omegas, overlaps, self.norms(coordinates))
+
+def _times(rows: Array, matrix: Array) -> Array:
+    """rows @ matrix as one product, however many axes the rows have."""
+    return np.tensordot(rows, matrix, 1)

@@ -23,22 +23,26 @@ _RETARDED_STEPS = 3
 _SENSORS = 3
 _TRAINING_POINTS = 80
 _SHIFT_HEIGHT = 0.1
+_SOURCES_PER_ROUND = 4
+_ROWS_AT_ONCE = 10_000
 
 
 class ReducedSweep:
-    def __init__(self, observables: Observables, report: Callable[[float], None]) -> None:
-        """`report` is told how far the error has come, from 0 to 1 on a log scale."""
+    def __init__(
+        self, observables: Observables, reach: float, report: Callable[[float], None]
+    ) -> None:
+        """`reach` holds the bodies and the sources. `report` is told the progress, from 0 to 1."""
         self._report = report
-        self.observables, self._operator = observables, observables.operator
-        self._scene = scene = self._operator.scene
+        self._observables, self.operator = observables, observables.operator
+        self._scene = scene = self.operator.scene
         self._tolerance, self._width = scene.accuracy.sweep_tolerance, scene.half_width
         # Where light is slow across the particle, T is far from linear in ω². A shift then serves
         # only its neighbourhood, and each vector comes from a residual of its own.
-        phase = observables.phase_per_omega * scene.spectrum.band[1]
-        linear = any(inertia.resonant for inertia in self._operator.inertias.values())
+        phase = reach * float(scene.wavenumber(scene.spectrum.band[1]))
+        linear = any(inertia.resonant for inertia in self.operator.inertias.values())
         self._retarded = phase > (1 if linear else 0.3)
-        self._factors = Factorisation(self._operator)
-        with self._operator.watch("projection"):
+        self._factors = Factorisation(self.operator)
+        with self.operator.watch("projection"):
             self._projection = Projection(observables)
         self._shifts: list[complex] = []
         self._rounds_left = 0
@@ -50,12 +54,16 @@ class ReducedSweep:
         checked = self._checked(omegas)
         rest, projection = np.setdiff1d(np.arange(len(omegas)), checked), self._projection
         columns = np.empty_like(others)
-        with self._operator.watch("projection"):
-            _, columns[checked], error = self._converge(omegas[checked], others[checked])
-            if rest.size:
-                columns[rest] = projection.response(omegas[rest], projection.solve(omegas[rest]))
+        with self.operator.watch("projection"):
+            columns[checked], error = self._converge(omegas[checked], others[checked])
+            for part in self._chunks(rest):
+                columns[part] = projection.response(omegas[part], projection.solve(omegas[part]))
         self.error_estimate = max(self.error_estimate, error)
         return columns
+
+    def _chunks(self, indices: Array) -> list[Array]:
+        size = max(_ROWS_AT_ONCE // (10 + len(self._scene.sources)), 1)
+        return [indices[start : start + size] for start in range(0, len(indices), size)]
 
     def _checked(self, omegas: Array) -> Array:
         """The error varies no faster than a Drude line, so a denser grid need not be checked."""
@@ -64,38 +72,45 @@ class ReducedSweep:
         steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._width(omegas))
         return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
 
-    def solution(self, omega: float, others: Array) -> Array:
-        """This rank's unknowns."""
-        with self._operator.watch("projection"):
-            coordinates = self._converge(np.array([omega]), others)[0]
-            return self._projection.expand(coordinates[0])
+    def solution(self, omega: float, others: Array) -> tuple[Observables, Array]:
+        """With this rank's unknowns, one row for each source."""
+        with self.operator.watch("projection"):
+            self._converge(omegas := np.array([omega]), others)
+            return self._observables, self._projection.expand(self._projection.solve(omegas)[0])
 
     def release(self) -> None:
         """The projection stands alone. Should it need more vectors, the terms are rebuilt."""
         self._factors.close()
-        self._operator.release()
+        self.operator.release()
+        self._observables.release()
         self._rounds_left = 0
 
-    def _converge(self, omegas: Array, others: Array) -> tuple[Array, Array, float]:
+    def _converge(self, omegas: Array, others: Array) -> tuple[Array, float]:
         """Trains on a few frequencies at a time, until every one passes."""
         active = np.arange(len(omegas) if not self._shifts else 0)
-        errors, tolerance = np.ones(len(omegas)), self._tolerance
+        errors, tolerance, columns = (
+            np.ones(others.shape[:2]),
+            self._tolerance,
+            np.empty_like(others),
+        )
         while True:
             while active.size:
                 active = active[:: -(-len(active) // _TRAINING_POINTS)]
                 self._enrich(omegas[active], errors[active])
-                errors[active] = self._estimate(omegas[active], others[active])[2]
+                errors[active] = self._estimate(omegas[active], others[active])[1]
                 self._report(
                     np.clip(np.log(errors[active].max() + 1e-300) / np.log(tolerance), 0, 1)
                 )
-                active = active[errors[active] > tolerance / 2]
-            coordinates, columns, errors = self._estimate(omegas, others)
-            active = np.flatnonzero(errors > tolerance)
+                active = active[errors[active].max(axis=1) > tolerance / 2]
+            for part in self._chunks(np.arange(len(omegas))):
+                columns[part], errors[part] = self._estimate(omegas[part], others[part])
+            active = np.flatnonzero(errors.max(axis=1) > tolerance)
             if not active.size:
-                return coordinates, columns, float(errors.max())
+                return columns, float(errors.max())
 
-    def _enrich(self, omegas: Array, errors: Array) -> None:
-        worst = omegas[np.argmax(errors)]
+    def _enrich(self, omegas: Array, by_source: Array) -> None:
+        errors = by_source.max(axis=1)
+        worst, sources = omegas[np.argmax(errors)], _worst_sources(by_source[np.argmax(errors)])
         if self._projection.size > MAX_VECTORS or len(self._shifts) > MAX_VECTORS / 10:
             raise ComputationError(
                 f"the reduced sweep did not converge: its error estimate is still {errors.max():.1e} "
@@ -106,15 +121,16 @@ class ReducedSweep:
         self._rounds_left -= 1
         self._previous_size = self._projection.size
         for count in [1] * _RETARDED_STEPS if self._retarded else [_STEPS_PER_ROUND]:
-            residual = self._projection.residual(
-                worst if self._projection.size else self._shifts[-1].real
-            )
-            if not self._projection.extend(self._krylov_vectors(residual, count)):
+            omega = worst if self._projection.size else self._shifts[-1].real
+            vectors = [
+                self._krylov_vectors(r, count) for r in self._projection.residuals(omega, sources)
+            ]
+            if not self._projection.extend(np.vstack(vectors)):
                 self._rounds_left = 0
 
     def _krylov_vectors(self, residual: Array, count: int) -> Array:
         """T(σ)⁻¹ r and its images under T(σ)⁻¹M, made orthogonal so that none is lost."""
-        operator, vectors = self._operator, np.zeros((0, len(residual)), complex)
+        operator, vectors = self.operator, np.zeros((0, len(residual)), complex)
         weights = self._weights(self._shifts[-1])
         for _ in range(count):
             x = self._factors.solve(residual)
@@ -142,38 +158,45 @@ class ReducedSweep:
         self._projection.add_sensors(self._sensors(shift))
 
     def _weights(self, shift: complex) -> dict[str, Array]:
-        inertias = self._operator.inertias.items()
+        inertias = self.operator.inertias.items()
         return {term: np.abs(inertia.factor(np.array([shift]))) for term, inertia in inertias}
 
     def _sensors(self, shift: complex) -> Array:
         """Rows gᵀT(σ)⁻¹, with g random so that they measure the energy norm of T(σ)⁻¹r."""
-        forms, weights = self.observables.forms, self._weights(shift)
+        forms, weights = self._observables.forms, self._weights(shift)
         seeds = range(_SENSORS * len(self._shifts), _SENSORS * (len(self._shifts) + 1))
-        noise = np.array([forms.noise(self._operator, weights, seed) for seed in seeds])
+        noise = np.array([forms.noise(self.operator, weights, seed) for seed in seeds])
         return self._factors.solve_transposed(noise)
 
-    def _estimate(self, omegas: Array, others: Array) -> tuple[Array, Array, Array]:
-        """Coordinates, observables, and the larger of two estimates of their relative error.
+    def _estimate(self, omegas: Array, others: Array) -> tuple[Array, Array]:
+        """The observables, and the larger of two estimates of their relative error.
 
         One is the change that the last round made. The other guards against stagnation: it is the
         squared error of the solution if a resonance that the basis misses sat at this frequency.
         """
         projection = self._projection
         coordinates, earlier = projection.solve_nested(omegas, self._previous_size)
-        columns = projection.response(omegas, coordinates)
-        added = columns - projection.response(omegas, earlier)
-        change = relative_size(added, columns + others, self._scene.source)
-        sensed = np.abs(projection.sensed_residuals(omegas, coordinates)) ** 2
         norms = projection.norms(coordinates)
+        columns = projection.response(omegas, coordinates, norms)
+        added = columns - projection.response(omegas, earlier)
+        change = relative_size(added, columns + others, self._scene)
+        sensed = np.abs(projection.sensed_residuals(omegas, coordinates)) ** 2
         bounds = [
-            square.mean(axis=1)
-            * (1 + np.abs((omegas - shift) / self._width(omegas)) ** 2)
+            square.mean(axis=2)
+            * (1 + np.abs((omegas - shift) / self._width(omegas)) ** 2)[:, None]
             / np.maximum(sum(w * norms[term] for term, w in self._weights(shift).items()), 1e-300)
             for shift, square in zip(
-                self._shifts, np.split(sensed, len(self._shifts), 1), strict=True
+                self._shifts, np.split(sensed, len(self._shifts), 2), strict=True
             )
         ]
-        share = np.minimum(relative_size(columns, columns + others, self._scene.source), 1)
+        share = np.minimum(relative_size(columns, columns + others, self._scene), 1)
         errors = np.nan_to_num(np.maximum(change, share * np.min(bounds, axis=0)), nan=1.0)
         # Every rank must take the same decisions, whatever its rounding.
-        return coordinates, columns, self._operator.comm.bcast(errors)
+        return columns, self.operator.comm.bcast(errors)
+
+
+def _worst_sources(errors: Array) -> Array:
+    """The worst of each stretch of a scan, since neighbours have much the same residual."""
+    stretches = np.array_split(np.arange(len(errors)), min(len(errors), _SOURCES_PER_ROUND))
+    worst = np.array([stretch[np.argmax(errors[stretch])] for stretch in stretches])
+    return worst[errors[worst] >= errors.max() / 100]

@@ -1,7 +1,8 @@
 """The driven response of a scene: a sum over sectors, with frequencies shared between groups."""
 
-from collections.abc import Iterator
-from typing import Protocol
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from ...model.settings import MAX_HARMONIC
 from ...parallel import Groups
 from ...progress import Progress
 from ...units import Array
+from ..forms.sampling import Sampler
 from .direct import DirectSweep
-from .observables import ABSORPTION, FIRST_REGION, relative_size
+from .observables import ABSORPTION, FIRST_REGION, REACTION, SCATTERING, relative_size
 from .problem import Problem
 from .reduced import ReducedSweep
 
@@ -26,8 +28,18 @@ class Checkpoint(Protocol):
     def save(self, sector: Sector, index: int, row: Array) -> None: ...
 
 
+class _Sampled(NamedTuple):
+    """One sector of one source's fields."""
+
+    coefficients: Array
+    pattern: Array | None
+
+
 class Response:
-    """All methods are collective over every group. Columns are those of `Observables.evaluate`."""
+    """All methods are collective over every group.
+
+    Arrays have the shape (frequencies, sources, columns of `Observables.evaluate`).
+    """
 
     def __init__(
         self, problem: Problem, groups: Groups, progress: Progress, checkpoint: Checkpoint | None
@@ -36,62 +48,89 @@ class Response:
         self._progress, self._checkpoint = progress, checkpoint
         self._omegas = self._scene.spectrum.omegas
         self.regions = problem.layout.names(problem.scene)
-        self._width = FIRST_REGION + len(self.regions)
+        self._shape = len(self._scene.sources), FIRST_REGION + len(self.regions)
         self._sweeps: dict[Sector, DirectSweep | ReducedSweep] = {}
         self._totals: dict[float, dict[Sector, Array]] = {}
-        self._sampled: dict[float, dict[Sector, Array]] = {
+        self._sampled: dict[float, dict[Sector, list[_Sampled]]] = {
             float(omega): {} for omega in self._scene.spectrum.field_omegas
         }
         self.error_estimate, self.last_harmonic = 0.0, 0
 
     def spectrum(self) -> Array:
-        total = np.zeros((len(self._omegas), self._width), complex)
+        total = self._apart_from_sectors(self._omegas)
         for sectors in self._harmonics(total):
             for done, sector in enumerate(sectors, 1):
                 total += self._solve_sector(sector, total, sectors[done:])
         return total
 
+    def _apart_from_sectors(self, omegas: Array) -> Array:
+        scene, around = self._scene, self._problem.around
+        total = np.zeros((len(omegas), *self._shape), complex)
+        for own, source in zip(total.swapaxes(0, 1), scene.sources, strict=True):
+            scattered, own[:, REACTION] = around.bare(source, omegas)
+            own[:, SCATTERING:REACTION] = scattered.T
+            for name, loss in source.unresolved(scene.interiors, omegas).items():
+                own[:, [ABSORPTION, FIRST_REGION + self.regions.index(name)]] += loss[:, None]
+                own[:, REACTION] += 1j * loss
+        return total
+
     def _harmonics(self, total: Array) -> Iterator[list[Sector]]:
         """The sectors of m = 0, 1, ... until those left out no longer matter to `total`."""
-        source, limit = self._scene.source, self._scene.solver.max_harmonic
-        tolerance, shares = self._scene.accuracy.harmonic_tolerance, [1.0]
+        scene, limit, period = (
+            self._scene,
+            self._scene.solver.max_harmonic,
+            self._scene.source.harmonic_period,
+        )
+        tolerance, shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * period
         for m in range(MAX_HARMONIC + 1):
-            sectors, before = source.sectors(m, self._problem.layout.mesh.mirror), total.copy()
+            sectors, before = scene.sectors(m, self._problem.layout.mesh.mirror), total.copy()
             if limit == "auto" and m > 1:
                 bound = self._problem.extinction_bound(sectors, self._omegas)
                 # The bound is generous, so it gets some slack once the series is seen to plunge.
                 slack = 3 if shares[-1] < 0.01 else 1
-                if (bound < slack * tolerance * total[:, ABSORPTION].real).all():
+                if (bound < slack * tolerance * total[:, 0, ABSORPTION].real).all():
                     return
             if sectors:
                 self.last_harmonic = m
                 yield sectors
-                shares.append(float(relative_size(total - before, total, source).max()))
-            if m in (limit, source.last_harmonic):
+                shares.append(float(relative_size(total - before, total, scene).max()))
+            if m in (limit, scene.last_harmonic):
                 return
             if limit == "auto" and m > 1:
                 # What is left is taken as a geometric series, of ratio 0.3 at the least.
-                ratio = np.clip(shares[-1] / max(shares[-2], 1e-300), 0.3, 0.99)
-                if shares[-1] * ratio / (1 - ratio) < tolerance:
+                last, earlier = sum(shares[-period:]), sum(shares[-2 * period : -period])
+                ratio = np.clip(last / max(earlier, 1e-300), 0.3**period, 0.99)
+                if last * ratio / (1 - ratio) < tolerance:
                     return
         raise ComputationError(
             f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
-            f"{shares[-1]:.1e}. Move the source from the surface, or onto the axis"
+            f"{shares[-1]:.1e}. Move the source from the surface, or onto the axis, or widen "
+            "a beam with beam_radius_nm"
         )
 
     def _solve_sector(self, sector: Sector, others: Array, later: list[Sector]) -> Array:
         self._progress.stage(f"harmonic {sector.m}")
-        observables = self._problem.observables(sector, later)
+        problem, scene = self._problem, self._scene
+        operator = problem.operator(sector, later)
+        observables = functools.partial(problem.observables, operator)
         sweep: DirectSweep | ReducedSweep
-        if self._scene.direct:
-            sweep = self._sweeps[sector] = DirectSweep(observables)
+        if scene.direct:
+            sweep = self._sweeps[sector] = DirectSweep(operator, observables)
             rows = self._direct_rows(sector, others)
         else:
-            sweep = self._sweeps[sector] = ReducedSweep(observables, self._progress.report)
+            band = observables(np.concatenate([self._omegas, scene.spectrum.field_omegas]))
+            sweep = self._sweeps[sector] = ReducedSweep(band, problem.reach, self._progress.report)
             rows = self._reduced_rows(sector, others)
         if self._groups.index == 0:
             for omega, parts in self._sampled.items():
-                parts[sector] = self._sample(sector, omega, np.zeros((1, self._width)))
+                nearest = (
+                    others[[np.abs(self._omegas - omega).argmin()]]
+                    if scene.stack
+                    else 0 * others[:1]
+                )
+                parts[sector] = self._sample(
+                    sector, omega, nearest, range(len(scene.sources)), problem.sampler
+                )
         sweep.release()
         self.error_estimate = max(self.error_estimate, *self._groups.collect(sweep.error_estimate))
         if not self._scene.source.has_peak:
@@ -115,15 +154,15 @@ class Response:
         for index in share:
             rows[index] = self._sweeps[sector].response(self._omegas[[index]], others[[index]])[0]
             if checkpoint and groups.comm.rank == 0:
-                checkpoint.save(sector, index, rows[index])
+                checkpoint.save(sector, index, rows[index].ravel())
             self._progress.report((len(done) + len(rows) * groups.count) / len(self._omegas))
         for part in groups.collect(rows):
             done |= part
-        return np.array([done[index] for index in range(len(self._omegas))])
+        return np.array([done[index].reshape(self._shape) for index in range(len(self._omegas))])
 
     def at(self, omega: float) -> Array:
         """The columns at one more frequency in the band, from the first group."""
-        total = np.zeros((1, self._width), complex)
+        total = self._apart_from_sectors(np.array([omega]))
         if self._groups.index == 0:
             self._totals[omega] = {}
             for sector, sweep in self._sweeps.items():
@@ -132,21 +171,44 @@ class Response:
                 sweep.release()
         return np.asarray(self._groups.parent.bcast(total[0]))
 
-    def _sample(self, sector: Sector, omega: float, others: Array) -> Array:
-        sweep = self._sweeps[sector]
-        return self._problem.sampler.sample(
-            sweep.observables.operator, sweep.solution(omega, others)
+    def _sample(
+        self, sector: Sector, omega: float, others: Array, sources: Sequence[int], sampler: Sampler
+    ) -> list[_Sampled]:
+        problem, (observables, solutions) = (
+            self._problem,
+            self._sweeps[sector].solution(omega, others),
         )
+        far = self._scene.stack and sampler is problem.sampler
+        patterns = (
+            problem.pattern(observables, solutions, omega) if far else [None] * len(solutions)
+        )
+        return [
+            _Sampled(sampler.sample(observables.operator, solutions[i]), patterns[i])
+            for i in sources
+        ]
 
-    def fields(self, omega: float) -> Fields:
-        """At one of the case's field energies, or at a frequency that `at` has visited."""
-        fields = None
+    def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
+        """At one of the case's field energies, or at a frequency that `at` has visited.
+
+        With a `gap`, they may be known only on the axis between its two heights.
+        """
+        fields, problem, sampler = None, self._problem, self._problem.sampler
         if self._groups.index == 0:
-            parts = self._sampled.get(omega) or {
-                sector: self._sample(sector, omega, others)
-                for sector, others in self._totals[omega].items()
-            }
-            fields = self._problem.sampler.fields(omega, parts, self._scene.source)
+            parts = {sector: own[source] for sector, own in self._sampled.get(omega, {}).items()}
+            if not parts:
+                sampler = sampler.on_axis(min(gap), max(gap)) if gap else sampler
+                parts = {
+                    sector: self._sample(sector, omega, others, [source], sampler)[0]
+                    for sector, others in self._totals[omega].items()
+                    if sector.m < 2 or not gap
+                }
+            own, patterns = self._scene.sources[source], [part.pattern for part in parts.values()]
+            backdrop = problem.backdrop(
+                own, omega, None if patterns[0] is None else np.array(patterns)
+            )
+            fields = sampler.fields(
+                omega, {s: p.coefficients for s, p in parts.items()}, own, backdrop
+            )
         return self._groups.parent.bcast(fields)
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ _EXACT = 1e-9
 @dataclass(frozen=True)
 class Contour:
     """Clockwise from the axis back to the axis, or round a ring. A point is ρ + iz, in bohr."""
+
+    endless: ClassVar[bool] = False
 
     segments: tuple[Segment, ...]
     centre: float = 0.0

@@ -31,7 +31,7 @@ class Solid:
 
     @property
     def bottom(self) -> float:
-        return self.contour.bottom - self.outer
+        return self.contour.bottom + (self.inner if self.contour.endless else -self.outer)
 
     @property
     def volume(self) -> float:
@@ -54,7 +54,7 @@ class Solid:
         if self.contour == other.contour:
             return max(self.inner - other.outer, other.inner - self.outer)
         apart = max(self.bottom - other.top, other.bottom - self.top)
-        if apart > 200:
+        if apart > 200 or self.contour.endless or other.contour.endless:
             return apart
         return min(a._approach(b) for a, b in ((self, other), (other, self)))
 
@@ -71,7 +71,19 @@ class Group:
     name: str
 
 
-Place = Solid | Group
+@dataclass(frozen=True)
+class Outskirts:
+    """The PML between two heights, into which a layer of a substrate runs."""
+
+    bottom: float
+    top: float
+
+
+Place = Solid | Group | Outskirts
+
+
+def in_substrate(place: Place) -> bool:
+    return place.contour.endless if isinstance(place, Solid) else isinstance(place, Outskirts)
 
 
 def joint_volume(solids: list[Solid]) -> float:

@@ -55,8 +55,8 @@ class Structure:
     @property
     def spherical(self) -> bool:
         """Whether it is one sphere about the origin, of any layers."""
-        first, *others = self.bodies
-        return not others and first.contour.radius is not None and first.contour.centre == 0
+        contours = [body.contour for body in self.bodies]
+        return len(contours) == 1 and contours[0].radius is not None and contours[0].centre == 0
 
     @functools.cached_property
     def symmetric(self) -> bool:
@@ -80,7 +80,8 @@ class Structure:
     @property
     def extent(self) -> float:
         """The radius of the ball about the origin that holds it."""
-        return max(float(np.abs(b.contour.points).max()) + b.whole.outer for b in self.bodies)
+        radii = (float(np.abs(b.contour.points).max()) + b.whole.outer for b in self.bodies)
+        return max(radii, default=0.0)
 
     @property
     def area(self) -> float:
@@ -94,4 +95,5 @@ class Structure:
     def distance(self, rho: Array, z: Array) -> Array:
         """Signed, to the nearest material."""
         solids = (solid for body in self.bodies for solid in body.solids)
-        return np.asarray(np.min([solid.distance(rho + 1j * z) for solid in solids], axis=0))
+        distances = [solid.distance(rho + 1j * z) for solid in solids]
+        return np.asarray(np.min(distances, axis=0, initial=np.inf))

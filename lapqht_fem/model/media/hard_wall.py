@@ -21,6 +21,7 @@ from .medium import (
     Unknown,
     Vector,
     by_material,
+    longitudinal,
     names_of,
     plasmon_wavenumbers,
     within,
@@ -68,13 +69,11 @@ def sound_speed(material: Material, beta_m_per_s: float | None) -> float:
 
 def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     regions = []
-    for material, own in by_material(portions).items():
+    for material, own in by_material(portions):
         speed = sound_speed(material, around.keys.get("beta_m_per_s"))
-        plasmons = plasmon_wavenumbers(material, np.array([speed**2]), around.omegas, around.omegas)
-        medium, grain = (
-            HardWall(names_of(own), material, speed),
-            Grain(around.light(material), plasmons),
-        )
+        stiffness, medium = np.array([speed**2]), HardWall(names_of(own), material, speed)
+        plasmons = plasmon_wavenumbers(material, stiffness, around.omegas, around.omegas)
+        grain = Grain(around.light(material), plasmons, bulk=longitudinal(material, stiffness))
         regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
         # The library's inset goes with spill-out, so here only one that is asked for applies.
         regions += cores(own, around, material.core_inset_bohr or 0.0)

@@ -1,12 +1,13 @@
 """Bound charge, P = χ(ω)(E + E_inc): dielectrics, local metals, and the cores under a fluid."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...units import Array
-from ..geometry.places import Solid
+from ..geometry.places import Solid, in_substrate
 from ..materials import Material
 from .medium import (
     Grain,
@@ -50,11 +51,46 @@ class Bound(Medium):
         return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
 
 
+@dataclass(eq=False)
+class Embedded(Medium):
+    """The same in a substrate. It is part of the background, and has no unknown of its own."""
+
+    contrast: OfFrequency
+    measured: bool = False
+    metal: Material | None = None
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return []
+
+    def inertias(self) -> Sequence[Inertia]:
+        def factor(omegas: Array) -> Array:
+            return -self.contrast(omegas) / (4 * np.pi)
+
+        damping = self.metal.damping if self.metal else None
+        return [Inertia("", factor, lambda points: np.ones(len(points.z)), damping)]
+
+    def log_electrons(self, points: Points) -> Array | None:
+        return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
+
+
+def _is_drude(material: Material) -> bool:
+    return material.has_electrons and material.permittivity is None
+
+
+def embedded(material: Material, around: Surroundings) -> Medium:
+    """One for each material, however many layers it makes."""
+    contrast = _less(material.local_permittivity, around.background)
+    metal = material if _is_drude(material) else None
+    return around.shared.setdefault(material, Embedded(contrast, bool(material.tables), metal))
+
+
 def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     regions = []
-    for material, own in by_material(portions).items():
-        drude = material.has_electrons and material.permittivity is None
-        if drude and around.for_modes:
+    for material, own in by_material(portions):
+        drude = _is_drude(material)
+        if layers := in_substrate(own[0].place):
+            medium = embedded(material, around)
+        elif drude and around.for_modes:
             # Apart from their core, free electrons make the problem linear in ω².
             regions += cores(own, around, 0.0)
             medium = Bound(names_of(own), _drude(material), metal=material, resonant=True)
@@ -63,10 +99,14 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
             medium = Bound(
                 names_of(own), contrast, material.measured is not None, material if drude else None
             )
-        if material.measured != around.background:
-            grain = Grain(around.light(material))
+        if layers or material.measured != around.background:
+            grain = Grain(around.light(material), bulk=_at_any_wavenumber(material))
             regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
     return regions
+
+
+def _at_any_wavenumber(material: Material) -> Callable[[Array, Array], Array]:
+    return lambda omega, _: material.local_permittivity(omega)
 
 
 def _drude(material: Material) -> OfFrequency:
@@ -80,8 +120,9 @@ def _less(permittivity: OfFrequency, background: float) -> OfFrequency:
 def cores(portions: Sequence[Portion], around: Surroundings, inset: float) -> list[Region]:
     """The bound charge under the electrons of one material, and the vacuum that an inset leaves."""
     material, names = portions[0].material, names_of(portions)
-    core = Bound(names, _less(material.core, around.background), material.constant_core is None)
-    vacuum = Bound(names, _less(np.ones_like, around.background))
+    bound = Embedded if in_substrate(portions[0].place) else functools.partial(Bound, names)
+    core = bound(_less(material.core, around.background), material.constant_core is None)
+    vacuum = bound(_less(np.ones_like, around.background))
     places = [
         _recessed(p.place, inset, around) if isinstance(p.place, Solid) else p.place
         for p in portions

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...units import LIGHT_SPEED, Array
 from ..functionals import Functional
-from ..geometry.places import Place, Solid
+from ..geometry.places import Place, Solid, in_substrate
 from ..materials import Material
 
 type Expression = Any
@@ -70,7 +70,10 @@ class Medium:
     """Whether a table or a fixed number gives its response, which may then vary at any rate."""
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
-        """P, and then any others. A sector that is not `charged` has no divergence."""
+        """P, and then any others. A sector that is not `charged` has no divergence.
+
+        With none, the medium's inertias act on E itself.
+        """
         raise NotImplementedError
 
     def inertias(self) -> Sequence[Inertia]:
@@ -117,6 +120,8 @@ class Grain:
     """A further one for lengths along surfaces."""
     log_density: Callable[[Array, Array], Array] | None = None
     """The profile that the cells must resolve, against which a user's mesh is checked."""
+    bulk: Callable[[Array, Array], Array] | None = None
+    """(ω, q²) → the longitudinal ε of the whole material, for what is finer than any cell."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +155,8 @@ class Surroundings(NamedTuple):
     for_modes: bool
     portions: Sequence[Portion]
     """All of the case's, of whatever model."""
+    shared: dict[Material, Medium]
+    """Media that several models fill regions with."""
 
     def light(self, material: Material) -> Array:
         return np.sqrt(material.local_permittivity(self.omegas)) * self.omegas / LIGHT_SPEED
@@ -163,12 +170,12 @@ class Model(NamedTuple):
     """Whether the electrons move apart from their core."""
 
 
-def by_material(portions: Sequence[Portion]) -> dict[Material, list[Portion]]:
-    """Portions of one material share a medium, and so merge where they overlap."""
-    groups: dict[Material, list[Portion]] = {}
+def by_material(portions: Sequence[Portion]) -> list[tuple[Material, list[Portion]]]:
+    """Bodies of one material share a medium, and so merge where they overlap. Layers share another."""
+    groups: dict[tuple[Material, bool], list[Portion]] = {}
     for portion in portions:
-        groups.setdefault(portion.material, []).append(portion)
-    return groups
+        groups.setdefault((portion.material, in_substrate(portion.place)), []).append(portion)
+    return [(material, own) for (material, _), own in groups.items()]
 
 
 def names_of(portions: Sequence[Portion]) -> list[str]:
@@ -177,6 +184,16 @@ def names_of(portions: Sequence[Portion]) -> list[str]:
 
 def within(name: str, value: float = 1.0) -> Callable[[Points], Array]:
     return lambda points: value * (points.region == name)
+
+
+def longitudinal(material: Material, stiffness: Array) -> Callable[[Array, Array], Array]:
+    """`stiffness` holds the coefficients of the bulk dispersion, from the highest power of q²."""
+
+    def permittivity(omega: Array, square: Array) -> Array:
+        inertia = material.inertia(omega) - square * np.polyval(stiffness, square)
+        return material.core(omega) - 4 * np.pi * material.density / inertia
+
+    return permittivity
 
 
 def plasmon_wavenumbers(material: Material, stiffness: Array, omegas: Array, known: Array) -> Array:

@@ -15,7 +15,7 @@ from ...units import HARTREE_EV, Array
 from ..densities import MODEL_DECAY, Density
 from ..derivatives import Field, differentiate
 from ..functionals import Functional
-from ..geometry.places import Group, Solid
+from ..geometry.places import Group, Solid, in_substrate
 from ..kernels import PaperKernel, SymmetricKernel, balanced_kernel, bulk_stiffness, paper_kernel
 from .local import cores
 from .medium import (
@@ -30,6 +30,7 @@ from .medium import (
     Unknown,
     Vector,
     by_material,
+    longitudinal,
     plasmon_wavenumbers,
 )
 
@@ -169,22 +170,25 @@ def _multiplier(g: SymmetricKernel, P: Vector, F: Vector, O: Vector, f: Vector) 
 def fill(fluid: QuantumFluid, around: Surroundings, isotropic: bool) -> list[Region]:
     """The fluid's regions, and those of its cores."""
     portions = [gas.portion for gas in fluid.gases]
-    grains = {(g.portion.material, g.decay, g.margin): g for g in fluid.gases}
-    made = {key: _grain(fluid, gas, around, isotropic) for key, gas in grains.items()}
+    kinds = [
+        (g.portion.material, g.decay, g.margin, in_substrate(g.portion.place)) for g in fluid.gases
+    ]
+    alike = dict(zip(kinds, fluid.gases, strict=True))
+    grains = {kind: _grain(fluid, gas, around, isotropic) for kind, gas in alike.items()}
     regions = [
-        Region(g.portion.name, g.portion.place, fluid, made[g.portion.material, g.decay, g.margin])
-        for g in fluid.gases
+        Region(p.name, p.place, fluid, grains[kind])
+        for p, kind in zip(portions, kinds, strict=True)
     ]
     if isinstance(portions[0].place, Group):
         regions.append(Region(portions[0].name, Group("inner"), fluid, regions[0].grain))
-    for material, own in by_material(portions).items():
+    for material, own in by_material(portions):
         regions += cores(own, around, material.inset)
     return regions
 
 
 def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool) -> Grain:
     material, omegas, tail = gas.portion.material, around.omegas, MODEL_DECAY / gas.decay
-    if material.constant_core == 1:
+    if material.constant_core == 1 and not in_substrate(gas.portion.place):
         # One mesh for every usual band, so that results do not hang on the energies asked for.
         plasma = material.plasma_energy_ev / HARTREE_EV
         omegas = np.geomspace(min(omegas[0], 1 / HARTREE_EV), max(omegas[-1], 1.02 * plasma), 40)
@@ -203,19 +207,22 @@ def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool)
         coarsest=1.3 / material.fermi_velocity if fluid.density.rippled else np.inf,
         tail=tail,
         turn=_TURN,
-        refinement=_refinement(fluid) * (0.75 if strong else 1),
+        refinement=_refinement(fluid, around) * (0.75 if strong else 1),
         arc_refinement=0.5 if strong else 1,
         log_density=fluid.density.log,
+        bulk=longitudinal(material, stiffness),
     )
 
 
-def _refinement(fluid: QuantumFluid) -> float:
+def _refinement(fluid: QuantumFluid, around: Surroundings) -> float:
     """Small particles have more of their electrons in the tail, and are cheap."""
     solids = [(g.portion.place, g.portion.material.rs) for g in fluid.gases]
+    solids = [(solid, rs) for solid, rs in solids if not in_substrate(solid)]
     sizes = [(s.contour.depth + s.outer) / (10 * rs) for s, rs in solids if isinstance(s, Solid)]
     if not (sizes and fluid.functional.depends_on("qq")):
         return 1.0
     contours = {s.contour for s, _ in solids if isinstance(s, Solid)}
     # A sphere must look the same from every side, which takes resonances equal to 0.03 meV.
     lone_sphere = len(contours) == 1 and contours.pop().radius
+    lone_sphere = lone_sphere and not any(in_substrate(p.place) for p in around.portions)
     return 0.7 if lone_sphere else float(np.clip(min(sizes) ** 0.25, 0.7, 1))

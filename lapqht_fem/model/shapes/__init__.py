@@ -4,6 +4,7 @@ from .bodies import SINGLE_SHAPES, Bodies
 from .cone import Cone
 from .disc import Disc
 from .mesh_file import MeshFile
+from .nothing import Nothing
 from .outline import Outline
 from .rod import Rod
 from .shape import Coating as Coating
@@ -14,5 +15,5 @@ from .spheroid import Spheroid
 
 SINGLE_SHAPES.update({s.name: s for s in (Sphere, Shell, Rod, Spheroid, Disc, Cone, Outline)})
 SHAPES: dict[str, type[Shape]] = SINGLE_SHAPES | {
-    shape.name: shape for shape in (Dimer, Chain, Bodies, MeshFile)
+    shape.name: shape for shape in (Dimer, Chain, Bodies, MeshFile, Nothing)
 }

@@ -1,7 +1,8 @@
 """The [source] section. A new source is one file here, and an entry below."""
 
 from .dipole import Dipole
+from .electron import Electron
 from .plane_wave import PlaneWave
 from .source import Source
 
-SOURCES: dict[str, type[Source]] = {source.kind: source for source in (PlaneWave, Dipole)}
+SOURCES: dict[str, type[Source]] = {source.kind: source for source in (PlaneWave, Dipole, Electron)}

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -6,8 +7,9 @@ import numpy as np
 from ...errors import InputError
 from ...units import BOHR_NM, Array
 from ..keys import choice, key, number, several
+from ..quadrature import gauss_rule
 from ..sectors import Family, Sector, parities
-from .source import Outgoing, Source, Totals
+from .source import Emitter, Returning, Totals
 
 _AXES = {"rho": (1.0, 0.0, 0.0), "phi": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 
@@ -22,18 +24,19 @@ def _orientation(value: Any) -> str | tuple[float, ...]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dipole(Source):
+class Dipole(Emitter):
     """A point dipole of unit moment at azimuth 0, where (ρ, φ, z) point along (x, y, z)."""
 
     kind: ClassVar[str] = "dipole"
     main_column: ClassVar[str] = "total_rate"
-    bare_rate: ClassVar[float] = 1.0
+    scan_keys: ClassVar[tuple[str, ...]] = ("rho_nm", "z_nm")
 
     rho_nm: float = key(number(0, 2000), 0.0)
-    z_nm: float = key(number(-2000, 2000), 0.0)
+    z_nm: float = key(number(-20000, 20000), 0.0)
     orientation: str | tuple[float, ...] = key(
         _orientation, "z", whole=lambda parts: not any(isinstance(p, str | list) for p in parts)
     )
+    numerical_aperture: float | None = key(number(0.01, 10))
 
     @property
     def position(self) -> tuple[float, float]:
@@ -58,7 +61,7 @@ class Dipole(Source):
         moment = self.direction * ([1, 0, 1] if sector.family == "cos" else [0, 1, 0])
         if self.rho_nm == 0:
             moment = moment * [sector.m == 1, sector.m == 1, sector.m == 0]
-        if self.z_nm == 0:
+        if self.z_nm == 0 and sector.parity:
             moment = moment * (sector.mirror_signs[:3] >= 0)
         return moment
 
@@ -69,22 +72,24 @@ class Dipole(Source):
 
     def overlap(self, sector: Sector, harmonic: Array) -> Array:
         """d·E, given the components of E's harmonic at the dipole."""
-        return (self._moment(sector) * sector.pattern(np.array(0.0))[:3]) @ harmonic[:3]
+        moment = self._moment(sector) * sector.pattern(np.array(0.0))[:3]
+        return np.tensordot(moment, harmonic[:3], 1)
 
     def field(self, k: float, permittivity: float, points: Array) -> Array:
         """Cartesian E at points of shape (N, 3)."""
         offset = points.T - np.array([[self.position[0]], [0], [self.position[1]]])
         return _dipole_rows(self.direction, k, offset, split=False)[:3].T / permittivity
 
-    def harmonic(self, sector: Sector, k: float, rho: Array, z: Array, split: bool) -> Array:
-        """The harmonic of ε_b E. `split` moves the static part into ψ, which is less singular."""
+    def _harmonic(
+        self, sector: Sector, k: float, rho: Array, z: Array, kernel: Callable[[Array], Array]
+    ) -> Array:
+        """Of the Cartesian rows that `kernel` gives for offsets from the dipole."""
 
         def unprojected(height: Array) -> Array:
             phi, weights = self._azimuths(sector.m, k, rho, height)
             cos, sin = np.cos(phi), np.sin(phi)
             rise = np.broadcast_to(height - self.position[1], phi.shape)
-            offset = np.array([rho * cos - self.position[0], rho * sin, rise])
-            x, y, along, psi = _dipole_rows(self._moment(sector), k, offset, split)
+            x, y, along, psi = kernel(np.array([rho * cos - self.position[0], rho * sin, rise]))
             rows = np.array([x * cos + y * sin, y * cos - x * sin, along, psi])
             return (rows * (sector.pattern(phi) * weights)).sum(axis=1) * 2 / sector.azimuth_weight
 
@@ -93,33 +98,55 @@ class Dipole(Source):
     def incident(
         self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
     ) -> Array:
-        return self.harmonic(sector, k, rho, z, split) / permittivity
+        """`split` moves the static part into ψ, which is less singular."""
+        moment = self._moment(sector) / permittivity
+        return self._harmonic(sector, k, rho, z, lambda at: _dipole_rows(moment, k, at, split))
 
-    def returning(self, load: Array) -> Array:
-        # By reciprocity, a dipole's own field also measures the field that returns to it.
-        return load
+    def mirrored(self, z: float) -> "Dipole":
+        moment = tuple(self.direction * [1, 1, -1])
+        return Dipole(rho_nm=self.rho_nm, z_nm=2 * z * BOHR_NM - self.z_nm, orientation=moment)
 
-    def own_amplitude(self, sector: Sector, outgoing: Outgoing, k: Array) -> Array:
-        return self.overlap(sector, outgoing(*np.outer(self.position, k)).conj())
+    def floor_current(self, sector: Sector, k: float, rho: Array, z: Array) -> Array:
+        def kernel(offset: Array) -> Array:
+            r, moment = np.sqrt((offset**2).sum(axis=0)), self._moment(sector)
+            slope = (1j * k * r - 1) * np.exp(1j * k * r) / r**3 / (2 * np.pi)
+            along = [slope * (moment[i] * offset[2] - moment[2] * offset[i]) for i in (0, 1)]
+            return np.array([*along, 0 * r, 0 * r])
 
-    def unit(self, k0: Array) -> Array:
+        return self._harmonic(sector, k, rho, z, kernel)
+
+    def own_amplitude(self, sector: Sector, returning: Returning) -> Array:
+        return self.overlap(sector, returning(*self.position))
+
+    def unit(self, k0: Array, index: Array) -> Array:
         return 8 * np.pi / 3 * k0**4
 
     def columns(self, totals: Totals, area: float) -> dict[str, Array]:
         radiative = 1 + totals.scattered
-        return {
-            "total_rate": radiative + totals.absorbed,
+        total = radiative + totals.absorbed if totals.complete else 1 + totals.reaction.imag
+        columns = {
+            "total_rate": total,
             "radiative_rate": radiative,
-            "quantum_yield": radiative / (radiative + totals.absorbed),
+            "quantum_yield": radiative / total,
             "frequency_shift": -totals.reaction.real / 2,
-        } | {f"absorption_{name}_rate": part for name, part in totals.by_region.items()}
+        }
+        if totals.directions:
+            parts = totals.directions | {"up": 1 + totals.directions["up"]}
+            columns |= {f"radiative_{name}_rate": part for name, part in parts.items()}
+            columns["absorption_rate"] = totals.absorbed
+            columns["substrate_rate"] = total - radiative - totals.absorbed
+        return columns | {
+            f"absorption_{name}_rate": part for name, part in totals.by_region.items()
+        }
 
-    def pattern(self, amplitudes: Array, k0: float, k: float, theta: Array, phi: Array) -> Array:
+    def per_steradian(self, k0: float, k: float) -> float:
+        return 3 / (8 * np.pi)
+
+    def own_amplitudes(self, k: float, theta: Array, phi: Array) -> Array:
         (sin, cos), (sine, cosine) = ((np.sin(a), np.cos(a)) for a in (theta, phi))
         axes = np.array([[-cos * cosine, -cos * sine, sin], [-sine, cosine, 0 * sine]])
         rho, z = self.position
-        own = self.direction @ axes * np.exp(-1j * k * (rho * sin * cosine + z * cos))
-        return np.asarray(3 / (8 * np.pi) * (np.abs(amplitudes + own) ** 2).sum(axis=0))
+        return np.asarray(self.direction @ axes * np.exp(-1j * k * (rho * sin * cosine + z * cos)))
 
     def arrows(self, size: float) -> list[tuple[str, complex, complex]]:
         return [("dipole", self.foci[0], complex(*self.direction[::2]))]
@@ -128,12 +155,12 @@ class Dipole(Source):
         """A rule on (0, π) for each point, crowded towards the azimuth of the dipole."""
         rho0, z0 = self.position
         if rho0 == 0:
-            phi = np.pi * np.outer([0.25, 0.75], np.ones_like(rho))
+            phi = np.pi * np.outer([0.25, 0.75], np.ones(len(rho)))
             return phi, np.full_like(phi, np.pi / 2)
-        width = np.hypot(rho - rho0, z - z0) / np.sqrt(rho * rho0)
+        width = np.hypot(rho.real - rho0, z.real - z0) / np.sqrt(rho.real * rho0)
         span = np.arcsinh(np.pi / width)
         order = int(10 + 2 * span.max(initial=0) + 1.7 * (m + k * rho0))
-        nodes, weights = np.polynomial.legendre.leggauss(order)
+        nodes, weights = gauss_rule(order)
         t = np.outer(nodes + 1, span / 2)
         return width * np.sinh(t), width * np.cosh(t) * np.outer(weights, span / 2)
 

@@ -1,0 +1,131 @@
+"""Where loads act: this rank's quadrature points, and a few samples that all ranks share."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.fields import monomials
+from ...model.media.medium import Medium
+from ...model.meridian import EDGES
+from ...model.quadrature import gauss_panels
+from ...model.waves.waves import Site, Waves
+from ...units import Array
+from .domain import Domain, Filling
+
+_CORNERS = np.array([[0.0, 0], [1, 0], [0, 1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    site: Site
+    filling: Filling | None
+    spread: Callable[[Array], Array]
+    """From a load's rows at the site to those at the quadrature points of its patch."""
+    volumes: Array
+    """Of the site's points, for the overlap of a load with a lifting."""
+    sample: Callable[[Array], Site]
+    """The site at some places, given as fractions of all that there are on any rank."""
+
+
+class Sites:
+    def __init__(self, domain: Domain) -> None:
+        self._domain = domain
+        self.matter = [self._matter(filling) for filling in domain.fillings]
+        self._floor = functools.cache(self._on_floor)
+
+    def of(self, waves: Waves) -> list[Target]:
+        return (
+            self.matter
+            + ([self._field] if waves.in_field else [])
+            + [*map(self._floor, waves.floors)]
+        )
+
+    def _points(self, cells: Array, fractions: Array) -> tuple[Array, Array, Array]:
+        """Quadrature points spread over these cells, and the cell of each."""
+        reference, count = self._domain.whole.reference, len(self._domain.whole.weights)
+        chosen, within = np.divmod((fractions * len(cells) * count).astype(int), count)
+        points = self._domain.meridian.map(reference, cells[chosen])[0]
+        rho, z = points[:, np.arange(len(chosen)), within]
+        return rho, z, cells[chosen]
+
+    def _matter(self, filling: Filling) -> Target:
+        patch, medium = filling.patch, filling.medium
+
+        def sample(fractions: Array) -> Site:
+            return Site(
+                "matter", *self._points(np.flatnonzero(patch.included), fractions)[:2], medium
+            )
+
+        site = Site("matter", patch.rho, patch.z, medium)
+        return Target(site, filling, lambda rows: rows, patch.volumes, sample)
+
+    def _stretched(self, rho: Array, z: Array) -> tuple[Array, Array, Array]:
+        """Complex coordinates, and the factors that turn a load there into one on the real mesh."""
+        box = self._domain.layout.box
+        assert box
+        rho, z, factors = box.stretched(rho, z)
+        return rho, z, factors.prod(axis=0) / factors
+
+    def _field_site(self, rho: Array, z: Array, cells: Array) -> Site:
+        domain = self._domain
+        media: list[tuple[Medium, Array]] = [
+            (f.medium, f.patch.included[cells]) for f in domain.embedded
+        ]
+
+        def permittivity(omega: float) -> Array:
+            total = np.full(len(cells), domain.scene.background, complex)
+            for medium, inside in media:
+                total[inside] -= 4 * np.pi * medium.inertias()[0].factor(np.array([omega]))
+            return total
+
+        return Site("field", *self._stretched(rho, z)[:2], permittivity=permittivity)
+
+    @functools.cached_property
+    def _field(self) -> Target:
+        whole, every = self._domain.whole, np.arange(len(self._domain.meridian.cells))
+        site = self._field_site(whole.rho, whole.z, whole.cells.repeat(len(whole.weights)))
+        box, factors = self._domain.layout.box, self._stretched(whole.rho, whole.z)[2]
+        assert box
+        volumes = whole.volumes * box.stretched(whole.rho, whole.z)[2].prod(axis=0)
+
+        def sample(fractions: Array) -> Site:
+            return self._field_site(*self._points(every, fractions))
+
+        return Target(site, None, lambda rows: rows * factors, volumes, sample)
+
+    def _on_floor(self, height: float) -> Target:
+        """A load on a line is given as one on the cells beneath, with the same moments."""
+        domain, whole = self._domain, self._domain.whole
+        mesh, degree = domain.meridian, domain.degree + 1
+        z = mesh.points[mesh.cells[:, :3], 1]
+        level = (np.abs(z[:, EDGES] - height) < 1e-6).all(axis=2) & (z.mean(axis=1) < height)[
+            :, None
+        ]
+        t, dt = gauss_panels(np.array([0.0, 1.0]), degree + 2)
+        fit = np.linalg.pinv(monomials(whole.reference, degree))
+        lines = [_CORNERS[a] + np.outer(t, _CORNERS[b] - _CORNERS[a]) for a, b in EDGES]
+        transfers = np.array([monomials(line, degree) @ fit for line in lines])
+
+        def along(cells: Array, edges: Array) -> tuple[Array, Array]:
+            start, stop = mesh.points[mesh.cells[cells[:, None], EDGES[edges]], 0].T[:, :, None]
+            return (start + (stop - start) * t).ravel(), (np.abs(stop - start) * dt).ravel()
+
+        def site(rho: Array) -> Site:
+            return Site("floor", self._stretched(rho, 0 * rho + height)[0], 0 * rho + height)
+
+        cells, edges = np.nonzero(level[whole.cells])
+        rho, lengths = along(whole.cells[cells], edges)
+        weights = self._stretched(rho, 0 * rho + height)[2] * rho * lengths
+
+        def spread(rows: Array) -> Array:
+            moments = np.zeros((3, len(whole.cells), len(whole.weights)), complex)
+            weighted = (rows * weights).reshape(3, len(cells), len(t))
+            moments[:, cells] = np.einsum("rce,ceq->rcq", weighted, transfers[edges])
+            return moments.reshape(3, -1) / whole.volumes
+
+        every = along(*np.nonzero(level))[0]
+        return Target(
+            site(rho), None, spread, 0 * rho, lambda f: site(every[(f * len(every)).astype(int)])
+        )

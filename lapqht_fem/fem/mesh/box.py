@@ -1,0 +1,125 @@
+"""The domain over a substrate: a cylinder, whose PML stretches ρ and z apart so that layers stay layers."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...model.geometry.places import Outskirts, in_substrate
+from ...model.meridian import EDGES, PML, MeridianMesh
+from ...model.scene import Scene
+from ...units import LIGHT_SPEED, Array
+from . import pml
+from .sizing import Sizing
+
+_SKIN_DEPTHS = 7
+
+
+@dataclass(frozen=True)
+class Box:
+    """Where the PML begins."""
+
+    width: float
+    bottom: float
+    top: float
+    scale: float
+    """The length over which the stretch in z sets in."""
+
+    @classmethod
+    def around(cls, sizing: Sizing) -> Self:
+        scene, stack = sizing.scene, sizing.scene.stack
+        assert stack
+        corners = [complex(0, stack.top), *scene.source_foci]
+        for region, solid in scene.solids:
+            width = (
+                0 if in_substrate(solid) else solid.contour.width + solid.outer + region.grain.reach
+            )
+            corners.append(complex(width, solid.top + region.grain.reach))
+        width, top = max(c.real for c in corners), max(c.imag for c in corners)
+        size = max(width, min(top - stack.top, 3 * max(width, 1 / sizing.wavenumbers[-1])) / 2)
+        # First, room for the layers of cells that follow the bodies.
+        clearance = min(0.7 * sizing.scale * size, 2.8 * sizing.air_size)
+        clearance += scene.mesh.pml_factor * max(0.3 * size, 1 / sizing.wavenumbers[-1])
+        faces = [s.bottom - 1.3 * r.grain.reach for r, s in scene.solids]
+        faces += [slab.top for slab in stack.slabs] + [focus.imag for focus in scene.source_foci]
+        lowest = min(z for z in (*faces, *stack.transparent_ends) if np.isfinite(z))
+        decay = np.abs(_light_below(sizing).imag).min()
+        depth = min(clearance, _SKIN_DEPTHS / max(decay, 1e-30))
+        width = max(width + clearance, 1.15 * stack.ramp[1] * bool(stack.fluids))
+        return cls(float(width), float(lowest - depth), float(top + clearance), float(clearance))
+
+    def stretched(self, rho: Array, z: Array) -> tuple[Array, Array, Array]:
+        """The complex ρ and z, and the scale factors along (ρ, φ, z)."""
+        beyond = self.scale + np.maximum(z - self.top, 0) + np.maximum(self.bottom - z, 0)
+        complex_rho = rho + 1j * pml.depth(np.maximum(rho, self.width), self.width)
+        complex_z = z + 1j * np.where(z > self.top, 1, -1) * pml.depth(beyond, self.scale)
+        factors = [pml.slope(rho, self.width), complex_rho / rho, pml.slope(beyond, self.scale)]
+        return complex_rho, complex_z, np.array(factors)
+
+    def tensors(self, rho: Array, z: Array) -> tuple[Array, Array]:
+        factors = self.stretched(rho, z)[2]
+        diagonal, zero = factors.prod(axis=0) / factors**2, np.zeros((1, len(rho)))
+        return np.vstack([diagonal, zero]), np.vstack([1 / diagonal, zero])
+
+    def steps(self, sizing: Sizing) -> tuple[Array, Array, Array]:
+        """How far each row or column of the PML lies beyond the box: below, above and outwards."""
+        below, light = _light_below(sizing), sizing.wavenumbers + 0j
+        assert sizing.scene.stack
+        inside = min(slab.top for slab in sizing.scene.stack.slabs) - self.bottom
+        outwards = np.concatenate([light, below[below.imag < below.real], sizing.guided])
+        return (
+            _steps(sizing, below, self.scale, inside),
+            _steps(sizing, light, self.scale, 0),
+            _steps(sizing, outwards, self.width, self.scale),
+        )
+
+    def deepen(self, mesh: MeridianMesh, sizing: Sizing) -> MeridianMesh:
+        cells, edges = mesh.boundary_edges()
+        ends = np.sort(mesh.cells[cells[:, None], EDGES[edges]], axis=1)
+        middles = dict(zip(map(tuple, ends.tolist()), mesh.cells[cells, 3 + edges], strict=True))
+        points, vertices, added = mesh.points, np.unique(ends), [np.zeros((0, 3), int)]
+        sides = ((1, self.bottom, -1), (1, self.top, 1), (0, self.width, 1))
+        for (axis, place, sign), steps in zip(sides, self.steps(sizing), strict=True):
+            row = vertices[np.abs(points[vertices, axis] - place) < 1e-7]
+            row = row[np.argsort(points[row, 1 - axis])]
+            side = points[row]
+            for step in steps:
+                new = len(points) + np.arange(len(row))
+                points = np.vstack([points, side + sign * step * np.eye(2)[axis]])
+                added += [np.c_[row[:-1], row[1:], new[1:]], np.c_[row[:-1], new[1:], new[:-1]]]
+                row, vertices = new, np.append(vertices, new)
+        points, outer = pml.add_edge_nodes(points, np.vstack(added), middles)
+        regions = np.append(mesh.regions, np.full(len(outer), PML))
+        return MeridianMesh(points, np.vstack([mesh.cells, outer]), regions, False)
+
+    def owners(self, scene: Scene, mesh: MeridianMesh, start: int) -> Array:
+        """Of the cells of the PML, where every layer is local."""
+        z = mesh.points[mesh.cells[start:, :3], 1].mean(axis=1)
+        owners = np.full((len(scene.media), len(z)), -1)
+        for index, region in enumerate(scene.regions):
+            if isinstance(place := region.place, Outskirts):
+                owners[scene.media.index(region.medium), (z > place.bottom) & (z < place.top)] = (
+                    index
+                )
+        return owners
+
+
+def _light_below(sizing: Sizing) -> Array:
+    assert sizing.scene.stack
+    omegas = np.geomspace(*sizing.scene.spectrum.band, 40)
+    return np.sqrt(sizing.scene.stack.slabs[0].permittivity(omegas) + 1e-30j) * omegas / LIGHT_SPEED
+
+
+def _steps(sizing: Sizing, wavenumbers: Array, start: float, travelled: float) -> Array:
+    """Until each of these waves, which has come so far already, is absorbed."""
+
+    def attenuation(step: float) -> Array:
+        return wavenumbers.real * pml.depth(start + step, start) + wavenumbers.imag * (
+            travelled + step
+        )
+
+    steps = [0.0]
+    while (lost := attenuation(steps[-1])).min() < pml.ONE_WAY_ATTENUATION:
+        size = sizing.phase_size(np.abs(wavenumbers), lost) / 2
+        steps.append(steps[-1] + min(float(size), 0.6 * sizing.scale * (start + steps[-1])))
+    return np.array(steps[1:])

@@ -1,0 +1,246 @@
+"""A few assembled loads, of which every wave's at every frequency is a combination.
+
+The waves are compared at some sample points, which costs far less than assembling them. An
+interpolative decomposition picks the few that span the rest: fifty positions of a beam, or a hundred
+detectors, need little more than one.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+from numpy.polynomial import chebyshev
+from scipy.linalg.interpolative import interp_decomp
+
+from ...errors import ComputationError
+from ...model.waves.waves import Site, Waves, padded
+from ...units import HARTREE_EV, Array
+from ..forms.loads import LoadForms
+from ..forms.operator import Operator
+
+_SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
+_TOLERANCE = 1e-7
+_WORST_MISFIT = 3e-5
+_MOST_NODES = 65
+_TRAINING_FREQUENCIES, _TRAINING_MEMBERS = 13, 50
+_KEPT_FREQUENCIES = 1000
+
+type Column = tuple[float, int]
+"""A frequency, and a member of the waves."""
+
+
+class LoadBasis:
+    """Collective. It serves any frequency between the least and the greatest of `omegas`."""
+
+    def __init__(self, forms: LoadForms, operator: Operator, waves: Waves, omegas: Array) -> None:
+        self._waves, self._operator, self._targets = waves, operator, forms.sites.of(waves)
+        self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
+        self.count = waves.count
+        self._kept: dict[float, Array] = {}
+        with operator.watch("loads"):
+            self._skeleton = self._choose(np.unique(omegas))
+            loads = [
+                forms.assemble(operator, functools.partial(self._load, column), self._targets)
+                for column in self._skeleton
+            ]
+        vectors = np.reshape(loads, (len(loads), operator.local_size))
+        self.support = np.flatnonzero(vectors.any(axis=0))
+        """The local rows on which any of them acts. `vectors` holds only these."""
+        self.vectors = vectors[:, self.support]
+
+    def _load(self, column: Column, site: Site) -> Array:
+        return self._waves.loads(self._operator.sector, site, column[0], np.array(column[1:]))[0]
+
+    def overlaps_with_liftings(self, other: "LoadBasis") -> Array:
+        """Shape (own loads, other's liftings): the part of a reading that the solution leaves out."""
+        sector, total = (
+            self._operator.sector,
+            np.zeros((len(self.vectors), len(other.vectors)), complex),
+        )
+        both = self._waves.in_field and other._waves.in_field
+        for target in (t for t in self._targets if both and t.site.role != "floor" and total.size):
+            liftings = np.concatenate(
+                [
+                    other._waves.liftings(sector, target.site, w, np.array([i]))
+                    for w, i in other._skeleton
+                ]
+            )
+            for row, column in zip(total, self._skeleton * bool(liftings.shape[1]), strict=False):
+                load = self._load(column, target.site) * target.volumes
+                row += liftings.reshape(len(liftings), -1) @ load.ravel()
+        return self._operator.total(total)
+
+    def _sample(
+        self, sites: Sequence[Site], omega: float, members: Array | None = None
+    ) -> list[Array]:
+        """For each site, an array of shape (members, rows, points)."""
+        waves, sector = self._waves, self._operator.sector
+        members = np.arange(waves.count(omega)) if members is None else members
+        kinds = [waves.loads, waves.liftings][: 1 + waves.in_field]
+        return [np.hstack([kind(sector, site, omega, members) for kind in kinds]) for site in sites]
+
+    def _choose(self, omegas: Array) -> list[Column]:
+        """Every rank takes the same decisions, but the first one's count."""
+        count, comm = self._waves.count(float(omegas[0])), self._operator.comm
+        if count * len(omegas) <= 1 and self._targets:
+            self._series = np.ones((1, count, count))
+            return [(float(omegas[0]), 0)] * count
+        if not self._targets:
+            self._series = np.zeros((1, max(map(self._waves.count, omegas.tolist())), 0))
+            return []
+        size = (
+            _SAMPLES_OF_A_SCAN if count > 1 and len(self._operator.scene.sources) > 1 else _SAMPLES
+        )
+        self._places = np.sort(np.random.default_rng(0).random(size))
+        self._sites = [target.sample(self._places) for target in self._targets]
+        found = self._interpolate() if self._waves.smooth and comm.rank == 0 else None
+        if (found := comm.bcast(found)) is not None:
+            skeleton, self._series = found
+            return list(skeleton)
+        fit = self._fit(omegas) if comm.rank == 0 else None
+        skeleton, self._chosen, self._scales, self._inverse = comm.bcast(fit)
+        if isinstance(skeleton, str):
+            raise ComputationError(skeleton)
+        self._sites = self._reduced_sites()
+        return list(skeleton)
+
+    def _interpolate(self) -> tuple[list[Column], Array] | None:
+        """The skeleton, and Chebyshev series for its weights. None if the waves are not smooth."""
+        (low, high), known = self._band, dict[float, list[Array]]()
+        for size in [n for n in (9, 17, 33, 65) if n <= _MOST_NODES] if high > low else [1]:
+            nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)
+            omegas = (low + (high - low) * (nodes + 1) / 2).tolist()
+            known |= {w: self._sample(self._sites, w) for w in omegas if w not in known}
+            values, _ = _balanced(
+                [np.concatenate(part) for part in zip(*map(known.get, omegas), strict=True)]
+            )
+            transform = np.linalg.inv(chebyshev.chebvander(nodes, size - 1))
+            by_node = values.reshape(size, -1, values.shape[1])
+            norms = np.linalg.norm(by_node, axis=2)
+            tail = np.linalg.norm(np.tensordot(transform[-2:], by_node, 1), axis=2).max(axis=0)
+            allowed = np.clip(
+                1e-3 * norms.min(axis=0), 1e-10 * norms.max(axis=0), 1e-6 * norms.max(axis=0)
+            )
+            if size == 1 or (tail <= allowed).all():
+                chosen, weights = _decompose(values)
+                columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
+                weights = weights.reshape(*by_node.shape[:2], len(chosen))
+                return [columns[i] for i in chosen], np.tensordot(transform, weights, 1)
+        return None
+
+    def _fit(self, omegas: Array) -> tuple[list[Column] | str, list[Array], list[Array], Array]:
+        """The skeleton, the samples that tell its weights, their scales, and the map to the weights."""
+        rng, every = np.random.default_rng(0), self._sites
+        training = np.unique(np.linspace(*self._band, _TRAINING_FREQUENCIES)).tolist()
+        columns, samples = list[Column](), list[list[Array]]()
+        for attempt in range(8):
+            for omega in training:
+                members = rng.permutation(self._waves.count(omega))[
+                    : None if attempt else _TRAINING_MEMBERS
+                ]
+                columns += [(omega, int(i)) for i in members]
+                samples.append(self._sample(every, omega, members))
+            blocks = [np.concatenate(part) for part in zip(*samples, strict=True)]
+            values, scales = _balanced(blocks)
+            chosen = _decompose(values)[0]
+            self._chosen = _telling_points(values[chosen], blocks)
+            self._scales = [scale[:, own] for scale, own in zip(scales, self._chosen, strict=True)]
+            kept = [
+                block[chosen][..., own] for block, own in zip(blocks, self._chosen, strict=True)
+            ]
+            skeleton, self._sites = _joined(kept, self._scales), self._reduced_sites()
+            norms = np.linalg.norm(skeleton, axis=1, keepdims=True)
+            self._inverse, misfits, self._kept = (
+                scipy.linalg.pinv(skeleton / norms, rtol=1e-13) / norms.T,
+                [],
+                {},
+            )
+            for omega in omegas[:: -(-len(omegas) // _KEPT_FREQUENCIES)].tolist():
+                wanted = _joined(self._sample(self._sites, omega), self._scales)
+                self._kept[omega] = weights = wanted @ self._inverse
+                sizes = np.linalg.norm(wanted, axis=1)
+                errors = np.linalg.norm(weights @ skeleton - wanted, axis=1)
+                misfits.append(
+                    (float((errors / (sizes + 1e-6 * sizes.max() + 1e-300)).max()), omega)
+                )
+            training = [omega for misfit, omega in sorted(misfits)[-6:] if misfit > _WORST_MISFIT]
+            if not training:
+                return [columns[i] for i in chosen], self._chosen, self._scales, self._inverse
+        failure = (
+            f"the incident field near {training[-1] * HARTREE_EV:.4g} eV cannot be interpolated"
+        )
+        return f'{failure}: narrow the band, or set sweep = "direct"', [], [], np.zeros(0)
+
+    def _reduced_sites(self) -> list[Site]:
+        pairs = zip(self._targets, self._chosen, strict=True)
+        return [target.sample(self._places[own]) for target, own in pairs]
+
+    def weights(self, omegas: Array) -> Array:
+        """Shape (frequencies, most members, vectors)."""
+        if len(self._series):
+            low, high = self._band
+            position = (2 * omegas - low - high) / max(high - low, 1e-300)
+            return np.tensordot(
+                chebyshev.chebvander(position, len(self._series) - 1), self._series, 1
+            )
+        found = []
+        for omega in omegas.tolist():
+            if (weights := self._kept.get(omega)) is None:
+                with self._operator.watch("loads"):
+                    weights = (
+                        _joined(self._sample(self._sites, omega), self._scales) @ self._inverse
+                    )
+            if len(self._kept) < 2 * _KEPT_FREQUENCIES:
+                self._kept[omega] = weights
+            found.append(weights)
+        return padded(found)
+
+    def forget(self) -> None:
+        self._kept = {}
+
+
+def _joined(blocks: Sequence[Array], scales: Sequence[Array]) -> Array:
+    parts = [block * scale for block, scale in zip(blocks, scales, strict=True)]
+    return np.hstack([part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts])
+
+
+def _balanced(blocks: Sequence[Array]) -> tuple[Array, list[Array]]:
+    """One row for each wave. Every site counts alike, and a weak sample nearly as much as a strong one."""
+    scales = []
+    for block in blocks:
+        sizes = np.abs(block)
+        sizes = (sizes / (sizes.max(axis=(1, 2), keepdims=True, initial=0) + 1e-300)).max(axis=0)
+        whole = np.abs(block).max(initial=0) or 1
+        scales.append(1 / (whole * np.maximum(sizes, 1e-3)))
+    return _joined(blocks, scales), scales
+
+
+def _decompose(values: Array) -> tuple[Array, Array]:
+    """The indices of some rows, and the weights that make each row of those."""
+    norms = np.linalg.norm(values, axis=1)
+    alive = np.flatnonzero(norms > 1e-30 * norms.max(initial=0))
+    weights = np.zeros((len(values), 0), complex)
+    if not alive.size:
+        return alive, weights
+    matrix = (values[alive] / norms[alive, None]).T
+    rank, order, rest = interp_decomp(
+        matrix[matrix.any(axis=1)].astype(complex), _TOLERANCE, rand=False
+    )
+    chosen, weights = alive[order[:rank]], np.zeros((len(values), rank), complex)
+    weights[alive[order]] = np.vstack([np.eye(rank), np.reshape(rest, (rank, -1)).T])
+    return chosen, weights * norms[:, None] / norms[chosen]
+
+
+def _telling_points(skeleton: Array, blocks: Sequence[Array]) -> list[Array]:
+    """For each site, the samples that tell the rows apart best, and a few more to check them by."""
+    pivots = np.zeros(0, int)
+    if len(skeleton):
+        basis = np.linalg.qr((skeleton / np.linalg.norm(skeleton, axis=1, keepdims=True)).T)[0]
+        pivots = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: len(skeleton)]
+    chosen, start = [], 0
+    for _, rows, points in (block.shape for block in blocks):
+        own = pivots[(pivots >= start) & (pivots < start + rows * points)] - start
+        chosen.append(np.union1d(own % points, np.arange(0, points, points // 6)))
+        start += rows * points
+    return chosen

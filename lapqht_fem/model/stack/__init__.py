@@ -1,0 +1,1 @@
+"""A bare substrate, and the plane waves in it."""

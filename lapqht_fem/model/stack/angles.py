@@ -1,0 +1,76 @@
+"""A rule of integration over the directions in which light leaves a substrate."""
+
+import itertools
+
+import numpy as np
+
+from ...units import LIGHT_SPEED, Array
+from .stack import Chain
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_TOLERANCE = 1e-4
+_MOST_HALVINGS = 14
+
+
+def kinks(chain: Chain, omega: float, aperture: float | None) -> list[Array]:
+    """For each transparent side, the θ between which its pattern is smooth."""
+    above, below = chain.index(omega, True), chain.index(omega, False)
+    inner = [np.arcsin(n / above) for n in (below, aperture or 0) if 0 < n < above]
+    sides = [np.unique([0, *inner, np.pi / 2])]
+    if below:
+        critical = [np.pi - np.arcsin(above / below)] if above < below else []
+        sides.append(np.array([np.pi / 2, *critical, np.pi]))
+    return sides
+
+
+def angular_rule(
+    chain: Chain, omega: float, reach: float, aperture: float | None
+) -> tuple[Array, Array]:
+    """Angles θ, and their weights with sin θ, for a source within `reach` of the stack's top.
+
+    Panels are halved until they resolve the bare stack, whose leaky modes can be very narrow.
+    """
+    phase = max(chain.index(omega, side) for side in (True, False)) * omega / LIGHT_SPEED * reach
+    panels = np.array(
+        [
+            (low, high, start, stop)
+            for side in kinks(chain, omega, aperture)
+            for low, high in itertools.pairwise(side)
+            for start, stop in itertools.pairwise(
+                np.linspace(0, 1, 2 + int((high - low) * (0.7 + 0.4 * phase)))
+            )
+        ]
+    )
+    whole, done = _power(chain, omega, panels), []
+    scale = whole.sum(axis=0) + 1e-300
+    for _ in range(_MOST_HALVINGS):
+        halves = np.repeat(panels, 2, axis=0)
+        halves[::2, 3] = halves[1::2, 2] = panels[:, 2:].mean(axis=1)
+        parts = _power(chain, omega, halves)
+        rough = (np.abs(parts[::2] + parts[1::2] - whole) > _TOLERANCE * scale).any(axis=1)
+        done.append(panels[~rough])
+        panels, whole = halves[np.repeat(rough, 2)], parts[np.repeat(rough, 2)]
+        if not rough.any():
+            break
+    theta, weights = _rule(np.vstack([*done, panels]))
+    return theta.ravel(), weights.ravel()
+
+
+def _rule(panels: Array) -> tuple[Array, Array]:
+    """Points crowd towards the kinks, where the pattern goes as a square root."""
+    low, high, start, stop = panels.T[:, :, None]
+    t = start + (stop - start) * (_NODES + 1) / 2
+    theta = low + (high - low) * t**2 * (3 - 2 * t)
+    return theta, (high - low) * 3 * t * (1 - t) * (stop - start) * _WEIGHTS * np.sin(theta)
+
+
+def _power(chain: Chain, omega: float, panels: Array) -> Array:
+    """Shape (panels, 6): what a dipole on the top sends into each, by polarisation and by side."""
+    theta, weights = _rule(panels)
+    top, up = np.array([chain.above.bottom]), panels[:, 0] < np.pi / 2
+    p, s = (
+        np.abs(chain.profiles(chain.travelling(omega, theta.ravel() + np.pi, p), top)) ** 2
+        for p in (True, False)
+    )
+    power = ((p + s).reshape(*theta.shape, 3) * weights[..., None]).sum(axis=1)
+    return np.hstack([power * up[:, None], power * ~up[:, None]])

@@ -1,0 +1,86 @@
+"""Refuses a case whose substrate does not go with the rest of it."""
+
+import numpy as np
+
+from ..units import BOHR_NM, HARTREE_EV
+from .case_sections import CONTACT_NM, Sections, has_edge, is_fluid, solids_of
+from .geometry.places import in_substrate
+from .media.medium import Portion
+from .sources.source import Emitter
+from .stack.stack import is_transparent
+
+
+def check_substrate(case: Sections) -> None:
+    substrate, source = case.substrate, case.source
+    if case.structure and not case.structure.bodies and not (substrate and source.foci):
+        raise case.geometry.error(
+            'shape = "none" needs a [substrate] and a dipole: nothing responds'
+        )
+    if substrate is None:
+        return
+    if case.structure is None:
+        raise substrate.error(
+            'is not supported with shape = "mesh": use shape = "outline" or "bodies"'
+        )
+    if case.solver.method != "fem":
+        raise substrate.error('needs method = "fem"')
+    layers = [portion for portion in case.portions if in_substrate(portion.place)]
+    if any(in_substrate(portion.place) for portion in case.quantum_portions):
+        case.model.refuse(["density"], 'must be "model" with a quantum substrate')
+        case.solver.refuse(["formulation"], 'must be "symmetric" with a quantum substrate')
+    _check_contact(case, layers[-1])
+    if not case.spectrum.energies_ev:
+        return
+    omegas = np.concatenate([case.spectrum.omegas, case.spectrum.field_omegas])
+    opaque = ~is_transparent(layers[0].material.local_permittivity(omegas))
+    if getattr(source, "side", None) == "below" and opaque.any():
+        raise source.error(
+            f'side = "below" is opaque at {omegas[opaque][0] * HARTREE_EV:.4g} eV: no wave comes out of '
+            "an absorbing half-space. Make it a layer, with a transparent material beneath"
+        )
+    if isinstance(source, Emitter):
+        _check_emitter(case, layers, source.position[1], omegas)
+
+
+def _is_metal(portion: Portion, case: Sections) -> bool:
+    if is_fluid(portion) or not case.spectrum.energies_ev:
+        return portion.material.has_electrons
+    return bool(portion.material.local_permittivity(case.spectrum.omegas).real.min() < 0)
+
+
+def _check_contact(case: Sections, top: Portion) -> None:
+    assert case.substrate
+    gap, level = case.substrate.gap_nm, solids_of([top])[0][1].top
+    near = [
+        portion
+        for portion, solid in solids_of(case.portions)
+        if not in_substrate(solid) and (solid.bottom - level) * BOHR_NM < CONTACT_NM
+    ]
+    for portion in (p for p in near if has_edge(p) or has_edge(top)):
+        if gap > 0:
+            raise case.substrate.error("gap_nm must be 0, or at least 0.01 nm")
+        if _is_metal(portion, case) and _is_metal(top, case):
+            raise case.substrate.error(
+                f"gap_nm = 0 rests the metal of {portion.name} on that of {top.name}, where the field is "
+                "singular: give a gap of at least 0.01 nm, a dielectric layer or a coating"
+            )
+
+
+def _check_emitter(case: Sections, layers: list[Portion], z: float, omegas: np.ndarray) -> None:
+    for portion, solid in solids_of(layers):
+        if abs(solid.top - z) * BOHR_NM < 0.04999:
+            raise case.source.error(
+                f"z_nm must lie at least 0.05 nm from the top of {portion.name}, which is at "
+                f"{solid.top * BOHR_NM:.6g} nm"
+            )
+        permittivity = portion.material.local_permittivity(omegas)
+        lossy = (np.abs(permittivity.imag) > 1e-4 * permittivity.real).any()
+        if solid.bottom < z < solid.top and (lossy or is_fluid(portion)):
+            raise case.source.error(
+                f"z_nm puts the dipole inside {portion.name}, which absorbs, so that its rate has no "
+                f"bound. The top of that is at {solid.top * BOHR_NM:.6g} nm"
+            )
+        if z < solid.top and is_fluid(portion):
+            raise case.source.error(
+                f'a dipole beneath {portion.name} is supported only if that has functional = "local"'
+            )
