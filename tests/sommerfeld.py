@@ -37,7 +37,9 @@ def rate_and_shift(energy, host, down, up=None, vertical=True, surface=None):
 
         def returned(p, sign):
             a, b = (
-                sign * reflection(u, k0, [host, *side[1]], side[2], p, surface) * np.exp(2j * k0 * w * side[0])
+                sign
+                * reflection(u, k0, [host, *side[1]], side[2], p, surface)
+                * np.exp(2j * k0 * w * side[0])
                 if side
                 else 0
                 for side in (down, up)
@@ -52,7 +54,10 @@ def rate_and_shift(energy, host, down, up=None, vertical=True, surface=None):
     # Beneath the real axis, the path keeps clear of every pole and branch point.
     corners = [0, 1 - 0.3j, 8 - 0.3j, *np.geomspace(9, 30 / (k0 * nearest) + 10, 8)]
     total = sum(
-        (b - a) * quad(lambda t, a=a, b=b: integrand(a + t * (b - a)), 0, 1, complex_func=True, limit=400)[0]
+        (b - a)
+        * quad(lambda t, a=a, b=b: integrand(a + t * (b - a)), 0, 1, complex_func=True, limit=400)[
+            0
+        ]
         for a, b in zip(corners, corners[1:], strict=False)
     )
     return np.sqrt(host) + total.real, total.imag / 2

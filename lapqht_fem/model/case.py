@@ -1,5 +1,6 @@
 """A complete description of one simulation, as the user wrote it."""
 
+import copy
 import dataclasses
 import functools
 from dataclasses import dataclass, field
@@ -99,6 +100,12 @@ class Case:
                 )
             portions.append(Portion(layer.name, place, material, chosen))
         return portions
+
+    def with_portions(self, portions: list[Portion]) -> "Case":
+        """The same as the user wrote it, but made of other materials."""
+        other = copy.copy(self)
+        vars(other)["portions"] = portions
+        return other
 
     @property
     def quantum_portions(self) -> list[Portion]:

@@ -60,6 +60,13 @@ def summed_densities(
     return Density(log, max(profile.decay for profile in profiles), rippled=True), terms
 
 
+def with_image(density: Density, height: float) -> Density:
+    def log(rho: Array, z: Array) -> Array:
+        return np.logaddexp(density.log(rho, z), density.log(rho, 2 * height - z))
+
+    return Density(log, density.decay, density.rippled)
+
+
 class Jellium(NamedTuple):
     solid: Solid
     density: float

@@ -38,6 +38,14 @@ class EnergyTable:
         root = np.sqrt(np.array(self.values))
         return PchipInterpolator(self.energies_ev, np.column_stack([root.real, root.imag]))
 
+    def continued(self, energies_ev: Array) -> Array:
+        """At energies that may be complex. The table itself knows only their real parts."""
+        ends = self.energies_ev[0], self.energies_ev[-1]
+        # A shift of the reduced sweep may stray a little beyond the band that was checked.
+        return self(
+            np.clip(energies_ev.real, *ends) if np.iscomplexobj(energies_ev) else energies_ev
+        )
+
     def __call__(self, energies_ev: Array) -> Array:
         low, high = self.energies_ev[0], self.energies_ev[-1]
         # The slack admits a table end that a change of unit has rounded.

@@ -54,10 +54,7 @@ def _damping(value: Any) -> float | EnergyTable:
 
 def _at(value: complex | EnergyTable, omega: Array) -> Array:
     if isinstance(value, EnergyTable):
-        energies = np.real(omega) * HARTREE_EV
-        # A search among complex frequencies may stray a little beyond the band that was checked.
-        ends = value.energies_ev[0], value.energies_ev[-1]
-        return value(np.clip(energies, *ends) if np.iscomplexobj(omega) else energies)
+        return value.continued(np.asarray(omega * HARTREE_EV))
     return np.full(np.shape(omega), value, complex)
 
 

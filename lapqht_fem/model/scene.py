@@ -90,6 +90,7 @@ class Scene:
 
     @property
     def solids(self) -> list[tuple[Region, Solid]]:
+        """They come first among the regions, so an index serves for both."""
         return [(r, r.place) for r in self.regions if isinstance(r.place, Solid)]
 
     @property

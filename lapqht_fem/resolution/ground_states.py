@@ -16,6 +16,7 @@ from ..model.densities import (
     function_density,
     model_densities,
     summed_densities,
+    with_image,
 )
 from ..model.density_tables import DensityTable, fit_profile, grid_density
 from ..model.derivatives import Field
@@ -25,6 +26,7 @@ from ..model.media.quantum import Gas, QuantumFluid
 from ..model.quadrature import gauss_panels
 from ..model.settings import Model
 from ..spherical.states import MAX_ELECTRONS, Recipe, profile_of
+from .stacks import perfect_conductor
 
 _SODIUM_MARGIN = 25.0
 
@@ -59,6 +61,8 @@ def fluids(case: Case) -> list[QuantumFluid]:
         portions = [p for p in case.quantum_portions if p.functional == functional]
         model = dataclasses.replace(case.model, functional=functional)
         density, terms, decays = _ground(case, model, portions)
+        if conductor := perfect_conductor(case.portions):
+            density = with_image(density, conductor.top)
         gases = [
             Gas(portion, term, decay, _margin(case, model, decay))
             for portion, term, decay in zip(portions, terms, decays, strict=True)

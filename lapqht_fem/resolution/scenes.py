@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import warn
 from ..model.case import Case
-from ..model.geometry.places import Group, Solid, in_substrate
+from ..model.geometry.places import Group, Outskirts, Solid, in_substrate
 from ..model.media import CLASSICAL, quantum
 from ..model.media.medium import Portion, Region, Surroundings
 from ..model.scene import Drawing, Scene
@@ -17,6 +17,7 @@ from ..model.sources.source import Source
 from ..model.stack.stack import Stack
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .ground_states import fluids
+from .poles import continued
 from .stacks import stacked
 
 _TUNNELLING = 1e-4
@@ -25,6 +26,7 @@ _TUNNELLING = 1e-4
 
 def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ()) -> Scene:
     """`sources`, if given, take the place of the case's own."""
+    case = case.with_portions(continued(case)[0]) if for_modes else case
     band = case.spectrum.band if case.spectrum.energies_ev else _common_band(case)
     background, portions = case.material.background_permittivity, case.portions
     around = Surroundings(
@@ -37,7 +39,7 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         regions += model.fill([p for p in portions if p.functional == name], around)
     regions, stack = stacked(regions, around) if case.substrate else (regions, None)
     order = [portion.name for portion in portions]
-    regions.sort(key=lambda region: order.index(region.name))
+    regions.sort(key=lambda region: (isinstance(region.place, Outskirts), order.index(region.name)))
     _warn_of_separate_tails(quantum_fluids)
     for portion in {p.material: p for p in portions if p.functional != "local"}.values():
         _warn_of_a_doubtful_core(portion, around.omegas)

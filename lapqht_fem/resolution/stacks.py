@@ -16,13 +16,21 @@ from ..units import BOHR_NM, HARTREE_EV
 
 _DECAY_LENGTHS = 6
 _DEEPEST_FLUID_NM = 150
-_CONTACT = 2e-4
+_PERFECT = 1e4
+"""The |ε| from which a material of a fixed permittivity counts as a perfect conductor."""
+_CONTACT = 5e-5
 """Of the radius of curvature: how far a resting body is embedded, so that no cell ends in a cusp."""
 
 
 def stacked(regions: list[Region], around: Surroundings) -> tuple[list[Region], Stack]:
     portions = [p for p in around.portions if in_substrate(p.place)]
     regions, ends = _with_local_interiors(regions, portions, around)
+    if conductor := perfect_conductor(portions):
+        ends.append(conductor.top)
+        regions = [
+            dataclasses.replace(r, except_in=(*r.except_in, conductor)) if r.grain.reach else r
+            for r in regions
+        ]
     slabs = [Slab(*_heights(p), p.material.local_permittivity) for p in portions]
     slabs.append(Slab(slabs[-1].top, np.inf, lambda omegas: around.background + 0j * omegas))
     fluids, rows = {}, 3
@@ -44,6 +52,16 @@ def stacked(regions: list[Region], around: Surroundings) -> tuple[list[Region], 
         for p in portions
     ]
     return _resting(regions, stack), stack
+
+
+def perfect_conductor(portions: Sequence[Portion]) -> Solid | None:
+    """All that lies below the first such layer. A tail meets its own image there, as in a dimer."""
+    for portion in reversed([p for p in portions if in_substrate(p.place)]):
+        if portion.functional != "local":
+            break
+        if isinstance(given := portion.material.permittivity, complex) and abs(given) >= _PERFECT:
+            return _solid(portion).between(-np.inf, _solid(portion).outer)
+    return None
 
 
 def _solid(owner: Portion | Region) -> Solid:

@@ -5,11 +5,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..analysis.mode_volumes import mode_volume
+from ..errors import InputError, warn
 from ..model.case import Case
+from ..model.energy_tables import EnergyTable
 from ..model.fields import Fields, RadialFields
+from ..model.geometry.places import in_substrate
+from ..model.media.medium import Portion
 from ..model.sectors import Sector, parities
 from ..parallel import Groups, everywhere
+from ..resolution.poles import continued
 from ..spherical.particle import Particle
 from ..store.results import Result
 from ..units import HARTREE_EV, Array
@@ -20,6 +25,7 @@ if TYPE_CHECKING:
     from ..fem.solve.problem import Problem
 
 _ROUGHEST_LOCAL_MODE = 2e-4
+_WORST_MISFIT = 0.05
 
 
 class Resonance(NamedTuple):
@@ -27,6 +33,15 @@ class Resonance(NamedTuple):
     strength: float
     sector: Sector
     fields: Fields | RadialFields
+    norm: complex = 0
+
+
+def _is_metal(portion: Portion, case: Case) -> bool:
+    """With a dispersion, that is."""
+    material, band = portion.material, np.array(case.spectrum.band)
+    return material.has_electrons or bool(
+        material.tables and material.local_permittivity(band).real.min() < 0
+    )
 
 
 def check_modes(case: Case) -> None:
@@ -36,15 +51,13 @@ def check_modes(case: Case) -> None:
         raise case.solver.error('method must be "fem" or "radial" for modes')
     if case.solver.formulation != "symmetric":
         raise case.solver.error('formulation must be "symmetric" for modes')
-    materials = [portion.material for portion in case.portions]
-    metals = [material for material in materials if material.has_electrons]
-    others = [m.local_permittivity(case.spectrum.omegas) for m in materials if not m.has_electrons]
-    dispersive = any(values.real.min() < 0 or np.ptp(values.imag) > 0.01 for values in others)
-    if not metals or dispersive or any(m.measured is not None or m.tables for m in metals):
+    if not any(_is_metal(p, case) for p in case.portions if not in_substrate(p.place)):
         raise InputError(
-            "[material] modes need a Drude metal with constant damping_ev and core_permittivity, and "
-            "beside it only dielectrics: a metal's table says nothing at complex frequencies"
+            "[material] modes need a body of a Drude metal, or of a tabulated one: a fixed permittivity "
+            "has no plasmon"
         )
+    if any(isinstance(portion.material.damping_ev, EnergyTable) for portion in case.portions):
+        raise InputError("[material] modes need a constant damping_ev, not a table")
 
 
 def compute_modes(job: Job) -> Result:
@@ -61,6 +74,21 @@ def compute_modes(job: Job) -> Result:
         "harmonic": np.array([mode.sector.m for mode in found], int),
         "parity": np.array([mode.sector.parity for mode in found], int),
     }
+    table["quality_factor"] = table["energy_ev"] / table["linewidth_ev"]
+    if job.case.solver.method == "fem":
+        places = [
+            mode_volume(m.fields, m.norm, job.case.portions)
+            for m in found
+            if isinstance(m.fields, Fields)
+        ]
+        names = ("mode_volume_nm3", "hot_spot_rho_nm", "hot_spot_z_nm")
+        table |= dict(zip(names, np.reshape(places, (-1, 3)).T, strict=True))
+    if misfit := continued(job.case)[1]:
+        summary["permittivity_misfit"] = misfit
+    if misfit > _WORST_MISFIT:
+        warn(
+            f"the poles fitted to a permittivity miss it by up to {misfit:.0%}: narrow energies_ev"
+        )
     summary = {"modes": len(found)} | summary | critical_energy(job)
     return Result(summary, table, [mode.fields for mode in found])
 
@@ -112,7 +140,7 @@ def _sector_modes(job: Job, problem: "Problem", sector: Sector) -> list[Resonanc
 
     def resolved(x: Array) -> bool:
         """A local metal has endlessly many surface modes, and the mesh resolves only the first."""
-        if all(p.functional != "local" for p in job.case.portions if p.material.has_electrons):
+        if all(p.functional != "local" for p in job.case.portions if _is_metal(p, job.case)):
             return True
         return sampler.roughness(sampler.sample(operator, x)) < _ROUGHEST_LOCAL_MODE
 
@@ -128,6 +156,7 @@ def _sector_modes(job: Job, problem: "Problem", sector: Sector) -> list[Resonanc
                 None,
                 problem.backdrop(None, omega.real, None),
             ),
+            norm,
         )
-        for omega, f, x in finder.find(resolved, job.progress.report)
+        for omega, f, norm, x in finder.find(resolved, job.progress.report)
     ]

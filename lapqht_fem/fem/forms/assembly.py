@@ -148,9 +148,7 @@ class Discretisation:
         for name, unknown in self._unknowns.items():
             space, edges = self.spaces[name], []
             if unknown.element == "flow":
-                # Only the current itself passes on into a local metal.
-                end = "wall" if any(name == names[0] for names in self.names.values()) else "rim"
-                sides = ["axis", *["plane"] * (sector.parity == 1), *[end] * unknown.walled]
+                sides = ["axis", *["plane"] * (sector.parity == 1), *["wall"] * unknown.walled]
                 edges = [space.patch.boundary[side] for side in sides]
             masks[name] = space.on_edges(edges)
         return masks

@@ -63,7 +63,7 @@ class Patch:
 
     @functools.cached_property
     def boundary(self) -> dict[str, tuple[Array, Array]]:
-        """(local cell, local edge) on the axis, on the mirror plane and on the remaining rim."""
+        """(local cell, local edge) on the axis, on the mirror plane and where the medium ends."""
         whole = self.meridian
         cells, edges = replace(whole, cells=whole.cells[self.included]).boundary_edges()
         cells = np.flatnonzero(self.included)[cells]
@@ -72,9 +72,8 @@ class Patch:
         plane = (ends[..., 1] == 0).all(axis=1) & whole.mirror
         local = np.full(len(whole.cells), -1)
         local[self.cells] = np.arange(len(self.cells))
-        rim = ~(axis | plane)
-        wall = rim & ~self.open_rim(ends) if self.open_rim else rim
-        parts = {"axis": axis, "plane": plane, "rim": rim, "wall": wall}
+        wall = ~(axis | plane | (self.open_rim(ends) if self.open_rim else False))
+        parts = {"axis": axis, "plane": plane, "wall": wall}
         here = local[cells] >= 0
         return {name: (local[cells[on & here]], edges[on & here]) for name, on in parts.items()}
 

@@ -14,6 +14,7 @@ from .surfaces import Surface
 _SLACK = 1e-6
 _WIDEST_TURN = 1.1
 _WORST_DISTORTION = 0.25
+_MOST_RELIEVED = 200
 
 
 def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
@@ -45,9 +46,30 @@ def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
         if not eased.size:
             break
         points[eased] += 0.15 * (straight[eased] - points[eased])
+    movable[nodes[pinned]] = False
+    _relieve(bent, movable)
     if bent.distortion().min() <= 0:
         raise ComputationError("the mesh has a folded cell: lower [mesh] size_factor")
     return bent
+
+
+def _relieve(mesh: MeridianMesh, movable: Array) -> None:
+    """Where a curved interface cuts into a thin cell, bends that cell's free edges along with it."""
+    steps, neighbours = np.linspace(-1, 1, 21), mesh.neighbours()
+    for _ in range(8):
+        for cell in np.flatnonzero(mesh.distortion() < _WORST_DISTORTION / 2)[:_MOST_RELIEVED]:
+            nodes = mesh.points[mesh.cells[cell]]
+            bulges = nodes[3:] - nodes[EDGES].mean(axis=1)
+            deepest = bulges[np.linalg.norm(bulges, axis=1).argmax()]
+            for edge in np.flatnonzero(movable[mesh.cells[cell, 3:]] & (neighbours[cell] >= 0)):
+                node, pair = mesh.cells[cell, 3 + edge], mesh.cells[[cell, neighbours[cell, edge]]]
+                shifts = np.multiply.outer(steps, (pair == node)[..., None] * deepest)
+                trials = (mesh.points[pair] + shifts).reshape(-1, 2)
+                tried = replace(mesh, points=trials, cells=np.arange(len(trials)).reshape(-1, 6))
+                quality = np.minimum(
+                    tried.distortion().reshape(-1, 2).min(axis=1), _WORST_DISTORTION
+                )
+                mesh.points[node] += steps[np.argmax(quality - 1e-3 * np.abs(steps))] * deepest
 
 
 def _middles(surfaces: list[Surface], vertices: Array, ends: Array) -> Array:

@@ -228,7 +228,9 @@ class Surface:
         slope = np.gradient(gap, s) / self._stretch(outer)
         if not tail:
             # Without a tail's thin layers, only short cells give the field at a point of the axis.
-            radius = radius * np.minimum(0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1)
+            radius = radius * np.minimum(
+                0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1
+            )
         return np.maximum(self._sizing.gap_arc(radius, width, slope), self._thinnest_tail)
 
     @functools.cached_property
@@ -245,12 +247,10 @@ class Surface:
         if self.contour.endless:
             limits[:] = np.inf
         for face, other in itertools.product(self.faces, self.neighbours):
-            if other.tails and (self.contour.endless or not self.in_tail(np.array(face))):
+            if other.tails:
                 levels = other.contour.distance(self.contour.at(self._samples, face))
                 layer, slope = other._thinnest_tail, np.abs(np.gradient(levels, self._samples))
-                crossing = np.minimum(
-                    1.3 * layer / np.maximum(slope, 1e-9), np.sqrt(2 * layer * radii)
-                )
+                crossing = np.minimum(1.3 * layer / np.maximum(slope, 1e-9), np.sqrt(layer * radii))
                 theirs = other.in_tail(levels) & (
                     other.claim(levels)[0] < self.claim(np.array(face))[0]
                 )

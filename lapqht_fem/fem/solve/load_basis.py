@@ -123,7 +123,7 @@ class LoadBasis:
                 1e-3 * norms.min(axis=0), 1e-10 * norms.max(axis=0), 1e-6 * norms.max(axis=0)
             )
             if size == 1 or (tail <= allowed).all():
-                chosen, weights = _decompose(values)
+                chosen, weights = _decompose(values, _TOLERANCE)
                 columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 return [columns[i] for i in chosen], np.tensordot(transform, weights, 1)
@@ -143,7 +143,7 @@ class LoadBasis:
                 samples.append(self._sample(every, omega, members))
             blocks = [np.concatenate(part) for part in zip(*samples, strict=True)]
             values, scales = _balanced(blocks)
-            chosen = _decompose(values)[0]
+            chosen = _decompose(values, _TOLERANCE / 3**attempt)[0]
             self._chosen = _telling_points(values[chosen], blocks)
             self._scales = [scale[:, own] for scale, own in zip(scales, self._chosen, strict=True)]
             kept = [
@@ -206,17 +206,18 @@ def _joined(blocks: Sequence[Array], scales: Sequence[Array]) -> Array:
 
 
 def _balanced(blocks: Sequence[Array]) -> tuple[Array, list[Array]]:
-    """One row for each wave. Every site counts alike, and a weak sample nearly as much as a strong one."""
+    """One row for each wave. Every quantity counts alike, and a weak sample nearly as a strong one."""
     scales = []
     for block in blocks:
-        sizes = np.abs(block)
-        sizes = (sizes / (sizes.max(axis=(1, 2), keepdims=True, initial=0) + 1e-300)).max(axis=0)
-        whole = np.abs(block).max(initial=0) or 1
-        scales.append(1 / (whole * np.maximum(sizes, 1e-3)))
+        sizes = np.abs(block).max(axis=0)
+        rows = np.pad(sizes.max(axis=1, initial=0), 1)
+        # A component that only rounding has made is not blown up.
+        rows = np.maximum(rows[1:-1], 1e-6 * np.maximum(rows[:-2], rows[2:]))
+        scales.append(1 / np.maximum(sizes, 1e-3 * np.where(rows > 1e-250, rows, 1)[:, None]))
     return _joined(blocks, scales), scales
 
 
-def _decompose(values: Array) -> tuple[Array, Array]:
+def _decompose(values: Array, tolerance: float) -> tuple[Array, Array]:
     """The indices of some rows, and the weights that make each row of those."""
     norms = np.linalg.norm(values, axis=1)
     alive = np.flatnonzero(norms > 1e-30 * norms.max(initial=0))
@@ -225,7 +226,7 @@ def _decompose(values: Array) -> tuple[Array, Array]:
         return alive, weights
     matrix = (values[alive] / norms[alive, None]).T
     rank, order, rest = interp_decomp(
-        matrix[matrix.any(axis=1)].astype(complex), _TOLERANCE, rand=False
+        matrix[matrix.any(axis=1)].astype(complex), tolerance, rand=False
     )
     chosen, weights = alive[order[:rank]], np.zeros((len(values), rank), complex)
     weights[alive[order]] = np.vstack([np.eye(rank), np.reshape(rest, (rank, -1)).T])

@@ -1,8 +1,8 @@
 """Complex eigenfrequencies, T(ω) x = 0, with SLEPc.
 
-The band is cut into slices. In each, the wavenumber is frozen at the slice's centre and the
-free electrons' dispersion is the eigenvalue. That problem is linear and has no modes of the PML.
-Each mode is then moved to its own wavenumber.
+The band is cut into slices. In each, the wavenumber and any substrate are frozen at the slice's centre,
+and the dispersion of the bodies, taken as linear in ω², is the eigenvalue. That problem has no modes
+of the PML, nor of the substrate alone. Each mode is then moved to its own frequency.
 """
 
 import itertools
@@ -23,40 +23,42 @@ from ..forms.operator import Operator, multiply
 from .factorisation import Factorisation
 
 MAX_MODES_IN_SLICE = 1000
-_SLICE_RATIO = 1.6
+_SLICE_RATIO, _NONLINEAR_SLICE_RATIO = 1.6, 1.2
 _ACCURACY = 3e-5 / HARTREE_EV
 
 
 class Mode(NamedTuple):
     omega: complex
     strength: float
+    norm: complex
+    """∫ (E·∂(ωε)/∂ω E − H·H) dV."""
     vector: Array
 
 
 class ModeFinder:
     def __init__(self, operator: Operator, loads: LoadForms, reach: float) -> None:
         self._operator, self._loads, self._reach = operator, loads, reach
-        self._resonant = [
-            operator.names.index(t) for t, one in operator.inertias.items() if one.resonant
-        ]
-        self._index = self._resonant[0]
-        # All these factors are −ω² times a constant, but for their dampings.
-        factors = np.abs(self._factor(operator.scene.spectrum.band[1]))
-        terms = list(operator.terms.values())
-        parts = [factors[i] / factors[self._index] * terms[i] for i in self._resonant]
-        self._mass = sum(parts[1:], parts[0])
+        bodies = operator.discretisation.domain.layout.names(operator.scene)
+        own = {term: one for term, one in operator.inertias.items() if one.region in bodies}
+        self._own = np.isin(operator.names, list(own))
+        resonant = [one.factor for one in own.values() if one.resonant]
+        self._eigenvalue = resonant[0] if resonant else lambda omega: -(omega**2)
         band = np.array(operator.scene.spectrum.band)
         change = np.array([np.divide(*one.factor(band)) for one in operator.inertias.values()])
-        first = np.divide(*operator.coefficients(band)[:, self._index])
-        self._linear = bool((np.isclose(change, 1, 1e-9) | np.isclose(change, first, 1e-9)).all())
+        along = np.isclose(change, np.divide(*self._eigenvalue(band)), 1e-9)
+        self._linear = (
+            bool((np.isclose(change, 1, 1e-9) | along).all()) and not operator.scene.stack
+        )
         """Whether, at a frozen wavenumber, the linear problem is the true one."""
+        self._mass = operator.terms[next(iter(own))]
         self._factors = Factorisation(operator)
 
     def find(self, wanted: Callable[[Array], bool], report: Callable[[float], None]) -> list[Mode]:
         """The modes of the case's band whose vectors are `wanted`, ascending."""
         omegas = self._operator.scene.spectrum.omegas
         low, high = omegas[0], omegas[-1]
-        edges = np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(_SLICE_RATIO))) + 1)
+        ratio = _SLICE_RATIO if self._linear else _NONLINEAR_SLICE_RATIO
+        edges = np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(ratio))) + 1)
         found: list[tuple[complex, Array]] = []
         with released(self._operator.comm, self._factors.close):
             for done, (start, stop) in enumerate(itertools.pairwise(edges)):
@@ -66,29 +68,46 @@ class ModeFinder:
                             found.append((omega, x))
                 report((done + 1) / (len(edges) - 1))
         found.sort(key=lambda pair: pair[0].real)
-        return [Mode(omega, self._strength(omega, x), x) for omega, x in found]
+        return [self._mode(omega, x) for omega, x in found]
 
     def _factor(self, omega: complex) -> Array:
         return self._operator.coefficients(np.array([omega]))[0]
+
+    def _slopes(self, omega: complex) -> Array:
+        step = 1e-5j * abs(omega)
+        return (self._factor(omega + step) - self._factor(omega - step)) / (2 * step)
 
     def _slice(
         self, start: float, stop: float, wanted: Callable[[Array], bool]
     ) -> list[tuple[complex, Array]]:
         centre = np.sqrt((start**2 + stop**2) / 2)
-        middle = self._factor(centre)[self._index]
-        ends = np.array([self._factor(omega)[self._index].real for omega in (start, stop)])
+        middle, *ends, above, below = self._eigenvalue(
+            np.array([centre, start, stop, centre * (1 + 1e-5j), centre * (1 - 1e-5j)])
+        )
+        rates = self._slopes(centre) * self._own * 2e-5j * centre / (above - below)
+        rates = rates.real if self._linear else rates
+        terms = zip(rates, self._operator.terms.values(), strict=True)
+        first, *others = (
+            rate * term for rate, term in terms if abs(rate) > 1e-9 * np.abs(rates).max()
+        )
+        self._mass = sum(others, first)
         # Retardation moves and broadens the modes of a large particle, so the disc grows with it.
         retardation = min((centre * self._reach / LIGHT_SPEED) ** 2, 0.4)
-        radius = max(1.1 * np.abs(ends - middle).max(), retardation * abs(middle))
+        radius = (1.1 if self._linear else 2.5) * np.abs(np.real(ends) - middle).max()
         self._factors.factorise(centre)
         modes = []
-        for eigenvalue, x in self._dominant(1 / radius):
-            frozen = self._root(
-                np.eye(len(self._operator.terms))[self._index], middle - 1 / eigenvalue, centre
-            )
-            near = abs(np.log(max(frozen.real, 1e-9) / np.clip(frozen.real, start, stop)))
-            if near < 0.01 + retardation and wanted(x):
-                modes.append(self._refine(x, frozen, centre))
+        for eigenvalue, x in self._dominant(1 / max(radius, retardation * abs(middle))):
+            if self._linear:
+                guess = _root(
+                    lambda w, shift=1 / eigenvalue: self._eigenvalue(w) - middle + shift, centre
+                )  # type: ignore[misc]
+            else:
+                # One step of Newton's, in which what was frozen has its say.
+                forms = self._forms(x)
+                guess = centre - self._factor(centre) @ forms / (self._slopes(centre) @ forms)
+            near = abs(np.log(max(guess.real, 1e-9) / np.clip(guess.real, start, stop)))
+            if near < (0.01 + retardation if self._linear else 0.03) and wanted(x):
+                modes.append(self._refine(x, guess, centre))
         return modes
 
     def _dominant(self, smallest: float) -> list[tuple[complex, Array]]:
@@ -123,7 +142,7 @@ class ModeFinder:
         """The root of xᵀT(ω)x, with new factorisations only while retardation calls for them."""
         for _ in range(20):
             forms, previous = self._forms(x), omega
-            omega = self._root(forms, 0, omega)
+            omega = _root(lambda w, forms=forms: self._factor(w) @ forms, omega)  # type: ignore[misc]
             staleness = min(abs(1 - (frozen_at / omega) ** 2) * 3, 1) if self._linear else 1
             if abs(omega - previous) * staleness < _ACCURACY:
                 return omega, x
@@ -132,20 +151,6 @@ class ModeFinder:
                 x = self._inverse_iteration(x)
                 x /= np.sqrt(self._operator.total(np.vdot(x, x)))
         raise ComputationError(f"the mode near {omega.real * HARTREE_EV:.4g} eV did not converge")
-
-    def _root(self, weights: Array, value: complex, guess: complex) -> complex:
-        """The frequency at which the weighted factors of the terms add up to `value`."""
-        root, status = newton(
-            lambda omega: self._factor(omega) @ weights - value,
-            complex(guess),
-            tol=1e-9,
-            maxiter=100,
-            full_output=True,
-            disp=False,
-        )
-        if not status.converged:
-            raise ComputationError(f"no eigenfrequency lies near {guess.real * HARTREE_EV:.4g} eV")
-        return complex(root)
 
     def _is_new(self, omega: complex, x: Array, found: list[tuple[complex, Array]]) -> bool:
         """Slices overlap, so a mode near their common edge is met twice."""
@@ -159,21 +164,27 @@ class ModeFinder:
         close = (y for other, y in found if abs(other - omega) < 30 * _ACCURACY)
         return all(product(x, y) ** 2 < 0.5 * product(x, x) * product(y, y) for y in close)
 
-    def _strength(self, omega: complex, x: Array) -> float:
-        """f in α = f/(|ω_k|² − ω² − iΓω), for a uniform field along z (m = 0) or x (m = 1)."""
-        operator, sector = self._operator, self._operator.sector
-        if sector.m > 1:
-            return 0.0
-        wave = PlaneWave(angle_deg=0 if sector.m else 90)
-        load = self._loads.assemble(
-            operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z)
-        )
-        moment = operator.total(load @ x)
-        step = 1e-5j * abs(omega)
-        slope = (
-            (self._factor(omega + step) - self._factor(omega - step)) / (2 * step) @ self._forms(x)
-        )
-        return float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
+    def _mode(self, omega: complex, x: Array) -> Mode:
+        """Its strength is f in α = f/(|ω_k|² − ω² − iΓω), for a field along z (m = 0) or x (m = 1)."""
+        operator, sector, stack = self._operator, self._operator.sector, self._operator.scene.stack
+        slope, moment = self._slopes(omega) @ self._forms(x), 0.0
+        if sector.m <= 1:
+            wave, top = PlaneWave(angle_deg=0 if sector.m else 90), stack.top if stack else -np.inf
+            load = self._loads.assemble(
+                operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z) * (site.z > top)
+            )
+            moment = operator.total(load @ x)
+        strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
+        return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x)
+
+
+def _root(function: Callable[[complex], complex], guess: complex) -> complex:
+    root, status = newton(
+        function, complex(guess), tol=1e-9, maxiter=100, full_output=True, disp=False
+    )
+    if not status.converged:
+        raise ComputationError(f"no eigenfrequency lies near {guess.real * HARTREE_EV:.4g} eV")
+    return complex(root)
 
 
 def _krylov_schur(

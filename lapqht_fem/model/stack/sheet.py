@@ -78,8 +78,7 @@ class _System:
             self._flows.append([self._pair(breaks, False) for _ in band.medium.unknowns(p)])
             for unknown, (*_, normal) in zip(band.medium.unknowns(p), self._flows[-1], strict=True):
                 ends = zip((normal.start, normal.stop - 1), band.walls, strict=True)
-                held = p and unknown.walled
-                self._fixed += [i for i, wall in ends if held and (wall or unknown.name != "P")]
+                self._fixed += [i for i, wall in ends if p and wall and unknown.walled]
         self._factors, terms = zip(*self._terms(), strict=True)
         self._free = np.setdiff1d(np.arange(self.size), self._fixed)
         matrices = [sparse.csc_array(m[self._free][:, self._free]) for term in terms for m in term]

@@ -1,0 +1,78 @@
+"""Continues tabulated permittivities to complex frequencies, by fitting poles to them over the band."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.interpolate import AAA
+
+from ..model.case import Case
+from ..model.energy_tables import EnergyTable
+from ..model.materials import Material
+from ..model.media import CLASSICAL
+from ..model.media.medium import Portion
+from ..units import HARTREE_EV, Array
+
+_MOST_POLES = 7
+_CLEARANCE = 0.08
+"""Of the energy: a pole nearer to the band than this fits noise, and would make false modes."""
+
+
+@dataclass(frozen=True)
+class Rational(EnergyTable):
+    function: Callable[[Array], Array] = field(default=np.ones_like, compare=False)
+
+    def continued(self, energies_ev: Array) -> Array:
+        return np.reshape(self.function(np.ravel(energies_ev) + 0j), np.shape(energies_ev))
+
+
+def continued(case: Case) -> tuple[list[Portion], float]:
+    """The portions with poles in place of tables, and the largest relative misfit of any ε."""
+    portions, misfit = [], 0.0
+    fitted: dict[tuple[Material, bool], Material] = {}
+    for portion in case.portions:
+        material, key = portion.material, (portion.material, portion.functional in CLASSICAL)
+        if material.tables and key not in fitted:
+            fitted[key], omegas = _fitted(case, *key), np.linspace(*case.spectrum.band, 200)
+            true = material.local_permittivity(omegas)
+            error = np.abs(fitted[key].local_permittivity(omegas) - true) / np.maximum(
+                np.abs(true), 1
+            )
+            misfit = max(misfit, float(error.max()))
+        portions.append(portion._replace(material=fitted.get(key, material)))
+    return portions, misfit
+
+
+def _fitted(case: Case, material: Material, classical: bool) -> Material:
+    low, high = np.multiply(case.spectrum.band, HARTREE_EV) * [0.95, 1.05]
+    low = max(low, *(table.energies_ev[0] for table in material.tables))
+    high = min(high, *(table.energies_ev[-1] for table in material.tables))
+    energies, background = np.linspace(low, high, 200), material.background_permittivity
+    if not material.has_electrons:
+        table = _fit(energies, material.local_permittivity(energies / HARTREE_EV))
+        return Material(permittivity=table, background_permittivity=background)
+    # The Drude part is known everywhere, so only the core is fitted.
+    return Material(
+        plasma_ev=material.plasma_energy_ev,
+        damping_ev=float(material.damping(np.array(low / HARTREE_EV))) * HARTREE_EV,
+        core_permittivity=_fit(energies, material.core(energies / HARTREE_EV)),
+        background_permittivity=background,
+        core_inset_bohr=material.core_inset_bohr if classical else material.inset,
+        kappa_per_bohr=material.decay(case.model.kappa_per_bohr),
+    )
+
+
+def _fit(energies: Array, values: Array) -> Rational:
+    """The closest fit whose poles keep clear of the band. A straight line has none."""
+    candidates: list[Callable[[Array], Array]] = [np.polynomial.Polynomial.fit(energies, values, 1)]
+    for poles in range(1, _MOST_POLES + 1):
+        with warnings.catch_warnings():
+            # It is stopped early on purpose.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            fit = AAA(energies, values, max_terms=poles + 1, rtol=1e-6)
+        if (np.abs(fit.poles()[:, None] / energies - 1) > _CLEARANCE).all():
+            candidates.append(fit)
+    best = min(candidates, key=lambda fit: float(np.linalg.norm(fit(energies) - values)))
+    passive = values.real + 1j * np.maximum(values.imag, 0)
+    return Rational(tuple(energies), tuple(passive), "a fit of poles", best)
