@@ -137,14 +137,12 @@ def test_cases_are_handed_out_across_nodes_while_the_first_rank_is_busy(tmp_path
 
 def test_mumps_out_of_memory_is_not_retried(monkeypatch):
     require_dolfinx()
-    from lapqht_fem.fem.solve import factorisation
+    from lapqht_fem.fem.solve import mumps
 
     # Error 19 is the same failure under a limit that MUMPS is given, so no machine must be filled.
-    monkeypatch.setitem(factorisation._MUMPS_OPTIONS, 23, 1)
-    attempts, load = [], factorisation.Factorisation._load
-    monkeypatch.setattr(
-        factorisation.Factorisation, "_load", lambda *a: attempts.append(a) or load(*a)
-    )
+    monkeypatch.setitem(mumps._MUMPS_OPTIONS, 23, 1)
+    attempts, create = [], mumps.SparseSolver._create
+    monkeypatch.setattr(mumps.SparseSolver, "_create", lambda *a: attempts.append(a) or create(*a))
     with pytest.raises(lq.ComputationError, match=r"out of memory.*size_factor"):
         lq.run(sphere([3.0], electrons=138))
     assert len(attempts) == 1

@@ -63,3 +63,21 @@ def test_band_without_modes_is_stored_as_an_empty_table(tmp_path):
 def test_modes_need_a_material_that_is_known_at_complex_frequencies():
     with pytest.raises(lq.InputError, match="Drude"):
         lq.find_modes(sphere([2, 4], functional="local", permittivity=[-2, 0.1]))
+
+
+def test_mode_volume_of_a_small_sphere():
+    """Its norm is ωε′ = 6 times its volume, and the field at its poles is twice that inside."""
+    modes = lq.find_modes(make_case(lq.Sphere(radius_nm=1), [3, 3.5], functional="local"))
+    assert modes["mode_volume_nm3"] == pytest.approx([np.pi] * 2, rel=0.01)
+
+
+def test_mode_of_measured_silver_gives_its_line():
+    case = make_case(
+        lq.Sphere(radius_nm=10), np.linspace(3.0, 3.3, 61), functional="local", max_harmonic=0
+    )
+    case = case.replace(name="Ag", background_permittivity=1.77)
+    modes, spectrum = lq.find_modes(case), lq.run(case)
+    bright, absorption = np.argmax(modes["strength_electrons"]), spectrum["absorption_nm2"]
+    above = spectrum["energy_ev"][absorption > absorption.max() / 2]
+    assert modes["energy_ev"][bright] == pytest.approx(spectrum.summary["lsp_ev"], abs=5e-3)
+    assert modes["linewidth_ev"][bright] == pytest.approx(np.ptp(above) + 0.005, abs=0.012)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 import ufl
 from dolfinx import fem, la
 from ufl.core.expr import Expr
@@ -15,6 +14,7 @@ from ...model.sectors import Sector
 from ...profiling import Stopwatch
 from ...units import Array
 from . import maxwell
+from .cells import cell_matrices
 from .domain import Domain, Filling, Patch
 from .jit import compile_form
 from .spaces import CurlSpace, DivSpace, Kind, Space, Vector
@@ -29,6 +29,8 @@ class Block(NamedTuple):
     term: str
     test: str
     trial: str
+    cells: Array
+    """Those of this rank in which it is not nil, ascending."""
 
 
 class Discretisation:
@@ -52,14 +54,9 @@ class Discretisation:
             dtype: fem.Constant(domain.whole.mesh, dtype(0))
             for dtype in (np.float64, np.complex128)
         }
-        self._assembled: tuple[int, dict[Block, scipy.sparse.csr_array]] = -1, {}
-        self.reused = False
-        """Whether another sector of the same harmonic will follow, and need the same blocks."""
         self.symmetric = all(filling.medium.symmetric for filling in domain.fillings)
-        # A rank that holds all rows of a symmetric matrix gets half its blocks by transposing.
-        self._mirrored = self.symmetric and domain.comm.size == 1
         with watch("forms"):
-            self._forms = dict(self._compiled())
+            self._forms = list(self._compiled())
 
     def _space(self, patch: Patch, unknown: Unknown) -> Space:
         if unknown.element == "local":
@@ -76,7 +73,7 @@ class Discretisation:
         space = self.spaces[name]
         return space.vector(u, self._m[np.float64 if real else np.complex128], patch or space.patch)
 
-    def _compiled(self) -> Iterator[tuple[Block, fem.Form]]:
+    def _compiled(self) -> Iterator[tuple[Block, Patch, fem.Form]]:
         whole, (stretch, inverse) = self.domain.whole, self.domain.stretch(self.domain.whole)
         permittivity = (
             fem.Constant(whole.mesh, np.complex128(self.domain.scene.background)) * stretch
@@ -97,9 +94,14 @@ class Discretisation:
                 STATIC, filling.patch, ["E", *names], functools.partial(self._static, filling)
             )
             for term, weight in filling.weight_functions.items():
-                yield from self._blocks(
-                    term, filling.patch, names[:1], functools.partial(_mass, weight)
-                )
+                mass, values = functools.partial(_mass, weight), filling.weights[term]
+                used = values.reshape(-1, len(whole.weights)).any(axis=1)
+                for block, patch, form in self._blocks(term, filling.patch, names[:1], mass):
+                    yield (
+                        block._replace(cells=block.cells[used[patch.places[block.cells]]]),
+                        patch,
+                        form,
+                    )
 
     def _static(self, filling: Filling, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
         total = maxwell.coupling(u[0], v[0], u[1], v[1])
@@ -109,7 +111,7 @@ class Discretisation:
 
     def _blocks(
         self, term: str, patch: Patch, names: list[str], integrand: Integrand, real: bool = True
-    ) -> Iterator[tuple[Block, fem.Form]]:
+    ) -> Iterator[tuple[Block, Patch, fem.Form]]:
         spaces = [self.spaces[n].functions for n in names]
         mixed = ufl.MixedFunctionSpace(*spaces)
         trial, test = (
@@ -119,25 +121,26 @@ class Discretisation:
         blocks = ufl.extract_blocks(integrand(trial, test) * patch.x[0] * patch.dx)
         for i, forms_in_row in enumerate(blocks):
             for j, form in enumerate(forms_in_row):
-                if form is not None and not (self._mirrored and j < i):
-                    yield Block(term, names[i], names[j]), self.compile(form, patch, real)
+                if form is not None and not (self.symmetric and j < i):
+                    cells = np.flatnonzero(patch.places >= 0)
+                    yield (
+                        Block(term, names[i], names[j], cells),
+                        patch,
+                        self.compile(form, patch, real),
+                    )
 
     def compile(self, form: ufl.Form, patch: Patch, real: bool = False) -> fem.Form:
         return compile_form(form, np.float64 if real else np.complex128, patch.entity_maps)
 
-    def blocks(self, m: int) -> Iterator[tuple[Block, scipy.sparse.csr_array]]:
-        """This rank's rows of each block, with global columns and no boundary conditions."""
+    def blocks(self, m: int) -> Iterator[tuple[Block, Array]]:
+        """The matrices of this rank's cells, in the order of each space, with no signs."""
         self.select(m)
-        if self._assembled[0] != m:
-            self._assembled = m, {}
-        cache = self._assembled[1]
-        for block, form in self._forms.items():
-            matrix = cache.pop(block) if block in cache else _assemble(form)
-            if self.reused:
-                cache[block] = matrix
-            yield block, matrix
-            if self._mirrored and block.test != block.trial:
-                yield Block(block.term, block.trial, block.test), matrix.T.tocsr()
+        for block, patch, form in self._forms:
+            matrices = cell_matrices(form, patch.places[block.cells])
+            for axis, name in ((1, block.test), (2, block.trial)):
+                if (np.diff(order := self.spaces[name].order) < 0).any():
+                    matrices = matrices.take(order, axis)
+            yield block, matrices
 
     def fixed(self, sector: Sector) -> dict[str, Array]:
         """For each space, a mask of the owned unknowns that boundary conditions set to zero."""
@@ -156,19 +159,6 @@ class Discretisation:
 
 def _mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
     return v[0].times(weight * u[0].value)
-
-
-def _assemble(form: fem.Form) -> scipy.sparse.csr_array:
-    matrix = fem.assemble_matrix(form)
-    matrix.scatter_reverse()
-    rows, columns = matrix.index_map(0).size_local, matrix.index_map(1)
-    pointers = matrix.indptr[: rows + 1]
-    local = np.arange(columns.size_local + columns.num_ghosts, dtype=np.int32)
-    indices = columns.local_to_global(local).astype(np.int32)[matrix.indices[: pointers[-1]]]
-    data = matrix.data[: pointers[-1]].copy()
-    return scipy.sparse.csr_array(
-        (data, indices, pointers.astype(np.int32)), shape=(rows, columns.size_global)
-    )
 
 
 def assemble_load(form: fem.Form, owned: int) -> Array:

@@ -29,6 +29,8 @@ class Patch:
     included: Array
     cells: Array
     """The index in `meridian` of each cell on this rank."""
+    places: Array
+    """For each of this rank's cells of the whole mesh, its index here, or −1."""
     quadrature_degree: int
     entity_maps: list[dolfinx.mesh.EntityMap] = field(default_factory=list)
     open_rim: Callable[[Array], Array] | None = None
@@ -130,7 +132,12 @@ class Domain:
         cells = np.array(mesh.topology.original_cell_index)
         # Exact for the coupling of E with P, which keeps charge-free currents at ω = 0.
         self.whole = Patch(
-            mesh, meridian, np.ones(len(meridian.cells), bool), cells, 2 * self.degree + 2
+            mesh,
+            meridian,
+            np.ones(len(meridian.cells), bool),
+            cells,
+            np.arange(len(cells)),
+            2 * self.degree + 2,
         )
         self.fillings: list[Filling] = []
         self.embedded: list[Filling] = []
@@ -155,7 +162,9 @@ class Domain:
         parents = entity_map.sub_topology_to_topology(np.arange(len(chosen), dtype=np.int32), False)
         cells = whole.cells[parents]
         degree, open_rim = whole.quadrature_degree, self._open_rim if self.scene.stack else None
-        return Patch(mesh, self.meridian, included, cells, degree, [entity_map], open_rim)
+        places = np.full(len(whole.cells), -1)
+        places[parents] = np.arange(len(parents))
+        return Patch(mesh, self.meridian, included, cells, places, degree, [entity_map], open_rim)
 
     def _open_rim(self, ends: Array) -> Array:
         assert self.scene.stack and self.layout.box

@@ -55,7 +55,7 @@ class LoadForms:
             self._add(load, operator, target.filling, target.spread(density(target.site)))
         return load
 
-    def noise(self, operator: Operator, weights: dict[str, Array], seed: int) -> Array:
+    def noise(self, operator: Operator, weights: dict[str, float], seed: int) -> Array:
         """A load whose overlap with x has the mean square Σ weight · xᴴMx, over the terms M.
 
         It is a function of position alone, so it is the same on any number of ranks.

@@ -1,4 +1,7 @@
-"""The system matrix of one sector: constant sparse terms, each with a factor f(ω)."""
+"""The system matrix of one sector: constant terms, each with a factor f(ω)."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -7,33 +10,31 @@ from numpy.typing import ArrayLike
 
 from ...model.sectors import Sector
 from ...units import LIGHT_SPEED, Array
-from .assembly import CURL, FIELD, STATIC, Discretisation
+from .assembly import CURL, FIELD, STATIC, Block, Discretisation
 
 _SCALING_STEPS = 3
 
-type Sparse = scipy.sparse.csr_array
+
+class Piece(NamedTuple):
+    """One block of one term. If T is symmetric, a block off its diagonal also stands for its transpose."""
+
+    block: Block
+    matrices: Array
+    """Shape (cells, test, trial)."""
 
 
-def multiply(matrix: Sparse, columns: Array) -> Array:
-    """matrix @ columns, without the complex copy that a real matrix would otherwise get."""
-    if matrix.dtype.kind == "c" or columns.dtype.kind != "c":
-        return np.asarray(matrix @ columns)
-    pairs = np.ascontiguousarray(columns).view(float).reshape(len(columns), -1)
-    return np.asarray((matrix @ pairs).view(complex).reshape(-1, *columns.shape[1:]))
-
-
-def _row_maxima(matrix: Sparse, entries: Array) -> Array:
-    maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
-    if filled.any():
-        maxima[filled] = np.maximum.reduceat(entries, matrix.indptr[:-1][filled])
-    return maxima
+def _product(matrices: Array, columns: Array) -> Array:
+    """Without the complex copy that real matrices would otherwise get."""
+    if matrices.dtype.kind == "c" or columns.dtype.kind != "c":
+        return matrices @ columns
+    return (matrices @ columns.view(float)).view(complex)
 
 
 class Operator:
     """T(ω) = curl/k² + field + static + Σ factor(ω) inertia.
 
-    Each rank holds its own rows. Unknowns fixed by boundary conditions are left out, and the
-    rest are scaled so that the largest entry of each row is about one.
+    Each rank holds its own cells and its own rows of a vector. Unknowns fixed by boundary conditions
+    are left out, and the rest are scaled so that the largest entry of each row is about one.
     """
 
     def __init__(self, discretisation: Discretisation, sector: Sector) -> None:
@@ -57,9 +58,11 @@ class Operator:
             self._counts = np.array(self.comm.allgather(self.local_size))
             self.size, start = int(self._counts.sum()), int(self._counts[: self.comm.rank].sum())
             self.owned = slice(start, start + self.local_size)
+            self._dofs = {name: self._numbered(name) for name in discretisation.spaces}
         self.names = [CURL, FIELD, STATIC, *self.inertias]
         self._static_below = self._quasistatic_limit()
-        self._terms: dict[str, Sparse] | None = None
+        self._pieces: list[Piece] | None = None
+        self._scatters: dict[tuple[str, bytes], scipy.sparse.csc_array] = {}
         self._build()
 
     def _quasistatic_limit(self) -> float:
@@ -72,79 +75,85 @@ class Operator:
             LIGHT_SPEED * min(3e-4, 0.03 / max(index, 1)) / self.discretisation.domain.layout.reach
         )
 
+    def _numbered(self, name: str) -> Array:
+        space = self.discretisation.spaces[name]
+        numbers = np.full(space.owned, self.size)
+        numbers[self._free[name]] = np.arange(self.owned.start, self.owned.stop)[self.slices[name]]
+        return np.concatenate(self.comm.allgather(numbers))[space.oriented[0]]
+
+    def dofs(self, name: str, cells: Array) -> Array:
+        """The unknowns of one space in some of this rank's cells. A fixed one has the number `size`."""
+        return self._dofs[name][self.discretisation.spaces[name].patch.places[cells]]
+
     @property
-    def terms(self) -> dict[str, Sparse]:
+    def pieces(self) -> list[Piece]:
         """Collective, if they have been released and must be assembled again."""
-        return self._terms or self._build()
+        return self._pieces or self._build()
 
     def release(self) -> None:
-        self._terms = None
+        self._pieces, self._scatters = None, {}
 
-    def _build(self) -> dict[str, Sparse]:
+    def _build(self) -> list[Piece]:
         with self.watch("assembly"):
-            self._terms = self._restricted_terms()
-            self.scale = self._equilibrate()
-        return self._terms
+            self._pieces = [Piece(*pair) for pair in self.discretisation.blocks(self.sector.m)]
+            self._equilibrate()
+        return self._pieces
 
-    def _restricted_terms(self) -> dict[str, Sparse]:
-        numbering = {}
-        for name, space in self.discretisation.spaces.items():
-            numbers = np.full(space.owned, -1, np.int32)
-            numbers[self._free[name]] = np.arange(self.owned.start, self.owned.stop)[
-                self.slices[name]
-            ]
-            numbering[name] = np.concatenate(self.comm.allgather(numbers))
-        rows: dict[str, dict[str, Sparse]] = {}
-        for (term, row, column), block in self.discretisation.blocks(self.sector.m):
-            part = self._restricted(block, row, numbering[column])
-            earlier = rows.setdefault(term, {}).get(row)
-            rows[term][row] = part if earlier is None else earlier + part
-
-        def stacked(parts: dict[str, Sparse]) -> Sparse:
-            empty = {n: scipy.sparse.csr_array((len(f), self.size)) for n, f in self._free.items()}
-            return scipy.sparse.vstack(list((empty | parts).values()), format="csr")
-
-        return {term: stacked(rows.pop(term, {})) for term in self.names}
-
-    def _restricted(self, block: Sparse, row: str, numbering: Array) -> Sparse:
-        """A block's free rows, with its free columns moved to their place in the whole system."""
-        block = block[self._free[row]]
-        columns = numbering[block.indices]
-        data, shape = np.where(columns < 0, 0, block.data), (block.shape[0], self.size)
-        part = scipy.sparse.csr_array((data, np.maximum(columns, 0), block.indptr), shape)
-        part.eliminate_zeros()
-        part.sort_indices()
-        return part
-
-    def _equilibrate(self) -> Array:
-        """Ruiz's iteration: the raw entries span some twenty orders of magnitude."""
-        for filling, names in self.discretisation.names.items():
-            if not filling.medium.symmetric:
-                self._weigh_definitions(*names)
-        middle = np.sqrt(np.prod(self.scene.spectrum.band))
-        factors = np.abs(self.coefficients(np.array([middle]))[0])
-        sizes = [
-            f * np.abs(term.data) for f, term in zip(factors, self.terms.values(), strict=True)
-        ]
-        scale = np.ones(self.local_size)
-        for _ in range(_SCALING_STEPS):
-            columns, pairs = self.gather(scale), zip(self.terms.values(), sizes, strict=True)
-            maxima = [_row_maxima(term, size * columns[term.indices]) for term, size in pairs]
-            scale = np.sqrt(scale / np.max(maxima, axis=0))
-        columns = self.gather(scale)
-        for term in self.terms.values():
-            term.data *= np.repeat(scale, np.diff(term.indptr)) * columns[term.indices]
-        return scale
-
-    def _weigh_definitions(self, polarisation: str, *others: str) -> None:
-        """Gives the rows that define other unknowns the size of P's, or a tail drowns in rounding."""
-        static, weights = self.terms[STATIC], np.ones(self.local_size)
-        maxima = _row_maxima(static, np.abs(static.data))
-        for name in others:
-            weights[self.slices[name]] = (
-                maxima[self.slices[polarisation]] / maxima[self.slices[name]]
+    def sides(self, transposed: bool = False) -> Iterator[Piece]:
+        """The pieces, with those spelt out that stand for two."""
+        for block, matrices in self.pieces:
+            other = Piece(
+                block._replace(test=block.trial, trial=block.test), matrices.swapaxes(1, 2)
             )
-        static.data *= np.repeat(weights, np.diff(static.indptr))
+            yield other if transposed and not self.symmetric else Piece(block, matrices)
+            if self.symmetric and block.test != block.trial:
+                yield other
+
+    def _row_maxima(self, sizes: Iterable[Piece], columns: Array) -> Array:
+        maxima = np.zeros(self.size + 1)
+        for block, matrices in sizes:
+            rows, others = (self.dofs(name, block.cells) for name in (block.test, block.trial))
+            np.maximum.at(
+                maxima,
+                rows,
+                (matrices * columns[others][:, None].astype(matrices.dtype)).max(axis=2),
+            )
+        self.comm.Allreduce(MPI.IN_PLACE, maxima, MPI.MAX)
+        maxima[-1] = 1
+        return maxima
+
+    def _equilibrate(self) -> None:
+        """Ruiz's iteration: the raw entries span some twenty orders of magnitude."""
+        middle = np.sqrt(np.prod(self.scene.spectrum.band))
+        factors = dict(
+            zip(self.names, np.abs(self.coefficients(np.array([middle]))[0]), strict=True)
+        )
+        scale, weights = np.append(np.ones(self.size), 0), self._definition_weights()
+        for _ in range(_SCALING_STEPS):
+            sizes = (Piece(b, np.abs(matrices) * factors[b.term]) for b, matrices in self.sides())
+            scale = np.sqrt(scale / (weights * self._row_maxima(sizes, scale)))
+        self.scale, spaces = scale[self.owned], self.discretisation.spaces
+        for block, matrices in self.pieces:
+            rows, columns = (
+                own[self.dofs(name, block.cells)]
+                * spaces[name].oriented[1][spaces[name].patch.places[block.cells]]
+                for name, own in ((block.test, scale * weights), (block.trial, scale))
+            )
+            matrices *= rows[:, :, None]
+            matrices *= columns[:, None]
+
+    def _definition_weights(self) -> Array:
+        """Gives the rows that define other unknowns the size of P's, or a tail drowns in rounding."""
+        weights = np.ones(self.local_size)
+        if not self.symmetric:
+            static = [Piece(b, np.abs(matrices)) for b, matrices in self.pieces if b.term == STATIC]
+            maxima = self._row_maxima(static, np.append(np.ones(self.size), 0))[self.owned]
+            for filling, (own, *others) in self.discretisation.names.items():
+                for name in others * (not filling.medium.symmetric):
+                    weights[self.slices[name]] = (
+                        maxima[self.slices[own]] / maxima[self.slices[name]]
+                    )
+        return np.append(self.gather(weights), 1)
 
     def coefficients(self, omegas: Array) -> Array:
         """The factor of each term, with shape (frequencies, terms)."""
@@ -159,14 +168,44 @@ class Operator:
         """For each inertia M, the factor of xᴴMx in Im ∫ P·E*."""
         return {term: -inertia.factor(omegas).imag for term, inertia in self.inertias.items()}
 
-    def pattern(self) -> Sparse:
-        """Where this rank's rows have entries: only in the upper triangle, if T is symmetric."""
-        marks, owned = [], np.arange(self.owned.start, self.owned.stop, dtype=np.int32)
-        for term in self.terms.values():
-            kept = term.indices >= np.repeat(owned * self.symmetric, np.diff(term.indptr))
-            marks.append(scipy.sparse.csr_array((kept, term.indices, term.indptr), term.shape))
-        # The sum drops what is false.
-        return sum(marks[1:], marks[0])
+    def images(self, rows: Array, terms: list[str], transposed: bool = False) -> Iterator[Array]:
+        """Each of these terms times some vectors, which come as rows and go as columns."""
+        whole = self.gather(np.ascontiguousarray(rows.T))
+        whole, gathered = np.vstack([whole, np.zeros((1, len(rows)), whole.dtype)]), {}
+        for term in terms:
+            sums: dict[tuple[str, bytes], Array] = {}
+            for block, matrices in (
+                piece for piece in self.sides(transposed) if piece.block.term == term
+            ):
+                source, target = (
+                    (name, block.cells.tobytes()) for name in (block.trial, block.test)
+                )
+                if source not in gathered:
+                    gathered[source] = whole[self.dofs(block.trial, block.cells)]
+                sums[target] = _product(matrices, gathered[source]) + sums.get(target, 0)
+            image = np.zeros((self.size, len(rows)), np.result_type(whole, *sums.values()))
+            for target, values in sums.items():
+                image += _product(self._scatter(*target), values.reshape(-1, len(rows)))
+            yield self.total(image)[self.owned] if self.comm.size > 1 else image
+
+    def apply(self, factors: Array, rows: Array, transposed: bool = False) -> Array:
+        """Σ factor · term, times each of some vectors. A factor may be one for each vector."""
+        used = {
+            name: factor for name, factor in zip(self.names, factors, strict=True) if np.any(factor)
+        }
+        total = np.zeros((self.local_size, len(rows)), complex)
+        for factor, image in zip(
+            used.values(), self.images(rows, list(used), transposed), strict=True
+        ):
+            total += factor * image
+        return total.T
+
+    def _scatter(self, name: str, cells: bytes) -> scipy.sparse.csc_array:
+        if (name, cells) not in self._scatters:
+            self._scatters[name, cells] = scatter(
+                self.dofs(name, np.frombuffer(cells, int)), self.size
+            )
+        return self._scatters[name, cells]
 
     def gather(self, local: Array) -> Array:
         """The whole of a distributed vector, or of a block of columns, on every rank."""
@@ -192,3 +231,12 @@ class Operator:
         values = np.zeros(self.discretisation.spaces[name].owned, complex)
         values[self._free[name]] = (solution * self.scale)[self.slices[name]]
         return values
+
+
+def scatter(dofs: Array, size: int) -> scipy.sparse.csc_array:
+    """Adds what cells hold for these unknowns into a whole vector. Those beyond its size are dropped."""
+    flat = dofs.ravel()
+    kept = flat < size
+    return scipy.sparse.csc_array(
+        (np.ones(kept.sum()), flat[kept], np.append(0, np.cumsum(kept))), (size, len(flat))
+    )

@@ -4,6 +4,7 @@ The unknowns carry factors of ρ chosen so that curl grad = 0 and div curl = 0 h
 cylindrical coordinates. Without them the operator is full of false resonances.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -16,6 +17,7 @@ from ufl.core.expr import Expr
 
 from ...model.sectors import Sector
 from ...units import Array
+from .cells import oriented_dofs
 from .domain import Patch
 
 type Element = ufl.AbstractFiniteElement
@@ -50,6 +52,23 @@ class Space:
     @property
     def owned(self) -> int:
         return int(self.functions.dofmap.index_map.size_local)
+
+    @functools.cached_property
+    def inner(self) -> Array:
+        """Which of a cell's unknowns are its alone."""
+        layout = self.functions.dofmap.dof_layout
+        return np.isin(np.arange(layout.num_dofs), layout.entity_dofs(2, 0))
+
+    @functools.cached_property
+    def order(self) -> Array:
+        """Of the reference basis in cells' matrices: the shared unknowns first."""
+        return np.argsort(self.inner, kind="stable")
+
+    @functools.cached_property
+    def oriented(self) -> tuple[Array, Array]:
+        """In that order, the global unknowns of each cell and their signs."""
+        dofs, signs = oriented_dofs(self.functions)
+        return dofs[:, self.order], signs[:, self.order]
 
     def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
         """The field of the unknown u, for use in an integral over `patch`."""

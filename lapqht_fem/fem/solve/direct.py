@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...units import Array
-from ..forms.operator import Operator, multiply
+from ..forms.operator import Operator
 from .factorisation import Factorisation
 from .observables import Observables
 
@@ -23,10 +23,13 @@ class DirectSweep:
         operator, rows = self.operator, []
         for omega in omegas[:, None]:
             observables, x = self.solution(float(omega[0]), others)
-            whole, norms = operator.gather(np.ascontiguousarray(x.T)), {}
-            for term in operator.inertias:
-                products = x.conj().T * multiply(operator.terms[term], whole)
-                norms[term] = operator.total(products.sum(axis=0).real[None])
+            images = zip(
+                operator.inertias, operator.images(x, list(operator.inertias)), strict=True
+            )
+            norms = {
+                t: operator.total((x.conj().T * image).sum(axis=0).real[None])
+                for t, image in images
+            }
             rows.append(observables.evaluate(omega, observables.probe(x)[None], norms))
         return np.vstack(rows)
 
@@ -36,11 +39,7 @@ class DirectSweep:
             observables = self._make(np.array([omega]))
             self._factors.factorise(omega)
             loads = observables.right_hand_sides(omega)
-            self._latest = (
-                omega,
-                observables,
-                np.array([self._factors.solve(b, True) for b in loads]),
-            )
+            self._latest = omega, observables, self._factors.solve_verified(loads)
         return self._latest[1:]
 
     def release(self) -> None:

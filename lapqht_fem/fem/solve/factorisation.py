@@ -1,42 +1,77 @@
-"""T(ω)⁻¹ through PETSc and MUMPS, distributed over the operator's ranks."""
+"""T(ω)⁻¹ by static condensation: each cell's own unknowns by dense algebra, and the rest by MUMPS."""
+
+from collections.abc import Iterator
 
 import numpy as np
-from petsc4py import PETSc
 
 from ...errors import ComputationError
-from ...profiling import return_free_memory
-from ...units import HARTREE_EV, Array
-from ..forms.operator import Operator
+from ...units import Array
+from ..forms.operator import Operator, scatter
+from .mumps import SparseSolver
 
-# The matrix arrives equilibrated, so MUMPS's own matching (6), scaling (8) and graph
-# compression (12) are off: with them LDLᵀ delays pivots and is many times slower. AMD (7) is
-# quick to analyse, and its fill on layered meshes is within a tenth of the least.
-_MUMPS_OPTIONS = {6: 0, 7: 0, 8: 0, 12: 1}
-_PIVOT_THRESHOLD = 1e-3
-_SPARE_MEMORY_PERCENT = (30, 300)
-_WORKSPACE_TOO_SMALL = (-8, -9, -11, -14, -15, -17, -20)
-_NO_MEMORY = (-13, -5, -7, -19)
-_PETSC_NO_MEMORY = 55
 _BACKWARD_ERROR = 1e-9
-_ROWS_AT_ONCE = 1000
+_ENTRIES_AT_ONCE = 200_000
 
 
-def _indices(values: Array) -> Array:
-    return np.asarray(values, PETSc.IntType)
+class _Cells:
+    """Cells that hold the same spaces. Their unknowns are the inner ones, and then the shared ones."""
 
+    def __init__(self, operator: Operator, cells: Array, names: list[str]) -> None:
+        self._operator, self._cells, spaces = operator, cells, operator.discretisation.spaces
+        inner = [spaces[name].inner for name in names]
+        # In each space the shared unknowns of a cell come first.
+        self._split = {name: int((~own).sum()) for name, own in zip(names, inner, strict=True)}
+        counts = [int(own.sum()) for own in inner] + list(self._split.values())
+        places = [
+            slice(stop - count, stop) for count, stop in zip(counts, np.cumsum(counts), strict=True)
+        ]
+        self._places = {name: (places[len(names) + i], places[i]) for i, name in enumerate(names)}
+        dofs = {name: operator.dofs(name, cells) for name in names}
+        self.inner = np.hstack([dofs[name][:, split:] for name, split in self._split.items()])
+        self.shared = np.hstack([dofs[name][:, :split] for name, split in self._split.items()])
+        count, n, b = len(cells), self.inner.shape[1], self.shared.shape[1]
+        self.solved = np.empty((count, n, n + b), complex)
+        """A⁻¹ [1, B], where a cell's matrix is [[A, B], [C, D]]."""
+        self.reduction = np.empty((count * (not operator.symmetric), b, n), complex)
+        """C A⁻¹, unless that is the transpose of A⁻¹B."""
 
-def _failure(code: int, omega: complex, unknowns: int) -> str:
-    if code in _NO_MEMORY:
-        return (
-            f"out of memory: MUMPS cannot factorise {unknowns:,} unknowns (its error {code}). Reduce "
-            'the size with accuracy = "draft", a larger size_factor, a lower degree or a narrower '
-            "band; run fewer ranks on each node; or share each solve with ranks_per_solve"
-        )
-    cause = ", a singular matrix" if code == -10 else ""
-    return (
-        f"MUMPS could not factorise the system at {omega.real * HARTREE_EV:.4g} eV "
-        f"(its error {code}{cause})"
-    )
+    def _matrices(self, factors: dict[str, complex]) -> Iterator[tuple[slice, Array]]:
+        size, pieces = self.solved.shape[2], []
+        for block, matrices in self._operator.sides():
+            rows = np.searchsorted(block.cells, self._cells).clip(max=len(block.cells) - 1)
+            if len(block.cells) and (present := block.cells[rows] == self._cells).any():
+                pieces.append((block, matrices, rows, factors[block.term] * present))
+        step = max(_ENTRIES_AT_ONCE // size**2, 1)
+        for part in (slice(start, start + step) for start in range(0, len(self._cells), step)):
+            sums: dict[tuple[str, str], Array] = {}
+            for block, matrices, rows, weights in pieces:
+                key, own = (block.test, block.trial), matrices[rows[part]]
+                own = own if (weights[part] == 1).all() else own * weights[part, None, None]
+                sums[key] = own + sums[key] if key in sums else own
+            total = np.zeros((len(self._cells[part]), size, size), complex)
+            for (test, trial), values in sums.items():
+                for row, upper in zip(
+                    self._places[test], np.split(values, [self._split[test]], 1), strict=True
+                ):
+                    for column, own in zip(
+                        self._places[trial], np.split(upper, [self._split[trial]], 2), strict=True
+                    ):
+                        total[:, row, column] = own
+            yield part, total
+
+    def condense(self, factors: dict[str, complex], kept: tuple[Array, Array]) -> Array:
+        """Some entries of each cell's D − C A⁻¹B."""
+        n, entries = self.inner.shape[1], np.empty((len(self._cells), len(kept[0])), complex)
+        for part, total in self._matrices(factors):
+            right = total[:, :n].copy()
+            right[:, :, :n] = np.eye(n)
+            self.solved[part] = solved = np.linalg.solve(total[:, :n, :n], right)
+            entries[part] = (total[:, n:, n:] - total[:, n:, :n] @ solved[:, :, n:])[
+                :, kept[0], kept[1]
+            ]
+            if len(self.reduction):
+                self.reduction[part] = total[:, n:, :n] @ solved[:, :, :n]
+        return entries
 
 
 class Factorisation:
@@ -44,108 +79,111 @@ class Factorisation:
 
     def __init__(self, operator: Operator) -> None:
         self._operator = operator
-        self._matrix: PETSc.Mat = None
-        self._solver: PETSc.KSP = None
+        self._groups: list[_Cells] = []
+        self._sparse: SparseSolver | None = None
+        self.shift: complex | None = None
+        """The frequency that is factorised."""
+
+    def _prepare(self) -> SparseSolver:
+        operator, spaces = self._operator, self._operator.discretisation.spaces
+        present = np.array([space.patch.places >= 0 for space in spaces.values()]).T
+        kinds, kind_of = np.unique(present, axis=0, return_inverse=True)
+        self._groups = [
+            _Cells(
+                operator,
+                np.flatnonzero(kind_of.ravel() == i),
+                [n for n, on in zip(spaces, kind, strict=True) if on],
+            )
+            for i, kind in enumerate(kinds)
+        ]
+        self._shared = np.ones(operator.local_size, bool)
+        for group in self._groups:
+            self._shared[group.inner - operator.owned.start] = False
+        everywhere = operator.gather(self._shared)
+        numbers, size = np.append(np.cumsum(everywhere) - 1, -1), int(everywhere.sum())
+        self._numbers = [numbers[group.shared] for group in self._groups]
+        self._scatters = [scatter(np.where(own < 0, size, own), size) for own in self._numbers]
+        self._kept = [
+            np.triu_indices(b) if operator.symmetric else tuple(np.indices((b, b)).reshape(2, -1))
+            for b in (own.shape[1] for own in self._numbers)
+        ]
+        rows, columns = (
+            np.concatenate(
+                [
+                    own[:, kept[side]].ravel()
+                    for own, kept in zip(self._numbers, self._kept, strict=True)
+                ]
+                or [np.zeros(0, int)]
+            )
+            for side in (0, 1)
+        )
+        return SparseSolver(operator, int(self._shared.sum()), rows, columns)
 
     def factorise(self, omega: complex) -> None:
-        with self._operator.watch("factorisation"):
-            for spare_memory in _SPARE_MEMORY_PERCENT:
-                self._load(omega, spare_memory)
-                try:
-                    self._solver.setUp()
-                    return
-                except PETSc.Error as error:
-                    code = self._solver.getPC().getFactorMatrix().getMumpsInfog(1)
-                    code = _NO_MEMORY[0] if error.ierr == _PETSC_NO_MEMORY else code
-                    self.close()
-                if code not in _WORKSPACE_TOO_SMALL:
-                    break
-        raise ComputationError(_failure(code, omega, self._operator.size))
+        operator, self.shift = self._operator, omega
+        self._factors, _ = operator.coefficients(np.array([omega]))[0], operator.pieces
+        with operator.watch("factorisation"):
+            self._sparse = self._sparse or self._prepare()
+            factors = dict(zip(operator.names, self._factors.tolist(), strict=True))
+            entries = [
+                g.condense(factors, kept).ravel()
+                for g, kept in zip(self._groups, self._kept, strict=True)
+            ]
+            self._sparse.factorise(np.concatenate([np.zeros(0, complex), *entries]), omega)
 
-    def _load(self, omega: complex, spare_memory: int) -> None:
-        operator = self._operator
-        if self._matrix is None:
-            self._create(spare_memory)
-        self._matrix.zeroEntries()
-        factors = operator.coefficients(np.array([omega]))[0]
-        for factor, term in zip(factors, operator.terms.values(), strict=True):
-            # A few rows at a time, so that no complex copy of a whole term is made.
-            for start in range(0, operator.local_size, _ROWS_AT_ONCE):
-                pointers = term.indptr[start : start + _ROWS_AT_ONCE + 1]
-                entries = slice(pointers[0], pointers[-1])
-                rows = operator.owned.start + start + np.arange(len(pointers) - 1)
-                self._matrix.setValuesIJV(
-                    _indices(pointers - pointers[0]),
-                    _indices(term.indices[entries]),
-                    factor * term.data[entries],
-                    addv=True,
-                    rowmap=_indices(rows),
-                )
-        self._matrix.assemble()
-        self._solver.setOperators(self._matrix)
-        return_free_memory()
-
-    def _create(self, spare_memory: int) -> None:
-        operator, pattern = self._operator, self._operator.pattern()
-        sizes = operator.local_size, operator.size
-        csr = _indices(pattern.indptr), _indices(pattern.indices[: pattern.nnz])
-        self._matrix = PETSc.Mat()
-        if operator.symmetric:
-            self._matrix.createSBAIJ((sizes, sizes), 1, csr=csr, comm=operator.comm)
-            self._matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
-        else:
-            self._matrix.createAIJ((sizes, sizes), csr=csr, comm=operator.comm)
-        self._solver = PETSc.KSP().create(operator.comm)
-        self._solver.setOperators(self._matrix)
-        self._solver.setType("preonly")
-        self._solver.setErrorIfNotConverged(True)
-        factor = self._solver.getPC()
-        factor.setType("cholesky" if operator.symmetric else "lu")
-        factor.setFactorSolverType("mumps")
-        factor.setFactorSetUpSolverType()
-        mumps = factor.getFactorMatrix()
-        for number, value in (_MUMPS_OPTIONS | {14: spare_memory}).items():
-            mumps.setMumpsIcntl(number, value)
-        mumps.setMumpsCntl(1, _PIVOT_THRESHOLD)
-
-    def solve(self, load: Array, verify: bool = False) -> Array:
-        with self._operator.watch("solves"):
-            solution, right = self._matrix.createVecs()
-            right.array[:] = load
-            self._solver.solve(right, solution)
-            values, size, residual = solution.array.copy(), solution.norm(), 0.0
-            if verify:
-                right.scale(-1)
-                self._matrix.multAdd(solution, right, right)
-                residual = right.norm()
-            solution.destroy()
-            right.destroy()
-        if not (np.isfinite(size) and residual <= _BACKWARD_ERROR * size):
-            raise ComputationError(
-                f"a linear solve failed: its backward error is {residual / size:.1e}"
-            )
-        return values
-
-    def solve_transposed(self, rows: Array) -> Array:
-        """rows @ T⁻¹. MUMPS takes little longer over a few right-hand sides than over one."""
-        operator = self._operator
+    def solve(self, loads: Array, transposed: bool = False) -> Array:
+        """For some right-hand sides, one in each row. A few take little longer than one."""
+        operator, transposed = self._operator, transposed and not self._operator.symmetric
+        assert self._sparse
         with operator.watch("solves"):
-            sizes = (operator.local_size, operator.size), (PETSc.DECIDE, len(rows))
-            right = PETSc.Mat().createDense(sizes, comm=operator.comm).setUp()
-            right.getDenseArray()[:] = rows.T
-            right.assemble()
-            solution = right.duplicate()
-            solve = self._solver.matSolve if operator.symmetric else self._solver.matSolveTranspose
-            solve(right, solution)
-            values: Array = solution.getDenseArray().T.copy()
-            solution.destroy()
-            right.destroy()
-        return values
+            count, start, columns = (
+                len(loads),
+                operator.owned.start,
+                np.ascontiguousarray(loads.T, complex),
+            )
+            solution, passed = np.empty_like(columns), np.zeros((self._sparse.size, count), complex)
+            for group, spread in zip(self._groups, self._scatters, strict=True):
+                n, own = group.inner.shape[1], columns[group.inner - start]
+                if operator.symmetric or transposed:
+                    inner, shared = np.split(group.solved.swapaxes(1, 2) @ own, [n], axis=1)
+                else:
+                    inner, shared = group.solved[:, :, :n] @ own, group.reduction @ own
+                solution[group.inner - start] = inner
+                passed += spread @ shared.reshape(-1, count)
+            right = columns[self._shared] - operator.total(passed)[self._sparse.owned]
+            solution[self._shared] = self._sparse.solve(right, transposed)
+            whole = np.vstack(
+                [*operator.comm.allgather(solution[self._shared]), np.zeros((1, count))]
+            )
+            for group, numbers in zip(self._groups, self._numbers, strict=True):
+                back = (
+                    group.reduction.swapaxes(1, 2)
+                    if transposed
+                    else group.solved[:, :, group.inner.shape[1] :]
+                )
+                solution[group.inner - start] -= back @ whole[numbers]
+        if not np.isfinite(operator.total(solution.sum())):
+            raise ComputationError("a linear solve failed: its result is not finite")
+        return solution.T
+
+    def solve_verified(self, loads: Array) -> Array:
+        """With iterative refinement, where an explicit inverse has cost digits."""
+        operator, solutions, residuals = self._operator, np.zeros(loads.shape, complex), loads
+        for _ in range(4):
+            solutions += self.solve(residuals)
+            residuals = loads - operator.apply(self._factors, solutions)
+            misfit, size = operator.total(
+                [(np.abs(a) ** 2).sum(axis=1) for a in (residuals, solutions)]
+            )
+            if (error := np.sqrt(misfit / (size + 1e-300)).max()) <= 1e-4 * _BACKWARD_ERROR:
+                break
+        if error > _BACKWARD_ERROR:
+            raise ComputationError(f"a linear solve failed: its backward error is {error:.1e}")
+        return solutions
 
     def close(self) -> None:
-        """Collective. PETSc objects are not left to the garbage collector, which is not."""
-        if self._matrix is not None:
-            self._solver.destroy()
-            self._matrix.destroy()
-            self._matrix = self._solver = None
-            return_free_memory()
+        """Collective."""
+        if self._sparse:
+            self._groups, self._scatters, self._numbers = [], [], []
+            self._sparse.close()
+            self._sparse = self.shift = None

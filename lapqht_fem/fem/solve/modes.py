@@ -19,7 +19,7 @@ from ...model.sources.plane_wave import PlaneWave
 from ...parallel import released
 from ...units import HARTREE_EV, LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
-from ..forms.operator import Operator, multiply
+from ..forms.operator import Operator
 from .factorisation import Factorisation
 
 MAX_MODES_IN_SLICE = 1000
@@ -50,7 +50,8 @@ class ModeFinder:
             bool((np.isclose(change, 1, 1e-9) | along).all()) and not operator.scene.stack
         )
         """Whether, at a frozen wavenumber, the linear problem is the true one."""
-        self._mass = operator.terms[next(iter(own))]
+        self._mass = 1.0 * self._own
+        """The factors of the terms that make the mass M."""
         self._factors = Factorisation(operator)
 
     def find(self, wanted: Callable[[Array], bool], report: Callable[[float], None]) -> list[Mode]:
@@ -85,12 +86,7 @@ class ModeFinder:
             np.array([centre, start, stop, centre * (1 + 1e-5j), centre * (1 - 1e-5j)])
         )
         rates = self._slopes(centre) * self._own * 2e-5j * centre / (above - below)
-        rates = rates.real if self._linear else rates
-        terms = zip(rates, self._operator.terms.values(), strict=True)
-        first, *others = (
-            rate * term for rate, term in terms if abs(rate) > 1e-9 * np.abs(rates).max()
-        )
-        self._mass = sum(others, first)
+        self._mass = rates * (np.abs(rates) > 1e-9 * np.abs(rates).max())
         # Retardation moves and broadens the modes of a large particle, so the disc grows with it.
         retardation = min((centre * self._reach / LIGHT_SPEED) ** 2, 0.4)
         radius = (1.1 if self._linear else 2.5) * np.abs(np.real(ends) - middle).max()
@@ -129,14 +125,12 @@ class ModeFinder:
         result.array[:] = self._inverse_iteration(vector.array_r)
 
     def _inverse_iteration(self, x: Array) -> Array:
-        return self._factors.solve(multiply(self._mass, self._operator.gather(x)))
+        return self._factors.solve(self._operator.apply(self._mass, x[None]))[0]
 
     def _forms(self, x: Array) -> Array:
         """xᵀAx for each term."""
-        whole = self._operator.gather(x)
-        return self._operator.total(
-            np.array([x @ multiply(term, whole) for term in self._operator.terms.values()])
-        )
+        images = self._operator.images(x[None], self._operator.names)
+        return self._operator.total(np.array([x @ image[:, 0] for image in images]))
 
     def _refine(self, x: Array, omega: complex, frozen_at: complex) -> tuple[complex, Array]:
         """The root of xᵀT(ω)x, with new factorisations only while retardation calls for them."""
@@ -157,9 +151,7 @@ class ModeFinder:
         operator = self._operator
 
         def product(a: Array, b: Array) -> float:
-            return abs(
-                complex(operator.total(np.vdot(a, multiply(self._mass, operator.gather(b)))))
-            )
+            return abs(complex(operator.total(np.vdot(a, operator.apply(self._mass, b[None])[0]))))
 
         close = (y for other, y in found if abs(other - omega) < 30 * _ACCURACY)
         return all(product(x, y) ** 2 < 0.5 * product(x, x) * product(y, y) for y in close)

@@ -1,7 +1,6 @@
 """One scene on one group of ranks: builds the operator of any sector on demand."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -55,11 +54,8 @@ class Problem:
             self._kinds[kind] = discretisation, LoadForms(discretisation, self._sites)
         return self._kinds[kind]
 
-    def operator(self, sector: Sector, later: Sequence[Sector] = ()) -> Operator:
-        """The assembly is kept only if one of the `later` sectors can use it."""
-        discretisation = self.forms(sector)[0]
-        discretisation.reused = any((s.m, kind_of(s)) == (sector.m, kind_of(sector)) for s in later)
-        operator = Operator(discretisation, sector)
+    def operator(self, sector: Sector) -> Operator:
+        operator = Operator(self.forms(sector)[0], sector)
         self.unknowns = max(self.unknowns, operator.size)
         return operator
 

@@ -4,12 +4,13 @@ With a real basis the projection stays both symmetric and passive, so errors in 
 are of second order in the error of the solution.
 """
 
+import copy
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from ...units import Array
-from ..forms.operator import multiply
 from .observables import Observables
 
 _CHUNK_ENTRIES = 100_000
@@ -19,7 +20,7 @@ class Projection:
     def __init__(self, observables: Observables) -> None:
         self._observables, self._operator = observables, observables.operator
         self._drives = observables.drives
-        self._storage = np.empty((128, self._operator.local_size))
+        self._storage = np.empty((64, self._operator.local_size))
         self.size = 0
         self._terms = np.zeros((len(self._operator.names), 0, 0), complex)
         self._loads = np.zeros((len(self._drives.vectors), 0), complex)
@@ -65,15 +66,12 @@ class Projection:
 
     def _project(self, start: int) -> None:
         operator, new = self._operator, self.basis[start:]
-        whole, count = operator.gather(np.ascontiguousarray(new.T)), len(new)
-        images = [term @ whole for term in operator.terms.values()]
+        count, images = len(new), list(operator.images(new, operator.names))
         columns = self._overlaps(images)
         rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
         self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])
         self._terms[:, :, start:], self._terms[:, start:, :] = columns, rows
-        sensed = operator.total(
-            np.array([multiply(image.T, self._sensors.T).T for image in images])
-        )
+        sensed = operator.total(np.array([_mixed(self._sensors, image) for image in images]))
         self._sensed_terms = np.concatenate([self._sensed_terms, sensed], axis=2)
         self._loads = np.hstack([self._loads, self._with_loads(new)])
         self._probes = np.vstack([self._probes, self._observables.probe(new)])
@@ -88,9 +86,8 @@ class Projection:
 
     def _from_the_left(self, rows: Array) -> Array:
         """rows @ term @ basis.T for each term."""
-        operator, columns = self._operator, np.ascontiguousarray(rows.T)
-        images = [operator.total(multiply(term.T, columns)) for term in operator.terms.values()]
-        return self._overlaps([image[operator.owned] for image in images]).transpose(0, 2, 1)
+        images = self._operator.images(rows, self._operator.names, transposed=True)
+        return self._overlaps(list(images)).transpose(0, 2, 1)
 
     def add_sensors(self, sensors: Array) -> None:
         self._sensors = np.vstack([self._sensors, sensors])
@@ -132,19 +129,37 @@ class Projection:
         real, imaginary = _times(np.array([coordinates.real, coordinates.imag]), self.basis)
         return real + 1j * imaginary
 
-    def residuals(self, omega: float, sources: Array) -> Array:
-        """One row for each of these sources."""
-        operator, omegas = self._operator, np.array([omega])
+    def residuals(self, omegas: Array, sources: Array) -> Array:
+        """One row for each pair of a frequency and a source."""
+        operator, pairs = self._operator, (np.arange(len(omegas)), sources)
         residuals = np.zeros((len(sources), operator.local_size), complex)
         residuals[:, self._drives.support] = (
-            self._drives.weights(omegas)[0, sources] @ self._drives.vectors
+            self._drives.weights(omegas)[pairs] @ self._drives.vectors
         )
-        whole = operator.gather(np.ascontiguousarray(self.expand(self.solve(omegas)[0, sources]).T))
-        for factor, term in zip(
-            operator.coefficients(omegas)[0], operator.terms.values(), strict=True
-        ):
-            residuals -= factor * multiply(term, whole).T
-        return residuals
+        if not self.size:
+            return residuals
+        return residuals - operator.apply(
+            operator.coefficients(omegas).T, self.expand(self.solve(omegas)[pairs])
+        )
+
+    def compressed(self, omegas: Array, most: int, sensors: Array) -> Self:
+        """On the leading directions of the solutions at these frequencies, with only some sensors."""
+        solutions = self.solve(omegas).reshape(-1, self.size)
+        solutions /= np.linalg.norm(solutions, axis=1, keepdims=True) + 1e-300
+        _, values, directions = np.linalg.svd(np.vstack([solutions.real, solutions.imag]), False)
+        kept, other = (
+            self._operator.comm.bcast(directions[values > 1e-8 * values[0]][:most]),
+            copy.copy(self),
+        )
+        other._storage, other.size = kept @ self.basis, len(kept)
+        other._terms, other._loads, other._probes = (
+            kept @ self._terms @ kept.T,
+            self._loads @ kept.T,
+            kept @ self._probes,
+        )
+        other._sensors, other._sensed_loads = self._sensors[sensors], self._sensed_loads[:, sensors]
+        other._sensed_terms = self._sensed_terms[:, sensors] @ kept.T
+        return other
 
     def sensed_residuals(self, omegas: Array, coordinates: Array) -> Array:
         """Shape (frequencies, sources, sensors)."""
@@ -166,6 +181,14 @@ class Projection:
     ) -> Array:
         overlaps = _times(coordinates, self._probes)
         return self._observables.evaluate(omegas, overlaps, norms or self.norms(coordinates))
+
+
+def _mixed(rows: Array, columns: Array) -> Array:
+    """Complex rows times columns that may be real, without a complex copy of those."""
+    if columns.dtype.kind == "c":
+        return rows @ columns
+    real, imaginary = np.split(np.vstack([rows.real, rows.imag]) @ columns, 2)
+    return real + 1j * imaginary
 
 
 def _times(rows: Array, matrix: Array) -> Array:

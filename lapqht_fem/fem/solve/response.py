@@ -59,8 +59,8 @@ class Response:
     def spectrum(self) -> Array:
         total = self._apart_from_sectors(self._omegas)
         for sectors in self._harmonics(total):
-            for done, sector in enumerate(sectors, 1):
-                total += self._solve_sector(sector, total, sectors[done:])
+            for sector in sectors:
+                total += self._solve_sector(sector, total)
         return total
 
     def _apart_from_sectors(self, omegas: Array) -> Array:
@@ -108,10 +108,10 @@ class Response:
             "a beam with beam_radius_nm"
         )
 
-    def _solve_sector(self, sector: Sector, others: Array, later: list[Sector]) -> Array:
+    def _solve_sector(self, sector: Sector, others: Array) -> Array:
         self._progress.stage(f"harmonic {sector.m}")
         problem, scene = self._problem, self._scene
-        operator = problem.operator(sector, later)
+        operator = problem.operator(sector)
         observables = functools.partial(problem.observables, operator)
         sweep: DirectSweep | ReducedSweep
         if scene.direct:
