@@ -191,9 +191,8 @@ class Study:
         try:
             with failing_together(comm):
                 folders = [self._folder(name, case) for name, case in cases.items()]
-                on_root(
-                    comm, lambda: [folder.begin(self._overwrite) for folder in folders if folder]
-                )
+                for folder in filter(None, folders):
+                    on_root(comm, functools.partial(folder.begin, self._overwrite))
                 return dict(
                     zip(cases, self._compute([*cases.values()], folders, comm, bar), strict=True)
                 )

@@ -1,5 +1,7 @@
 """A dipole among flat layers, by Sommerfeld's integral. Lengths in nm, energies in eV."""
 
+import itertools
+
 import numpy as np
 from scipy.integrate import quad
 
@@ -58,6 +60,6 @@ def rate_and_shift(energy, host, down, up=None, vertical=True, surface=None):
         * quad(lambda t, a=a, b=b: integrand(a + t * (b - a)), 0, 1, complex_func=True, limit=400)[
             0
         ]
-        for a, b in zip(corners, corners[1:], strict=False)
+        for a, b in itertools.pairwise(corners)
     )
     return np.sqrt(host) + total.real, total.imag / 2

@@ -76,6 +76,7 @@ def penetrating_series(energy, radius_nm, offset_nm, speed, cutoff, orders=60):
 
 @pytest.mark.parametrize("offset", [0, 1])
 def test_path_through_a_sphere(offset):
+    """The beam's width cuts off the surface terms, by an amount that goes with it."""
     energies = [3.0, 3.4, 5.89] if offset == 0 else [3.4]
     case = beam(
         lq.Sphere(radius_nm=2), energies, energy_kev=1, rho_nm=offset, collection_mrad=100, **NA
@@ -84,7 +85,9 @@ def test_path_through_a_sphere(offset):
     expected = [
         penetrating_series(energy, 2, offset, speed, 0.1 * speed, 40) for energy in energies
     ]
-    assert_allclose(result["loss_per_ev"], expected, rtol=0.01)
+    wide, own = lq.run(case.replace(beam_radius_nm=0.5))["loss_per_ev"], result["loss_per_ev"]
+    assert_allclose(2 * own - wide, expected, rtol=0.01)
+    assert_allclose(own, expected, rtol=0.05)
     assert result.summary["beam_radius_nm"] == 0.25
 
 

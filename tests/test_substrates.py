@@ -52,7 +52,7 @@ def test_background_matches_tmm(seed):
         for _ in range(seed % 4)
     ]
     side, polarization, angle = ["above", "below"][seed % 2], "ps"[seed // 4], rng.uniform(0, 85)
-    substrate = {"layers": [film(*one) for one in films], "material": 2.25}
+    substrate = {"gap_nm": 1, "layers": [film(*one) for one in films], "material": 2.25}
     case = lit(BALL, [2.0], substrate, angle, side=side, polarization=polarization)
     stack, order = resolve(case).stack, slice(None, None, -1 if side == "below" else 1)
     indices = np.sqrt([1, *(eps for _, eps in films), 2.25 + 0j])[order]

@@ -76,7 +76,7 @@ def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
 
 def _home(key: str) -> str | None:
     homes = [name for name, kinds in _SECTIONS.items() if key in _keys(name, [*kinds.values()])]
-    return ([home for home in homes if home != "substrate"] or homes or [None])[-1]
+    return ([home for home in homes if home != "substrate"] or homes)[-1] if homes else None
 
 
 def _check_section(name: str, table: Any) -> None:

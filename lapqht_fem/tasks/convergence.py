@@ -40,7 +40,7 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
     pml = case.mesh.pml_factor
     changes["pml"] = {"pml_factor": 2 * pml if pml <= 5 else pml / 2}
     for radius in (track.radius for track in job.scene.source.tracks if track.radius):
-        changes["beam"] = {"beam_radius_nm": max(0.6 * radius * BOHR_NM, 0.02)}
+        changes["beam"] = {"beam_radius_nm": max(0.5 * radius * BOHR_NM, 0.02)}
     if last_harmonic != case.source.last_harmonic:
         changes["harmonics"] = {"max_harmonic": min(last_harmonic * 5 // 4 + 2, MAX_HARMONIC)}
     return changes

@@ -144,7 +144,7 @@ def _completed(
             "factorisations": summary.get("factorisations", 0),
             "seconds": round(seconds / max(len(job.scan), 1), 3),
             "phase_seconds": {phase: round(t, 3) for phase, t in job.watch.seconds.items()},
-            "warnings": list(dict.fromkeys(texts + summary.get("warnings", []))),
+            "warnings": list(dict.fromkeys(texts + result.summary.get("warnings", []))),
             "rows": len(next(iter(result.table.values()))),
             "field_energies_ev": [
                 result.fields_at_index(i).energy_ev for i in range(len(result.stored_fields))

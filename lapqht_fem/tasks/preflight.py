@@ -63,7 +63,7 @@ def costs(comm: Comm, kind: str, cases: dict[str, Case]) -> dict[str, Cost | Non
     """None where there is no mesh. A bad table, a bad mesh or an enormous case is refused here."""
 
     def own() -> dict[str, Cost | None]:
-        found = {}
+        found: dict[str, Cost | None] = {}
         for names in scans(kind, cases)[comm.rank :: comm.size]:
             found |= dict.fromkeys(names, _cost(kind, names[0], [cases[name] for name in names]))
         return found

@@ -69,7 +69,9 @@ class LoadForms:
             return np.sqrt(variance / patch.volumes) * np.exp(1j * (own @ [patch.rho, patch.z]))
 
         for filling, own in zip(domain.fillings, wavenumbers, strict=False):
-            variance = sum(weights[term] * values for term, values in filling.weights.items())
+            variance = np.sum(
+                [weights[t] * values for t, values in filling.weights.items()], axis=0
+            )
             self._add(load, operator, filling, rows(filling.patch, variance, own))
         if domain.embedded:
             variance = sum(

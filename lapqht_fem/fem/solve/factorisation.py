@@ -59,7 +59,7 @@ class _Cells:
                         total[:, row, column] = own
             yield part, total
 
-    def condense(self, factors: dict[str, complex], kept: tuple[Array, Array]) -> Array:
+    def condense(self, factors: dict[str, complex], kept: tuple[Array, ...]) -> Array:
         """Some entries of each cell's D − C A⁻¹B."""
         n, entries = self.inner.shape[1], np.empty((len(self._cells), len(kept[0])), complex)
         for part, total in self._matrices(factors):

@@ -5,9 +5,10 @@ and the dispersion of the bodies, taken as linear in ω², is the eigenvalue. Th
 of the PML, nor of the substrate alone. Each mode is then moved to its own frequency.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -74,6 +75,9 @@ class ModeFinder:
     def _factor(self, omega: complex) -> Array:
         return self._operator.coefficients(np.array([omega]))[0]
 
+    def _weighted(self, forms: Array, omega: complex) -> complex:
+        return complex(self._factor(omega) @ forms)
+
     def _slopes(self, omega: complex) -> Array:
         step = 1e-5j * abs(omega)
         return (self._factor(omega + step) - self._factor(omega - step)) / (2 * step)
@@ -94,9 +98,7 @@ class ModeFinder:
         modes = []
         for eigenvalue, x in self._dominant(1 / max(radius, retardation * abs(middle))):
             if self._linear:
-                guess = _root(
-                    lambda w, shift=1 / eigenvalue: self._eigenvalue(w) - middle + shift, centre
-                )  # type: ignore[misc]
+                guess = _root(self._eigenvalue, middle - 1 / eigenvalue, centre)
             else:
                 # One step of Newton's, in which what was frozen has its say.
                 forms = self._forms(x)
@@ -136,7 +138,7 @@ class ModeFinder:
         """The root of xᵀT(ω)x, with new factorisations only while retardation calls for them."""
         for _ in range(20):
             forms, previous = self._forms(x), omega
-            omega = _root(lambda w, forms=forms: self._factor(w) @ forms, omega)  # type: ignore[misc]
+            omega = _root(functools.partial(self._weighted, forms), 0, omega)
             staleness = min(abs(1 - (frozen_at / omega) ** 2) * 3, 1) if self._linear else 1
             if abs(omega - previous) * staleness < _ACCURACY:
                 return omega, x
@@ -159,20 +161,25 @@ class ModeFinder:
     def _mode(self, omega: complex, x: Array) -> Mode:
         """Its strength is f in α = f/(|ω_k|² − ω² − iΓω), for a field along z (m = 0) or x (m = 1)."""
         operator, sector, stack = self._operator, self._operator.sector, self._operator.scene.stack
-        slope, moment = self._slopes(omega) @ self._forms(x), 0.0
+        slope, moment = self._slopes(omega) @ self._forms(x), 0j
         if sector.m <= 1:
             wave, top = PlaneWave(angle_deg=0 if sector.m else 90), stack.top if stack else -np.inf
             load = self._loads.assemble(
                 operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z) * (site.z > top)
             )
-            moment = operator.total(load @ x)
+            moment = complex(operator.total(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
         return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x)
 
 
-def _root(function: Callable[[complex], complex], guess: complex) -> complex:
+def _root(function: Callable[[Any], Any], value: complex, guess: complex) -> complex:
     root, status = newton(
-        function, complex(guess), tol=1e-9, maxiter=100, full_output=True, disp=False
+        lambda omega: function(omega) - value,
+        complex(guess),
+        tol=1e-9,
+        maxiter=100,
+        full_output=True,
+        disp=False,
     )
     if not status.converged:
         raise ComputationError(f"no eigenfrequency lies near {guess.real * HARTREE_EV:.4g} eV")

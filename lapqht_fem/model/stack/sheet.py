@@ -132,8 +132,8 @@ class _System:
                 weights[..., inside] = matrix * dz[inside]
                 yield np.ones_like, _form(every, weights, every)
 
-    def solve(self, omega: float, wavenumbers: Array) -> Array:
-        """Shape (K, 2, unknowns): for an equal, and for an opposite, H on the two faces."""
+    def solve(self, omega: float, wavenumbers: Array) -> tuple[Array, Array]:
+        """The solutions (K, 2, unknowns) with an equal and an opposite a on the faces, and their ends."""
         load, along = np.zeros((self.size, 2), complex), self._field[0]
         load[along.start], load[along.stop - 1] = [-1, 1], [1, 1]
         load *= (1 if self._p else 1j) * LIGHT_SPEED / (4 * np.pi * omega)
@@ -153,14 +153,13 @@ class _System:
             solutions[i][:, self._free] = (
                 splu(matrix).solve(scale[:, None] * load[self._free]).T * scale
             )
-        return solutions
-
-    def ends(self, solutions: Array) -> Array:
-        """Shape (K, bottom and top, a and b, 2)."""
-        along = self._field[0]
-        field = solutions[:, :, [along.start, along.stop - 1]].transpose(0, 2, 1)
-        given = np.broadcast_to([[1, -1], [1, 1]], field.shape)
-        return np.stack([given, 1j * field] if self._p else [field, given], axis=2)
+        field = solutions[:, :, [along.start, along.stop - 1]]
+        given = np.broadcast_to([[1.0, 1], [-1, 1]], field.shape)
+        if self._p:
+            return solutions, np.stack([given, 1j * field], axis=3).transpose(0, 2, 3, 1)
+        # For s, a given H would make a thin sheet resonate at some K, which no polynomial follows.
+        mixture = given @ np.linalg.inv(field)
+        return mixture @ solutions, np.stack([given, mixture @ given], axis=3).transpose(0, 2, 3, 1)
 
     def sampler(self, z: Array) -> tuple[Sparse, Sparse]:
         """Matrices from the unknowns to the rows of a profile: constant in K, and linear in it."""
@@ -211,10 +210,10 @@ class Sheet:
             lambda p, z: self._system(p).sampler(np.frombuffer(z))
         )
 
-    def _solve(self, omega: float, p: bool) -> tuple[Array, Array]:
+    def _solve(self, omega: float, p: bool) -> tuple[Array, Array, Array]:
         largest = self._index * omega / LIGHT_SPEED
         nodes = chebyshev.chebpts1(4 + int(4 * largest * (self.top - self.bottom)))
-        return nodes, self._system(p).solve(omega, largest * (nodes + 1) / 2)
+        return nodes, *self._system(p).solve(omega, largest * (nodes + 1) / 2)
 
     def _mixture(self, omega: float, K: Array, nodes: Array) -> Array:
         """Shape (waves, nodes)."""
@@ -223,11 +222,11 @@ class Sheet:
         return np.asarray(at @ np.linalg.inv(known))
 
     def ends(self, omega: float, K: Array, p: bool) -> Array:
-        nodes, solutions = self._solutions(omega, p)
-        return np.tensordot(self._mixture(omega, K, nodes), self._system(p).ends(solutions), 1)
+        nodes, _, ends = self._solutions(omega, p)
+        return np.tensordot(self._mixture(omega, K, nodes), ends, 1)
 
     def profiles(self, omega: float, K: Array, p: bool, amounts: Array, z: Array) -> Array:
-        (nodes, solutions), (constant, linear) = (
+        (nodes, solutions, _), (constant, linear) = (
             self._solutions(omega, p),
             self._samplers(p, z.tobytes()),
         )

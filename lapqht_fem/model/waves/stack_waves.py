@@ -61,11 +61,11 @@ class StackWaves(Waves):
         """Of E, and of the unknowns of the site's fluid or else of the polarisation of all."""
         K, values = self.profiles(omega, members, site.z.real[where])
         rho, fluids = site.rho.real[where], self._stack.fluids
+        groups = [np.pad(values[:, :3], [(0, 0), (0, 1), (0, 0)])]
         if site.medium in fluids:
-            own = values[:, fluids[site.medium]]
-        else:
-            own = sum(values[:, rows][:, :4] for rows in fluids.values() if site.role == "field")
-        groups = [np.pad(values[:, :3], [(0, 0), (0, 1), (0, 0)])] + [own] * (np.ndim(own) > 0)
+            groups.append(values[:, fluids[site.medium]])
+        elif site.role == "field":
+            groups.append(np.sum([values[:, rows][:, :4] for rows in fluids.values()], axis=0))
         both = harmonics(m, K, rho, np.hstack(groups).reshape(len(K), -1, 4, len(rho)))
         return both[:, 0], both[:, 1:].reshape(len(K), -1, len(rho))
 
