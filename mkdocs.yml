@@ -6,6 +6,8 @@ nav:
   - installation.md
   - case-files.md
   - materials.md
+  - substrates.md
+  - electrons.md
   - python.md
   - sweeps.md
   - results.md

@@ -12,6 +12,9 @@ PICTURES = {
     "dimer_modes": "dimer_modes.png",
     "nanoshell": "nanoshell.png",
     "silver_shift": "silver_shift.png",
+    "mirror": "mirror.png",
+    "tip": "tip.png",
+    "line_scan": "line_scan.png",
     "paper": "sizes.png",
 }
 

@@ -85,8 +85,9 @@ def test_path_through_a_sphere(offset):
     expected = [
         penetrating_series(energy, 2, offset, speed, 0.1 * speed, 40) for energy in energies
     ]
-    wide, own = lq.run(case.replace(beam_radius_nm=0.5))["loss_per_ev"], result["loss_per_ev"]
-    assert_allclose(2 * own - wide, expected, rtol=0.01)
+    own, radius = result["loss_per_ev"], 0.5 if offset else 0.125
+    other = lq.run(case.replace(beam_radius_nm=radius))["loss_per_ev"]
+    assert_allclose((radius * own - 0.25 * other) / (radius - 0.25), expected, rtol=0.01)
     assert_allclose(own, expected, rtol=0.05)
     assert result.summary["beam_radius_nm"] == 0.25
 

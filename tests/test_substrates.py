@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 import sommerfeld
 import tmm
-from helpers import BOHR_NM, HARTREE_EV, LAPQHT, make_case, succeed, write
+from helpers import BOHR_NM, DATA, HARTREE_EV, LAPQHT, make_case, succeed, write
 from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
+from lapqht_fem.fem.mesh.planning import MeshPlan
+from lapqht_fem.model.meridian import CORE
 from lapqht_fem.resolution.scenes import resolve
 
 AU = {"plasma_ev": 9.0, "damping_ev": 0.07, "core_permittivity": 9.5}
@@ -303,3 +305,33 @@ def test_mode_on_a_mirror_is_the_peak_of_its_spectrum():
 def test_impossible_substrates_are_refused(make, message):
     with pytest.raises(lq.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_body_meshes_on_any_stack(seed):
+    rng = np.random.default_rng(seed)
+    radius, coat = rng.uniform(3, 15), [film(rng.uniform(0.5, 2), 2.1)] * (seed % 2)
+    shape = [
+        lq.Sphere(radius_nm=radius, facet_nm=radius * rng.uniform(0, 1), coatings=coat),
+        lq.Cone(radius_nm=radius, length_nm=3 * radius, tip_radius_nm=radius / 4),
+        lq.Disc(radius_nm=radius, inner_radius_nm=radius / 2, length_nm=4, coatings=coat),
+    ][seed % 3]
+    substrate = {
+        "gap_nm": rng.choice([0, 0.7]),
+        "layers": [film(rng.uniform(0.5, 3), 2.1), film(9, AU)],
+    }
+    case = lit(
+        shape, [2.0], substrate | {"material": 2.25}, functional=["local", "PGSLN"][seed // 6], **AU
+    )
+    mesh = MeshPlan(resolve(case)).layout().mesh
+    assert mesh.distortion().min() > 0
+    assert mesh.volume(np.flatnonzero(mesh.regions == CORE)) == approx(
+        case.structure.volume, rel=2e-3
+    )
+
+
+def test_stored_sample_opens():
+    result = lq.load(DATA / "format-1-substrate")
+    fields = result.fields(2.3)
+    assert result["scattering_up_nm2"][0] == approx(14.115, rel=0.02)
+    assert np.abs(fields.electric_field([0, 0, -21])).max() > 1 and fields.far_field(150) > 0

@@ -74,9 +74,8 @@ class LoadForms:
             )
             self._add(load, operator, filling, rows(filling.patch, variance, own))
         if domain.embedded:
-            variance = sum(
-                weights[t] * f.patch.included for f in domain.embedded for t in f.inertias
-            )
+            layers = [(term, f.patch.included) for f in domain.embedded for term in f.inertias]
+            variance = np.sum([weights[term] * inside for term, inside in layers], axis=0)
             variance = (variance * domain.outside_pml)[domain.whole.cells].repeat(
                 len(domain.whole.weights)
             )
