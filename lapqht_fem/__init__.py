@@ -13,6 +13,7 @@ _HOMES = {
     "io.field_files": "export_fields",
     "plots.maps": "plot_fields",
     "io.material_files": "read_damping read_permittivity",
+    "io.surface_files": "read_surface",
     "plots.curves": "plot_results",
     "store.results": "Result load",
     "model.case": "Case",
@@ -22,13 +23,13 @@ _HOMES = {
     "model.energy_tables": "EnergyTable",
     "model.materials": "Material",
     "model.settings": "Mesh Model Solver Spectrum",
-    "model.shapes": "Bodies Chain Coating Cone Dimer Disc MeshFile Nothing Outline Rod Shell "
+    "model.shapes": "Bodies Chain Coating Cone Dimer Disc Flat MeshFile Nothing Outline Rod Shell "
     "Sphere Spheroid",
     "model.sources": "Dipole Electron PlaneWave",
     "model.substrate": "Substrate",
     "model.sweep": "Sweep",
     "parallel": "is_root",
-    "study": "converge find_modes ground_state run",
+    "study": "converge find_modes ground_state run surface",
     "tasks.preview": "preview",
 }
 
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from .io.density_files import read_density
     from .io.field_files import export_fields
     from .io.material_files import read_damping, read_permittivity
+    from .io.surface_files import read_surface
     from .model import functionals
     from .model.case import Case
     from .model.density_tables import DensityTable
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
         Cone,
         Dimer,
         Disc,
+        Flat,
         MeshFile,
         Nothing,
         Outline,
@@ -69,7 +72,7 @@ if TYPE_CHECKING:
     from .plots.curves import plot_results
     from .plots.maps import plot_fields
     from .store.results import Result, load
-    from .study import converge, find_modes, ground_state, run
+    from .study import converge, find_modes, ground_state, run, surface
     from .tasks.preview import preview
 
 __all__ = [
@@ -87,6 +90,7 @@ __all__ = [
     "Electron",
     "EnergyTable",
     "Fields",
+    "Flat",
     "Functional",
     "InputError",
     "Material",
@@ -121,7 +125,9 @@ __all__ = [
     "read_damping",
     "read_density",
     "read_permittivity",
+    "read_surface",
     "run",
+    "surface",
 ]
 
 

@@ -19,6 +19,7 @@ _COMPUTATIONS = {
     "run": ("spectrum", "compute a spectrum, or a sweep of spectra"),
     "ground-state": ("ground-state", "compute the ground-state density alone"),
     "modes": ("modes", "find the resonances between the lowest and highest of energies_ev"),
+    "surface": ("surface", "compute the Feibelman parameters of a flat surface"),
     "converge": ("convergence", "compute a spectrum with error bars"),
 }
 
@@ -72,7 +73,9 @@ def _compute(arguments: argparse.Namespace) -> None:
     from .io.case_file import read_case
 
     comm = parallel.world()
-    subject = parallel.everywhere(comm, lambda: read_case(arguments.case))
+    subject = parallel.everywhere(
+        comm, lambda: read_case(arguments.case, flat=arguments.kind == "surface")
+    )
     if not (arguments.out or arguments.dry_run):
         raise InputError("--out DIR is required, unless --dry-run is given")
     from . import reports

@@ -33,11 +33,13 @@ from .tasks.density import compute_density
 from .tasks.job import Job, perform
 from .tasks.resonances import compute_modes
 from .tasks.spectrum import compute_spectra
+from .tasks.surface import compute_surface
 from .version import __version__
 
 TASKS: dict[str, Callable[[Job], Result | list[Result]]] = {
     "spectrum": compute_spectra,
     "ground-state": compute_density,
+    "surface": compute_surface,
     "modes": compute_modes,
     "convergence": compute_convergence,
 }
@@ -163,7 +165,9 @@ class Study:
 
     def _share_out(self, cases: dict[str, Case]) -> dict[str, Result | str]:
         """A free group takes the costliest case that is left, so none waits long at the end."""
-        if self._kind != "ground-state" and any(c.solver.method == "fem" for c in cases.values()):
+        if self._kind not in ("ground-state", "surface") and any(
+            c.solver.method == "fem" for c in cases.values()
+        ):
             everywhere(self._comm, require_dolfinx)
         preflight.share_ground_states(self._comm, list(cases.values()))
         scans, costs = (
@@ -240,6 +244,9 @@ def _entry(kind: str, name: str, purpose: str) -> Entry:
 
 
 run = _entry("spectrum", "run", "The spectrum of a case, or of each case of a sweep.")
-ground_state = _entry("ground-state", "ground_state", "The density of one particle.")
+ground_state = _entry(
+    "ground-state", "ground_state", "The density of one particle, or a relaxed one of all."
+)
+surface = _entry("surface", "surface", "The Feibelman parameters of a flat surface.")
 find_modes = _entry("modes", "find_modes", "The resonances within the range of `energies_ev`.")
 converge = _entry("convergence", "converge", "The spectrum, with the uncertainty of its figures.")

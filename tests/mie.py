@@ -88,3 +88,21 @@ def dipole_rates(coefficients, energy, distance, radial, background=1.0, orders=
                 returned -= weight * (a * dxi**2 + b * xi**2)
                 radiative += weight * (abs(dpsi - a * dxi) ** 2 + abs(psi - b * xi) ** 2)
     return float(1 + returned.real), float(radiative), float(returned.imag / 2)
+
+
+def feibelman(energy, radius, permittivity, across, along=0.0):
+    """l → (a_l, b_l) to first order in d, as Gonçalves et al., Nat. Commun. 11, 366 (2020) have it."""
+    x, eps = mp.mpf(energy / HBAR_C * radius), mp.mpc(permittivity)
+    y = x * mp.sqrt(eps)
+
+    def coefficients(order):
+        inside, dinside = _riccati(order, y)
+        a, b = [], []
+        for outside, doutside in (_riccati(order, x), _riccati(order, x, True)):
+            j, h = inside / y, outside / x
+            surface = j * h * order * (order + 1) * across + dinside * doutside * along
+            a.append(eps * j * doutside - h * dinside + (eps - 1) * surface / radius)
+            b.append(j * doutside - h * dinside + (y * y - x * x) * j * h * along / radius)
+        return a[0] / a[1], b[0] / b[1]
+
+    return coefficients

@@ -9,6 +9,7 @@ from pytest import approx
 from scipy.special import gammaln, lpmv
 
 import lapqht_fem as lq
+from lapqht_fem.fem.backend import require_dolfinx
 
 NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
 BALL = lq.Sphere(radius_nm=10)
@@ -173,7 +174,7 @@ def test_line_scan_from_a_file_under_mpi(tmp_path):
 
 
 def test_sum_that_has_not_converged_is_an_error(monkeypatch):
-    lq.fem.backend.require_dolfinx()
+    require_dolfinx()
     monkeypatch.setattr("lapqht_fem.fem.solve.response.MAX_HARMONIC", 3)
     with pytest.raises(lq.ComputationError, match="has not converged"):
         lq.run(beam(BALL, [4.0], rho_nm=11, **NA))

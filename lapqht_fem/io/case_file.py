@@ -32,14 +32,26 @@ _SECTIONS: dict[str, dict[str, Any]] = {
 _SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
 
 
-def read_case(path: str | Path) -> Case | Sweep:
-    """A Sweep if any key is given a list of values, and otherwise a Case."""
+def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
+    """A Sweep if any key is given a list of values, and otherwise a Case.
+
+    With `flat`, a half-space takes the place of any geometry, substrate and source.
+    """
     path = Path(path)
     document = _parse(path)
     try:
         tables = lowered(document, "the file")
         for name in tables:
             _check_section(name, tables[name])
+        if flat:
+            solver = lowered(tables.get("solver", {}), "[solver]")
+            tables = {
+                name: tables[name] for name in ("material", "model", "spectrum") if name in tables
+            }
+            tables["solver"] = {
+                key: solver[key] for key in ("margin_bohr", "accuracy") if key in solver
+            }
+            tables["geometry"] = {"shape": "flat"}
         outline = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
         if "substrate" not in tables:
             del outline["substrate"]

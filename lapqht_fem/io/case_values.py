@@ -15,6 +15,7 @@ from ..model.settings import DENSITIES, Model
 from ..model.sweep import MAX_CASES
 from .density_files import read_density
 from .material_files import read_damping, read_permittivity
+from .surface_files import read_surface
 
 TABLE_KEYS: dict[type[Section], list[str]] = {
     Model: ["density_length_unit", "density_unit", "density_columns"],
@@ -79,6 +80,8 @@ class Reader:
         file = self._located(text)
         if name == "mesh_file":
             return file
+        if name in ("d_perp_nm", "d_par_nm"):
+            return read_surface(file)
         if name == "density" and not _is_word(
             text, file, text.strip().lower().replace("_", "-") in DENSITIES
         ):

@@ -54,6 +54,7 @@ class Backdrop:
         """`levels` are the heights of the mesh's nodes far from the axis."""
         stack, chain = directions.stack, directions.stack.chain
         slabs = [slab for part in chain.parts for slab in getattr(part, "slabs", [part])]
+        slabs = [slab for slab in slabs if slab.top > slab.bottom]
         heights = np.union1d(levels.round(7), np.round([slab.top for slab in slabs[:-1]], 7))
         middles = (heights[1:] + heights[:-1]) / 2
         contrasts = [

@@ -86,13 +86,21 @@ class Case:
         portions = []
         for layer, place in parts:
             material, functional = layer.material or self.material, layer.functional
-            if not material.has_electrons and functional not in (None, "local"):
+            wanted = functional or self.model.functional
+            # A permittivity written beside a part is local, unless a model is written there too.
+            serves = material.has_electrons or (
+                wanted in CLASSICAL
+                and CLASSICAL[str(wanted)].any_metal
+                and bool(functional or not layer.material)
+                and material.negative
+            )
+            if not serves and functional not in (None, "local"):
                 owner = self.substrate if self.substrate and in_substrate(place) else self.geometry
                 raise owner.error(
                     f'{layer.name} has no free electrons, so its functional can only be "local": '
                     "give its material a plasma_ev"
                 )
-            chosen = (functional or self.model.functional) if material.has_electrons else "local"
+            chosen = wanted if serves else "local"
             if layer.material:
                 # So that a material equals itself wherever it was written.
                 material = material.updated(

@@ -21,6 +21,9 @@ def check_agreement(case: Sections) -> None:
     if case.spectrum.energies_ev:
         for table in {table for portion in case.portions for table in portion.material.tables}:
             table(np.array(case.spectrum.band) * HARTREE_EV)
+        for given in (case.model.d_perp_nm, case.model.d_par_nm):
+            if isinstance(given, EnergyTable):
+                given(np.array(case.spectrum.band) * HARTREE_EV)
     check_substrate(case)
     _check_models(case)
     _check_contacts(case)
@@ -37,22 +40,27 @@ def _check_models(case: Sections) -> None:
     if not own:
         keys = [key for key in material.as_keys() if key != "background_permittivity"]
         material.refuse(keys, "has no effect: every body has a material of its own")
-    given = material.permittivity
-    if given is not None and case.model.functional != "local" and not any(map(is_fluid, portions)):
-        values = given.values if isinstance(given, EnergyTable) else given
-        if np.min(np.real(values)) < 0 and not material.has_electrons:
-            raise material.error(
-                'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
-                "say which part of it is the free electrons'"
-            )
+    stranded = own and all(portion.functional == "local" for portion in portions)
+    if (
+        stranded
+        and case.model.functional != "local"
+        and material.negative
+        and not material.has_electrons
+    ):
+        raise material.error(
+            'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
+            "say which part of it is the free electrons'"
+        )
     # An emitter has a rate even over a bare substrate.
     bodies = [portion for portion in portions if not in_substrate(portion.place)]
     ghosts = all(p.material.measured == material.background_permittivity for p in bodies)
-    if ghosts and not (case.substrate and case.source.foci):
+    if ghosts and bodies and not (case.substrate and case.source.foci):
         raise material.error("permittivity equals the background's: nothing responds")
     case.model.check_in_use([case.model.functional, *(portion.functional for portion in portions)])
     if not any(map(is_fluid, own)):
         material.refuse(["core_inset_bohr"], "does not apply to the local model")
+    for metal in {p.material for p in portions} - {p.material for p in case.quantum_portions}:
+        metal.refuse(["surface_damping"], "applies only to a quantum model")
     if not case.quantum_portions:
         case.solver.refuse(["margin_bohr", "formulation"], "applies only to a quantum model")
     for portion in portions:
@@ -66,7 +74,7 @@ def _check_contacts(case: Sections) -> None:
     for portion, solid in solids_of(case.portions):
         if not in_substrate(solid):
             bodies.setdefault(solid.contour, []).append((portion, solid))
-    if case.structure and len(bodies) < len(case.structure.bodies):
+    if case.structure and 0 < len(bodies) < len(case.structure.bodies):
         raise case.geometry.error("has two bodies in the same place")
     for lower, upper in itertools.combinations(bodies.values(), 2):
         if lower[-1][1].separation(upper[-1][1]) * BOHR_NM > CONTACT_NM:
@@ -97,7 +105,16 @@ def _check_density(case: Sections) -> None:
         return
     if callable(density) or (isinstance(density, DensityTable) and density.z_bohr is not None):
         raise case.model.error('density in (ρ, z), as a grid or function, needs shape = "mesh"')
-    if density == "model":
+    if density == "relaxed":
+        case.solver.refuse(["method"], 'must be "fem" for a relaxed density: use "self-consistent"')
+        case.solver.refuse(["formulation"], 'must be "symmetric" for a relaxed density')
+        if len({portion.functional for portion in case.quantum_portions}) > 1:
+            raise case.model.error('density = "relaxed" takes only one quantum functional')
+    if density in ("model", "relaxed") or (
+        isinstance(density, str) and all(s.contour.endless for s in solids)
+    ):
+        return
+    if case.solver.method == "tdlda" and case.structure.spherical:
         return
     radii = {solid.contour.radius for solid in solids}
     balls = None not in radii and not any(s.hollow for s in solids) and not overlaps(solids)
@@ -150,18 +167,27 @@ def _check_spherical_method(case: Sections) -> None:
         raise case.model.error(f'functional = "{case.model.name}" needs method = "fem"')
     if case.source.uniform_field is None:
         raise case.source.error(f'kind = "{case.source.kind}" needs method = "fem"')
-    if len({(p.functional, p.material.name, p.material.damping_ev) for p in quantum}) > 1:
+    if (
+        len(
+            {
+                (p.functional, p.material.name, p.material.damping_ev, p.material.surface_damping)
+                for p in quantum
+            }
+        )
+        > 1
+    ):
         raise InputError(f'[solver] {method} takes one functional and one damping: use "fem"')
     case.mesh.refuse(["degree", "cells", "pml_factor"], f"does not apply to {method}")
     if case.solver.method == "tdlda":
         if case.model.density != "kohn-sham":
             raise case.model.error(f'density must be "kohn-sham" for {method}')
         if case.geometry.composite:
-            raise case.solver.error(f"{method} needs a bare sphere")
+            raise case.solver.error(f"{method} needs a bare sphere or shell")
         case.model.refuse(["functional", "alpha", "beta", "q0"], f"does not apply to {method}")
         case.material.refuse(["damping_ev"], f"does not apply to {method}: use broadening_ev")
         case.material.refuse(
-            ["name", "permittivity", "core_inset_bohr"], f"does not apply to {method}"
+            ["name", "permittivity", "core_inset_bohr", "surface_damping"],
+            f"does not apply to {method}",
         )
         case.material.refuse(
             ["core_permittivity", "background_permittivity"], f"must be 1 for {method}"

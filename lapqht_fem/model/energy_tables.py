@@ -54,4 +54,24 @@ class EnergyTable:
                 f"{self.source} covers {low:.6g} to {high:.6g} eV and is not extrapolated, but "
                 f"energies_ev spans {np.min(energies_ev):.6g} to {np.max(energies_ev):.6g} eV"
             )
-        return (self._root(np.clip(energies_ev, low, high)) @ np.array([1, 1j])) ** 2
+        return self._interpolated(np.clip(energies_ev, low, high))
+
+    def _interpolated(self, energies_ev: Array) -> Array:
+        return (self._root(energies_ev) @ np.array([1, 1j])) ** 2
+
+
+@dataclass(frozen=True)
+class SurfaceTable(EnergyTable):
+    """Feibelman's d⊥ in bohr, which may have any phase."""
+
+    parallel: "SurfaceTable | None" = None
+    """d∥, if the same file gave one."""
+
+    @functools.cached_property
+    def _parts(self) -> Callable[[Array], Array]:
+        from scipy.interpolate import PchipInterpolator
+
+        return PchipInterpolator(self.energies_ev, np.array(self.values)[:, None].view(float))
+
+    def _interpolated(self, energies_ev: Array) -> Array:
+        return self._parts(energies_ev) @ np.array([1, 1j])

@@ -25,6 +25,12 @@ def lda(n: Array) -> ExchangeCorrelation:
     return ExchangeCorrelation(n * energy, energy - slope / 3, (curvature - 2 * slope) / (9 * n))
 
 
+def local_potential(n: Array) -> tuple[Array, Array]:
+    """v_TF + v_xc, and n times its derivative."""
+    fermi, xc = np.cbrt(3 * np.pi**2 * n) ** 2 / 2, lda(n)
+    return fermi + xc.potential, 2 / 3 * fermi + n * xc.kernel
+
+
 def _dilute(rs: Array) -> Array:
     """ε_c = γ/(1 + β₁√r_s + β₂r_s), then r_s ε_c′ and r_s² ε_c″."""
     gamma, root, linear = -0.1423, 1.0529 * np.sqrt(rs), 0.3334 * rs

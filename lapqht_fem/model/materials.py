@@ -81,6 +81,7 @@ class Material(Section):
     name: str | None = key(library.spelling)
     core_inset_bohr: float | None = key(number(0, 20))
     kappa_per_bohr: float | None = key(number(0.2, 10))
+    surface_damping: float | None = key(number(0, 3))
 
     def check(self) -> None:
         if self.rs_bohr and self.plasma_ev:
@@ -91,7 +92,13 @@ class Material(Section):
             self.refuse(["core_permittivity"], "has no effect when permittivity is given")
         if not self.has_electrons:
             self.refuse(
-                ["damping_ev", "core_permittivity", "core_inset_bohr", "kappa_per_bohr"],
+                [
+                    "damping_ev",
+                    "core_permittivity",
+                    "core_inset_bohr",
+                    "kappa_per_bohr",
+                    "surface_damping",
+                ],
                 "has no effect when permittivity is given, unless plasma_ev is too"
                 if self.name is None
                 else f"does not apply to {self.name}, which has no free electrons",
@@ -117,6 +124,12 @@ class Material(Section):
     def has_electrons(self) -> bool:
         """Whether it has free ones, and so follows the model."""
         return bool(self.measured is None or self.plasma_ev or self.rs_bohr or self._metal)
+
+    @property
+    def negative(self) -> bool:
+        """Whether a permittivity that is given has a negative real part anywhere."""
+        given = self.permittivity
+        return given is not None and np.min(np.real(getattr(given, "values", given))) < 0
 
     @property
     def rs(self) -> float:

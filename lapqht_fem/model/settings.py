@@ -13,6 +13,7 @@ from ..units import HARTREE_EV, Array
 from .densities import MODEL_DECAY
 from .density_tables import DensityTable
 from .derivatives import Field
+from .energy_tables import SurfaceTable
 from .functionals import FUNCTIONALS, Functional
 from .keys import (
     Default,
@@ -21,6 +22,7 @@ from .keys import (
     choice,
     instance_or,
     integer,
+    is_pair,
     key,
     number,
     several,
@@ -32,7 +34,7 @@ from .media import CLASSICAL
 MAX_FREQUENCIES = 100_000
 MAX_HARMONIC = 200
 DEFAULT_BROADENING_EV = 0.033
-DENSITIES = ("model", "kohn-sham", "self-consistent")
+DENSITIES = ("model", "kohn-sham", "self-consistent", "relaxed")
 
 _ENERGY = number(1e-3, 1e3)
 
@@ -44,6 +46,17 @@ def _density(value: Any) -> Any:
     if isinstance(value, DensityTable) or callable(value):
         return value
     return choice(*DENSITIES)(value)
+
+
+def _feibelman(value: Any) -> complex | SurfaceTable:
+    if isinstance(value, SurfaceTable):
+        return value
+    if isinstance(value, str):
+        raise InputError(f"cannot be {value!r}: in Python, read a table with read_surface")
+    parts = several(number(-2, 2), 2)(
+        [value.real, value.imag] if isinstance(value, complex) else value
+    )
+    return complex(*parts)
 
 
 def applicable_keys(functional: str | Functional) -> list[str]:
@@ -71,12 +84,21 @@ class Model(Section):
     q0: float | None = key(number(1, 1e6))
     ground_state_lambda: float | None = key(number(0.02, 2))
     beta_m_per_s: float | None = key(number(1e4, 1e7))
+    diffusion_m2_per_s: float | None = key(number(0, 0.1))
+    d_perp_nm: complex | SurfaceTable | None = key(_feibelman, whole=is_pair)
+    d_par_nm: complex | SurfaceTable | None = key(_feibelman, whole=is_pair)
 
     def check(self) -> None:
         if self.density != "model" and not callable(self.density):
             self.refuse(["kappa_per_bohr"], 'applies only to density = "model"')
-        if self.density != "self-consistent":
-            self.refuse(["ground_state_lambda"], 'applies only to density = "self-consistent"')
+        if not self.orbital_free:
+            self.refuse(
+                ["ground_state_lambda"], 'applies only to density = "self-consistent" or "relaxed"'
+            )
+
+    @property
+    def orbital_free(self) -> bool:
+        return self.density in ("self-consistent", "relaxed")
 
     def check_in_use(self, functionals: Iterable[str | Functional]) -> None:
         """Refuses the keys that mean nothing for any of these."""
@@ -103,7 +125,7 @@ class Model(Section):
             return {}
         signature = inspect.signature(FUNCTIONALS[self.functional]).parameters
         values = {name: parameter.default for name, parameter in signature.items()}
-        if self.functional == "TFvW" and self.density == "self-consistent":
+        if self.functional == "TFvW" and self.orbital_free:
             values["vw_lambda"] = self.orbital_free_lambda
         return values | {name: getattr(self, name) for name in self.changed(*values)}
 

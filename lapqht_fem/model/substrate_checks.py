@@ -26,8 +26,11 @@ def check_substrate(case: Sections) -> None:
         raise substrate.error('needs method = "fem"')
     layers = [portion for portion in case.portions if in_substrate(portion.place)]
     if any(in_substrate(portion.place) for portion in case.quantum_portions):
-        case.model.refuse(["density"], 'must be "model" with a quantum substrate')
+        if case.model.density != "relaxed":
+            case.model.refuse(["density"], 'must be "model" or "relaxed" with a quantum substrate')
         case.solver.refuse(["formulation"], 'must be "symmetric" with a quantum substrate')
+    if any(body.contour.endless for body in case.structure.bodies):
+        raise substrate.error('does not go with shape = "flat"')
     _check_contact(case, layers[-1])
     if not case.spectrum.energies_ev:
         return
@@ -80,7 +83,7 @@ def _check_emitter(case: Sections, layers: list[Portion], z: float, omegas: np.n
                 f"z_nm puts the dipole inside {portion.name}, which absorbs, so that its rate has no "
                 f"bound. The top of that is at {solid.top * BOHR_NM:.6g} nm"
             )
-        if z < solid.top and is_fluid(portion):
+        if z < solid.top and portion.functional != "local":
             raise case.source.error(
                 f'a dipole beneath {portion.name} is supported only if that has functional = "local"'
             )

@@ -59,7 +59,11 @@ class Sweep:
         idle = self._optional.difference(*map(_keys_of, used))
         # A lone metal's permittivity serves only the local model, unless its electrons are given too.
         split = Material(**material).changed("plasma_ev", "damping_ev", "name")
-        if own != "local" and "local" in self._optional and not (split or geometry.composite):  # type: ignore[attr-defined]
+        if (
+            own not in ("local", "feibelman")
+            and "local" in self._optional
+            and not (split or geometry.composite)
+        ):  # type: ignore[attr-defined]
             if {"permittivity", "rs_bohr"} <= material.keys():
                 warn("only the local cases use permittivity: give plasma_ev to use it in all")
             idle.add("permittivity")
@@ -90,7 +94,9 @@ def _keys_of(functional: Any) -> set[str]:
     """Those keys that apply to this functional, of all that do not apply to every one."""
     if functional == "local":
         return {"local"}
-    quantum = [] if functional in CLASSICAL else ["margin_bohr", "formulation"]
+    if functional in CLASSICAL and not CLASSICAL[functional].fluid:
+        return {*applicable_keys(functional)}
+    quantum = [] if functional in CLASSICAL else ["margin_bohr", "formulation", "surface_damping"]
     return {*applicable_keys(functional), *quantum, "core_inset_bohr"}
 
 

@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..units import Array
 from .figures import ENERGY, Drawable, Picture, literal, save_figure
-from .maps import mode_figure
+from .maps import density_figure, mode_figure
 
 _LABELS = {
     "absorption_efficiency": "Absorption efficiency",
     "total_rate": "Decay rate / bare rate",
     "loss_per_ev": "Loss probability (1/eV)",
+    "re_d_perp_bohr": "Re d⊥ (bohr)",
+    "z_bohr": "z on the axis (bohr)",
     "rho_nm": "ρ (nm)",
     "z_nm": "z (nm)",
     "density_per_bohr3": "n₀ (1/bohr³)",
@@ -27,7 +29,11 @@ _LABELS = {
     "gap_field_centre": "|E|/E₀ at the gap's centre",
     "peak_efficiency": "Peak efficiency",
 }
-_RADIATED = {"total_rate": "radiative_rate", "loss_per_ev": "emission_per_ev"}
+_DASHED = {
+    "total_rate": ("radiative_rate", "radiative"),
+    "loss_per_ev": ("emission_per_ev", "emission"),
+    "re_d_perp_bohr": ("im_d_perp_bohr", "imaginary part"),
+}
 
 
 def plot_results(
@@ -36,6 +42,8 @@ def plot_results(
     """One result in the way that suits its kind, or several overlaid."""
     if len(results) == 1 and results[0].kind == "modes":
         return save_figure(mode_figure(results[0]), path)
+    if len(results) == 1 and "z_bohr" in results[0].table:
+        return save_figure(density_figure(results[0]), path)
     if len(results) == 1 and results[0].cases:
         return save_figure(_sweep_figure(results[0]), path)
     names = labels or [_title(result) if len(results) > 1 else "" for result in results]
@@ -67,6 +75,7 @@ def _columns(result: Drawable) -> tuple[str, str]:
         "loss_per_ev",
         "density_per_bohr3",
         "strength_electrons",
+        "re_d_perp_bohr",
     )
     return next(iter(result.table)), next(name for name in heights if name in result.table)
 
@@ -76,6 +85,10 @@ def _overlay(axes: Axes, curves: list[tuple[str, Drawable]]) -> None:
         raise InputError("a plot needs one or more finished results, all of the same kind")
     x, y = _columns(curves[0][1])
     for label, result in curves:
+        if "z_bohr" in result.table:
+            x, on_axis = "z_bohr", result["rho_bohr"] == 0
+            axes.semilogy(result[x][on_axis], result[y][on_axis], label=literal(label))
+            continue
         style = "o" if result.kind == "modes" else ".-" if len(result[x]) < 30 else "-"
         (line,) = axes.plot(
             result[x], result[y], style, label=literal(label) or None, linewidth=1.3
@@ -85,11 +98,17 @@ def _overlay(axes: Axes, curves: list[tuple[str, Drawable]]) -> None:
             axes.fill_between(
                 result[x], lower, result[y] + spread, color=line.get_color(), alpha=0.3
             )
-        if y in _RADIATED:
-            label = "radiated" if len(curves) == 1 else ""
-            axes.plot(result[x], result[_RADIATED[y]], "--", color=line.get_color(), label=label)
+        if y in _DASHED:
+            column, label = _DASHED[y]
+            axes.plot(
+                result[x],
+                result[column],
+                "--",
+                color=line.get_color(),
+                label=label * (len(curves) == 1),
+            )
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS.get(y, y))
-    if x == "energy_ev" and y != "strength_electrons":
+    if x == "energy_ev" and y not in ("strength_electrons", "re_d_perp_bohr"):
         logarithmic(axes)
     if len(curves) == 1:
         axes.set_title(_title(curves[0][1]), y=1.0)

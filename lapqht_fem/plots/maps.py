@@ -85,6 +85,23 @@ def _in_phase(values: Array) -> Array:
     return (values / (largest or 1)).real
 
 
+def density_figure(result: Drawable) -> Figure:
+    """A relaxed ground state in the meridian plane, and along the axis."""
+    rho, z = (np.unique(result[name]) * BOHR_NM for name in ("rho_bohr", "z_bohr"))
+    density, figure = result["density_per_bohr3"].reshape(len(z), len(rho)), Picture(8, 4.2)
+    plane, line = figure.subplots(1, 2, sharey=True)
+    scale, both = (
+        LogNorm(density.max() * 1e-6, density.max()),
+        np.hstack([density[:, :0:-1], density]),
+    )
+    image = plane.imshow(both, origin="lower", extent=(-rho[-1], rho[-1], z[0], z[-1]), norm=scale)
+    figure.colorbar(image, label=_LABELS["n0"], format="{x:g}")
+    line.plot(density[:, 0], z)
+    plane.set(xlabel="x (nm)", ylabel="z (nm)")
+    line.set(xlabel=f"{_LABELS['n0']} on the axis")
+    return figure
+
+
 def _radial_profile(axes: Axes, fields: RadialFields) -> None:
     ground = fields.ground_density / fields.ground_density.max()
     axes.fill_between(fields.radius_bohr, ground, color="0.9", label="n₀")

@@ -20,11 +20,13 @@ from ..model.densities import (
 )
 from ..model.density_tables import DensityTable, fit_profile, grid_density
 from ..model.derivatives import Field
-from ..model.geometry.places import Solid
+from ..model.geometry.contour import Contour
+from ..model.geometry.places import Solid, in_substrate
 from ..model.media.medium import Portion
 from ..model.media.quantum import Gas, QuantumFluid
 from ..model.quadrature import gauss_panels
 from ..model.settings import Model
+from ..model.shapes import Flat
 from ..spherical.states import MAX_ELECTRONS, Recipe, profile_of
 from .stacks import perfect_conductor
 
@@ -43,14 +45,22 @@ def recipes(case: Case, portions: Sequence[Portion] | None = None) -> list[Recip
     if not (isinstance(kind, str) and kind in MAX_ELECTRONS):
         return []
     vw_lambda = case.model.orbital_free_lambda if kind == "self-consistent" else None
+    particles: dict[Contour, list[Portion]] = {}
     for portion in portions or case.quantum_portions:
-        count = round(_solid(portion).volume * portion.material.density, 6)
+        if not in_substrate(portion.place):
+            particles.setdefault(_solid(portion).contour, []).append(portion)
+    for contour, (portion, *others) in particles.items():
+        walls = [_solid(one) for one in (portion, *others)]
+        count = round(sum(wall.volume for wall in walls) * portion.material.density, 6)
+        radii = sorted(contour.top - contour.centre + face for wall in walls for face in wall.faces)
         if not 1 <= count <= MAX_ELECTRONS[kind]:
             raise InputError(
                 f'[model] density = "{kind}" takes 1 to {MAX_ELECTRONS[kind]:,.0f} electrons for '
                 f"each particle, not {count:,.4g}"
             )
-        found.append(Recipe(kind, count, portion.material.rs, vw_lambda))
+        found.append(
+            Recipe(kind, count, portion.material.rs, vw_lambda, tuple(radii) * (len(radii) > 1))
+        )
     return found
 
 
@@ -68,7 +78,10 @@ def fluids(case: Case) -> list[QuantumFluid]:
             for portion, term, decay in zip(portions, terms, decays, strict=True)
         ]
         symmetric = case.solver.formulation == "symmetric"
-        found.append(QuantumFluid(model.kinetic, density, gases, symmetric))
+        relaxing = (
+            model.orbital_free_lambda if model.density == "relaxed" and not _flat(case) else None
+        )
+        found.append(QuantumFluid(model.kinetic, density, gases, symmetric, relaxing))
     return found
 
 
@@ -83,18 +96,41 @@ def _ground(case: Case, model: Model, portions: list[Portion]) -> _Ground:
         density = _on_mesh(model.density, decays[0])
         return _Ground(density, [None] * len(portions), [density.decay] * len(portions))
     solids = [_solid(portion) for portion in portions]
-    if model.density == "model":
+    if isinstance(model.density, str) and model.density != "model" and _flat(case):
+        profile = _surface(model, portions[0])
+        return _Ground(
+            Density(lambda rho, z: profile.log(z), profile.decay, True), [None], [profile.decay]
+        )
+    if model.density == "relaxed":
+        decays = [_surface(model, portion).decay for portion in portions]
+    if model.density in ("model", "relaxed"):
         densities = (portion.material.density for portion in portions)
         return _Ground(*model_densities(list(map(Jellium, solids, densities, decays))), decays)
     if isinstance(model.density, DensityTable):
         profiles = [_tabulated(case, model, model.density, portions)] * len(portions)
     else:
-        profiles = [profile_of(recipe) for recipe in recipes(case, portions)]
+        own = dict(
+            zip(dict.fromkeys(s.contour for s in solids), recipes(case, portions), strict=True)
+        )
+        profiles = [profile_of(own[solid.contour]) for solid in solids]
     # One table holds all the walls of a shell.
     centres = dict(zip((solid.contour.centre for solid in solids), profiles, strict=True))
     density, terms = summed_densities(list(centres.values()), list(centres))
     shares = terms if len(terms) == len(portions) else [None] * len(portions)
     return _Ground(density, shares, [profile.decay for profile in profiles])
+
+
+def _flat(case: Case) -> bool:
+    return isinstance(case.geometry, Flat)
+
+
+def _surface(model: Model, portion: Portion) -> RadialProfile:
+    # Imported late, so that runs on the model density do not load SciPy's optimisers.
+    from ..spherical.flat import kohn_sham_surface, orbital_free_surface
+
+    if model.orbital_free:
+        return orbital_free_surface(portion.material.rs, model.orbital_free_lambda)
+    return kohn_sham_surface(portion.material.rs)
 
 
 def _on_mesh(given: str | DensityTable | Field, decay: float) -> Density:

@@ -59,6 +59,7 @@ def _fitted(case: Case, material: Material, classical: bool) -> Material:
         core_permittivity=_fit(energies, material.core(energies / HARTREE_EV)),
         background_permittivity=background,
         core_inset_bohr=material.core_inset_bohr if classical else material.inset,
+        surface_damping=material.surface_damping,
         kappa_per_bohr=material.decay(case.model.kappa_per_bohr),
     )
 

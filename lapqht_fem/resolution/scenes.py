@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import warn
 from ..model.case import Case
+from ..model.case_sections import is_fluid, solids_of
 from ..model.geometry.places import Group, Outskirts, Solid, in_substrate
 from ..model.media import CLASSICAL, quantum
 from ..model.media.medium import Portion, Region, Surroundings
@@ -20,6 +21,7 @@ from .ground_states import fluids
 from .poles import continued
 from .stacks import stacked
 
+_NARROWEST_FEIBELMAN_GAP_NM = 1.0
 _TUNNELLING = 1e-4
 """Of the bulk density, midway across a gap."""
 
@@ -37,11 +39,13 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         regions += quantum.fill(fluid, around, case.mesh.cells == "isotropic")
     for name, model in CLASSICAL.items():
         regions += model.fill([p for p in portions if p.functional == name], around)
-    regions, stack = stacked(regions, around) if case.substrate else (regions, None)
+    layered = any(in_substrate(portion.place) for portion in portions)
+    regions, stack = stacked(regions, around) if layered else (regions, None)
     order = [portion.name for portion in portions]
     regions.sort(key=lambda region: (isinstance(region.place, Outskirts), order.index(region.name)))
     _warn_of_separate_tails(quantum_fluids)
-    for portion in {p.material: p for p in portions if p.functional != "local"}.values():
+    _warn_of_narrow_gaps(portions)
+    for portion in {p.material: p for p in portions if is_fluid(p)}.values():
         _warn_of_a_doubtful_core(portion, around.omegas)
     scene = Scene(
         tuple(regions),
@@ -107,6 +111,21 @@ def _warn_of_separate_tails(quantum_fluids: list[quantum.QuantumFluid]) -> None:
                     f"the tails of {a.portion.name} and {b.portion.name} overlap, but under different "
                     "functionals they are separate fluids, and no charge flows between them"
                 )
+
+
+def _warn_of_narrow_gaps(portions: Sequence[Portion]) -> None:
+    metals = [p for p in portions if p.material.has_electrons or p.material.negative]
+    for (a, first), (b, second) in itertools.combinations(solids_of(metals), 2):
+        gap = (
+            first.separation(second) * BOHR_NM
+            if "feibelman" in (a.functional, b.functional)
+            else np.inf
+        )
+        if gap < _NARROWEST_FEIBELMAN_GAP_NM and (gap > 0 or first.contour != second.contour):
+            warn(
+                f"the gap of {gap:.3g} nm is under {_NARROWEST_FEIBELMAN_GAP_NM:g} nm, where the "
+                "parameters of a lone flat surface part from full QHT"
+            )
 
 
 def _warn_of_a_doubtful_core(portion: Portion, omegas: Array) -> None:

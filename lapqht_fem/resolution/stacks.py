@@ -1,21 +1,27 @@
 """Turns the regions of a substrate into a stack, and fits them to the bodies that rest on it."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..errors import InputError
+from ..model.case_sections import is_fluid
 from ..model.geometry.places import Outskirts, Solid, in_substrate
 from ..model.media import local
+from ..model.media.feibelman import Feibelman
 from ..model.media.medium import Grain, Medium, OfFrequency, Portion, Region, Surroundings
-from ..model.stack.sheet import Band, Sheet
-from ..model.stack.stack import Chain, Part, Slab, Stack
+from ..model.stack.sheet import Sheet
+from ..model.stack.sheet_system import Band
+from ..model.stack.stack import Chain, Interface, Part, Slab, Stack
 from ..units import BOHR_NM, HARTREE_EV
 
 _DECAY_LENGTHS = 6
 _DEEPEST_FLUID_NM = 150
+_RIPPLES = 35
+"""How deep, in r_s, the Friedel oscillations of a computed density matter."""
 _PERFECT = 1e4
 """The |ε| from which a material of a fixed permittivity counts as a perfect conductor."""
 _CONTACT = 5e-5
@@ -74,7 +80,8 @@ def _heights(owner: Portion | Region) -> tuple[float, float]:
 
 
 def _is_stack_fluid(region: Region) -> bool:
-    return in_substrate(region.place) and bool(region.medium.unknowns(False))
+    unknowns = region.medium.unknowns(False)
+    return in_substrate(region.place) and any(unknown.element == "flow" for unknown in unknowns)
 
 
 def _with_local_interiors(
@@ -82,10 +89,11 @@ def _with_local_interiors(
 ) -> tuple[list[Region], list[float]]:
     """Below the depth at which its longitudinal waves have died, a fluid is its local metal."""
     ends = []
-    for portion in (p for p in portions if p.functional != "local"):
+    for portion in filter(is_fluid, portions):
         own = next(r for r in regions if r.name == portion.name and _is_stack_fluid(r))
         decays, solid = np.abs(own.grain.plasmons.imag), _solid(portion)
         depth = max(_DECAY_LENGTHS / decays.min(), 2.6 * own.grain.skin, 2 * portion.material.inset)
+        depth = max(depth, _RIPPLES * portion.material.rs * np.isfinite(own.grain.coarsest))
         if min(depth, solid.outer - solid.inner) * BOHR_NM > _DEEPEST_FLUID_NM:
             raise InputError(
                 f"[substrate] bulk plasmons run over {_DEEPEST_FLUID_NM} nm into {portion.name} near "
@@ -140,11 +148,19 @@ def _parts(
     for flowing, run in itertools.groupby(filling, lambda slab: bool(filling[slab])):
         inside = {slab: filling[slab] for slab in run}
         parts += [_sheet(inside, fluids, rows, 1.01 * index)] if flowing else inside
-    return parts
+    for region in own:
+        if isinstance(metal := region.medium, Feibelman):
+            for z, side in zip(_heights(region), (-1, 1), strict=True):
+                beyond = next(
+                    (r.name for r in own if np.isfinite(z) and _holds(r, z + side * 1e-3)), ""
+                )
+                if np.isfinite(z) and beyond in metal.dielectrics:
+                    parts.append(Interface(z, z, functools.partial(metal.excesses, beyond)))
+    return sorted(parts, key=lambda part: (round(part.bottom, 5), part.top))
 
 
 def _total(regions: Sequence[Region], background: float) -> OfFrequency:
-    bound = [r.medium for r in regions if isinstance(r.medium, local.Embedded)]
+    bound = [r.medium for r in regions if isinstance(r.medium, local.Embedded | Feibelman)]
     return lambda omegas: sum((m.contrast(omegas) for m in bound), background + 0j * omegas)
 
 

@@ -1,6 +1,6 @@
 """What the Kohn-Sham and orbital-free solvers share: the mean field, and the density's tail."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,14 +18,24 @@ EMPTY = 1e-30
 
 
 class Jellium:
-    """A sphere of uniform positive charge, on a spline grid."""
+    """A sphere, or concentric shells, of uniform positive charge, on a spline grid."""
 
-    def __init__(self, electrons: float, rs: float, breaks: Array) -> None:
-        self.electrons, self.radius = electrons, rs * np.cbrt(electrons)
+    def __init__(
+        self, electrons: float, rs: float, breaks: Array, edges: Sequence[float] = ()
+    ) -> None:
+        self.electrons, self.edges = electrons, np.array(edges or [rs * np.cbrt(electrons)])
+        self.radius = float(self.edges[-1])
         # The background's edge puts a jump in the potential's second derivative.
-        self.splines, self.rule = Splines(breaks, [self.radius], smoothness=1), Quadrature(breaks)
+        self.splines, self.rule = (
+            Splines(breaks, list(self.edges), smoothness=1),
+            Quadrature(breaks),
+        )
         self.values, self.slopes = (self.splines.table(self.rule.r, order) for order in (0, 1))
-        self.background = bulk_density(rs) * (self.rule.r < self.radius)
+        inside = (len(self.edges) - np.searchsorted(self.edges, self.rule.r)) % 2 == 1
+        self._beyond = np.where(inside, -1, 1) * np.abs(self.rule.r[:, None] - self.edges).min(
+            axis=1
+        )
+        self.background = bulk_density(rs) * inside
         self._coulomb = scipy.linalg.cho_factor(coulomb_matrix(self.splines, self.rule, 0))
 
     def hartree(self, density: Array) -> Array:
@@ -34,7 +44,7 @@ class Jellium:
         return scipy.linalg.cho_solve(self._coulomb, self.values.T @ source)
 
     def trial_density(self, decay: float) -> Array:
-        shape = np.exp(-np.logaddexp(0, decay * (self.rule.r - self.radius)))
+        shape = np.exp(-np.logaddexp(0, decay * self._beyond))
         return shape * self.electrons / (4 * np.pi * self.rule.weights @ (self.rule.r**2 * shape))
 
 

@@ -47,8 +47,8 @@ class _State(NamedTuple):
     residual: Array
 
 
-def solve_kohn_sham(electrons: float, rs: float) -> KohnSham:
-    problem = _Problem(electrons, rs)
+def solve_kohn_sham(electrons: float, rs: float, edges: tuple[float, ...] = ()) -> KohnSham:
+    problem = _Problem(electrons, rs, edges)
     potential = problem.mean_field(problem.jellium.trial_density(2 / np.sqrt(rs) + 0.2))
     hottest = 0.04 * min(problem.fermi_wavenumber**2 / 2, 0.15)
     for temperature in np.geomspace(hottest, _FINAL_TEMPERATURE, 8):
@@ -59,15 +59,15 @@ def solve_kohn_sham(electrons: float, rs: float) -> KohnSham:
 
 
 class _Problem:
-    def __init__(self, electrons: float, rs: float) -> None:
-        self.rs, radius = rs, rs * np.cbrt(electrons)
+    def __init__(self, electrons: float, rs: float, edges: tuple[float, ...] = ()) -> None:
+        self.rs, radius = rs, edges[-1] if edges else rs * np.cbrt(electrons)
         self.fermi_wavenumber = np.cbrt(9 * np.pi / 4) / rs
         spacing = min(rs / 4, 1.5)
         breaks = graded_breaks(
-            [0, radius, radius + 25 + 5 * rs],
+            [0, *edges[:-1], radius, radius + 25 + 5 * rs],
             lambda r: np.minimum(spacing + 0.08 * np.maximum(r - radius - 2 * rs, 0), 1.5),
         )
-        self.jellium = jellium = Jellium(electrons, rs, breaks)
+        self.jellium = jellium = Jellium(electrons, rs, breaks, edges)
         rule, self._values = jellium.rule, jellium.values
         overlap = rule.matrix(self._values, 1, self._values)
         self._overlap = scipy.linalg.cho_factor(overlap)

@@ -3,18 +3,12 @@
 import numpy as np
 
 from ..errors import ComputationError
-from ..model.lda import lda
+from ..model.lda import local_potential
 from ..units import Array
 from .jellium import EMPTY, TAIL_REACH, Jellium, Orbitals, with_exact_tails
 from .splines import graded_breaks
 
 MAX_NEWTON_STEPS = 200
-
-
-def _local_potential(n: Array) -> tuple[Array, Array]:
-    """v_TF + v_xc, and n times its derivative."""
-    fermi, xc = np.cbrt(3 * np.pi**2 * n) ** 2 / 2, lda(n)
-    return fermi + xc.potential, 2 / 3 * fermi + n * xc.kernel
 
 
 def solve_orbital_free(electrons: float, rs: float, vw_lambda: float) -> Orbitals:
@@ -43,7 +37,7 @@ def solve_orbital_free(electrons: float, rs: float, vw_lambda: float) -> Orbital
     return with_exact_tails(
         Orbitals(r, orbital, np.zeros(1, int), np.array([level]), np.array([electrons])),
         start,
-        lambda log: electrostatic + _local_potential(np.exp(log) + EMPTY**2)[0],
+        lambda log: electrostatic + local_potential(np.exp(log) + EMPTY**2)[0],
         vw_lambda,
     )
 
@@ -59,7 +53,7 @@ def _newton(jellium: Jellium, vw_lambda: float, decay: float) -> tuple[Array, fl
     for _ in range(MAX_NEWTON_STEPS):
         u = values @ c
         n = (u / rule.r) ** 2 + EMPTY
-        local, stiffness = _local_potential(n)
+        local, stiffness = local_potential(n)
         potential = local + jellium.values @ jellium.hartree(n - jellium.background) - level
         hamiltonian = kinetic + rule.matrix(values, potential, values)
         induced = jellium.hartree(values.toarray() * (2 * u / rule.r**2)[:, None])

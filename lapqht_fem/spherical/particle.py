@@ -64,6 +64,10 @@ class Particle:
         """ω² + iγω."""
         return -self.fluid.inertias()[0].factor(omegas)
 
+    @property
+    def surface_damping(self) -> float:
+        return self.fluid.gases[0].portion.material.surface_damping or 0.0
+
     def bound_media(self, r: Array) -> list[Array]:
         """For each medium but the fluid, a mask of the radii that it fills."""
         owners = zip(self.scene.media, self.scene.owners(r + 0j), strict=True)

@@ -41,15 +41,16 @@ class RadialSolver:
         self.unknowns = self._allowed.shape[1]
         value = self._basis(self._rule.r)
         self._kernel = self._kernel_matrix(value, self._basis(self._rule.r, 1))
-        self._inertia = self._inertia_factor(value)
+        self._inertia = self._inertia_factor()
         moments = [self._rule.r**2 * (self._rule.r - self.radius) ** power for power in (0, 1)]
         self._moments = np.array([self._rule.vector(value, moment) for moment in moments])
         self._electrostatics(value)
         contrasts = particle.contrasts(np.geomspace(*self._scene.spectrum.band, 7))
-        self.modal = not (contrasts.imag.any() or np.ptp(contrasts.real, axis=0).any())
+        self.plain_media = not (contrasts.imag.any() or np.ptp(contrasts.real, axis=0).any())
+        self.modal = self.plain_media and not particle.surface_damping
         """Whether the modes alone give the response."""
         self._solved = functools.lru_cache(maxsize=256)(self._solve)
-        if self.modal:
+        if self.plain_media:
             self._diagonalise(contrasts[0].real)
 
     def _mixed_rate(self) -> float:
@@ -173,7 +174,7 @@ class RadialSolver:
         """The coefficients of −n₁, and the polarisability but for a real constant."""
         omegas = np.array([omega])
         stiffness, load, own = self._screened(self._particle.contrasts(omegas)[0])
-        matrix = stiffness - self._particle.inertia(omegas)[0] * self._mass
+        matrix = stiffness - self._inertia_at(omega, self._particle.surface_damping)
         scale = 1 / np.sqrt(np.abs(np.diag(self._kernel)) + omega**2 * np.diag(self._mass))
         response = scale * np.linalg.solve(scale[:, None] * matrix * scale, scale * load)
         return response, own + 4 * np.pi / (2 * self.l + 1) * load @ response
@@ -182,20 +183,76 @@ class RadialSolver:
     def _mass(self) -> Array:
         return self._inertia.T @ self._inertia
 
-    def _inertia_factor(self, value: scipy.sparse.csr_array) -> Array:
-        """L with M = LᵀL."""
+    def _inertia_at(self, omega: complex, surface_damping: float) -> Array:
+        """zM. Where γ varies, so does the mobility n₀/z with which the flow is weighted."""
+        z = self._particle.inertia(np.array([omega]))[0]
+        if not surface_damping:
+            return np.asarray(z * self._mass)
+        matrix, overlap = self._flow_matrices(
+            1 / (z + 1j * omega * surface_damping * self._surface_rate)
+        )
+        scale = 1 / np.sqrt(np.abs(np.diag(matrix)))[:, None]
+        return np.asarray(
+            (scale * overlap).T @ np.linalg.solve(scale * matrix * scale.T, scale * overlap)
+        )
+
+    @functools.cached_property
+    def _surface_rate(self) -> Array:
+        r = np.clip(self._rule.r, self._start, self._fluid_end)
+        return self._fluid.surface_rate(r, 0 * r)
+
+    @functools.cached_property
+    def _flows(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array, Array, Array]:
+        """The velocity potential's basis and its slope, their overlap with n₁'s, and n₀."""
         rule, splines = self._rule, Splines(self._between(self._start, self._fluid_end))
         flow, slope = (
             splines.table(rule.r, order)[:, 0 if self._start else 1 :] for order in (0, 1)
         )
-        n = self._particle.density(rule.r)
-        matrix = rule.matrix(slope, n * rule.r**2, slope)
-        matrix += rule.matrix(flow, n * self.l * (self.l + 1), flow)
+        return (
+            flow,
+            slope,
+            rule.matrix(flow, rule.r**2, self._basis(rule.r)),
+            self._particle.density(rule.r),
+        )
+
+    def _flow_matrices(self, mobility: Array | float) -> tuple[Array, Array]:
+        rule, (flow, slope, overlap, n) = self._rule, self._flows
+        matrix = rule.matrix(slope, mobility * n * rule.r**2, slope)
+        return matrix + rule.matrix(flow, mobility * n * self.l * (self.l + 1), flow), overlap
+
+    def damped_mode(self, index: int) -> tuple[complex, float, Array]:
+        """Its complex frequency, strength and coefficients, followed as surface damping is turned on."""
+        omega, x = complex(self.frequencies[index]), self._vectors[:, self._squares > 0][:, index]
+        stiffness, load, _ = self._screened(
+            self._particle.contrasts(np.array([omega.real]))[0].real
+        )
+        scale = 1 / np.sqrt(np.abs(np.diag(stiffness)))
+        for strength in self._particle.surface_damping * np.linspace(0, 1, 9):
+            for _ in range(30):
+                inertia, above = (self._inertia_at(omega * f, strength) for f in (1, 1 + 1e-6))
+                slope, matrix = (above - inertia) / (1e-6 * omega), stiffness - inertia
+                step = x @ matrix @ x / (x @ slope @ x)
+                omega += step
+                if abs(step) < 1e-8:
+                    break
+                # A little off the eigenvalue, so that the matrix is never singular.
+                shifted = scale[:, None] * (matrix - (step + 1e-9) * slope) * scale
+                x = scale * np.linalg.solve(shifted, scale * (slope @ x))
+                x /= np.abs(x).max()
+            else:
+                raise ComputationError("a damped mode did not converge: narrow energies_ev")
+        residue = 2 * omega.real * (load @ x) ** 2 / (x @ slope @ x)
+        return omega, float(4 * np.pi / (3 * self.l) * residue.real), x
+
+    def density_of(self, coefficients: Array, r: Array) -> Array:
+        return self._basis(r) @ coefficients
+
+    def _inertia_factor(self) -> Array:
+        """L with M = LᵀL."""
+        matrix, overlap = self._flow_matrices(1.0)
         scale = 1 / np.sqrt(np.diag(matrix))[:, None]
         factor = np.linalg.cholesky(scale * matrix * scale.T)
-        return scipy.linalg.solve_triangular(
-            factor, scale * rule.matrix(flow, rule.r**2, value), lower=True
-        )
+        return scipy.linalg.solve_triangular(factor, scale * overlap, lower=True)
 
     def _diagonalise(self, contrasts: Array) -> None:
         """Solves for 1/ω², so that the enormous stiffness of the far tail rounds to zero."""

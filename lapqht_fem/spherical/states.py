@@ -20,6 +20,8 @@ class Recipe(NamedTuple):
     electrons: float
     rs: float
     vw_lambda: float | None
+    edges: tuple[float, ...] = ()
+    """The radii at which a shell's jellium begins and ends in turn."""
 
 
 solved: dict[Recipe, State] = {}
@@ -32,7 +34,7 @@ def solve(recipe: Recipe) -> State:
 
     if recipe not in solved:
         if recipe.vw_lambda is None:
-            solved[recipe] = kohn_sham.solve_kohn_sham(recipe.electrons, recipe.rs)
+            solved[recipe] = kohn_sham.solve_kohn_sham(recipe.electrons, recipe.rs, recipe.edges)
         else:
             solved[recipe] = orbital_free.solve_orbital_free(*recipe[1:3], recipe.vw_lambda)
     return solved[recipe]

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..model.case import Case
 from ..model.density_tables import DensityTable
 from ..model.derivatives import Field
-from ..model.energy_tables import EnergyTable
+from ..model.energy_tables import EnergyTable, SurfaceTable
 from ..model.functionals import Functional
 from ..model.keys import Default, Section
 from ..model.materials import Material
@@ -38,7 +38,7 @@ def case_record(case: Case) -> Record:
     ):
         # Left unset, it gives way to the library's.
         del record["model"]["kappa_per_bohr"]
-    if case.model.density == "self-consistent":
+    if case.model.orbital_free:
         record["model"]["ground_state_lambda"] = case.model.orbital_free_lambda
     if case.model.functional == "hard-wall":
         record["model"].setdefault(
@@ -70,6 +70,8 @@ def _plain(value: Any) -> Any:
         return {"name": value.name, "tau": str(value.expression)}
     if isinstance(value, DensityTable | EnergyTable):
         columns = [column for column in vars(value).values() if isinstance(column, tuple)]
+        if isinstance(value, SurfaceTable) and value.parallel:
+            columns.append(value.parallel.values)
         return {"source": value.source, "sha256": _checksum(np.array(columns).tobytes())}
     if isinstance(value, Path):
         try:

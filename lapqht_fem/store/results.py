@@ -25,6 +25,7 @@ STEMS = {
     "convergence": "spectrum",
     "ground-state": "density",
     "modes": "modes",
+    "surface": "surface",
     "sweep": "sweep",
 }
 """For each kind of result, the name of its table and of its picture."""

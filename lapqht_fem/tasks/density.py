@@ -1,21 +1,31 @@
 """The ground state of one particle, with its kinetic energies."""
 
 import contextlib
+from typing import Any
+
+import numpy as np
 
 from ..errors import ComputationError, InputError
 from ..model.case import Case
 from ..model.functionals import FUNCTIONALS
+from ..model.meridian import AIR
+from ..model.relaxed import RelaxedDensity
 from ..model.shapes import Sphere
 from ..parallel import everywhere
 from ..resolution.ground_states import recipes
 from ..resolution.scenes import resolve
 from ..spherical.states import solve
 from ..store.results import Result
+from ..units import HARTREE_EV
 from .job import Job, particle_of
+
+_MOST_POINTS = 100_000
 
 
 def single_particle(case: Case) -> Case:
     """The case itself if it is spherical, or else one of its equal spheres."""
+    if case.model.density == "relaxed" and case.quantum_portions:
+        return case
     if case.substrate:
         raise InputError("[substrate] does not apply to the density of one particle")
     structure, portions = case.structure, case.quantum_portions
@@ -33,8 +43,35 @@ def single_particle(case: Case) -> Case:
 
 
 def compute_density(job: Job) -> Result:
+    if job.case.model.density == "relaxed":
+        return _relaxed(job)
     with job.watch("ground state"):
         return everywhere(job.comm, lambda: _describe(single_particle(job.case)))
+
+
+def _relaxed(job: Job) -> Result:
+    """On a grid in the meridian plane, which a case on a user's mesh can read back."""
+    tables = [table for portion in job.case.portions for table in portion.material.tables]
+    energy = max([1.0, *(table.energies_ev[0] for table in tables)])
+    case = job.case if job.case.spectrum.energies_ev else job.case.replace(energies_ev=[energy])
+    own = Job(case, job.comm, job.progress, watch=job.watch)
+    mesh, density = own.layout.mesh, own.fluids[0].density
+    assert isinstance(density, RelaxedDensity) and density.relaxation
+    rho, z = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2).T
+    low = -z.max() if mesh.mirror else z.min()
+    low = min(low, own.scene.stack.top - 15) if own.scene.stack else low
+    step = max(0.4 / density.decay, np.sqrt(rho.max() * (z.max() - low) / _MOST_POINTS))
+    rho, z = (
+        x.ravel() for x in np.meshgrid(np.arange(0, rho.max(), step), np.arange(low, z.max(), step))
+    )
+    relaxation = density.relaxation
+    summary: dict[str, Any] = {
+        "work_function_ev": relaxation.work_function * HARTREE_EV,
+        "electrons": relaxation.electrons,
+        "decay_per_bohr": density.decay,
+    }
+    values = np.maximum(density(rho, z), 1e-300)
+    return Result(summary, {"rho_bohr": rho, "z_bohr": z, "density_per_bohr3": values})
 
 
 def _describe(case: Case) -> Result:

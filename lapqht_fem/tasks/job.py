@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import AccuracyWarning
 from ..fem.backend import import_gmsh, require_dolfinx
+from ..fem.mesh.layout import Layout
 from ..fem.mesh.planning import MeshPlan
 from ..io.files import FORMAT_VERSION
 from ..model.case import Case
 from ..model.geometry.places import Solid, in_substrate, joint_volume
 from ..model.media.medium import by_material
 from ..model.media.quantum import QuantumFluid
+from ..model.relaxed import RelaxedDensity
 from ..model.scene import Scene
 from ..parallel import Comm, everywhere, on_root
 from ..profiling import Stopwatch
@@ -53,17 +55,33 @@ class Job:
     def fluids(self) -> list[QuantumFluid]:
         return quantum_fluids(self.scene)
 
-    def problem(self, comm: Comm) -> "Problem":
-        """The finite-element problem on `comm`, a group of the job's ranks."""
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """The mesh. Any density that is to be relaxed on it, is so from here on."""
         self.progress.stage("mesh")
         with self.watch("imports"):
             everywhere(self.comm, require_dolfinx)
             on_root(self.comm, lambda: import_gmsh().__version__)
-            from ..fem.solve.problem import Problem
         scene = self.scene
         with self.watch("mesh"):
             layout = on_root(self.comm, lambda: MeshPlan(scene).layout())
-        return Problem(scene, layout, comm, self.watch)
+        for fluid in (fluid for fluid in self.fluids if fluid.relaxing):
+            from ..fem.solve.relaxation import relax
+
+            self.progress.stage("ground state")
+            with self.watch("ground state"):
+                relaxation = on_root(
+                    self.comm, functools.partial(relax, scene, layout, fluid, self.progress.report)
+                )
+            fluid.density = RelaxedDensity.of(relaxation, fluid.density)
+        return layout
+
+    def problem(self, comm: Comm) -> "Problem":
+        """The finite-element problem on `comm`, a group of the job's ranks."""
+        layout = self.layout
+        with self.watch("imports"):
+            from ..fem.solve.problem import Problem
+        return Problem(self.scene, layout, comm, self.watch)
 
 
 def quantum_fluids(scene: Scene) -> list[QuantumFluid]:

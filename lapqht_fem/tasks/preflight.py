@@ -5,6 +5,7 @@ import contextlib
 from ..errors import ComputationError, InputError
 from ..fem.mesh.planning import Cost, MeshPlan
 from ..model.case import Case
+from ..model.shapes import Flat
 from ..parallel import Comm, everywhere
 from ..resolution.ground_states import recipes
 from ..resolution.scenes import resolve
@@ -12,12 +13,17 @@ from ..spherical import states
 from .density import single_particle
 from .job import collected_warnings
 from .resonances import check_modes
+from .surface import flattened
 
 _LONGEST_SCAN = 200
 
 
 def check_request(kind: str, case: Case) -> None:
     """Refuses a case that this kind of computation cannot take. It costs nothing."""
+    if kind == "surface":
+        case = flattened(case)
+    elif isinstance(case.geometry, Flat):
+        raise case.geometry.error('shape = "flat" is only for `lapqht surface`: use a [substrate]')
     recipes(single_particle(case) if kind == "ground-state" else case)
     if kind != "ground-state":
         case.spectrum.require("energies_ev")
@@ -74,7 +80,7 @@ def costs(comm: Comm, kind: str, cases: dict[str, Case]) -> dict[str, Cost | Non
 
 
 def _cost(kind: str, name: str, scan: list[Case]) -> Cost | None:
-    if kind == "ground-state":
+    if kind in ("ground-state", "surface"):
         return None
     try:
         with collected_warnings():

@@ -8,6 +8,7 @@ import numpy as np
 from ..analysis.mode_volumes import mode_volume
 from ..errors import InputError, warn
 from ..model.case import Case
+from ..model.case_sections import is_fluid
 from ..model.energy_tables import EnergyTable
 from ..model.fields import Fields, RadialFields
 from ..model.geometry.places import in_substrate
@@ -58,6 +59,8 @@ def check_modes(case: Case) -> None:
         )
     if any(isinstance(portion.material.damping_ev, EnergyTable) for portion in case.portions):
         raise InputError("[material] modes need a constant damping_ev, not a table")
+    if any(isinstance(d, EnergyTable) for d in (case.model.d_perp_nm, case.model.d_par_nm)):
+        raise InputError("[model] modes need constant d_perp_nm and d_par_nm, not a table")
 
 
 def compute_modes(job: Job) -> Result:
@@ -98,7 +101,7 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
 
     found = []
     solver, r = RadialSolver(particle), particle.radii_bohr
-    if not solver.modal:
+    if not solver.plain_media:
         raise InputError(
             '[solver] modes with a lossy or dispersive permittivity need method = "fem"'
         )
@@ -108,10 +111,19 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
         particle.scene.spectrum.omegas,
         Sector(0, "cos", -1 if solver.l % 2 else 1),
     )
-    for index in np.flatnonzero((omegas.real >= low) & (omegas.real <= high)):
-        omega, shape = complex(omegas[index]), solver.mode_density(int(index), r)
-        fields = RadialFields(omega.real * HARTREE_EV, r, shape, particle.density(r))
-        found.append(Resonance(omega, float(solver.strengths[index]), sector, fields))
+    # Surface damping moves a mode by less than this.
+    slack = 0.3 * particle.surface_damping
+    for index in np.flatnonzero(
+        (omegas.real >= low * (1 - slack)) & (omegas.real <= high * (1 + slack))
+    ):
+        omega, strength = complex(omegas[index]), float(solver.strengths[index])
+        shape = solver.mode_density(int(index), r)
+        if slack:
+            omega, strength, coefficients = solver.damped_mode(int(index))
+            shape = solver.density_of(coefficients, r)
+        if low <= omega.real <= high and all(abs(omega - other.omega) > 1e-7 for other in found):
+            fields = RadialFields(omega.real * HARTREE_EV, r, shape, particle.density(r))
+            found.append(Resonance(omega, strength, sector, fields))
     return found, {"unknowns": int(solver.unknowns), "factorisations": 1}
 
 
@@ -140,7 +152,7 @@ def _sector_modes(job: Job, problem: "Problem", sector: Sector) -> list[Resonanc
 
     def resolved(x: Array) -> bool:
         """A local metal has endlessly many surface modes, and the mesh resolves only the first."""
-        if all(p.functional != "local" for p in job.case.portions if _is_metal(p, job.case)):
+        if all(is_fluid(p) for p in job.case.portions if _is_metal(p, job.case)):
             return True
         return sampler.roughness(sampler.sample(operator, x)) < _ROUGHEST_LOCAL_MODE
 

@@ -17,7 +17,7 @@ from . import maxwell
 from .cells import cell_matrices
 from .domain import Domain, Filling, Patch
 from .jit import compile_form
-from .spaces import CurlSpace, DivSpace, Kind, Space, Vector
+from .spaces import CurlSpace, DivSpace, JumpSpace, Kind, Space, Vector
 
 CURL, FIELD, STATIC = "curl", "field", "static"
 """The terms that every scene has. Each inertia of each medium adds one."""
@@ -31,6 +31,8 @@ class Block(NamedTuple):
     trial: str
     cells: Array
     """Those of this rank in which it is not nil, ascending."""
+    edges: Array | None = None
+    """For an integral over a surface, a mask of their edges."""
 
 
 class Discretisation:
@@ -62,6 +64,8 @@ class Discretisation:
         if unknown.element == "local":
             # It must hold every E, or the part that it misses would see only the background.
             return CurlSpace(patch, self.kind, self.domain.degree, broken=True)
+        if unknown.element == "jump":
+            return JumpSpace(patch, self.kind, self.domain.degree)
         same = (s for s in self.spaces.values() if isinstance(s, DivSpace) and s.patch is patch)
         return next(same, None) or DivSpace(patch, self.kind, self.domain.degree)
 
@@ -93,24 +97,46 @@ class Discretisation:
             yield from self._blocks(
                 STATIC, filling.patch, ["E", *names], functools.partial(self._static, filling)
             )
-            for term, weight in filling.weight_functions.items():
-                mass, values = functools.partial(_mass, weight), filling.weights[term]
-                used = values.reshape(-1, len(whole.weights)).any(axis=1)
-                for block, patch, form in self._blocks(term, filling.patch, names[:1], mass):
-                    yield (
-                        block._replace(cells=block.cells[used[patch.places[block.cells]]]),
-                        patch,
-                        form,
-                    )
+            for term, inertia in filling.inertias.items():
+                if inertia.on < len(names) and not (
+                    inertia.acts == "div" and self.kind == "azimuthal"
+                ):
+                    yield from self._inertia(filling, term, names[inertia.on])
+
+    def _inertia(
+        self, filling: Filling, term: str, name: str
+    ) -> Iterator[tuple[Block, Patch, fem.Form]]:
+        patch, acts, edges = filling.patch, filling.inertias[term].acts, None
+        if term in filling.surfaces:
+            edges = filling.surfaces[term][patch.cells]
+            used, integrand = edges.any(axis=1), functools.partial(_on_surface, acts, patch)
+        else:
+            used = filling.weights[term].reshape(-1, len(patch.weights)).any(axis=1)
+            integrand = functools.partial(
+                _mass if acts == "value" else _div_mass, filling.weight_functions[term]
+            )
+        for block, _, form in self._blocks(
+            term, patch, [name], integrand, surface=edges is not None
+        ):
+            cells = block.cells[used[patch.places[block.cells]]]
+            own = None if edges is None else edges[patch.places[cells]]
+            yield block._replace(cells=cells, edges=own), patch, form
 
     def _static(self, filling: Filling, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
         total = maxwell.coupling(u[0], v[0], u[1], v[1])
-        if self.kind == "azimuthal" or filling.coefficients is None:
+        # A flow about the axis has no charge, and so no stiffness.
+        if (self.kind == "azimuthal" and len(u) == 2) or filling.coefficients is None:
             return total
         return total + filling.medium.stiffness(filling.coefficients, u[1:], v[1:])
 
     def _blocks(
-        self, term: str, patch: Patch, names: list[str], integrand: Integrand, real: bool = True
+        self,
+        term: str,
+        patch: Patch,
+        names: list[str],
+        integrand: Integrand,
+        real: bool = True,
+        surface: bool = False,
     ) -> Iterator[tuple[Block, Patch, fem.Form]]:
         spaces = [self.spaces[n].functions for n in names]
         mixed = ufl.MixedFunctionSpace(*spaces)
@@ -118,7 +144,8 @@ class Discretisation:
             [self.vector(name, u, patch, real) for name, u in zip(names, arguments, strict=True)]
             for arguments in (ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed))
         )
-        blocks = ufl.extract_blocks(integrand(trial, test) * patch.x[0] * patch.dx)
+        measure = ufl.ds(patch.mesh, metadata=patch.dx.metadata()) if surface else patch.dx
+        blocks = ufl.extract_blocks(integrand(trial, test) * patch.x[0] * measure)
         for i, forms_in_row in enumerate(blocks):
             for j, form in enumerate(forms_in_row):
                 if form is not None and not (self.symmetric and j < i):
@@ -136,7 +163,7 @@ class Discretisation:
         """The matrices of this rank's cells, in the order of each space, with no signs."""
         self.select(m)
         for block, patch, form in self._forms:
-            matrices = cell_matrices(form, patch.places[block.cells])
+            matrices = cell_matrices(form, patch.places[block.cells], block.edges)
             for axis, name in ((1, block.test), (2, block.trial)):
                 if (np.diff(order := self.spaces[name].order) < 0).any():
                     matrices = matrices.take(order, axis)
@@ -153,12 +180,35 @@ class Discretisation:
             if unknown.element == "flow":
                 sides = ["axis", *["plane"] * (sector.parity == 1), *["wall"] * unknown.walled]
                 edges = [space.patch.boundary[side] for side in sides]
-            masks[name] = space.on_edges(edges)
+            masks[name] = (
+                self._fixed_jump(name, sector)
+                if unknown.element == "jump"
+                else space.on_edges(edges)
+            )
         return masks
+
+    def _fixed_jump(self, name: str, sector: Sector) -> Array:
+        space = self.spaces[name]
+        filling = next(filling for filling, names in self.names.items() if name in names)
+        active = [np.nonzero(edges[space.patch.cells]) for edges in filling.surfaces.values()]
+        sides = ["plane"] * (sector.parity == -1) + ["axis"] * (sector.m > 1)
+        return ~space.on_edges(active) | space.on_edges([space.patch.boundary[s] for s in sides])  # type: ignore[arg-type]
 
 
 def _mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
     return v[0].times(weight * u[0].value)
+
+
+def _div_mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
+    return v[0].div_times(weight * u[0].div)
+
+
+def _on_surface(acts: str, patch: Patch, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
+    if acts == "surface value":
+        return ufl.inner(u[0].potential, v[0].potential)
+    normal = ufl.FacetNormal(patch.mesh)
+    normal = ufl.as_vector([normal[0], 0, normal[1]])
+    return v[0].times(u[0].value - normal * ufl.dot(normal, u[0].value))
 
 
 def assemble_load(form: fem.Form, owned: int) -> Array:

@@ -10,8 +10,11 @@ from dolfinx import fem
 from ...units import Array
 
 
-def cell_matrices(form: fem.Form, cells: Array) -> Array:
-    """Shape (cells, test, trial), in the reference cell's basis, for some cells of the form's mesh."""
+def cell_matrices(form: fem.Form, cells: Array, edges: Array | None = None) -> Array:
+    """Shape (cells, test, trial), in the reference cell's basis, for some cells of the form's mesh.
+
+    A form over the boundary needs `edges`, a mask of each cell's three.
+    """
     ffi, dtype, geometry = form.module.ffi, np.dtype(form.dtype), form.mesh.geometry
     kernel = getattr(form.ufcx_form.form_integrals[0], f"tabulate_tensor_{dtype.name}")
     shape = (space.element.space_dimension for space in form.function_spaces)
@@ -32,8 +35,10 @@ def cell_matrices(form: fem.Form, cells: Array) -> Array:
     a_step, w_step, x_step = (
         int(np.prod(array.shape[1:])) for array in (matrices, coefficients, nodes)
     )
-    for i in range(len(cells)):
-        kernel(A + i * a_step, w + i * w_step, c, x + i * x_step, null, null, null)
+    numbers = ffi.new("int[]", [0, 1, 2])
+    places = zip(*np.nonzero(np.ones((len(cells), 1)) if edges is None else edges), strict=True)
+    for i, edge in ((int(i), int(edge)) for i, edge in places):
+        kernel(A + i * a_step, w + i * w_step, c, x + i * x_step, numbers + edge, null, null)
     return matrices
 
 

@@ -84,23 +84,38 @@ class Filling:
     """A medium on its submesh, with all that its forms read there. All harmonics share it."""
 
     def __init__(
-        self, number: int, medium: Medium, patch: Patch, points: Points, comm: Comm
+        self, number: int, medium: Medium, patch: Patch, points: Points, names: Array, comm: Comm
     ) -> None:
-        self.number, self.medium, self.patch, self._points, self._comm = (
-            number,
-            medium,
-            patch,
-            points,
-            comm,
-        )
+        """`names` are those of the regions with a sharp edge, in every cell of the mesh."""
+        self.number, self.medium, self.patch = number, medium, patch
+        self._points, self._names, self._comm = points, names, comm
+        every = {f"{number}.{i}": one for i, one in enumerate(medium.inertias())}
+        self.surfaces = {
+            t: self._edges(one) for t, one in every.items() if one.acts.startswith("surface")
+        }
+        """For the terms that act on a surface, a mask of the edges of every cell of the mesh."""
+        self.surfaces = {term: edges for term, edges in self.surfaces.items() if edges.any()}
         self.inertias: dict[str, Inertia] = {
-            f"{number}.{i}": one for i, one in enumerate(medium.inertias())
+            t: one
+            for t, one in every.items()
+            if t in self.surfaces or not one.acts.startswith("surface")
         }
         """By the name of their term."""
 
+    def _edges(self, inertia: Inertia) -> Array:
+        mesh, included = self.patch.meridian, self.patch.included
+        across = mesh.neighbours()
+        cells, edges = np.nonzero(included[:, None] & (across >= 0) & ~included[across])
+        rho, z = mesh.points[mesh.cells[cells[:, None], EDGES[edges]]].mean(axis=1).T
+        mask = np.zeros(across.shape, bool)
+        mask[cells, edges] = inertia.weight(
+            Points(rho, z, self._names[cells], self._names[across[cells, edges]])
+        )
+        return mask
+
     @functools.cached_property
     def weights(self) -> dict[str, Array]:
-        inertias = self.inertias.items()
+        inertias = [(term, one) for term, one in self.inertias.items() if term not in self.surfaces]
         return everywhere(self._comm, lambda: {t: one.weight(self._points) for t, one in inertias})
 
     @functools.cached_property
@@ -142,12 +157,15 @@ class Domain:
         self.fillings: list[Filling] = []
         self.embedded: list[Filling] = []
         self.outside_pml = meridian.regions != PML
+        sharp = np.array([not region.grain.reach for region in scene.regions] + [False])
+        names = np.array([region.name for region in scene.regions] + [""])
+        names = names[np.where(sharp[layout.owners], layout.owners, -1).max(axis=0)]
         for number, (medium, owners) in enumerate(zip(scene.media, layout.owners, strict=True)):
-            if (owners >= 0).any():
+            if (owners >= 0).any() and medium.inertias():
                 patch = self._patch(owners >= 0)
                 points = Points(patch.rho, patch.z, self.region_names(owners[patch.cells]))
                 (self.fillings if medium.unknowns(False) else self.embedded).append(
-                    Filling(number, medium, patch, points, comm)
+                    Filling(number, medium, patch, points, names, comm)
                 )
 
     def region_names(self, owners: Array) -> Array:

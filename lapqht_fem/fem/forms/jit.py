@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx.mesh import EntityMap
@@ -128,7 +129,9 @@ def compile_form(form: ufl.Form, dtype: type, entity_maps: list[EntityMap]) -> f
     )
 
 
-def compile_expression(expression: Expr, points: Array) -> fem.Expression:
+def compile_expression(expression: Expr, points: Array, dtype: type = complex) -> fem.Expression:
     return _compiled(
-        lambda options: fem.Expression(expression, points, comm=MPI.COMM_SELF, jit_options=options)
+        lambda options: fem.Expression(
+            expression, points, comm=MPI.COMM_SELF, jit_options=options, dtype=np.dtype(dtype).type
+        )
     )

@@ -69,10 +69,10 @@ class LoadForms:
             return np.sqrt(variance / patch.volumes) * np.exp(1j * (own @ [patch.rho, patch.z]))
 
         for filling, own in zip(domain.fillings, wavenumbers, strict=False):
-            variance = np.sum(
-                [weights[t] * values for t, values in filling.weights.items()], axis=0
-            )
-            self._add(load, operator, filling, rows(filling.patch, variance, own))
+            terms = {t: one.on for t, one in filling.inertias.items() if one.acts == "value"}
+            variance = np.sum([weights[term] * filling.weights[term] for term in terms], axis=0)
+            before = [(4 * max(terms.values()), 0), (0, 0)]
+            self._add(load, operator, filling, np.pad(rows(filling.patch, variance, own), before))
         if domain.embedded:
             layers = [(term, f.patch.included) for f in domain.embedded for term in f.inertias]
             variance = np.sum([weights[term] * inside for term, inside in layers], axis=0)

@@ -80,11 +80,17 @@ class Sampler:
         discretisation, degree = operator.discretisation, self._domain.degree
         with operator.watch("fields"):
             discretisation.select(operator.sector.m)
-            field, *polarisations = (
-                self._values(discretisation, name, operator.expand(name, solution))
-                for name in ["E", *(names[0] for names in discretisation.names.values())]
-            )
-            matter = sum(polarisations, np.zeros_like(field))
+
+            def values(name: str) -> Array:
+                return self._values(discretisation, name, operator.expand(name, solution))
+
+            field, matter = values("E"), np.zeros((len(self._cells), 4, len(self._terms)), complex)
+            for filling, names in discretisation.names.items():
+                flows = filling.medium.unknowns(False)[0].element == "flow"
+                added, polarisation = filling.medium.shown(
+                    [*map(values, names[: 1 if flows else None])]
+                )
+                field, matter = field + added, matter + polarisation
             vectors = self._fit(np.hstack([field[:, :3], matter[:, :3]]), degree)
             return np.hstack([vectors, self._fit(matter[:, 3:], degree - 1)]).astype(np.complex64)
 

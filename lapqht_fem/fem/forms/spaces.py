@@ -35,6 +35,8 @@ class Vector(NamedTuple):
     value: Expr
     curl: Expr = None
     div: Expr = None
+    potential: Expr = None
+    """Of which it is the gradient."""
 
     def times(self, vector: Expr | Sequence[Expr]) -> Expr:
         return ufl.inner(ufl.as_vector(vector), self.value)
@@ -110,6 +112,24 @@ class CurlSpace(Space):
         along_rho, along_z = rho * (u[0] - u[2].dx(0)) - u[2], rho * (u[1] - u[2].dx(1))
         curl = vec([-u[1], (rho * twist - u[1]) / m, u[0]])
         return Vector(vec([along_rho / m, u[2], along_z / m]), curl=curl)
+
+
+class JumpSpace(Space):
+    """The gradient of a Lagrange potential. For m > 0 that is ρu, so that the gradient is an E."""
+
+    def __init__(self, patch: Patch, kind: Kind, degree: int) -> None:
+        super().__init__(patch, kind, fem.functionspace(patch.mesh, ("Lagrange", degree)))
+
+    @functools.cached_property
+    def inner(self) -> Array:
+        """Those inside a cell are all fixed."""
+        return np.zeros(self.functions.dofmap.dof_layout.num_dofs, bool)
+
+    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
+        potential, around = (patch.x[0] * u, -m * u) if self.kind == "full" else (u, 0)
+        return Vector(
+            ufl.as_vector([potential.dx(0), around, potential.dx(1)]), potential=potential
+        )
 
 
 class DivSpace(Space):

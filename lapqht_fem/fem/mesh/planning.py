@@ -48,6 +48,7 @@ def _cost(scene: Scene, cells: int, filled: Array) -> Cost:
     k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
     each = {
         "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
+        "jump": 1,
         "local": k * (k + 2) + full * (k + 1) * (k + 2) / 2,
     }
     weights = [sum(each[u.element] for u in medium.unknowns(True)) for medium in scene.media]

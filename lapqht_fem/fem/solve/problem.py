@@ -93,11 +93,14 @@ class Problem:
         It is infinite where it does not apply: for a medium without loss, or a large particle.
         """
         scene, domain, total = self.scene, self._domain, np.zeros(len(omegas))
-        if scene.stack or scene.source.uniform_field is None:
+        plain = not any(inertia.on for f in domain.fillings for inertia in f.inertias.values())
+        if scene.stack or scene.source.uniform_field is None or not plain:
             return total + np.inf
         wavenumbers = scene.wavenumber(np.geomspace(omegas[0], omegas[-1], 3))
         losses = [
-            np.min([-i.factor(omegas).imag for i in f.inertias.values()], axis=0)
+            np.min(
+                [-i.factor(omegas).imag for i in f.inertias.values() if i.acts == "value"], axis=0
+            )
             for f in domain.fillings
         ]
         if len(scene.sources) > 1 or wavenumbers[-1] * self.layout.reach > 1 or np.min(losses) <= 0:
@@ -111,7 +114,11 @@ class Problem:
                 points[0].ravel(), points[1].ravel(), domain.region_names(owners[owners >= 0])
             )
             volumes = at.rho * (np.abs(jacobians) * domain.whole.weights).ravel()
-            volumes /= sum(inertia.weight(at) for inertia in filling.inertias.values())
+            volumes /= sum(
+                inertia.weight(at)
+                for inertia in filling.inertias.values()
+                if inertia.acts == "value"
+            )
             drives = [
                 sum(self._intensity(sector, k, at) @ volumes for sector in sectors)
                 for k in wavenumbers

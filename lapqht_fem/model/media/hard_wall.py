@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...units import VELOCITY_M_PER_S, Array
+from ...units import BOHR_NM, VELOCITY_M_PER_S, Array
 from ..materials import Material
 from .local import cores
 from .medium import (
@@ -33,13 +33,23 @@ class HardWall(Medium):
     names: list[str]
     material: Material
     speed: float
+    diffusion: float
+    """D of the generalised nonlocal response: β² becomes β² + D(γ − iω)."""
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         return [Unknown("P", "flow", walled=True)]
 
     def inertias(self) -> Sequence[Inertia]:
         metal = self.material
-        return [
+
+        def spreading(omegas: Array) -> Array:
+            return self.diffusion * (metal.damping(omegas) - 1j * omegas)
+
+        diffusive = [
+            Inertia(name, spreading, within(name, 1 / metal.density), acts="div")
+            for name in self.names
+        ]
+        return diffusive * bool(self.diffusion) + [
             Inertia(
                 name,
                 lambda w: -metal.inertia(w),
@@ -58,6 +68,9 @@ class HardWall(Medium):
     ) -> Expression:
         return v[0].div_times(c[0] * u[0].div)
 
+    def static_contrast(self, omega: Array) -> float:
+        return -np.inf
+
     def log_electrons(self, points: Points) -> Array:
         return np.full(len(points.rho), np.log(self.material.density))
 
@@ -71,13 +84,19 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     regions = []
     for material, own in by_material(portions):
         speed = sound_speed(material, around.keys.get("beta_m_per_s"))
-        stiffness, medium = np.array([speed**2]), HardWall(names_of(own), material, speed)
-        plasmons = plasmon_wavenumbers(material, stiffness, around.omegas, around.omegas)
-        grain = Grain(around.light(material), plasmons, bulk=longitudinal(material, stiffness))
+        diffusion = around.keys.get("diffusion_m2_per_s", 0) / (VELOCITY_M_PER_S * BOHR_NM * 1e-9)
+        medium, omegas = HardWall(names_of(own), material, speed, diffusion), around.omegas
+        stiffnesses = speed**2 + diffusion * (material.damping(omegas) - 1j * omegas)
+        plasmons = plasmon_wavenumbers(material, np.ones(1), omegas, omegas) / np.sqrt(stiffnesses)
+        grain = Grain(
+            around.light(material),
+            plasmons,
+            bulk=longitudinal(material, np.array([speed**2]), diffusion),
+        )
         regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
         # The library's inset goes with spill-out, so here only one that is asked for applies.
         regions += cores(own, around, material.core_inset_bohr or 0.0)
     return regions
 
 
-HARD_WALL = Model(_fill, ("beta_m_per_s",), fluid=True)
+HARD_WALL = Model(_fill, ("beta_m_per_s", "diffusion_m2_per_s"), fluid=True)

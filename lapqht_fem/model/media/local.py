@@ -100,12 +100,12 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
                 names_of(own), contrast, material.measured is not None, material if drude else None
             )
         if layers or material.measured != around.background:
-            grain = Grain(around.light(material), bulk=_at_any_wavenumber(material))
+            grain = Grain(around.light(material), bulk=local_bulk(material))
             regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
     return regions
 
 
-def _at_any_wavenumber(material: Material) -> Callable[[Array, Array], Array]:
+def local_bulk(material: Material) -> Callable[[Array, Array], Array]:
     return lambda omega, _: material.local_permittivity(omega)
 
 

@@ -39,8 +39,9 @@ class Vector(Protocol):
 
 class Unknown(NamedTuple):
     name: str
-    element: Literal["flow", "local"]
-    """A flow has a divergence. A local field may jump from cell to cell."""
+    element: Literal["flow", "local", "jump"]
+    """A flow has a divergence. A local field may jump from cell to cell. The third is the gradient of
+    a potential that has unknowns only on the surfaces where an inertia acts on it."""
     walled: bool = False
     """Whether its normal component vanishes where the medium ends."""
 
@@ -50,6 +51,8 @@ class Points(NamedTuple):
     z: Array
     region: Array
     """The name of the region that each lies in."""
+    beyond: Array | None = None
+    """For points of a surface, that of the region on its other side. The background's is empty."""
 
 
 class Inertia(NamedTuple):
@@ -61,6 +64,10 @@ class Inertia(NamedTuple):
     """γ, if it belongs to free electrons. No resonance of theirs is narrower."""
     resonant: bool = False
     """Whether the factor is −(ω² + iγω) times a constant, as the search for modes needs."""
+    on: int = 0
+    """Which of the medium's unknowns it multiplies."""
+    acts: Literal["value", "div", "surface value", "surface tangent"] = "value"
+    """What of that unknown, and where. On a surface, the weight only says whether."""
 
 
 class Medium:
@@ -88,6 +95,15 @@ class Medium:
     ) -> Expression:
         """The integrand, from the coefficients and the trial and test functions of the unknowns."""
         raise NotImplementedError
+
+    def shown(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+        """From those of its unknowns that are no flows, or else its first: what it adds to E, and its P."""
+        return 0.0, values[0]
+
+    def static_contrast(self, omega: Array) -> float | None:
+        """The permittivity that it adds to the background's for a ground state. A metal's is −∞."""
+        contrast = getattr(self, "contrast", None)
+        return float(contrast(omega)[0].real) if contrast else None
 
     def log_electrons(self, points: Points) -> Array | None:
         """ln n₀, for pictures."""
@@ -168,6 +184,8 @@ class Model(NamedTuple):
     """Those of [model] that it reads."""
     fluid: bool = False
     """Whether the electrons move apart from their core."""
+    any_metal: bool = False
+    """Whether it also takes a metal of which only the permittivity is known."""
 
 
 def by_material(portions: Sequence[Portion]) -> list[tuple[Material, list[Portion]]]:
@@ -186,11 +204,14 @@ def within(name: str, value: float = 1.0) -> Callable[[Points], Array]:
     return lambda points: value * (points.region == name)
 
 
-def longitudinal(material: Material, stiffness: Array) -> Callable[[Array, Array], Array]:
+def longitudinal(
+    material: Material, stiffness: Array, diffusion: float = 0.0
+) -> Callable[[Array, Array], Array]:
     """`stiffness` holds the coefficients of the bulk dispersion, from the highest power of q²."""
 
     def permittivity(omega: Array, square: Array) -> Array:
         inertia = material.inertia(omega) - square * np.polyval(stiffness, square)
+        inertia -= square * diffusion * (material.damping(omega) - 1j * omega)
         return material.core(omega) - 4 * np.pi * material.density / inertia
 
     return permittivity

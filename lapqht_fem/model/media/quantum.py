@@ -17,6 +17,7 @@ from ..derivatives import Field, differentiate
 from ..functionals import Functional
 from ..geometry.places import Group, Solid, in_substrate
 from ..kernels import PaperKernel, SymmetricKernel, balanced_kernel, bulk_stiffness, paper_kernel
+from .jellium import Ions
 from .local import cores
 from .medium import (
     Expression,
@@ -56,6 +57,8 @@ class QuantumFluid(Medium):
     density: Density
     gases: Sequence[Gas]
     symmetric: bool = True
+    relaxing: float | None = None
+    """λ, if `density` is only a first guess, to be relaxed once there is a mesh."""
 
     @property
     def margin(self) -> float:
@@ -78,19 +81,36 @@ class QuantumFluid(Medium):
     def inertias(self) -> Sequence[Inertia]:
         """Each metal damps its own share of the electrons."""
         metals = {gas.portion.name: gas.portion.material for gas in self.gases}
-        return [
+        found = [
             Inertia(
                 name, _negative(metal.inertia), self._weight(name, len(metals)), metal.damping, True
             )
             for name, metal in metals.items()
         ]
+        return found + [
+            Inertia(
+                name,
+                lambda omegas: -1j * omegas,
+                self._weight(name, len(metals), metal.surface_damping),
+            )
+            for name, metal in metals.items()
+            if metal.surface_damping
+        ]
 
-    def _weight(self, name: str, names: int) -> Callable[[Points], Array]:
+    def _weight(
+        self, name: str, names: int, surface: float | None = None
+    ) -> Callable[[Points], Array]:
         def weight(points: Points) -> Array:
             share = 1.0 if names == 1 else self._share(name, points)
-            return np.asarray(share / self.density(points.rho, points.z))
+            rate = surface * self.surface_rate(points.rho, points.z) if surface else 1
+            return np.asarray(share * rate / self.density(points.rho, points.z))
 
         return weight
+
+    def surface_rate(self, rho: Array, z: Array) -> Array:
+        """The local Fermi velocity over the length in which n₀ changes."""
+        n, gradient, _ = self.density.derivatives(rho, z)
+        return np.asarray(np.cbrt(3 * np.pi**2 * n) * np.hypot(*(gradient / n)))
 
     def _share(self, name: str, points: Points) -> Array:
         terms = [gas.log_density for gas in self.gases if gas.log_density]
@@ -183,6 +203,9 @@ def fill(fluid: QuantumFluid, around: Surroundings, isotropic: bool) -> list[Reg
         regions.append(Region(portions[0].name, Group("inner"), fluid, regions[0].grain))
     for material, own in by_material(portions):
         regions += cores(own, around, material.inset)
+        if fluid.relaxing:
+            ions = Ions(material.density)
+            regions += [Region(portion.name, portion.place, ions, Grain()) for portion in own]
     return regions
 
 

@@ -3,6 +3,7 @@
 from .bodies import SINGLE_SHAPES, Bodies
 from .cone import Cone
 from .disc import Disc
+from .flat import Flat
 from .mesh_file import MeshFile
 from .nothing import Nothing
 from .outline import Outline
@@ -15,5 +16,5 @@ from .spheroid import Spheroid
 
 SINGLE_SHAPES.update({s.name: s for s in (Sphere, Shell, Rod, Spheroid, Disc, Cone, Outline)})
 SHAPES: dict[str, type[Shape]] = SINGLE_SHAPES | {
-    shape.name: shape for shape in (Dimer, Chain, Bodies, MeshFile, Nothing)
+    shape.name: shape for shape in (Dimer, Chain, Bodies, MeshFile, Nothing, Flat)
 }

@@ -95,12 +95,15 @@ class Dipole(Emitter):
 
         return sector.project(unprojected, z)
 
+    def harmonic(self, sector: Sector, k: float, rho: Array, z: Array, split: bool) -> Array:
+        """The harmonic of ε_b E. `split` moves the static part into ψ, which is less singular."""
+        moment = self._moment(sector)
+        return self._harmonic(sector, k, rho, z, lambda at: _dipole_rows(moment, k, at, split))
+
     def incident(
         self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
     ) -> Array:
-        """`split` moves the static part into ψ, which is less singular."""
-        moment = self._moment(sector) / permittivity
-        return self._harmonic(sector, k, rho, z, lambda at: _dipole_rows(moment, k, at, split))
+        return self.harmonic(sector, k, rho, z, split) / permittivity
 
     def mirrored(self, z: float) -> "Dipole":
         moment = tuple(self.direction * [1, 1, -1])

@@ -6,7 +6,7 @@ components and the divergence of each unknown of each electron fluid.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -73,6 +73,28 @@ class Slab:
         a, b = (np.einsum("ws,wsz->wz", amounts, x) for x in self._waves(omega, K, p, z))
         normal = -K[:, None] * a * LIGHT_SPEED / (omega * self.at(omega))
         return np.stack([b, 0 * a, normal] if p else [0 * a, a, 0 * a], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Interface:
+    """A surface with a response of its own, and no thickness."""
+
+    bottom: float
+    top: float
+    excesses: Callable[[Array], tuple[Array, Array]]
+    """Those of 1/ε and of ε, integrated across it."""
+
+    def ends(self, omega: float, K: Array, p: bool) -> Array:
+        (across, along), k0 = self.excesses(np.array([omega])), omega / LIGHT_SPEED
+        half = np.zeros((len(K), 2, 2), complex)
+        half[:, 0, 1], half[:, 1, 0] = (
+            p * 0.5j * k0 * along,
+            0.5j * (-K * K * across / k0 if p else k0 * along),
+        )
+        return np.stack([np.eye(2) - half, np.eye(2) + half], axis=1)
+
+    def profiles(self, omega: float, K: Array, p: bool, amounts: Array, z: Array) -> Array:
+        return np.zeros((len(K), 3, len(z)))
 
 
 class Solved(NamedTuple):
@@ -159,7 +181,7 @@ class Stack:
         return self.slabs[-1].bottom
 
     def in_sheets(self, z: Array) -> Array:
-        sheets = [part for part in self.chain.parts if not isinstance(part, Slab)]
+        sheets = [part for part in self.chain.parts if not isinstance(part, Slab | Interface)]
         return np.any([z < -np.inf] + [(z > s.bottom) & (z < s.top) for s in sheets], axis=0)
 
     def slab_at(self, z: float) -> Slab:

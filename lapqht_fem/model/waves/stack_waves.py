@@ -72,7 +72,9 @@ class StackWaves(Waves):
     def _near(self, site: Site) -> Array:
         near = site.rho.real < self._stack.ramp[1]
         if site.role == "matter":
-            return near | (not self._stack.fluids)
+            # A layer with unknowns that is no fluid has only scattered ones.
+            above = (site.z.real > self._stack.top) | site.flows
+            return above & (near | (not self._stack.fluids))
         return near & self._stack.in_sheets(site.z.real) & (site.role == "field")
 
     def _placed(

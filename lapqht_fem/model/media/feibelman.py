@@ -1,0 +1,159 @@
+"""A local metal whose surface responds through Feibelman's d⊥ and d∥.
+
+The conditions are those of a sheet of no thickness with the excess ∫(1/ε) dn = d⊥(1/ε_m − 1/ε_d) and
+∫ε dn = d∥(ε_m − ε_d). The first makes the potential jump, by the unknown φ, which lives on the metal's
+surface: inside, the field is W = E + E_inc + ∇φ. Q is the polarisation that E sees.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...units import BOHR_NM, HARTREE_EV, Array
+from ..energy_tables import SurfaceTable
+from ..geometry.places import in_substrate
+from ..materials import Material
+from .local import local_bulk
+from .medium import (
+    Expression,
+    Grain,
+    Inertia,
+    Medium,
+    Model,
+    OfFrequency,
+    Points,
+    Portion,
+    Region,
+    Surroundings,
+    Unknown,
+    Vector,
+    by_material,
+    names_of,
+    within,
+)
+
+_SMOOTHING = 1.5
+"""d⊥ is divided by 1 + (1.5 |d⊥| k)², for a wave of k along the surface. With Re d⊥ > 0, the bare
+conditions would have a false mode at k ≈ 1/d⊥ at every frequency. The change is of third order in d."""
+
+
+@dataclass(eq=False)
+class Feibelman(Medium):
+    names: list[str]
+    material: Material
+    perpendicular: OfFrequency
+    parallel: OfFrequency | None
+    background: float
+    dielectrics: dict[str, OfFrequency]
+    """The permittivity of each region that is no metal. The background's name is empty."""
+    layer: bool
+    """Whether it belongs to a substrate."""
+
+    @property
+    def measured(self) -> bool:  # type: ignore[override]
+        return True
+
+    def contrast(self, omegas: Array) -> Array:
+        return self.material.local_permittivity(omegas) - self.background
+
+    def excesses(self, beyond: str, omegas: Array) -> tuple[Array, Array]:
+        """Those of 1/ε and of ε, across its surface towards this region."""
+        own, other = self.material.local_permittivity(omegas), self.dielectrics[beyond](omegas)
+        along = self.parallel(omegas) * (own - other) if self.parallel else 0 * own
+        return self.perpendicular(omegas) * (1 / own - 1 / other), along
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return [Unknown("Q", "local"), Unknown("W", "local"), *[Unknown("J", "jump")] * charged]
+
+    def inertias(self) -> Sequence[Inertia]:
+        damping = self.material.damping if self.material.permittivity is None else None
+        found = [
+            Inertia(name, lambda w: -self.contrast(w) / (4 * np.pi), within(name), damping, on=1)
+            for name in self.names
+        ]
+        return found + [
+            one for n in self.names for d in self.dielectrics for one in self._sheet(n, d)
+        ]
+
+    def _sheet(self, name: str, beyond: str) -> list[Inertia]:
+        def facing(points: Points) -> Array:
+            return np.asarray((points.region == name) & (points.beyond == beyond))
+
+        def jump(omegas: Array) -> Array:
+            excess = self.excesses(beyond, omegas)[0]
+            return -1 / (4 * np.pi * np.where(np.abs(excess) < 1e-9, 1e-9, excess))
+
+        def slope(omegas: Array) -> Array:
+            return jump(omegas) * np.abs(_SMOOTHING * self.perpendicular(omegas)) ** 2
+
+        def current(omegas: Array) -> Array:
+            return -self.excesses(beyond, omegas)[1] / (4 * np.pi)
+
+        return [
+            Inertia(name, jump, facing, on=2, acts="surface value"),
+            Inertia(name, slope, facing, on=2, acts="surface tangent"),
+            *[Inertia(name, current, facing, on=1, acts="surface tangent")] * bool(self.parallel),
+        ]
+
+    def coefficients(self, points: Points) -> Array:
+        return np.full((1, len(points.rho)), self.background / (4 * np.pi))
+
+    def stiffness(
+        self, c: Sequence[Expression], u: Sequence[Vector], v: Sequence[Vector]
+    ) -> Expression:
+        (Q, W, *jumps), (q, w, *tests) = u, v
+        total = q.times(W.value) + w.times(Q.value)
+        for J, j in zip(jumps, tests, strict=True):
+            total += -q.times(J.value) - w.times(c[0] * J.value)
+            total += j.times(c[0] * (J.value - W.value) - Q.value)
+        return total
+
+    def shown(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+        gradient = values[2] if values[2:] else 0.0
+        # A substrate's polarisation is added later, from the total field.
+        return gradient, (values[0] - self.background / (4 * np.pi) * gradient) * (not self.layer)
+
+    def log_electrons(self, points: Points) -> Array | None:
+        return (
+            np.full(len(points.rho), np.log(self.material.density))
+            if self.material.has_electrons
+            else None
+        )
+
+
+def _in_bohr(given: complex | SurfaceTable, parallel: bool) -> OfFrequency:
+    if isinstance(given, SurfaceTable):
+        table = given.parallel if parallel and given.parallel else given
+        return lambda omegas: table.continued(np.asarray(omegas * HARTREE_EV))
+    return lambda omegas: np.full(np.shape(omegas), given / BOHR_NM, complex)
+
+
+def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
+    if not portions:
+        return []
+    if (across := around.keys.get("d_perp_nm")) is None:
+        raise InputError(
+            '[model] d_perp_nm is required for "feibelman": `lapqht surface` computes it'
+        )
+    along = around.keys.get("d_par_nm", across if getattr(across, "parallel", None) else None)
+    dielectrics: dict[str, OfFrequency] = {"": lambda omegas: around.background + 0j * omegas}
+    for name, _, material, _ in around.portions:
+        if not material.has_electrons and material.local_permittivity(around.omegas).real.min() > 0:
+            dielectrics[name] = material.local_permittivity
+    regions = []
+    for material, own in by_material(portions):
+        parameters = _in_bohr(across, False), _in_bohr(along, True) if along else None
+        layer, grain = (
+            in_substrate(own[0].place),
+            Grain(around.light(material), bulk=local_bulk(material)),
+        )
+        medium = Feibelman(
+            names_of(own), material, *parameters, around.background, dielectrics, layer
+        )
+        regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
+    return regions
+
+
+FEIBELMAN = Model(_fill, ("d_perp_nm", "d_par_nm"), any_metal=True)

@@ -1,0 +1,209 @@
+"""The equations of a substrate's electron fluids across its thickness, on splines.
+
+They are those of the media themselves, so their solution is the background that the meridian mesh sees
+far from the bodies. With x components divided by i, every matrix is real.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.interpolate import BSpline
+from scipy.sparse.linalg import splu
+
+from ...units import LIGHT_SPEED, Array
+from ..geometry.contour import FAR
+from ..media.medium import Medium, OfFrequency, Points
+from ..quadrature import gauss_panels
+from .jets import stiffness_matrix
+from .stack import Slab
+
+_DEGREE = 5
+
+type Sparse = sparse.csr_array
+type Jet = tuple[list[Sparse], ...]
+"""Rows of values at some points: the part that is constant in K, and the part linear in it."""
+
+
+class Band(NamedTuple):
+    """Where one fluid lies."""
+
+    medium: Medium
+    name: str
+    bottom: float
+    top: float
+    walls: tuple[bool, bool]
+    """Whether it ends at the bottom and at the top, rather than going on as a local metal."""
+    first_row: int
+
+
+class _Splines:
+    """Piecewise polynomials on some of the breaks, placed in the whole system from `start`."""
+
+    def __init__(self, breaks: Array, start: int, continuous: bool) -> None:
+        self._degree, self._ends = _DEGREE - (not continuous), breaks[[0, -1]]
+        ends = self._ends[:continuous], self._ends[2 - continuous :]
+        self._knots = np.r_[ends[0], np.repeat(breaks, _DEGREE), ends[1]]
+        self.start, self.stop = start, start + len(self._knots) - self._degree - 1
+
+    def at(self, z: Array, size: int, slope: bool = False) -> Sparse:
+        inside, knots, k = (z >= self._ends[0]) & (z <= self._ends[1]), self._knots, self._degree
+        clipped = np.clip(z, *self._ends)
+        if slope:
+            steps = k / (knots[k + 1 : -1] - knots[1 : -k - 1])
+            change = sparse.diags_array(
+                [-steps, steps], offsets=[0, 1], shape=(len(steps), len(steps) + 1)
+            )
+            own = BSpline.design_matrix(clipped, knots[1:-1], k - 1) @ change
+        else:
+            own = BSpline.design_matrix(clipped, knots, k)
+        own = sparse.csr_array(sparse.diags_array(1.0 * inside) @ own)
+        return sparse.csr_array((own.data, own.indices + self.start, own.indptr), (len(z), size))
+
+
+class SheetSystem:
+    """Σ factor(ω) (A₀ + K A₁ + K² A₂), for one polarisation."""
+
+    def __init__(
+        self,
+        breaks: Array,
+        slabs: Sequence[Slab],
+        bands: Sequence[Band],
+        rows: int,
+        p: bool,
+        normal: bool = False,
+    ) -> None:
+        """With `normal`, it has only the components across the layers, which at K = 0 stand alone."""
+        self._breaks, self._slabs, self._bands, self._rows = breaks, slabs, bands, rows
+        self._p, self.size = p, 0
+        self._fixed: list[int] = []
+        self._scale: Array | None = None
+        self._field = self._pair(self._breaks, True)
+        self._flows = []
+        for band in self._bands:
+            breaks = self._breaks[(self._breaks >= band.bottom) & (self._breaks <= band.top)]
+            self._flows.append([self._pair(breaks, False) for _ in band.medium.unknowns(p)])
+            for unknown, (*_, across) in zip(band.medium.unknowns(p), self._flows[-1], strict=True):
+                ends = zip((across.start, across.stop - 1), band.walls, strict=True)
+                self._fixed += [i for i, wall in ends if p and wall and unknown.walled]
+        self._factors, terms = zip(*self._terms(), strict=True)
+        if normal:
+            pairs = [self._field, *(pair for flows in self._flows for pair in flows)]
+            self._fixed += [i for along, _ in pairs for i in range(along.start, along.stop)]
+        self._free = np.setdiff1d(np.arange(self.size), self._fixed)
+        matrices = [sparse.csc_array(m[self._free][:, self._free]) for term in terms for m in term]
+        self._pattern = sparse.csc_array(sum(abs(matrix) for matrix in matrices))
+        self._pattern.sort_indices()
+        self._places = self._pattern.tocoo().coords
+        self._entries = np.array([matrix.tocsr()[self._places] for matrix in matrices])
+
+    def _pair(self, breaks: Array, field: bool) -> list[_Splines]:
+        """The component along the layers and, for p, the one across them."""
+        splines = []
+        for continuous in (field, not field)[: 1 + self._p]:
+            splines.append(_Splines(breaks, self.size, continuous))
+            self.size = splines[-1].stop
+        return splines
+
+    def _jet(self, pair: list[_Splines], z: Array, with_div: bool) -> Jet:
+        zero, along = sparse.csr_array((len(z), self.size)), pair[0].at(z, self.size)
+        constant = [along, zero, pair[1].at(z, self.size)] if self._p else [zero, along, zero]
+        if not with_div:
+            return constant, [zero] * 3
+        div = pair[1].at(z, self.size, slope=True) if self._p else zero
+        return [*constant, div], [zero] * 3 + [-along if self._p else zero]
+
+    def _terms(self) -> Iterator[tuple[OfFrequency, list[Sparse]]]:
+        z, dz = gauss_panels(self._breaks, _DEGREE + 2)
+        E, slope = self._jet(self._field, z, False), self._field[0].at(z, self.size, slope=True)
+        curl = ([slope], [-E[0][2]]) if self._p else ([slope, 0 * slope], [0 * slope, E[0][1]])
+        yield (lambda w: (LIGHT_SPEED / w) ** 2), _dot(curl, dz / (4 * np.pi), curl)
+        for slab in self._slabs:
+            inside = (z > slab.bottom) & (z < slab.top)
+            yield slab.permittivity, _dot(E, -dz * inside / (4 * np.pi), E)
+        for band, flows in zip(self._bands, self._flows, strict=True):
+            inside, jets = (
+                (z > band.bottom) & (z < band.top),
+                [self._jet(f, z, True) for f in flows],
+            )
+            points = Points(np.full(inside.sum(), FAR), z[inside], np.full(inside.sum(), band.name))
+            P, spread = (
+                tuple(part[:3] for part in jets[0]),
+                sparse.diags_array(dz, format="csr")[inside],
+            )
+            yield np.ones_like, _dot(E, -dz, P)
+            yield np.ones_like, _dot(P, -dz, E)
+            for inertia in band.medium.inertias():
+                own = P if inertia.acts == "value" else tuple(part[3:] for part in jets[0])
+                yield inertia.factor, _dot(own, inertia.weight(points) @ spread, own)
+            if self._p:
+                every = tuple([row for jet in jets for row in jet[order]] for order in (0, 1))
+                matrix = stiffness_matrix(band.medium, points)
+                weights = np.zeros((*matrix.shape[:2], len(z)))
+                weights[..., inside] = matrix * dz[inside]
+                yield np.ones_like, _form(every, weights, every)
+
+    def _solved(self, omega: float, K: float, load: Array) -> Array:
+        """One row for each column of the load."""
+        factors = np.array([factor(np.array([omega]))[0] for factor in self._factors])
+        matrix, (rows, columns) = self._pattern.astype(complex), self._places
+        entries = np.outer(factors, [1, K, K * K]).ravel() @ self._entries
+        if self._scale is None:
+            # The entries span some twenty orders of magnitude.
+            self._scale = np.ones(len(self._free))
+            for _ in range(4):
+                sizes = np.abs(entries) * self._scale[rows] * self._scale[columns]
+                self._scale /= np.sqrt(np.maximum.reduceat(sizes, matrix.indptr[:-1]))
+        matrix.data, solutions = entries * self._scale[rows] * self._scale[columns], 0j * load.T
+        solutions[:, self._free] = (
+            splu(matrix).solve(self._scale[:, None] * load[self._free]).T * self._scale
+        )
+        return solutions
+
+    def normal_field(self, omega: float, z: Array) -> Array:
+        """E_z where D_z = 1."""
+        nodes, weights = gauss_panels(self._breaks, _DEGREE)
+        load = -weights @ self._field[1].at(nodes, self.size) / (4 * np.pi) + 0j
+        return np.asarray(
+            self._field[1].at(z, self.size) @ self._solved(omega, 0, load[:, None])[0]
+        )
+
+    def solve(self, omega: float, wavenumbers: Array) -> tuple[Array, Array]:
+        """The solutions (K, 2, unknowns) with an equal and an opposite a on the faces, and their ends."""
+        load, along = np.zeros((self.size, 2), complex), self._field[0]
+        load[along.start], load[along.stop - 1] = [-1, 1], [1, 1]
+        load *= (1 if self._p else 1j) * LIGHT_SPEED / (4 * np.pi * omega)
+        solutions = np.array([self._solved(omega, K, load) for K in wavenumbers])
+        field = solutions[:, :, [along.start, along.stop - 1]]
+        given = np.broadcast_to([[1.0, 1], [-1, 1]], field.shape)
+        if self._p:
+            return solutions, np.stack([given, 1j * field], axis=3).transpose(0, 2, 3, 1)
+        # For s, a given H would make a thin sheet resonate at some K, which no polynomial follows.
+        mixture = given @ np.linalg.inv(field)
+        return mixture @ solutions, np.stack([given, mixture @ given], axis=3).transpose(0, 2, 3, 1)
+
+    def sampler(self, z: Array) -> tuple[Sparse, Sparse]:
+        """Matrices from the unknowns to the rows of a profile: constant in K, and linear in it."""
+        zero = sparse.csr_array((len(z), self.size))
+        rows = [[*part, *[zero] * (self._rows - 3)] for part in self._jet(self._field, z, False)]
+        rows[0][0] = 1j * rows[0][0]
+        for band, flows in zip(self._bands, self._flows, strict=True):
+            for i, pair in enumerate(flows):
+                for order, part in enumerate(self._jet(pair, z, True)):
+                    for j, matrix in enumerate([1j * part[0], *part[1:]], band.first_row + 4 * i):
+                        rows[order][j] = rows[order][j] + matrix
+        return sparse.vstack(rows[0], format="csr"), sparse.vstack(rows[1], format="csr")
+
+
+def _form(test: Jet, weights: Array, trial: Jet) -> list[Sparse]:
+    """A₀, A₁ and A₂, from weights of shape (test rows, trial rows, points)."""
+    i, j, z = np.nonzero(weights)
+    shape = np.multiply(weights.shape[:2], count := weights.shape[2])
+    middle = sparse.csr_array((weights[i, j, z], (i * count + z, j * count + z)), shape)
+    (a, b), (c, d) = ([sparse.vstack(part, format="csr") for part in jet] for jet in (test, trial))
+    return [a.T @ middle @ c, a.T @ middle @ d + b.T @ middle @ c, b.T @ middle @ d]
+
+
+def _dot(test: Jet, weights: Array, trial: Jet) -> list[Sparse]:
+    return _form(test, np.eye(len(test[0]))[..., None] * weights, trial)

@@ -1,0 +1,62 @@
+"""The Feibelman parameters of a flat surface."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..model.case import Case
+from ..model.case_sections import is_fluid
+from ..model.quadrature import gauss_panels
+from ..model.settings import Solver
+from ..model.shapes import Flat
+from ..model.stack.sheet import Sheet
+from ..parallel import everywhere
+from ..store.results import Result
+from .job import Job
+from .spectrum import critical_energy
+
+
+def flattened(case: Case) -> Case:
+    """The same material and model, as a half-space."""
+    solver = Solver(margin_bohr=case.solver.margin_bohr, accuracy=case.solver.accuracy)
+    flat = Case(Flat(), case.spectrum, case.model, case.material, solver=solver)
+    if not is_fluid(flat.portions[0]):
+        raise InputError(
+            f'[model] functional = "{case.model.name}" has no surface response to compute'
+        )
+    return flat
+
+
+def compute_surface(job: Job) -> Result:
+    flat = Job(flattened(job.case), job.comm, job.progress, watch=job.watch)
+    stack, omegas = flat.scene.stack, job.case.spectrum.omegas
+    assert stack
+    sheet = next(part for part in stack.chain.parts if isinstance(part, Sheet))
+    z, weights = gauss_panels(sheet.breaks, 7)
+    job.progress.stage("surface")
+
+    def parameters(omega: float) -> tuple[complex, complex]:
+        """Each is an excess across the surface, over the step that it would have in a local metal."""
+        metal, outside = (slab.at(omega) for slab in stack.slabs)
+        local, (inverse, permittivity) = (
+            np.where(z < 0, metal, outside),
+            sheet.uniform_response(omega, z),
+        )
+        job.progress.report(float(np.searchsorted(omegas, omega) / len(omegas)))
+        return weights @ (inverse - 1 / local) / (1 / metal - 1 / outside), weights @ (
+            permittivity - local
+        ) / (metal - outside)
+
+    with job.watch("solves"):
+        own = everywhere(
+            job.comm,
+            lambda: [
+                parameters(w) for w in np.array_split(omegas, job.comm.size)[job.comm.rank].tolist()
+            ],
+        )
+    across, along = np.array([pair for part in job.comm.allgather(own) for pair in part]).T
+    # Where nothing displaces the bound charge, d∥ is nil but for rounding and the tail's end.
+    along = np.where(np.abs(along) < 1e-4, 0, along)
+    table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
+    for name, values in (("perp", across), ("par", along)):
+        table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
+    return Result(critical_energy(flat), table)
