@@ -6,7 +6,7 @@ import pytest
 from helpers import BOHR_NM, HARTREE_EV, LAPQHT, make_case, succeed, write
 from numpy.testing import assert_allclose
 from pytest import approx
-from scipy.special import gammaln, lpmv
+from scipy.special import gammaln, lpmv, sici
 
 import lapqht_fem as lq
 from lapqht_fem.fem.backend import require_dolfinx
@@ -71,7 +71,9 @@ def penetrating_series(energy, radius_nm, offset_nm, speed, cutoff, orders=60):
             terms[-1] += weight * (surface.imag * (O * O + 2 * O * I) + boundary.imag * I * I)
     # The terms fall as 1/l².
     total = sum(terms) + np.mean(terms[-2:]) * orders
-    bulk = 4 * half * (-1 / eps).imag * np.log(np.hypot(cutoff * a, q) / q)
+    # The direct term is that of the chord alone, not of a length of an endless path.
+    chord = sici(2 * q * half)[1] - np.sinc(2 * q * half / np.pi)
+    bulk = 4 * half * (-1 / eps).imag * (np.log(np.hypot(cutoff * a, q) / q) + chord)
     return a * (total + bulk) / (np.pi * speed**2 * HARTREE_EV)
 
 
@@ -88,8 +90,8 @@ def test_path_through_a_sphere(offset):
     ]
     own, radius = result["loss_per_ev"], 0.5 if offset else 0.125
     other = lq.run(case.replace(beam_radius_nm=radius))["loss_per_ev"]
-    assert_allclose((radius * own - 0.25 * other) / (radius - 0.25), expected, rtol=0.01)
-    assert_allclose(own, expected, rtol=0.05)
+    assert_allclose((radius * own - 0.25 * other) / (radius - 0.25), expected, rtol=0.006)
+    assert_allclose(own, expected, rtol=0.04)
     assert result.summary["beam_radius_nm"] == 0.25
 
 

@@ -129,7 +129,8 @@ class Material(Section):
     def negative(self) -> bool:
         """Whether a permittivity that is given has a negative real part anywhere."""
         given = self.permittivity
-        return given is not None and np.min(np.real(getattr(given, "values", given))) < 0
+        values = given.values if isinstance(given, EnergyTable) else given or 0
+        return bool(np.min(np.real(values)) < 0)
 
     @property
     def rs(self) -> float:

@@ -65,6 +65,5 @@ class RelaxedDensity(Density):
         own = Derivatives(n, n * rows[1:3], n * rows[3])
         if inside.all():
             return own
-        return Derivatives(
-            *map(functools.partial(np.where, inside), own, self.start.derivatives(rho, z))
-        )
+        pairs = zip(own, self.start.derivatives(rho, z), strict=True)
+        return Derivatives(*(np.where(inside, *pair) for pair in pairs))

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from ..errors import InputError, warn
 from .case import Case
@@ -12,6 +12,7 @@ from .materials import Material
 from .media import CLASSICAL
 from .paths import Outline, located, value_at, with_values
 from .settings import Model, applicable_keys
+from .shapes import Shape
 from .substrate import Substrate
 
 MAX_CASES = 10_000
@@ -52,8 +53,8 @@ class Sweep:
         """The keys that other functionals of the sweep have, but none of this case."""
         kind, keys = outline["geometry"]
         own = Model(functional=outline["model"][1].get("functional", "PGSLN")).functional
-        geometry, material = kind.from_keys(keys), outline["material"][1]
-        used = [own, *geometry.functionals]  # type: ignore[attr-defined]
+        geometry, material = cast(Shape, kind.from_keys(keys)), outline["material"][1]
+        used = [own, *geometry.functionals]
         if "substrate" in outline:
             used += Substrate.from_keys(outline["substrate"][1]).functionals
         idle = self._optional.difference(*map(_keys_of, used))
@@ -63,7 +64,7 @@ class Sweep:
             own not in ("local", "feibelman")
             and "local" in self._optional
             and not (split or geometry.composite)
-        ):  # type: ignore[attr-defined]
+        ):
             if {"permittivity", "rs_bohr"} <= material.keys():
                 warn("only the local cases use permittivity: give plasma_ev to use it in all")
             idle.add("permittivity")

@@ -36,7 +36,7 @@ def kohn_sham_surface(rs: float) -> RadialProfile:
     ions = bulk * (z < 0)
 
     def density(potential: Array) -> Array:
-        levels, squares = [], []
+        levels, squares = list[float](), list[Array]()
         for parity in (1, -1):
             diagonal = 1 / h**2 + potential
             diagonal[0] -= parity / (2 * h**2)

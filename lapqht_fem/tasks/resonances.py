@@ -99,7 +99,7 @@ def compute_modes(job: Job) -> Result:
 def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
     from ..spherical.radial import RadialSolver
 
-    found = []
+    found: list[Resonance] = []
     solver, r = RadialSolver(particle), particle.radii_bohr
     if not solver.plain_media:
         raise InputError(

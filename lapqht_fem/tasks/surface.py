@@ -34,7 +34,7 @@ def compute_surface(job: Job) -> Result:
     z, weights = gauss_panels(sheet.breaks, 7)
     job.progress.stage("surface")
 
-    def parameters(omega: float) -> tuple[complex, complex]:
+    def parameters(omega: float) -> tuple[Array, Array]:
         """Each is an excess across the surface, over the step that it would have in a local metal."""
         metal, outside = (slab.at(omega) for slab in stack.slabs)
         local, (inverse, permittivity) = (

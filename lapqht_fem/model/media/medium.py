@@ -211,7 +211,7 @@ def longitudinal(
 
     def permittivity(omega: Array, square: Array) -> Array:
         inertia = material.inertia(omega) - square * np.polyval(stiffness, square)
-        inertia -= square * diffusion * (material.damping(omega) - 1j * omega)
+        inertia = inertia - square * diffusion * (material.damping(omega) - 1j * omega)
         return material.core(omega) - 4 * np.pi * material.density / inertia
 
     return permittivity
