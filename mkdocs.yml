@@ -8,6 +8,7 @@ nav:
   - materials.md
   - substrates.md
   - electrons.md
+  - surfaces.md
   - python.md
   - sweeps.md
   - results.md

@@ -98,3 +98,12 @@ def test_frequencies_between_the_checked_ones_are_as_accurate():
     series = {e: mie.layered(e, [10], [mie.drude(e, 5.9, 0.1), 1]) for e in energies[7::53]}
     exact = [mie.efficiencies(coefficients, e, 10)[0] for e, coefficients in series.items()]
     assert_allclose(result["absorption_efficiency"][7::53], exact, rtol=3e-4)
+
+
+def test_narrow_gap_names_the_energies_that_are_not_converged():
+    case = make_case(lq.Dimer(electrons=138, gap_nm=0.1), [2.5, 3.1, 3.7, 4.5], max_harmonic=0)
+    with pytest.warns(lq.AccuracyWarning, match="above 3.75 eV is not converged"):
+        default = lq.run(case)["absorption_nm2"]
+    high = lq.run(case.replace(accuracy="high", energies_ev=[2.5, 3.1, 3.7]))
+    assert_allclose(default[:3], high["absorption_nm2"], rtol=0.01)
+    assert high.summary["warnings"] == []

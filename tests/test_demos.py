@@ -15,6 +15,7 @@ PICTURES = {
     "mirror": "mirror.png",
     "tip": "tip.png",
     "line_scan": "line_scan.png",
+    "relaxation": "relaxation.png",
     "paper": "sizes.png",
 }
 

@@ -11,6 +11,7 @@ from ..analysis.near_field import gap_field
 from ..analysis.peaks import Peak, refine_lsp
 from ..errors import ComputationError, warn
 from ..model.fields import Fields, RadialFields
+from ..model.geometry.places import Solid
 from ..model.scene import Scene
 from ..model.sources.source import Source, Totals
 from ..parallel import Groups, everywhere, released
@@ -27,6 +28,8 @@ type Figures = dict[str, float | None]
 
 _RANKS_PER_REDUCED_SOLVE = 4
 _ENERGY_IMBALANCE = 0.01
+_NECK = 7.5
+"""In decay lengths of the density: 0.38 nm for sodium."""
 _DENSE_TAIL = 1e-3
 _REACTIVE_NOISE = 1e-3
 
@@ -39,6 +42,7 @@ def compute_spectra(job: Job) -> list[Result]:
     else:
         results = [everywhere(job.comm, functools.partial(_one_dimensional, job, scene))]
     critical = critical_energy(job)
+    _warn_of_necks(job)
     for result, source in zip(results, scene.sources, strict=True):
         for name, column in result.table.items():
             if not np.isfinite(column).all():
@@ -59,6 +63,27 @@ def _tail_warnings(job: Job, source: Source) -> Iterator[str]:
                 f"the {source.kind} lies in the electron tail, at {share:.1%} of the bulk "
                 "density: its rates leave out the emitter's size and any transfer of charge"
             )
+
+
+def _warn_of_necks(job: Job) -> None:
+    """Short waves run along the thin bridge of electrons in a gap, and no affordable mesh holds them all."""
+    for fluid in job.fluids if job.scene.solver.method == "fem" else ():
+        solids = [
+            (gas, gas.portion.place) for gas in fluid.gases if isinstance(gas.portion.place, Solid)
+        ]
+        for (a, first), (b, second) in itertools.combinations(solids, 2):
+            decay, gap = min(a.decay, b.decay), first.separation(second)
+            start = decay**2 / 8 * HARTREE_EV
+            if (
+                first.contour != second.contour
+                and gap * decay < _NECK
+                and job.scene.spectrum.band[1] * HARTREE_EV > start
+            ):
+                warn(
+                    f"with a gap of {gap * BOHR_NM:.2g} nm, the spectrum above {start:.3g} eV is not converged "
+                    "to 1%, and may be off by 10%: `lapqht converge` gives the error at each energy"
+                )
+                return
 
 
 def critical_energy(job: Job) -> dict[str, float]:
