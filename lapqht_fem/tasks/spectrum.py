@@ -66,7 +66,7 @@ def _tail_warnings(job: Job, source: Source) -> Iterator[str]:
 
 
 def _warn_of_necks(job: Job) -> None:
-    """Short waves run along the thin bridge of electrons in a gap, and no affordable mesh holds them all."""
+    """Short waves run along the bridge of electrons in a gap, and no usual mesh holds them all."""
     for fluid in job.fluids if job.scene.solver.method == "fem" else ():
         solids = [
             (gas, gas.portion.place) for gas in fluid.gases if isinstance(gas.portion.place, Solid)
@@ -80,8 +80,9 @@ def _warn_of_necks(job: Job) -> None:
                 and job.scene.spectrum.band[1] * HARTREE_EV > start
             ):
                 warn(
-                    f"with a gap of {gap * BOHR_NM:.2g} nm, the spectrum above {start:.3g} eV is not converged "
-                    "to 1%, and may be off by 10%: `lapqht converge` gives the error at each energy"
+                    f"with a gap of {gap * BOHR_NM:.2g} nm, the spectrum above {start:.3g} eV is not "
+                    "converged to 1%, and may be off by 10%: `lapqht converge` gives the error at "
+                    "each energy"
                 )
                 return
 

@@ -11,6 +11,7 @@ from ..model.shapes import Flat
 from ..model.stack.sheet import Sheet
 from ..parallel import everywhere
 from ..store.results import Result
+from ..units import Array
 from .job import Job
 from .spectrum import critical_energy
 

@@ -58,6 +58,10 @@ class Operator:
             self._counts = np.array(self.comm.allgather(self.local_size))
             self.size, start = int(self._counts.sum()), int(self._counts[: self.comm.rank].sum())
             self.owned = slice(start, start + self.local_size)
+            self._spans = {
+                name: np.transpose(self.comm.allgather((start + own.start, start + own.stop)))
+                for name, own in self.slices.items()
+            }
             self._dofs = {name: self._numbered(name) for name in discretisation.spaces}
         self.names = [CURL, FIELD, STATIC, *self.inertias]
         self._static_below = self._quasistatic_limit()
@@ -168,10 +172,15 @@ class Operator:
         """For each inertia M, the factor of xᴴMx in Im ∫ P·E*."""
         return {term: -inertia.factor(omegas).imag for term, inertia in self.inertias.items()}
 
-    def images(self, rows: Array, terms: list[str], transposed: bool = False) -> Iterator[Array]:
-        """Each of these terms times some vectors, which come as rows and go as columns."""
-        whole = self.gather(np.ascontiguousarray(rows.T))
-        whole, gathered = np.vstack([whole, np.zeros((1, len(rows)), whole.dtype)]), {}
+    def images(
+        self, rows: Array, terms: list[str], transposed: bool = False
+    ) -> Iterator[tuple[slice, Array]]:
+        """Each of these terms times some vectors, which come as rows and go as columns.
+
+        Most terms act on one space alone, so each image comes with the local rows that it holds.
+        """
+        whole, gathered = np.zeros((self.size + 1, len(rows)), rows.dtype), {}
+        whole[:-1] = self.gather(rows.T)
         for term in terms:
             sums: dict[tuple[str, bytes], Array] = {}
             for block, matrices in (
@@ -182,11 +191,15 @@ class Operator:
                 )
                 if source not in gathered:
                     gathered[source] = whole[self.dofs(block.trial, block.cells)]
-                sums[target] = _product(matrices, gathered[source]) + sums.get(target, 0)
-            image = np.zeros((self.size, len(rows)), np.result_type(whole, *sums.values()))
-            for target, values in sums.items():
-                image += _product(self._scatter(*target), values.reshape(-1, len(rows)))
-            yield self.total(image)[self.owned] if self.comm.size > 1 else image
+                product = _product(matrices, gathered[source])
+                sums[target] = product + sums[target] if target in sums else product
+            spans = [self.slices[name] for name, _ in sums] or [slice(0, 0)]
+            start, stop = min(span.start for span in spans), max(span.stop for span in spans)
+            image = np.zeros((stop - start, len(rows)), np.result_type(whole, *sums.values()))
+            for (name, cells), values in sums.items():
+                own = self.slices[name]
+                image[own.start - start : own.stop - start] += self._summed(name, cells, values)
+            yield slice(start, stop), image
 
     def apply(self, factors: Array, rows: Array, transposed: bool = False) -> Array:
         """Σ factor · term, times each of some vectors. A factor may be one for each vector."""
@@ -194,18 +207,30 @@ class Operator:
             name: factor for name, factor in zip(self.names, factors, strict=True) if np.any(factor)
         }
         total = np.zeros((self.local_size, len(rows)), complex)
-        for factor, image in zip(
+        for factor, (span, image) in zip(
             used.values(), self.images(rows, list(used), transposed), strict=True
         ):
-            total += factor * image
+            total[span] += factor * image
         return total.T
 
-    def _scatter(self, name: str, cells: bytes) -> scipy.sparse.csc_array:
+    def _summed(self, name: str, cells: bytes, values: Array) -> Array:
+        """This rank's rows of one space, from what the cells of all ranks hold for them."""
+        starts, stops = self._spans[name]
         if (name, cells) not in self._scatters:
-            self._scatters[name, cells] = scatter(
-                self.dofs(name, np.frombuffer(cells, int)), self.size
+            dofs = self.dofs(name, np.frombuffer(cells, int))
+            ranks, offsets = (
+                np.searchsorted(starts, dofs, "right") - 1,
+                np.cumsum(stops - starts) - stops,
             )
-        return self._scatters[name, cells]
+            places = np.where(dofs < self.size, dofs + offsets[ranks], self.size)
+            self._scatters[name, cells] = scatter(places, int((stops - starts).sum()))
+        summed = _product(self._scatters[name, cells], values.reshape(-1, values.shape[2]))
+        if self.comm.size == 1:
+            return summed
+        counts = (stops - starts) * summed.shape[1]
+        own = np.empty((counts[self.comm.rank] // summed.shape[1], summed.shape[1]), summed.dtype)
+        self.comm.Reduce_scatter(summed, own, counts)
+        return own
 
     def gather(self, local: Array) -> Array:
         """The whole of a distributed vector, or of a block of columns, on every rank."""

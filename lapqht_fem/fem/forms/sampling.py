@@ -12,6 +12,7 @@ from ...model.media.medium import Points
 from ...model.meridian import PML
 from ...model.sectors import Sector
 from ...model.sources.source import Source
+from ...model.waves.waves import padded
 from ...units import HARTREE_EV, Array
 from .assembly import Discretisation
 from .domain import Domain
@@ -123,7 +124,8 @@ class Sampler:
             mesh=replace(mesh, cells=mesh.cells[self._cells], regions=regions),
             degree=self._domain.degree,
             sectors=tuple(parts),
-            coefficients=np.array(list(parts.values())),
+            # A lower degree lacks only the last terms.
+            coefficients=padded(list(parts.values()), axis=2),
             log_density=self._fit(log[:, None], self._domain.degree)[:, 0],
             source=source,
             background_permittivity=domain.scene.background,

@@ -15,7 +15,8 @@ from ...model.media.medium import Grain
 from ...units import Array
 from .sizing import Sizing, spaced
 
-_LARGEST_SAG = 0.75
+_LARGEST_SAG, _LARGEST_FREE_SAG = 0.75, 6.0
+"""In layers: near another surface, and where all layers run on side by side."""
 _GROWTH = 0.3
 _TAILS_FIRST = 1e6
 _BLUNTEST_CONTACT = 20.0
@@ -243,7 +244,15 @@ class Surface:
         thinnest = float(self.thickness(np.add.outer(edges, [-1e-9, 1e-9])).min())
         thinnest = min(thinnest, *(2 * self.spacings[np.isin(self.levels, self.faces)]), np.inf)
         radii = 1 / np.maximum(np.abs(self._curvatures), 1e-12)
-        limits = np.sqrt(8 * _LARGEST_SAG * thinnest * radii / self._stretch(self.whole.outer))
+        room, points = (
+            3 * (self.levels[-1] - self.whole.outer),
+            self.contour.at(self._samples, self.whole.outer),
+        )
+        free = self.contour.thickness(self._samples) > room + 4 * _LARGEST_FREE_SAG * thinnest
+        for other in self.neighbours:
+            free &= other.whole.distance(points) > room + other.levels[-1] - other.whole.outer
+        sag = np.where(free & bool(self.tails), _LARGEST_FREE_SAG, _LARGEST_SAG)
+        limits = np.sqrt(8 * sag * thinnest * radii / self._stretch(self.whole.outer))
         if self.contour.endless:
             limits[:] = np.inf
         for face, other in itertools.product(self.faces, self.neighbours):

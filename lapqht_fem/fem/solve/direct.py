@@ -27,8 +27,8 @@ class DirectSweep:
                 operator.inertias, operator.images(x, list(operator.inertias)), strict=True
             )
             norms = {
-                t: operator.total((x.conj().T * image).sum(axis=0).real[None])
-                for t, image in images
+                term: operator.total((x[:, span].conj().T * image).sum(axis=0).real[None])
+                for term, (span, image) in images
             }
             rows.append(observables.evaluate(omega, observables.probe(x)[None], norms))
         return np.vstack(rows)

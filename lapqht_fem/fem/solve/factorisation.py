@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg.lapack import zgetrf, zgetrs
 
 from ...errors import ComputationError
 from ...units import Array
@@ -30,13 +31,16 @@ class _Cells:
         self.inner = np.hstack([dofs[name][:, split:] for name, split in self._split.items()])
         self.shared = np.hstack([dofs[name][:, :split] for name, split in self._split.items()])
         count, n, b = len(cells), self.inner.shape[1], self.shared.shape[1]
-        self.solved = np.empty((count, n, n + b), complex)
-        """A⁻¹ [1, B], where a cell's matrix is [[A, B], [C, D]]."""
-        self.reduction = np.empty((count * (not operator.symmetric), b, n), complex)
-        """C A⁻¹, unless that is the transpose of A⁻¹B."""
+        self._factors: list[tuple[Array, Array]] = []
+        self.response = np.empty((count, n, b), complex)
+        """A⁻¹B, where a cell's matrix is [[A, B], [C, D]]."""
+        self.reduction = (
+            self.response.swapaxes(1, 2) if operator.symmetric else np.empty((count, b, n), complex)
+        )
+        """C A⁻¹."""
 
     def _matrices(self, factors: dict[str, complex]) -> Iterator[tuple[slice, Array]]:
-        size, pieces = self.solved.shape[2], []
+        size, pieces = sum(self.response.shape[1:]), []
         for block, matrices in self._operator.sides():
             rows = np.searchsorted(block.cells, self._cells).clip(max=len(block.cells) - 1)
             if len(block.cells) and (present := block.cells[rows] == self._cells).any():
@@ -62,16 +66,23 @@ class _Cells:
     def condense(self, factors: dict[str, complex], kept: tuple[Array, ...]) -> Array:
         """Some entries of each cell's D − C A⁻¹B."""
         n, entries = self.inner.shape[1], np.empty((len(self._cells), len(kept[0])), complex)
+        self._factors = []
         for part, total in self._matrices(factors):
-            right = total[:, :n].copy()
-            right[:, :, :n] = np.eye(n)
-            self.solved[part] = solved = np.linalg.solve(total[:, :n, :n], right)
-            entries[part] = (total[:, n:, n:] - total[:, n:, :n] @ solved[:, :, n:])[
+            for index, matrix in enumerate(total, part.start):
+                lu, pivots, _ = zgetrf(matrix[:n, :n])
+                self._factors.append((lu, pivots))
+                self.response[index] = zgetrs(lu, pivots, matrix[:n, n:])[0]
+                if not self._operator.symmetric:
+                    self.reduction[index] = zgetrs(lu, pivots, matrix[n:, :n].T, trans=1)[0].T
+            entries[part] = (total[:, n:, n:] - total[:, n:, :n] @ self.response[part])[
                 :, kept[0], kept[1]
             ]
-            if len(self.reduction):
-                self.reduction[part] = total[:, n:, :n] @ solved[:, :, :n]
         return entries
+
+    def solve(self, loads: Array, transposed: bool) -> Array:
+        """A⁻¹ times each cell's columns."""
+        pairs = zip(self._factors, loads, strict=True)
+        return np.array([zgetrs(*factors, load, trans=transposed)[0] for factors, load in pairs])
 
 
 class Factorisation:
@@ -143,12 +154,9 @@ class Factorisation:
             )
             solution, passed = np.empty_like(columns), np.zeros((self._sparse.size, count), complex)
             for group, spread in zip(self._groups, self._scatters, strict=True):
-                n, own = group.inner.shape[1], columns[group.inner - start]
-                if operator.symmetric or transposed:
-                    inner, shared = np.split(group.solved.swapaxes(1, 2) @ own, [n], axis=1)
-                else:
-                    inner, shared = group.solved[:, :, :n] @ own, group.reduction @ own
-                solution[group.inner - start] = inner
+                own = columns[group.inner - start]
+                shared = (group.response.swapaxes(1, 2) if transposed else group.reduction) @ own
+                solution[group.inner - start] = group.solve(own, transposed)
                 passed += spread @ shared.reshape(-1, count)
             right = columns[self._shared] - operator.total(passed)[self._sparse.owned]
             solution[self._shared] = self._sparse.solve(right, transposed)
@@ -156,18 +164,14 @@ class Factorisation:
                 [*operator.comm.allgather(solution[self._shared]), np.zeros((1, count))]
             )
             for group, numbers in zip(self._groups, self._numbers, strict=True):
-                back = (
-                    group.reduction.swapaxes(1, 2)
-                    if transposed
-                    else group.solved[:, :, group.inner.shape[1] :]
-                )
+                back = group.reduction.swapaxes(1, 2) if transposed else group.response
                 solution[group.inner - start] -= back @ whole[numbers]
         if not np.isfinite(operator.total(solution.sum())):
             raise ComputationError("a linear solve failed: its result is not finite")
         return solution.T
 
     def solve_verified(self, loads: Array) -> Array:
-        """With iterative refinement, where an explicit inverse has cost digits."""
+        """With iterative refinement, where condensation has cost digits."""
         operator, solutions, residuals = self._operator, np.zeros(loads.shape, complex), loads
         for _ in range(4):
             solutions += self.solve(residuals)

@@ -132,7 +132,7 @@ class ModeFinder:
     def _forms(self, x: Array) -> Array:
         """xᵀAx for each term."""
         images = self._operator.images(x[None], self._operator.names)
-        return self._operator.total(np.array([x @ image[:, 0] for image in images]))
+        return self._operator.total(np.array([x[span] @ image[:, 0] for span, image in images]))
 
     def _refine(self, x: Array, omega: complex, frozen_at: complex) -> tuple[complex, Array]:
         """The root of xᵀT(ω)x, with new factorisations only while retardation calls for them."""

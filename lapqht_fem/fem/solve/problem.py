@@ -1,6 +1,7 @@
 """One scene on one group of ranks: builds the operator of any sector on demand."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class Problem:
         with watch("mesh"):
             self._domain = Domain(comm, scene, layout)
         self._kinds: dict[str, tuple[Discretisation, LoadForms]] = {}
+        self._lowered: dict[int, Problem] = {}
         self.sampler = Sampler(self._domain)
         self._sites, self.unknowns = Sites(self._domain), 0
         self.reach = layout.reach + max(map(abs, scene.source_foci), default=0)
@@ -46,6 +48,15 @@ class Problem:
         else:
             phase = self.reach * float(scene.wavenumber(scene.spectrum.band[1]))
             self.around = OpenSpace(scene.sources, scene.background, phase)
+
+    def lowered(self, degrees: int) -> "Problem":
+        """The same with elements of a lower degree, for harmonics that matter little."""
+        degree = self.scene.accuracy.degree - degrees
+        if degrees and degree not in self._lowered:
+            scene = replace(self.scene, accuracy=self.scene.accuracy._replace(degree=degree))
+            self._lowered[degree] = Problem(scene, self.layout, self._domain.comm, self._watch)
+            self._lowered[degree].around = self.around
+        return self._lowered[degree] if degrees else self
 
     def forms(self, sector: Sector) -> tuple[Discretisation, LoadForms]:
         kind = kind_of(sector)

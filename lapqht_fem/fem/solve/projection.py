@@ -5,7 +5,7 @@ are of second order in the error of the solution.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
@@ -71,23 +71,24 @@ class Projection:
         rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
         self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])
         self._terms[:, :, start:], self._terms[:, start:, :] = columns, rows
-        sensed = operator.total(np.array([_mixed(self._sensors, image) for image in images]))
+        sensed = operator.total(
+            np.array([_times_block(self._sensors[:, span], image) for span, image in images])
+        )
         self._sensed_terms = np.concatenate([self._sensed_terms, sensed], axis=2)
         self._loads = np.hstack([self._loads, self._with_loads(new)])
         self._probes = np.vstack([self._probes, self._observables.probe(new)])
 
-    def _overlaps(self, images: list[Array]) -> Array:
-        """basis @ each block of columns, in one pass and without a complex copy of the basis."""
-        reals = [np.ascontiguousarray(image).view(float) for image in images]
-        products = self._operator.total(self.basis @ np.hstack(reals))
-        blocks = np.split(products, np.cumsum([real.shape[1] for real in reals])[:-1], axis=1)
-        pairs = zip(blocks, images, strict=True)
-        return np.array([np.ascontiguousarray(block).view(image.dtype) for block, image in pairs])
+    def _overlaps(self, images: Iterable[tuple[slice, Array]]) -> Array:
+        """basis @ each block of columns, without a complex copy of the basis."""
+        products = [
+            (self.basis[:, span] @ image.view(float)).view(image.dtype) for span, image in images
+        ]
+        return self._operator.total(np.array(products, complex))
 
     def _from_the_left(self, rows: Array) -> Array:
         """rows @ term @ basis.T for each term."""
         images = self._operator.images(rows, self._operator.names, transposed=True)
-        return self._overlaps(list(images)).transpose(0, 2, 1)
+        return self._overlaps(images).transpose(0, 2, 1)
 
     def add_sensors(self, sensors: Array) -> None:
         self._sensors = np.vstack([self._sensors, sensors])
@@ -183,7 +184,7 @@ class Projection:
         return self._observables.evaluate(omegas, overlaps, norms or self.norms(coordinates))
 
 
-def _mixed(rows: Array, columns: Array) -> Array:
+def _times_block(rows: Array, columns: Array) -> Array:
     """Complex rows times columns that may be real, without a complex copy of those."""
     if columns.dtype.kind == "c":
         return rows @ columns

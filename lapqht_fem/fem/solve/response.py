@@ -1,7 +1,7 @@
 """The driven response of a scene: a sum over sectors, with frequencies shared between groups."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,8 +13,8 @@ from ...model.settings import MAX_HARMONIC
 from ...parallel import Groups
 from ...progress import Progress
 from ...units import Array
-from ..forms.sampling import Sampler
 from .direct import DirectSweep
+from .harmonics import Series
 from .observables import ABSORPTION, FIRST_REGION, REACTION, SCATTERING, relative_size
 from .problem import Problem
 from .reduced import ReducedSweep
@@ -50,6 +50,7 @@ class Response:
         self.regions = problem.layout.names(problem.scene)
         self._shape = len(self._scene.sources), FIRST_REGION + len(self.regions)
         self._sweeps: dict[Sector, DirectSweep | ReducedSweep] = {}
+        self._problems: dict[Sector, Problem] = {}
         self._totals: dict[float, dict[Sector, Array]] = {}
         self._sampled: dict[float, dict[Sector, list[_Sampled]]] = {
             float(omega): {} for omega in self._scene.spectrum.field_omegas
@@ -57,11 +58,44 @@ class Response:
         self.error_estimate, self.last_harmonic = 0.0, 0
 
     def spectrum(self) -> Array:
-        total = self._apart_from_sectors(self._omegas)
-        for sectors in self._harmonics(total):
+        """The sum over m = 0, 1, ... until what is left out no longer matters."""
+        scene, total = self._scene, self._apart_from_sectors(self._omegas)
+        series, limit = Series(scene, self._problem.reach), scene.solver.max_harmonic
+        for m in range(MAX_HARMONIC + 1):
+            sectors, automatic = (
+                scene.sectors(m, self._problem.layout.mesh.mirror),
+                limit == "auto" and m > 1,
+            )
+            if automatic:
+                # The bound is generous, so it gets some slack once the series is seen to plunge.
+                allowed = (3 if series.plunging else 1) * scene.accuracy.harmonic_tolerance
+                if (
+                    self._problem.extinction_bound(sectors, self._omegas)
+                    < allowed * total[:, 0, ABSORPTION].real
+                ).all():
+                    return total
+            if sectors:
+                total, self.last_harmonic = self._with_harmonic(total, sectors, series), m
+            if m in (limit, scene.last_harmonic) or (automatic and series.converged):
+                return total
+        raise ComputationError(
+            f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
+            f"{series.shares[-1]:.1e}. Move the source from the surface, or onto the axis, or widen "
+            "a beam with beam_radius_nm"
+        )
+
+    def _with_harmonic(self, before: Array, sectors: list[Sector], series: Series) -> Array:
+        """One that turns out to matter more than was expected is solved again, at a higher degree."""
+        spare = series.spare_degrees(series.expected(sectors[0].m))
+        while True:
+            total = before
             for sector in sectors:
-                total += self._solve_sector(sector, total)
-        return total
+                total = total + self._solve_sector(sector, total, spare)
+            share = float(relative_size(total - before, total, self._scene).max())
+            if spare <= series.spare_degrees(share, measured=True):
+                series.shares.append(share)
+                return total
+            spare = series.spare_degrees(share)
 
     def _apart_from_sectors(self, omegas: Array) -> Array:
         scene, around = self._scene, self._problem.around
@@ -74,49 +108,16 @@ class Response:
                 own[:, REACTION] += 1j * loss
         return total
 
-    def _harmonics(self, total: Array) -> Iterator[list[Sector]]:
-        """The sectors of m = 0, 1, ... until those left out no longer matter to `total`."""
-        scene, limit, period = (
-            self._scene,
-            self._scene.solver.max_harmonic,
-            self._scene.source.harmonic_period,
-        )
-        tolerance, shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * period
-        for m in range(MAX_HARMONIC + 1):
-            sectors, before = scene.sectors(m, self._problem.layout.mesh.mirror), total.copy()
-            if limit == "auto" and m > 1:
-                bound = self._problem.extinction_bound(sectors, self._omegas)
-                # The bound is generous, so it gets some slack once the series is seen to plunge.
-                slack = 3 if shares[-1] < 0.01 else 1
-                if (bound < slack * tolerance * total[:, 0, ABSORPTION].real).all():
-                    return
-            if sectors:
-                self.last_harmonic = m
-                yield sectors
-                shares.append(float(relative_size(total - before, total, scene).max()))
-            if m in (limit, scene.last_harmonic):
-                return
-            if limit == "auto" and m > 1:
-                # What is left is taken as a geometric series, of ratio 0.3 at the least.
-                last, earlier = sum(shares[-period:]), sum(shares[-2 * period : -period])
-                ratio = np.clip(last / max(earlier, 1e-300), 0.3**period, 0.99)
-                if last * ratio / (1 - ratio) < tolerance:
-                    return
-        raise ComputationError(
-            f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
-            f"{shares[-1]:.1e}. Move the source from the surface, or onto the axis, or widen "
-            "a beam with beam_radius_nm"
-        )
-
-    def _solve_sector(self, sector: Sector, others: Array) -> Array:
+    def _solve_sector(self, sector: Sector, others: Array, spare: int) -> Array:
         self._progress.stage(f"harmonic {sector.m}")
-        problem, scene = self._problem, self._scene
+        problem, scene = self._problem.lowered(spare), self._scene
+        self._problems[sector] = problem
         operator = problem.operator(sector)
         observables = functools.partial(problem.observables, operator)
         sweep: DirectSweep | ReducedSweep
         if scene.direct:
             sweep = self._sweeps[sector] = DirectSweep(operator, observables)
-            rows = self._direct_rows(sector, others)
+            rows = self._direct_rows(sector, others, None if spare else self._checkpoint)
         else:
             band = observables(np.concatenate([self._omegas, scene.spectrum.field_omegas]))
             sweep = self._sweeps[sector] = ReducedSweep(band, problem.reach, self._progress.report)
@@ -128,9 +129,7 @@ class Response:
                     if scene.stack
                     else 0 * others[:1]
                 )
-                parts[sector] = self._sample(
-                    sector, omega, nearest, range(len(scene.sources)), problem.sampler
-                )
+                parts[sector] = self._sample(sector, omega, nearest, range(len(scene.sources)))
         sweep.release()
         self.error_estimate = max(self.error_estimate, *self._groups.collect(sweep.error_estimate))
         if not self._scene.source.has_peak:
@@ -144,8 +143,8 @@ class Response:
             self._groups.collect(self._sweeps[sector].response(self._omegas[share], others[share]))
         )
 
-    def _direct_rows(self, sector: Sector, others: Array) -> Array:
-        groups, checkpoint = self._groups, self._checkpoint
+    def _direct_rows(self, sector: Sector, others: Array, checkpoint: Checkpoint | None) -> Array:
+        groups = self._groups
         done = groups.parent.bcast(
             checkpoint.load(sector) if checkpoint and groups.parent.rank == 0 else {}
         )
@@ -172,13 +171,16 @@ class Response:
         return np.asarray(self._groups.parent.bcast(total[0]))
 
     def _sample(
-        self, sector: Sector, omega: float, others: Array, sources: Sequence[int], sampler: Sampler
+        self,
+        sector: Sector,
+        omega: float,
+        others: Array,
+        sources: Sequence[int],
+        gap: tuple[float, float] | None = None,
     ) -> list[_Sampled]:
-        problem, (observables, solutions) = (
-            self._problem,
-            self._sweeps[sector].solution(omega, others),
-        )
-        far = self._scene.stack and sampler is problem.sampler
+        observables, solutions = self._sweeps[sector].solution(omega, others)
+        problem, far = self._problems[sector], self._scene.stack and not gap
+        sampler = problem.sampler.on_axis(min(gap), max(gap)) if gap else problem.sampler
         patterns = (
             problem.pattern(observables, solutions, omega) if far else [None] * len(solutions)
         )
@@ -198,7 +200,7 @@ class Response:
             if not parts:
                 sampler = sampler.on_axis(min(gap), max(gap)) if gap else sampler
                 parts = {
-                    sector: self._sample(sector, omega, others, [source], sampler)[0]
+                    sector: self._sample(sector, omega, others, [source], gap)[0]
                     for sector, others in self._totals[omega].items()
                     if sector.m < 2 or not gap
                 }

@@ -210,8 +210,10 @@ def longitudinal(
     """`stiffness` holds the coefficients of the bulk dispersion, from the highest power of q²."""
 
     def permittivity(omega: Array, square: Array) -> Array:
-        inertia = material.inertia(omega) - square * np.polyval(stiffness, square)
-        inertia = inertia - square * diffusion * (material.damping(omega) - 1j * omega)
+        spreading = np.polyval(stiffness, square) + diffusion * (
+            material.damping(omega) - 1j * omega
+        )
+        inertia = material.inertia(omega) - square * spreading
         return material.core(omega) - 4 * np.pi * material.density / inertia
 
     return permittivity

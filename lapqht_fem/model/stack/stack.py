@@ -15,6 +15,7 @@ import numpy as np
 from ...units import LIGHT_SPEED, Array
 from ..media.medium import Medium, OfFrequency
 
+_BROADEST_MODE = 0.4
 _MOST_ABSORBED = 1e-3
 """The largest k of an index n + ik at which a half-space still counts as transparent."""
 
@@ -206,7 +207,7 @@ class Stack:
             for i in 1 + np.flatnonzero(size[1:-1] > 1.000001 * np.maximum(size[:-2], size[2:])):
                 low = np.flatnonzero(size < size[i] / np.sqrt(2))
                 width = np.abs(K[low] - K[i]).min(initial=K[i]) - (K[i + 1] - K[i])
-                found.append(complex(K[i], max(width, 0)))
+                found += [complex(K[i], max(width, 0))] * bool(width < _BROADEST_MODE * K[i])
         return np.array(found)
 
 
