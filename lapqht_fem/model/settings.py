@@ -234,10 +234,12 @@ class Accuracy(NamedTuple):
     margin_factor: float
     sweep_tolerance: float
     harmonic_tolerance: float
+    load_tolerance: float
+    """To which a few assembled loads span those of all frequencies and sources."""
 
 
 ACCURACIES = {
-    "draft": Accuracy(4, 1.2, 0.8, 1e-2, 1e-2),
-    "standard": Accuracy(4, 1.0, 1.0, 1e-4, 3e-4),
-    "high": Accuracy(5, 0.8, 1.0, 1e-6, 2e-5),
+    "draft": Accuracy(4, 1.2, 0.8, 1e-2, 1e-2, 1e-5),
+    "standard": Accuracy(4, 1.0, 1.0, 1e-4, 3e-4, 1e-6),
+    "high": Accuracy(5, 0.8, 1.0, 1e-6, 2e-5, 1e-7),
 }

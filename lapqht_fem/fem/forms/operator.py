@@ -1,5 +1,6 @@
 """The system matrix of one sector: constant terms, each with a factor f(ω)."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -196,9 +197,12 @@ class Operator:
             spans = [self.slices[name] for name, _ in sums] or [slice(0, 0)]
             start, stop = min(span.start for span in spans), max(span.stop for span in spans)
             image = np.zeros((stop - start, len(rows)), np.result_type(whole, *sums.values()))
-            for (name, cells), values in sums.items():
-                own = self.slices[name]
-                image[own.start - start : own.stop - start] += self._summed(name, cells, values)
+            for name in dict.fromkeys(name for name, _ in sums):
+                own, parts = self.slices[name], (key for key in sums if key[0] == name)
+                spread = (self._spread(*key, sums[key]) for key in parts)
+                image[own.start - start : own.stop - start] = self._own_rows(
+                    name, functools.reduce(np.add, spread)
+                )
             yield slice(start, stop), image
 
     def apply(self, factors: Array, rows: Array, transposed: bool = False) -> Array:
@@ -213,8 +217,8 @@ class Operator:
             total[span] += factor * image
         return total.T
 
-    def _summed(self, name: str, cells: bytes, values: Array) -> Array:
-        """This rank's rows of one space, from what the cells of all ranks hold for them."""
+    def _spread(self, name: str, cells: bytes, values: Array) -> Array:
+        """All rows of one space, from what some of this rank's cells hold for them."""
         starts, stops = self._spans[name]
         if (name, cells) not in self._scatters:
             dofs = self.dofs(name, np.frombuffer(cells, int))
@@ -224,10 +228,13 @@ class Operator:
             )
             places = np.where(dofs < self.size, dofs + offsets[ranks], self.size)
             self._scatters[name, cells] = scatter(places, int((stops - starts).sum()))
-        summed = _product(self._scatters[name, cells], values.reshape(-1, values.shape[2]))
+        return _product(self._scatters[name, cells], values.reshape(-1, values.shape[2]))
+
+    def _own_rows(self, name: str, summed: Array) -> Array:
+        """Of the sum over the ranks."""
         if self.comm.size == 1:
             return summed
-        counts = (stops - starts) * summed.shape[1]
+        counts = np.diff(self._spans[name], axis=0)[0] * summed.shape[1]
         own = np.empty((counts[self.comm.rank] // summed.shape[1], summed.shape[1]), summed.dtype)
         self.comm.Reduce_scatter(summed, own, counts)
         return own

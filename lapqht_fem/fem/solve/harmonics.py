@@ -42,6 +42,9 @@ class Series:
             # A field along the axis drives m = 1 only through its phase.
             return self._phase**2 / 5
         last, ratio = self._trend()
+        if m > 1 and all(field is not None for field in fields):
+            # A hopeful guess: a wrong one costs a cheap solve, and a cautious one a dear solve.
+            ratio = min(ratio, (self._phase / m) ** 2 / 40)
         return last * min(ratio, 1) if m > 1 else 1.0
 
     def spare_degrees(self, share: float, measured: bool = False) -> int:

@@ -20,8 +20,6 @@ from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 
 _SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
-_TOLERANCE = 1e-7
-_WORST_MISFIT = 3e-5
 _MOST_NODES = 65
 _TRAINING_FREQUENCIES, _TRAINING_MEMBERS = 13, 50
 _KEPT_FREQUENCIES = 1000
@@ -36,7 +34,7 @@ class LoadBasis:
     def __init__(self, forms: LoadForms, operator: Operator, waves: Waves, omegas: Array) -> None:
         self._waves, self._operator, self._targets = waves, operator, forms.sites.of(waves)
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
-        self.count = waves.count
+        self.count, self._tolerance = waves.count, operator.scene.accuracy.load_tolerance
         self._kept: dict[float, Array] = {}
         with operator.watch("loads"):
             self._skeleton = self._choose(np.unique(omegas))
@@ -123,7 +121,7 @@ class LoadBasis:
                 1e-3 * norms.min(axis=0), 1e-10 * norms.max(axis=0), 1e-6 * norms.max(axis=0)
             )
             if size == 1 or (tail <= allowed).all():
-                chosen, weights = _decompose(values, _TOLERANCE)
+                chosen, weights = _decompose(values, self._tolerance / 10)
                 columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 return [columns[i] for i in chosen], np.tensordot(transform, weights, 1)
@@ -143,7 +141,7 @@ class LoadBasis:
                 samples.append(self._sample(every, omega, members))
             blocks = [np.concatenate(part) for part in zip(*samples, strict=True)]
             values, scales = _balanced(blocks)
-            chosen = _decompose(values, _TOLERANCE / 3**attempt)[0]
+            chosen = _decompose(values, self._tolerance / 3**attempt)[0]
             self._chosen = _telling_points(values[chosen], blocks)
             self._scales = [scale[:, own] for scale, own in zip(scales, self._chosen, strict=True)]
             kept = [
@@ -164,7 +162,8 @@ class LoadBasis:
                 misfits.append(
                     (float((errors / (sizes + 1e-6 * sizes.max() + 1e-300)).max()), omega)
                 )
-            training = [omega for misfit, omega in sorted(misfits)[-6:] if misfit > _WORST_MISFIT]
+            allowed = 30 * max(self._tolerance, 1e-6)
+            training = [omega for misfit, omega in sorted(misfits)[-6:] if misfit > allowed]
             if not training:
                 return [columns[i] for i in chosen], self._chosen, self._scales, self._inverse
         failure = (

@@ -53,7 +53,9 @@ class Problem:
         """The same with elements of a lower degree, for harmonics that matter little."""
         degree = self.scene.accuracy.degree - degrees
         if degrees and degree not in self._lowered:
-            scene = replace(self.scene, accuracy=self.scene.accuracy._replace(degree=degree))
+            loose = self.scene.accuracy.load_tolerance * 20**degrees
+            accuracy = self.scene.accuracy._replace(degree=degree, load_tolerance=min(loose, 1e-3))
+            scene = replace(self.scene, accuracy=accuracy)
             self._lowered[degree] = Problem(scene, self.layout, self._domain.comm, self._watch)
             self._lowered[degree].around = self.around
         return self._lowered[degree] if degrees else self

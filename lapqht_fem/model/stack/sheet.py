@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.sparse import sparray
 
 from ...units import LIGHT_SPEED, Array
 from ..geometry.contour import FAR
@@ -32,9 +33,13 @@ class Sheet:
         self.bottom, self.top = float(breaks[0]), float(breaks[-1])
         self._system = functools.cache(functools.partial(SheetSystem, breaks, slabs, bands, rows))
         self._solutions = functools.lru_cache(_KEPT_FREQUENCIES)(self._solve)
-        self._samplers = functools.lru_cache(8)(
-            lambda p, z: self._system(p).sampler(np.frombuffer(z))
-        )
+        self._samplers = functools.lru_cache(8)(self._sampler)
+
+    def _sampler(self, p: bool, heights: bytes) -> tuple[sparray, sparray, Array]:
+        """In flat layers of cells, most points share their height with many others."""
+        distinct, places = np.unique(np.frombuffer(heights).round(10), return_inverse=True)
+        constant, linear = self._system(p).sampler(distinct.clip(self.bottom, self.top - 1e-10))
+        return constant.astype(complex), linear.astype(complex), places
 
     def _solve(self, omega: float, p: bool) -> tuple[Array, Array, Array]:
         largest = self._index * omega / LIGHT_SPEED
@@ -66,19 +71,19 @@ class Sheet:
         return np.tensordot(self._mixture(omega, K, nodes), ends, 1)
 
     def profiles(self, omega: float, K: Array, p: bool, amounts: Array, z: Array) -> Array:
-        (nodes, solutions, _), (constant, linear) = (
-            self._solutions(omega, p),
-            self._samplers(p, z.tobytes()),
-        )
+        nodes, solutions, _ = self._solutions(omega, p)
+        constant, linear, places = self._samplers(p, z.tobytes())
         columns = solutions.reshape(-1, solutions.shape[2]).T
         known = np.repeat(self._index * omega / LIGHT_SPEED * (nodes + 1) / 2, 2)
         mixture = (self._mixture(omega, K, nodes)[:, :, None] * amounts[:, None]).reshape(
             len(K), -1
         )
-        values = (mixture @ (constant @ columns + linear @ columns * known).T).reshape(
-            len(K), -1, len(z)
-        )
+        if len(K) < len(known):
+            values = (constant @ (columns @ mixture.T) + linear @ (columns * known @ mixture.T)).T
+        else:
+            values = mixture @ (constant @ columns + linear @ columns * known).T
+        values = values.reshape(len(K), self.rows, -1)
         # For p, all that lies across the layers, or is a scalar, changes sign with K.
         across = np.r_[2, np.arange(3, self.rows).reshape(-1, 4)[:, 2:].ravel()]
         values[np.ix_(K < 0, across)] *= -1
-        return np.asarray(values)
+        return np.asarray(values[..., places])
