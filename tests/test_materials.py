@@ -196,3 +196,18 @@ def test_sweep_over_a_coating_is_stored_and_resumed(tmp_path):
     first, again = lq.run(sweep, tmp_path), lq.run(sweep, tmp_path)
     assert (np.diff(first["lsp_ev"]) < 0).all()
     assert list(lq.load(tmp_path)["seconds"]) == list(again["seconds"]) == list(first["seconds"])
+
+
+def test_an_incompressible_interior_spares_the_sweep_and_changes_nothing(monkeypatch):
+    case = lq.Case(
+        lq.Sphere(radius_nm=30),
+        lq.Spectrum(energies_ev=np.linspace(1.2, 2.6, 29)),
+        lq.Model(functional="hard-wall"),
+        lq.Material(name="Au"),
+        solver=lq.Solver(max_harmonic=0),
+    )
+    stiffened = lq.run(case)
+    monkeypatch.setattr("lapqht_fem.model.media.bulk._SMALLEST_BOHR", np.inf)
+    plain = lq.run(case)
+    assert stiffened["absorption_nm2"] == pytest.approx(plain["absorption_nm2"], rel=1e-3)
+    assert stiffened.summary["factorisations"] < plain.summary["factorisations"]

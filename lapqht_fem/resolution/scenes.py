@@ -1,6 +1,7 @@
 """Resolves a case into a scene. Nothing that comes after this reads the case."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -31,8 +32,15 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
     case = case.with_portions(continued(case)[0]) if for_modes else case
     band = case.spectrum.band if case.spectrum.energies_ev else _common_band(case)
     background, portions = case.material.background_permittivity, case.portions
+    sources = tuple(sources or [case.source])
     around = Surroundings(
-        background, np.geomspace(*band, 40), case.model.as_keys(), for_modes, portions, {}
+        background,
+        np.geomspace(*band, 40),
+        case.model.as_keys(),
+        for_modes,
+        portions,
+        {},
+        functools.partial(_holds_a_source, sources),
     )
     regions: list[Region] = []
     for fluid in (quantum_fluids := fluids(case)):
@@ -50,7 +58,7 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
     scene = Scene(
         tuple(regions),
         background,
-        tuple(sources) or (case.source,),
+        sources,
         case.spectrum,
         case.solver,
         case.mesh,
@@ -80,6 +88,12 @@ def _gap(case: Case, stack: Stack | None) -> tuple[float, float] | None:
     upper = min(s.contour.at(np.array([s.contour.length]), s.outer)[0].imag for s in chosen)
     lower = max(stack.mirrors, default=stack.top)
     return (lower, float(upper)) if upper - lower > 1e-6 or stack.mirrors else None
+
+
+def _holds_a_source(sources: Sequence[Source], solid: Solid) -> bool:
+    foci = np.array([focus for source in sources for focus in source.foci], complex)
+    pierced = any(track.length_in(solid) for source in sources for track in source.tracks)
+    return pierced or bool(len(foci) and (solid.distance(foci) < 0).any())
 
 
 def _common_band(case: Case) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from .window import Window
 
 MAX_VECTORS = 1200
 """Of a window that cannot be split."""
-_LARGEST_WINDOW = 150
+_LARGEST_WINDOW, _UNKNOWNS_PER_VECTOR = (150, 400), 500
 _TRAINING_POINTS = 48
 _ROWS_AT_ONCE = 10_000
 
@@ -34,8 +34,11 @@ class ReducedSweep:
         )
         phase = reach * float(scene.wavenumber(scene.spectrum.band[1]))
         linear = any(inertia.resonant for inertia in self.operator.inertias.values())
+        # A measured core beside a fluid is as far from linear in ω² as retardation is.
+        tabulated = linear and any(medium.measured for medium in scene.media)
         with self.operator.watch("projection"):
-            self._windows = [Window(observables, self._factors, phase > (1 if linear else 0.3))]
+            retarded = tabulated or phase > (1 if linear else 0.3)
+            self._windows = [Window(observables, self._factors, retarded)]
         self._cuts: list[float] = []
         """The frequencies at which one window gives way to the next."""
         self.error_estimate = 0.0
@@ -105,8 +108,9 @@ class ReducedSweep:
 
     @property
     def _largest(self) -> int:
-        """A scan needs a larger basis at any one frequency."""
-        return _LARGEST_WINDOW + 4 * min(len(self._scene.sources) - 1, 50)
+        """A scan needs a larger basis at any one frequency, and a large system makes vectors dear."""
+        single = np.clip(self.operator.size // _UNKNOWNS_PER_VECTOR, *_LARGEST_WINDOW)
+        return int(single) + 4 * min(len(self._scene.sources) - 1, 50)
 
     def _train(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...units import BOHR_NM, VELOCITY_M_PER_S, Array
 from ..materials import Material
+from .bulk import Bulk
 from .local import cores
 from .medium import (
     Expression,
@@ -35,6 +36,7 @@ class HardWall(Medium):
     speed: float
     diffusion: float
     """D of the generalised nonlocal response: β² becomes β² + D(γ − iω)."""
+    bulks: Sequence[Bulk] = ()
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         return [Unknown("P", "flow", walled=True)]
@@ -61,7 +63,8 @@ class HardWall(Medium):
         ]
 
     def coefficients(self, points: Points) -> Array:
-        return np.full((1, len(points.rho)), self.speed**2 / self.material.density)
+        pressure = np.full((1, len(points.rho)), self.speed**2 / self.material.density)
+        return np.asarray(pressure + sum(bulk.added_pressure(points) for bulk in self.bulks))
 
     def stiffness(
         self, c: Sequence[Expression], u: Sequence[Vector], v: Sequence[Vector]
@@ -88,6 +91,7 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
         medium, omegas = HardWall(names_of(own), material, speed, diffusion), around.omegas
         stiffnesses = speed**2 + diffusion * (material.damping(omegas) - 1j * omegas)
         plasmons = plasmon_wavenumbers(material, np.ones(1), omegas, omegas) / np.sqrt(stiffnesses)
+        medium.bulks = [bulk for portion in own for bulk in Bulk.of(portion, plasmons, around)]
         grain = Grain(
             around.light(material),
             plasmons,

@@ -173,6 +173,8 @@ class Surroundings(NamedTuple):
     """All of the case's, of whatever model."""
     shared: dict[Material, Medium]
     """Media that several models fill regions with."""
+    charged: Callable[[Solid], bool] = lambda solid: True
+    """Whether a source lies inside, or passes through."""
 
     def light(self, material: Material) -> Array:
         return np.sqrt(material.local_permittivity(self.omegas)) * self.omegas / LIGHT_SPEED

@@ -17,6 +17,8 @@ from ..derivatives import Field, differentiate
 from ..functionals import Functional
 from ..geometry.places import Group, Solid, in_substrate
 from ..kernels import PaperKernel, SymmetricKernel, balanced_kernel, bulk_stiffness, paper_kernel
+from ..materials import Material
+from .bulk import Bulk
 from .jellium import Ions
 from .local import cores
 from .medium import (
@@ -59,6 +61,7 @@ class QuantumFluid(Medium):
     symmetric: bool = True
     relaxing: float | None = None
     """λ, if `density` is only a first guess, to be relaxed once there is a mesh."""
+    bulks: Sequence[Bulk] = ()
 
     @property
     def margin(self) -> float:
@@ -124,7 +127,9 @@ class QuantumFluid(Medium):
 
     def coefficients(self, points: Points) -> Array:
         kernel = balanced_kernel if self.symmetric else paper_kernel
-        return np.array(kernel(self.functional, self.density, points.rho, points.z))
+        rows = np.array(kernel(self.functional, self.density, points.rho, points.z))
+        rows[0] += sum(bulk.added_pressure(points) for bulk in self.bulks)
+        return rows
 
     def stiffness(
         self, c: Sequence[Expression], u: Sequence[Vector], v: Sequence[Vector]
@@ -199,6 +204,11 @@ def fill(fluid: QuantumFluid, around: Surroundings, isotropic: bool) -> list[Reg
         Region(p.name, p.place, fluid, grains[kind])
         for p, kind in zip(portions, kinds, strict=True)
     ]
+    if not fluid.density.rippled:
+        for portion in portions:
+            metal, omegas = portion.material, around.omegas
+            waves = plasmon_wavenumbers(metal, _dispersion(fluid, metal), omegas, omegas)
+            fluid.bulks = [*fluid.bulks, *Bulk.of(portion, waves, around)]
     if isinstance(portions[0].place, Group):
         regions.append(Region(portions[0].name, Group("inner"), fluid, regions[0].grain))
     for material, own in by_material(portions):
@@ -209,14 +219,20 @@ def fill(fluid: QuantumFluid, around: Surroundings, isotropic: bool) -> list[Reg
     return regions
 
 
+def _dispersion(fluid: QuantumFluid, material: Material) -> Array:
+    stiffness = np.array(bulk_stiffness(fluid.functional, material.density))
+    return np.where(np.abs(stiffness) < 1e-9, 0, stiffness)
+
+
 def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool) -> Grain:
     material, omegas, tail = gas.portion.material, around.omegas, MODEL_DECAY / gas.decay
-    if material.constant_core == 1 and not in_substrate(gas.portion.place):
-        # One mesh for every usual band, so that results do not hang on the energies asked for.
+    place = gas.portion.place
+    large = isinstance(place, Solid) and place.contour.depth + place.outer > 25 * material.rs
+    if material.constant_core == 1 and not (large or in_substrate(place)):
+        # A small body has one mesh for every usual band, so results do not hang on the energies.
         plasma = material.plasma_energy_ev / HARTREE_EV
         omegas = np.geomspace(min(omegas[0], 1 / HARTREE_EV), max(omegas[-1], 1.02 * plasma), 40)
-    stiffness = np.array(bulk_stiffness(fluid.functional, material.density))
-    stiffness[np.abs(stiffness) < 1e-9] = 0
+    stiffness = _dispersion(fluid, material)
     known = np.clip(omegas, around.omegas[0], around.omegas[-1])
     # Eq. 12 as printed differentiates n₁ four times, and tolerates long cells less well.
     strong = not (fluid.symmetric or isotropic)
