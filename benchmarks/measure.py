@@ -20,7 +20,11 @@ class Run:
     seconds: float
     megabytes: float
     """The peak resident memory of the largest process."""
-    summaries: list[dict[str, Any]]
+    results: list[lq.Result]
+
+    @property
+    def summaries(self) -> list[dict[str, Any]]:
+        return [result.summary for result in self.results]
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -32,6 +36,12 @@ def measure(tables: Tables, ranks: int = 1, repeats: int = 1) -> Run:
     return min((_once(tables, ranks) for _ in range(repeats)), key=lambda run: run.seconds)
 
 
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(own)}" for key, own in value.items()) + "}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
 def _once(tables: Tables, ranks: int) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         case, out = Path(folder, "case.toml"), Path(folder, "out")
@@ -39,7 +49,7 @@ def _once(tables: Tables, ranks: int) -> Run:
             for name, keys in tables.items():
                 print(
                     f"[{name}]",
-                    *(f"{k} = {json.dumps(v)}" for k, v in keys.items()),
+                    *(f"{k} = {_toml(v)}" for k, v in keys.items()),
                     sep="\n",
                     file=file,
                 )
@@ -62,8 +72,7 @@ def _once(tables: Tables, ranks: int) -> Run:
         if status:
             raise SystemExit(f"this case failed:\n{case.read_text()}")
         result = lq.load(out)
-        summaries = [part.summary for part in result.cases.values() or [result]]
-        return Run(seconds, usage.ru_maxrss / 1024, summaries)
+        return Run(seconds, usage.ru_maxrss / 1024, list(result.cases.values()) or [result])
 
 
 def report(label: str, run: Run) -> None:

@@ -18,6 +18,32 @@ def case(count: int = FREQUENCIES, band: tuple[float, float] = (2, 6), **geometr
     return {"geometry": geometry, "spectrum": {"energies_ev": np.linspace(*band, count).tolist()}}
 
 
+GOLD_DIMER = case(201, (1.2, 2.6), shape="dimer", radius_nm=40, gap_nm=1.0) | {
+    "material": {
+        "plasma_ev": 9.0,
+        "damping_ev": 0.07,
+        "core_permittivity": 9.5,
+        "background_permittivity": 1.77,
+    }
+}
+ON_MIRROR = case(201, (1.2, 2.6), shape="sphere", radius_nm=40, facet_nm=20) | {
+    "material": {"name": "Au"},
+    "substrate": {"gap_nm": 0, "layers": [{"thickness_nm": 1, "material": 2.1}], "material": "Au"},
+    "source": {"incidence_deg": 55},
+}
+LABORATORY = {
+    "gold dimer": GOLD_DIMER,
+    "sodium rod": case(201, (0.8, 4.5), shape="rod", radius_nm=3, length_nm=24)
+    | {"material": {"background_permittivity": 1.77}},
+    "emitter": case(201, (2, 4), shape="dimer", electrons=1074, gap_nm=2.0)
+    | {"source": {"kind": "dipole", "rho_nm": 1.0}},
+    "conductor": case(201, (1.2, 2.6), shape="sphere", radius_nm=250)
+    | {"material": {"permittivity": [-1e5, 1e5]}, "model": {"functional": "local"}},
+    "gold on a mirror, local": ON_MIRROR | {"model": {"functional": "local"}},
+    "gold on a mirror, QHT": ON_MIRROR,
+}
+
+
 def gaps(values: list[float], count: int = FREQUENCIES) -> Tables:
     return case(count, shape="dimer", electrons=1074, gap_nm=values)
 
@@ -78,11 +104,25 @@ def size() -> None:
 
 
 def large() -> None:
-    tables = case(201, (1.5, 3.5), shape="dimer", radius_nm=20, gap_nm=1.0)
-    report("dimer of 20 nm radius, one rank", one := measure(tables))
-    report("the same, distributed over two ranks", two := measure(tables, ranks=2))
+    report("gold dimer, one rank", one := measure(GOLD_DIMER))
+    report("the same, distributed over two ranks", two := measure(GOLD_DIMER, ranks=2))
     print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
-    print({name: one.summary[name] for name in ("lsp_ev", "peak_efficiency", "gap_field_centre")})
+
+
+def laboratory() -> None:
+    unit = measure(case(), repeats=2)
+    for name, tables in LABORATORY.items():
+        report(name, run := measure(tables))
+        print(f"    {run.seconds / unit.seconds:.1f} × the sodium dimer")
+
+
+def scan() -> None:
+    runs = []
+    for positions in (3.2, np.linspace(3.2, 6, 50).tolist()):
+        beam = {"source": {"kind": "electron", "energy_kev": 100, "rho_nm": positions}}
+        runs.append(measure(case(101, (2, 4.5)) | beam))
+        report(f"a beam at {np.size(positions)} position(s)", runs[-1])
+    print(f"fifty take {runs[1].seconds / runs[0].seconds:.1f} × the time of one")
 
 
 def memory() -> None:
@@ -95,7 +135,7 @@ def memory() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (dimer, sweep, size, large, memory)}
+    parts = {part.__name__: part for part in (dimer, laboratory, sweep, size, large, scan, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     names = parser.parse_args().parts or list(parts)

@@ -11,5 +11,8 @@ SPHERE = lq.Case(
 for functional in ("PGSLN", "hard-wall", "local"):
     for polarization in "ps":
         lq.run(SPHERE.replace(functional=functional, polarization=polarization))
+for degree in (2, 3):
+    # Those of minor harmonics.
+    lq.run(SPHERE.replace(degree=degree))
 lq.run(SPHERE.replace(formulation="paper"))
 lq.run(SPHERE.replace(core_permittivity=2))

@@ -4,6 +4,8 @@ import sys
 import pytest
 from helpers import ROOT, succeed
 
+import lapqht_fem as lq
+
 PICTURES = {
     "dimer": "dimer.png",
     "sphere": "sphere.png",
@@ -31,8 +33,10 @@ def test_demo_under_mpi_and_then_alone(tmp_path, name):
 
 def test_example_in_the_readme(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    assert "2.897" in succeed(sys.executable, "-c", example, cwd=tmp_path).stdout
-    assert (tmp_path / "dimer.png").exists()
+    succeed(sys.executable, "-c", example, cwd=tmp_path)
+    # Published for this structure, with another model of gold: 743 nm.
+    peak = lq.load(tmp_path / "results" / "first").summary["lsp_ev"]
+    assert 1239.84 / peak == pytest.approx(743, rel=0.02)
 
 
 def test_examples_in_the_manual(tmp_path):

@@ -71,3 +71,10 @@ def test_estimate_of_the_unknowns_is_close():
     case = make_case(lq.Dimer(electrons=338, gap_nm=1), [3.0], max_harmonic=1)
     estimate = MeshPlan(resolve(case)).cost.unknowns
     assert estimate == approx(lq.run(case).summary["unknowns"], rel=0.3)
+
+
+def test_a_case_beyond_the_machine_is_refused_with_advice(monkeypatch):
+    monkeypatch.setattr("lapqht_fem.fem.mesh.cost.machine_megabytes", lambda: 512)
+    case = lq.Case(lq.Dimer(radius_nm=10, gap_nm=1), lq.Spectrum(energies_ev=[2, 3]))
+    with pytest.raises(lq.InputError, match=r"GB of memory, and this machine has 0\.5 GB.*draft"):
+        lq.run(case)

@@ -3,7 +3,8 @@
 import contextlib
 
 from ..errors import ComputationError, InputError
-from ..fem.mesh.planning import Cost, MeshPlan
+from ..fem.mesh.cost import Cost
+from ..fem.mesh.planning import MeshPlan
 from ..model.case import Case
 from ..model.shapes import Flat
 from ..parallel import Comm, everywhere

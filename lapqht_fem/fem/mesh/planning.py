@@ -1,18 +1,17 @@
 """One plan for a scene's mesh, from which come both its estimated cost and the mesh itself."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from ...errors import InputError
 from ...model.geometry.places import in_substrate
 from ...model.meridian import AIR, CORE, INNER, PML, SUBSTRATE, MeridianMesh
 from ...model.scene import Scene
 from ...units import Array
 from .bending import bend
 from .box import Box
+from .cost import cost_of
 from .drawings import lay_out
 from .gmsh_session import in_gmsh
 from .layers import Layers
@@ -22,13 +21,6 @@ from .rims import BallRim, BoxRim
 from .sizing import Sizing
 from .surfaces import Surface
 
-MAX_UNKNOWNS = 3_000_000
-
-
-class Cost(NamedTuple):
-    unknowns: int
-    megabytes: int
-
 
 class MeshPlan:
     """Refuses a scene beyond the limit before anything is meshed."""
@@ -36,29 +28,10 @@ class MeshPlan:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._sizing = scene, Sizing(scene)
         self._plan = _Drawn(self._sizing) if scene.drawing else _Layered(self._sizing)
-        self.cost = _cost(scene, *self._plan.cell_counts())
+        self.cost = cost_of(scene, *self._plan.cell_counts())
 
     def layout(self) -> Layout:
         return self._plan.layout().with_deep_pml(self._sizing)
-
-
-def _cost(scene: Scene, cells: int, filled: Array) -> Cost:
-    """Of the largest system, from the number of cells in all and in each medium."""
-    driven = scene.last_harmonic is None or bool(scene.sectors(1, False))
-    k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
-    each = {
-        "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
-        "jump": 1,
-        "local": k * (k + 2) + full * (k + 1) * (k + 2) / 2,
-    }
-    weights = [sum(each[u.element] for u in medium.unknowns(True)) for medium in scene.media]
-    unknowns = cells * (k * (k + 0.5) + full * k * k / 2) + filled @ weights
-    if unknowns > MAX_UNKNOWNS:
-        raise InputError(
-            f"this case needs about {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}: "
-            "check its sizes, kappa_per_bohr, energies_ev and size_factor"
-        )
-    return Cost(int(unknowns), int(200 + unknowns * 1.8e-3 * k))
 
 
 class _Drawn:

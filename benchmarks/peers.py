@@ -1,0 +1,89 @@
+"""Local gold in water, by us and by two other codes, each at its cheapest setting within 0.2%.
+
+NGSolve is installed into a temporary environment, since it brings its own BLAS.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import measure
+
+import lapqht_fem as lq
+
+NGSOLVE = "ngsolve==6.2.2608"
+WATER, TOLERANCE = 1.77, 2e-3
+ENERGIES = np.linspace(1.2, 2.6, 201)
+CHECKED = slice(40, None, 50)
+"""A slow peer is timed on these, and extrapolated: it solves each energy on its own."""
+HARTREE_EV, HBAR_C_EV_NM = 27.211386246, 197.3269804
+
+
+def peer(python: str, script: str, energies: np.ndarray, **keys: Any) -> tuple[np.ndarray, float]:
+    """The spectrum, and the seconds that the whole process took."""
+    gold = lq.Material(name="Au").local_permittivity(energies / HARTREE_EV)
+    points = [
+        (e / HBAR_C_EV_NM, (eps.real, eps.imag)) for e, eps in zip(energies, gold, strict=True)
+    ]
+    start = time.perf_counter()
+    output = subprocess.check_output(
+        [python, Path(__file__).with_suffix("") / script],
+        input=json.dumps({"points": points, "keys": keys | {"background": WATER}}),
+        text=True,
+        env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+    )
+    return np.array(json.loads(output.splitlines()[-1])), time.perf_counter() - start
+
+
+def compare(geometry: dict, python: str, script: str, settings: list[dict], **keys: Any) -> None:
+    """`settings` go from the cheapest to the converged one, which is the reference for both codes."""
+    tables = {
+        "geometry": geometry,
+        "material": {"name": "Au", "background_permittivity": WATER},
+        "model": {"functional": "local"},
+        "spectrum": {"energies_ev": ENERGIES.tolist()},
+    }
+    ours = measure(tables, repeats=2)
+    converged = peer(python, script, ENERGIES[CHECKED], **keys, **settings[-1])[0]
+    error = np.abs(ours.results[0]["absorption_nm2"][CHECKED] / converged - 1).max()
+    print(f"{geometry}\n    ours: {ours.seconds:.1f} s, within {error:.3%}", flush=True)
+    for setting in settings[:-1]:
+        spectrum, seconds = peer(python, script, ENERGIES[CHECKED], **keys, **setting)
+        if (error := np.abs(spectrum / converged - 1).max()) < TOLERANCE:
+            if seconds < 5:
+                seconds = peer(python, script, ENERGIES, **keys, **setting)[1]
+            else:
+                start = peer(python, script, ENERGIES[:0], **keys, **setting)[1]
+                seconds = start + (seconds - start) * len(ENERGIES) / len(spectrum)
+            print(f"    {script} {setting}: {seconds:.1f} s, within {error:.3%}")
+            print(f"    it takes {seconds / ours.seconds:.2f} × our time", flush=True)
+            return
+        print(f"    {script} {setting} is off by {error:.2%}", flush=True)
+
+
+def main() -> None:
+    for gap, orders in ((2.0, (16, 20, 24, 28, 36)), (0.5, (36, 42, 48, 60))):
+        settings = [{"orders": n, "last_harmonic": 2 + (n == orders[-1])} for n in orders]
+        geometry = {"shape": "dimer", "radius_nm": 40, "gap_nm": gap}
+        compare(geometry, sys.executable, "treams_dimer.py", settings, radius=40, gap=gap)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.check_call([sys.executable, "-m", "venv", folder])
+        subprocess.check_call(
+            [python := f"{folder}/bin/python", "-m", "pip", "install", "-q", NGSOLVE]
+        )
+        settings = [
+            {"order": order, "size": size, "last_harmonic": 1 + (order == 6)}
+            for order, size in ((2, 10), (3, 15), (3, 10), (4, 15), (4, 10), (5, 10), (6, 5))
+        ]
+        geometry = {"shape": "rod", "radius_nm": 10, "length_nm": 70}
+        compare(geometry, python, "ngsolve_rod.py", settings, radius=10, length=70)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""What a mesh will cost to solve, and the refusal of what cannot be afforded."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...model.scene import Scene
+from ...units import Array
+
+MAX_UNKNOWNS = 3_000_000
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class Cost(NamedTuple):
+    unknowns: int
+    megabytes: int
+
+
+def machine_megabytes() -> float:
+    """All of it, or as much as a container allows."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    texts = (Path(path).read_text() for path in _CONTAINER_LIMITS if os.access(path, os.R_OK))
+    return min(limits + [int(text) for text in texts if text.strip().isdigit()]) / 2**20
+
+
+def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
+    """Of the largest system, from the number of cells in all and in each medium."""
+    driven = scene.last_harmonic is None or bool(scene.sectors(1, False))
+    k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
+    each = {
+        "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
+        "jump": 1,
+        "local": k * (k + 2) + full * (k + 1) * (k + 2) / 2,
+    }
+    weights = [sum(each[u.element] for u in medium.unknowns(True)) for medium in scene.media]
+    unknowns = cells * (k * (k + 0.5) + full * k * k / 2) + filled @ weights
+    if unknowns > MAX_UNKNOWNS:
+        raise InputError(
+            f"this case needs about {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}: "
+            "check its sizes, kappa_per_bohr, energies_ev and size_factor"
+        )
+    # Fitted to measured peaks: the factors, and the reduced sweep's bases.
+    bases = 0 if scene.direct else np.clip(unknowns * 2.4e-8, 1.8e-3, 4.8e-3)
+    cost = Cost(int(unknowns), int(220 + unknowns * (1.6e-3 * k + bases)))
+    if cost.megabytes / (scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
+        raise InputError(
+            f"this case needs about {cost.megabytes / 1024:.1f} GB of memory, and this machine has "
+            f'{there / 1024:.1f} GB. Reduce it with accuracy = "draft", a lower degree, a larger '
+            "size_factor or a lower highest energy, or spread it over nodes with ranks_per_solve"
+        )
+    return cost
