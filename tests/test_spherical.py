@@ -52,7 +52,7 @@ def test_sweep_computes_each_ground_state_once(monkeypatch):
     lq.run(
         lq.Sweep(radial([3], density="kohn-sham"), electrons=[8, 20], functional=["PGS", "PGSL"])
     )
-    assert sorted(calls) == [(8, 4), (20, 4)]
+    assert sorted(calls) == [(8, 4, ()), (20, 4, ())]
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from ...units import Array
 from ..geometry.places import Solid
 from .medium import Points, Portion, Surroundings
 
-_DECAY_LENGTHS = 3.5
-"""At this depth the pressure has doubled, and n₁² has fallen to a thousandth."""
+_DECAY_LENGTHS = 5.5
+"""At this depth the pressure has doubled, and n₁² has fallen by e⁻¹¹. At 3.5, d⊥ moves by 2%."""
 _SMALLEST_BOHR = 100
 """A thinner body has no large cells, and more of its response comes from the pressure."""
 _STIFFEST = 1e4
