@@ -68,7 +68,7 @@ def test_size_from_an_electron_count(shape):
 
 
 def test_estimate_of_the_unknowns_is_close():
-    case = make_case(lq.Dimer(electrons=338, gap_nm=1), [3.0], max_harmonic=1)
+    case = make_case(lq.Dimer(electrons=338, gap_nm=1), [3.0], max_harmonic=1, angle_deg=45)
     estimate = MeshPlan(resolve(case)).cost.unknowns
     assert estimate == approx(lq.run(case).summary["unknowns"], rel=0.3)
 

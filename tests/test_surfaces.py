@@ -165,9 +165,15 @@ def test_mirror_with_the_hard_wall_parameter_is_the_hard_wall_mirror():
     expected = sommerfeld.rate_and_shift(3.0, 1, below, surface=surface)
     assert (result["total_rate"][0], result["frequency_shift"][0]) == approx(expected, rel=0.01)
     ball, wave = lq.Sphere(radius_nm=8), lq.PlaneWave(incidence_deg=60)
-    case = with_d(ball, [3.0], d, wave, substrate=lq.Substrate(gap_nm=4), max_harmonic=0)
-    wall = case.replace(functional="hard-wall", beta_m_per_s=0.82e6, d_perp_nm=None)
-    assert lq.run(case)["absorption_nm2"] == approx(lq.run(wall)["absorption_nm2"], rel=0.01)
+
+    def difference(share):
+        case = with_d(
+            ball, [3.0], share * d, wave, substrate=lq.Substrate(gap_nm=4), max_harmonic=0
+        )
+        wall = case.replace(functional="hard-wall", beta_m_per_s=share * 0.82e6, d_perp_nm=None)
+        return abs(lq.run(case)["absorption_nm2"][0] / lq.run(wall)["absorption_nm2"][0] - 1)
+
+    assert difference(0.5) < min(0.01, difference(1) / 3)
 
 
 def test_table_from_the_command_feeds_the_conditions(tmp_path):
