@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from measure import Run, Tables, measure, report
 
-GAPS = np.geomspace(0.4, 3, 16).round(2).tolist()
+GAPS = np.geomspace(0.4, 3, 12).round(2).tolist()
 FREQUENCIES = 401
 BASELINE = {"solver": {"formulation": "paper", "sweep": "direct"}, "mesh": {"cells": "isotropic"}}
 # A harder rival: the baseline still has the accuracy of `compare` on a much coarser mesh.
@@ -85,14 +85,9 @@ def dimer() -> None:
 
 
 def sweep() -> None:
-    report("16 gaps, one rank", one := measure(gaps(GAPS)))
-    report("16 gaps, two ranks", two := measure(gaps(GAPS), ranks=2))
+    report("12 gaps, one rank", one := measure(gaps(GAPS)))
+    report("12 gaps, two ranks", two := measure(gaps(GAPS), ranks=2))
     print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
-    report("baseline, 2 gaps, 2 frequencies", baseline := measure(gaps(GAPS[4::7], 2) | BASELINE))
-    seconds = extrapolated(baseline) * len(GAPS) / 2
-    print(
-        f"baseline extrapolated to 16 × 401: {seconds:.0f} s, {seconds / one.seconds:.0f} × one rank"
-    )
 
 
 def size() -> None:
