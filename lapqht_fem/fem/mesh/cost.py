@@ -43,7 +43,7 @@ def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
             "check its sizes, kappa_per_bohr, energies_ev and size_factor"
         )
     # Fitted to measured peaks: the factors, and the reduced sweep's bases.
-    bases = 0 if scene.direct else np.clip(unknowns * 2.4e-8, 1.8e-3, 4.8e-3)
+    bases = 0 if scene.direct else np.clip(unknowns * 2.4e-8, 1.8e-3, 8e-3)
     cost = Cost(int(unknowns), int(220 + unknowns * (1.6e-3 * k + bases)))
     if cost.megabytes / (scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
         raise InputError(
