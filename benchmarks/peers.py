@@ -68,7 +68,7 @@ def compare(geometry: dict, python: str, script: str, settings: list[dict], **ke
 
 
 def main() -> None:
-    for gap, orders in ((2.0, (16, 20, 24, 28, 36)), (0.5, (36, 42, 48, 60))):
+    for gap, orders in ((2.0, (16, 20, 24, 28, 36)), (0.5, (48, 56, 64))):
         settings = [{"orders": n, "last_harmonic": 2 + (n == orders[-1])} for n in orders]
         geometry = {"shape": "dimer", "radius_nm": 40, "gap_nm": gap}
         compare(geometry, sys.executable, "treams_dimer.py", settings, radius=40, gap=gap)

@@ -116,7 +116,7 @@ def scan() -> None:
     for positions in (3.2, np.linspace(3.2, 6, 50).tolist()):
         beam = {"source": {"kind": "electron", "energy_kev": 100, "rho_nm": positions}}
         runs.append(measure(case(101, (2, 4.5)) | beam))
-        report(f"a beam at {np.size(positions)} position(s)", runs[-1])
+        print(f"a beam at {np.size(positions)} position(s): {runs[-1].seconds:.1f} s")
     print(f"fifty take {runs[1].seconds / runs[0].seconds:.1f} × the time of one")
 
 
