@@ -34,18 +34,14 @@ class Series:
 
     def expected(self, m: int) -> float:
         fields = [source.uniform_field for source in self._scene.sources]
-        if (
-            m == 1
-            and not self._scene.stack
-            and all(f is not None and not f[:2].any() for f in fields)
-        ):
-            # A field along the axis drives m = 1 only through its phase.
-            return self._phase**2 / 5
-        last, ratio = self._trend()
-        if m > 1 and all(field is not None for field in fields):
+        uniform = all(field is not None for field in fields)
+        if m > 1:
+            last, ratio = self._trend()
             # A hopeful guess: a wrong one costs a cheap solve, and a cautious one a dear solve.
-            ratio = min(ratio, (self._phase / m) ** 2 / 40)
-        return last * min(ratio, 1) if m > 1 else 1.0
+            return last * min(ratio, 1, (self._phase / m) ** 2 / 40 if uniform else 1)
+        axial = all(field is not None and not field[:2].any() for field in fields)
+        # A field along the axis drives m = 1 only through its phase.
+        return self._phase**2 / 5 if m == 1 and axial and not self._scene.stack else 1.0
 
     def spare_degrees(self, share: float, measured: bool = False) -> int:
         limits = np.multiply(_MINOR_SHARES, self._tolerance * (_SURPRISE if measured else 1))
