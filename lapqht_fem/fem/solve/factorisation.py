@@ -130,9 +130,11 @@ class Factorisation:
         )
         return SparseSolver(operator, int(self._shared.sum()), rows, columns)
 
-    def factorise(self, omega: complex) -> None:
-        operator, self.shift = self._operator, omega
-        self._factors, _ = operator.coefficients(np.array([omega]))[0], operator.pieces
+    def factorise(self, omega: complex, coefficients: Array | None = None) -> None:
+        """`coefficients` replace the factors that the operator's terms have there."""
+        operator, self.shift, _ = self._operator, omega, self._operator.pieces
+        own = operator.coefficients(np.array([omega]))[0] if coefficients is None else coefficients
+        self._factors = own
         with operator.watch("factorisation"):
             self._sparse = self._sparse or self._prepare()
             factors = dict(zip(operator.names, self._factors.tolist(), strict=True))

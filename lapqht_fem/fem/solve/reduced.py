@@ -22,23 +22,12 @@ _ROWS_AT_ONCE = 10_000
 
 
 class ReducedSweep:
-    def __init__(
-        self, observables: Observables, reach: float, report: Callable[[float], None]
-    ) -> None:
-        """`reach` holds the bodies and the sources. `report` is told the progress, from 0 to 1."""
+    def __init__(self, observables: Observables, report: Callable[[float], None]) -> None:
+        """`report` is told the progress, from 0 to 1."""
         self._report, self._observables, self.operator = report, observables, observables.operator
-        self._scene = scene = self.operator.scene
-        self._tolerance, self._factors = (
-            scene.accuracy.sweep_tolerance,
-            Factorisation(self.operator),
-        )
-        phase = reach * float(scene.wavenumber(scene.spectrum.band[1]))
-        linear = any(inertia.resonant for inertia in self.operator.inertias.values())
-        # A measured core beside a fluid is as far from linear in ω² as retardation is.
-        tabulated = linear and any(medium.measured for medium in scene.media)
-        with self.operator.watch("projection"):
-            retarded = tabulated or phase > (1 if linear else 0.3)
-            self._windows = [Window(observables, self._factors, retarded)]
+        self._scene, self._factors = self.operator.scene, Factorisation(self.operator)
+        self._tolerance = self._scene.accuracy.sweep_tolerance
+        self._windows = [Window(observables, self._factors)]
         self._cuts: list[float] = []
         """The frequencies at which one window gives way to the next."""
         self.error_estimate = 0.0

@@ -120,7 +120,7 @@ class Response:
             rows = self._direct_rows(sector, others, None if spare else self._checkpoint)
         else:
             band = observables(np.concatenate([self._omegas, scene.spectrum.field_omegas]))
-            sweep = self._sweeps[sector] = ReducedSweep(band, problem.reach, self._progress.report)
+            sweep = self._sweeps[sector] = ReducedSweep(band, self._progress.report)
             rows = self._reduced_rows(sector, others)
         if self._groups.index == 0:
             for omega, parts in self._sampled.items():

@@ -1,9 +1,4 @@
-"""One reduced model, trained for a stretch of the band by rational Krylov steps.
-
-Each round applies T(σ)⁻¹ to the residuals at the frequencies with the largest errors. For a linear
-pencil this extends the Krylov space of the shift σ, and it also copes with retardation, tabulated
-materials and loads that change with frequency.
-"""
+"""One reduced model, trained for a stretch of the band by series about a few complex shifts."""
 
 import copy
 from typing import Self
@@ -12,11 +7,12 @@ import numpy as np
 
 from ...units import Array
 from .factorisation import Factorisation
+from .moments import Moments
 from .observables import Observables, relative_size
 from .projection import Projection
 
-_KRYLOV_STEPS, _ROUNDS_PER_SHIFT = 5, 3
-_RETARDED_BLOCK, _RETARDED_ROUNDS_PER_SHIFT = 4, 4
+_STEPS, _ROUNDS_PER_SHIFT = 4, 4
+_NEAR, _REACH = 0.7, 3
 _SOURCES_PER_ROUND = 4
 _SENSORS, _SENSING_SHIFTS = 3, 6
 _SHIFT_HEIGHT = 0.1
@@ -25,14 +21,9 @@ _PESSIMISM = 5
 
 
 class Window:
-    def __init__(self, observables: Observables, factors: Factorisation, retarded: bool) -> None:
-        """If T is far from linear in ω², as when `retarded`, each vector needs a residual of its own."""
-        self._observables, self._operator, self._factors = (
-            observables,
-            observables.operator,
-            factors,
-        )
-        self._scene, self._retarded = self._operator.scene, retarded
+    def __init__(self, observables: Observables, factors: Factorisation) -> None:
+        self._observables, self._factors = observables, factors
+        self._operator, self._scene = observables.operator, observables.operator.scene
         self.projection = Projection(observables)
         self._shifts: list[complex] = []
         """Those whose sensors are kept."""
@@ -54,31 +45,10 @@ class Window:
             self._shift(omegas, errors.max(axis=1))
         self._rounds_left -= 1
         self._previous_size = self.projection.size
-        at = _worst(errors.max(axis=1), _RETARDED_BLOCK if self._retarded else 1)
-        pairs = [
-            (i, j) for i in at for j in _worst(errors[i], max(_SOURCES_PER_ROUND // len(at), 2))
-        ]
-        frequencies, sources = omegas[[i for i, _ in pairs]], np.array([j for _, j in pairs])
-        if not (self.projection.size or self._retarded):
-            frequencies[:] = self._shifts[-1].real
-        steps = max(_RETARDED_BLOCK // len(pairs), 1) if self._retarded else 1
-        for _ in range(steps):
-            residuals = self.projection.residuals(frequencies, sources)
-            if not self.projection.extend(self._krylov_vectors(residuals)):
-                self._rounds_left = 0
-
-    def _krylov_vectors(self, residuals: Array) -> Array:
-        """T(σ)⁻¹ r and its images under T(σ)⁻¹M, made orthogonal so that none is lost."""
-        operator, vectors = self._operator, np.zeros((0, residuals.shape[1]), complex)
-        mass = np.array([self._weights(self._shifts[-1]).get(term, 0) for term in operator.names])
-        for step in range(1 if self._retarded else _KRYLOV_STEPS):
-            x = self._factors.solve(
-                operator.apply(mass, vectors[-len(residuals) :]) if step else residuals
-            )
-            x = x - operator.total(x @ vectors.conj().T) @ vectors
-            x /= np.sqrt(operator.total((np.abs(x) ** 2).sum(axis=1)))[:, None] + 1e-300
-            vectors = np.vstack([vectors, x])
-        return vectors
+        sources = _worst(errors.max(axis=0), _SOURCES_PER_ROUND)
+        vectors = [self._moments.advance(sources) for _ in range(_STEPS)]
+        if not self.projection.extend(np.vstack(vectors)):
+            self._rounds_left = 0
 
     def _shift(self, omegas: Array, errors: Array) -> None:
         """Factorises above the real axis, over the frequencies whose errors are largest."""
@@ -86,15 +56,17 @@ class Window:
         centre, spread = np.median(bad), np.subtract(*np.percentile(bad, [90, 10]))
         if not self._shifts:
             centre = np.percentile(bad, 65)
-        elif self._retarded:
-            centre = omegas[np.argmax(errors)]
-        shift = complex(
-            centre, _SHIFT_HEIGHT * min(spread, centre) + self._scene.half_width(omegas).min()
-        )
-        self._factors.factorise(shift)
+        else:
+            worst = omegas[np.argmax(errors)]
+            near = np.abs(np.real(self._shifts) - worst).min()
+            bad = bad[np.abs(bad - worst) <= _NEAR * near]
+            centre, spread = np.median(bad), np.subtract(*np.percentile(bad, [90, 10]))
+        height = _SHIFT_HEIGHT * min(spread, centre) + self._scene.half_width(omegas).min()
+        shift = complex(centre, height)
+        self._moments = Moments(self._observables, self._factors, shift, _REACH * height)
         self._shifts.append(shift)
         self.shifts_made += 1
-        self._rounds_left = _RETARDED_ROUNDS_PER_SHIFT if self._retarded else _ROUNDS_PER_SHIFT
+        self._rounds_left = _ROUNDS_PER_SHIFT
         self.projection.add_sensors(self._sensors(shift))
 
     def _weights(self, shift: complex) -> dict[str, float]:
