@@ -78,21 +78,30 @@ class Discretisation:
         return space.vector(u, self._m[np.float64 if real else np.complex128], patch or space.patch)
 
     def _compiled(self) -> Iterator[tuple[Block, Patch, fem.Form]]:
-        whole, (stretch, inverse) = self.domain.whole, self.domain.stretch(self.domain.whole)
-        permittivity = (
-            fem.Constant(whole.mesh, np.complex128(self.domain.scene.background)) * stretch
-        )
-        # Only the PML is complex, and real forms compile and assemble faster.
-        on_field = functools.partial(self._blocks, names=["E"], real=False)
-        yield from on_field(
-            CURL, whole, integrand=lambda u, v: maxwell.curl_curl(u[0], v[0], inverse)
-        )
-        yield from on_field(
-            FIELD, whole, integrand=lambda u, v: maxwell.displacement(u[0], v[0], permittivity)
-        )
-        for filling in self.domain.embedded:
-            mass = functools.partial(_mass, self.domain.stretch(filling.patch)[0])
-            yield from on_field(next(iter(filling.inertias)), filling.patch, integrand=mass)
+        domain = self.domain
+        # Only the PML is complex. Real cells take a quarter of the time, and half of the memory.
+        for real in (True, False):
+            stretch, inverse = (1, 1) if real else domain.stretch(domain.whole)
+            background = fem.Constant(
+                domain.whole.mesh, np.array(domain.scene.background, float if real else complex)
+            )
+            terms = [
+                (CURL, domain.whole, functools.partial(maxwell.curl_curl, inverse)),
+                (
+                    FIELD,
+                    domain.whole,
+                    functools.partial(maxwell.displacement, background * stretch),
+                ),
+            ]
+            for filling in domain.embedded:
+                weight = 1 if real else domain.stretch(filling.patch)[0]
+                terms.append(
+                    (next(iter(filling.inertias)), filling.patch, functools.partial(_mass, weight))
+                )
+            own = domain.outside_pml[domain.whole.cells] == real
+            for term, patch, integrand in terms:
+                for block, _, form in self._blocks(term, patch, ["E"], integrand, real):
+                    yield block._replace(cells=block.cells[own[block.cells]]), patch, form
         for filling, names in self.names.items():
             yield from self._blocks(
                 STATIC, filling.patch, ["E", *names], functools.partial(self._static, filling)

@@ -1,7 +1,7 @@
 """Right-hand sides: the overlap of given fields with the unknowns of one sector."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import ufl
@@ -46,13 +46,15 @@ class LoadForms:
             assembled = assemble_load(form, discretisation.spaces[name].owned)
             load[operator.slices[name]] += operator.restrict(name, assembled)
 
-    def assemble(
-        self, operator: Operator, density: Density, targets: Sequence[Target] = ()
-    ) -> Array:
-        """This rank's rows. Without `targets`, the load acts on all matter."""
+    def add(self, load: Array, operator: Operator, target: Target, rows: Array) -> None:
+        """To this rank's part of a load, from its rows at the target's site."""
+        self._add(load, operator, target.filling, target.spread(rows))
+
+    def assemble(self, operator: Operator, density: Density) -> Array:
+        """This rank's part of a load that acts on all matter."""
         load = np.zeros(operator.local_size, complex)
-        for target in targets or self.sites.matter:
-            self._add(load, operator, target.filling, target.spread(density(target.site)))
+        for target in self.sites.matter:
+            self.add(load, operator, target, density(target.site))
         return load
 
     def noise(self, operator: Operator, weights: dict[str, float], seed: int) -> Array:

@@ -12,14 +12,14 @@ from ufl.core.expr import Expr
 from .spaces import Vector
 
 
-def curl_curl(E: Vector, e: Vector, inverse_permeability: Expr) -> Expr:
+def curl_curl(inverse_permeability: Expr, E: Sequence[Vector], e: Sequence[Vector]) -> Expr:
     """The part divided by k²."""
-    return inner(inverse_permeability * E.curl, e.curl) / (4 * pi)
+    return inner(inverse_permeability * E[0].curl, e[0].curl) / (4 * pi)
 
 
-def displacement(E: Vector, e: Vector, permittivity: Expr) -> Expr:
+def displacement(permittivity: Expr, E: Sequence[Vector], e: Sequence[Vector]) -> Expr:
     """The field's own part."""
-    return -e.times(permittivity * E.value) / (4 * pi)
+    return -e[0].times(permittivity * E[0].value) / (4 * pi)
 
 
 def coupling(E: Vector, e: Vector, P: Vector, p: Vector) -> Expr:

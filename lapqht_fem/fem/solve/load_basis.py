@@ -5,12 +5,12 @@ interpolative decomposition picks the few that span the rest: fifty positions of
 detectors, need little more than one.
 """
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
 from numpy.polynomial import chebyshev
+from scipy import sparse
 from scipy.linalg.interpolative import interp_decomp
 
 from ...errors import ComputationError
@@ -18,6 +18,7 @@ from ...model.waves.waves import Site, Waves, padded
 from ...units import HARTREE_EV, Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
+from ..forms.sites import Target
 
 _SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
 _MOST_NODES = 65
@@ -31,43 +32,52 @@ type Column = tuple[float, int]
 class LoadBasis:
     """Collective. It serves any frequency between the least and the greatest of `omegas`."""
 
-    def __init__(self, forms: LoadForms, operator: Operator, waves: Waves, omegas: Array) -> None:
+    def __init__(
+        self,
+        forms: LoadForms,
+        operator: Operator,
+        waves: Waves,
+        omegas: Array,
+        drives: "LoadBasis | None" = None,
+    ) -> None:
+        """The waves read a solution for `drives`. Without those, they are the drives themselves."""
         self._waves, self._operator, self._targets = waves, operator, forms.sites.of(waves)
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
         self.count, self._tolerance = waves.count, operator.scene.accuracy.load_tolerance
         self._kept: dict[float, Array] = {}
         with operator.watch("loads"):
             self._skeleton = self._choose(np.unique(omegas))
-            loads = [
-                forms.assemble(operator, functools.partial(self._load, column), self._targets)
-                for column in self._skeleton
-            ]
-        vectors = np.reshape(loads, (len(loads), operator.local_size))
+            self._liftings: dict[Target, sparse.csr_array] = (
+                drives._liftings if drives else self._weighted_liftings()
+            )
+            lifted = np.zeros((len(self._skeleton), len((drives or self)._skeleton)), complex)
+            vectors = np.zeros((len(lifted), operator.local_size), complex)
+            for column, vector, overlaps in zip(self._skeleton, vectors, lifted, strict=True):
+                for target in self._targets:
+                    rows = self._at(waves.loads, column, target)
+                    forms.add(vector, operator, target, rows)
+                    if target in self._liftings:
+                        overlaps += self._liftings[target] @ rows.ravel()
+        self.lifted = operator.total(lifted)
+        """Shape (own loads, drives' liftings): the part of a reading that the solution leaves out."""
         self.support = np.flatnonzero(vectors.any(axis=0))
         """The local rows on which any of them acts. `vectors` holds only these."""
         self.vectors = vectors[:, self.support]
 
-    def _load(self, column: Column, site: Site) -> Array:
-        return self._waves.loads(self._operator.sector, site, column[0], np.array(column[1:]))[0]
+    def _at(self, kind: Callable[..., Array], column: Column, target: Target) -> Array:
+        return kind(self._operator.sector, target.site, column[0], np.array(column[1:]))[0]
 
-    def overlaps_with_liftings(self, other: "LoadBasis") -> Array:
-        """Shape (own loads, other's liftings): the part of a reading that the solution leaves out."""
-        sector, total = (
-            self._operator.sector,
-            np.zeros((len(self.vectors), len(other.vectors)), complex),
-        )
-        both = self._waves.in_field and other._waves.in_field
-        for target in (t for t in self._targets if both and t.site.role != "floor" and total.size):
-            liftings = np.concatenate(
-                [
-                    other._waves.liftings(sector, target.site, w, np.array([i]))
-                    for w, i in other._skeleton
-                ]
+    def _weighted_liftings(self) -> dict[Target, sparse.csr_array]:
+        """They matter only in a small part of the mesh."""
+        found = {}
+        for target in self._targets if self._waves.in_field and self._skeleton else []:
+            rows = (self._at(self._waves.liftings, own, target) for own in self._skeleton)
+            stacked = sparse.vstack(
+                [sparse.csr_array((own * target.volumes).reshape(1, -1)) for own in rows], "csr"
             )
-            for row, column in zip(total, self._skeleton * bool(liftings.shape[1]), strict=False):
-                load = self._load(column, target.site) * target.volumes
-                row += liftings.reshape(len(liftings), -1) @ load.ravel()
-        return self._operator.total(total)
+            if stacked.nnz:
+                found[target] = stacked
+        return found
 
     def _sample(
         self, sites: Sequence[Site], omega: float, members: Array | None = None

@@ -42,7 +42,7 @@ class Observables:
         self._regions = operator.discretisation.domain.layout.names(self._scene)
         self._detectors = around.detectors(operator.sector)
         self.drives = LoadBasis(forms, operator, around.drives, omegas)
-        self._far = LoadBasis(forms, operator, self._detectors, omegas)
+        self._far = LoadBasis(forms, operator, self._detectors, omegas, self.drives)
         self._own: dict[float, Array] = {}
         # By reciprocity, an emitter's own load also measures the field that returns to it.
         self._returning = (lambda load: load) if self._scene.source.bare_rate else np.conj
@@ -53,11 +53,6 @@ class Observables:
             (np.flatnonzero(charges.any(axis=0)), charges[:, charges.any(axis=0)]),
         ]
         self._cuts = np.cumsum([len(vectors) for _, vectors in self._probes[:2]])
-        with operator.watch("loads"):
-            self._lifted_far = self._far.overlaps_with_liftings(self.drives)
-            self._lifted_reaction = np.zeros((len(self.drives.vectors),) * 2)
-            if self._scene.source.bare_rate:
-                self._lifted_reaction = self.drives.overlaps_with_liftings(self.drives)
 
     def _charge_probes(self) -> Array:
         """∫ n₁ (ê·r̂) and ∫ n₁ (ê·r̂)(r − R), for a uniform field ê along the sector's own axis."""
@@ -96,9 +91,9 @@ class Observables:
         )
         return loads
 
-    def amplitudes(self, far: LoadBasis, omegas: Array, overlaps: Array, lifted: Array) -> Array:
+    def amplitudes(self, far: LoadBasis, omegas: Array, overlaps: Array) -> Array:
         """f in E = f exp(ikr)/r towards each detector, over k₀², from the overlaps with their loads."""
-        read = overlaps + self.drives.weights(omegas) @ lifted.T
+        read = overlaps + self.drives.weights(omegas) @ far.lifted.T
         weights = far.weights(omegas)[:, : max(map(far.count, omegas.tolist()))]
         return self.operator.sector.weight * read @ weights.transpose(0, 2, 1)
 
@@ -117,12 +112,13 @@ class Observables:
                 place = FIRST_REGION + self._regions.index(region)
                 columns[..., place] += to_area * loss[:, None] * norms[term]
         columns[..., ABSORPTION] = columns[..., FIRST_REGION:].sum(axis=2)
-        amplitudes = self.amplitudes(self._far, omegas, far, self._lifted_far)
+        amplitudes = self.amplitudes(self._far, omegas, far)
         intensity = (amplitudes * (amplitudes + 2 * self._own_amplitudes(omegas)).conj()).real
         weights = self._detectors.weights(omegas).transpose(0, 2, 1)
         flux = sector.azimuth_weight * (k0**4 / index)[:, None, None]
         columns[..., SCATTERING:REACTION] = flux * (intensity @ weights)
-        returned = returned + drives @ self._lifted_reaction.T
+        if self._scene.source.bare_rate:
+            returned = returned + drives @ self.drives.lifted.T
         columns[..., REACTION] = to_area * (self._returning(drives) * returned).sum(axis=2)
         if charges.size:
             fields = np.array([source.uniform_field for source in sources])

@@ -79,10 +79,9 @@ class Problem:
         """Over a substrate: what one sector sends towards each of `directions`."""
         operator, omegas = observables.operator, np.array([omega])
         detectors = StackDetectors(self.directions, "ps", None)
-        far = LoadBasis(observables.forms, operator, detectors, omegas)
+        far = LoadBasis(observables.forms, operator, detectors, omegas, observables.drives)
         overlaps = operator.total(solutions[:, far.support] @ far.vectors.T)
-        lifted = far.overlaps_with_liftings(observables.drives)
-        return observables.amplitudes(far, omegas, overlaps[None], lifted)[0]
+        return observables.amplitudes(far, omegas, overlaps[None])[0]
 
     def backdrop(
         self, source: Source | None, omega: float, amplitudes: Array | None

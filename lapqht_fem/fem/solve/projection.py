@@ -130,19 +130,6 @@ class Projection:
         real, imaginary = _times(np.array([coordinates.real, coordinates.imag]), self.basis)
         return real + 1j * imaginary
 
-    def residuals(self, omegas: Array, sources: Array) -> Array:
-        """One row for each pair of a frequency and a source."""
-        operator, pairs = self._operator, (np.arange(len(omegas)), sources)
-        residuals = np.zeros((len(sources), operator.local_size), complex)
-        residuals[:, self._drives.support] = (
-            self._drives.weights(omegas)[pairs] @ self._drives.vectors
-        )
-        if not self.size:
-            return residuals
-        return residuals - operator.apply(
-            operator.coefficients(omegas).T, self.expand(self.solve(omegas)[pairs])
-        )
-
     def compressed(self, omegas: Array, most: int, sensors: Array) -> Self:
         """On the leading directions of the solutions at these frequencies, with only some sensors."""
         solutions = self.solve(omegas).reshape(-1, self.size)

@@ -7,8 +7,8 @@ import numpy as np
 from ...errors import InputError
 from ...units import BOHR_NM, Array
 from ..keys import choice, key, number, several
-from ..quadrature import gauss_rule
 from ..sectors import Family, Sector, parities
+from .azimuths import Azimuths, passing
 from .source import Emitter, Returning, Totals
 
 _AXES = {"rho": (1.0, 0.0, 0.0), "phi": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
@@ -85,15 +85,17 @@ class Dipole(Emitter):
     ) -> Array:
         """Of the Cartesian rows that `kernel` gives for offsets from the dipole."""
 
-        def unprojected(height: Array) -> Array:
-            phi, weights = self._azimuths(sector.m, k, rho, height)
-            cos, sin = np.cos(phi), np.sin(phi)
-            rise = np.broadcast_to(height - self.position[1], phi.shape)
-            x, y, along, psi = kernel(np.array([rho * cos - self.position[0], rho * sin, rise]))
-            rows = np.array([x * cos + y * sin, y * cos - x * sin, along, psi])
-            return (rows * (sector.pattern(phi) * weights)).sum(axis=1) * 2 / sector.azimuth_weight
+        rho0, z0 = self.position
 
-        return sector.project(unprojected, z)
+        def unprojected(height: Array) -> Array:
+            rule = Azimuths(sector, passing(rho, rho0, height - z0), k * rho0)
+            cos, sin, radius = rule.cos, rule.sin, rho[rule.points]
+            offset = np.array([radius * cos - rho0, radius * sin, height[rule.points] - z0])
+            x, y, along, psi = kernel(offset)
+            return rule.project(np.array([x * cos + y * sin, y * cos - x * sin, along, psi]))
+
+        # In the mirror plane, the moment has been given the sector's parity already.
+        return sector.project(unprojected, z) if z0 else unprojected(z)
 
     def harmonic(self, sector: Sector, k: float, rho: Array, z: Array, split: bool) -> Array:
         """The harmonic of ε_b E. `split` moves the static part into ψ, which is less singular."""
@@ -153,19 +155,6 @@ class Dipole(Emitter):
 
     def arrows(self, size: float) -> list[tuple[str, complex, complex]]:
         return [("dipole", self.foci[0], complex(*self.direction[::2]))]
-
-    def _azimuths(self, m: int, k: float, rho: Array, z: Array) -> tuple[Array, Array]:
-        """A rule on (0, π) for each point, crowded towards the azimuth of the dipole."""
-        rho0, z0 = self.position
-        if rho0 == 0:
-            phi = np.pi * np.outer([0.25, 0.75], np.ones(len(rho)))
-            return phi, np.full_like(phi, np.pi / 2)
-        width = np.hypot(rho.real - rho0, z.real - z0) / np.sqrt(rho.real * rho0)
-        span = np.arcsinh(np.pi / width)
-        order = int(10 + 2 * span.max(initial=0) + 1.7 * (m + k * rho0))
-        nodes, weights = gauss_rule(order)
-        t = np.outer(nodes + 1, span / 2)
-        return width * np.sinh(t), width * np.cosh(t) * np.outer(weights, span / 2)
 
 
 def _dipole_rows(moment: Array, k: float, offset: Array, split: bool) -> Array:

@@ -8,8 +8,9 @@ from scipy.special import factorial, jv, k0, k1, kn
 
 from ...units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
 from ..keys import choice, key, number
-from ..quadrature import gauss_panels, gauss_rule
+from ..quadrature import gauss_panels
 from ..sectors import Family, Sector, parities
+from .azimuths import Azimuths, passing
 from .source import Interior, Source, Totals, Track
 
 _COLLECTION_MRAD = 10.0
@@ -108,6 +109,10 @@ class Electron(Source):
             if (parity >= 0 or self.z_nm) and (self.rho_nm or m % 2 == (family == "sin"))
         ]
 
+    def _wavenumber(self, k: float, permittivity: float) -> float:
+        """ω/v, from that of light."""
+        return float(k * LIGHT_SPEED / (self.speed * np.sqrt(permittivity)))
+
     def _potential(
         self, k: float, permittivity: float, square: Array
     ) -> tuple[Array, Array, float, float]:
@@ -117,7 +122,7 @@ class Electron(Source):
         charge is then spread as (1 − d²/a²)², and the field outside is still that of a point.
         """
         slowness = permittivity * (self.speed / LIGHT_SPEED) ** 2
-        q, a = k / np.sqrt(slowness), self._radius
+        q, a = self._wavenumber(k, permittivity), self._radius
         decay, d = q * np.sqrt(1 - slowness), np.sqrt(np.maximum(square, max(a * a, 1e-12)))
         value, slope = k0(decay * d), -decay * k1(decay * d) / (2 * d)
         if (inside := square < a * a).any():
@@ -155,16 +160,17 @@ class Electron(Source):
     def _along(
         self, sector: Sector, k: float, permittivity: float, rho: Array, split: bool
     ) -> tuple[Array, float]:
-        b = self._place.real
-        width = np.hypot(rho - b, self._radius / 2) / np.sqrt(rho * b + 1e-30)
-        phi, weights = _crowded(np.pi, width, 20 + 1.5 * sector.m if b else 1)
-        cos = np.cos(phi)
+        b, q = self._place.real, self._wavenumber(k, permittivity)
+        outside = (np.abs(rho - b) >= self._radius) | (b == 0)
+        nearest = passing(rho, b, np.where(outside, 0, self._radius / 2))
+        rule = Azimuths(sector, nearest, q * b, outside)
+        rho, cos = rho[rule.points], rule.cos
         psi, slope, q, slowness = self._potential(
             k, permittivity, rho**2 + b * b - 2 * rho * b * cos
         )
         pull = -2 * slope * (not split)
-        radial, around, scalar = _projected(
-            sector, phi, weights, [pull * (rho - b * cos), pull * b * np.sin(phi), psi]
+        radial, around, scalar = rule.project(
+            np.array([pull * (rho - b * cos), pull * b * rule.sin, psi])
         )
         return np.array(
             [radial, around, 1j * q * (slowness - (not split)) * scalar, split * scalar]
@@ -174,15 +180,10 @@ class Electron(Source):
         self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
     ) -> Array:
         b, rise = self._place.real, z - self._place.imag
-        nearest = np.arccos((b + 1j * np.hypot(rise, self._radius / 2)) / rho)
-        phase = k * LIGHT_SPEED / self.speed * rho.max(initial=0)
-        order = 16 + 1.2 * (sector.m + 8 * (phase // 8))
-        sides = [_crowded(end - nearest.real, np.abs(nearest.imag), order) for end in (0, np.pi)]
-        phi, weights = (
-            nearest.real + np.vstack([s[0] for s in sides]),
-            np.vstack([s[1] for s in sides]),
-        )
-        cos, sin = np.cos(phi), np.sin(phi)
+        outside = np.hypot(np.maximum(b - rho, 0), rise) >= self._radius
+        nearest = np.arccos((b + 1j * np.hypot(rise, ~outside * self._radius / 2)) / rho)
+        rule = Azimuths(sector, nearest, self._wavenumber(k, permittivity) * rho, outside)
+        rho, rise, cos, sin = rho[rule.points], rise[rule.points], rule.cos, rule.sin
         psi, slope, q, slowness = self._potential(k, permittivity, (rho * cos - b) ** 2 + rise**2)
         # Of exp(iqy), each family takes the part with its own symmetry in y.
         even, odd = np.cos(q * rho * sin), np.sin(q * rho * sin)
@@ -190,7 +191,7 @@ class Electron(Source):
         pull = -2 * slope * own * (not split)
         x, y = pull * (rho * cos - b), q * (slowness - (not split)) * psi * other
         rows = [x * cos + y * sin, y * cos - x * sin, pull * rise, split * psi * own]
-        return factor * _projected(sector, phi, weights, rows)
+        return factor * rule.project(np.array(rows))
 
     def unresolved(self, interiors: Sequence[Interior], omegas: Array) -> dict[str, Array]:
         """The loss in the bulk at the momenta that the beam's width leaves out, up to the aperture."""
@@ -230,16 +231,3 @@ class Electron(Source):
     def arrows(self, size: float) -> list[tuple[str, complex, complex]]:
         along = self.path == "along"
         return [("electron", self._place - 1.5j * size * along, 10j * along)]
-
-
-def _crowded(length: Array | float, width: Array, order: float) -> tuple[Array, Array]:
-    """A rule from 0 to `length` for each point, crowded towards a peak of this width at 0."""
-    width = np.clip(width, 1e-3, 1e3)
-    span, (nodes, weights) = np.arcsinh(length / width), gauss_rule(int(order))
-    t = np.outer(nodes + 1, span / 2)
-    return width * np.sinh(t), width * np.cosh(t) * np.outer(weights, np.abs(span) / 2)
-
-
-def _projected(sector: Sector, phi: Array, weights: Array, rows: list[Array]) -> Array:
-    patterns = sector.pattern(phi)[: len(rows)] * weights * (2 / sector.azimuth_weight)
-    return np.array([np.einsum("ap,ap->p", *pair) for pair in zip(rows, patterns, strict=True)])

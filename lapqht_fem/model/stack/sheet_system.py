@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 from scipy.interpolate import BSpline
-from scipy.sparse.linalg import splu
+from scipy.linalg import solve_banded
 
 from ...units import LIGHT_SPEED, Array
 from ..geometry.contour import FAR
@@ -47,6 +47,11 @@ class _Splines:
         self._knots = np.r_[ends[0], np.repeat(breaks, _DEGREE), ends[1]]
         self.start, self.stop = start, start + len(self._knots) - self._degree - 1
 
+    @property
+    def heights(self) -> Array:
+        """The middle of each one's support."""
+        return (self._knots[: -self._degree - 1] + self._knots[self._degree + 1 :]) / 2
+
     def at(self, z: Array, size: int, slope: bool = False) -> Sparse:
         inside, knots, k = (z >= self._ends[0]) & (z <= self._ends[1]), self._knots, self._degree
         clipped = np.clip(z, *self._ends)
@@ -78,6 +83,7 @@ class SheetSystem:
         self._breaks, self._slabs, self._bands, self._rows = breaks, slabs, bands, rows
         self._p, self.size = p, 0
         self._fixed: list[int] = []
+        self._heights: list[Array] = []
         self._scale: Array | None = None
         self._field = self._pair(self._breaks, True)
         self._flows = []
@@ -91,12 +97,16 @@ class SheetSystem:
         if normal:
             pairs = [self._field, *(pair for flows in self._flows for pair in flows)]
             self._fixed += [i for along, _ in pairs for i in range(along.start, along.stop)]
-        self._free = np.setdiff1d(np.arange(self.size), self._fixed)
+        # In the order of their heights, the unknowns make a narrow band.
+        free = np.setdiff1d(np.arange(self.size), self._fixed)
+        self._free = free[np.argsort(np.concatenate(self._heights)[free], kind="stable")]
         matrices = [sparse.csc_array(m[self._free][:, self._free]) for term in terms for m in term]
         self._pattern = sparse.csc_array(sum(abs(matrix) for matrix in matrices))
         self._pattern.sort_indices()
         self._places = self._pattern.tocoo().coords
-        self._entries = np.array([matrix.tocsr()[self._places] for matrix in matrices])
+        self._entries = sparse.csc_array(
+            np.array([matrix.tocsr()[self._places] for matrix in matrices]).T.astype(complex)
+        )
 
     def _pair(self, breaks: Array, field: bool) -> list[_Splines]:
         """The component along the layers and, for p, the one across them."""
@@ -104,6 +114,7 @@ class SheetSystem:
         for continuous in (field, not field)[: 1 + self._p]:
             splines.append(_Splines(breaks, self.size, continuous))
             self.size = splines[-1].stop
+            self._heights.append(splines[-1].heights)
         return splines
 
     def _jet(self, pair: list[_Splines], z: Array, with_div: bool) -> Jet:
@@ -147,17 +158,20 @@ class SheetSystem:
     def _solved(self, omega: float, K: float, load: Array) -> Array:
         """One row for each column of the load."""
         factors = np.array([factor(np.array([omega]))[0] for factor in self._factors])
-        matrix, (rows, columns) = self._pattern.astype(complex), self._places
-        entries = np.outer(factors, [1, K, K * K]).ravel() @ self._entries
+        rows, columns = self._places
+        entries = self._entries @ np.outer(factors, [1, K, K * K]).ravel()
         if self._scale is None:
             # The entries span some twenty orders of magnitude.
             self._scale = np.ones(len(self._free))
             for _ in range(4):
                 sizes = np.abs(entries) * self._scale[rows] * self._scale[columns]
-                self._scale /= np.sqrt(np.maximum.reduceat(sizes, matrix.indptr[:-1]))
-        matrix.data, solutions = entries * self._scale[rows] * self._scale[columns], 0j * load.T
+                self._scale /= np.sqrt(np.maximum.reduceat(sizes, self._pattern.indptr[:-1]))
+        reach, solutions = np.abs(rows - columns).max(), 0j * load.T
+        band = np.zeros((2 * reach + 1, len(self._free)), complex)
+        band[reach + rows - columns, columns] = entries * self._scale[rows] * self._scale[columns]
+        right = self._scale[:, None] * load[self._free]
         solutions[:, self._free] = (
-            splu(matrix).solve(self._scale[:, None] * load[self._free]).T * self._scale
+            solve_banded((reach, reach), band, right, check_finite=False).T * self._scale
         )
         return solutions
 
