@@ -31,6 +31,7 @@ _ENERGY_IMBALANCE = 0.01
 _NECK = 7.5
 """In decay lengths of the density: 0.38 nm for sodium."""
 _DENSE_TAIL = 1e-3
+_NEAR_TAIL_BOHR = 25
 _REACTIVE_NOISE = 1e-3
 
 
@@ -63,6 +64,18 @@ def _tail_warnings(job: Job, source: Source) -> Iterator[str]:
                 f"the {source.kind} lies in the electron tail, at {share:.1%} of the bulk "
                 "density: its rates leave out the emitter's size and any transfer of charge"
             )
+    for region, solid in job.scene.solids if job.scene.solver.method == "fem" else ():
+        grain, edge = region.grain, solid.contour.at(solid.contour.samples, solid.outer)
+        distances = [float(solid.distance(np.array(focus))) for focus in source.foci]
+        distances += [float(t.distance(edge).min()) for t in source.tracks if not t.radius]
+        near = min(distances, default=np.inf) < _NEAR_TAIL_BOHR * grain.tail
+        if near and job.scene.spectrum.band[1] > grain.short_waves:
+            yield (
+                f"so near the metal, the {source.kind} sets off short waves in the electron tail above "
+                f"{grain.short_waves * HARTREE_EV:.3g} eV, where the spectrum may be off by 5%: "
+                "`lapqht converge` gives the error at each energy"
+            )
+            return
 
 
 def _warn_of_necks(job: Job) -> None:

@@ -15,6 +15,8 @@ from . import pml
 _GAP_ARC = 0.25
 _WAVE_PHASE = 1.5
 _FOCUS_CELL_BOHR = 0.5
+_DENSE_TAIL_BOHR, _THINNING_BOHR = 3.0, 8.0
+_STIRRING_BOHR = 18.0
 DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
 
 
@@ -88,12 +90,18 @@ class Sizing:
         waves = np.minimum(
             np.maximum(waves, own if grain.reach else 0), self.scale * grain.coarsest
         )
-        graded = (own if grain.reach else finest_arc) + 0.4 * self.scale * away
+        first, growth = (own, 0.65) if grain.reach else (finest_arc, 0.4)
+        graded = first + growth * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
     def focus_layer(self, separation: Array) -> Array:
         """The same, at some distance from a point source that lies in or near a tail."""
         return self.scale * (_FOCUS_CELL_BOHR + 0.6 * separation)
+
+    @staticmethod
+    def thinning(grain: Grain, beyond: Array | float) -> Array:
+        """How much coarser cells may be where a tail has few electrons left to answer a source."""
+        return np.exp(np.clip(beyond / grain.tail - _DENSE_TAIL_BOHR, 0, 100) / _THINNING_BOHR)
 
     def wave_arc(self, grain: Grain) -> float:
         """The longest cell along a surface that light allows."""
@@ -114,9 +122,14 @@ class Sizing:
             self.scale * near, self._wave_size(np.array([1j * wavenumber]), distance) / 2
         )
 
-    def focus_arc(self, separation: Array, in_tail: bool) -> Array:
+    def focus_arc(self, separation: Array, in_tail: bool, stirring: bool) -> Array:
         """The same near a point source, with its separation from the nearest matter."""
-        return self.scale * (0.3 * separation + _FOCUS_CELL_BOHR * in_tail)
+        return self.scale * ((0.12 if stirring else 0.3) * separation + _FOCUS_CELL_BOHR * in_tail)
+
+    def stirs(self, grain: Grain, beyond: float) -> bool:
+        """Whether a point source so far beyond an edge sets off strong short waves in its tail."""
+        near = 0 < beyond < _STIRRING_BOHR * grain.tail
+        return near and self.scene.spectrum.band[1] > grain.short_waves
 
 
 def spaced(samples: Array, sizes: Array) -> Array:

@@ -17,7 +17,8 @@ from .sizing import Sizing, spaced
 
 _LARGEST_SAG, _LARGEST_FREE_SAG = 0.75, 6.0
 """In layers: near another surface, and where all layers run on side by side."""
-_GROWTH = 0.3
+_GROWTH, _FREE_GROWTH = 0.3, 0.55
+"""Of cells along a surface. Waves run along a slender body, and need them more even."""
 _TAILS_FIRST = 1e6
 _BLUNTEST_CONTACT = 20.0
 
@@ -64,7 +65,8 @@ class Surface:
         sizes = [sizing.layer(g, solid.beyond(level), self._finest_arc) for solid, g in self._parts]
         for focus, (solid, grain) in itertools.product(self._focus_levels(), self.tails):
             if solid.beyond(focus) < grain.reach + sizing.scale * grain.layer * grain.tail:
-                sizes.append(sizing.focus_layer(np.abs(level - focus)))
+                relief = sizing.thinning(grain, solid.beyond(level))
+                sizes.append(relief * sizing.focus_layer(np.abs(level - focus)))
         sizes.append(np.where(level < self.whole.outer, self._pierced_size, np.inf))
         return np.asarray(np.min(sizes, axis=0))
 
@@ -192,17 +194,34 @@ class Surface:
         for other, gap in zip(self.neighbours, self._gaps, strict=True):
             if gap < 4 * (contour.width + outer):
                 sizes = np.minimum(sizes, self._beside(other, gap, radii) / stretch)
-        matter = max(solid.outer + grain.reach for solid, grain in self._parts)
         for focus, level in zip(self._foci, self._focus_levels(), strict=True):
-            innermost = min(solid.inner - grain.reach for solid, grain in self._parts)
-            nearest, within = float(np.clip(level, innermost, matter)), innermost < level < matter
-            if contour.endless and not any(t.beyond(level) < g.reach for t, g in self.tails):
-                ends = [solid.outer + grain.reach for solid, grain in self.tails]
-                nearest, within = min([*self.faces, *ends], key=lambda f: abs(f - level)), False
-            sizes = np.minimum(
-                sizes, sizing.focus_arc(np.abs(contour.at(s, nearest) - focus), within)
-            )
+            sizes = np.minimum(sizes, self._near_focus(focus, level))
         return sizes
+
+    def _near_focus(self, focus: complex, level: float) -> Array:
+        sizing, contour, s = self._sizing, self.contour, self._samples
+        outermost = max(solid.outer + grain.reach for solid, grain in self._parts)
+        innermost = min(solid.inner - grain.reach for solid, grain in self._parts)
+        nearest, within = float(np.clip(level, innermost, outermost)), innermost < level < outermost
+        if contour.endless and not any(t.beyond(level) < g.reach for t, g in self.tails):
+            ends = [solid.outer + grain.reach for solid, grain in self.tails]
+            nearest, within = min([*self.faces, *ends], key=lambda f: abs(f - level)), False
+
+        stirring = any(sizing.stirs(g, float(solid.beyond(level))) for solid, g in self.tails)
+
+        def size(level: float) -> Array:
+            reliefs = [
+                float(sizing.thinning(grain, solid.beyond(level)))
+                for solid, grain in self.tails
+                if solid.beyond(level) < grain.reach + 1e-9
+            ]
+            sharp = any(s.beyond(level) < 1e-9 for s, grain in self._parts if not grain.reach)
+            relief = 1 if sharp else min(reliefs, default=1)
+            return relief * sizing.focus_arc(np.abs(contour.at(s, level) - focus), within, stirring)
+
+        edges = [face for solid, _ in self._parts for face in solid.faces if self.tails]
+        levels = np.linspace(nearest, [nearest, *edges], 8)
+        return np.asarray(np.min([size(level) for level in np.unique(levels).tolist()], axis=0))
 
     @property
     def _sources_end(self) -> float:
@@ -259,7 +278,9 @@ class Surface:
             if other.tails:
                 levels = other.contour.distance(self.contour.at(self._samples, face))
                 layer, slope = other._thinnest_tail, np.abs(np.gradient(levels, self._samples))
-                crossing = np.minimum(1.3 * layer / np.maximum(slope, 1e-9), np.sqrt(layer * radii))
+                crossing = np.minimum(
+                    2.6 * layer / np.maximum(slope, 1e-9), 2 * np.sqrt(layer * radii)
+                )
                 theirs = other.in_tail(levels) & (
                     other.claim(levels)[0] < self.claim(np.array(face))[0]
                 )
@@ -271,10 +292,11 @@ class Surface:
         """Where along the contour the common normals stand."""
         contour, s = self.contour, self._samples
         sizes = np.minimum(self._arc_sizes, self._sag_limits())
+        stout = contour.endless or contour.length < 4 * contour.depth
         if contour.closed:
             sizes[[0, -1]] = sizes[[0, -1]].min()
         for _ in range(1 + contour.closed):
-            ramp = _GROWTH * s
+            ramp = (_FREE_GROWTH if self.tails and stout else _GROWTH) * s
             sizes = np.minimum.accumulate(sizes - ramp) + ramp
             sizes = np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp
             sizes[[0, -1]] = sizes[[0, -1]].min() if contour.closed else sizes[[0, -1]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model.scene import Scene
 
-_MINOR_SHARES = (30, 3)
+_MINOR_SHARES = (100, 5)
 """In harmonic tolerances: the shares below which a harmonic is solved one, and two, degrees lower."""
 _SURPRISE = 1.5
 
@@ -41,7 +41,7 @@ class Series:
             return last * min(ratio, 1, (self._phase / m) ** 2 / 40 if uniform else 1)
         axial = all(field is not None and not field[:2].any() for field in fields)
         # A field along the axis drives m = 1 only through its phase.
-        return self._phase**2 / 5 if m == 1 and axial and not self._scene.stack else 1.0
+        return self._phase**2 / 15 if m == 1 and axial and not self._scene.stack else 1.0
 
     def spare_degrees(self, share: float, measured: bool = False) -> int:
         limits = np.multiply(_MINOR_SHARES, self._tolerance * (_SURPRISE if measured else 1))

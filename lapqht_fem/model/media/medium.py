@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from ...units import LIGHT_SPEED, Array
+from ..densities import MODEL_DECAY
 from ..functionals import Functional
 from ..geometry.places import Place, Solid, in_substrate
 from ..materials import Material
@@ -138,6 +139,11 @@ class Grain:
     """The profile that the cells must resolve, against which a user's mesh is checked."""
     bulk: Callable[[Array, Array], Array] | None = None
     """(ω, q²) → the longitudinal ε of the whole material, for what is finer than any cell."""
+
+    @property
+    def short_waves(self) -> float:
+        """The frequency from which short waves run along a tail: just below κ²/8."""
+        return 0.95 * (MODEL_DECAY / self.tail) ** 2 / 8 if self.tail else np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -236,12 +236,14 @@ def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool)
     known = np.clip(omegas, around.omegas[0], around.omegas[-1])
     # Eq. 12 as printed differentiates n₁ four times, and tolerates long cells less well.
     strong = not (fluid.symmetric or isotropic)
+    # Far below the plasma energy, n₁ has no ripples at the surface.
+    smooth = omegas[-1] * HARTREE_EV < 0.5 * material.plasma_energy_ev
     return Grain(
         light=around.light(material),
         plasmons=plasmon_wavenumbers(material, stiffness, omegas, known),
         band=(omegas[0], omegas[-1]),
         reach=gas.margin,
-        layer=_LAYER_BOHR * min(tail, material.rs / 4),
+        layer=_LAYER_BOHR * min(tail, material.rs / (3.2 if smooth else 4)),
         skin=_SKIN_BOHR * max(tail, material.rs / 4),
         coarsest=1.3 / material.fermi_velocity if fluid.density.rippled else np.inf,
         tail=tail,
