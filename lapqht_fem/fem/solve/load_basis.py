@@ -45,6 +45,7 @@ class LoadBasis:
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
         self.count, self._tolerance = waves.count, operator.scene.accuracy.load_tolerance
         self._kept: dict[float, Array] = {}
+        self._lifts = waves.in_field and not drives
         with operator.watch("loads"):
             self._skeleton = self._choose(np.unique(omegas))
             self._liftings: dict[Target, sparse.csr_array] = (
@@ -70,7 +71,7 @@ class LoadBasis:
     def _weighted_liftings(self) -> dict[Target, sparse.csr_array]:
         """They matter only in a small part of the mesh."""
         found = {}
-        for target in self._targets if self._waves.in_field and self._skeleton else []:
+        for target in self._targets if self._lifts and self._skeleton else []:
             rows = (self._at(self._waves.liftings, own, target) for own in self._skeleton)
             stacked = sparse.vstack(
                 [sparse.csr_array((own * target.volumes).reshape(1, -1)) for own in rows], "csr"
@@ -85,7 +86,7 @@ class LoadBasis:
         """For each site, an array of shape (members, rows, points)."""
         waves, sector = self._waves, self._operator.sector
         members = np.arange(waves.count(omega)) if members is None else members
-        kinds = [waves.loads, waves.liftings][: 1 + waves.in_field]
+        kinds = [waves.loads, waves.liftings][: 1 + self._lifts]
         return [np.hstack([kind(sector, site, omega, members) for kind in kinds]) for site in sites]
 
     def _choose(self, omegas: Array) -> list[Column]:

@@ -78,7 +78,9 @@ class ReducedSweep:
                 np.flatnonzero(np.searchsorted(self._cuts, omegas) == place),
                 self._windows[place],
             )
-            if self._train(window, own, omegas, others, columns, errors):
+            trained = self._train(window, own, omegas, others, columns, errors)
+            window.rest()
+            if trained:
                 place += 1
                 continue
             # Half of what is still wrong goes to each side.

@@ -12,12 +12,11 @@ from .observables import Observables, relative_size
 from .projection import Projection
 
 _STEPS, _ROUNDS_PER_SHIFT = 4, 4
-_NEAR, _REACH = 0.7, 3
 _SOURCES_PER_ROUND = 4
 _SENSORS, _SENSING_SHIFTS = 3, 6
-_SHIFT_HEIGHT = 0.1
-_PESSIMISM = 5
-"""The guard assumes the worst resonance at every frequency. True errors are 20 to 100 times less."""
+_SHIFT_HEIGHT, _FITTED_HEIGHTS = 0.1, 3
+_PESSIMISM = 15
+"""The guard assumes the worst resonance at every frequency. True errors are 30 to 1000 times less."""
 
 
 class Window:
@@ -27,6 +26,7 @@ class Window:
         self.projection = Projection(observables)
         self._shifts: list[complex] = []
         """Those whose sensors are kept."""
+        self._moments: Moments | None = None
         self.shifts_made = self._rounds_left = self._previous_size = 0
 
     def narrowed(self, omegas: Array, most: int) -> Self:
@@ -39,10 +39,15 @@ class Window:
         other._previous_size = max(other.projection.size - 2, 0)
         return other
 
+    def rest(self) -> None:
+        """Drops what only further rounds at the same shift would need."""
+        self._moments = None
+
     def enrich(self, omegas: Array, errors: Array) -> None:
         """`errors` has the shape (frequencies, sources)."""
-        if not self._rounds_left or self._factors.shift != self._shifts[-1]:
+        if not (self._rounds_left and self._moments and self._factors.shift == self._shifts[-1]):
             self._shift(omegas, errors.max(axis=1))
+        assert self._moments
         self._rounds_left -= 1
         self._previous_size = self.projection.size
         sources = _worst(errors.max(axis=0), _SOURCES_PER_ROUND)
@@ -51,19 +56,17 @@ class Window:
             self._rounds_left = 0
 
     def _shift(self, omegas: Array, errors: Array) -> None:
-        """Factorises above the real axis, over the frequencies whose errors are largest."""
-        bad = omegas[errors >= errors.max() / 30]
-        centre, spread = np.median(bad), np.subtract(*np.percentile(bad, [90, 10]))
-        if not self._shifts:
-            centre = np.percentile(bad, 65)
-        else:
+        """Factorises above the real axis, over the worst stretch between the earlier shifts."""
+        bad, room = omegas[errors >= errors.max() / 30], 0.0
+        if self._shifts:
             worst = omegas[np.argmax(errors)]
-            near = np.abs(np.real(self._shifts) - worst).min()
-            bad = bad[np.abs(bad - worst) <= _NEAR * near]
-            centre, spread = np.median(bad), np.subtract(*np.percentile(bad, [90, 10]))
-        height = _SHIFT_HEIGHT * min(spread, centre) + self._scene.half_width(omegas).min()
+            room = np.abs(np.real(self._shifts) - worst).min()
+            bad = bad[np.abs(bad - worst) <= 0.7 * room]
+        centre = np.percentile(bad, 50 if self._shifts else 65)
+        stretch = max(np.subtract(*np.percentile(bad, [90, 10])), 1.5 * room)
+        height = _SHIFT_HEIGHT * min(stretch, 2 * centre) + self._scene.half_width(omegas).min()
         shift = complex(centre, height)
-        self._moments = Moments(self._observables, self._factors, shift, _REACH * height)
+        self._moments = Moments(self._observables, self._factors, shift, _FITTED_HEIGHTS * height)
         self._shifts.append(shift)
         self.shifts_made += 1
         self._rounds_left = _ROUNDS_PER_SHIFT

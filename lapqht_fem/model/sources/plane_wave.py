@@ -1,7 +1,9 @@
+import functools
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import jv
 
 from ...units import BOHR_NM, Array
@@ -130,10 +132,17 @@ class PlaneWave(Source):
 def bessel_triplet(m: int, x: Array) -> Array:
     """J of orders m − 1, m and m + 1. Interpolation is many times faster than jv everywhere."""
     orders, largest = np.arange(m - 1, m + 2), float(np.abs(x).max(initial=0))
-    degree = m + int(largest) + 10
-    if x.size <= degree or largest == 0:
+    if x.size <= m + largest + 10 or largest == 0:
         return jv(orders[:, None], x)
-    chebyshev = np.polynomial.chebyshev
-    series = chebyshev.chebinterpolate(lambda t: jv(orders, largest * (t[:, None] + 1) / 2), degree)
-    values = series.T @ chebyshev.chebvander(2 * np.abs(x) / largest - 1, degree).T
+    end = 2 ** (np.ceil(4 * np.log2(largest)) / 4)
+    series = _bessel_series(m, end)
+    values = series.T @ chebyshev.chebvander(2 * np.abs(x) / end - 1, len(series) - 1).T
     return np.where(x < 0, (-1.0) ** orders[:, None], 1) * values
+
+
+@functools.lru_cache(1000)
+def _bessel_series(m: int, end: float) -> Array:
+    orders = np.arange(m - 1, m + 2)
+    return chebyshev.chebinterpolate(
+        lambda t: jv(orders, end * (t[:, None] + 1) / 2), m + int(end) + 10
+    )

@@ -16,6 +16,12 @@ from .stack import Slab
 _KEPT_FREQUENCIES = 1000
 
 
+@functools.cache
+def _interpolation(count: int) -> Array:
+    """From values at so many nodes, which are few, to the coefficients of their polynomial."""
+    return np.linalg.inv(np.vander(chebyshev.chebpts1(count)))
+
+
 class Sheet:
     """It is thin beside a wavelength, so a polynomial through a few K serves every angle."""
 
@@ -63,8 +69,7 @@ class Sheet:
     def _mixture(self, omega: float, K: Array, nodes: Array) -> Array:
         """Shape (waves, nodes)."""
         places = 2 * np.abs(K) * LIGHT_SPEED / (self._index * omega) - 1
-        at, known = (chebyshev.chebvander(x, len(nodes) - 1) for x in (places, nodes))
-        return np.asarray(at @ np.linalg.inv(known))
+        return np.asarray(np.vander(places, len(nodes)) @ _interpolation(len(nodes)))
 
     def ends(self, omega: float, K: Array, p: bool) -> Array:
         nodes, _, ends = self._solutions(omega, p)

@@ -11,7 +11,7 @@ from ..sources.plane_wave import PlaneWave
 from ..sources.source import Emitter, Source
 from ..stack.stack import Solved, Stack
 from .emitters import Emitters, Reference
-from .stack_waves import Directions, StackDetectors, StackWaves
+from .stack_waves import KEPT_FREQUENCIES, Directions, StackDetectors, StackWaves
 from .waves import Bare, Detectors, Waves
 
 
@@ -22,7 +22,9 @@ class OverStack:
         self._directions = Directions.for_totals(stack, reach, self._aperture)
         self._waves = [source for source in sources if isinstance(source, PlaneWave)]
         self.drives: Waves = (
-            StackWaves(stack, functools.lru_cache(8)(self._lit), self._waves[0].polarization)
+            StackWaves(
+                stack, functools.lru_cache(KEPT_FREQUENCIES)(self._lit), self._waves[0].polarization
+            )
             if self._waves
             else Emitters([source for source in sources if isinstance(source, Emitter)], stack)
         )

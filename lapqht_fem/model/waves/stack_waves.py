@@ -21,7 +21,7 @@ from ..stack.jets import stiffness_matrix
 from ..stack.stack import Solved, Stack, ramp_at
 from .waves import Detectors, Site, Waves, padded
 
-_KEPT_FREQUENCIES = 1000
+KEPT_FREQUENCIES = 1000
 
 
 def harmonics(m: int, K: Array, rho: Array, profiles: Array) -> Array:
@@ -136,7 +136,7 @@ class Directions:
 
     def __init__(self, stack: Stack, angles: Callable[[float], tuple[Array, Array]]) -> None:
         self.stack, self.rule = stack, functools.cache(angles)
-        self.solve = functools.lru_cache(2 * _KEPT_FREQUENCIES)(self._solve)
+        self.solve = functools.lru_cache(2 * KEPT_FREQUENCIES)(self._solve)
 
     @classmethod
     def for_totals(cls, stack: Stack, reach: float, aperture: float | None) -> "Directions":
