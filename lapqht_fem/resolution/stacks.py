@@ -170,7 +170,7 @@ def _sheet(
     breaks, bands = [], []
     for slab, regions in filling.items():
         size = min(
-            1.5 * g.layer if g.reach else 2.5 / np.abs(g.plasmons).max()
+            2 * g.layer if g.reach else 2.5 / np.abs(g.plasmons).max()
             for g in (region.grain for region in regions)
         )
         breaks.append(np.linspace(slab.bottom, slab.top, 2 + int((slab.top - slab.bottom) / size)))

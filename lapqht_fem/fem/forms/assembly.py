@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 from ufl.core.expr import Expr
 
 from ...model.media.medium import Unknown
@@ -218,9 +218,3 @@ def _on_surface(acts: str, patch: Patch, u: Sequence[Vector], v: Sequence[Vector
     normal = ufl.FacetNormal(patch.mesh)
     normal = ufl.as_vector([normal[0], 0, normal[1]])
     return v[0].times(u[0].value - normal * ufl.dot(normal, u[0].value))
-
-
-def assemble_load(form: fem.Form, owned: int) -> Array:
-    vector = fem.assemble_vector(form)
-    vector.scatter_reverse(la.InsertMode.add)
-    return vector.array[:owned].copy()

@@ -10,21 +10,22 @@ from dolfinx import fem
 from ...units import Array
 
 
-def cell_matrices(form: fem.Form, cells: Array, edges: Array | None = None) -> Array:
+def cell_matrices(
+    form: fem.Form, cells: Array, edges: Array | None = None, coefficients: Array | None = None
+) -> Array:
     """Shape (cells, test, trial), in the reference cell's basis, for some cells of the form's mesh.
 
-    A form over the boundary needs `edges`, a mask of each cell's three.
+    A form over the boundary needs `edges`, a mask of each cell's three. `coefficients`, with a row
+    for each of the cells, replace the form's own. A linear form has no trial axis.
     """
     ffi, dtype, geometry = form.module.ffi, np.dtype(form.dtype), form.mesh.geometry
     kernel = getattr(form.ufcx_form.form_integrals[0], f"tabulate_tensor_{dtype.name}")
     shape = (space.element.space_dimension for space in form.function_spaces)
     matrices = np.zeros((len(cells), *shape), dtype)
-    coefficients = next(iter(fem.pack_coefficients(form).values()), np.zeros((0, 0), dtype))
-    coefficients = (
-        np.ascontiguousarray(coefficients[cells])
-        if coefficients.size
-        else np.zeros((len(cells), 0), dtype)
-    )
+    if coefficients is None:
+        packed = next(iter(fem.pack_coefficients(form).values()), np.zeros(0))
+        coefficients = packed[cells] if packed.size else np.zeros((len(cells), 0))
+    coefficients = np.ascontiguousarray(coefficients, dtype)
     constants, nodes = (
         np.array(fem.pack_constants(form), dtype),
         geometry.x[geometry.dofmaps[0][cells]],
@@ -36,8 +37,8 @@ def cell_matrices(form: fem.Form, cells: Array, edges: Array | None = None) -> A
         int(np.prod(array.shape[1:])) for array in (matrices, coefficients, nodes)
     )
     numbers = ffi.new("int[]", [0, 1, 2])
-    places = zip(*np.nonzero(np.ones((len(cells), 1)) if edges is None else edges), strict=True)
-    for i, edge in ((int(i), int(edge)) for i, edge in places):
+    places = np.nonzero(np.ones((len(cells), 1)) if edges is None else edges)
+    for i, edge in zip(places[0].tolist(), places[1].tolist(), strict=True):
         kernel(A + i * a_step, w + i * w_step, c, x + i * x_step, numbers + edge, null, null)
     return matrices
 

@@ -10,7 +10,8 @@ from dolfinx import fem
 from ...model.waves.waves import Site
 from ...units import Array
 from . import maxwell
-from .assembly import Discretisation, assemble_load
+from .assembly import Discretisation
+from .cells import cell_matrices
 from .domain import Filling, Patch
 from .operator import Operator
 from .sites import Sites, Target
@@ -24,7 +25,7 @@ class LoadForms:
         self._discretisation, self.sites = discretisation, sites
         self._form = functools.cache(self._compile)
 
-    def _compile(self, patch: Patch, name: str) -> tuple[fem.Function, fem.Form]:
+    def _compile(self, patch: Patch, name: str) -> fem.Form:
         discretisation = self._discretisation
         with discretisation.watch("forms"):
             field = patch.coefficient(np.zeros((4, len(patch.rho)), complex))
@@ -32,7 +33,7 @@ class LoadForms:
                 name, ufl.TestFunction(discretisation.spaces[name].functions)
             )
             integrand = maxwell.drive(field, test)
-            return field, discretisation.compile(integrand * patch.x[0] * patch.dx, patch)
+            return discretisation.compile(integrand * patch.x[0] * patch.dx, patch)
 
     def _add(self, load: Array, operator: Operator, filling: Filling | None, rows: Array) -> None:
         """Rows at the quadrature points of a medium, or else of the whole mesh and acting on E."""
@@ -40,11 +41,16 @@ class LoadForms:
         discretisation.select(operator.sector.m)
         names = discretisation.names[filling] if filling else ["E"]
         patch = filling.patch if filling else discretisation.domain.whole
+        every = np.flatnonzero(patch.places >= 0)
+        rows = rows.reshape(len(rows), len(every), len(patch.weights))
         for name, start in zip(names, range(0, len(rows), 4), strict=False):
-            own, (field, form) = rows[start : start + 4], self._form(patch, name)
-            patch.assign(field, np.pad(own, [(0, 4 - len(own)), (0, 0)]))
-            assembled = assemble_load(form, discretisation.spaces[name].owned)
-            load[operator.slices[name]] += operator.restrict(name, assembled)
+            own = rows[start : start + 4]
+            cells = every[own.any(axis=(0, 2))[patch.places[every]]]
+            places = patch.places[cells]
+            field = np.zeros((len(cells), len(patch.weights), 4), complex)
+            field[..., : len(own)] = own[:, places].transpose(1, 2, 0)
+            values = cell_matrices(self._form(patch, name), places, coefficients=field)
+            load[operator.slices[name]] += operator.load(name, cells, values)
 
     def add(self, load: Array, operator: Operator, target: Target, rows: Array) -> None:
         """To this rank's part of a load, from its rows at the target's site."""

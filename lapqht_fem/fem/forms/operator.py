@@ -254,9 +254,12 @@ class Operator:
         self.comm.Allreduce(MPI.IN_PLACE, summed)
         return summed
 
-    def restrict(self, name: str, load: Array) -> Array:
-        """A load on all owned unknowns of a space, as its slice of a right-hand side."""
-        return load[self._free[name]] * self.scale[self.slices[name]]
+    def load(self, name: str, cells: Array, values: Array) -> Array:
+        """One space's slice of a right-hand side, from what its kernel gives for some cells."""
+        space = self.discretisation.spaces[name]
+        signed = values[:, space.order] * space.oriented[1][space.patch.places[cells]]
+        summed = self._own_rows(name, self._spread(name, cells.tobytes(), signed[..., None]))
+        return np.asarray(summed[:, 0] * self.scale[self.slices[name]])
 
     def expand(self, name: str, solution: Array) -> Array:
         """The owned unknowns of one space, unscaled, from a solution."""

@@ -44,6 +44,9 @@ class LoadBasis:
         self._waves, self._operator, self._targets = waves, operator, forms.sites.of(waves)
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
         self.count, self._tolerance = waves.count, operator.scene.accuracy.load_tolerance
+        if drives and operator.scene.source.uniform_field is not None:
+            # Only a near source leaves a far field that is a small difference of large parts.
+            self._tolerance = min(10 * self._tolerance, max(self._tolerance, 1e-3))
         self._kept: dict[float, Array] = {}
         self._lifts = waves.in_field and not drives
         with operator.watch("loads"):

@@ -53,8 +53,12 @@ class Problem:
         """The same with elements of a lower degree, for harmonics that matter little."""
         degree = self.scene.accuracy.degree - degrees
         if degrees and degree not in self._lowered:
-            loose = self.scene.accuracy.load_tolerance * 20**degrees
-            accuracy = self.scene.accuracy._replace(degree=degree, load_tolerance=min(loose, 1e-3))
+            full = self.scene.accuracy
+            accuracy = full._replace(
+                degree=degree,
+                load_tolerance=min(full.load_tolerance * 20**degrees, 1e-3),
+                sweep_tolerance=2 * full.sweep_tolerance,
+            )
             scene = replace(self.scene, accuracy=accuracy)
             self._lowered[degree] = Problem(scene, self.layout, self._domain.comm, self._watch)
             self._lowered[degree].around = self.around
