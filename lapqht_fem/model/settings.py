@@ -232,6 +232,8 @@ class Accuracy(NamedTuple):
     degree: int
     size_factor: float
     margin_factor: float
+    quiet_margin_factor: float
+    """The same for a metal with a core, far below the energies that stir its tail."""
     sweep_tolerance: float
     harmonic_tolerance: float
     load_tolerance: float
@@ -239,7 +241,7 @@ class Accuracy(NamedTuple):
 
 
 ACCURACIES = {
-    "draft": Accuracy(4, 1.2, 0.8, 1e-2, 1e-2, 1e-5),
-    "standard": Accuracy(4, 1.0, 1.0, 1e-4, 3e-4, 1e-6),
-    "high": Accuracy(5, 0.8, 1.0, 1e-6, 2e-5, 1e-7),
+    "draft": Accuracy(4, 1.2, 0.8, 0.8, 1e-2, 1e-2, 1e-5),
+    "standard": Accuracy(4, 1.0, 1.0, 0.8, 1e-4, 3e-4, 1e-6),
+    "high": Accuracy(5, 0.8, 1.0, 1.0, 1e-6, 2e-5, 1e-7),
 }

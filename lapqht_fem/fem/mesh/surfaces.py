@@ -251,7 +251,10 @@ class Surface:
             radius = radius * np.minimum(
                 0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1
             )
-        return np.maximum(self._sizing.gap_arc(radius, width, slope), self._thinnest_tail)
+        # Seen from further than its size, a body is a point.
+        distant = 0.5 * self._sizing.arc_scale * gap * bool(self.contour.endless and tail)
+        sizes = np.maximum(self._sizing.gap_arc(radius, width, slope), distant)
+        return np.maximum(sizes, self._thinnest_tail)
 
     @functools.cached_property
     def _finest_arc(self) -> float:
