@@ -61,9 +61,9 @@ class Discretisation:
             self._forms = list(self._compiled())
 
     def _space(self, patch: Patch, unknown: Unknown) -> Space:
-        if unknown.element == "local":
+        if unknown.element in ("local", "field"):
             # It must hold every E, or the part that it misses would see only the background.
-            return CurlSpace(patch, self.kind, self.domain.degree, broken=True)
+            return CurlSpace(patch, self.kind, self.domain.degree, unknown.element == "local")
         if unknown.element == "jump":
             return JumpSpace(patch, self.kind, self.domain.degree)
         same = (s for s in self.spaces.values() if isinstance(s, DivSpace) and s.patch is patch)
@@ -180,21 +180,21 @@ class Discretisation:
 
     def fixed(self, sector: Sector) -> dict[str, Array]:
         """For each space, a mask of the owned unknowns that boundary conditions set to zero."""
-        whole, field = self.domain.whole.boundary, self.spaces["E"]
-        masks = {"E": field.on_edges([whole["plane"]] if sector.parity == -1 else [])}
-        if self.kind == "azimuthal" or sector.m > 1:
-            masks["E"] |= field.on_edges([whole["axis"]], 1 if sector.m else None)
-        for name, unknown in self._unknowns.items():
-            space, edges = self.spaces[name], []
-            if unknown.element == "flow":
-                sides = ["axis", *["plane"] * (sector.parity == 1), *["wall"] * unknown.walled]
-                edges = [space.patch.boundary[side] for side in sides]
-            masks[name] = (
-                self._fixed_jump(name, sector)
-                if unknown.element == "jump"
-                else space.on_edges(edges)
-            )
-        return masks
+        return {name: self._fixed(name, sector) for name in self.spaces}
+
+    def _fixed(self, name: str, sector: Sector) -> Array:
+        space, unknown = self.spaces[name], self._unknowns.get(name, Unknown(name, "field"))
+        if unknown.element == "jump":
+            return self._fixed_jump(name, sector)
+        boundary, sides = space.patch.boundary, []
+        if unknown.element == "flow":
+            sides = ["axis", *["plane"] * (sector.parity == 1), *["wall"] * unknown.walled]
+        elif unknown.element == "field":
+            sides = ["plane"] * (sector.parity == -1)
+        mask = space.on_edges([boundary[side] for side in sides])
+        if unknown.element == "field" and (self.kind == "azimuthal" or sector.m > 1):
+            mask |= space.on_edges([boundary["axis"]], 1 if sector.m else None)
+        return mask
 
     def _fixed_jump(self, name: str, sector: Sector) -> Array:
         space = self.spaces[name]

@@ -32,11 +32,12 @@ def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
     k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
     each = {
         "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
+        "field": k * (k + 0.5) + full * k * k / 2,
         "jump": 1,
         "local": k * (k + 2) + full * (k + 1) * (k + 2) / 2,
     }
     weights = [sum(each[u.element] for u in medium.unknowns(True)) for medium in scene.media]
-    unknowns = cells * (k * (k + 0.5) + full * k * k / 2) + filled @ weights
+    unknowns = cells * each["field"] + filled @ weights
     if unknowns > MAX_UNKNOWNS:
         raise InputError(
             f"this case needs about {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}: "

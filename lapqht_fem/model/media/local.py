@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...units import Array
+from ...units import LIGHT_SPEED, Array
 from ..geometry.places import Solid, in_substrate
 from ..materials import Material
 from .medium import (
@@ -25,6 +25,8 @@ from .medium import (
     within,
 )
 
+_OPAQUE_SKIN_DEPTHS = 15
+
 
 @dataclass(eq=False)
 class Bound(Medium):
@@ -35,9 +37,12 @@ class Bound(Medium):
     metal: Material | None = None
     """Whose free electrons it includes."""
     resonant: bool = False
+    opaque: bool = False
+    """Deep inside, E must cancel E_inc in cells too large for either. The jumps that an unknown of
+    each cell alone would keep of E_inc are then multiplied by χ, and absorb more than the skin."""
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
-        return [Unknown("Q", "local")]
+        return [Unknown("Q", "field" if self.opaque else "local")]
 
     def inertias(self) -> Sequence[Inertia]:
         def factor(omegas: Array) -> Array:
@@ -96,13 +101,26 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
             medium = Bound(names_of(own), _drude(material), metal=material, resonant=True)
         else:
             contrast = _less(material.local_permittivity, around.background)
+            measured, opaque = material.measured is not None, _is_opaque(own, around)
             medium = Bound(
-                names_of(own), contrast, material.measured is not None, material if drude else None
+                names_of(own), contrast, measured, material if drude else None, opaque=opaque
             )
         if layers or material.measured != around.background:
             grain = Grain(around.light(material), bulk=local_bulk(material))
             regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
     return regions
+
+
+def _is_opaque(portions: Sequence[Portion], around: Surroundings) -> bool:
+    """A body that a user has drawn may be a wavelength thick."""
+    depths = [
+        p.place.outer - max(p.place.inner, -p.place.contour.depth)
+        if isinstance(p.place, Solid)
+        else LIGHT_SPEED / around.omegas
+        for p in portions
+    ]
+    decay = np.abs(around.light(portions[0].material).imag)
+    return any((decay * depth).max() > _OPAQUE_SKIN_DEPTHS for depth in depths)
 
 
 def local_bulk(material: Material) -> Callable[[Array, Array], Array]:

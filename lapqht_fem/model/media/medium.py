@@ -40,9 +40,10 @@ class Vector(Protocol):
 
 class Unknown(NamedTuple):
     name: str
-    element: Literal["flow", "local", "jump"]
-    """A flow has a divergence. A local field may jump from cell to cell. The third is the gradient of
-    a potential that has unknowns only on the surfaces where an inertia acts on it."""
+    element: Literal["flow", "local", "field", "jump"]
+    """A flow has a divergence. A local field may jump from cell to cell, and a field is as smooth as E.
+    The last is the gradient of a potential that has unknowns only on the surfaces where an inertia
+    acts on it."""
     walled: bool = False
     """Whether its normal component vanishes where the medium ends."""
 
