@@ -38,7 +38,8 @@ class Series:
         if m > 1:
             last, ratio = self._trend()
             # A hopeful guess: a wrong one costs a cheap solve, and a cautious one a dear solve.
-            return last * min(ratio, 1, (self._phase / m) ** 2 / 40 if uniform else 1)
+            fall = (self._phase / m) ** 2 / (40 if self._phase < 1.5 else 4)
+            return last * min(ratio, 1, fall if uniform else 1)
         axial = all(field is not None and not field[:2].any() for field in fields)
         # A field along the axis drives m = 1 only through its phase.
         return self._phase**2 / 15 if m == 1 and axial and not self._scene.stack else 1.0

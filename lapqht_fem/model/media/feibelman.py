@@ -15,7 +15,7 @@ from ...units import BOHR_NM, HARTREE_EV, Array
 from ..energy_tables import SurfaceTable
 from ..geometry.places import in_substrate
 from ..materials import Material
-from .local import local_bulk
+from .local import is_opaque, local_bulk
 from .medium import (
     Expression,
     Grain,
@@ -50,6 +50,8 @@ class Feibelman(Medium):
     """The permittivity of each region that is no metal. The background's name is empty."""
     layer: bool
     """Whether it belongs to a substrate."""
+    opaque: bool
+    """As for bound charge."""
 
     @property
     def measured(self) -> bool:  # type: ignore[override]
@@ -65,7 +67,8 @@ class Feibelman(Medium):
         return self.perpendicular(omegas) * (1 / own - 1 / other), along
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
-        return [Unknown("Q", "local"), Unknown("W", "local"), *[Unknown("J", "jump")] * charged]
+        fields = [Unknown(name, "field" if self.opaque else "local") for name in "QW"]
+        return fields + [Unknown("J", "jump")] * charged
 
     def inertias(self) -> Sequence[Inertia]:
         damping = self.material.damping if self.material.permittivity is None else None
@@ -149,8 +152,9 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
             in_substrate(own[0].place),
             Grain(around.light(material), bulk=local_bulk(material)),
         )
+        opaque = not layer and is_opaque(own, around)
         medium = Feibelman(
-            names_of(own), material, *parameters, around.background, dielectrics, layer
+            names_of(own), material, *parameters, around.background, dielectrics, layer, opaque
         )
         regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
     return regions

@@ -101,7 +101,7 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
             medium = Bound(names_of(own), _drude(material), metal=material, resonant=True)
         else:
             contrast = _less(material.local_permittivity, around.background)
-            measured, opaque = material.measured is not None, _is_opaque(own, around)
+            measured, opaque = material.measured is not None, is_opaque(own, around)
             medium = Bound(
                 names_of(own), contrast, measured, material if drude else None, opaque=opaque
             )
@@ -111,7 +111,7 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     return regions
 
 
-def _is_opaque(portions: Sequence[Portion], around: Surroundings) -> bool:
+def is_opaque(portions: Sequence[Portion], around: Surroundings) -> bool:
     """A body that a user has drawn may be a wavelength thick."""
     depths = [
         p.place.outer - max(p.place.inner, -p.place.contour.depth)
