@@ -41,11 +41,25 @@ def _is_tiny(result: Result) -> bool:
     return bool(lowest * radius_nm < 0.01)
 
 
+def _may_be_opaque(result: Result) -> bool:
+    """A stored case does not say how deep light enters, so any body this large counts."""
+    case = result.summary["case"]
+    energies = case["spectrum"].get("energies_ev")
+    if case["solver"]["method"] != "fem" or not energies or result.kind == "ground-state":
+        return False
+    highest = energies["stop"] if isinstance(energies, dict) else energies[-1]
+    sizes = [v for k, v in case["geometry"].items() if k.endswith("radius_nm") and v]
+    fixed = isinstance(case["material"].get("permittivity"), list)
+    local = case["model"]["functional"] in ("local", "feibelman")
+    return fixed or (local and highest * max(sizes, default=np.inf) > 150)
+
+
 CORRECTIONS = [
     Correction((0, 2, 0), "the tail of a tabulated density", _has_density_table),
     Correction((0, 2, 0), "the outlines of a user's mesh", _has_mesh),
     Correction((0, 2, 0), "the extinction of a weak absorber", _is_unbalanced),
     Correction((0, 2, 0), "rounding in a particle far smaller than the wavelength", _is_tiny),
+    Correction((0, 3, 0), "the absorption of a large opaque body", _may_be_opaque),
 ]
 
 

@@ -18,6 +18,7 @@ from ...model.scene import Scene
 from ...parallel import Comm, everywhere
 from ...units import Array
 from ..mesh.layout import Layout
+from ..mesh.partition import ranks_of_cells
 
 
 @dataclass(eq=False)
@@ -142,7 +143,11 @@ class Domain:
         meridian, given = layout.mesh, slice(None) if comm.rank == 0 else slice(0)
         geometry = basix.ufl.element("Lagrange", "triangle", 1 + meridian.curved, shape=(2,))
         mesh = dolfinx.mesh.create_mesh(
-            comm, meridian.cells[given].astype(np.int64), ufl.Mesh(geometry), meridian.points[given]
+            comm,
+            meridian.cells[given].astype(np.int64),
+            ufl.Mesh(geometry),
+            meridian.points[given],
+            self._partitioner if comm.size > 1 else None,
         )
         cells = np.array(mesh.topology.original_cell_index)
         # Exact for the coupling of E with P, which keeps charge-free currents at ω = 0.
@@ -167,6 +172,15 @@ class Domain:
                 (self.fillings if medium.unknowns(False) else self.embedded).append(
                     Filling(number, medium, patch, points, names, comm)
                 )
+
+    def _partitioner(self, *_: object) -> object:
+        """The first rank starts with every cell."""
+        ranks = np.zeros(0, np.int32)
+        if self.comm.rank == 0:
+            counts = [len(medium.unknowns(True)) for medium in self.scene.media]
+            fields = 1.0 + counts @ (self.layout.owners >= 0)
+            ranks = ranks_of_cells(self.meridian, fields**1.7, self.comm.size)
+        return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
 
     def region_names(self, owners: Array) -> Array:
         """At each quadrature point of cells with these owners."""

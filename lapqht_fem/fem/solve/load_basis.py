@@ -8,10 +8,8 @@ detectors, need little more than one.
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.linalg
 from numpy.polynomial import chebyshev
 from scipy import sparse
-from scipy.linalg.interpolative import interp_decomp
 
 from ...errors import ComputationError
 from ...model.waves.waves import Site, Waves, padded
@@ -19,14 +17,12 @@ from ...units import HARTREE_EV, Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 from ..forms.sites import Target
+from .skeleton import Column, Skeleton, balanced, decompose
 
 _SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
 _MOST_NODES = 65
 _TRAINING_FREQUENCIES, _TRAINING_MEMBERS = 13, 50
 _KEPT_FREQUENCIES = 1000
-
-type Column = tuple[float, int]
-"""A frequency, and a member of the waves."""
 
 
 class LoadBasis:
@@ -110,12 +106,7 @@ class LoadBasis:
         if (found := comm.bcast(found)) is not None:
             skeleton, self._series = found
             return list(skeleton)
-        fit = self._fit(omegas) if comm.rank == 0 else None
-        skeleton, self._chosen, self._scales, self._inverse = comm.bcast(fit)
-        if isinstance(skeleton, str):
-            raise ComputationError(skeleton)
-        self._sites = self._reduced_sites()
-        return list(skeleton)
+        return self._fit(omegas)
 
     def _interpolate(self) -> tuple[list[Column], Array] | None:
         """The skeleton, and Chebyshev series for its weights. None if the waves are not smooth."""
@@ -124,7 +115,7 @@ class LoadBasis:
             nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)
             omegas = (low + (high - low) * (nodes + 1) / 2).tolist()
             known |= {w: self._sample(self._sites, w) for w in omegas if w not in known}
-            values, _ = _balanced(
+            values, _ = balanced(
                 [np.concatenate(part) for part in zip(*map(known.get, omegas), strict=True)]
             )
             transform = np.linalg.inv(chebyshev.chebvander(nodes, size - 1))
@@ -135,58 +126,46 @@ class LoadBasis:
                 1e-3 * norms.min(axis=0), 1e-10 * norms.max(axis=0), 1e-6 * norms.max(axis=0)
             )
             if size == 1 or (tail <= allowed).all():
-                chosen, weights = _decompose(values, self._tolerance / 10)
+                chosen, weights = decompose(values, self._tolerance / 10)
                 columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 return [columns[i] for i in chosen], np.tensordot(transform, weights, 1)
         return None
 
-    def _fit(self, omegas: Array) -> tuple[list[Column] | str, list[Array], list[Array], Array]:
-        """The skeleton, the samples that tell its weights, their scales, and the map to the weights."""
-        rng, every = np.random.default_rng(0), self._sites
+    def _fit(self, omegas: Array) -> list[Column]:
+        """The skeleton. Its weights at any frequency come from a few telling samples."""
+        rng, every, comm = np.random.default_rng(0), self._sites, self._operator.comm
         training = np.unique(np.linspace(*self._band, _TRAINING_FREQUENCIES)).tolist()
+        checked = omegas[:: -(-len(omegas) // _KEPT_FREQUENCIES)].tolist()
         columns, samples = list[Column](), list[list[Array]]()
         for attempt in range(8):
-            for omega in training:
+            for omega in training if comm.rank == 0 else []:
                 members = rng.permutation(self._waves.count(omega))[
                     : None if attempt else _TRAINING_MEMBERS
                 ]
                 columns += [(omega, int(i)) for i in members]
                 samples.append(self._sample(every, omega, members))
-            blocks = [np.concatenate(part) for part in zip(*samples, strict=True)]
-            values, scales = _balanced(blocks)
-            chosen = _decompose(values, self._tolerance / 3**attempt)[0]
-            self._chosen = _telling_points(values[chosen], blocks)
-            self._scales = [scale[:, own] for scale, own in zip(scales, self._chosen, strict=True)]
-            kept = [
-                block[chosen][..., own] for block, own in zip(blocks, self._chosen, strict=True)
-            ]
-            skeleton, self._sites = _joined(kept, self._scales), self._reduced_sites()
-            norms = np.linalg.norm(skeleton, axis=1, keepdims=True)
-            self._inverse, misfits, self._kept = (
-                scipy.linalg.pinv(skeleton / norms, rtol=1e-13) / norms.T,
-                [],
-                {},
-            )
-            for omega in omegas[:: -(-len(omegas) // _KEPT_FREQUENCIES)].tolist():
-                wanted = _joined(self._sample(self._sites, omega), self._scales)
-                self._kept[omega] = weights = wanted @ self._inverse
-                sizes = np.linalg.norm(wanted, axis=1)
-                errors = np.linalg.norm(weights @ skeleton - wanted, axis=1)
-                misfits.append(
-                    (float((errors / (sizes + 1e-6 * sizes.max() + 1e-300)).max()), omega)
-                )
-            allowed = 30 * max(self._tolerance, 1e-6)
-            training = [omega for misfit, omega in sorted(misfits)[-6:] if misfit > allowed]
+            tolerance = self._tolerance / 3**attempt
+            found = Skeleton.of(columns, samples, tolerance) if comm.rank == 0 else None
+            self._fitted = comm.bcast(found)
+            self._sites = self._reduced_sites()
+            own = {w: self._weights_at(w) for w in checked[comm.rank :: comm.size]}
+            fits = {w: fit for part in comm.allgather(own) for w, fit in part.items()}
+            self._kept = {omega: weights for omega, (weights, _) in fits.items()}
+            worst = sorted((misfit, omega) for omega, (_, misfit) in fits.items())[-6:]
+            training = [w for misfit, w in worst if misfit > 30 * max(self._tolerance, 1e-6)]
             if not training:
-                return [columns[i] for i in chosen], self._chosen, self._scales, self._inverse
-        failure = (
-            f"the incident field near {training[-1] * HARTREE_EV:.4g} eV cannot be interpolated"
+                return list(self._fitted.columns)
+        raise ComputationError(
+            f"the incident field near {training[-1] * HARTREE_EV:.4g} eV cannot be interpolated: "
+            'narrow the band, or set sweep = "direct"'
         )
-        return f'{failure}: narrow the band, or set sweep = "direct"', [], [], np.zeros(0)
+
+    def _weights_at(self, omega: float) -> tuple[Array, float]:
+        return self._fitted.weights(self._sample(self._sites, omega))
 
     def _reduced_sites(self) -> list[Site]:
-        pairs = zip(self._targets, self._chosen, strict=True)
+        pairs = zip(self._targets, self._fitted.points, strict=True)
         return [target.sample(self._places[own]) for target, own in pairs]
 
     def weights(self, omegas: Array) -> Array:
@@ -201,9 +180,7 @@ class LoadBasis:
         for omega in omegas.tolist():
             if (weights := self._kept.get(omega)) is None:
                 with self._operator.watch("loads"):
-                    weights = (
-                        _joined(self._sample(self._sites, omega), self._scales) @ self._inverse
-                    )
+                    weights = self._weights_at(omega)[0]
             if len(self._kept) < 2 * _KEPT_FREQUENCIES:
                 self._kept[omega] = weights
             found.append(weights)
@@ -211,50 +188,3 @@ class LoadBasis:
 
     def forget(self) -> None:
         self._kept = {}
-
-
-def _joined(blocks: Sequence[Array], scales: Sequence[Array]) -> Array:
-    parts = [block * scale for block, scale in zip(blocks, scales, strict=True)]
-    return np.hstack([part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts])
-
-
-def _balanced(blocks: Sequence[Array]) -> tuple[Array, list[Array]]:
-    """One row for each wave. Every quantity counts alike, and a weak sample nearly as a strong one."""
-    scales = []
-    for block in blocks:
-        sizes = np.abs(block).max(axis=0)
-        rows = np.pad(sizes.max(axis=1, initial=0), 1)
-        # A component that only rounding has made is not blown up.
-        rows = np.maximum(rows[1:-1], 1e-6 * np.maximum(rows[:-2], rows[2:]))
-        scales.append(1 / np.maximum(sizes, 1e-3 * np.where(rows > 1e-250, rows, 1)[:, None]))
-    return _joined(blocks, scales), scales
-
-
-def _decompose(values: Array, tolerance: float) -> tuple[Array, Array]:
-    """The indices of some rows, and the weights that make each row of those."""
-    norms = np.linalg.norm(values, axis=1)
-    alive = np.flatnonzero(norms > 1e-30 * norms.max(initial=0))
-    weights = np.zeros((len(values), 0), complex)
-    if not alive.size:
-        return alive, weights
-    matrix = (values[alive] / norms[alive, None]).T
-    rank, order, rest = interp_decomp(
-        matrix[matrix.any(axis=1)].astype(complex), tolerance, rand=False
-    )
-    chosen, weights = alive[order[:rank]], np.zeros((len(values), rank), complex)
-    weights[alive[order]] = np.vstack([np.eye(rank), np.reshape(rest, (rank, -1)).T])
-    return chosen, weights * norms[:, None] / norms[chosen]
-
-
-def _telling_points(skeleton: Array, blocks: Sequence[Array]) -> list[Array]:
-    """For each site, the samples that tell the rows apart best, and a few more to check them by."""
-    pivots = np.zeros(0, int)
-    if len(skeleton):
-        basis = np.linalg.qr((skeleton / np.linalg.norm(skeleton, axis=1, keepdims=True)).T)[0]
-        pivots = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: len(skeleton)]
-    chosen, start = [], 0
-    for _, rows, points in (block.shape for block in blocks):
-        own = pivots[(pivots >= start) & (pivots < start + rows * points)] - start
-        chosen.append(np.union1d(own % points, np.arange(0, points, points // 6)))
-        start += rows * points
-    return chosen

@@ -23,7 +23,10 @@ class OverStack:
         self._waves = [source for source in sources if isinstance(source, PlaneWave)]
         self.drives: Waves = (
             StackWaves(
-                stack, functools.lru_cache(KEPT_FREQUENCIES)(self._lit), self._waves[0].polarization
+                stack,
+                functools.lru_cache(KEPT_FREQUENCIES)(self._lit),
+                lambda _: len(sources),
+                self._waves[0].polarization,
             )
             if self._waves
             else Emitters([source for source in sources if isinstance(source, Emitter)], stack)

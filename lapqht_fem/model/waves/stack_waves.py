@@ -36,14 +36,20 @@ def harmonics(m: int, K: Array, rho: Array, profiles: Array) -> Array:
 class StackWaves(Waves):
     smooth = False
 
-    def __init__(self, stack: Stack, solve: Callable[[float, bool], Solved], kinds: str) -> None:
+    def __init__(
+        self,
+        stack: Stack,
+        solve: Callable[[float, bool], Solved],
+        angles: Callable[[float], int],
+        kinds: str,
+    ) -> None:
         """`solve` gives the waves of a frequency, for p or not. Members run through `kinds` in turn."""
-        self._stack, self._solve, self._kinds = stack, solve, kinds
+        self._stack, self._solve, self._angles, self._kinds = stack, solve, angles, kinds
         self.in_field = bool(stack.fluids)
         self._stiffness = functools.lru_cache(8)(_stiffness)
 
     def count(self, omega: float) -> int:
-        return len(self._kinds) * len(self._solve(omega, self._kinds[0] == "p").K)
+        return len(self._kinds) * self._angles(omega)
 
     def profiles(self, omega: float, members: Array, z: Array) -> tuple[Array, Array]:
         """K of each, and its rows at each z."""
@@ -168,7 +174,9 @@ class Directions:
 
 class StackDetectors(StackWaves, Detectors):
     def __init__(self, directions: Directions, kinds: str, aperture: float | None) -> None:
-        super().__init__(directions.stack, directions.solve, kinds)
+        super().__init__(
+            directions.stack, directions.solve, lambda w: len(directions.rule(w)[0]), kinds
+        )
         self._directions, self._aperture = directions, aperture or 0.0
 
     def weights(self, omegas: Array) -> Array:
