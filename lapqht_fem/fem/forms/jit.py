@@ -10,6 +10,7 @@ import fcntl
 import functools
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from ...errors import ComputationError
 from ...units import Array
 
 _PREFIX = "libffcx_"
+_healed: dict[Path, int | None] = {}
 
 
 def _folders() -> Iterator[Path]:
@@ -82,6 +84,10 @@ def _discard(folder: Path, stem: str) -> None:
 
 def _heal(folder: Path) -> None:
     """Removes each entry that lacks its source, its library or its mark."""
+    if _healed.get(folder) == (changed := folder.stat().st_mtime_ns):
+        return
+    # A clock may be too coarse to tell a change that follows at once.
+    _healed[folder] = changed if time.time_ns() - changed > 5e9 else None
     endings: dict[str, set[str]] = {}
     for name in os.listdir(folder):
         if name.startswith(_PREFIX):

@@ -1,6 +1,5 @@
 """The system matrix of one sector: constant terms, each with a factor f(ω)."""
 
-import functools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...model.sectors import Sector
 from ...units import LIGHT_SPEED, Array
 from .assembly import CURL, FIELD, STATIC, Block, Discretisation
+from .borders import Borders
 
 _SCALING_STEPS = 3
 
@@ -59,11 +59,10 @@ class Operator:
             self._counts = np.array(self.comm.allgather(self.local_size))
             self.size, start = int(self._counts.sum()), int(self._counts[: self.comm.rank].sum())
             self.owned = slice(start, start + self.local_size)
-            self._spans = {
-                name: np.transpose(self.comm.allgather((start + own.start, start + own.stop)))
-                for name, own in self.slices.items()
-            }
             self._dofs = {name: self._numbered(name) for name in discretisation.spaces}
+            touched = np.concatenate([dofs.ravel() for dofs in self._dofs.values()])
+            self._borders = Borders(self.comm, self.owned, self.size, touched)
+            self._places = {name: self._borders.places(dofs) for name, dofs in self._dofs.items()}
         self.names = [CURL, FIELD, STATIC, *self.inertias]
         self._static_below = self._quasistatic_limit()
         self._pieces: list[Piece] | None = None
@@ -175,35 +174,32 @@ class Operator:
 
     def images(
         self, rows: Array, terms: list[str], transposed: bool = False
-    ) -> Iterator[tuple[slice, Array]]:
+    ) -> list[tuple[slice, Array]]:
         """Each of these terms times some vectors, which come as rows and go as columns.
 
-        Most terms act on one space alone, so each image comes with the local rows that it holds.
+        With a further first axis, each term has vectors of its own. Most terms act on one space alone,
+        so each image comes with the local rows that it holds.
         """
-        whole, gathered = np.zeros((self.size + 1, len(rows)), rows.dtype), {}
-        whole[:-1] = self.gather(rows.T)
-        for term in terms:
+        widened, images, sent = self._borders.widened(rows.T), [], []
+        gathered: dict[tuple[str, bytes], Array] = {}
+        for index, term in enumerate(terms):
             sums: dict[tuple[str, bytes], Array] = {}
-            for block, matrices in (
-                piece for piece in self.sides(transposed) if piece.block.term == term
-            ):
+            if rows.ndim > 2:
+                gathered.clear()
+            for block, matrices in (p for p in self.sides(transposed) if p.block.term == term):
                 source, target = (
                     (name, block.cells.tobytes()) for name in (block.trial, block.test)
                 )
                 if source not in gathered:
-                    gathered[source] = whole[self.dofs(block.trial, block.cells)]
+                    columns = widened[..., index] if rows.ndim > 2 else widened
+                    gathered[source] = columns[self._widened_places(block.trial, block.cells)]
                 product = _product(matrices, gathered[source])
                 sums[target] = product + sums[target] if target in sums else product
-            spans = [self.slices[name] for name, _ in sums] or [slice(0, 0)]
-            start, stop = min(span.start for span in spans), max(span.stop for span in spans)
-            image = np.zeros((stop - start, len(rows)), np.result_type(whole, *sums.values()))
-            for name in dict.fromkeys(name for name, _ in sums):
-                own, parts = self.slices[name], (key for key in sums if key[0] == name)
-                spread = (self._spread(*key, sums[key]) for key in parts)
-                image[own.start - start : own.stop - start] = self._own_rows(
-                    name, functools.reduce(np.add, spread)
-                )
-            yield slice(start, stop), image
+            span, image, others = self._spread(sums, widened.shape[1])
+            images.append((span, image))
+            sent.append(others)
+        self._exchange(images, sent)
+        return images
 
     def apply(self, factors: Array, rows: Array, transposed: bool = False) -> Array:
         """Σ factor · term, times each of some vectors. A factor may be one for each vector."""
@@ -217,27 +213,37 @@ class Operator:
             total[span] += factor * image
         return total.T
 
-    def _spread(self, name: str, cells: bytes, values: Array) -> Array:
-        """All rows of one space, from what some of this rank's cells hold for them."""
-        starts, stops = self._spans[name]
-        if (name, cells) not in self._scatters:
-            dofs = self.dofs(name, np.frombuffer(cells, int))
-            ranks, offsets = (
-                np.searchsorted(starts, dofs, "right") - 1,
-                np.cumsum(stops - starts) - stops,
-            )
-            places = np.where(dofs < self.size, dofs + offsets[ranks], self.size)
-            self._scatters[name, cells] = scatter(places, int((stops - starts).sum()))
-        return _product(self._scatters[name, cells], values.reshape(-1, values.shape[2]))
+    def _widened_places(self, name: str, cells: Array) -> Array:
+        return self._places[name][self.discretisation.spaces[name].patch.places[cells]]
 
-    def _own_rows(self, name: str, summed: Array) -> Array:
-        """Of the sum over the ranks."""
-        if self.comm.size == 1:
-            return summed
-        counts = np.diff(self._spans[name], axis=0)[0] * summed.shape[1]
-        own = np.empty((counts[self.comm.rank] // summed.shape[1], summed.shape[1]), summed.dtype)
-        self.comm.Reduce_scatter(summed, own, counts)
-        return own
+    def _spread(
+        self, values: dict[tuple[str, bytes], Array], count: int
+    ) -> tuple[slice, Array, Array]:
+        """From what cells hold for a space: a span of this rank's rows, those rows, and the borders'."""
+        spans = [self.slices[name] for name, _ in values] or [slice(0, 0)]
+        start, stop = min(span.start for span in spans), max(span.stop for span in spans)
+        dtype, borders = np.result_type(float, *values.values()), self._borders.count
+        own, sent = np.zeros((stop - start, count), dtype), np.zeros((borders, count), dtype)
+        for (name, cells), held in values.items():
+            first, last = self.slices[name].start, self.slices[name].stop
+            if (name, cells) not in self._scatters:
+                places = self._widened_places(name, np.frombuffer(cells, int))
+                places = places - first - (self.local_size - last) * (places >= self.local_size)
+                self._scatters[name, cells] = scatter(places, last - first + borders)
+            summed = _product(self._scatters[name, cells], held.reshape(-1, count))
+            own[first - start : last - start] += summed[: last - first]
+            sent += summed[last - first :]
+        return slice(start, stop), own, sent
+
+    def _exchange(self, images: list[tuple[slice, Array]], sent: list[Array]) -> None:
+        """All at once, since ranks hold different media and would wait for each other at every term."""
+        if not (self._borders.count and images):
+            return
+        rows, added = self._borders.rows, self._borders.collected(np.stack(sent, axis=1))
+        for index, (span, image) in enumerate(images):
+            within = (rows >= span.start) & (rows < span.stop)
+            own = added[within, index]
+            image[rows[within] - span.start] += own if image.dtype.kind == "c" else own.real
 
     def gather(self, local: Array) -> Array:
         """The whole of a distributed vector, or of a block of columns, on every rank."""
@@ -258,8 +264,9 @@ class Operator:
         """One space's slice of a right-hand side, from what its kernel gives for some cells."""
         space = self.discretisation.spaces[name]
         signed = values[:, space.order] * space.oriented[1][space.patch.places[cells]]
-        summed = self._own_rows(name, self._spread(name, cells.tobytes(), signed[..., None]))
-        return np.asarray(summed[:, 0] * self.scale[self.slices[name]])
+        span, summed, sent = self._spread({(name, cells.tobytes()): signed[..., None]}, 1)
+        self._exchange([(span, summed)], [sent])
+        return np.asarray(summed[:, 0] * self.scale[span])
 
     def expand(self, name: str, solution: Array) -> Array:
         """The owned unknowns of one space, unscaled, from a solution."""

@@ -51,11 +51,11 @@ class Moments:
         right = np.zeros((len(sources), operator.local_size), complex)
         weights = [one.load @ self._loads[:, i] for one, i in zip(series, sources, strict=True)]
         right[:, self._drives.support] = weights @ self._drives.vectors
-        for term, slopes in zip(operator.names, self._terms[1:].T, strict=True):
-            if slopes.any():
-                earlier = np.array([slopes @ one.lagged @ one.directions for one in series])
-                ((span, image),) = operator.images(earlier, [term])
-                right[:, span] -= image.T
+        varying = np.flatnonzero(self._terms[1:].any(axis=0))
+        earlier = [self._terms[1:, varying].T @ one.lagged @ one.directions for one in series]
+        terms = [operator.names[i] for i in varying]
+        for span, image in operator.images(np.stack(earlier, axis=1), terms):
+            right[:, span] -= image.T
         for one, solution in zip(series, self._factors.solve(right), strict=True):
             one.append(solution, operator.total)
         return np.array([one.directions[-1] for one in series])

@@ -66,7 +66,7 @@ class Projection:
 
     def _project(self, start: int) -> None:
         operator, new = self._operator, self.basis[start:]
-        count, images = len(new), list(operator.images(new, operator.names))
+        count, images = len(new), operator.images(new, operator.names)
         columns = self._overlaps(images)
         rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
         self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])

@@ -45,10 +45,10 @@ class Azimuths:
         weights = self._weights * (2 / self._sector.azimuth_weight)
         terms = rows * (self._sector.pattern(self.phi)[: len(rows)] * weights)
         starts = np.flatnonzero(np.diff(self.points, prepend=-1))
-        total = np.zeros((len(rows), self._count), terms.dtype)
+        total = np.zeros((self._count, len(rows)), terms.dtype)
         if starts.size:
-            np.add.at(total, (slice(None), self.points[starts]), np.add.reduceat(terms, starts, 1))
-        return total
+            np.add.at(total, self.points[starts], np.add.reduceat(terms, starts, 1).T)
+        return total.T
 
 
 def _crowded(
