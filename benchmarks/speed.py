@@ -40,6 +40,8 @@ LABORATORY = {
     "conductor": case(201, (1.2, 2.6), shape="sphere", radius_nm=250)
     | {"material": {"permittivity": [-1e5, 1e5]}, "model": {"functional": "local"}},
     "gold on a mirror, local": ON_MIRROR | {"model": {"functional": "local"}},
+    "gold on a mirror, Feibelman": ON_MIRROR
+    | {"model": {"functional": "feibelman", "d_perp_nm": [-0.1, 0.02]}},
     "gold on a mirror, QHT": ON_MIRROR,
 }
 

@@ -7,6 +7,14 @@ SPHERE = lq.Case(
     lq.Spectrum(energies_ev=[2.5], field_energies_ev=[2.5]),
     solver=lq.Solver(max_harmonic=1, ranks_per_solve=2),
 )
+ON_MIRROR = lq.Case(
+    SPHERE.geometry,
+    SPHERE.spectrum,
+    material=lq.Material(core_permittivity=2),
+    source=lq.PlaneWave(incidence_deg=55),
+    solver=SPHERE.solver,
+    substrate=lq.Substrate(gap_nm=1),
+)
 
 for functional in ("PGSLN", "hard-wall", "local"):
     for polarization in "ps":
@@ -16,3 +24,5 @@ for degree in (2, 3):
     lq.run(SPHERE.replace(degree=degree))
 lq.run(SPHERE.replace(formulation="paper"))
 lq.run(SPHERE.replace(core_permittivity=2))
+for degree in (2, 3, 4):
+    lq.run(ON_MIRROR.replace(degree=degree))

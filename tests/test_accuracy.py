@@ -24,15 +24,14 @@ def test_error_falls_with_the_mesh_size(degree, order):
     points = 0.052917721 * np.stack(
         [radii * np.sin(angles), 0 * radii * angles, radii * np.cos(angles)], -1
     )
-    errors = []
-    for size in (1.0, 0.5):
-        fields = lq.run(case.replace(degree=degree, size_factor=size, max_harmonic=0)).fields(0.5)
-        errors.append(
-            np.linalg.norm(
-                fields.induced_density(points) - exact.induced_density[60:200] * np.cos(angles)
-            )
-        )
-    assert np.log2(errors[0] / errors[1]) > order - 0.5
+    errors, sizes = [], []
+    for factor in (1.4, 0.5):
+        result = lq.run(case.replace(degree=degree, size_factor=factor, max_harmonic=0))
+        density = result.fields(0.5).induced_density(points)
+        errors.append(np.linalg.norm(density - exact.induced_density[60:200] * np.cos(angles)))
+        # Counts of layers are rounded up, so h falls by less than the factor does.
+        sizes.append(result.summary["unknowns"] ** -0.5)
+    assert np.log(errors[0] / errors[1]) / np.log(sizes[0] / sizes[1]) > order - 0.5
 
 
 @pytest.mark.parametrize("damping", [0.066, 0.01])
@@ -43,6 +42,36 @@ def test_reduced_sweep_agrees_with_direct_solves(damping):
     assert_allclose(fast["absorption_nm2"], slow["absorption_nm2"], rtol=2e-4)
     assert_allclose(fast["scattering_efficiency"], slow["scattering_efficiency"], rtol=2e-4)
     assert fast.summary["factorisations"] < 20 < 56 <= slow.summary["factorisations"]
+
+
+def test_reduced_sweep_over_a_measured_fluid_mirror():
+    energies, wave = np.linspace(1.6, 2.5, 19), lq.PlaneWave(incidence_deg=55)
+    case = lq.Case(
+        lq.Sphere(radius_nm=15),
+        lq.Spectrum(energies_ev=energies),
+        lq.Model(functional="hard-wall"),
+        lq.Material(name="Au"),
+        source=wave,
+        solver=lq.Solver(max_harmonic=0),
+        substrate=lq.Substrate(gap_nm=1),
+    )
+    fast, slow = lq.run(case), lq.run(case.replace(sweep="direct", energies_ev=energies[::3]))
+    for column in ("absorption_nm2", "scattering_nm2"):
+        assert_allclose(fast[column][::3], slow[column], rtol=3e-4)
+    assert fast.summary["factorisations"] <= 6
+
+
+def test_source_near_a_tail_names_the_energies_that_are_not_converged():
+    case = sphere([3.0], electrons=20, source=lq.Dipole(z_nm=1.5))
+    assert not lq.run(case).summary["warnings"]
+    with pytest.warns(lq.AccuracyWarning, match=r"short waves .* above 3\.56 eV"):
+        lq.run(case.replace(energies_ev=[4.0]))
+
+
+def test_cells_about_a_dipole_in_the_far_tail_are_fine_enough():
+    case = sphere([2.5, 3.2], electrons=92, source=lq.Dipole(z_nm=2.0))
+    default, fine = (lq.run(case.replace(size_factor=size))["total_rate"] for size in (1, 0.5))
+    assert_allclose(default, fine, rtol=5e-3)
 
 
 def test_reduced_sweep_that_cannot_converge_says_so(monkeypatch):

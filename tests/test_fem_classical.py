@@ -40,6 +40,15 @@ def test_local_sphere(radius, background, angle, polarization):
     assert_efficiencies(result, expected, 1e-3)
 
 
+@pytest.mark.parametrize("keys", [{}, {"functional": "feibelman", "d_perp_nm": 1e-6}])
+def test_opaque_sphere_absorbs_only_in_its_skin(keys):
+    permittivity, wave = -1e5 + 1e5j, lq.PlaneWave(angle_deg=0)
+    keys = {"functional": "local", "permittivity": permittivity} | keys
+    result = lq.run(make_case(lq.Sphere(radius_nm=250), [2.0], wave, **keys))
+    expected = mie.efficiencies(mie.layered(2.0, [250], [permittivity, 1]), 2.0, 250)
+    assert_efficiencies(result, expected, 1e-3)
+
+
 def test_tabulated_permittivity_in_a_reduced_sweep():
     energies = np.linspace(1.8, 3.4, 17)
     values = mie.drude(energies, 9.0, 0.07, 6.0) + 3j * np.exp(-((energies - 3.2) ** 2) / 0.3)

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA, sphere
+from helpers import DATA, make_case, sphere
 
 import lapqht_fem as lq
 
@@ -72,6 +72,14 @@ def test_result_of_another_release_is_reused_with_a_word(tmp_path):
     as_first_release(tmp_path)
     with pytest.warns(lq.AccuracyWarning, match=r"version 0\.1\.0.*reusing 1"):
         assert lq.run(CASE, tmp_path).summary["versions"]["lapqht_fem"] == "0.1.0"
+
+
+def test_opaque_body_of_an_earlier_release_is_recomputed(tmp_path):
+    wave, keys = lq.PlaneWave(angle_deg=0), {"functional": "local", "permittivity": -1e3 + 1e3j}
+    lq.run(case := make_case(lq.Sphere(radius_nm=100), [1.0], wave, **keys), tmp_path)
+    as_first_release(tmp_path)
+    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* opaque body"):
+        lq.run(case, tmp_path)
 
 
 def test_result_that_a_correction_affects_is_recomputed(tmp_path):

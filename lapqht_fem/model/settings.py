@@ -233,7 +233,7 @@ class Accuracy(NamedTuple):
     size_factor: float
     margin_factor: float
     quiet_margin_factor: float
-    """The same for a metal with a core, far below the energies that stir its tail."""
+    """The same for a metal with a strong core, far below the energies that stir its tail."""
     sweep_tolerance: float
     harmonic_tolerance: float
     load_tolerance: float

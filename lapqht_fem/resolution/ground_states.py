@@ -161,6 +161,14 @@ def _tabulated(
     return profile
 
 
+def _is_quiet(case: Case, decay: float) -> bool:
+    """Far below κ²/8, little of a strongly screened metal's induced charge lies in the far tail."""
+    if not case.spectrum.energies_ev or case.spectrum.band[1] > 0.6 * decay**2 / 8:
+        return False
+    top = np.array(case.spectrum.band[1:])
+    return all(portion.material.core(top).real.min() > 3 for portion in case.quantum_portions)
+
+
 def _margin(case: Case, model: Model, decay: float) -> float:
     if case.solver.margin_bohr:
         return case.solver.margin_bohr
@@ -170,9 +178,6 @@ def _margin(case: Case, model: Model, decay: float) -> float:
         margin = _SODIUM_MARGIN * 1.25 ** np.round(np.log(margin / _SODIUM_MARGIN) / np.log(1.25))
     # PGSLN turns into PGSL where q_r ∝ exp(2κr/3) reaches q₀, and the margin must lie beyond.
     later = 1.5 / decay * np.log(max(model.parameters.get("q0", 0) / 700, 1))
-    factor, spectrum = case.accuracy.margin_factor, case.spectrum
-    screened = all(portion.material.has_core for portion in case.quantum_portions)
-    # Far below κ²/8, little of a screened metal's induced charge lies in the far tail.
-    if screened and spectrum.energies_ev and spectrum.band[1] < 0.6 * decay**2 / 8:
-        factor = case.accuracy.quiet_margin_factor
+    accuracy = case.accuracy
+    factor = accuracy.quiet_margin_factor if _is_quiet(case, decay) else accuracy.margin_factor
     return float((margin + later) * factor)

@@ -154,14 +154,15 @@ def _completed(
     summary = (
         {"format_version": FORMAT_VERSION, "kind": kind} | result.summary | _free_electrons(case)
     )
+    share = 1 / max(len(job.scan), 1)
     result.summary = (
         summary
         | scan
         | {
             "unknowns": summary.get("unknowns", 0),
             "factorisations": summary.get("factorisations", 0),
-            "seconds": round(seconds / max(len(job.scan), 1), 3),
-            "phase_seconds": {phase: round(t, 3) for phase, t in job.watch.seconds.items()},
+            "seconds": round(seconds * share, 3),
+            "phase_seconds": {phase: round(t * share, 3) for phase, t in job.watch.seconds.items()},
             "warnings": list(dict.fromkeys(texts + result.summary.get("warnings", []))),
             "rows": len(next(iter(result.table.values()))),
             "field_energies_ev": [

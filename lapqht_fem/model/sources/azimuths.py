@@ -55,7 +55,10 @@ def _crowded(
     points: Array, start: Array, end: float, width: Array, waves: float
 ) -> tuple[Array, Array, Array]:
     span = np.arcsinh((end - start) / width)[:, None]
-    nodes, weights = gauss_rule(int(max(10 + 2 * np.abs(span).max(), 18) + 1.6 * waves))
+    # The more nodes are drawn to the source, the fewer are left for the waves at the far end.
+    widest = np.abs(span).max()
+    per_wave = max(1.6, 0.75 * np.sqrt(widest))
+    nodes, weights = gauss_rule(int(max(10 + 2 * widest, 18) + per_wave * waves))
     t = span * (nodes + 1) / 2
     phi = start[:, None] + width[:, None] * np.sinh(t)
     steps = width[:, None] * np.cosh(t) * np.abs(span) * weights / 2

@@ -1,0 +1,37 @@
+"""Small numerical tools, against closed forms."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.special import iv, k0, kv
+
+from lapqht_fem.fem.mesh.partition import ranks_of_cells
+from lapqht_fem.model.meridian import MeridianMesh
+from lapqht_fem.model.sectors import Sector
+from lapqht_fem.model.sources.azimuths import Azimuths, passing
+
+
+@given(st.integers(0, 30), st.floats(1, 100), st.floats(0.002, 0.1))
+def test_harmonics_of_a_line_source_follow_grafs_theorem(m, radius, decay):
+    rho = radius * np.array([0.01, 0.3, 0.9, 0.999, 0.99999, 1.02, 1.5, 4])
+    rule = Azimuths(Sector(m), passing(rho, radius, 0.0), decay * radius)
+    distance = np.abs(rho[rule.points] * np.exp(1j * rule.phi) - radius)
+    inner, outer = decay * np.minimum(rho, radius), decay * np.maximum(rho, radius)
+    exact = (2 if m else 1) * iv(m, inner) * kv(m, outer)
+    assert_allclose(rule.project(k0(decay * distance)[None])[0], exact, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 7])
+def test_ranks_get_equal_costs_and_short_borders(ranks):
+    side = 24
+    points = np.indices((side + 1, side + 1)).reshape(2, -1).T * 1.0
+    a = np.arange(len(points)).reshape(side + 1, -1)[:-1, :-1].ravel()
+    cells = np.r_[np.c_[a, a + 1, a + side + 2], np.c_[a, a + side + 2, a + side + 1]]
+    mesh = MeridianMesh(points, cells, np.zeros(len(cells), int), False)
+    costs = np.where(points[cells].mean(axis=1)[:, 0] < 8, 10.0, 1.0)
+    owners, across = ranks_of_cells(mesh, costs, ranks), mesh.neighbours()
+    assert_allclose(np.bincount(owners, costs), costs.sum() / ranks, rtol=0.03)
+    cut = ((owners[across] != owners[:, None]) & (across >= 0)).sum() / 2
+    assert cut < 2 * side * (ranks - 1)
