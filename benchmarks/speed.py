@@ -87,13 +87,13 @@ def dimer() -> None:
 
 
 def sweep() -> None:
-    report("12 gaps, one rank", one := measure(gaps(GAPS)))
-    report("12 gaps, two ranks", two := measure(gaps(GAPS), ranks=2))
+    report("12 gaps, one rank", one := measure(gaps(GAPS), repeats=2))
+    report("12 gaps, two ranks", two := measure(gaps(GAPS), ranks=2, repeats=2))
     print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
 
 
 def size() -> None:
-    runs = [measure(case(shape="sphere", electrons=n)) for n in (1074, 1_074_000)]
+    runs = [measure(case(shape="sphere", electrons=n), repeats=2) for n in (1074, 1_074_000)]
     report("sphere, 1074 electrons", runs[0])
     report("sphere of ten times the radius", runs[1])
     time, memory = runs[1].seconds / runs[0].seconds, runs[1].megabytes / runs[0].megabytes
@@ -101,15 +101,16 @@ def size() -> None:
 
 
 def large() -> None:
-    report("gold dimer, one rank", one := measure(GOLD_DIMER))
-    report("the same, distributed over two ranks", two := measure(GOLD_DIMER, ranks=2))
-    print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
+    for name in ("gold dimer", "gold on a mirror, QHT"):
+        report(f"{name}, one rank", one := measure(LABORATORY[name], repeats=2))
+        report("distributed over two", two := measure(LABORATORY[name], ranks=2, repeats=2))
+        print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
 
 
 def laboratory() -> None:
-    unit = measure(case(), repeats=2)
+    report("sodium dimer", unit := measure(case(), repeats=2))
     for name, tables in LABORATORY.items():
-        report(name, run := measure(tables))
+        report(name, run := measure(tables, repeats=2))
         print(f"    {run.seconds / unit.seconds:.1f} × the sodium dimer")
 
 
@@ -117,7 +118,7 @@ def scan() -> None:
     runs = []
     for positions in (3.2, np.linspace(3.2, 6, 50).tolist()):
         beam = {"source": {"kind": "electron", "energy_kev": 100, "rho_nm": positions}}
-        runs.append(measure(case(101, (2, 4.5)) | beam))
+        runs.append(measure(case(101, (2, 4.5)) | beam, repeats=2))
         print(f"a beam at {np.size(positions)} position(s): {runs[-1].seconds:.1f} s")
     print(f"fifty take {runs[1].seconds / runs[0].seconds:.1f} × the time of one")
 

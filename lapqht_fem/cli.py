@@ -1,6 +1,7 @@
 """The `lapqht` command. Numerical libraries are imported only once a command needs them."""
 
 import argparse
+import atexit
 import gc
 import os
 import signal
@@ -13,6 +14,7 @@ from pathlib import Path
 
 from . import parallel
 from .errors import AccuracyWarning, InputError
+from .profiling import reuse_free_memory
 from .version import __version__
 
 _COMPUTATIONS = {
@@ -177,8 +179,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Idle BLAS threads spin, and would take cores from the other ranks.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Imports make objects by the hundred thousand, and none of them is garbage.
-    gc.set_threshold(100_000)
+    # Imports make objects by the hundred thousand, and none of them is garbage, even at exit.
+    gc.set_threshold(1_000_000)
+    atexit.register(gc.freeze)
+    reuse_free_memory()
     # A job in the background has Ctrl-C ignored, and a program may have a handler of its own.
     ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if ours := ours and threading.current_thread() is threading.main_thread():

@@ -6,6 +6,16 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def reuse_free_memory() -> None:
+    """Otherwise glibc takes fresh pages from the kernel for each temporary array."""
+    with contextlib.suppress(AttributeError, OSError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+
 
 def return_free_memory() -> None:
     """glibc keeps freed blocks, which MUMPS's large arrays would come on top of."""

@@ -81,3 +81,23 @@ def test_functional_written_with_numpy_is_refused():
     functional = lq.Functional("wrong", lambda n, w, q: np.exp(w))
     with pytest.raises(lq.InputError, match=r"sympy\.exp"):
         functional.depends_on("qq")
+
+
+def test_kept_formulas_follow_the_parameters_and_survive_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("LAPQHT_CACHE_DIR", str(tmp_path))
+    names, point = ["nn", "qq"], np.array([[3e-3], [2e-6], [1e-4]])
+
+    def check(beta):
+        kept = lq.Model(functional="PGSL", beta=beta).kinetic
+        values, fresh = (f.derivatives(names, *point) for f in (kept, terms.pgsl(beta=beta)))
+        assert values == fresh and kept.depends_on("qq") and not kept.depends_on("wq")
+
+    for beta in (0.25, 0.25, 0.2500001):
+        check(beta)
+    files = list(tmp_path.glob("formulas/*"))
+    assert len(files) == 6
+    for file in files:
+        file.write_text(file.read_text().replace("/n", "*n").replace("True", "False"))
+    check(0.25)
+    monkeypatch.setenv("LAPQHT_CACHE_DIR", str(files[0]))
+    check(0.25)

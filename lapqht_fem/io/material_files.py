@@ -58,8 +58,8 @@ def read_permittivity(
                 raise _not_understood(source, column, '["wavelength", "n", "k"]')
             if parse_quantity(column.heading):
                 raise InputError(
-                    f'{source}: the column "{column.heading}" is empty. Fill it, or remove its '
-                    "heading if the material has no loss"
+                    f'{source}: the column "{column.heading}" is empty, or holds no plain numbers. '
+                    "Fill it, or remove its heading if the material has no loss"
                 )
     return permittivity_table(source, curves)
 

@@ -1,13 +1,16 @@
 """Kinetic energy functionals, each an energy density τ(n, w, q) with w = |∇n|² and q = ∇²n."""
 
 import functools
+import inspect
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..cache import remembered
 from ..errors import ComputationError, InputError
 from ..units import Array
 
@@ -18,7 +21,7 @@ _FERMI = (3 * math.pi**2) ** (2 / 3)
 
 
 def _sympy() -> Any:
-    # Imported late: it takes a third of a second, and the classical models never need it.
+    # Imported late: it takes a third of a second, and most runs never need it.
     import sympy
 
     return sympy
@@ -83,7 +86,7 @@ class Functional:
     def derivatives(self, names: Sequence[str], n: Array, w: Array, q: Array) -> dict[str, Array]:
         """Partial derivatives by name: "nw" is ∂²τ/∂n∂w, and "" is τ itself."""
         with np.errstate(all="ignore"):
-            values = _compiled(self.expression, tuple(names))(n, w, q)
+            values = self._function(tuple(names))(n, w, q)
         table = {name: value + np.zeros_like(n) for name, value in zip(names, values, strict=True)}
         for value in table.values():
             if not np.isfinite(value).all():
@@ -92,6 +95,39 @@ class Functional:
                     f"{float(np.asarray(n)[~np.isfinite(value)].flat[0]):.3g}/bohr³"
                 )
         return table
+
+    def _function(self, names: tuple[str, ...]) -> Callable[..., list[Array]]:
+        return _compiled(self.expression, names)
+
+
+@dataclass(frozen=True)
+class _BuiltIn(Functional):
+    """One that its parameters and this file define, so that SymPy's work can be kept between runs."""
+
+    parameters: tuple[tuple[str, float], ...]
+
+    def depends_on(self, variables: str) -> bool:
+        depends_on = super().depends_on
+        return self._remembered(variables, lambda: str(depends_on(variables))) == "True"
+
+    def _function(self, names: tuple[str, ...]) -> Callable[..., list[Array]]:
+        function = super()._function
+        return _defined(self._remembered(names, lambda: inspect.getsource(function(names))))
+
+    def _remembered(self, question: object, answer: Callable[[], str]) -> str:
+        return remembered(repr((_definitions(), self.name, self.parameters, question)), answer)
+
+
+@functools.cache
+def _definitions() -> bytes:
+    return Path(__file__).read_bytes()
+
+
+@functools.lru_cache(maxsize=64)
+def _defined(source: str) -> Callable[..., list[Array]]:
+    defined: dict[str, Callable[..., list[Array]]] = {}
+    exec(source, dict(vars(np)), defined)
+    return defined.popitem()[1]
 
 
 def _symbols() -> tuple[Expression, Expression, Expression]:
@@ -137,3 +173,7 @@ FUNCTIONALS: dict[str, Callable[..., Functional]] = {
     "PGSL": pgsl,
     "PGSLN": pgsln,
 }
+
+
+def named(name: str, parameters: dict[str, float]) -> Functional:
+    return _BuiltIn(name, FUNCTIONALS[name](**parameters).tau, tuple(parameters.items()))

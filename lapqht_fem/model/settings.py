@@ -14,7 +14,7 @@ from .densities import MODEL_DECAY
 from .density_tables import DensityTable
 from .derivatives import Field
 from .energy_tables import SurfaceTable
-from .functionals import FUNCTIONALS, Functional
+from .functionals import FUNCTIONALS, Functional, named
 from .keys import (
     Default,
     Section,
@@ -133,7 +133,7 @@ class Model(Section):
     def kinetic(self) -> Functional:
         if isinstance(self.functional, Functional):
             return self.functional
-        return FUNCTIONALS[self.functional](**self.parameters)
+        return named(self.functional, self.parameters)
 
 
 def _energies(value: Any) -> tuple[float, ...]:

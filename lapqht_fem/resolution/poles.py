@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.interpolate import AAA
 
 from ..model.case import Case
 from ..model.energy_tables import EnergyTable
@@ -66,6 +65,8 @@ def _fitted(case: Case, material: Material, classical: bool) -> Material:
 
 def _fit(energies: Array, values: Array) -> Rational:
     """The closest fit whose poles keep clear of the band. A straight line has none."""
+    from scipy.interpolate import AAA
+
     candidates: list[Callable[[Array], Array]] = [np.polynomial.Polynomial.fit(energies, values, 1)]
     for poles in range(1, _MOST_POLES + 1):
         with warnings.catch_warnings():

@@ -21,6 +21,7 @@ from dolfinx.mesh import EntityMap
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
+from ...cache import cache_folder
 from ...errors import ComputationError
 from ...units import Array
 
@@ -30,8 +31,7 @@ _healed: dict[Path, int | None] = {}
 
 def _folders() -> Iterator[Path]:
     """The chosen cache, and then ones of our own, should that be closed to us."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    yield Path(os.environ.get("LAPQHT_CACHE_DIR") or Path(home, "lapqht_fem"))
+    yield cache_folder()
     yield _private_folder()
 
 

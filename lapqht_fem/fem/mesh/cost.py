@@ -44,8 +44,8 @@ def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
             "check its sizes, kappa_per_bohr, energies_ev and size_factor"
         )
     # Fitted to measured peaks: the factors, and the reduced sweep's bases.
-    bases = 0 if scene.direct else np.clip(unknowns * 2.4e-8, 1.8e-3, 8e-3)
-    cost = Cost(int(unknowns), int(220 + unknowns * (1.6e-3 * k + bases)))
+    bases = 0 if scene.direct else np.clip(unknowns * 1.6e-8, 0, 4e-3)
+    cost = Cost(int(unknowns), int(170 + unknowns * (1.3e-3 * k + bases)))
     if cost.megabytes / (scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
         raise InputError(
             f"this case needs about {cost.megabytes / 1024:.1f} GB of memory, and this machine has "

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.interpolate import BSpline
 from scipy.linalg import solve_banded
 
 from ...units import LIGHT_SPEED, Array
@@ -53,6 +52,8 @@ class _Splines:
         return (self._knots[: -self._degree - 1] + self._knots[self._degree + 1 :]) / 2
 
     def at(self, z: Array, size: int, slope: bool = False) -> Sparse:
+        from scipy.interpolate import BSpline
+
         inside, knots, k = (z >= self._ends[0]) & (z <= self._ends[1]), self._knots, self._degree
         clipped = np.clip(z, *self._ends)
         if slope:

@@ -1,0 +1,32 @@
+"""Where generated code is kept between runs."""
+
+import contextlib
+import hashlib
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("LAPQHT_CACHE_DIR") or Path(home, "lapqht_fem"))
+
+
+def remembered(key: str, make: Callable[[], str]) -> str:
+    """The text for a key. It is made again if its file is missing, damaged or out of reach."""
+    path = cache_folder() / "formulas" / _digest(key)
+    with contextlib.suppress(OSError, UnicodeError):
+        seal, _, text = path.read_text(encoding="utf-8").partition("\n")
+        if seal == _digest(key + text):
+            return text
+    text, draft = make(), path.with_suffix(f".{uuid.uuid4().hex}")
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(f"{_digest(key + text)}\n{text}", encoding="utf-8")
+        draft.replace(path)
+    return text
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
