@@ -1,4 +1,4 @@
-"""Small numerical tools, against closed forms."""
+"""Quadrature, partitions and awkward meshes, against closed forms."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import iv, k0, kv
 
+import lapqht_fem as lq
 from lapqht_fem.fem.mesh.partition import ranks_of_cells
-from lapqht_fem.model.meridian import MeridianMesh
+from lapqht_fem.fem.mesh.planning import MeshPlan
+from lapqht_fem.model.meridian import CORE, MeridianMesh
 from lapqht_fem.model.sectors import Sector
 from lapqht_fem.model.sources.azimuths import Azimuths, passing
+from lapqht_fem.resolution.scenes import resolve
 
 
 @given(st.integers(0, 30), st.floats(1, 100), st.floats(0.002, 0.1))
@@ -35,3 +38,19 @@ def test_ranks_get_equal_costs_and_short_borders(ranks):
     assert_allclose(np.bincount(owners, costs), costs.sum() / ranks, rtol=0.03)
     cut = ((owners[across] != owners[:, None]) & (across >= 0)).sum() / 2
     assert cut < 2 * side * (ranks - 1)
+
+
+@pytest.mark.parametrize(("radius", "gap", "coat"), [(44, 0.65, 0), (8, 1, 2), (19.8, 0.58, 1.5)])
+def test_surfaces_that_graze_a_mirrors_layers_are_meshed(radius, gap, coat):
+    coatings = [{"thickness_nm": coat, "material": 2.1}] if coat else []
+    gold = {"plasma_ev": 9.0, "damping_ev": 0.07, "core_permittivity": 9.5}
+    case = lq.Case(
+        lq.Sphere(radius_nm=radius, coatings=coatings),
+        lq.Spectrum(energies_ev=[1.3, 2.4]),
+        material=lq.Material(**gold),
+        source=lq.PlaneWave(incidence_deg=60),
+        substrate=lq.Substrate(gap_nm=gap, material=gold),
+    )
+    mesh = MeshPlan(resolve(case)).layout().mesh
+    assert mesh.distortion().min() > 0
+    assert_allclose(mesh.volume(np.flatnonzero(mesh.regions == CORE)), case.structure.volume, 2e-3)

@@ -36,6 +36,10 @@ def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
     points[nodes] = np.column_stack([middles.real, middles.imag])
     bent, movable = replace(mesh, points=points, cells=cells), np.ones(len(points), bool)
     movable[nodes[exact]] = False
+    # Straightening one layer's edge would spread through all the rest, so free edges give way first.
+    unbent = np.zeros(len(points), bool)
+    unbent[nodes] = ~pinned & (np.linalg.norm(points - straight, axis=1)[nodes] < _SLACK)
+    _relieve(bent, movable & unbent, _WORST_DISTORTION, 2)
     # Where layers meet or thin out, a cell may not take the full curve.
     for _ in range(300):
         edges = cells[bent.distortion() < _WORST_DISTORTION, 3:]
@@ -47,17 +51,23 @@ def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
             break
         points[eased] += 0.15 * (straight[eased] - points[eased])
     movable[nodes[pinned]] = False
-    _relieve(bent, movable)
-    if bent.distortion().min() <= 0:
+    _relieve(bent, movable, _WORST_DISTORTION / 2, 8)
+    if bent.distortion().min() <= 0 or _has_flat_cell(mesh):
         raise ComputationError("the mesh has a folded cell: lower [mesh] size_factor")
     return bent
 
 
-def _relieve(mesh: MeridianMesh, movable: Array) -> None:
+def _has_flat_cell(mesh: MeridianMesh) -> bool:
+    """gmsh may join three nodes of one normal."""
+    a, b, c = (mesh.points[mesh.cells] @ [1, 1j]).T
+    return bool((np.abs(np.sin(np.angle((b - a) / (c - a)))) < 1e-10).any())
+
+
+def _relieve(mesh: MeridianMesh, movable: Array, below: float, passes: int) -> None:
     """Where a curved interface cuts into a thin cell, bends that cell's free edges along with it."""
     steps, neighbours = np.linspace(-1, 1, 21), mesh.neighbours()
-    for _ in range(8):
-        for cell in np.flatnonzero(mesh.distortion() < _WORST_DISTORTION / 2)[:_MOST_RELIEVED]:
+    for _ in range(passes):
+        for cell in np.flatnonzero(mesh.distortion() < below)[:_MOST_RELIEVED]:
             nodes = mesh.points[mesh.cells[cell]]
             bulges = nodes[3:] - nodes[EDGES].mean(axis=1)
             deepest = bulges[np.linalg.norm(bulges, axis=1).argmax()]
@@ -67,7 +77,7 @@ def _relieve(mesh: MeridianMesh, movable: Array) -> None:
                 trials = (mesh.points[pair] + shifts).reshape(-1, 2)
                 tried = replace(mesh, points=trials, cells=np.arange(len(trials)).reshape(-1, 6))
                 quality = np.minimum(
-                    tried.distortion().reshape(-1, 2).min(axis=1), _WORST_DISTORTION
+                    tried.distortion().reshape(-1, 2).min(axis=1), 1.2 * _WORST_DISTORTION
                 )
                 mesh.points[node] += steps[np.argmax(quality - 1e-3 * np.abs(steps))] * deepest
 

@@ -1,10 +1,12 @@
 """One plan for a scene's mesh, from which come both its estimated cost and the mesh itself."""
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 import shapely
 
+from ...errors import ComputationError
 from ...model.geometry.places import in_substrate
 from ...model.meridian import AIR, CORE, INNER, PML, SUBSTRATE, MeridianMesh
 from ...model.scene import Scene
@@ -21,6 +23,8 @@ from .rims import BallRim, BoxRim
 from .sizing import Sizing
 from .surfaces import Surface
 
+_SHRINKAGES = (0.96, 0.92, 0.88, 0.84, 0.8, 0.75, 0.7, 0.62)
+
 
 class MeshPlan:
     """Refuses a scene beyond the limit before anything is meshed."""
@@ -31,7 +35,13 @@ class MeshPlan:
         self.cost = cost_of(scene, *self._plan.cell_counts())
 
     def layout(self) -> Layout:
-        return self._plan.layout().with_deep_pml(self._sizing)
+        """Cells fold by an accident of where nodes fall, so a slightly finer mesh is tried then."""
+        plan, sizing = self._plan, self._sizing
+        for shrinkage in _SHRINKAGES * (not self._scene.drawing):
+            with contextlib.suppress(ComputationError):
+                return plan.layout().with_deep_pml(sizing)
+            plan = _Layered(sizing := Sizing(self._scene, shrinkage))
+        return plan.layout().with_deep_pml(sizing)
 
 
 class _Drawn:

@@ -23,6 +23,7 @@ DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
 @dataclass(frozen=True)
 class Sizing:
     scene: Scene
+    shrinkage: float = 1.0
 
     @property
     def _grains(self) -> list[Grain]:
@@ -31,7 +32,7 @@ class Sizing:
     @functools.cached_property
     def scale(self) -> float:
         accuracy, refinement = self.scene.accuracy, min(g.refinement for g in self._grains)
-        return accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * refinement
+        return accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * refinement * self.shrinkage
 
     @functools.cached_property
     def arc_scale(self) -> float:
