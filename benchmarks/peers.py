@@ -25,12 +25,12 @@ CHECKED = slice(40, None, 50)
 HARTREE_EV, HBAR_C_EV_NM = 27.211386246, 197.3269804
 
 
-def peer(python: str, script: str, energies: np.ndarray, **keys: Any) -> tuple[np.ndarray, float]:
-    """The spectrum, and the seconds that the whole process took."""
-    gold = lq.Material(name="Au").local_permittivity(energies / HARTREE_EV)
+def peer(python: str, script: str, part: slice, **keys: Any) -> tuple[np.ndarray, float]:
+    """A part of the spectrum, and the seconds that the whole process took."""
+    gold = lq.Material(name="Au").local_permittivity(ENERGIES / HARTREE_EV)
     points = [
-        (e / HBAR_C_EV_NM, (eps.real, eps.imag)) for e, eps in zip(energies, gold, strict=True)
-    ]
+        (e / HBAR_C_EV_NM, (eps.real, eps.imag)) for e, eps in zip(ENERGIES, gold, strict=True)
+    ][part]
     start = time.perf_counter()
     output = subprocess.check_output(
         [python, Path(__file__).with_suffix("") / script],
@@ -50,16 +50,16 @@ def compare(geometry: dict, python: str, script: str, settings: list[dict], **ke
         "spectrum": {"energies_ev": ENERGIES.tolist()},
     }
     ours = measure(tables, repeats=2)
-    converged = peer(python, script, ENERGIES[CHECKED], **keys, **settings[-1])[0]
+    converged = peer(python, script, CHECKED, **keys, **settings[-1])[0]
     error = np.abs(ours.results[0]["absorption_nm2"][CHECKED] / converged - 1).max()
     print(f"{geometry}\n    ours: {ours.seconds:.1f} s, within {error:.3%}", flush=True)
     for setting in settings[:-1]:
-        spectrum, seconds = peer(python, script, ENERGIES[CHECKED], **keys, **setting)
+        spectrum, seconds = peer(python, script, CHECKED, **keys, **setting)
         if (error := np.abs(spectrum / converged - 1).max()) < TOLERANCE:
             if seconds < 5:
-                seconds = peer(python, script, ENERGIES, **keys, **setting)[1]
+                seconds = peer(python, script, slice(None), **keys, **setting)[1]
             else:
-                start = peer(python, script, ENERGIES[:0], **keys, **setting)[1]
+                start = peer(python, script, slice(0), **keys, **setting)[1]
                 seconds = start + (seconds - start) * len(ENERGIES) / len(spectrum)
             print(f"    {script} {setting}: {seconds:.1f} s, within {error:.3%}")
             print(f"    it takes {seconds / ours.seconds:.2f} × our time", flush=True)

@@ -131,7 +131,7 @@ def _warn_of_narrow_gaps(portions: Sequence[Portion]) -> None:
     metals = [p for p in portions if p.material.has_electrons or p.material.negative]
     for (a, first), (b, second) in itertools.combinations(solids_of(metals), 2):
         gap = (
-            first.separation(second) * BOHR_NM
+            round(first.separation(second) * BOHR_NM, 3)
             if "feibelman" in (a.functional, b.functional)
             else np.inf
         )
