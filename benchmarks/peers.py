@@ -21,7 +21,7 @@ NGSOLVE = "ngsolve==6.2.2608"
 WATER, TOLERANCE = 1.77, 2e-3
 ENERGIES = np.linspace(1.2, 2.6, 201)
 CHECKED = slice(40, None, 50)
-"""A slow peer is timed on these, and extrapolated: it solves each energy on its own."""
+"""A slow peer is checked on these alone, and its time extrapolated: it solves each on its own."""
 HARTREE_EV, HBAR_C_EV_NM = 27.211386246, 197.3269804
 
 
@@ -41,7 +41,9 @@ def peer(python: str, script: str, part: slice, **keys: Any) -> tuple[np.ndarray
     return np.array(json.loads(output.splitlines()[-1])), time.perf_counter() - start
 
 
-def compare(geometry: dict, python: str, script: str, settings: list[dict], **keys: Any) -> None:
+def compare(
+    geometry: dict, python: str, script: str, settings: list[dict], checked: slice, **keys: Any
+) -> None:
     """`settings` go from the cheapest to the converged one, which is the reference for both codes."""
     tables = {
         "geometry": geometry,
@@ -49,29 +51,36 @@ def compare(geometry: dict, python: str, script: str, settings: list[dict], **ke
         "model": {"functional": "local"},
         "spectrum": {"energies_ev": ENERGIES.tolist()},
     }
-    ours = measure(tables, repeats=2)
-    converged = peer(python, script, CHECKED, **keys, **settings[-1])[0]
-    error = np.abs(ours.results[0]["absorption_nm2"][CHECKED] / converged - 1).max()
+    ours = measure(tables, repeats=3)
+    converged = peer(python, script, checked, **keys, **settings[-1])[0]
+    error = np.abs(ours.results[0]["absorption_nm2"][checked] / converged - 1).max()
     print(f"{geometry}\n    ours: {ours.seconds:.1f} s, within {error:.3%}", flush=True)
     for setting in settings[:-1]:
-        spectrum, seconds = peer(python, script, CHECKED, **keys, **setting)
+        spectrum, seconds = peer(python, script, checked, **keys, **setting)
         if (error := np.abs(spectrum / converged - 1).max()) < TOLERANCE:
-            if seconds < 5:
-                seconds = peer(python, script, slice(None), **keys, **setting)[1]
-            else:
-                start = peer(python, script, slice(0), **keys, **setting)[1]
-                seconds = start + (seconds - start) * len(ENERGIES) / len(spectrum)
+            start, seconds = (
+                min(peer(python, script, part, **keys, **setting)[1] for _ in range(2))
+                for part in (slice(0), checked)
+            )
+            each = (seconds - start) / len(spectrum)
+            seconds = start + each * len(ENERGIES)
             print(f"    {script} {setting}: {seconds:.1f} s, within {error:.3%}")
-            print(f"    it takes {seconds / ours.seconds:.2f} × our time", flush=True)
+            print(
+                f"    it takes {seconds / ours.seconds:.2f} × our time, and {each:.3g} s an energy",
+                flush=True,
+            )
             return
         print(f"    {script} {setting} is off by {error:.2%}", flush=True)
 
 
-def main() -> None:
+def dimers() -> None:
     for gap, orders in ((2.0, (16, 20, 24, 28, 36)), (0.5, (48, 56, 64))):
         settings = [{"orders": n, "last_harmonic": 2 + (n == orders[-1])} for n in orders]
         geometry = {"shape": "dimer", "radius_nm": 40, "gap_nm": gap}
-        compare(geometry, sys.executable, "treams_dimer.py", settings, radius=40, gap=gap)
+        compare(geometry, sys.executable, "treams_dimer.py", settings, CHECKED, radius=40, gap=gap)
+
+
+def rod() -> None:
     with tempfile.TemporaryDirectory() as folder:
         subprocess.check_call([sys.executable, "-m", "venv", folder])
         subprocess.check_call(
@@ -82,8 +91,9 @@ def main() -> None:
             for order, size in ((2, 10), (3, 15), (3, 10), (4, 15), (4, 10), (5, 10), (6, 5))
         ]
         geometry = {"shape": "rod", "radius_nm": 10, "length_nm": 70}
-        compare(geometry, python, "ngsolve_rod.py", settings, radius=10, length=70)
+        compare(geometry, python, "ngsolve_rod.py", settings, slice(None), radius=10, length=70)
 
 
 if __name__ == "__main__":
-    main()
+    dimers()
+    rod()

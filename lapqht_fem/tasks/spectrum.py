@@ -65,9 +65,8 @@ def _tail_warnings(job: Job, source: Source) -> Iterator[str]:
                 "density: its rates leave out the emitter's size and any transfer of charge"
             )
     for region, solid in job.scene.solids if job.scene.solver.method == "fem" else ():
-        grain, edge = region.grain, solid.contour.at(solid.contour.samples, solid.outer)
+        grain = region.grain
         distances = [float(solid.distance(np.array(focus))) for focus in source.foci]
-        distances += [float(t.distance(edge).min()) for t in source.tracks if not t.radius]
         near = min(distances, default=np.inf) < _NEAR_TAIL_BOHR * grain.tail
         if near and job.scene.spectrum.band[1] > grain.short_waves:
             yield (
