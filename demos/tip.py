@@ -19,7 +19,7 @@ def main() -> None:
         lq.Spectrum(energies_ev=energies, field_energies_ev=[2.5]),
         material=lq.Material(name="Ag", damping_ev=0.06),
         source=lq.Dipole(z_nm=-(LENGTH_NM + GAP_NM) / 2),
-        solver=lq.Solver(accuracy="draft"),
+        solver=lq.Solver(accuracy="draft" if arguments.quick else "standard"),
         substrate=lq.Substrate(gap_nm=GAP_NM),
     )
     sweep = lq.run(

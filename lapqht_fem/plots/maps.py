@@ -46,7 +46,9 @@ def plot_fields(
     else:
         field = fields.electric_field if quantity == "E" else fields.polarisation
         values[known] = np.linalg.norm(field(points[known]), axis=-1)
-        top = np.nanmax(values)
+        # A point source's own field is unbounded, and would leave the rest dark.
+        singular = fields.source is not None and not _plane_wave(fields)
+        top = np.nanpercentile(values, 99.9 if singular else 100)
         style["norm"] = LogNorm(max(np.nanpercentile(values, 2), top / 1e3), top)
     image = axes.imshow(values, origin="lower", extent=(x[0], x[-1], z[0], z[-1]), **style)
     if ground.any():
