@@ -179,7 +179,7 @@ class Domain:
         if self.comm.rank == 0:
             counts = [len(medium.unknowns(True)) for medium in self.scene.media]
             fields = 1.0 + counts @ (self.layout.owners >= 0)
-            ranks = ranks_of_cells(self.meridian, fields**1.3, self.comm.size)
+            ranks = ranks_of_cells(self.meridian, fields**1.7, self.comm.size)
         return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
 
     def region_names(self, owners: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Shares cells between ranks by their cost: one that holds a fluid is worth six of air."""
+"""Shares cells between ranks by their cost: one that holds a fluid is worth ten of air."""
 
 import numpy as np
 import scipy.sparse as sparse
