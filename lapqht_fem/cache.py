@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,11 +19,11 @@ def remembered(key: str, make: Callable[[], str]) -> str:
         seal, _, text = path.read_text(encoding="utf-8").partition("\n")
         if seal == _digest(key + text):
             return text
-    text, draft = make(), path.with_suffix(f".{uuid.uuid4().hex}")
+    text = make()
+    # A file that is read half written fails its seal.
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(f"{_digest(key + text)}\n{text}", encoding="utf-8")
-        draft.replace(path)
+        path.write_text(f"{_digest(key + text)}\n{text}", encoding="utf-8")
     return text
 
 

@@ -205,7 +205,12 @@ def fill(fluid: QuantumFluid, around: Surroundings, isotropic: bool) -> list[Reg
         for p, kind in zip(portions, kinds, strict=True)
     ]
     if not fluid.density.rippled:
-        waves = {metal: _waves(fluid, metal, around.omegas, around) for metal, *_ in alike}
+        waves = {
+            metal: plasmon_wavenumbers(
+                metal, _dispersion(fluid, metal), around.omegas, around.omegas
+            )
+            for metal in {portion.material for portion in portions}
+        }
         fluid.bulks = [bulk for p in portions for bulk in Bulk.of(p, waves[p.material], around)]
     if isinstance(portions[0].place, Group):
         regions.append(Region(portions[0].name, Group("inner"), fluid, regions[0].grain))
@@ -222,11 +227,6 @@ def _dispersion(fluid: QuantumFluid, material: Material) -> Array:
     return np.where(np.abs(stiffness) < 1e-9, 0, stiffness)
 
 
-def _waves(fluid: QuantumFluid, material: Material, omegas: Array, around: Surroundings) -> Array:
-    known = np.clip(omegas, around.omegas[0], around.omegas[-1])
-    return plasmon_wavenumbers(material, _dispersion(fluid, material), omegas, known)
-
-
 def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool) -> Grain:
     material, omegas, tail = gas.portion.material, around.omegas, MODEL_DECAY / gas.decay
     place = gas.portion.place
@@ -235,13 +235,15 @@ def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool)
         # A small body has one mesh for every usual band, so results do not hang on the energies.
         plasma = material.plasma_energy_ev / HARTREE_EV
         omegas = np.geomspace(min(omegas[0], 1 / HARTREE_EV), max(omegas[-1], 1.02 * plasma), 40)
+    stiffness = _dispersion(fluid, material)
+    known = np.clip(omegas, around.omegas[0], around.omegas[-1])
     # Eq. 12 as printed differentiates n₁ four times, and tolerates long cells less well.
     strong = not (fluid.symmetric or isotropic)
     # Far below the plasma energy, n₁ has no ripples at the surface.
     smooth = omegas[-1] * HARTREE_EV < 0.5 * material.plasma_energy_ev
     return Grain(
         light=around.light(material),
-        plasmons=_waves(fluid, material, omegas, around),
+        plasmons=plasmon_wavenumbers(material, stiffness, omegas, known),
         band=(omegas[0], omegas[-1]),
         reach=gas.margin,
         layer=_LAYER_BOHR * min(tail, material.rs / (3.2 if smooth else 4)),
@@ -252,7 +254,7 @@ def _grain(fluid: QuantumFluid, gas: Gas, around: Surroundings, isotropic: bool)
         refinement=_refinement(fluid, around) * (0.75 if strong else 1),
         arc_refinement=0.5 if strong else 1,
         log_density=fluid.density.log,
-        bulk=longitudinal(material, _dispersion(fluid, material)),
+        bulk=longitudinal(material, stiffness),
     )
 
 
