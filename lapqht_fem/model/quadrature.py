@@ -1,8 +1,16 @@
+"""Gauss rules: on given panels, and on panels that adapt to the integrand."""
+
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from ..units import Array
+
+_ORDER = 16
+_ROUNDING = 1e-11
+_NARROWEST = 1e-13
+_MOST_PANELS = 20_000
 
 gauss_rule = functools.cache(np.polynomial.legendre.leggauss)
 
@@ -12,3 +20,54 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     nodes, weights = gauss_rule(order)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def integrate_paths(
+    integrand: Callable[[Array, Array], Array],
+    corners: Array,
+    panels: int,
+    allowed: Callable[[Array], Array],
+) -> tuple[Array, Array]:
+    """Integrals along many polygons at once, and their errors, each of shape (rows, paths).
+
+    `corners` has the shape (paths, corners), and each side starts as so many `panels`. The
+    `integrand` takes the path and the place of each point, and gives rows. A panel is halved while
+    its last Legendre coefficients exceed what is `allowed` for the sums so far. A pole close to the
+    path keeps those at the size of its residue, so it cannot hide between the points.
+    """
+    nodes, weights = gauss_rule(_ORDER)
+    last_terms = np.polynomial.legendre.legvander(nodes, _ORDER - 1)[:, -2:] * _ORDER / 4
+    paths, sides = np.nonzero(np.diff(corners))
+    starts, spans = corners[paths, sides], np.diff(corners)[paths, sides]
+
+    def measure(side: Array, low: Array, width: Array) -> tuple[Array, Array]:
+        # Points crowd towards the corners, where the integrand may go as a square root.
+        t = low[:, None] + width[:, None] * (nodes + 1) / 2
+        places = starts[side, None] + spans[side, None] * t * t * (3 - 2 * t)
+        steps = (spans[side] * width)[:, None] * 3 * t * (1 - t) * weights
+        terms = integrand(paths[side].repeat(_ORDER), places.ravel()).reshape(-1, *t.shape) * steps
+        rounding = _ROUNDING * np.abs(terms).sum(axis=2)
+        return terms.sum(axis=2), np.maximum(np.abs(terms @ last_terms).sum(axis=2) - rounding, 0)
+
+    def by_path(rows: Array) -> Array:
+        sums = np.zeros((len(corners), len(rows)), rows.dtype)
+        np.add.at(sums, paths[side], rows.T)
+        return sums.T
+
+    side, low = np.divmod(np.arange(len(paths) * panels), panels)
+    low, width = low / panels, np.full(len(side), 1 / panels)
+    values, errors = measure(side, low, width)
+    while len(side) < _MOST_PANELS * len(corners):
+        rough = (errors > allowed(by_path(values))[:, paths[side]]).any(axis=0)
+        rough &= width > _NARROWEST
+        if not rough.any():
+            break
+        half = width[rough] / 2
+        halves = np.tile(side[rough], 2), np.r_[low[rough], low[rough] + half], np.tile(half, 2)
+        side, low, width, values, errors = (
+            np.concatenate([old[..., ~rough], new], axis=-1)
+            for old, new in zip(
+                (side, low, width, values, errors), (*halves, *measure(*halves)), strict=True
+            )
+        )
+    return by_path(values), by_path(errors)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
-from .geometry.places import Solid
+from .geometry.places import Solid, in_substrate
 from .geometry.structure import Structure
 from .media.medium import Medium, Region
 from .sectors import Sector
 from .settings import Accuracy, Mesh, Solver, Spectrum
 from .sources.source import Interior, Source
+from .stack.guided import GuidedModes, guided_modes
 from .stack.stack import Stack
 
 _FEW_FREQUENCIES = 5
@@ -92,6 +93,30 @@ class Scene:
     def solids(self) -> list[tuple[Region, Solid]]:
         """They come first among the regions, so an index serves for both."""
         return [(r, r.place) for r in self.regions if isinstance(r.place, Solid)]
+
+    @property
+    def bodies(self) -> list[tuple[Region, Solid]]:
+        return [(region, solid) for region, solid in self.solids if not in_substrate(solid)]
+
+    @property
+    def is_bare_stack(self) -> bool:
+        """Whether there are only local layers, for which Sommerfeld's integral is the solution."""
+        empty = self.structure is not None and not self.structure.bodies
+        return bool(empty and self.stack and self.stack.is_local)
+
+    @property
+    def heights(self) -> list[float]:
+        """A few z from which light is launched into a substrate: by the sources, and by the bodies."""
+        foci = np.unique(np.imag(self.source_foci))
+        spans = [(solid.bottom, solid.top) for _, solid in self.bodies]
+        inside = [low + share * (high - low) for low, high in spans for share in (0.05, 0.5, 0.95)]
+        return sorted({*foci[:: 1 + len(foci) // 8].tolist(), *foci[-1:].tolist(), *inside})
+
+    @functools.cached_property
+    def guided_modes(self) -> GuidedModes:
+        assert self.stack
+        omegas = np.concatenate([self.spectrum.omegas, self.spectrum.field_omegas])
+        return guided_modes(self.stack.slabs, omegas, self.heights)
 
     @property
     def index(self) -> float:

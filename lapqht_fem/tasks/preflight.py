@@ -86,7 +86,7 @@ def _cost(kind: str, name: str, scan: list[Case]) -> Cost | None:
     try:
         with collected_warnings():
             scene = resolve(scan[0], kind == "modes", [case.source for case in scan])
-            if scene.solver.method == "fem":
+            if scene.solver.method == "fem" and not scene.is_bare_stack:
                 return MeshPlan(scene).cost
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None

@@ -1,5 +1,6 @@
 """The driven response of a case, by any method."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Iterator
@@ -19,6 +20,7 @@ from ..resolution.ground_states import recipes
 from ..spherical.states import solve
 from ..store.results import Result
 from ..units import BOHR_NM, HARTREE_EV, Array
+from .bare_stack import sommerfeld_rates
 from .job import Job, collected_warnings, particle_of
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ type Figures = dict[str, float | None]
 
 _RANKS_PER_REDUCED_SOLVE = 4
 _ENERGY_IMBALANCE = 0.01
+_FIELD_MAP_ERROR = 0.01
 _NECK = 7.5
 """In decay lengths of the density: 0.38 nm for sodium."""
 _DENSE_TAIL = 1e-3
@@ -38,7 +41,9 @@ _REACTIVE_NOISE = 1e-3
 def compute_spectra(job: Job) -> list[Result]:
     """One for each source of the job."""
     scene = job.scene
-    if scene.solver.method == "fem":
+    if scene.is_bare_stack:
+        results = _bare_stack(job)
+    elif scene.solver.method == "fem":
         results = _finite_elements(job)
     else:
         results = [everywhere(job.comm, functools.partial(_one_dimensional, job, scene))]
@@ -172,6 +177,22 @@ def _one_dimensional(job: Job, scene: Scene) -> Result:
     summary = _lsp_figures(scene, peak, at_peak or None) | {"unknowns": int(solver.unknowns)}
     summary["factorisations"] = 1 if getattr(solver, "modal", False) else len(absorbed)
     return Result(summary, table, _stored_fields(scene, peak, fields))
+
+
+def _bare_stack(job: Job) -> list[Result]:
+    """Only its fields need a mesh, on which the rates must then come out the same."""
+    with job.watch("solves"):
+        results = everywhere(job.comm, lambda: [sommerfeld_rates(job.scene, s) for s in job.scene.sources])
+    if not (energies := job.case.spectrum.field_energies_ev):
+        return results
+    mapped = dataclasses.replace(job, case=job.case.replace(energies_ev=energies), checkpoint=None)
+    for result, meshed, source in zip(results, _finite_elements(mapped), job.scene.sources, strict=True):
+        exact = sommerfeld_rates(mapped.scene, source)
+        if (error := np.abs(meshed["total_rate"] / exact["total_rate"] - 1).max()) > _FIELD_MAP_ERROR:
+            warn(f"the stored fields give a rate that is {error:.1%} off the table's, which is right")
+        result.stored_fields = meshed.stored_fields
+        result.summary |= {name: meshed.summary[name] for name in ("unknowns", "factorisations")}
+    return results
 
 
 def _finite_elements(job: Job) -> list[Result]:

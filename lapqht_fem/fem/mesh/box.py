@@ -1,18 +1,28 @@
-"""The domain over a substrate: a cylinder, whose PML stretches ρ and z apart so that layers stay layers."""
+"""The domain over a substrate: a cylinder, whose PML stretches ρ and z apart so that layers stay layers.
+
+A mode exp(iKρ̃) of the layers dies in the PML as Re K Im ρ̃ + Im K Re ρ̃. The stretch thus amplifies
+a backward wave, which has Re K < 0, and must be weak enough that the wave's own loss wins. A mode
+near its cut-off has a small K, and needs a wide PML.
+"""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from ...errors import warn
 from ...model.geometry.places import Outskirts, in_substrate
 from ...model.meridian import EDGES, PML, MeridianMesh
 from ...model.scene import Scene
-from ...units import LIGHT_SPEED, Array
+from ...units import HARTREE_EV, LIGHT_SPEED, Array
 from . import pml
 from .sizing import Sizing
 
 _SKIN_DEPTHS = 7
+_WEAKEST_STRETCH = 0.03
+"""The number of columns in the PML goes as its inverse."""
+_LONGEST_MODE = 1e-4
+"""The least |K|/k that the PML is made wide enough for."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,8 @@ class Box:
     top: float
     scale: float
     """The length over which the stretch in z sets in."""
+    strength: float
+    """Of the stretch in ρ: Im ρ̃/Re ρ̃, far out."""
 
     @classmethod
     def around(cls, sizing: Sizing) -> Self:
@@ -46,14 +58,16 @@ class Box:
         decay = np.abs(_light_below(sizing).imag).min()
         depth = min(clearance, _SKIN_DEPTHS / max(decay, 1e-30))
         width = max(width + clearance, 1.15 * stack.ramp[1] * bool(stack.fluids))
-        return cls(float(width), float(lowest - depth), float(top + clearance), float(clearance))
+        bottom, strength = lowest - depth, _strength(scene, float(clearance))
+        return cls(float(width), float(bottom), float(top + clearance), float(clearance), strength)
 
     def stretched(self, rho: Array, z: Array) -> tuple[Array, Array, Array]:
         """The complex ρ and z, and the scale factors along (ρ, φ, z)."""
         beyond = self.scale + np.maximum(z - self.top, 0) + np.maximum(self.bottom - z, 0)
-        complex_rho = rho + 1j * pml.depth(np.maximum(rho, self.width), self.width)
+        complex_rho = rho + 1j * self.strength * pml.depth(np.maximum(rho, self.width), self.width)
         complex_z = z + 1j * np.where(z > self.top, 1, -1) * pml.depth(beyond, self.scale)
-        factors = [pml.slope(rho, self.width), complex_rho / rho, pml.slope(beyond, self.scale)]
+        outwards = pml.slope(rho, self.width, self.strength)
+        factors = [outwards, complex_rho / rho, pml.slope(beyond, self.scale)]
         return complex_rho, complex_z, np.array(factors)
 
     def tensors(self, rho: Array, z: Array) -> tuple[Array, Array]:
@@ -66,11 +80,14 @@ class Box:
         below, light = _light_below(sizing), sizing.wavenumbers + 0j
         assert sizing.scene.stack
         inside = min(slab.top for slab in sizing.scene.stack.slabs) - self.bottom
-        outwards = np.concatenate([light, below[below.imag < below.real], sizing.guided])
+        guided = sizing.scene.guided_modes.wavenumbers
+        guided = guided[_bearable_strength(guided, self.scale) >= self.strength]
+        guided = guided[np.abs(guided) > _LONGEST_MODE * sizing.wavenumbers[0]]
+        outwards = np.concatenate([light, below[below.imag < below.real], guided])
         return (
             _steps(sizing, below, self.scale, inside),
             _steps(sizing, light, self.scale, 0),
-            _steps(sizing, outwards, self.width, self.scale),
+            _steps(sizing, outwards, self.width, self.scale, self.strength),
         )
 
     def deepen(self, mesh: MeridianMesh, sizing: Sizing) -> MeridianMesh:
@@ -110,14 +127,42 @@ def _light_below(sizing: Sizing) -> Array:
     return np.sqrt(sizing.scene.stack.slabs[0].permittivity(omegas) + 1e-30j) * omegas / LIGHT_SPEED
 
 
-def _steps(sizing: Sizing, wavenumbers: Array, start: float, travelled: float) -> Array:
+def _bearable_strength(wavenumbers: Array, clearance: float) -> Array:
+    """The strongest stretch under which each mode dies at half its own rate at least."""
+    backward = (wavenumbers.real < 0) & (wavenumbers.imag * clearance < pml.ONE_WAY_ATTENUATION)
+    return np.where(backward, 0.5 * wavenumbers.imag / np.abs(wavenumbers.real), np.inf)
+
+
+def _strength(scene: Scene, clearance: float) -> float:
+    """As strong as the backward waves allow. Warns of any mode that the PML cannot take."""
+    omegas, K = scene.guided_modes
+    bearable = _bearable_strength(K, clearance)
+    troubles = {
+        "a backward wave of too little loss": bearable < _WEAKEST_STRETCH,
+        "a mode at its very cut-off": np.abs(K) <= _LONGEST_MODE * scene.wavenumber(omegas),
+    }
+    for name, found in troubles.items():
+        if found.any():
+            low, high = (f"{end(omegas[found]) * HARTREE_EV:.4g}" for end in (np.min, np.max))
+            warn(
+                f"at {low if low == high else f'{low} to {high}'} eV the substrate carries {name}, "
+                "which the PML cannot absorb: the results there are not right"
+            )
+    return float(bearable[bearable >= _WEAKEST_STRETCH].min(initial=1.0))
+
+
+def _steps(
+    sizing: Sizing, wavenumbers: Array, start: float, travelled: float, strength: float = 1.0
+) -> Array:
     """Until each of these waves, which has come so far already, is absorbed."""
 
     def attenuation(step: float) -> Array:
-        return wavenumbers.real * pml.depth(start + step, start) + wavenumbers.imag * (
-            travelled + step
-        )
+        stretch = strength * pml.depth(start + step, start)
+        return wavenumbers.real * stretch + wavenumbers.imag * (travelled + step)
 
+    wavenumbers = wavenumbers[
+        (wavenumbers.real >= 0) | (attenuation(0.0) < pml.ONE_WAY_ATTENUATION)
+    ]
     steps = [0.0]
     while (lost := attenuation(steps[-1])).min() < pml.ONE_WAY_ATTENUATION:
         size = sizing.phase_size(np.abs(wavenumbers), lost) / 2

@@ -19,9 +19,9 @@ def depth(r: Array | float, start: float) -> Array:
     return np.maximum(r - start, 0) ** 2 / r
 
 
-def slope(r: Array, start: float) -> Array:
-    """dr̃/dr."""
-    return 1 + 1j * np.maximum(1 - (start / r) ** 2, 0)
+def slope(r: Array, start: float, strength: float = 1.0) -> Array:
+    """dr̃/dr, if Im r̃ is `strength` times the depth."""
+    return 1 + 1j * strength * np.maximum(1 - (start / r) ** 2, 0)
 
 
 def tensors(rho: Array, z: Array, start: float) -> tuple[Array, Array]:

@@ -17,6 +17,8 @@ _WAVE_PHASE = 1.5
 _FOCUS_CELL_BOHR = 0.5
 _DENSE_TAIL_BOHR, _THINNING_BOHR = 3.0, 8.0
 _STIRRING_BOHR = 18.0
+_BROADEST_MODE = 0.4
+"""Im K/|K|. A mode that dies faster is part of the near field, which has its own cells."""
 DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
 
 
@@ -56,16 +58,11 @@ class Sizing:
         relief = np.exp(np.minimum(attenuation / (self.scene.accuracy.degree + 1), 20))
         return self.scale * _WAVE_PHASE * (relief / np.maximum(wavenumbers, 1e-12)).min(-1)
 
-    @functools.cached_property
-    def guided(self) -> Array:
-        """The wavenumbers of a substrate's surface plasmons and guided modes, over the band."""
-        stack, omegas = self.scene.stack, np.unique(np.geomspace(*self.scene.spectrum.band, 24))
-        assert stack
-        return np.concatenate([stack.guided_wavenumbers(omega) for omega in omegas.tolist()]) + 0j
-
     def guided_arc(self, distance: Array) -> Array:
-        """The longest cell along a substrate that they allow, so far from where they start."""
-        return self._wave_size(np.append(self.guided, 0), distance) / 1.5
+        """The longest cell along a substrate that its modes allow, so far from where they start."""
+        K = self.scene.guided_modes.wavenumbers
+        running = K[K.imag < _BROADEST_MODE * np.abs(K)]
+        return self._wave_size(np.append(running, 0), distance) / 1.5
 
     @property
     def air_size(self) -> float:

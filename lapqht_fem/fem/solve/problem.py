@@ -44,7 +44,7 @@ class Problem:
             bodies = layout.mesh.points[layout.mesh.cells[layout.mesh.regions < AIR]].reshape(-1, 2)
             places = np.concatenate([bodies @ [1, 1j], scene.source_foci])
             self.reach = float(np.abs(places - 1j * stack.top).max())
-            self.around = OverStack(scene.sources, stack, self.reach)
+            self.around = OverStack(scene.sources, stack, self.reach, scene.heights)
         else:
             phase = self.reach * float(scene.wavenumber(scene.spectrum.band[1]))
             self.around = OpenSpace(scene.sources, scene.background, phase)
@@ -101,7 +101,7 @@ class Problem:
     @functools.cached_property
     def directions(self) -> Directions:
         assert self.scene.stack
-        return Directions.for_patterns(self.scene.stack)
+        return Directions.for_patterns(self.scene.stack, self.scene.heights)
 
     def extinction_bound(self, sectors: list[Sector], omegas: Array) -> Array:
         """The most that these sectors can remove from a plane wave: every medium on resonance.

@@ -1,6 +1,7 @@
 """A rule of integration over the directions in which light leaves a substrate."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .stack import Chain
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _TOLERANCE = 1e-4
-_MOST_HALVINGS = 14
+_MOST_HALVINGS = 34
 
 
 def kinks(chain: Chain, omega: float, aperture: float | None) -> list[Array]:
@@ -24,11 +25,12 @@ def kinks(chain: Chain, omega: float, aperture: float | None) -> list[Array]:
 
 
 def angular_rule(
-    chain: Chain, omega: float, reach: float, aperture: float | None
+    chain: Chain, omega: float, reach: float, aperture: float | None, heights: Sequence[float]
 ) -> tuple[Array, Array]:
-    """Angles θ, and their weights with sin θ, for a source within `reach` of the stack's top.
+    """Angles θ, and their weights with sin θ, for sources within `reach` of the stack's top.
 
-    Panels are halved until they resolve the bare stack, whose leaky modes can be very narrow.
+    Panels are halved until they resolve the bare stack's field at these heights. A leaky mode can be
+    far narrower than any panel, but the tails of its pole give it away in the complex field.
     """
     phase = max(chain.index(omega, side) for side in (True, False)) * omega / LIGHT_SPEED * reach
     panels = np.array(
@@ -41,12 +43,13 @@ def angular_rule(
             )
         ]
     )
-    whole, done = _power(chain, omega, panels), []
-    scale = whole.sum(axis=0) + 1e-300
+    z = np.array(heights)
+    (whole, sizes), done = _integrals(chain, omega, panels, z), []
+    scale = sizes.sum(axis=0) + 1e-300
     for _ in range(_MOST_HALVINGS):
         halves = np.repeat(panels, 2, axis=0)
         halves[::2, 3] = halves[1::2, 2] = panels[:, 2:].mean(axis=1)
-        parts = _power(chain, omega, halves)
+        parts = _integrals(chain, omega, halves, z)[0]
         rough = (np.abs(parts[::2] + parts[1::2] - whole) > _TOLERANCE * scale).any(axis=1)
         done.append(panels[~rough])
         panels, whole = halves[np.repeat(rough, 2)], parts[np.repeat(rough, 2)]
@@ -64,13 +67,13 @@ def _rule(panels: Array) -> tuple[Array, Array]:
     return theta, (high - low) * 3 * t * (1 - t) * (stop - start) * _WEIGHTS * np.sin(theta)
 
 
-def _power(chain: Chain, omega: float, panels: Array) -> Array:
-    """Shape (panels, 6): what a dipole on the top sends into each, by polarisation and by side."""
+def _integrals(chain: Chain, omega: float, panels: Array, z: Array) -> tuple[Array, Array]:
+    """Of |E|² and of E over each panel, by side, component and height; and those of their sizes."""
     theta, weights = _rule(panels)
-    top, up = np.array([chain.above.bottom]), panels[:, 0] < np.pi / 2
-    p, s = (
-        np.abs(chain.profiles(chain.travelling(omega, theta.ravel() + np.pi, p), top)) ** 2
-        for p in (True, False)
-    )
-    power = ((p + s).reshape(*theta.shape, 3) * weights[..., None]).sum(axis=1)
-    return np.hstack([power * up[:, None], power * ~up[:, None]])
+    waves = (chain.travelling(omega, theta.ravel() + np.pi, p) for p in (True, False))
+    # The two polarisations have no component in common.
+    fields = np.sum([chain.profiles(own, z) for own in waves], axis=0).reshape(*theta.shape, -1)
+    terms = np.dstack([np.abs(fields) ** 2, fields]) * weights[..., None]
+    up = (panels[:, 0] < np.pi / 2)[:, None, None]
+    terms = np.dstack([np.where(up, terms, 0), np.where(up, 0, terms)])
+    return terms.sum(axis=1), np.abs(terms).sum(axis=1)

@@ -15,7 +15,6 @@ import numpy as np
 from ...units import LIGHT_SPEED, Array
 from ..media.medium import Medium, OfFrequency
 
-_BROADEST_MODE = 0.4
 _MOST_ABSORBED = 1e-3
 """The largest k of an index n + ik at which a half-space still counts as transparent."""
 
@@ -178,6 +177,10 @@ class Stack:
         return Chain(self.slabs, self.slabs[0], self.slabs[-1])
 
     @property
+    def is_local(self) -> bool:
+        return all(isinstance(part, Slab) for part in self.chain.parts)
+
+    @property
     def top(self) -> float:
         return self.slabs[-1].bottom
 
@@ -196,19 +199,6 @@ class Stack:
         """Whether all that a body scatters reaches the far field: nothing absorbs or guides it."""
         lossless = all(np.abs(s.permittivity(omegas).imag).max() < 1e-6 for s in self.slabs)
         return lossless and len(self.slabs) == 2 and not self.mirrors
-
-    def guided_wavenumbers(self, omega: float) -> Array:
-        """Of its surface plasmons and guided modes, with their decay: the peaks of |r(K)|."""
-        light = max(self.local.index(omega, side) for side in (True, False)) * omega / LIGHT_SPEED
-        K, found = light * np.geomspace(1.0001, 100, 1200), []
-        for p in (True, False):
-            waves = self.local.solve(omega, K, p, np.ones(len(K), bool), np.ones(len(K)))
-            size = np.abs(waves.amounts[:, -1, 0])
-            for i in 1 + np.flatnonzero(size[1:-1] > 1.000001 * np.maximum(size[:-2], size[2:])):
-                low = np.flatnonzero(size < size[i] / np.sqrt(2))
-                width = np.abs(K[low] - K[i]).min(initial=K[i]) - (K[i + 1] - K[i])
-                found += [complex(K[i], max(width, 0))] * bool(width < _BROADEST_MODE * K[i])
-        return np.array(found)
 
 
 def ramp_at(ramp: tuple[float, float], rho: Array) -> tuple[Array, Array]:

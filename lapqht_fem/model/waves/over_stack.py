@@ -16,10 +16,12 @@ from .waves import Bare, Detectors, Waves
 
 
 class OverStack:
-    def __init__(self, sources: Sequence[Source], stack: Stack, reach: float) -> None:
+    def __init__(
+        self, sources: Sequence[Source], stack: Stack, reach: float, heights: Sequence[float]
+    ) -> None:
         """`reach` is the distance from the top of the stack, on the axis, within which all else lies."""
         self._stack, self._aperture = stack, sources[0].aperture
-        self._directions = Directions.for_totals(stack, reach, self._aperture)
+        self._directions = Directions.for_totals(stack, reach, self._aperture, heights)
         self._waves = [source for source in sources if isinstance(source, PlaneWave)]
         self.drives: Waves = (
             StackWaves(

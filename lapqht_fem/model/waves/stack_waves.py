@@ -7,7 +7,7 @@ no load is left. In between, the load is the commutator of the fluid's equation 
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -145,18 +145,20 @@ class Directions:
         self.solve = functools.lru_cache(2 * KEPT_FREQUENCIES)(self._solve)
 
     @classmethod
-    def for_totals(cls, stack: Stack, reach: float, aperture: float | None) -> "Directions":
-        return cls(stack, lambda omega: angular_rule(stack.local, omega, reach, aperture))
+    def for_totals(
+        cls, stack: Stack, reach: float, aperture: float | None, heights: Sequence[float]
+    ) -> "Directions":
+        return cls(stack, lambda omega: angular_rule(stack.local, omega, reach, aperture, heights))
 
     @classmethod
-    def for_patterns(cls, stack: Stack) -> "Directions":
+    def for_patterns(cls, stack: Stack, heights: Sequence[float]) -> "Directions":
         """So many that a straight line between any two will do."""
 
         def angles(omega: float) -> tuple[Array, Array]:
             sides = kinks(stack.local, omega, None)
             steps = np.sin(np.linspace(0, np.pi / 2, 300)) ** 2
             even = [a + (b - a) * steps for side in sides for a, b in itertools.pairwise(side)]
-            leaky = angular_rule(stack.local, omega, 0, None)[0]
+            leaky = angular_rule(stack.local, omega, 0, None, heights)[0]
             theta = np.unique(np.concatenate([*even, leaky]))
             return theta[np.abs(theta - np.pi / 2) > 1e-9], np.zeros(0)
 
