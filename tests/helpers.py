@@ -43,7 +43,8 @@ def make_case(geometry, energies, source=None, **keys):
     model = lq.Model(**{key: keys.pop(key) for key in ("functional", "density") if key in keys})
     solver = lq.Solver(method=keys.pop("method", "fem"))
     band = lq.Spectrum(energies_ev=energies)
-    case = lq.Case(geometry, band, model, source=source or lq.PlaneWave(), solver=solver)
+    material = lq.Material(**{k: keys.pop(k) for k in ("permittivity",) if k in keys})
+    case = lq.Case(geometry, band, model, material, source or lq.PlaneWave(), solver=solver)
     return case.replace(**keys)
 
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.backdrop import Backdrop
-from ..model.fields import Fields, RadialFields
+from ..model.fields import Fields, HostCells, RadialFields
 from ..model.meridian import MeridianMesh
 from ..model.sectors import Sector
 from ..model.sources import SOURCES
 from ..units import BOHR_NM, Array
 from .files import atomic
 
-_BACKDROP = "backdrop_"
+_PARTS = {"backdrop": Backdrop, "host": HostCells}
+"""Optional fields that hold only arrays, stored with their name as a prefix."""
 
 
 def write_fields(path: Path, fields: Fields | RadialFields) -> None:
@@ -32,8 +33,9 @@ def write_fields(path: Path, fields: Fields | RadialFields) -> None:
         }
         arrays = {name: getattr(fields.mesh, name) for name in ("points", "cells", "regions")}
         arrays |= {"coefficients": fields.coefficients, "log_density": fields.log_density}
-        if fields.backdrop:
-            arrays |= {_BACKDROP + name: array for name, array in vars(fields.backdrop).items()}
+        for prefix in _PARTS:
+            if part := getattr(fields, prefix):
+                arrays |= {f"{prefix}_{name}": array for name, array in vars(part).items()}
         arrays["details"] = json.dumps(details)
     with atomic(path) as draft:
         np.savez_compressed(draft, **arrays)
@@ -47,7 +49,10 @@ def read_fields(path: Path) -> Fields | RadialFields:
             return RadialFields(float(arrays.pop("energy_ev")), **arrays)
         details = json.loads(str(arrays["details"]))
         source = details["source"]
-        stack = {n.removeprefix(_BACKDROP): a for n, a in arrays.items() if n.startswith(_BACKDROP)}
+        parts = {}
+        for prefix, kind in _PARTS.items():
+            if own := {n[len(prefix) + 1 :]: a for n, a in arrays.items() if n.startswith(prefix)}:
+                parts[prefix] = kind(**own)
         return Fields(
             details["energy_ev"],
             MeridianMesh(arrays["points"], arrays["cells"], arrays["regions"], details["mirror"]),
@@ -57,7 +62,7 @@ def read_fields(path: Path) -> Fields | RadialFields:
             arrays["log_density"],
             source and SOURCES[source.pop("kind")](**source),
             details["background_permittivity"],
-            Backdrop(**stack) if stack else None,
+            **parts,
         )
     except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is missing or damaged ({error})") from None

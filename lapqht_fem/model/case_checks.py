@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..units import BOHR_NM, HARTREE_EV
 from .case_sections import CONTACT_NM, Sections, has_edge, is_fluid, solids_of
 from .density_tables import DensityTable
+from .emitter_checks import check_emitter
 from .energy_tables import EnergyTable
 from .geometry.places import Solid, in_substrate, overlaps
 from .media.medium import Portion
@@ -51,10 +52,14 @@ def _check_models(case: Sections) -> None:
             'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
             "say which part of it is the free electrons'"
         )
-    # An emitter has a rate even over a bare substrate.
+    # An emitter has a rate even over a bare substrate, and a bubble in a layer scatters.
     bodies = [portion for portion in portions if not in_substrate(portion.place)]
     ghosts = all(p.material.measured == material.background_permittivity for p in bodies)
-    if ghosts and bodies and not (case.substrate and case.source.foci):
+    if (
+        ghosts
+        and bodies
+        and not (case.substrate and (case.source.foci or case.substrate.gap_nm < 0))
+    ):
         raise material.error("permittivity equals the background's: nothing responds")
     case.model.check_in_use([case.model.functional, *(portion.functional for portion in portions)])
     if not any(map(is_fluid, own)):
@@ -147,12 +152,7 @@ def _check_fem(case: Sections) -> None:
         case.solver.refuse(["margin_bohr"], "does not apply to a mesh: its inner group sets it")
         case.mesh.refuse(["size_factor", "cells"], "does not apply to a user's mesh")
         return
-    for focus in source.foci:
-        if case.structure.distance(np.array(focus.real), np.array(focus.imag)) * BOHR_NM < 0.04999:
-            raise source.error(
-                f"rho_nm and z_nm must place the {source.kind} at least 0.05 nm outside the jellium "
-                "edge, and outside any coating"
-            )
+    check_emitter(case)
     if not all(solid.contour.smooth for _, solid in solids_of(case.quantum_portions)):
         case.solver.refuse(
             ["formulation"], "needs a curvature without jumps, since Eq. 12 differentiates it twice"

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from .geometry.places import Solid
+import numpy as np
+
+from .geometry.places import Solid, in_substrate
 from .geometry.structure import Structure
 from .materials import Material
 from .media import CLASSICAL
@@ -55,3 +57,14 @@ def has_edge(portion: Portion) -> bool:
 
 def solids_of(portions: Sequence[Portion]) -> list[tuple[Portion, Solid]]:
     return [(portion, portion.place) for portion in portions if isinstance(portion.place, Solid)]
+
+
+def portion_holding(case: Sections) -> Portion | None:
+    """The one that the emitter lies in, if any. A sunk body takes the place of its layer."""
+    holding = [
+        (in_substrate(solid), depth, portion)
+        for focus in case.source.foci
+        for portion, solid in solids_of(case.portions)
+        if (depth := float(solid.distance(np.array(focus)))) < 0
+    ]
+    return min(holding, key=lambda entry: entry[:2])[2] if holding else None

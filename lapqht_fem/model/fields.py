@@ -27,6 +27,16 @@ def monomials(reference: Array, degree: int) -> Array:
 
 
 @dataclass(frozen=True)
+class HostCells:
+    """Where the coefficients leave out the field of an emitter that lies in a dielectric."""
+
+    included: Array
+    permittivity: Array
+    is_body: Array
+    """If so, the emitter's own polarisation is part of P, smoothed over a ball."""
+
+
+@dataclass(frozen=True)
 class Fields:
     """A polynomial in each cell, for each sector.
 
@@ -47,6 +57,7 @@ class Fields:
     background_permittivity: float
     backdrop: Backdrop | None = None
     """Over a substrate."""
+    host: HostCells | None = None
 
     @property
     def _wavenumber(self) -> float:
@@ -55,8 +66,13 @@ class Fields:
     def electric_field(self, points_nm: ArrayLike) -> Array:
         """The total field, E/E₀."""
         field = self._evaluate(points_nm, FIELD)
-        if self.source is not None and not self.backdrop:
-            points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+        points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+        if self.source is not None and self.host:
+            inside = self.host.included[self._locate(points_nm, outside_allowed=False)[0]]
+            permittivity = float(self.host.permittivity)
+            k = self._wavenumber * np.sqrt(permittivity / self.background_permittivity)
+            field.reshape(-1, 3)[inside] += self.source.field(k, permittivity, points[inside])
+        elif self.source is not None and not self.backdrop:
             incident = self.source.field(self._wavenumber, self.background_permittivity, points)
             field += incident.reshape(field.shape)
         return field
@@ -94,7 +110,7 @@ class Fields:
         if rows != CHARGE:
             (along, around, z), cos, sin = total.T, np.cos(phi), np.sin(phi)
             total = np.column_stack([along * cos - around * sin, along * sin + around * cos, z])
-        if self.backdrop:
+        if self.backdrop and not self.host:
             points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
             total += self.backdrop.known(self.source, self.energy_ev, points)[:, rows]
         total[cells < 0] = 0
@@ -151,7 +167,7 @@ class Fields:
         amplitudes = np.zeros((2, theta.size), complex)
         for sector, part in zip(self.sectors, parts, strict=True):
             amplitudes += part * sector.pattern(phi)[:2] * [[1], [-1]]
-        if isinstance(source, Emitter):
+        if isinstance(source, Emitter) and not (self.host and self.host.is_body):
             amplitudes += (
                 backdrop.own_amplitudes(source, angle, phi)
                 if backdrop

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
-from .geometry.places import Solid, in_substrate
+from .geometry.places import GRAZING_BOHR, Solid, in_substrate
 from .geometry.structure import Structure
 from .media.medium import Medium, Region
 from .sectors import Sector
@@ -15,6 +15,7 @@ from .settings import Accuracy, Mesh, Solver, Spectrum
 from .sources.source import Interior, Source
 from .stack.guided import GuidedModes, guided_modes
 from .stack.stack import Stack
+from .waves.in_host import Host
 
 _FEW_FREQUENCIES = 5
 _NARROWEST_UNKNOWN_LINE = 0.066 / HARTREE_EV
@@ -58,6 +59,8 @@ class Scene:
     stack: Stack | None = None
     gap: tuple[float, float] | None = None
     """z of the two surfaces on the axis between which the gap field is read."""
+    host: Host | None = None
+    """Of an emitter whose whole field the mesh must carry."""
 
     @property
     def source(self) -> Source:
@@ -97,6 +100,11 @@ class Scene:
     @property
     def bodies(self) -> list[tuple[Region, Solid]]:
         return [(region, solid) for region, solid in self.solids if not in_substrate(solid)]
+
+    @property
+    def has_sunk_body(self) -> bool:
+        top = self.stack.top if self.stack else -np.inf
+        return any(solid.bottom < top - GRAZING_BOHR for _, solid in self.bodies)
 
     @property
     def is_bare_stack(self) -> bool:

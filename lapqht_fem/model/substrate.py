@@ -28,7 +28,8 @@ class Film(Coating):
 class Substrate(Section):
     """`layers` go from the top down, and `material` fills the half-space below them.
 
-    `gap_nm` lies between the structure's lowest point and the top of the stack.
+    `gap_nm` lies between the structure's lowest point and the top of the stack. Below zero, the
+    structure is sunk in the layers.
     """
 
     section: ClassVar[str] = "substrate"
@@ -37,12 +38,6 @@ class Substrate(Section):
     layers: tuple[Film, ...] | None = key(sections(Film, 40), whole=always, holds=Film)
     material: Material | None = key(as_material, whole=is_pair, holds=Material)
     functional: str | Functional | None = key(as_functional)
-
-    def check(self) -> None:
-        if self.gap_nm < 0:
-            raise self.error(
-                f"gap_nm = {self.gap_nm:g} puts the body inside the stack: 0 rests it on the top"
-            )
 
     @property
     def functionals(self) -> list[str | Functional]:

@@ -1,12 +1,13 @@
 """Refuses a case whose substrate does not go with the rest of it."""
 
+import itertools
+
 import numpy as np
 
 from ..units import BOHR_NM, HARTREE_EV
 from .case_sections import CONTACT_NM, Sections, has_edge, is_fluid, solids_of
 from .geometry.places import in_substrate
 from .media.medium import Portion
-from .sources.source import Emitter
 from .stack.stack import is_transparent
 
 
@@ -31,7 +32,10 @@ def check_substrate(case: Sections) -> None:
         case.solver.refuse(["formulation"], 'must be "symmetric" with a quantum substrate')
     if any(body.contour.endless for body in case.structure.bodies):
         raise substrate.error('does not go with shape = "flat"')
-    _check_contact(case, layers[-1])
+    if substrate.gap_nm < 0:
+        _check_sunk(case, layers)
+    else:
+        _check_contact(case, layers[-1])
     if not case.spectrum.energies_ev:
         return
     omegas = np.concatenate([case.spectrum.omegas, case.spectrum.field_omegas])
@@ -41,8 +45,6 @@ def check_substrate(case: Sections) -> None:
             f'side = "below" is opaque at {omegas[opaque][0] * HARTREE_EV:.4g} eV: no wave comes out of '
             "an absorbing half-space. Make it a layer, with a transparent material beneath"
         )
-    if isinstance(source, Emitter):
-        _check_emitter(case, layers, source.position[1], omegas)
 
 
 def _is_metal(portion: Portion, case: Sections) -> bool:
@@ -69,21 +71,25 @@ def _check_contact(case: Sections, top: Portion) -> None:
             )
 
 
-def _check_emitter(case: Sections, layers: list[Portion], z: float, omegas: np.ndarray) -> None:
-    for portion, solid in solids_of(layers):
-        if abs(solid.top - z) * BOHR_NM < 0.04999:
-            raise case.source.error(
-                f"z_nm must lie at least 0.05 nm from the top of {portion.name}, which is at "
-                f"{solid.top * BOHR_NM:.6g} nm"
+def _check_sunk(case: Sections, layers: list[Portion]) -> None:
+    """A body may displace dielectrics. What it then comes nearest to is checked as a contact."""
+    assert case.substrate
+    bodies = [(p, solid) for p, solid in solids_of(case.portions) if not in_substrate(solid)]
+    if not bodies:
+        raise case.substrate.error("gap_nm below zero sinks a body, and there is none")
+    if case.substrate.gap_nm > -CONTACT_NM:
+        raise case.substrate.error("gap_nm must be 0, or at least 0.01 nm from it")
+    for (layer, slab), (body, solid) in itertools.product(solids_of(layers), bodies):
+        depth = (slab.top - solid.bottom) * BOHR_NM
+        if depth > -CONTACT_NM and (layer.material.has_electrons or _is_metal(layer, case)):
+            raise case.substrate.error(
+                f"gap_nm = {case.substrate.gap_nm:g} takes {body.name} {max(depth, 0):.4g} nm into "
+                f"the metal of {layer.name}: a body may be sunk only in dielectric layers, and must "
+                "stay 0.01 nm clear of a metal"
             )
-        permittivity = portion.material.local_permittivity(omegas)
-        lossy = (np.abs(permittivity.imag) > 1e-4 * permittivity.real).any()
-        if solid.bottom < z < solid.top and (lossy or is_fluid(portion)):
-            raise case.source.error(
-                f"z_nm puts the dipole inside {portion.name}, which absorbs, so that its rate has no "
-                f"bound. The top of that is at {solid.top * BOHR_NM:.6g} nm"
-            )
-        if z < solid.top and portion.functional != "local":
-            raise case.source.error(
-                f'a dipole beneath {portion.name} is supported only if that has functional = "local"'
-            )
+        for end, name in ((solid.bottom, "bottom"), (solid.top, "top")):
+            if 1e-7 < abs(end - slab.top) * BOHR_NM < CONTACT_NM:
+                raise case.substrate.error(
+                    f"gap_nm leaves the {name} of {body.name} within 0.01 nm of the top of "
+                    f"{layer.name}: let them meet exactly, or part them further"
+                )

@@ -19,6 +19,7 @@ from ..model.sources.source import Source
 from ..model.stack.stack import Stack
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .ground_states import fluids
+from .hosts import host_of, with_lossless_host
 from .poles import continued
 from .stacks import stacked
 
@@ -29,7 +30,7 @@ _TUNNELLING = 1e-4
 
 def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ()) -> Scene:
     """`sources`, if given, take the place of the case's own."""
-    case = case.with_portions(continued(case)[0]) if for_modes else case
+    case = case.with_portions(continued(case)[0]) if for_modes else with_lossless_host(case)
     band = case.spectrum.band if case.spectrum.energies_ev else _common_band(case)
     background, portions = case.material.background_permittivity, case.portions
     sources = tuple(sources or [case.source])
@@ -68,6 +69,7 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         for_modes,
         stack,
         _gap(case, stack),
+        None if for_modes else host_of(case, regions),
     )
     return dataclasses.replace(
         scene, sources=tuple(s.among(scene.interiors) for s in scene.sources)

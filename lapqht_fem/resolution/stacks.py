@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.case_sections import is_fluid
-from ..model.geometry.places import Outskirts, Solid, in_substrate
+from ..model.geometry.places import GRAZING_BOHR, Outskirts, Solid, in_substrate
 from ..model.media import local
 from ..model.media.feibelman import Feibelman
 from ..model.media.medium import Grain, Medium, OfFrequency, Portion, Region, Surroundings
@@ -17,6 +17,7 @@ from ..model.stack.sheet import Sheet
 from ..model.stack.sheet_system import Band
 from ..model.stack.stack import Chain, Interface, Part, Slab, Stack
 from ..units import BOHR_NM, HARTREE_EV
+from .sinking import sunk
 
 _DECAY_LENGTHS = 6
 _DEEPEST_FLUID_NM = 150
@@ -57,6 +58,8 @@ def stacked(regions: list[Region], around: Surroundings) -> tuple[list[Region], 
         Region(p.name, Outskirts(*_heights(p)), local.embedded(p.material, around), Grain())
         for p in portions
     ]
+    if any(solid.bottom < stack.top - GRAZING_BOHR for _, solid in bodies):
+        return sunk(regions, around), stack
     return _resting(regions, stack), stack
 
 

@@ -9,6 +9,7 @@ from ..model.case import Case
 from ..model.shapes import Flat
 from ..parallel import Comm, everywhere
 from ..resolution.ground_states import recipes
+from ..resolution.hosts import needs_host
 from ..resolution.scenes import resolve
 from ..spherical import states
 from .density import single_particle
@@ -55,7 +56,7 @@ def scans(kind: str, cases: dict[str, Case]) -> list[list[str]]:
     for name, case in cases.items():
         own = case.source.as_keys()
         key: object = name
-        if kind == "spectrum" and case.solver.method == "fem":
+        if kind == "spectrum" and case.solver.method == "fem" and not needs_host(case):
             fixed = tuple(item for item in own.items() if item[0] not in case.source.scan_keys)
             key = tuple((case.sections | {"source": (case.source.kind, fixed)}).values())
         groups.setdefault(key, []).append(name)

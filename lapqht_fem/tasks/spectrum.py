@@ -182,14 +182,22 @@ def _one_dimensional(job: Job, scene: Scene) -> Result:
 def _bare_stack(job: Job) -> list[Result]:
     """Only its fields need a mesh, on which the rates must then come out the same."""
     with job.watch("solves"):
-        results = everywhere(job.comm, lambda: [sommerfeld_rates(job.scene, s) for s in job.scene.sources])
+        results = everywhere(
+            job.comm, lambda: [sommerfeld_rates(job.scene, s) for s in job.scene.sources]
+        )
     if not (energies := job.case.spectrum.field_energies_ev):
         return results
     mapped = dataclasses.replace(job, case=job.case.replace(energies_ev=energies), checkpoint=None)
-    for result, meshed, source in zip(results, _finite_elements(mapped), job.scene.sources, strict=True):
+    for result, meshed, source in zip(
+        results, _finite_elements(mapped), job.scene.sources, strict=True
+    ):
         exact = sommerfeld_rates(mapped.scene, source)
-        if (error := np.abs(meshed["total_rate"] / exact["total_rate"] - 1).max()) > _FIELD_MAP_ERROR:
-            warn(f"the stored fields give a rate that is {error:.1%} off the table's, which is right")
+        if (
+            error := np.abs(meshed["total_rate"] / exact["total_rate"] - 1).max()
+        ) > _FIELD_MAP_ERROR:
+            warn(
+                f"the stored fields give a rate that is {error:.1%} off the table's, which is right"
+            )
         result.stored_fields = meshed.stored_fields
         result.summary |= {name: meshed.summary[name] for name in ("unknowns", "factorisations")}
     return results
@@ -268,14 +276,20 @@ def _peak_figures(
     return peak, summary
 
 
-def _imbalance(scene: Scene, totals: Totals) -> float:
-    """Loss and work come from different integrals, so their agreement tests the mesh and the PML."""
+def _imbalance(scene: Scene, totals: Totals) -> float | None:
+    """Loss and work come from different integrals, so their agreement tests the mesh and the PML.
+
+    None if the two cannot be compared. A substrate that takes an unknown share can still give none.
+    """
+    if not totals.complete:
+        # A plane wave's work on a fluid substrate is not known, nor what a sunk body spares its layer.
+        on_fluid = scene.stack and scene.stack.fluids and not scene.source.bare_rate
+        if on_fluid or scene.has_sunk_body:
+            return None
     lost, floor = totals.absorbed + totals.scattered, _REACTIVE_NOISE * np.abs(totals.reaction)
     excess = lost - totals.reaction.imag
     if not totals.complete:
-        # A substrate may take any share, but can give none. With a fluid, a wave's work is not known.
-        known = scene.source.bare_rate or not (scene.stack and scene.stack.fluids)
-        excess = np.maximum(excess, 0) * bool(known)
+        excess = np.maximum(excess, 0)
     imbalance = np.abs(excess) / (np.abs(lost + scene.source.bare_rate) + floor + 1e-300)
     if imbalance.max() > max(_ENERGY_IMBALANCE, 3 * scene.accuracy.sweep_tolerance):
         worst = scene.spectrum.omegas[imbalance.argmax()] * HARTREE_EV
@@ -283,4 +297,4 @@ def _imbalance(scene: Scene, totals: Totals) -> float:
             f"absorbed plus scattered power differs from the power supplied by "
             f"{imbalance.max():.1%} at {worst:.4g} eV: check the case with `lapqht converge`"
         )
-    return float(imbalance.max())
+    return float(imbalance.max()) if totals.complete or imbalance.any() else None

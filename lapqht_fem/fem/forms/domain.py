@@ -12,6 +12,7 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
+from ...model.geometry.places import in_substrate
 from ...model.media.medium import Inertia, Medium, Points
 from ...model.meridian import EDGES, PML, MeridianMesh
 from ...model.scene import Scene
@@ -164,7 +165,10 @@ class Domain:
         self.outside_pml = meridian.regions != PML
         sharp = np.array([not region.grain.reach for region in scene.regions] + [False])
         names = np.array([region.name for region in scene.regions] + [""])
-        names = names[np.where(sharp[layout.owners], layout.owners, -1).max(axis=0)]
+        named = np.where(sharp[layout.owners], layout.owners, -1)
+        in_body = np.array([not in_substrate(region.place) for region in scene.regions] + [False])
+        body = np.where(in_body[named], named, -1).max(axis=0)
+        names = names[np.where(body >= 0, body, named.max(axis=0))]
         for number, (medium, owners) in enumerate(zip(scene.media, layout.owners, strict=True)):
             if (owners >= 0).any() and medium.inertias():
                 patch = self._patch(owners >= 0)

@@ -12,6 +12,7 @@ from ...model.media.medium import Points
 from ...model.meridian import PML
 from ...model.sectors import Sector
 from ...model.sources.source import Source
+from ...model.waves.in_host import Host
 from ...model.waves.waves import padded
 from ...units import HARTREE_EV, Array
 from .assembly import Discretisation
@@ -76,8 +77,8 @@ class Sampler:
         padding = [(0, 0), (0, 0), (0, self._terms.shape[1] - terms.shape[1])]
         return np.pad(fitted.transpose(0, 2, 1), padding)
 
-    def sample(self, operator: Operator, solution: Array) -> Array:
-        """The coefficients of one sector, with shape (cells, 7, terms)."""
+    def sample(self, operator: Operator, solution: Array, omega: float | None = None) -> Array:
+        """The coefficients of one sector, with shape (cells, 7, terms). A mode has no `omega`."""
         discretisation, degree = operator.discretisation, self._domain.degree
         with operator.watch("fields"):
             discretisation.select(operator.sector.m)
@@ -92,8 +93,22 @@ class Sampler:
                     [*map(values, names[: 1 if flows else None])]
                 )
                 field, matter = field + added, matter + polarisation
+            if (host := self._domain.scene.host) and omega:
+                inside, dipole = self._in_host(host), host.dipole(omega)
+                at, shape = (
+                    (operator.sector, *self._points[:, inside].reshape(2, -1)),
+                    (3, -1, len(self._terms)),
+                )
+                field[inside, :3] -= dipole.field(*at).reshape(shape).swapaxes(0, 1)
+                if host.is_body:
+                    matter[inside, :3] += dipole.polarisation(*at).reshape(shape).swapaxes(0, 1)
             vectors = self._fit(np.hstack([field[:, :3], matter[:, :3]]), degree)
             return np.hstack([vectors, self._fit(matter[:, 3:], degree - 1)]).astype(np.complex64)
+
+    def _in_host(self, host: Host) -> Array:
+        return np.asarray(
+            host.solid.distance((self._points[0] + 1j * self._points[1]).mean(axis=1)) < 0
+        )
 
     def roughness(self, coefficients: Array) -> float:
         """The share of ∫|P|² that needs the highest polynomial degree: small if P is resolved."""
@@ -111,6 +126,7 @@ class Sampler:
     ) -> fields.Fields:
         domain, log = self._domain, np.full(self._volumes.shape, _NO_ELECTRONS)
         mesh, regions = domain.meridian, domain.meridian.regions[self._cells]
+        host = domain.scene.host
         for filling in domain.fillings + domain.embedded:
             owners = domain.layout.owners[filling.number, self._cells]
             rho, z = self._points[:, owners >= 0].reshape(2, -1)
@@ -130,4 +146,10 @@ class Sampler:
             source=source,
             background_permittivity=domain.scene.background,
             backdrop=backdrop,
+            host=host
+            and fields.HostCells(
+                self._in_host(host),
+                np.array(host.dipole(omega).permittivity),
+                np.array(host.is_body),
+            ),
         )

@@ -33,12 +33,13 @@ class Sites:
     def __init__(self, domain: Domain) -> None:
         self._domain = domain
         self.matter = [self._matter(filling) for filling in domain.fillings]
-        self._floor = functools.cache(self._on_floor)
+        self._floor, self._ball = functools.cache(self._on_floor), functools.cache(self._in_ball)
 
     def of(self, waves: Waves) -> list[Target]:
         return (
             self.matter
             + ([self._field] if waves.in_field else [])
+            + ([self._ball(*waves.ball)] if waves.ball else [])
             + [*map(self._floor, waves.floors)]
         )
 
@@ -94,6 +95,16 @@ class Sites:
             return self._field_site(*self._points(every, fractions))
 
         return Target(site, None, lambda rows: rows * factors, volumes, sample)
+
+    def _in_ball(self, centre: complex, radius: float) -> Target:
+        whole, mesh = self._domain.whole, self._domain.meridian
+        nodes = mesh.points[mesh.cells] @ [1, 1j]
+        near = np.flatnonzero(np.abs(nodes - centre).min(axis=1) < radius)
+
+        def sample(fractions: Array) -> Site:
+            return Site("field", *self._points(near, fractions)[:2])
+
+        return Target(Site("field", whole.rho, whole.z), None, lambda r: r, whole.volumes, sample)
 
     def _on_floor(self, height: float) -> Target:
         """A load on a line is given as one on the cells beneath, with the same moments."""

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ...errors import ComputationError, InputError
+from ...model.geometry.places import GRAZING_BOHR
 from ...model.geometry.plane import Plane
 from ...units import Array
 from .box import Box
@@ -88,6 +89,9 @@ class Layers:
             bodies = (solid for region, solid in self._scene.solids if not region.grain.reach)
             depths = [s.contour.distance(points) - s.outer for s in bodies if not s.contour.endless]
             parted[0] |= np.min(depths, axis=0, initial=np.inf) > 0
+            for _, body in self._scene.bodies if self._scene.has_sunk_body else ():
+                cut = np.minimum(points.imag - body.bottom, body.top - points.imag)
+                parted &= (cut > GRAZING_BOHR) | (body.contour.distance(points) > body.outer)
         weights = 1 + np.random.default_rng(0).integers(1, 2**40, (2, len(inside)))
         return np.asarray(
             (present & parted.any(axis=0))

@@ -61,7 +61,8 @@ class _Layered:
         assert self._scene.structure
         self._area, structure = self._scene.structure.area, self._scene.structure
         self._box = Box.around(sizing) if self._scene.stack else None
-        self._layers = layers = Layers(sizing, not self._box and structure.symmetric, self._box)
+        mirror = structure.symmetric and not (self._box or self._scene.host)
+        self._layers = layers = Layers(sizing, mirror, self._box)
         self._rim = BoxRim(sizing, layers, self._box) if self._box else BallRim(sizing, layers)
 
     def cell_counts(self) -> tuple[int, Array]:

@@ -14,6 +14,7 @@ from . import pml
 # Each size is multiplied by DEGREE_SCALE. They were set by refining until results stopped changing.
 _GAP_ARC = 0.25
 _WAVE_PHASE = 1.5
+_BALL_CELL = 0.33
 _FOCUS_CELL_BOHR = 0.5
 _DENSE_TAIL_BOHR, _THINNING_BOHR = 3.0, 8.0
 _STIRRING_BOHR = 18.0
@@ -123,6 +124,11 @@ class Sizing:
     def focus_arc(self, separation: Array, in_tail: bool, stirring: bool) -> Array:
         """The same near a point source, with its separation from the nearest matter."""
         return self.scale * ((0.12 if stirring else 0.3) * separation + _FOCUS_CELL_BOHR * in_tail)
+
+    def ball_size(self, distance: Array) -> Array:
+        """Of any cell at some distance from the centre of a spread dipole."""
+        assert self.scene.host
+        return self.scale * _BALL_CELL * np.maximum(distance, self.scene.host.radius)
 
     def stirs(self, grain: Grain, beyond: float) -> bool:
         """Whether a point source so far beyond an edge sets off strong short waves in its tail."""

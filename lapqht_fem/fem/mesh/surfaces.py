@@ -32,7 +32,8 @@ class Surface:
         ]
         self.tails = [(solid, grain) for solid, grain in self._parts if grain.reach]
         sharp = [s for r, own in solids if not r.grain.reach for s in (own, *r.except_in)]
-        self.faces = sorted({face for s in sharp if s.contour == contour for face in s.faces})
+        faces = {face for s in sharp if s.contour == contour for face in s.faces}
+        self.faces = sorted(faces - {np.inf})
         """The levels at which a medium ends sharply."""
         if contour.endless and (stack := sizing.scene.stack):
             # Also where only the density of a fluid changes, since a dipole's load does.
@@ -68,7 +69,22 @@ class Surface:
                 relief = sizing.thinning(grain, solid.beyond(level))
                 sizes.append(relief * sizing.focus_layer(np.abs(level - focus)))
         sizes.append(np.where(level < self.whole.outer, self._pierced_size, np.inf))
+        if sizing.scene.host:
+            sizes.append(sizing.ball_size(np.abs(level - self._focus_levels()[0])))
+        for body in self._sunk:
+            z = self.contour.centre + level
+            sizes.append(body.size_around(np.maximum(body.whole.bottom - z, z - body.whole.top)))
         return np.asarray(np.min(sizes, axis=0))
+
+    @property
+    def _sunk(self) -> list["Surface"]:
+        """The bodies that lie among this substrate's levels."""
+        return self.neighbours * (self.contour.endless and self._sizing.scene.has_sunk_body)
+
+    def size_around(self, distance: Array) -> Array:
+        """Of cells at some distance outside this body."""
+        typical = np.median(self._arc_sizes * self._stretch(self.whole.outer))
+        return np.asarray(typical + 0.4 * self._sizing.scale * np.maximum(distance, 0))
 
     @functools.cached_property
     def _pierced_size(self) -> float:
@@ -84,6 +100,10 @@ class Surface:
         A tail needs its own layers wherever it goes, and of two tails the denser one wins.
         """
         claim, rate = level - self.whole.outer, np.ones(np.shape(level))
+        if self._sunk:
+            claim = np.abs(np.subtract.outer(level, self.faces)).min(axis=-1)
+        elif self._sizing.scene.has_sunk_body:
+            claim = np.where(level < self.levels[-1] + self.spacings[-1] / 2, claim, np.inf)
         for solid, grain in self.tails:
             beyond = solid.beyond(level)
             own = beyond / grain.tail - _TAILS_FIRST
@@ -192,10 +212,16 @@ class Surface:
             )
         sizes = np.minimum(sizes, self._pierced_size)
         for other, gap in zip(self.neighbours, self._gaps, strict=True):
-            if gap < 4 * (contour.width + outer):
-                sizes = np.minimum(sizes, self._beside(other, gap, radii) / stretch)
+            for faces in self._facing(other) if gap < 4 * (contour.width + outer) else ():
+                sizes = np.minimum(sizes, self._beside(other, *faces, gap, radii) / stretch)
+        for body in self._sunk:
+            sizes = np.minimum(sizes, body.size_around(s - body.contour.width - body.whole.outer))
         for focus, level in zip(self._foci, self._focus_levels(), strict=True):
-            sizes = np.minimum(sizes, self._near_focus(focus, level))
+            if sizing.scene.host:
+                distance = np.abs(contour.at(s, level) - focus)
+                sizes = np.minimum(sizes, sizing.ball_size(distance) / self._stretch(level))
+            if not (sizing.scene.host and level < outer):
+                sizes = np.minimum(sizes, self._near_focus(focus, level))
         return sizes
 
     def _near_focus(self, focus: complex, level: float) -> Array:
@@ -229,10 +255,17 @@ class Surface:
         widths = [other.contour.width + other.whole.outer for other in self.neighbours]
         return max([*widths, *(focus.real for focus in self._foci)])
 
-    def _beside(self, other: "Surface", narrowest: float, radii: Array) -> Array:
-        s, outer = self._samples, self.whole.outer
+    def _facing(self, other: "Surface") -> list[tuple[float, float]]:
+        """The levels of the two between which a gap may be narrow."""
+        own, theirs = (one.faces * bool(one._sunk) or [one.whole.outer] for one in (self, other))
+        return list(itertools.product(own, theirs))
+
+    def _beside(
+        self, other: "Surface", outer: float, facing: float, narrowest: float, radii: Array
+    ) -> Array:
+        s = self._samples
         feet, levels = other.contour.project(self.contour.at(s, outer))
-        gap, theirs = levels - other.whole.outer, np.abs(other.contour.curvature(feet))
+        gap, theirs = levels - facing, np.abs(other.contour.curvature(feet))
         # Flat faces count as curved like their whole body.
         bends = [
             1 / (np.minimum(r, max(one.contour.width, one.contour.depth)) + one.whole.outer)
@@ -242,7 +275,11 @@ class Surface:
         width = np.abs(gap) + (tail or 0.01 * radius * (narrowest < 0))
         if (stack := self._sizing.scene.stack) and (self.contour.endless or other.contour.endless):
             # A dielectric under a body holds no gap plasmon, but a metal beneath it does.
-            spacer = stack.top - max(stack.mirrors, default=-np.inf)
+            face = stack.top
+            if self._sizing.scene.has_sunk_body:
+                plane, level = (self, outer) if self.contour.endless else (other, facing)
+                face, width = plane.contour.centre + level, np.abs(gap) + tail
+            spacer = abs(face - max(stack.mirrors, default=-np.inf))
             blunt = np.maximum(0.01 * radius, np.minimum(radius, _BLUNTEST_CONTACT) / 2)
             width = np.maximum(width, np.abs(gap) + np.minimum(blunt, spacer))
         slope = np.gradient(gap, s) / self._stretch(outer)

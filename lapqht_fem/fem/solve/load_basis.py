@@ -44,7 +44,7 @@ class LoadBasis:
             # Only a near source leaves a far field that is a small difference of large parts.
             self._tolerance = min(10 * self._tolerance, max(self._tolerance, 1e-3))
         self._kept: dict[float, Array] = {}
-        self._lifts = waves.in_field and not drives
+        self._lifts = bool(waves.in_field or waves.ball) and not drives
         with operator.watch("loads"):
             self._skeleton = self._choose(np.unique(omegas))
             self._liftings: dict[Target, sparse.csr_array] = (

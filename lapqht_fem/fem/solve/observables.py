@@ -10,6 +10,7 @@ import functools
 import numpy as np
 
 from ...model.scene import Scene
+from ...model.waves.in_host import InHost
 from ...model.waves.open_space import OpenSpace
 from ...model.waves.over_stack import OverStack
 from ...model.waves.waves import Site, padded
@@ -25,7 +26,7 @@ The first five are those of a source's `Totals`. The next two are the denominato
 a sphere's Feibelman d. The absorption of each region follows.
 """
 
-type Surroundings = OpenSpace | OverStack
+type Surroundings = OpenSpace | OverStack | InHost
 
 
 class Observables:
@@ -128,7 +129,7 @@ class Observables:
 
     def _own_amplitudes(self, omegas: Array) -> Array | float:
         sector, sources = self.operator.sector, self._scene.sources
-        if not sources[0].bare_rate:
+        if not sources[0].bare_rate or (self._scene.host and self._scene.host.is_body):
             return 0.0
         if missing := [omega for omega in omegas.tolist() if omega not in self._own]:
             returning = functools.partial(self._detectors.at, sector, np.array(missing))

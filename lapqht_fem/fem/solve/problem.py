@@ -11,6 +11,7 @@ from ...model.meridian import AIR
 from ...model.scene import Scene
 from ...model.sectors import Sector
 from ...model.sources.source import Source
+from ...model.waves.in_host import InHost
 from ...model.waves.open_space import OpenSpace
 from ...model.waves.over_stack import OverStack
 from ...model.waves.stack_waves import Directions, StackDetectors
@@ -48,6 +49,8 @@ class Problem:
         else:
             phase = self.reach * float(scene.wavenumber(scene.spectrum.band[1]))
             self.around = OpenSpace(scene.sources, scene.background, phase)
+        if scene.host:
+            self.around = InHost(scene.host, self.around)
 
     def lowered(self, degrees: int) -> "Problem":
         """The same with elements of a lower degree, for harmonics that matter little."""

@@ -185,7 +185,7 @@ class Response:
             problem.pattern(observables, solutions, omega) if far else [None] * len(solutions)
         )
         return [
-            _Sampled(sampler.sample(observables.operator, solutions[i]), patterns[i])
+            _Sampled(sampler.sample(observables.operator, solutions[i], omega), patterns[i])
             for i in sources
         ]
 

@@ -8,6 +8,9 @@ import numpy as np
 from ...units import Array
 from .contour import Contour
 
+GRAZING_BOHR = 0.1
+"""An interface of the substrate that cuts less deeply into a body only touches it."""
+
 
 @dataclass(frozen=True)
 class Solid:

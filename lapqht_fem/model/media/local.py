@@ -57,6 +57,18 @@ class Bound(Medium):
 
 
 @dataclass(eq=False)
+class Displaced(Bound):
+    """Cancels a layer within a body that is sunk in it. The layer itself stays whole and flat."""
+
+    def inertias(self) -> Sequence[Inertia]:
+        (whole,) = super().inertias()
+        return [whole._replace(weight=lambda points: np.ones(len(points.z)))]
+
+    def shown(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+        return 0.0, 0 * values[0]
+
+
+@dataclass(eq=False)
 class Embedded(Medium):
     """The same in a substrate. It is part of the background, and has no unknown of its own."""
 
@@ -89,11 +101,18 @@ def embedded(material: Material, around: Surroundings) -> Medium:
     return around.shared.setdefault(material, Embedded(contrast, bool(material.tables), metal))
 
 
+def displaced(material: Material, around: Surroundings) -> Medium:
+    """Its gain makes up for the layer's loss, and is credited to no region."""
+    return Displaced(
+        [""], lambda omegas: around.background - material.local_permittivity(omegas), measured=True
+    )
+
+
 def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     regions = []
     for material, own in by_material(portions):
         drude = _is_drude(material)
-        if layers := in_substrate(own[0].place):
+        if in_substrate(own[0].place):
             medium = embedded(material, around)
         elif drude and around.for_modes:
             # Apart from their core, free electrons make the problem linear in ω².
@@ -105,7 +124,9 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
             medium = Bound(
                 names_of(own), contrast, measured, material if drude else None, opaque=opaque
             )
-        if layers or material.measured != around.background:
+        # Over a substrate, a body of the background's permittivity may be a bubble in a layer.
+        layered = any(in_substrate(portion.place) for portion in around.portions)
+        if layered or material.measured != around.background:
             grain = Grain(around.light(material), bulk=local_bulk(material))
             regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
     return regions

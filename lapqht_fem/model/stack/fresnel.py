@@ -34,7 +34,9 @@ class LocalLayers:
     @classmethod
     def of(cls, slabs: Sequence[Slab], omegas: Array) -> Self:
         permittivities = np.array([slab.permittivity(omegas) for slab in slabs], complex)
-        return cls(np.array([slab.top for slab in slabs[:-1]]), permittivities, omegas / LIGHT_SPEED)
+        return cls(
+            np.array([slab.top for slab in slabs[:-1]]), permittivities, omegas / LIGHT_SPEED
+        )
 
     def take(self, waves: Array) -> Self:
         return type(self)(self.faces, self.permittivities[:, waves], self.k0[waves])

@@ -45,8 +45,6 @@ def dipole_rates(
     """`vertical` is the square of the z component of the dipole's unit moment."""
     layers = LocalLayers.of(slabs, omegas)
     host = layers.medium_at(z)
-    # A dipole in a medium that absorbs, however little, has no finite rate.
-    layers.permittivities[host] = layers.permittivities[host].real
     parts = np.array_split(np.arange(len(omegas)), -(-len(omegas) // _FREQUENCIES_AT_ONCE))
     found = [_integrals(layers.take(part), z, vertical, aperture) for part in parts]
     (reaction, up, down, collected), error = (np.hstack(part) for part in zip(*found, strict=True))
@@ -122,7 +120,9 @@ def _light_lines(layers: LocalLayers) -> Array:
 def _guided_end(layers: LocalLayers) -> Array:
     """A K beyond every branch point, and every mode of the dielectrics."""
     indices = np.sqrt(layers.permittivities)
-    return np.asarray(1.3 * np.where(indices.imag < indices.real, indices.real, 0).max(0) * layers.k0)
+    return np.asarray(
+        1.3 * np.where(indices.imag < indices.real, indices.real, 0).max(0) * layers.k0
+    )
 
 
 def _path(layers: LocalLayers, z: float, aperture: float) -> Array:

@@ -38,6 +38,8 @@ class Waves:
     """z of the planes in which they have loads."""
     in_field = False
     """Whether they have loads on E, and liftings."""
+    ball: tuple[complex, float] | None = None
+    """The centre, as ρ + iz, and the radius of a ball to which such loads are confined."""
 
     def count(self, omega: float) -> int:
         raise NotImplementedError
