@@ -49,12 +49,12 @@ def _setting(energy, permittivities):
     return mp.mpmathify(energy) / HBAR_C, [mp.sqrt(mp.mpc(e)) for e in permittivities]
 
 
-def coefficients(energy, radii, permittivities, orders):
+def coefficients(energy, radii, permittivities, orders, dtype=complex):
     """Mie's a_l and b_l, with shape (2, orders). The energy may be complex."""
     with _digits(orders):
         k0, indices = _setting(energy, permittivities)
         pairs = (_solutions(k0, radii, indices, 0, e, orders)[1] for e in (True, False))
-        return np.array([-xi / psi for psi, xi in pairs], complex)
+        return np.array([-xi / psi for psi, xi in pairs], dtype)
 
 
 def cross_sections(energy, radii, permittivities):

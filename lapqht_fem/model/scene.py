@@ -12,13 +12,16 @@ from .geometry.structure import Structure
 from .media.medium import Medium, Region
 from .sectors import Sector
 from .settings import Accuracy, Mesh, Solver, Spectrum
+from .sharpness import Matter
 from .sources.source import Interior, Source
 from .stack.guided import GuidedModes, guided_modes
 from .stack.stack import Stack
 from .waves.in_host import Host
 
 _FEW_FREQUENCIES = 5
-_NARROWEST_UNKNOWN_LINE = 0.066 / HARTREE_EV
+_BROADEST_LINE = 0.066 / HARTREE_EV
+"""What a sweep assumes at the most, where no medium has a damping rate."""
+_FINEST_LOADS = 1e-12
 
 
 class Drawing(NamedTuple):
@@ -137,11 +140,37 @@ class Scene:
     def wavenumber(self, omega: Array | float) -> Array:
         return np.asarray(self.index * omega / LIGHT_SPEED)
 
+    def matter(self, omegas: Array, reach: float | None = None) -> dict[Region, Matter]:
+        """`reach` is the size of a drawn structure, where it is known."""
+        reach = reach or 2 * (self.drawing and self.drawing.radius or LIGHT_SPEED / omegas.min())
+        regions = [region for region in self.regions if region.grain.bulk]
+        return {region: Matter.of(region, omegas, self.spectrum.band, reach) for region in regions}
+
     def half_width(self, omegas: Array) -> Array:
         """How near to the real axis a resonance can lie."""
         inertias = (inertia for medium in self.media for inertia in medium.inertias())
-        dampings = [inertia.damping(omegas) for inertia in inertias if inertia.damping]
-        return np.asarray(np.min(dampings or [_NARROWEST_UNKNOWN_LINE + 0 * omegas], axis=0) / 2)
+        widths = [inertia.damping(omegas) / 2 for inertia in inertias if inertia.damping]
+        widths = widths or [_BROADEST_LINE / 2 + 0 * omegas]
+        widths += [one.half_width(self.background) for one in self.matter(omegas).values()]
+        return np.asarray(np.min(widths, axis=0))
+
+    @functools.cached_property
+    def load_tolerance(self) -> float:
+        """Over a substrate, a rate is the small imaginary part of a reaction, which magnifies errors."""
+        ratios = [
+            one.reactive_ratio(
+                max(abs(float(region.place.distance(np.array(f)))), 1), self.background
+            )
+            for region, one in self.matter(self.spectrum.omegas).items()
+            for f in self.source_foci
+            if self.stack and isinstance(region.place, Solid)
+        ]
+        needed = 0.003 * self.accuracy.sweep_tolerance / max([1.0, *ratios])
+        return (
+            float(np.clip(needed, _FINEST_LOADS, self.accuracy.load_tolerance))
+            if ratios
+            else self.accuracy.load_tolerance
+        )
 
     def owners(self, points: Array) -> Array:
         """Shape (media, points): the index of the region that puts each medium there, or −1.

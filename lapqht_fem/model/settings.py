@@ -32,7 +32,7 @@ from .keys import (
 from .media import CLASSICAL
 
 MAX_FREQUENCIES = 100_000
-MAX_HARMONIC = 200
+MAX_HARMONIC = 1000
 DEFAULT_BROADENING_EV = 0.033
 DENSITIES = ("model", "kohn-sham", "self-consistent", "relaxed")
 

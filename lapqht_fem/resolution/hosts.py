@@ -18,7 +18,7 @@ from ..units import BOHR_NM, LIGHT_SPEED, Array
 _NOTABLE_LOSS = 1e-7
 _GOOD_CONDUCTOR = 2000
 """|ε|. A field that must cancel the emitter's own in such a layer would leave a false loss there."""
-_FILLING, _LARGEST_PHASE = 0.9, 1.5
+_FILLING, _LARGEST_PHASE = 0.8, 1.5
 
 
 def with_lossless_host(case: Case) -> Case:

@@ -72,7 +72,8 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         None if for_modes else host_of(case, regions),
     )
     return dataclasses.replace(
-        scene, sources=tuple(s.among(scene.interiors) for s in scene.sources)
+        scene,
+        sources=tuple(s.among(scene.interiors, around.omegas, background) for s in scene.sources),
     )
 
 

@@ -44,7 +44,9 @@ class Layers:
             c.piece(box.width, c.centre - box.bottom) if box and isinstance(c, Plane) else c
             for c in dict.fromkeys(solid.contour for _, solid in self._scene.solids)
         ]
-        every = [Surface(contour, sizing, mirror) for contour in contours]
+        every = [
+            Surface(contour, sizing, mirror, box.top if box else np.inf) for contour in contours
+        ]
         for surface in every:
             surface.neighbours = [other for other in every if other is not surface]
         self.surfaces = [s for s in every if not mirror or s.contour.top + s.contour.bottom > -1e-6]

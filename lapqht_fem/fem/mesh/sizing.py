@@ -14,7 +14,7 @@ from . import pml
 # Each size is multiplied by DEGREE_SCALE. They were set by refining until results stopped changing.
 _GAP_ARC = 0.25
 _WAVE_PHASE = 1.5
-_BALL_CELL = 0.33
+_BALL_CELL = 0.25
 _FOCUS_CELL_BOHR = 0.5
 _DENSE_TAIL_BOHR, _THINNING_BOHR = 3.0, 8.0
 _STIRRING_BOHR = 18.0

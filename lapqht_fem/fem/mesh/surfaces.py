@@ -24,7 +24,9 @@ _BLUNTEST_CONTACT = 20.0
 
 
 class Surface:
-    def __init__(self, contour: Contour, sizing: Sizing, mirror: bool) -> None:
+    def __init__(self, contour: Contour, sizing: Sizing, mirror: bool, ceiling: float) -> None:
+        """`ceiling` is the z at which the domain ends."""
+        self._headroom = ceiling - contour.top
         self.contour, self._sizing, self._mirror = contour, sizing, mirror
         solids = sizing.scene.solids
         self._parts = [
@@ -146,6 +148,7 @@ class Surface:
                 for r in self._ridges
                 if abs(r - high) < 0.3 * self.thickness(r)
             )
+            high = min(high, self.whole.outer + 0.8 * (self._headroom - self.whole.outer))
         breaks = [*self.faces, high, *[low] * self.contour.endless]
         wanted = [
             *margins,

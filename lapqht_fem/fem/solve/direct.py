@@ -11,7 +11,7 @@ from .observables import Observables
 
 
 class DirectSweep:
-    error_estimate = 0.0
+    error_estimate = load_error = 0.0
 
     def __init__(self, operator: Operator, observables: Callable[[Array], Observables]) -> None:
         """`observables` makes them for some frequencies."""

@@ -7,6 +7,8 @@ from ...model.scene import Scene
 _MINOR_SHARES = (100, 5)
 """In harmonic tolerances: the shares below which a harmonic is solved one, and two, degrees lower."""
 _SURPRISE = 1.5
+_FORESEEN_QUALITY, _MOST_CAUTION, _SHARP_CAUTION = 60, 30, 10
+"""Up to the first, the resonances of successive harmonics overlap, so each announces the next."""
 
 
 class Series:
@@ -16,6 +18,12 @@ class Series:
         self._scene, self._period = scene, scene.source.harmonic_period
         self._tolerance, self.shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * self._period
         self._phase = reach * float(scene.wavenumber(scene.spectrum.band[1]))
+        matter = scene.matter(scene.spectrum.omegas, reach).values()
+        self._last_guided = max(
+            (m.last_guided_harmonic(scene.background) for m in matter), default=0
+        )
+        quality = max((m.surface_quality for m in matter), default=0)
+        self._caution = np.clip(quality / _FORESEEN_QUALITY, 1, _MOST_CAUTION) ** 2
 
     def _trend(self) -> tuple[float, float]:
         last, earlier = (sum(self.shares[-n * self._period :][: self._period]) for n in (1, 2))
@@ -25,16 +33,23 @@ class Series:
     def plunging(self) -> bool:
         return self.shares[-1] < 0.01
 
-    @property
-    def converged(self) -> bool:
-        """What is left is taken as a geometric series, of ratio 0.3 at the least."""
+    def converged(self, m: int) -> bool:
+        """What is left is taken as a geometric series, of ratio 0.3 at the least.
+
+        A resonant harmonic stands out of that trend. The sum thus runs past every mode that a
+        dielectric can guide, and further for a metal of little loss.
+        """
         last, ratio = self._trend()
         ratio = np.clip(ratio, 0.3**self._period, 0.99)
-        return bool(last * ratio / (1 - ratio) < self._tolerance)
+        rest = self._caution * last * ratio / (1 - ratio)
+        return bool(m >= self._last_guided and rest < self._tolerance)
 
     def expected(self, m: int) -> float:
         fields = [source.uniform_field for source in self._scene.sources]
         uniform = all(field is not None for field in fields)
+        if 1 < m <= self._last_guided or (m > 1 and self._caution > _SHARP_CAUTION):
+            # At a lower degree, a sharp resonance would move off its frequency and seem small.
+            return 1.0
         if m > 1:
             last, ratio = self._trend()
             # A hopeful guess: a wrong one costs a cheap solve, and a cautious one a dear solve.

@@ -40,6 +40,10 @@ class LoadBasis:
         self._waves, self._operator, self._targets = waves, operator, forms.sites.of(waves)
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
         self.count, self._tolerance = waves.count, operator.scene.accuracy.load_tolerance
+        if not drives:
+            self._tolerance = operator.scene.load_tolerance
+        self.error = 0.0
+        """Relative, of the loads between the frequencies at which they were assembled."""
         if drives and operator.scene.source.uniform_field is not None:
             # Only a near source leaves a far field that is a small difference of large parts.
             self._tolerance = min(10 * self._tolerance, max(self._tolerance, 1e-3))
@@ -104,12 +108,12 @@ class LoadBasis:
         self._sites = [target.sample(self._places) for target in self._targets]
         found = self._interpolate() if self._waves.smooth and comm.rank == 0 else None
         if (found := comm.bcast(found)) is not None:
-            skeleton, self._series = found
+            skeleton, self._series, self.error = found
             return list(skeleton)
         return self._fit(omegas)
 
-    def _interpolate(self) -> tuple[list[Column], Array] | None:
-        """The skeleton, and Chebyshev series for its weights. None if the waves are not smooth."""
+    def _interpolate(self) -> tuple[list[Column], Array, float] | None:
+        """The skeleton, Chebyshev series for its weights, and their error. None if the waves are not smooth."""
         (low, high), known = self._band, dict[float, list[Array]]()
         for size in [n for n in (9, 17, 33, 65) if n <= _MOST_NODES] if high > low else [1]:
             nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)
@@ -122,14 +126,14 @@ class LoadBasis:
             by_node = values.reshape(size, -1, values.shape[1])
             norms = np.linalg.norm(by_node, axis=2)
             tail = np.linalg.norm(np.tensordot(transform[-2:], by_node, 1), axis=2).max(axis=0)
-            allowed = np.clip(
-                1e-3 * norms.min(axis=0), 1e-10 * norms.max(axis=0), 1e-6 * norms.max(axis=0)
-            )
+            largest, wanted = norms.max(axis=0), min(self._tolerance, 1e-6)
+            allowed = np.clip(1e-3 * norms.min(axis=0), 1e-10 * largest, wanted * largest)
             if size == 1 or (tail <= allowed).all():
                 chosen, weights = decompose(values, self._tolerance / 10)
                 columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
-                return [columns[i] for i in chosen], np.tensordot(transform, weights, 1)
+                series = np.tensordot(transform, weights, 1)
+                return [columns[i] for i in chosen], series, self._tolerance * (size > 1)
         return None
 
     def _fit(self, omegas: Array) -> list[Column]:
@@ -155,6 +159,7 @@ class LoadBasis:
             worst = sorted((misfit, omega) for omega, (_, misfit) in fits.items())[-6:]
             training = [w for misfit, w in worst if misfit > 30 * max(self._tolerance, 1e-6)]
             if not training:
+                self.error = worst[-1][0]
                 return list(self._fitted.columns)
         raise ComputationError(
             f"the incident field near {training[-1] * HARTREE_EV:.4g} eV cannot be interpolated: "

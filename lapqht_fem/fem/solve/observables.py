@@ -161,7 +161,7 @@ def relative_size(part: Array, total: Array, scene: Scene) -> Array:
     if bare:
         pairs.append((np.abs(reaction), absorbed + scattered + np.abs(whole)))
     if bare and scene.stack:
-        pairs.append((np.abs(reaction.imag), np.abs(whole.imag + bare) + 1e-6 * np.abs(whole)))
+        pairs.append((np.abs(reaction.imag), np.abs(whole.imag + bare) + 1e-10 * np.abs(whole)))
     elif not (bare or scene.stack):
         # Only the work of the source counts, as far as it is resolved.
         pairs.append((np.abs(reaction.imag), absorbed + scattered + 1e-3 * np.abs(whole)))

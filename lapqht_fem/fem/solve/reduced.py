@@ -30,7 +30,7 @@ class ReducedSweep:
         self._windows = [Window(observables, self._factors)]
         self._cuts: list[float] = []
         """The frequencies at which one window gives way to the next."""
-        self.error_estimate = 0.0
+        self.error_estimate, self.load_error = 0.0, observables.drives.error
 
     def response(self, omegas: Array, others: Array) -> Array:
         """The columns of `Observables.evaluate`, to within the tolerance of `others` + these."""
@@ -52,7 +52,7 @@ class ReducedSweep:
         return [indices[start : start + size] for start in range(0, len(indices), size)]
 
     def _checked(self, omegas: Array) -> Array:
-        """The error varies no faster than a Drude line, so a denser grid need not be checked."""
+        """The error varies no faster than the narrowest line, so a denser grid need not be checked."""
         if any(medium.measured for medium in self._scene.media):
             return np.arange(len(omegas))
         steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._scene.half_width(omegas))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...errors import ComputationError
+from ...errors import ComputationError, warn
 from ...model.fields import Fields
 from ...model.sectors import Sector
 from ...model.settings import MAX_HARMONIC
@@ -18,6 +18,9 @@ from .harmonics import Series
 from .observables import ABSORPTION, FIRST_REGION, REACTION, SCATTERING, relative_size
 from .problem import Problem
 from .reduced import ReducedSweep
+
+_NOTABLE_ERROR = 3
+"""In sweep tolerances."""
 
 
 class Checkpoint(Protocol):
@@ -55,9 +58,22 @@ class Response:
         self._sampled: dict[float, dict[Sector, list[_Sampled]]] = {
             float(omega): {} for omega in self._scene.spectrum.field_omegas
         }
-        self.error_estimate, self.last_harmonic = 0.0, 0
+        self.error_estimate, self._load_error, self.last_harmonic = 0.0, 0.0, 0
 
     def spectrum(self) -> Array:
+        total, scene = self._sum_of_harmonics(), self._scene
+        if scene.stack and scene.source.bare_rate:
+            reaction = total[..., REACTION]
+            magnified = self._load_error * np.abs(reaction / (reaction.imag + 1)).max()
+            self.error_estimate = max(self.error_estimate, float(magnified))
+        if self.error_estimate > _NOTABLE_ERROR * scene.accuracy.sweep_tolerance:
+            warn(
+                f"the reduced sweep may be off by {self.error_estimate:.1%}, since the rate is so "
+                'small a part of the reaction: set sweep = "direct"'
+            )
+        return total
+
+    def _sum_of_harmonics(self) -> Array:
         """The sum over m = 0, 1, ... until what is left out no longer matters."""
         scene, total = self._scene, self._apart_from_sectors(self._omegas)
         series, limit = Series(scene, self._problem.reach), scene.solver.max_harmonic
@@ -76,7 +92,7 @@ class Response:
                     return total
             if sectors:
                 total, self.last_harmonic = self._with_harmonic(total, sectors, series), m
-            if m in (limit, scene.last_harmonic) or (automatic and series.converged):
+            if m in (limit, scene.last_harmonic) or (automatic and series.converged(m)):
                 return total
         raise ComputationError(
             f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
@@ -132,6 +148,8 @@ class Response:
                 parts[sector] = self._sample(sector, omega, nearest, range(len(scene.sources)))
         sweep.release()
         self.error_estimate = max(self.error_estimate, *self._groups.collect(sweep.error_estimate))
+        if not spare:
+            self._load_error = max(self._load_error, sweep.load_error)
         if not self._scene.source.has_peak:
             # No peak will be refined, and a point source may have a hundred sectors.
             del self._sweeps[sector]

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import factorial, jv, k0, k1, kn
 
+from ...errors import warn
 from ...units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
 from ..keys import choice, key, number
 from ..quadrature import gauss_panels
@@ -14,9 +15,12 @@ from .azimuths import Azimuths, passing
 from .source import Interior, Source, Totals, Track
 
 _COLLECTION_MRAD = 10.0
-_MOST_GRAZING = 25
+_MOST_GRAZING = 160
 """ρ of the nearest matter over its distance from a thin beam. The sum needs thrice as many harmonics."""
-_BEAMS_IN_A_BODY = 8
+_BEAMS_IN_A_BODY, _MOST_BEAMS_IN_A_BODY = 8, 80
+_PHASE_ACROSS = 0.5
+"""Of light in a body, and of the electron's own field, over the beam's radius."""
+_NOTABLE_EXCESS = 0.02
 _POINTS_AT_ONCE = 1000
 
 
@@ -81,21 +85,43 @@ class Electron(Source):
     def last_harmonic(self) -> int | None:
         return 0 if self.path == "along" and self.rho_nm == 0 else None
 
-    def among(self, interiors: Sequence[Interior]) -> Self:
-        """A path that enters or grazes a body gets a width, which the mesh can resolve."""
+    def among(self, interiors: Sequence[Interior], omegas: Array, background: float) -> Self:
+        """A path that enters a body gets a width, since a point's loss there has no bound."""
         if self.beam_radius_nm:
             return self
-        (track,), sizes = self.tracks, []
-        for solid in (interior.solid for interior in interiors):
-            points = solid.contour.at(solid.contour.samples, solid.outer)
-            distances = track.distance(points)
-            nearest = points[distances < distances.min() + 1e-6].real.max()
-            if track.length_in(solid) or distances.min() < max(nearest / _MOST_GRAZING, 0.5):
-                sizes.append(solid.contour.depth + solid.outer)
-        if not sizes:
+        radii = [self._widest(interior, omegas, background) for interior in interiors]
+        if not np.isfinite(radius := min(radii, default=np.inf)):
             return self
-        radius = max(min(sizes) * BOHR_NM / _BEAMS_IN_A_BODY, 0.05)
-        return dataclasses.replace(self, beam_radius_nm=float(f"{radius:.3g}"))
+        return dataclasses.replace(self, beam_radius_nm=float(f"{max(radius * BOHR_NM, 0.05):.3g}"))
+
+    def _widest(self, interior: Interior, omegas: Array, background: float) -> float:
+        """The radius within which the beam emits as a point does. Infinite if it needs none."""
+        (track,), solid = self.tracks, interior.solid
+        points = solid.contour.at(solid.contour.samples, solid.outer)
+        distances = track.distance(points)
+        size, clearance = solid.contour.depth + solid.outer, distances.min()
+        if not (chord := track.length_in(solid)):
+            rho = points[distances < clearance + 1e-6].real.max()
+            if clearance > max(rho / _MOST_GRAZING, 0.5):
+                return np.inf
+            if clearance > 0.5:
+                warn(
+                    f"the path passes {clearance * BOHR_NM:.2g} nm from {interior.name}, too near for a "
+                    "point charge, and is given a radius that reaches into it: its loss is too low"
+                )
+        # By reciprocity, it emits as the mean over its section of a field with this wavenumber.
+        contrast = np.abs(interior.permittivity(omegas, 0 * omegas) - background)
+        wavenumber = (omegas * np.sqrt(contrast / LIGHT_SPEED**2 + self.speed**-2)).max()
+        radius = min(size / _BEAMS_IN_A_BODY, _PHASE_ACROSS / wavenumber)
+        # Where the path only just enters, that field has a kink within the beam.
+        radius = min(radius, max(chord / 4, size / (2 * _BEAMS_IN_A_BODY)))
+        if radius < size / _MOST_BEAMS_IN_A_BODY:
+            radius = size / _MOST_BEAMS_IN_A_BODY
+            warn(
+                f"{interior.name} is so large that the beam is made {radius * BOHR_NM:.2g} nm wide, and "
+                "its emission may differ from a point's by more than 1%: lower beam_radius_nm to check"
+            )
+        return float(radius)
 
     def sectors(self, m: int, mirror: bool) -> list[Sector]:
         if self.path == "along":
@@ -118,18 +144,18 @@ class Electron(Source):
     ) -> tuple[Array, Array, float, float]:
         """ψ at a squared distance from the path, its derivative by that square, ω/v, and ε v²/c².
 
-        Within the beam's radius, K₀ gives way to its Taylor polynomial in the squared distance. The
-        charge is then spread as (1 − d²/a²)², and the field outside is still that of a point.
+        Within the beam's radius a, K₀ gives way to a polynomial in u = d²/a², so the field outside is
+        still that of a point. The charge is then spread as (1 − u)²(1 − 5u/2). That has no second
+        moment, so a smooth field acts on it as on a point, up to order a⁴.
         """
         slowness = permittivity * (self.speed / LIGHT_SPEED) ** 2
         q, a = self._wavenumber(k, permittivity), self._radius
         decay, d = q * np.sqrt(1 - slowness), np.sqrt(np.maximum(square, max(a * a, 1e-12)))
         value, slope = k0(decay * d), -decay * k1(decay * d) / (2 * d)
         if (inside := square < a * a).any():
-            j = np.arange(4)
-            cap = np.polynomial.Polynomial(
-                (-decay / (2 * a)) ** j * kn(j, decay * a) / factorial(j)
-            )
+            j = np.arange(5)
+            taylor = (-decay / (2 * a)) ** j * kn(j, decay * a) / factorial(j)
+            cap = np.polynomial.Polynomial(taylor * [1, 1, 1, 1, 5])
             value[inside], slope[inside] = (f(square[inside] - a * a) for f in (cap, cap.deriv()))
         strength = -2 / (permittivity * self.speed)
         return strength * value, strength * slope, q, slowness
@@ -194,7 +220,10 @@ class Electron(Source):
         return factor * rule.project(np.array(rows))
 
     def unresolved(self, interiors: Sequence[Interior], omegas: Array) -> dict[str, Array]:
-        """The loss in the bulk at the momenta that the beam's width leaves out, up to the aperture."""
+        """The loss in the bulk at the momenta that the beam's width leaves out, up to the aperture.
+
+        What the mesh resolves is never taken off: its surface terms, which are negative, would stay.
+        """
         (track,), losses = self.tracks, dict[str, Array]()
         if not self._radius:
             return losses
@@ -203,17 +232,22 @@ class Electron(Source):
         )
         ends = min(cutoff, 1e-2 / self._radius), max(cutoff, 30 / self._radius)
         Q, weights = gauss_panels(np.union1d(np.geomspace(*ends, 200), [0, cutoff]), 4)
-        resolved = (48 * jv(3, Q * self._radius) / (Q * self._radius) ** 3) ** 2
-        for name, solid, permittivity in interiors:
-            if length := track.length_in(solid):
-                loss = []
+        x = Q * self._radius
+        resolved = (1920 * jv(4, x) / x**4 - 192 * jv(3, x) / x**3) ** 2
+        parts = np.array([(cutoff > Q) * (1 - resolved), (cutoff <= Q) * resolved, cutoff > Q])
+        for index, (name, solid, permittivity) in enumerate(interiors):
+            if length := track.length_in(solid, [earlier.solid for earlier in interiors[:index]]):
+                spectra = []
                 for omega in omegas[:, None]:
                     square = Q**2 + (omega / self.speed) ** 2
-                    spectrum = (-1 / permittivity(omega, square)).imag * Q / square
-                    loss.append(spectrum @ (weights * ((cutoff > Q) - resolved)))
-                losses[name] = losses.get(name, 0) + 2 * length / (
-                    np.pi * self.speed**2
-                ) * np.array(loss)
+                    spectra.append((-1 / permittivity(omega, square)).imag * Q / square)
+                added, excess, admitted = (parts * weights) @ np.transpose(spectra)
+                losses[name] = losses.get(name, 0) + 2 * length / (np.pi * self.speed**2) * added
+                if (excess > _NOTABLE_EXCESS * admitted).any():
+                    warn(
+                        f"collection_mrad admits less than a beam of {self.beam_radius_nm:g} nm "
+                        "resolves, so the loss includes scattering to angles beyond the aperture"
+                    )
         return losses
 
     def unit(self, k0: Array, index: Array) -> Array:

@@ -33,11 +33,12 @@ class Track(NamedTuple):
             np.abs(offset.real) if self.along else np.hypot(np.minimum(offset.real, 0), offset.imag)
         )
 
-    def length_in(self, solid: Solid) -> float:
+    def length_in(self, solid: Solid, except_in: Sequence[Solid] = ()) -> float:
         reach = np.abs(solid.contour.points).max() + solid.outer + 1
         s = np.linspace(-reach, reach, 4001)
         level = np.hypot(self.place.real, s) + 1j * self.place.imag
-        depth = -solid.distance(self.place.real + 1j * s if self.along else level)
+        points = self.place.real + 1j * s if self.along else level
+        depth = np.min([-solid.distance(points), *(s.distance(points) for s in except_in)], axis=0)
         ends = np.maximum(depth, 0)
         inside = np.abs(np.diff(ends)) / (np.abs(np.diff(depth)) + 1e-300)
         return float(np.where((depth[1:] > 0) & (depth[:-1] > 0), 1, inside).sum() * (s[1] - s[0]))
@@ -94,7 +95,7 @@ class Source(Section):
                 "numerical_aperture needs a [substrate], which may be of the background's permittivity"
             )
 
-    def among(self, interiors: Sequence[Interior]) -> Self:
+    def among(self, interiors: Sequence[Interior], omegas: Array, background: float) -> Self:
         """With whatever it leaves to the structure filled in."""
         return self
 
