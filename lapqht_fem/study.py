@@ -24,9 +24,10 @@ from .parallel import (
 )
 from .progress import Progress
 from .store.corrections import correction_for, release_of
-from .store.folders import CaseFolder, claim_sweep
+from .store.folders import CaseFolder
 from .store.records import fingerprint
-from .store.results import Result, gather, load, save
+from .store.results import Result, gather, load
+from .store.sweeps import claim_sweep, save_sweep, stored_names
 from .tasks import preflight
 from .tasks.convergence import compute_convergence
 from .tasks.density import compute_density
@@ -68,7 +69,10 @@ class Study:
         cases = subject.cases.values() if isinstance(subject, Sweep) else [subject]
         self._inputs = list({path for case in cases for path in case.input_files})
         with single_threaded(), failing_together(self._comm):
-            result = self._sweep(subject) if isinstance(subject, Sweep) else self._single(subject)
+            if isinstance(subject, Sweep):
+                result = self._sweep(subject)
+            else:
+                result = self._single(everywhere(self._comm, subject.pinned))
         parts = result.cases.values() or [result]
         for text in dict.fromkeys(text for part in parts for text in part.summary["warnings"]):
             if self._comm.rank == 0:
@@ -141,21 +145,25 @@ class Study:
 
     def _sweep(self, sweep: Sweep) -> Result:
         comm, out = self._comm, self._out
-        finished = self._finished(sweep.cases)
+        cases = everywhere(comm, lambda: {name: c.pinned() for name, c in sweep.cases.items()})
         entries = {
             name: {"keys": sweep.points[name], "fingerprint": fingerprint(self._kind, case)}
-            for name, case in sweep.cases.items()
+            for name, case in cases.items()
         }
+        names = on_root(comm, lambda: stored_names(out, entries)) if out else {}
+        cases = {names.get(name, name): case for name, case in cases.items()}
+        entries = {names.get(name, name): entry for name, entry in entries.items()}
+        finished = self._finished(cases)
         manifest = {"format_version": FORMAT_VERSION, "kind": "sweep", "cases": entries}
         if out:
             on_root(comm, lambda: claim_sweep(out, manifest, self._overwrite, self._inputs))
-        pending = {name: case for name, case in sweep.cases.items() if name not in finished}
+        pending = {name: case for name, case in cases.items() if name not in finished}
         outcomes = self._share_out(pending) if pending else {}
         failures = {name: text for name, text in outcomes.items() if isinstance(text, str)}
         finished |= {name: r for name, r in outcomes.items() if isinstance(r, Result)}
         result = gather(manifest, finished)
         if out and finished:
-            on_root(comm, lambda: save(result, out))
+            on_root(comm, lambda: save_sweep(result, out, self._overwrite))
         if failures:
             listed = "".join(f"\n  {name}: {text}" for name, text in failures.items())
             error = SweepError(f"{len(failures)} of {len(sweep.cases)} cases failed:{listed}")

@@ -15,13 +15,14 @@ from ..model.settings import DENSITIES, Model
 from ..model.sweep import MAX_CASES
 from .density_files import read_density
 from .material_files import read_damping, read_permittivity
-from .surface_files import read_surface
+from .surface_files import read_parallel, read_surface
 
 TABLE_KEYS: dict[type[Section], list[str]] = {
     Model: ["density_length_unit", "density_unit", "density_columns"],
     Material: ["table_unit", "table_columns"],
 }
 """They say how a file is read, and are gone once it is."""
+_NUMBER = re.compile(r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\s*")
 _RANGE = {"start", "stop", "count"}
 _TABULATED = ("permittivity", "core_permittivity", "damping_ev")
 
@@ -81,7 +82,9 @@ class Reader:
         if name == "mesh_file":
             return file
         if name in ("d_perp_nm", "d_par_nm"):
-            return read_surface(file)
+            return read_surface(file) if name == "d_perp_nm" else read_parallel(file)
+        if name in ("material", *_TABULATED) and _NUMBER.fullmatch(text) and not file.is_file():
+            return float(text)
         if name == "density" and not _is_word(
             text, file, text.strip().lower().replace("_", "-") in DENSITIES
         ):
@@ -133,7 +136,7 @@ def _swept(field: dataclasses.Field[Any], value: Any, path: str) -> list[Any] | 
         return value
     if (
         not isinstance(value, dict)
-        or field.name == "energies_ev"
+        or field.name in ("energies_ev", "wavelengths_nm")
         or (whole and value.keys() != _RANGE)
     ):
         return None

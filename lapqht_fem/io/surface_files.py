@@ -1,42 +1,108 @@
-"""Feibelman parameters from a table such as `lapqht surface` writes."""
+"""Feibelman parameters from a table: the one that `lapqht surface` writes, or one from a paper."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..model.energy_tables import SurfaceTable
-from ..units import BOHR_NM
-from .tables import read_tables
+from ..units import Array
+from . import headings
+from .spectral_axes import parse_axis
+from .tables import Column, read_tables
+from .unit_names import Unit
 
-_HEADING = re.compile(r"energy(ev)|(re|im)d(perp|par)(bohr|nm)")
+_DIRECTIONS = {
+    "perp": r"d\^?(?:perp(?:\.|endicular)?|⊥|⟂|bot|norm(?:al)?|n)",
+    "par": r"d\^?(?:par(?:\.|a|allel)?|∥|‖|\|\||//|tan(?:gential)?|t)",
+}
+_PARTS = {"re": r"re(?:al)?(?:part(?:of)?)?", "im": r"im(?:ag(?:inary)?)?(?:part(?:of)?)?"}
+_PRIMES = {"re": "'", "im": "(?:''|\")"}
+_SYMBOLS = {"perp": "d⊥", "par": "d∥"}
+_EXAMPLE = 'Head the columns like "energy (eV)", "Re d_perp (nm)" and "Im d_par (Å)"'
 
 
-def _parsed(heading: str) -> re.Match[str] | None:
-    return _HEADING.fullmatch(re.sub(r"[\s_()\[\]]", "", heading.lower()))
+class _Heading(NamedTuple):
+    direction: str
+    part: str
+    """"re", "im", or empty for a column of complex numbers."""
+    unit: Unit | None
+
+
+def _parsed(heading: str) -> _Heading | None:
+    for name, unit in headings.readings(heading):
+        letters = re.sub(r"\\(?:rm|mathrm|text)|\((?:ω|w|omega)\)|[\s_$\\{}()\[\]-]", "", name)
+        letters = letters.replace("′", "'")
+        for direction, d in _DIRECTIONS.items():
+            forms = {part: rf"{p}{d}|{d}[.,]?{p}|{d}{_PRIMES[part]}" for part, p in _PARTS.items()}
+            for part, form in (forms | {"": d}).items():
+                if re.fullmatch(form, letters):
+                    return _Heading(direction, part, unit)
+    return None
+
+
+def _in_bohr(source: str, column: Column, heading: _Heading) -> Array:
+    if heading.unit is None or heading.unit.dimension not in ("length", "atomic"):
+        raise InputError(f'{source}: "{column.heading}" needs a unit of length. {_EXAMPLE}')
+    if heading.part or column.values is None:
+        return column.real(source) * heading.unit.scale
+    return column.values * heading.unit.scale
+
+
+def _read(path: Path) -> dict[str, SurfaceTable]:
+    """Each parameter that the file has. A column of numbers that is not understood is refused."""
+    source, found = str(path), dict[str, SurfaceTable]()
+    for table in read_tables(path, lambda text: bool(_parsed(text) or parse_axis(text))):
+        axes, parts = [], dict[tuple[str, str], Array]()
+        for column in table.columns:
+            if heading := _parsed(column.heading):
+                if heading[:2] in parts or heading.direction in found:
+                    raise InputError(f'{source} has a second column like "{column.heading}"')
+                parts[heading[:2]] = _in_bohr(source, column, heading)
+            elif (axis := parse_axis(column.heading)) and axis.unit:
+                axes.append(axis.energies_ev(source, column.real(source), None))
+            elif column.values is not None:
+                raise InputError(
+                    f'{source}: the column "{column.heading}" is not understood. {_EXAMPLE}, and '
+                    "remove any others"
+                )
+        if not axes or not np.allclose(axes, axes[0], rtol=2e-3):
+            raise InputError(f"{source} needs one column of energy or wavelength. {_EXAMPLE}")
+        for direction in {direction for direction, _ in parts}:
+            values = _joined(
+                source, direction, {p: v for (d, p), v in parts.items() if d == direction}
+            )
+            found[direction] = SurfaceTable(tuple(axes[0]), tuple(values), source)
+    return found
+
+
+def _joined(source: str, direction: str, parts: dict[str, Array]) -> Array:
+    if parts.keys() == {"re", "im"}:
+        return parts["re"] + 1j * parts["im"]
+    if parts.keys() == {""} and np.iscomplexobj(parts[""]):
+        return parts[""]
+    missing = "im" if "re" in parts else "re"
+    raise InputError(
+        f"{source} has no column {missing}_d_{direction}_bohr, or the like: {_SYMBOLS[direction]} "
+        "needs a real and an imaginary part, or one column of complex numbers"
+    )
+
+
+def _with_both(source: str, found: dict[str, SurfaceTable]) -> SurfaceTable:
+    if (across := found.get("perp")) is None:
+        raise InputError(f"{source} has no column re_d_perp_bohr, or the like. {_EXAMPLE}")
+    along = found.get("par")
+    return SurfaceTable(across.energies_ev, across.values, source, along, along is None)
 
 
 def read_surface(path: str | Path) -> SurfaceTable:
-    """d⊥, with d∥ if the table has it. Headings may end in nm in place of bohr."""
-    source, columns = str(path), {}
-    for table in read_tables(Path(path), lambda heading: bool(_parsed(heading))):
-        for column in table.columns:
-            if match := _parsed(column.heading):
-                name = match[1] or f"{match[2]}_d_{match[3]}"
-                if name in columns:
-                    raise InputError(f'{source} has a second column like "{column.heading}"')
-                columns[name] = column.real(source) / (BOHR_NM if match[4] == "nm" else 1)
-    parts = ["perp", *["par"] * any("_par" in name for name in columns)]
-    for name in ["ev", *(f"{side}_d_{part}" for part in parts for side in ("re", "im"))]:
-        if name not in columns:
-            wanted = "energy_ev" if name == "ev" else f"{name}_bohr"
-            raise InputError(
-                f"{source} has no column {wanted}, as the surface.csv of `lapqht surface` has"
-            )
-    across, *along = (
-        tuple(columns[f"re_d_{part}"] + 1j * columns[f"im_d_{part}"]) for part in parts
-    )
-    energies = tuple(columns["ev"])
-    parallel = SurfaceTable(energies, along[0], source) if along and np.any(along[0]) else None
-    return SurfaceTable(energies, across, source, parallel)
+    """d⊥, with d∥ if the table has it. Each heading states its unit."""
+    return _with_both(str(path), _read(Path(path)))
+
+
+def read_parallel(path: Path) -> SurfaceTable:
+    """The same for d_par_nm, whose file need not have d⊥."""
+    found = _read(path)
+    return found["par"] if found.keys() == {"par"} else _with_both(str(path), found)

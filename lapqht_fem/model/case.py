@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .canonical import PinnedPath
 from .case_checks import check_agreement
 from .case_sections import is_fluid
 from .density_tables import DensityTable
@@ -108,6 +109,12 @@ class Case:
                 )
             portions.append(Portion(layer.name, place, material, chosen))
         return portions
+
+    def pinned(self) -> "Case":
+        """The same, held to what its mesh file contains now. Tables were read with the case."""
+        if not isinstance(self.geometry, MeshFile):
+            return self
+        return self.replace(mesh_file=PinnedPath.of(self.geometry.mesh_file))
 
     def with_portions(self, portions: list[Portion]) -> "Case":
         """The same as the user wrote it, but made of other materials."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..units import Array
+from .canonical import plain_table
 from .densities import Density, RadialProfile
 from .density_tails import SHALLOWEST_TAIL, positive_rows, reliable_rows
 from .density_walls import without_wall
@@ -19,6 +20,11 @@ class DensityTable:
     density_per_bohr3: tuple[float, ...]
     z_bohr: tuple[float, ...] | None = None
     source: str = "the density table"
+
+    def as_plain(self) -> dict[str, str]:
+        return plain_table(
+            self.source, *filter(None, (self.radius_bohr, self.density_per_bohr3, self.z_bohr))
+        )
 
     def __post_init__(self) -> None:
         names = ["radius_bohr", "density_per_bohr3"]

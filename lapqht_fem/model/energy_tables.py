@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import Array
+from .canonical import digest, plain_table
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class EnergyTable:
             raise InputError(f"{self.source} has two different values at {energy:g} eV")
         object.__setattr__(self, "energies_ev", tuple(rows[:, 0].tolist()))
         object.__setattr__(self, "values", tuple((rows[:, 1] + 1j * rows[:, 2]).tolist()))
+
+    def as_plain(self) -> dict[str, str]:
+        return plain_table(self.source, self.energies_ev, self.values)
 
     @functools.cached_property
     def _root(self) -> Callable[[Array], Array]:
@@ -66,6 +70,16 @@ class SurfaceTable(EnergyTable):
 
     parallel: "SurfaceTable | None" = None
     """d∥, if the same file gave one."""
+    only_perpendicular: bool = False
+    """Whether its file says that it is d⊥, and has no d∥."""
+
+    def as_plain(self) -> dict[str, str]:
+        form = super().as_plain()
+        if not (along := self.parallel) or not np.any(along.values):
+            return form
+        if along.energies_ev == self.energies_ev:
+            return plain_table(self.source, self.energies_ev, self.values, along.values)
+        return form | {"sha256": digest((form["sha256"] + along.as_plain()["sha256"]).encode())}
 
     @functools.cached_property
     def _parts(self) -> Callable[[Array], Array]:

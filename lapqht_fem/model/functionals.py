@@ -65,6 +65,9 @@ class Functional:
     name: str
     tau: EnergyDensity
 
+    def as_plain(self) -> dict[str, str]:
+        return {"name": self.name, "tau": str(self.expression)}
+
     @functools.cached_property
     def expression(self) -> Expression:
         sympy = _sympy()

@@ -2,12 +2,16 @@
 
 import dataclasses
 import difflib
+import functools
+import json
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sized
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from ..errors import InputError
+from .canonical import plain, without_sources
 
 Check = Callable[[Any], Any]
 
@@ -147,6 +151,30 @@ class Section:
     """One table of the case file. Construction checks and normalises every value."""
 
     section: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        # Or else each dataclass would compare its fields as they were written.
+        cls.__eq__, cls.__hash__ = Section.__eq__, Section.__hash__  # type: ignore[method-assign]
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @functools.cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        """Its plain form. Files, which may yet change, and functions count as themselves."""
+        keys = self.as_keys()
+        if any(
+            isinstance(v, Path) or (callable(v) and not hasattr(v, "as_plain"))
+            for v in keys.values()
+        ):
+            return tuple((name, isinstance(v, Default), v) for name, v in keys.items())
+        return (json.dumps(without_sources(self.as_plain()), sort_keys=True),)
+
+    def as_plain(self) -> dict[str, Any]:
+        return {name: plain(value) for name, value in self.as_keys().items()}
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

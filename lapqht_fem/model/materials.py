@@ -104,6 +104,16 @@ class Material(Section):
                 else f"does not apply to {self.name}, which has no free electrons",
             )
 
+    def as_plain(self) -> dict[str, Any]:
+        """For one from the library: what the entry supplied, and what the user wrote in its place."""
+        keys = super().as_plain()
+        if not self.entry:
+            return keys
+        metal = self.entry.metal._asdict() if self.entry.metal else {}
+        supplied = {name: value for name, value in metal.items() if name != "remark"}
+        own = {name: value for name, value in keys.items() if not isinstance(value, Default)}
+        return own | {"library": supplied | {"table": self.entry.table.as_plain()["sha256"]}}
+
     @property
     def entry(self) -> library.Entry | None:
         return library.ENTRIES[self.name] if self.name else None
@@ -208,7 +218,10 @@ class Material(Section):
 def as_material(value: Any) -> Material:
     """From a name in the library, a permittivity, or a table of the keys of [material]."""
     if isinstance(value, str):
-        value = {"name": value}
+        try:
+            value = float(value)
+        except ValueError:
+            value = {"name": value}
     material = built(
         Material, value if isinstance(value, Material | Mapping) else {"permittivity": value}
     )

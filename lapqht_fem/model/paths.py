@@ -13,6 +13,7 @@ _RIVALS = [
     {"electrons", "radius_nm"},
     {"second_electrons", "second_radius_nm"},
     {"rs_bohr", "plasma_ev"},
+    {"energies_ev", "wavelengths_nm"},
 ]
 _FIRST_CLAIM = ("model", "source", "geometry")
 """A bare key that two sections have belongs to the earlier of these."""

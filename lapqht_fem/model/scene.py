@@ -36,6 +36,8 @@ class Drawing(NamedTuple):
     required: tuple[str, ...]
     radius: float | None
     """For the efficiencies."""
+    sha256: str | None = None
+    """Of the file, when the run began."""
 
 
 def solves_directly(solver: Solver, spectrum: Spectrum) -> bool:
@@ -142,7 +144,7 @@ class Scene:
 
     def matter(self, omegas: Array, reach: float | None = None) -> dict[Region, Matter]:
         """`reach` is the size of a drawn structure, where it is known."""
-        reach = reach or 2 * (self.drawing and self.drawing.radius or LIGHT_SPEED / omegas.min())
+        reach = reach or 2 * ((self.drawing and self.drawing.radius) or LIGHT_SPEED / omegas.min())
         regions = [region for region in self.regions if region.grain.bulk]
         return {region: Matter.of(region, omegas, self.spectrum.band, reach) for region in regions}
 

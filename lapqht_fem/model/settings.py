@@ -9,13 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..units import HARTREE_EV, Array
+from ..units import HARTREE_EV, PHOTON_EV_NM, Array
 from .densities import MODEL_DECAY
 from .density_tables import DensityTable
 from .derivatives import Field
 from .energy_tables import SurfaceTable
 from .functionals import FUNCTIONALS, Functional, named
 from .keys import (
+    Check,
     Default,
     Section,
     always,
@@ -36,7 +37,7 @@ MAX_HARMONIC = 1000
 DEFAULT_BROADENING_EV = 0.033
 DENSITIES = ("model", "kohn-sham", "self-consistent", "relaxed")
 
-_ENERGY = number(1e-3, 1e3)
+_ENERGY, _WAVELENGTH = number(1e-3, 1e3), number(1.24, 1.2e6)
 
 
 as_functional = instance_or(Functional, choice(*FUNCTIONALS, *CLASSICAL))
@@ -57,6 +58,13 @@ def _feibelman(value: Any) -> complex | SurfaceTable:
         [value.real, value.imag] if isinstance(value, complex) else value
     )
     return complex(*parts)
+
+
+def _parallel(value: Any) -> complex | SurfaceTable:
+    if isinstance(table := _feibelman(value), SurfaceTable) and table.only_perpendicular:
+        raise InputError(f"needs columns of d∥, and {table.source} has only those of d⊥")
+    nil = isinstance(table, SurfaceTable) and table.parallel and not np.any(table.parallel.values)
+    return table.parallel if nil else table  # type: ignore[union-attr, return-value]
 
 
 def applicable_keys(functional: str | Functional) -> list[str]:
@@ -86,7 +94,7 @@ class Model(Section):
     beta_m_per_s: float | None = key(number(1e4, 1e7))
     diffusion_m2_per_s: float | None = key(number(0, 0.1))
     d_perp_nm: complex | SurfaceTable | None = key(_feibelman, whole=is_pair)
-    d_par_nm: complex | SurfaceTable | None = key(_feibelman, whole=is_pair)
+    d_par_nm: complex | SurfaceTable | None = key(_parallel, whole=is_pair)
 
     def check(self) -> None:
         if self.density != "model" and not callable(self.density):
@@ -95,6 +103,9 @@ class Model(Section):
             self.refuse(
                 ["ground_state_lambda"], 'applies only to density = "self-consistent" or "relaxed"'
             )
+
+    def as_plain(self) -> dict[str, Any]:
+        return {name: v for name, v in super().as_plain().items() if not isinstance(v, Default)}
 
     @property
     def orbital_free(self) -> bool:
@@ -136,17 +147,20 @@ class Model(Section):
         return named(self.functional, self.parameters)
 
 
-def _energies(value: Any) -> tuple[float, ...]:
-    if isinstance(value, dict):
-        value = _energy_range(value)
-    energies = several(_ENERGY, MAX_FREQUENCIES)(value)
-    if not energies:
-        raise InputError("is empty")
-    return tuple(sorted(set(energies)))
+def _grid(each: Check, name: str) -> Check:
+    """A list or a range, in ascending order."""
+
+    def check(value: Any) -> tuple[float, ...]:
+        value = _range(value, each, name) if isinstance(value, dict) else value
+        if not (values := several(each, MAX_FREQUENCIES)(value)):
+            raise InputError("is empty")
+        return tuple(sorted(set(values)))
+
+    return check
 
 
-def _energy_range(table: dict[str, Any]) -> Array:
-    checks = {"start": _ENERGY, "stop": _ENERGY, "count": integer(1, MAX_FREQUENCIES)}
+def _range(table: dict[str, Any], each: Check, quantity: str) -> Array:
+    checks = {"start": each, "stop": each, "count": integer(1, MAX_FREQUENCIES)}
     for name in table.keys() - checks.keys():
         raise InputError(f"has an unknown key {name!r}: {suggestion(name, checks)}")
     values = []
@@ -159,20 +173,37 @@ def _energy_range(table: dict[str, Any]) -> Array:
             raise InputError(f"{name} {error}") from None
     start, stop, count = values
     if stop < start or (count == 1) != (start == stop):
-        raise InputError("needs stop above start and a count of 2 or more, or one single energy")
+        raise InputError(
+            f"needs stop above start and a count of 2 or more, or one single {quantity}"
+        )
     return np.linspace(start, stop, count).round(12)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Section):
-    """Photon energies, kept in ascending order. Fields are stored at `field_energies_ev`."""
+    """Photon energies, kept in ascending order. Fields are stored at `field_energies_ev`.
+
+    `wavelengths_nm`, in vacuum, may stand in place of `energies_ev`.
+    """
 
     section: ClassVar[str] = "spectrum"
 
-    energies_ev: tuple[float, ...] | None = key(_energies, whole=always)
+    energies_ev: tuple[float, ...] | None = key(_grid(_ENERGY, "energy"), whole=always)
     field_energies_ev: tuple[float | str, ...] = key(
         several(word_or("lsp", _ENERGY), 100), (), whole=always
     )
+    wavelengths_nm: tuple[float, ...] | None = key(_grid(_WAVELENGTH, "wavelength"), whole=always)
+
+    def check(self) -> None:
+        if self.wavelengths_nm:
+            energies = tuple(PHOTON_EV_NM / length for length in reversed(self.wavelengths_nm))
+            if self.energies_ev not in (None, energies):
+                raise self.error("takes only one of energies_ev and wavelengths_nm")
+            object.__setattr__(self, "energies_ev", energies)
+
+    def as_keys(self) -> dict[str, Any]:
+        derived = "energies_ev" if self.wavelengths_nm else ""
+        return {name: value for name, value in super().as_keys().items() if name != derived}
 
     @property
     def omegas(self) -> Array:

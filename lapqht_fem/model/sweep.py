@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable
+from pathlib import PurePath
 from typing import Any, cast
 
 from ..errors import InputError, warn
@@ -40,6 +41,7 @@ class Sweep:
         """By the name of the case's folder."""
         self.points: dict[str, dict[str, Any]] = {}
         """The swept values, by the same names."""
+        self._folders: dict[str, Case] = {}
         for combination in itertools.product(*axes.values()):
             self._add(dict(zip(axes, combination, strict=True)))
 
@@ -53,42 +55,53 @@ class Sweep:
         """The keys that other functionals of the sweep have, but none of this case."""
         kind, keys = outline["geometry"]
         own = Model(functional=outline["model"][1].get("functional", "PGSLN")).functional
-        geometry, material = cast(Shape, kind.from_keys(keys)), outline["material"][1]
-        used = [own, *geometry.functionals]
+        used = [own, *cast(Shape, kind.from_keys(keys)).functionals]
         if "substrate" in outline:
             used += Substrate.from_keys(outline["substrate"][1]).functionals
-        idle = self._optional.difference(*map(_keys_of, used))
-        # A lone metal's permittivity serves only the local model, unless its electrons are given too.
-        split = Material(**material).changed("plasma_ev", "damping_ev", "name")
-        if (
-            own not in ("local", "feibelman")
-            and "local" in self._optional
-            and not (split or geometry.composite)
-        ):
-            if {"permittivity", "rs_bohr"} <= material.keys():
-                warn("only the local cases use permittivity: give plasma_ev to use it in all")
-            idle.add("permittivity")
-        return idle
+        return self._optional.difference(*map(_keys_of, used))
+
+    def _case(self, outline: Outline, mixed: bool) -> tuple[Case, set[str]]:
+        """With the keys that it went without. It loses none unless it is refused as it stands."""
+        attempts: list[set[str]] = [set(), self._idle(outline)] if mixed else [set()]
+        for idle in attempts:
+            try:
+                return _without(outline, idle), idle
+            except InputError as error:
+                refusal = error
+        if not (mixed and "local" in idle and "permittivity applies only" in str(refusal)):
+            raise refusal
+        case = _without(outline, idle := idle | {"permittivity"})
+        warn(
+            f"only the local cases use permittivity: the {case.model.name} cases are of jellium with "
+            f"rs_bohr = {case.material.rs:.3g}. Give plasma_ev and damping_ev to use it in all"
+        )
+        return case, idle
 
     def _add(self, point: dict[str, Any]) -> None:
         outline = with_values(self._outline, point)
-        idle = self._idle(outline) if "functional" in point else set()
-        case = Case.from_outline(
-            {
-                name: (kind, {key: value for key, value in keys.items() if key not in idle})
-                for name, (kind, keys) in outline.items()
-            }
-        )
+        case, idle = self._case(outline, "functional" in point)
         places = {key: located(outline, key) for key in point}
         labels = {
             key: _label(point[key] if key in idle else value_at(case.sections[name], steps))
             for key, (name, steps) in places.items()
         }
         name = "_".join(f"{key}={value}" for key, value in labels.items())
-        name = re.sub(r"[^\w=.+-]", "-", name)[:200]
-        if self.cases.setdefault(name, case) != case:
-            raise InputError(f"two cases of the sweep would share the folder {name}")
-        self.points[name] = labels
+        name = stem = re.sub(r"[^\w=.+-]", "-", name)[:200]
+        # Labels are short, so two cases may share one. Some file systems ignore letter case, too.
+        for copy in itertools.count(2):
+            if self._folders.setdefault(name.lower(), case) == case:
+                break
+            name = f"{stem}.{copy}"
+        self.cases[name], self.points[name] = case, labels
+
+
+def _without(outline: Outline, idle: set[str]) -> Case:
+    return Case.from_outline(
+        {
+            name: (kind, {key: value for key, value in keys.items() if key not in idle})
+            for name, (kind, keys) in outline.items()
+        }
+    )
 
 
 def _keys_of(functional: Any) -> set[str]:
@@ -103,8 +116,10 @@ def _keys_of(functional: Any) -> set[str]:
 
 def _label(value: Any) -> Any:
     if isinstance(value, Material):
-        keys = {key: getattr(value, key) for key in value.changed(*value.as_keys())}
-        labels = [_label(part) for part in keys.values()]
+        written = [
+            k for k in ("damping_ev", "core_permittivity") if value.entry and k in value.as_plain()
+        ]
+        labels = [_label(v) for k, v in value.as_keys().items() if k in written or value.changed(k)]
         return labels[0] if len(labels) == 1 else "-".join(map(str, labels)) or "sodium-jellium"
     if isinstance(value, complex) and not value.imag:
         value = value.real
@@ -112,4 +127,7 @@ def _label(value: Any) -> Any:
         return float(f"{value:.12g}")
     if isinstance(value, int | str):
         return value
-    return str(getattr(value, "name", None) or getattr(value, "source", value))
+    if source := getattr(value, "source", None):
+        # Not its folder, which depends on where the run was started.
+        return PurePath(source).name
+    return str(getattr(value, "name", None) or getattr(value, "__name__", value))

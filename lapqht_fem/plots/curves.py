@@ -15,6 +15,9 @@ from .maps import density_figure, mode_figure
 
 _LABELS = {
     "absorption_efficiency": "Absorption efficiency",
+    "scattering_efficiency": "Scattering efficiency",
+    "scattering_collected_nm2": "Collected scattering (nm²)",
+    "wavelength_nm": "Wavelength (nm)",
     "total_rate": "Decay rate / bare rate",
     "loss_per_ev": "Loss probability (1/eV)",
     "re_d_perp_bohr": "Re d⊥ (bohr)",
@@ -29,6 +32,17 @@ _LABELS = {
     "gap_field_centre": "|E|/E₀ at the gap's centre",
     "peak_efficiency": "Peak efficiency",
 }
+_HEIGHTS = (
+    "scattering_collected_nm2",
+    "absorption_efficiency",
+    "scattering_efficiency",
+    "total_rate",
+    "loss_per_ev",
+    "density_per_bohr3",
+    "strength_electrons",
+    "re_d_perp_bohr",
+)
+_WIDEST_LINEAR_RANGE = 100
 _DASHED = {
     "total_rate": ("radiative_rate", "radiative"),
     "loss_per_ev": ("emission_per_ev", "emission"),
@@ -68,22 +82,21 @@ def _title(result: Drawable) -> str:
     return literal(f"{name} {geometry['shape']}{gap}")
 
 
-def _columns(result: Drawable) -> tuple[str, str]:
-    heights = (
-        "absorption_efficiency",
-        "total_rate",
-        "loss_per_ev",
-        "density_per_bohr3",
-        "strength_electrons",
-        "re_d_perp_bohr",
-    )
-    return next(iter(result.table)), next(name for name in heights if name in result.table)
+def _columns(*results: Drawable) -> tuple[str, str]:
+    """What their set-up measures, on the axis that it was given in."""
+    shared = [
+        name for r in results[:1] for name in r.table if all(name in o.table for o in results)
+    ]
+    heights = [name for name in _HEIGHTS if name in shared]
+    if not heights:
+        raise InputError("a plot needs one or more finished results, all of the same kind")
+    # A lossless body only scatters.
+    height = next((name for name in heights if any(r[name].any() for r in results)), heights[0])
+    return "wavelength_nm" if "wavelength_nm" in shared else shared[0], height
 
 
 def _overlay(axes: Axes, curves: list[tuple[str, Drawable]]) -> None:
-    if len({_columns(result) for _, result in curves}) != 1:
-        raise InputError("a plot needs one or more finished results, all of the same kind")
-    x, y = _columns(curves[0][1])
+    x, y = _columns(*(result for _, result in curves))
     for label, result in curves:
         if "z_bohr" in result.table:
             x, on_axis = "z_bohr", result["rho_bohr"] == 0
@@ -108,7 +121,12 @@ def _overlay(axes: Axes, curves: list[tuple[str, Drawable]]) -> None:
                 label=label * (len(curves) == 1),
             )
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS.get(y, y))
-    if x == "energy_ev" and y not in ("strength_electrons", "re_d_perp_bohr"):
+    low, high = axes.dataLim.intervaly
+    spectrum = x in ("energy_ev", "wavelength_nm") and y not in (
+        "strength_electrons",
+        "re_d_perp_bohr",
+    )
+    if spectrum and high > _WIDEST_LINEAR_RANGE * low > 0:
         logarithmic(axes)
     if len(curves) == 1:
         axes.set_title(_title(curves[0][1]), y=1.0)
@@ -165,10 +183,13 @@ def _sweep_figure(sweep: Drawable) -> Figure:
 
 
 def _spectral_map(axes: Axes, positions: Array, results: list[Drawable]) -> None:
-    x, y = _columns(results[0])
-    energies = results[0][x]
-    values = np.array([np.interp(energies, result[x], result[y]) for result in results])
-    scale = LogNorm(max(values.min(), values.max() * 1e-4), values.max())
-    image = axes.pcolormesh(energies, positions, values, norm=scale, cmap="magma", rasterized=True)
+    x, y = _columns(*results)
+    energies = results[0]["energy_ev"]
+    values = np.array([np.interp(energies, r["energy_ev"], r[y]) for r in results])
+    top = values.max()
+    scale = LogNorm(max(values.min(), top * 1e-4), top) if top > 0 else None
+    image = axes.pcolormesh(
+        results[0][x], positions, values, norm=scale, cmap="magma", rasterized=True
+    )
     axes.figure.colorbar(image, label=_LABELS[y], format="{x:g}")
-    axes.set_xlabel(ENERGY)
+    axes.set_xlabel(_LABELS[x])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import warn
+from ..model.canonical import PinnedPath
 from ..model.case import Case
 from ..model.case_sections import is_fluid, solids_of
 from ..model.geometry.places import Group, Outskirts, Solid, in_substrate
@@ -22,6 +23,7 @@ from .ground_states import fluids
 from .hosts import host_of, with_lossless_host
 from .poles import continued
 from .stacks import stacked
+from .surface_checks import check_surfaces
 
 _NARROWEST_FEIBELMAN_GAP_NM = 1.0
 _TUNNELLING = 1e-4
@@ -71,6 +73,8 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         _gap(case, stack),
         None if for_modes else host_of(case, regions),
     )
+    if case.spectrum.energies_ev:
+        check_surfaces(scene)
     return dataclasses.replace(
         scene,
         sources=tuple(s.among(scene.interiors, around.omegas, background) for s in scene.sources),
@@ -113,9 +117,9 @@ def _drawing(geometry: MeshFile, regions: list[Region]) -> Drawing:
         needed.append("core")
     radius = geometry.radius_nm and geometry.radius_nm / BOHR_NM
     roles = dict(geometry.mesh_groups or ())
-    return Drawing(
-        str(geometry.mesh_file), geometry.mesh_unit, roles, filled, (*needed, "air", "pml"), radius
-    )
+    path, required = geometry.mesh_file, (*needed, "air", "pml")
+    sha256 = path.sha256 if isinstance(path, PinnedPath) else None
+    return Drawing(str(path), geometry.mesh_unit, roles, filled, required, radius, sha256)
 
 
 def _warn_of_separate_tails(quantum_fluids: list[quantum.QuantumFluid]) -> None:

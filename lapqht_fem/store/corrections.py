@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,10 +48,40 @@ def _may_be_opaque(result: Result) -> bool:
     if case["solver"]["method"] != "fem" or not energies or result.kind == "ground-state":
         return False
     highest = energies["stop"] if isinstance(energies, dict) else energies[-1]
-    sizes = [v for k, v in case["geometry"].items() if k.endswith("radius_nm") and v]
+    sizes = [np.max(v) for k, v in case["geometry"].items() if k.endswith("radius_nm") and v]
+    sizes += [0.25 * np.cbrt(v) for k, v in case["geometry"].items() if k.endswith("electrons")]
     fixed = isinstance(case["material"].get("permittivity"), list)
-    local = case["model"]["functional"] in ("local", "feibelman")
-    return fixed or (local and highest * max(sizes, default=np.inf) > 150)
+    return bool(fixed or highest * max(sizes, default=np.inf) > 100)
+
+
+def _materials(part: Any) -> list[dict[str, Any]]:
+    """Every table of a material within a stored case."""
+    if isinstance(part, dict) and "background_permittivity" in part:
+        return [part]
+    inner = part.values() if isinstance(part, dict) else part if isinstance(part, list) else ()
+    return [material for one in inner for material in _materials(one)]
+
+
+def _may_have_merged_materials(result: Result) -> bool:
+    every = _materials(result.summary["case"])
+    written = (
+        m.get("damping_ev") == 0.066 or m.get("core_permittivity") == 1
+        for m in every
+        if "library" in m
+    )
+    return len(every) > 1 and any(written)
+
+
+def _may_lack_a_resonance(result: Result) -> bool:
+    """Only a measured or given permittivity can be a dielectric's."""
+    measured = any(
+        {"permittivity", "library"} & m.keys() for m in _materials(result.summary["case"])
+    )
+    return measured and result.summary.get("last_harmonic", 0) > 2
+
+
+def _uses_feibelman(result: Result) -> bool:
+    return "d_perp_nm" in result.summary["case"]["model"]
 
 
 CORRECTIONS = [
@@ -60,6 +90,12 @@ CORRECTIONS = [
     Correction((0, 2, 0), "the extinction of a weak absorber", _is_unbalanced),
     Correction((0, 2, 0), "rounding in a particle far smaller than the wavelength", _is_tiny),
     Correction((0, 3, 0), "the absorption of a large opaque body", _may_be_opaque),
+    Correction((0, 4, 0), "the waves of a substrate", lambda r: "substrate" in r.summary["case"]),
+    Correction((0, 4, 0), "the search for modes", lambda r: r.kind == "modes"),
+    Correction((0, 4, 0), "the width of a beam", lambda r: bool(r.summary.get("beam_radius_nm"))),
+    Correction((0, 4, 0), "Feibelman's conditions", _uses_feibelman),
+    Correction((0, 4, 0), "materials that were taken for one", _may_have_merged_materials),
+    Correction((0, 4, 0), "the sum over harmonics", _may_lack_a_resonance),
 ]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.files import DRAFT_PREFIX, read_json, write_json
+from ..io.files import DRAFT_PREFIX, read_json
 from ..model.case import Case
 from ..model.sectors import Sector
 from ..units import Array
@@ -18,10 +18,20 @@ from ..version import __version__
 from . import ownership
 from .corrections import release_of
 from .ownership import JOURNAL, journal_entries, recorded, result_files
-from .records import case_record, essentials, fingerprint
-from .results import MANIFEST, STEMS, SUMMARY, Result, case_folders, has_picture, load, save
+from .records import differences, fingerprint
+from .results import (
+    MANIFEST,
+    STEMS,
+    SUMMARY,
+    Result,
+    case_folders,
+    edited_files,
+    has_picture,
+    load,
+    save,
+)
 
-_ADVICE = "Choose another --out, or pass --overwrite to replace it"
+ADVICE = "Choose another --out, or pass --overwrite to replace it"
 
 
 def make_writable(folder: Path) -> None:
@@ -43,11 +53,11 @@ def _clear(folder: Path, inputs: list[Path], kept: tuple[str, ...] = ()) -> None
     if MANIFEST in recorded(folder):
         with contextlib.suppress(InputError):
             for name in case_folders(read_json(folder / MANIFEST)):
-                _discard(folder / name, inputs)
+                discard(folder / name, inputs)
     ownership.clear(folder, inputs, kept)
 
 
-def _discard(folder: Path, inputs: list[Path]) -> None:
+def discard(folder: Path, inputs: list[Path]) -> None:
     _clear(folder, inputs)
     with contextlib.suppress(OSError):
         folder.rmdir()
@@ -68,28 +78,47 @@ class CaseFolder:
             try:
                 summary = read_json(self.path / SUMMARY)
             except InputError as error:
-                raise InputError(f"{error}. {_ADVICE}") from None
-            if summary.get("fingerprint") != self.fingerprint:
-                raise InputError(f"{self.path} holds {self._difference(summary)}. {_ADVICE}")
-            with contextlib.suppress(InputError):
-                result = load(self.path)
-                picture = [self.path / f"{STEMS[self._kind]}.png"] * has_picture(result)
-                if all(os.path.exists(str(path)) for path in [*picture, *result.stored_fields]):
-                    return result
+                raise InputError(f"{error}. {ADVICE}") from None
+            if difference := self._difference(summary):
+                raise InputError(f"{self.path} holds {difference}. {ADVICE}")
+            if result := self._whole(summary):
+                return result
         elif present and not self._journal.exists():
-            raise InputError(f"{self.path} holds {present[0]} of a different run. {_ADVICE}")
+            raise InputError(f"{self.path} holds {present[0]} of a different run. {ADVICE}")
         for name in filter(JOURNAL.fullmatch, ownership.listing(self.path)):
             entries = journal_entries(self.path / name) if name != self._journal.name else []
             if any(isinstance(entry, list) for entry in entries):
-                raise InputError(f"{self.path} holds a different, unfinished case. {_ADVICE}")
+                raise InputError(f"{self.path} holds a different, unfinished case. {ADVICE}")
         return None
 
-    def _difference(self, summary: dict[str, Any]) -> str:
+    def _whole(self, summary: dict[str, Any]) -> Result | None:
+        table = self.path / f"{STEMS[self._kind]}.csv"
+        self._refuse_edited([path for path in edited_files(self.path, summary) if path == table])
+        try:
+            result = load(self.path)
+        except InputError:
+            # Release 0.1.0 kept no checksum.
+            self._refuse_edited([table] * (table.exists() and "table_sha256" not in summary))
+            return None
+        picture = [self.path / f"{STEMS[self._kind]}.png"] * has_picture(result)
+        present = all(os.path.exists(str(path)) for path in [*picture, *result.stored_fields])
+        return result if present and summary.get("fingerprint") == self.fingerprint else None
+
+    @staticmethod
+    def _refuse_edited(paths: list[Path]) -> None:
+        for path in paths:
+            raise InputError(
+                f"{path} has been edited or damaged since it was written. Move it away, or pass "
+                "--overwrite to replace it"
+            )
+
+    def _difference(self, summary: dict[str, Any]) -> str | None:
         if summary.get("kind") != self._kind or "case" not in summary:
             return f"a different kind of result ({summary.get('kind')})"
-        theirs = essentials(summary["case"])
-        keys = [k for k, v in essentials(case_record(self._case)).items() if theirs.get(k) != v]
-        release = release_of(Result(summary, {}))
+        keys, release = differences(summary["case"], self._case), release_of(Result(summary, {}))
+        # An earlier release may have given the same case another fingerprint.
+        if not keys and (summary.get("fingerprint") == self.fingerprint or release != __version__):
+            return None
         return (
             "results of a different case"
             + f" (they differ in {', '.join(keys)})" * bool(keys)
@@ -106,6 +135,8 @@ class CaseFolder:
         if written:
             self._append({"files": written})
         ownership.check_free(self.path, names, self._inputs)
+        if not afresh and SUMMARY in recorded(self.path):
+            self._refuse_edited(edited_files(self.path, read_json(self.path / SUMMARY)))
         # Frequencies that another release solved are not mixed with ours.
         if afresh or not any(note.get("version") == __version__ for note in notes):
             self._append({"version": __version__, "files": written}, "w")
@@ -140,29 +171,3 @@ class CaseFolder:
                 file.write(f"\n{json.dumps(entry)}\n")
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._journal)) from None
-
-
-def claim_sweep(
-    folder: Path, manifest: dict[str, Any], overwrite: bool, inputs: list[Path]
-) -> None:
-    """A sweep may add cases to an earlier one, but may not orphan any without `overwrite`."""
-    earlier, present = {}, recorded(folder)
-    try:
-        if MANIFEST in present:
-            earlier = read_json(folder / MANIFEST)
-        elif present:
-            raise InputError(f"{folder} holds {present[0]} of a different run")
-        dropped = [name for name in case_folders(earlier) if name not in manifest["cases"]]
-        for name in dropped:
-            if recorded(folder / name):
-                raise InputError(f"{folder} holds a different sweep, with the case {name}")
-    except InputError as error:
-        if not overwrite:
-            raise InputError(f"{error}. {_ADVICE}") from None
-    make_writable(folder)
-    ownership.check_free(folder, result_files("sweep", 0), inputs)
-    for name in set(case_folders(earlier)) - manifest["cases"].keys() if overwrite else ():
-        _discard(folder / name, inputs)
-    if not earlier:
-        ownership.clear(folder, inputs)
-    write_json(folder / MANIFEST, manifest)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io.field_files import read_fields, write_fields
 from ..io.files import checksum, read_csv, read_json, write_csv, write_json
 from ..model.fields import Fields, RadialFields
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUMMARY, MANIFEST = "summary.json", "sweep.json"
+CHECKSUMS = "files_sha256"
 STEMS = {
     "spectrum": "spectrum",
     "convergence": "spectrum",
@@ -85,21 +86,39 @@ def has_picture(result: Result) -> bool:
     return bool(result.summary.get("scan_size", 1) <= _LONGEST_SCAN_DRAWN)
 
 
-def save(result: Result, folder: Path) -> None:
-    """The summary comes last: a folder that has one is complete."""
+def save(result: Result, folder: Path) -> dict[str, str]:
+    """The checksum of each file. The summary comes last: a folder that has one is complete."""
     from ..plots.figures import save_figure
     from ..plots.maps import field_figure
 
     write_csv(table := folder / f"{STEMS[result.kind]}.csv", result.table)
+    written = [table]
     for index in range(len(result.stored_fields)):
         fields = result.fields_at_index(index)
-        write_fields(folder / f"fields-{index}.npz", fields)
+        written.append(folder / f"fields-{index}.npz")
+        write_fields(written[-1], fields)
         if result.kind != "modes":
-            save_figure(field_figure(fields), folder / f"fields-{index}.png")
+            written.append(folder / f"fields-{index}.png")
+            save_figure(field_figure(fields), written[-1])
     if has_picture(result):
-        result.plot(folder / f"{STEMS[result.kind]}.png")
+        written.append(folder / f"{STEMS[result.kind]}.png")
+        result.plot(written[-1])
+    sums = {path.name: checksum(path) for path in written}
     if result.kind != "sweep":
-        write_json(folder / SUMMARY, result.summary | {"table_sha256": checksum(table)})
+        own = {"table_sha256": sums[table.name], CHECKSUMS: sums}
+        write_json(folder / SUMMARY, result.summary | own)
+    return sums
+
+
+def edited_files(folder: Path, summary: dict[str, Any]) -> list[Path]:
+    """Those that are there, but not as they were written. The table comes first."""
+    sums = {f"{STEMS[summary['kind']]}.csv": summary.get("table_sha256")} | summary.get(
+        CHECKSUMS, {}
+    )
+    present = {
+        folder / name: own for name, own in sums.items() if own and (folder / name).is_file()
+    }
+    return [path for path, own in present.items() if checksum(path) != own]
 
 
 def load(folder: str | Path) -> Result:
@@ -114,6 +133,8 @@ def load(folder: str | Path) -> Result:
         summary = read_json(folder / SUMMARY)
         table = read_csv(folder / f"{STEMS[summary['kind']]}.csv", summary["rows"])
         count = len(summary["field_energies_ev"])
+        for path in edited_files(folder, summary | {CHECKSUMS: {}}):
+            warn(f"{path} has been edited since it was computed")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} has a damaged summary ({error!r})") from None
     return Result(summary, table, [folder.absolute() / f"fields-{i}.npz" for i in range(count)])

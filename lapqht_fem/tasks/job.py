@@ -26,6 +26,7 @@ from ..resolution.scenes import resolve
 from ..spherical.particle import Particle
 from ..store.records import case_record, fingerprint, versions
 from ..store.results import Result
+from ..units import PHOTON_EV_NM
 
 if TYPE_CHECKING:
     from ..fem.solve.problem import Problem
@@ -147,6 +148,10 @@ def _completed(
 ) -> Result:
     fluids, scan = job.fluids, {"scan_size": len(job.scan)} if job.scan else {}
     record = case_record(case)
+    if case.spectrum.wavelengths_nm and "energy_ev" in result.table:
+        energies = result.table["energy_ev"]
+        axes = {"energy_ev": energies, "wavelength_nm": (PHOTON_EV_NM / energies).round(9)}
+        result.table = axes | result.table
     if fluids and case.structure:
         record["solver"]["margin_bohr"] = max(fluid.margin for fluid in fluids)
     if case.solver.method == "fem":

@@ -54,10 +54,21 @@ def compute_spectra(job: Job) -> list[Result]:
             if not np.isfinite(column).all():
                 raise ComputationError(f"{name} is not finite at every energy")
         result.summary |= critical
+        result.summary.setdefault("warnings", []).extend(_negative_losses(result.table))
         for track in source.tracks:
             result.summary["beam_radius_nm"] = round(track.radius * BOHR_NM, 9)
-        result.summary.setdefault("warnings", []).extend(_tail_warnings(job, source))
+        result.summary["warnings"].extend(_tail_warnings(job, source))
     return results
+
+
+def _negative_losses(table: dict[str, Array]) -> Iterator[str]:
+    for name in ("absorption_nm2", "loss_per_ev", "total_rate"):
+        scale = np.abs(table.get("scattering_nm2", table.get("emission_per_ev", 0.0)))
+        if name in table and (negative := table[name] < -1e-3 * scale).any():
+            yield (
+                f"{name} is negative at {table['energy_ev'][negative][0]:.4g} eV, which no passive "
+                "structure allows: a material or a surface has gain"
+            )
 
 
 def _tail_warnings(job: Job, source: Source) -> Iterator[str]:

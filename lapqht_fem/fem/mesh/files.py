@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, warn
+from ...model.canonical import digest
 from ...model.keys import suggestion
 from ...model.meridian import CORE, EDGES, PML, REGIONS, MeridianMesh
 from ...model.scene import Drawing
@@ -59,6 +60,8 @@ def read_mesh(drawing: Drawing) -> tuple[MeridianMesh, dict[str, Array]]:
         # gmsh runs the script NAME.msh.opt if it finds one, so it is shown a copy on its own.
         with tempfile.TemporaryDirectory() as folder:
             copy = shutil.copyfile(path, Path(folder, "mesh.msh"))
+            if drawing.sha256 not in (None, digest(copy.read_bytes())):
+                raise InputError("has changed since the run began: start it again")
             content = in_gmsh(_extract, copy, version, drawing)
         mesh = _checked(content.points * BOHR_PER_UNIT[drawing.unit], content)
     except InputError as error:

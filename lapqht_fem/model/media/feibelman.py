@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...units import BOHR_NM, HARTREE_EV, Array
-from ..energy_tables import SurfaceTable
+from ..energy_tables import EnergyTable, SurfaceTable
 from ..geometry.places import in_substrate
 from ..materials import Material
 from .local import is_opaque, local_bulk
@@ -35,7 +35,7 @@ from .medium import (
 )
 
 _SMOOTHING = 1.5
-"""d⊥ is divided by 1 + (1.5 |d⊥| k)², for a wave of k along the surface. With Re d⊥ > 0, the bare
+"""d⊥ is divided by 1 + (1.5 k Re d⊥)² where Re d⊥ > 0, for a wave of k along the surface. The bare
 conditions would have a false mode at k ≈ 1/d⊥ at every frequency. The change is of third order in d."""
 
 
@@ -66,6 +66,10 @@ class Feibelman(Medium):
         along = self.parallel(omegas) * (own - other) if self.parallel else 0 * own
         return self.perpendicular(omegas) * (1 / own - 1 / other), along
 
+    def smoothing(self, omegas: Array) -> Array:
+        """The length below which waves along the surface feel less of d⊥."""
+        return _SMOOTHING * np.maximum(self.perpendicular(omegas).real, 0)
+
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         fields = [Unknown(name, "field" if self.opaque else "local") for name in "QW"]
         return fields + [Unknown("J", "jump")] * charged
@@ -89,7 +93,7 @@ class Feibelman(Medium):
             return -1 / (4 * np.pi * np.where(np.abs(excess) < 1e-9, 1e-9, excess))
 
         def slope(omegas: Array) -> Array:
-            return jump(omegas) * np.abs(_SMOOTHING * self.perpendicular(omegas)) ** 2
+            return jump(omegas) * self.smoothing(omegas) ** 2
 
         def current(omegas: Array) -> Array:
             return -self.excesses(beyond, omegas)[1] / (4 * np.pi)
@@ -133,6 +137,13 @@ def _in_bohr(given: complex | SurfaceTable, parallel: bool) -> OfFrequency:
     return lambda omegas: np.full(np.shape(omegas), given / BOHR_NM, complex)
 
 
+def _is_dielectric(material: Material) -> bool:
+    """By its lowest known energy, so that the answer is the same for every band."""
+    given = material.measured
+    static = given.values[0] if isinstance(given, EnergyTable) else given
+    return not material.has_electrons and static is not None and static.real > 0
+
+
 def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     if not portions:
         return []
@@ -140,10 +151,11 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
         raise InputError(
             '[model] d_perp_nm is required for "feibelman": `lapqht surface` computes it'
         )
-    along = around.keys.get("d_par_nm", across if getattr(across, "parallel", None) else None)
+    beside = getattr(across, "parallel", None)
+    along = around.keys.get("d_par_nm", across if beside and np.any(beside.values) else None)
     dielectrics: dict[str, OfFrequency] = {"": lambda omegas: around.background + 0j * omegas}
     for name, _, material, _ in around.portions:
-        if not material.has_electrons and material.local_permittivity(around.omegas).real.min() > 0:
+        if _is_dielectric(material):
             dielectrics[name] = material.local_permittivity
     regions = []
     for material, own in by_material(portions):

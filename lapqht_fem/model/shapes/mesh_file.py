@@ -19,7 +19,7 @@ from .shape import Shape
 def _path(value: Any) -> Path:
     if not isinstance(value, str | Path):
         raise InputError(f"must be a path, not {value!r}")
-    return Path(value)
+    return value if isinstance(value, Path) else Path(value)
 
 
 def _groups(value: Any) -> tuple[tuple[str, tuple[int | str, ...]], ...]:
