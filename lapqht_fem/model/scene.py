@@ -18,6 +18,8 @@ from .stack.guided import GuidedModes, guided_modes
 from .stack.stack import Stack
 from .waves.in_host import Host
 
+LOWEST_Q = 2.0
+"""Of the modes that are sought."""
 _FEW_FREQUENCIES = 5
 _BROADEST_LINE = 0.066 / HARTREE_EV
 """What a sweep assumes at the most, where no medium has a damping rate."""

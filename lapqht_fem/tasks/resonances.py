@@ -8,24 +8,23 @@ import numpy as np
 from ..analysis.mode_volumes import mode_volume
 from ..errors import InputError, warn
 from ..model.case import Case
-from ..model.case_sections import is_fluid
 from ..model.energy_tables import EnergyTable
 from ..model.fields import Fields, RadialFields
 from ..model.geometry.places import in_substrate
-from ..model.media.medium import Portion
 from ..model.sectors import Sector, parities
 from ..parallel import Groups, everywhere
-from ..resolution.poles import continued
+from ..resolution.poles import continued, trusted
 from ..spherical.particle import Particle
 from ..store.results import Result
-from ..units import HARTREE_EV, Array
+from ..units import HARTREE_EV
 from .job import Job, particle_of
 from .spectrum import critical_energy
 
 if TYPE_CHECKING:
     from ..fem.solve.problem import Problem
 
-_ROUGHEST_LOCAL_MODE = 2e-4
+_MOST_HARMONICS = 6
+_HIGHEST_Q = 1e8
 _WORST_MISFIT = 0.05
 
 
@@ -37,12 +36,12 @@ class Resonance(NamedTuple):
     norm: complex = 0
 
 
-def _is_metal(portion: Portion, case: Case) -> bool:
-    """With a dispersion, that is."""
-    material, band = portion.material, np.array(case.spectrum.band)
-    return material.has_electrons or bool(
-        material.tables and material.local_permittivity(band).real.min() < 0
-    )
+class Search(NamedTuple):
+    """What one sector gave. The lists are of frequencies."""
+
+    modes: list[Resonance]
+    too_fine: list[float]
+    unaccounted: list[float]
 
 
 def check_modes(case: Case) -> None:
@@ -52,11 +51,8 @@ def check_modes(case: Case) -> None:
         raise case.solver.error('method must be "fem" or "radial" for modes')
     if case.solver.formulation != "symmetric":
         raise case.solver.error('formulation must be "symmetric" for modes')
-    if not any(_is_metal(p, case) for p in case.portions if not in_substrate(p.place)):
-        raise InputError(
-            "[material] modes need a body of a Drude metal, or of a tabulated one: a fixed permittivity "
-            "has no plasmon"
-        )
+    if all(in_substrate(portion.place) for portion in case.portions):
+        raise InputError("[geometry] modes need a body: a bare substrate has only guided waves")
     if any(isinstance(portion.material.damping_ev, EnergyTable) for portion in case.portions):
         raise InputError("[material] modes need a constant damping_ev, not a table")
     if any(isinstance(d, EnergyTable) for d in (case.model.d_perp_nm, case.model.d_par_nm)):
@@ -78,6 +74,8 @@ def compute_modes(job: Job) -> Result:
         "parity": np.array([mode.sector.parity for mode in found], int),
     }
     table["quality_factor"] = table["energy_ev"] / table["linewidth_ev"]
+    for energy in table["energy_ev"][table["linewidth_ev"] < table["energy_ev"] / _HIGHEST_Q]:
+        warn(f"the mode at {energy:.6g} eV is too sharp for its linewidth to be resolved")
     if job.case.solver.method == "fem":
         places = [
             mode_volume(m.fields, m.norm, job.case.portions)
@@ -86,6 +84,7 @@ def compute_modes(job: Job) -> Result:
         ]
         names = ("mode_volume_nm3", "hot_spot_rho_nm", "hot_spot_z_nm")
         table |= dict(zip(names, np.reshape(places, (-1, 3)).T, strict=True))
+        table["azimuthal"] = np.array([mode.sector.family == "sin" for mode in found], int)
     if misfit := continued(job.case)[1]:
         summary["permittivity_misfit"] = misfit
     if misfit > _WORST_MISFIT:
@@ -128,47 +127,84 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
 
 
 def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
-    solver = job.case.solver
-    harmonics = range(2 if solver.max_harmonic == "auto" else int(solver.max_harmonic) + 1)
-    with Groups(job.comm, solver.ranks_per_solve or 1, len(harmonics) * 2) as groups:
+    solver, searches = job.case.solver, list[Search]()
+    with Groups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
         problem = job.problem(groups.comm)
-        sectors = [
-            Sector(m, "cos", p) for m in harmonics for p in parities(problem.layout.mesh.mirror)
-        ]
-        found = []
-        for sector in sectors[groups.index :: groups.count]:
-            job.progress.stage(f"harmonic {sector.m}")
-            found += _sector_modes(job, problem, sector)
-        parts = groups.collect((found, problem.unknowns, job.watch.entries["factorisation"]))
-    modes, unknowns, factorisations = zip(*parts, strict=True)
-    summary = {"unknowns": max(unknowns), "factorisations": sum(factorisations)}
-    return [mode for part in modes for mode in part], summary
+        matter = job.scene.matter(job.scene.spectrum.omegas, problem.layout.reach).values()
+        guided = max((one.last_guided_harmonic(job.scene.background) for one in matter), default=0)
+        first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
+        while first <= last:
+            sectors = [
+                Sector(m, family, parity)
+                for m in range(first, last + 1)
+                for family in ("cos", "sin")[: 1 if m else 2]
+                for parity in parities(problem.layout.mesh.mirror)
+            ]
+            own = [
+                _search(job, problem, sector) for sector in sectors[groups.index :: groups.count]
+            ]
+            searches += [search for part in groups.collect(own) for search in part]
+            first = last + 1
+            # Every mode of a sphere has m = 1 among its copies.
+            if solver.max_harmonic == "auto" and not job.scene.spherical:
+                if last < guided or any(m.sector.m == last for s in searches for m in s.modes):
+                    last += last < max(guided + 1, _MOST_HARMONICS)
+                    if first > last:
+                        warn(
+                            f"the band has modes of every m up to {last}, where the search ends: "
+                            "max_harmonic takes it further"
+                        )
+        costs = groups.collect((problem.unknowns, job.watch.entries["factorisation"]))
+    unknowns, factorisations = zip(*costs, strict=True)
+    summary = {
+        "unknowns": max(unknowns),
+        "factorisations": sum(factorisations),
+        "last_harmonic": last,
+    }
+    return [mode for search in searches for mode in search.modes], summary | _gaps_in_list(searches)
 
 
-def _sector_modes(job: Job, problem: "Problem", sector: Sector) -> list[Resonance]:
+def _gaps_in_list(searches: list[Search]) -> dict[str, Any]:
+    fine = np.array([omega for search in searches for omega in search.too_fine]) * HARTREE_EV
+    ends = (float(fine.min()), float(fine.max())) if fine.size else (None, None)
+    if fine.size:
+        warn(
+            f"from {ends[0]:.4g} to {ends[1]:.4g} eV the list is cut off: a local material has "
+            "endlessly many modes there, of which the mesh resolves only the first"
+        )
+    if missed := sorted(omega * HARTREE_EV for search in searches for omega in search.unaccounted):
+        warn(
+            f"the response has a resonance at {', '.join(f'{e:.4g}' for e in missed[:8])} eV that no "
+            "listed mode accounts for: narrow energies_ev about it, or lower size_factor"
+        )
+    return {"cut_off_from_ev": ends[0], "cut_off_to_ev": ends[1], "unaccounted_poles": len(missed)}
+
+
+def _search(job: Job, problem: "Problem", sector: Sector) -> Search:
+    from ..fem.solve.mode_checks import ModeJudge, driven_poles
     from ..fem.solve.modes import ModeFinder
 
-    operator, sampler = problem.operator(sector), problem.sampler
-
-    def resolved(x: Array) -> bool:
-        """A local metal has endlessly many surface modes, and the mesh resolves only the first."""
-        if all(is_fluid(p) for p in job.case.portions if _is_metal(p, job.case)):
-            return True
-        return sampler.roughness(sampler.sample(operator, x)) < _ROUGHEST_LOCAL_MODE
-
-    finder = ModeFinder(operator, problem.forms(sector)[1], problem.layout.reach)
-    return [
-        Resonance(
-            omega,
-            f,
-            sector,
-            sampler.fields(
-                omega.real,
-                {sector: sampler.sample(operator, x)},
-                None,
-                problem.backdrop(None, omega.real, None),
-            ),
-            norm,
+    job.progress.stage(f"harmonic {sector.m}")
+    operator, sampler, loads = problem.operator(sector), problem.sampler, problem.forms(sector)[1]
+    known = trusted(continued(job.case)[0])
+    finder = ModeFinder(operator, loads, ModeJudge(operator, sampler), known)
+    modes = []
+    for omega, strength, norm, x in finder.find(job.progress.report):
+        parts, backdrop = (
+            {sector: sampler.sample(operator, x)},
+            problem.backdrop(None, omega.real, None),
         )
-        for omega, f, norm, x in finder.find(resolved, job.progress.report)
+        modes.append(
+            Resonance(
+                omega, strength, sector, sampler.fields(omega.real, parts, None, backdrop), norm
+            )
+        )
+    listed, fine = np.array([mode.omega for mode in modes]), finder.too_fine
+    poles = driven_poles(operator, loads)
+    missed = [
+        pole.real
+        for pole in poles[known(poles)]
+        if not (np.abs(listed - pole) < 0.7 * abs(pole.imag) + 1e-4 * pole.real).any()
+        and not (fine and min(fine) + pole.imag < pole.real < max(fine) - pole.imag)
     ]
+    return Search(modes, fine, missed + finder.unconverged)

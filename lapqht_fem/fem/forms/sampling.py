@@ -110,6 +110,13 @@ class Sampler:
             host.solid.distance((self._points[0] + 1j * self._points[1]).mean(axis=1)) < 0
         )
 
+    def outgoing_amplitude(self, coefficients: Array) -> float:
+        """The root mean square of r|E|, which an outgoing wave keeps as it spreads."""
+        squares = (np.abs(coefficients[:, fields.FIELD] @ self._terms.T) ** 2).sum(axis=1)
+        return float(
+            np.sqrt(np.average(squares * (self._points**2).sum(axis=0), weights=self._volumes))
+        )
+
     def roughness(self, coefficients: Array) -> float:
         """The share of ∫|P|² that needs the highest polynomial degree: small if P is resolved."""
         values = coefficients[:, fields.POLARISATION] @ self._terms.T

@@ -158,7 +158,10 @@ def _steps(
 
     def attenuation(step: float) -> Array:
         stretch = strength * pml.depth(start + step, start)
-        return wavenumbers.real * stretch + wavenumbers.imag * (travelled + step)
+        growth = sizing.leak.imag * strength * np.maximum(wavenumbers.real, 0) * step
+        return np.maximum(
+            wavenumbers.real * stretch + wavenumbers.imag * (travelled + step) + growth, 0
+        )
 
     wavenumbers = wavenumbers[
         (wavenumbers.real >= 0) | (attenuation(0.0) < pml.ONE_WAY_ATTENUATION)

@@ -39,14 +39,14 @@ def start_radius(mesh: MeridianMesh) -> float:
 
 
 def deepen(
-    mesh: MeridianMesh, lowest_k: float, ring_width: Callable[[float, float], float]
+    mesh: MeridianMesh, lowest_k: complex, ring_width: Callable[[float, float], float]
 ) -> MeridianMesh:
     """Adds rings to a mesh with a circular rim until the longest wave is absorbed."""
     start, points, cells = start_radius(mesh), [mesh.points], []
     rim, rim_middles = _rim(mesh)
     radius = float(np.linalg.norm(mesh.points[rim[0]]))
     directions, count = mesh.points[rim] / radius, len(mesh.points)
-    while lowest_k * depth(radius, start) < ONE_WAY_ATTENUATION:
+    while (lowest_k * complex(radius - start, depth(radius, start))).imag < ONE_WAY_ATTENUATION:
         radius += ring_width(radius, start)
         ring = count + np.arange(len(rim))
         cells += [np.c_[rim[:-1], rim[1:], ring[1:]], np.c_[rim[:-1], ring[1:], ring[:-1]]]

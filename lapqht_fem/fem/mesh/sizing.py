@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.media.medium import Grain
-from ...model.scene import Scene
+from ...model.scene import LOWEST_Q, Scene
 from ...model.sources.source import Track
 from ...units import Array
 from . import pml
@@ -49,6 +49,11 @@ class Sizing:
         ends = [*self.scene.spectrum.band, *(omega for g in self._grains for omega in g.band)]
         return self.scene.wavenumber(np.geomspace(min(ends), max(ends), 40))
 
+    @property
+    def leak(self) -> complex:
+        """k/Re k of the broadest mode that is sought. It grows outwards, against the PML."""
+        return 1 - 0.5j / LOWEST_Q * self.scene.for_modes
+
     def _wave_size(self, wavenumbers: Array, depth: Array) -> Array:
         """A fixed phase per cell, relaxed as far as the wave has decayed at this depth."""
         return self.phase_size(
@@ -70,7 +75,8 @@ class Sizing:
         return float(self.scale * _WAVE_PHASE / 2 / self.wavenumbers[-1])
 
     def ring_width(self, radius: float, start: float) -> float:
-        size = self._wave_size(self.wavenumbers * 1j, pml.depth(radius, start)) / 2
+        depth = max(float(pml.depth(radius, start)) + self.leak.imag * (radius - start), 0)
+        size = self._wave_size(self.wavenumbers * 1j, np.array(depth)) / 2
         return min(float(size), 0.6 * self.scale * radius)
 
     def pml_start(self, reach: float) -> float:

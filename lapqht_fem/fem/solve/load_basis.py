@@ -113,7 +113,7 @@ class LoadBasis:
         return self._fit(omegas)
 
     def _interpolate(self) -> tuple[list[Column], Array, float] | None:
-        """The skeleton, Chebyshev series for its weights, and their error. None if the waves are not smooth."""
+        """The skeleton, Chebyshev series for its weights, and their error, if the waves are smooth."""
         (low, high), known = self._band, dict[float, list[Array]]()
         for size in [n for n in (9, 17, 33, 65) if n <= _MOST_NODES] if high > low else [1]:
             nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)

@@ -1,31 +1,32 @@
-"""Complex eigenfrequencies, T(ω) x = 0, with SLEPc.
+"""Complex eigenfrequencies, T(ω) x = 0.
 
-The band is cut into slices. In each, the wavenumber and any substrate are frozen at the slice's centre,
-and the dispersion of the bodies, taken as linear in ω², is the eigenvalue. That problem has no modes
-of the PML, nor of the substrate alone. Each mode is then moved to its own frequency.
+With its rows for E multiplied by s = ω², T is linear in s for dielectrics and for lossless free
+electrons. It is linearised about the shift of each tile, and a tile is split where dispersion bends
+it too much. Arnoldi's iteration gives the tile's eigenvalues, and Newton's moves each to a root of T.
 """
 
 import functools
-import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.optimize import newton
-from slepc4py import SLEPc
 
-from ...errors import ComputationError
+from ...model.scene import LOWEST_Q
 from ...model.sources.plane_wave import PlaneWave
 from ...parallel import released
-from ...units import HARTREE_EV, LIGHT_SPEED, Array
+from ...units import Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
+from .arnoldi import Arnoldi
 from .factorisation import Factorisation
+from .tiles import Tile, tiles_of
 
-MAX_MODES_IN_SLICE = 1000
-_SLICE_RATIO, _NONLINEAR_SLICE_RATIO = 1.6, 1.2
-_ACCURACY = 3e-5 / HARTREE_EV
+_FIRST_STEPS, _FURTHER_STEPS, _MOST_STEPS = 24, 12, 180
+_RESIDUAL, _ACCURACY = 1e-7, 1e-5
+_MOST_BENT, _SMALLEST_BENT_TILE, _SMALLEST_TILE = 0.25, 0.02, 0.004
+
+type Verdict = Literal["mode", "too fine", "not of the bodies"]
 
 
 class Mode(NamedTuple):
@@ -37,189 +38,197 @@ class Mode(NamedTuple):
 
 
 class ModeFinder:
-    def __init__(self, operator: Operator, loads: LoadForms, reach: float) -> None:
-        self._operator, self._loads, self._reach = operator, loads, reach
-        bodies = operator.discretisation.domain.layout.names(operator.scene)
-        own = {term: one for term, one in operator.inertias.items() if one.region in bodies}
-        self._own = np.isin(operator.names, list(own))
-        resonant = [one.factor for one in own.values() if one.resonant]
-        self._eigenvalue = resonant[0] if resonant else lambda omega: -(omega**2)
-        band = np.array(operator.scene.spectrum.band)
-        change = np.array([np.divide(*one.factor(band)) for one in operator.inertias.values()])
-        along = np.isclose(change, np.divide(*self._eigenvalue(band)), 1e-9)
-        self._linear = (
-            bool((np.isclose(change, 1, 1e-9) | along).all()) and not operator.scene.stack
-        )
-        """Whether, at a frozen wavenumber, the linear problem is the true one."""
-        self._mass = 1.0 * self._own
-        """The factors of the terms that make the mass M."""
+    def __init__(
+        self,
+        operator: Operator,
+        loads: LoadForms,
+        judge: Callable[[complex, Array], Verdict],
+        known: Callable[[Array], Array],
+    ) -> None:
+        """`known` says at which complex frequencies the permittivities can be trusted."""
+        self._operator, self._loads, self._judge, self._known = operator, loads, judge, known
         self._factors = Factorisation(operator)
+        embedded = [t for f in operator.discretisation.domain.embedded for t in f.inertias]
+        self._on_field = np.isin(operator.names, embedded)
+        self._material = np.isin(operator.names, list(operator.inertias))
+        self._band = operator.scene.spectrum.omegas[[0, -1]]
+        self.too_fine: list[float] = []
+        """The frequencies of eigenvalues that the mesh does not resolve."""
+        self.unconverged: list[float] = []
 
-    def find(self, wanted: Callable[[Array], bool], report: Callable[[float], None]) -> list[Mode]:
-        """The modes of the case's band whose vectors are `wanted`, ascending."""
-        omegas = self._operator.scene.spectrum.omegas
-        low, high = omegas[0], omegas[-1]
-        ratio = _SLICE_RATIO if self._linear else _NONLINEAR_SLICE_RATIO
-        edges = np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(ratio))) + 1)
+    def find(self, report: Callable[[float], None]) -> list[Mode]:
+        """Those of the case's band, ascending."""
+        pending, done = tiles_of(*self._band), 0
         found: list[tuple[complex, Array]] = []
-        with released(self._operator.comm, self._factors.close):
-            for done, (start, stop) in enumerate(itertools.pairwise(edges)):
-                with self._operator.watch("eigensolver"):
-                    for omega, x in self._slice(start, stop, wanted):
-                        if low <= omega.real <= high and self._is_new(omega, x, found):
-                            found.append((omega, x))
-                report((done + 1) / (len(edges) - 1))
+        with (
+            released(self._operator.comm, self._factors.close),
+            self._operator.watch("eigensolver"),
+        ):
+            while pending:
+                tile = pending.pop()
+                if not self._known(np.append(tile.corners, tile.shift)).any():
+                    continue
+                bent = tile.size > _SMALLEST_BENT_TILE and self._bending(tile) > _MOST_BENT
+                if bent or (candidates := self._candidates(tile)) is None:
+                    pending += tile.parts()
+                    continue
+                for guess, gap, x in candidates:
+                    if self._is_new(guess, x, found, gap / 2):
+                        found += self._refined(guess, gap, x, found)
+                report((done := done + 1) / (done + len(pending)))
         found.sort(key=lambda pair: pair[0].real)
-        return [self._mode(omega, x) for omega, x in found]
+        return [self._mode(omega, x) for omega, x in found if self._in_band(omega)]
+
+    def _in_band(self, omega: complex) -> bool:
+        broad = -2 * omega.imag * LOWEST_Q > 1.02 * omega.real
+        within = self._band[0] <= omega.real <= self._band[1]
+        return bool(within and not broad and self._known(np.array([omega]))[0])
 
     def _factor(self, omega: complex) -> Array:
         return self._operator.coefficients(np.array([omega]))[0]
 
-    def _weighted(self, forms: Array, omega: complex) -> complex:
-        return complex(self._factor(omega) @ forms)
-
     def _slopes(self, omega: complex) -> Array:
-        step = 1e-5j * abs(omega)
+        step = 1e-6j * abs(omega)
         return (self._factor(omega + step) - self._factor(omega - step)) / (2 * step)
 
-    def _slice(
-        self, start: float, stop: float, wanted: Callable[[Array], bool]
-    ) -> list[tuple[complex, Array]]:
-        centre = np.sqrt((start**2 + stop**2) / 2)
-        middle, *ends, above, below = self._eigenvalue(
-            np.array([centre, start, stop, centre * (1 + 1e-5j), centre * (1 - 1e-5j)])
-        )
-        rates = self._slopes(centre) * self._own * 2e-5j * centre / (above - below)
-        self._mass = rates * (np.abs(rates) > 1e-9 * np.abs(rates).max())
-        # Retardation moves and broadens the modes of a large particle, so the disc grows with it.
-        retardation = min((centre * self._reach / LIGHT_SPEED) ** 2, 0.4)
-        radius = (1.1 if self._linear else 2.5) * np.abs(np.real(ends) - middle).max()
-        self._factors.factorise(centre)
-        modes = []
-        for eigenvalue, x in self._dominant(1 / max(radius, retardation * abs(middle))):
-            if self._linear:
-                guess = _root(self._eigenvalue, middle - 1 / eigenvalue, centre)
-            else:
-                # One step of Newton's, in which what was frozen has its say.
-                forms = self._forms(x)
-                guess = centre - self._factor(centre) @ forms / (self._slopes(centre) @ forms)
-            near = abs(np.log(max(guess.real, 1e-9) / np.clip(guess.real, start, stop)))
-            if near < (0.01 + retardation if self._linear else 0.03) and wanted(x):
-                modes.append(self._refine(x, guess, centre))
-        return modes
+    def _bending(self, tile: Tile) -> float:
+        """What the linearisation misses at the corners, relative to the change that it keeps."""
+        shift, corners = tile.shift, tile.corners[self._known(tile.corners)]
+        steps = (corners[:, None] / shift) ** 2 - 1
+        value = self._factor(shift)
+        slope = self._slopes(shift) * shift / 2 + value * self._on_field
+        true = self._operator.coefficients(corners) * np.where(self._on_field, 1 + steps, 1)
+        missed = np.abs(true - value - slope * steps)
+        kept = (np.abs(slope) + np.abs(value) / 2) * np.abs(steps) + 1e-300
+        return float((missed / kept)[:, self._material].max(initial=0))
 
-    def _dominant(self, smallest: float) -> list[tuple[complex, Array]]:
-        """All eigenpairs of T(σ)⁻¹M whose eigenvalue is at least `smallest` in modulus."""
-        operator, count = self._operator, 24
-        sizes = (operator.local_size, operator.size)
-        shell = PETSc.Mat().createPython((sizes, sizes), self, comm=operator.comm)
-        shell.setUp()
-        with released(operator.comm, shell.destroy):
-            while count < 3 * MAX_MODES_IN_SLICE:
-                pairs = _krylov_schur(shell, count, smallest)
-                if pairs is not None:
-                    return pairs
-                count *= 3
-        raise ComputationError("the eigensolver did not find every mode: narrow energies_ev")
+    def _step(self, omega: complex) -> Callable[[Array], Array]:
+        """Factorises. The map's eigenvalues are s/(s − s_k), for the linearisation about s = ω²."""
+        operator, field = self._operator, self._operator.slices["E"]
+        self._factors.factorise(omega)
+        values, slopes = self._factor(omega), self._slopes(omega) * omega / 2
 
-    def mult(self, matrix: PETSc.Mat, vector: PETSc.Vec, result: PETSc.Vec) -> None:
-        """PETSc's callback for the shell matrix."""
-        result.array[:] = self._inverse_iteration(vector.array_r)
+        def step(x: Array) -> Array:
+            load = operator.apply(slopes, x[None])
+            load[:, field] += operator.apply(values, x[None])[:, field]
+            return self._factors.solve(load)[0]
 
-    def _inverse_iteration(self, x: Array) -> Array:
-        return self._factors.solve(self._operator.apply(self._mass, x[None]))[0]
+        return step
+
+    def _candidates(self, tile: Tile) -> list[tuple[complex, float, Array]] | None:
+        """Each with its distance from the next. None if the tile holds too many."""
+        step, count = self._step(tile.shift), -1
+        start = self._factors.solve(random_load(self._operator, self._loads, 0)[None])[0]
+        arnoldi = Arnoldi(self._operator, step, step(start))
+        arnoldi.extend(_FIRST_STEPS)
+        while True:
+            values, residuals, rows = arnoldi.ritz_pairs()
+            omegas = tile.shift * np.sqrt(1 - 1 / values)
+            inside = np.flatnonzero(tile.holds(omegas) & self._known(omegas))
+
+            @functools.cache
+            def verdict(index: int, omegas: Array = omegas, rows: Array = rows) -> Verdict:
+                return self._judge(complex(omegas[index]), rows[index] @ arnoldi.basis)
+
+            settled = residuals < _RESIDUAL
+            waiting = (i for i in inside[np.argsort(residuals[inside])].tolist() if not settled[i])
+            exhausted = len(values) >= _MOST_STEPS
+            if (late := next((i for i in waiting if verdict(i) == "mode"), None)) is None:
+                modes = [i for i in inside[settled[inside]].tolist() if verdict(i) == "mode"]
+                if len(modes) == count or settled[inside].all() or exhausted:
+                    break
+                count = len(modes)
+            elif exhausted and tile.size > _SMALLEST_TILE:
+                return None
+            elif exhausted:
+                self.unconverged.append(float(omegas[late].real))
+                modes = [i for i in inside[settled[inside]].tolist() if verdict(i) == "mode"]
+                break
+            arnoldi.extend(_FURTHER_STEPS + len(values) // 6)
+        fine = (omegas[i] for i in inside.tolist() if verdict(i) == "too fine")
+        self.too_fine += [omega.real for omega in fine if self._in_band(omega)]
+        gaps = np.sort(np.abs(omegas[modes, None] - omegas), axis=1)[:, 1]
+        gaps = np.minimum(gaps, tile.size * abs(tile.shift))
+        return list(zip(omegas[modes], gaps, rows[modes] @ arnoldi.basis, strict=True))
 
     def _forms(self, x: Array) -> Array:
         """xᵀAx for each term."""
         images = self._operator.images(x[None], self._operator.names)
         return self._operator.total(np.array([x[span] @ image[:, 0] for span, image in images]))
 
-    def _refine(self, x: Array, omega: complex, frozen_at: complex) -> tuple[complex, Array]:
-        """The root of xᵀT(ω)x, with new factorisations only while retardation calls for them."""
-        for _ in range(20):
-            forms, previous = self._forms(x), omega
-            omega = _root(functools.partial(self._weighted, forms), 0, omega)
-            staleness = min(abs(1 - (frozen_at / omega) ** 2) * 3, 1) if self._linear else 1
-            if abs(omega - previous) * staleness < _ACCURACY:
-                return omega, x
-            self._factors.factorise(frozen_at := omega)
-            for _ in range(2):
-                x = self._inverse_iteration(x)
+    def _root(self, x: Array, guess: complex) -> complex | None:
+        """Of xᵀT(ω)x, which is stationary at a mode since T is symmetric."""
+        forms = self._forms(x)
+        root, status = newton(
+            lambda ratio: self._factor(ratio * guess) @ forms,
+            1 + 0j,
+            tol=1e-9,
+            maxiter=60,
+            full_output=True,
+            disp=False,
+        )
+        found = complex(root * guess) if status.converged and abs(root - 1) < 0.5 else None
+        return self._operator.comm.bcast(found)  # type: ignore[no-any-return]
+
+    def _refined(
+        self, guess: complex, gap: float, x: Array, found: list[tuple[complex, Array]]
+    ) -> list[tuple[complex, Array]]:
+        """The mode, if it is one and is new. T is factorised again only if it is far from linear."""
+        omega = guess
+        for _ in range(12):
+            previous, omega = omega, self._root(x, omega) or omega
+            error = abs(omega - previous) * min(abs(omega - previous) / gap, 1)
+            if omega != previous and error < _ACCURACY * min(
+                abs(omega), 200 * abs(omega.imag) + 1e-3 * abs(omega)
+            ):
+                verdict = self._judge(omega, x)
+                self.too_fine += [omega.real] * (verdict == "too fine" and self._in_band(omega))
+                return [(omega, x)] * (
+                    verdict == "mode" and self._is_new(omega, x, found, 1e-3 * abs(omega))
+                )
+            step = self._step(omega)
+            for _ in range(3):
+                x = step(x)
                 x /= np.sqrt(self._operator.total(np.vdot(x, x)))
-        raise ComputationError(f"the mode near {omega.real * HARTREE_EV:.4g} eV did not converge")
+        self.unconverged += [omega.real] * self._in_band(omega)
+        return []
 
-    def _is_new(self, omega: complex, x: Array, found: list[tuple[complex, Array]]) -> bool:
-        """Slices overlap, so a mode near their common edge is met twice."""
-        operator = self._operator
-
-        def product(a: Array, b: Array) -> float:
-            return abs(complex(operator.total(np.vdot(a, operator.apply(self._mass, b[None])[0]))))
-
-        close = (y for other, y in found if abs(other - omega) < 30 * _ACCURACY)
-        return all(product(x, y) ** 2 < 0.5 * product(x, x) * product(y, y) for y in close)
+    def _is_new(
+        self, omega: complex, x: Array, found: list[tuple[complex, Array]], within: float
+    ) -> bool:
+        """Tiles overlap. Distinct modes are orthogonal in xᵀT′y, without a complex conjugate."""
+        close = [y for other, y in found if abs(other - omega) < within]
+        if not close:
+            return True
+        every = np.array([x, *close])
+        products = np.abs(
+            self._operator.total(every @ self._operator.apply(self._slopes(omega), every).T)
+        )
+        return bool((products[0, 1:] ** 2 < 0.8 * products[0, 0] * products.diagonal()[1:]).all())
 
     def _mode(self, omega: complex, x: Array) -> Mode:
         """Its strength is f in α = f/(|ω_k|² − ω² − iΓω), for a field along z (m = 0) or x (m = 1)."""
         operator, sector, stack = self._operator, self._operator.sector, self._operator.scene.stack
         slope, moment = self._slopes(omega) @ self._forms(x), 0j
-        if sector.m <= 1:
-            wave, top = PlaneWave(angle_deg=0 if sector.m else 90), stack.top if stack else -np.inf
+        if sector.m <= 1 and sector.family == "cos":
+            wave = PlaneWave(angle_deg=0 if sector.m else 90)
+            floor = max(stack.mirrors, default=-np.inf) if stack else -np.inf
             load = self._loads.assemble(
-                operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z) * (site.z > top)
+                operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z) * (site.z > floor)
             )
             moment = complex(operator.total(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
         return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x)
 
 
-def _root(function: Callable[[Any], Any], value: complex, guess: complex) -> complex:
-    root, status = newton(
-        lambda omega: function(omega) - value,
-        complex(guess),
-        tol=1e-9,
-        maxiter=100,
-        full_output=True,
-        disp=False,
-    )
-    if not status.converged:
-        raise ComputationError(f"no eigenfrequency lies near {guess.real * HARTREE_EV:.4g} eV")
-    return complex(root)
+def random_load(operator: Operator, loads: LoadForms, seed: int, fineness: float = 30) -> Array:
+    """Smooth waves on all matter near the bodies, with up to `fineness` radians across them."""
+    layout, rng = operator.discretisation.domain.layout, np.random.default_rng(seed)
+    wavenumbers = np.geomspace(1, fineness, 12)[:, None] * rng.normal(size=(12, 2)) / layout.reach
+    amounts = rng.normal(size=(3, 12, 2)) @ [1, 1j] / np.geomspace(1, fineness, 12)
 
+    def rows(rho: Array, z: Array) -> Array:
+        near = np.hypot(rho, z) <= layout.reach
+        return np.pad(amounts @ np.exp(1j * wavenumbers @ [rho, z]) * near, [(0, 1), (0, 0)])
 
-def _krylov_schur(
-    shell: PETSc.Mat, count: int, smallest: float
-) -> list[tuple[complex, Array]] | None:
-    """None if there are more than `count` eigenvalues above `smallest`."""
-    complete = False
-
-    def watch(
-        _: SLEPc.EPS, restarts: int, converged: int, values: list[complex], errors: list[float]
-    ) -> None:
-        nonlocal complete
-        # Waiting for those outside would mean resolving the endless cluster at ω = 0.
-        bounds = np.abs(values[converged:]) * (1 + 2 * np.array(errors[converged:]))
-        complete = restarts > 1 and bounds.size > 0 and bounds[0] < smallest
-
-    def stop(
-        _: SLEPc.EPS, restarts: int, limit: int, converged: int, wanted: int
-    ) -> SLEPc.EPS.ConvergedReason:
-        reasons = SLEPc.EPS.ConvergedReason
-        done = complete or converged >= wanted or restarts >= limit
-        return reasons.CONVERGED_USER if done else reasons.CONVERGED_ITERATING
-
-    solver, vector = SLEPc.EPS().create(shell.comm), shell.createVecRight()
-    with released(shell.comm, lambda: (solver.destroy(), vector.destroy())):
-        solver.setOperators(shell)
-        solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        solver.setDimensions(count, count + max(count // 2, 8))
-        solver.setTolerances(1e-9, 200)
-        solver.setTrackAll(True)
-        solver.setMonitor(watch)
-        solver.setStoppingTest(stop)
-        solver.solve()
-        pairs = [
-            (solver.getEigenpair(i, vector), vector.array.copy())
-            for i in range(solver.getConverged())
-        ]
-    inside = [(value, x) for value, x in pairs if abs(value) >= smallest]
-    return inside if complete or len(inside) < len(pairs) else None
+    return loads.assemble(operator, lambda site: rows(site.rho, site.z))

@@ -1,0 +1,46 @@
+"""Arnoldi's iteration on vectors that are spread over ranks.
+
+An eigensolver that must converge cannot be used: a local metal has a cluster of endlessly many
+modes. Here the caller sees every Ritz pair, and judges for itself when enough have converged.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...units import Array
+from ..forms.operator import Operator
+
+
+class Arnoldi:
+    def __init__(self, operator: Operator, step: Callable[[Array], Array], start: Array) -> None:
+        self._operator, self._step = operator, step
+        self._vectors = start[None] / self._norm(start)
+        self._hessenberg = np.zeros((1, 0), complex)
+
+    @property
+    def basis(self) -> Array:
+        return self._vectors[:-1]
+
+    def _norm(self, x: Array) -> float:
+        return float(np.sqrt(self._operator.total(np.vdot(x, x)).real))
+
+    def extend(self, steps: int) -> None:
+        done = len(self.basis)
+        self._vectors = np.pad(self._vectors, [(0, steps), (0, 0)])
+        self._hessenberg = np.pad(self._hessenberg, (0, steps))
+        for j in range(done, done + steps):
+            x, known = self._step(self._vectors[j]), self._vectors[: j + 1]
+            for _ in range(2):
+                overlaps = self._operator.total((known @ x.conj()).conj())
+                x = x - overlaps @ known
+                self._hessenberg[: j + 1, j] += overlaps
+            self._hessenberg[j + 1, j] = norm = self._norm(x)
+            self._vectors[j + 1] = x / max(norm, 1e-300)
+
+    def ritz_pairs(self) -> tuple[Array, Array, Array]:
+        """The values, their relative residuals, and rows of coordinates in `basis`."""
+        # Every rank must take the same decisions, whatever its rounding.
+        values, columns = self._operator.comm.bcast(np.linalg.eig(self._hessenberg[:-1]))
+        values = np.where(values == 0, 1e-300, values)
+        return values, np.abs(self._hessenberg[-1, -1] * columns[-1] / values), columns.T
