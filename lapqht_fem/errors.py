@@ -11,6 +11,10 @@ class ComputationError(RuntimeError):
     """A computation failed or did not converge. The command line exits with status 1."""
 
 
+class MeshingError(ComputationError):
+    """Cells folded or clashed, by an accident of where their nodes fell."""
+
+
 class AccuracyWarning(UserWarning):
     """The result stands, with a caveat. Stored results keep the text."""
 

@@ -30,10 +30,18 @@ def _table(columns: Mapping[str, Iterable[object]]) -> str:
 
 
 def outcome(result: Result) -> str:
+    lines = [_figures(result)]
+    if used := result.summary.get("size_factor_used"):
+        lines.append(f"A cell folded, so the mesh was made finer, with size_factor = {used:g}.")
+    return "\n".join(lines)
+
+
+def _figures(result: Result) -> str:
     summary = result.summary
     if result.kind == "sweep":
         keys = list(next(iter(summary["cases"].values()))["keys"])
-        return _table({k: result[k] for k in [*keys, *_HEADLINES] if k in result.table})
+        names = [*keys, *_HEADLINES, "size_factor_used"]
+        return _table({k: result[k] for k in names if k in result.table})
     if result.kind == "modes":
         return _table(result.table)
     if result.kind == "convergence":

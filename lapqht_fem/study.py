@@ -9,7 +9,9 @@ from typing import Protocol
 
 from .errors import ComputationError, InputError, warn
 from .fem.backend import require_dolfinx
+from .fem.mesh.cost import Cost
 from .io.files import FORMAT_VERSION
+from .memory import check_shared_memory
 from .model.case import Case
 from .model.sweep import Sweep
 from .parallel import (
@@ -186,6 +188,11 @@ class Study:
         ranks = max(case.solver.ranks_per_solve or 1 for case in cases.values())
         outcomes: dict[str, Result | str] = {}
         with Groups(self._comm, ranks, len(scans)) as groups, Progress(self._verbose) as progress:
+            # The groups start with the costliest cases, one each.
+            first = sorted((costs[names[0]] or Cost(0, 0) for names in scans), reverse=True)
+            check_shared_memory(
+                self._comm, first[groups.index].megabytes_per_rank(groups.comm.size)
+            )
             progress.stage(f"{len(cases)} cases")
             for done, ticket in enumerate(groups.tickets(weights, self._out)):
                 progress.report(done * groups.count / len(scans))

@@ -68,6 +68,6 @@ def differences(stored: Record, case: Case) -> list[str]:
 
 def versions() -> dict[str, str]:
     """Of the libraries that this run has loaded."""
-    names = ["numpy", "scipy", "sympy", "mpi4py", "dolfinx", "petsc4py", "slepc4py", "gmsh"]
+    names = ["numpy", "scipy", "sympy", "mpi4py", "dolfinx", "petsc4py", "gmsh"]
     loaded = {name: str(sys.modules[name].__version__) for name in names if sys.modules.get(name)}
     return {"lapqht_fem": __version__, "python": platform.python_version()} | loaded

@@ -26,7 +26,9 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
     case, changes = job.case, {}
     size, degree = case.mesh.size_factor, case.accuracy.degree
     if case.structure:
-        changes["mesh"] = {"size_factor": 0.7 * size if size > 0.15 else size / 0.7}
+        # From the mesh that was made. A coarser one must stay so, even if it has to shrink.
+        used = size * job.shrinkage
+        changes["mesh"] = {"size_factor": 0.7 * used if used > 0.15 else 2 * used}
     if job.fluids and case.structure:
         margin = max(fluid.margin for fluid in job.fluids)
         changes["margin"] = {"margin_bohr": 1.3 * margin if margin < 150 else margin / 1.3}

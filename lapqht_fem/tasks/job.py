@@ -13,6 +13,7 @@ from ..fem.backend import import_gmsh, require_dolfinx
 from ..fem.mesh.layout import Layout
 from ..fem.mesh.planning import MeshPlan
 from ..io.files import FORMAT_VERSION
+from ..memory import check_shared_memory
 from ..model.case import Case
 from ..model.geometry.places import Solid, in_substrate, joint_volume
 from ..model.media.medium import by_material
@@ -56,6 +57,11 @@ class Job:
     def fluids(self) -> list[QuantumFluid]:
         return quantum_fluids(self.scene)
 
+    @property
+    def shrinkage(self) -> float:
+        """That of the mesh, and 1 if none has been made."""
+        return self.layout.shrinkage if "layout" in vars(self) else 1.0
+
     @functools.cached_property
     def layout(self) -> Layout:
         """The mesh. Any density that is to be relaxed on it, is so from here on."""
@@ -80,6 +86,7 @@ class Job:
     def problem(self, comm: Comm) -> "Problem":
         """The finite-element problem on `comm`, a group of the job's ranks."""
         layout = self.layout
+        check_shared_memory(self.comm, layout.cost.megabytes_per_rank(comm.size))
         with self.watch("imports"):
             from ..fem.solve.problem import Problem
         return Problem(self.scene, layout, comm, self.watch)
@@ -159,6 +166,8 @@ def _completed(
     summary = (
         {"format_version": FORMAT_VERSION, "kind": kind} | result.summary | _free_electrons(case)
     )
+    if job.shrinkage < 1:
+        summary["size_factor_used"] = round(job.shrinkage * case.mesh.size_factor, 6)
     share = 1 / max(len(job.scan), 1)
     result.summary = (
         summary

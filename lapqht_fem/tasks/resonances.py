@@ -134,26 +134,24 @@ def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
         guided = max((one.last_guided_harmonic(job.scene.background) for one in matter), default=0)
         first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
         while first <= last:
-            sectors = [
-                Sector(m, family, parity)
-                for m in range(first, last + 1)
-                for family in ("cos", "sin")[: 1 if m else 2]
-                for parity in parities(problem.layout.mesh.mirror)
-            ]
+            sectors = _sectors(range(first, last + 1), problem.layout.mesh.mirror)
             own = [
                 _search(job, problem, sector) for sector in sectors[groups.index :: groups.count]
             ]
             searches += [search for part in groups.collect(own) for search in part]
             first = last + 1
-            # Every mode of a sphere has m = 1 among its copies.
-            if solver.max_harmonic == "auto" and not job.scene.spherical:
-                if last < guided or any(m.sector.m == last for s in searches for m in s.modes):
-                    last += last < max(guided + 1, _MOST_HARMONICS)
-                    if first > last:
-                        warn(
-                            f"the band has modes of every m up to {last}, where the search ends: "
-                            "max_harmonic takes it further"
-                        )
+            # A sphere needs no more: each of its modes has m = 1 among its copies.
+            if solver.max_harmonic != "auto" or job.scene.spherical:
+                break
+            if last >= guided and all(m.sector.m < last for s in searches for m in s.modes):
+                break
+            if last < max(guided + 1, _MOST_HARMONICS):
+                last += 1
+            else:
+                warn(
+                    f"the band has modes of every m up to {last}, where the search ends: "
+                    "max_harmonic takes it further"
+                )
         costs = groups.collect((problem.unknowns, job.watch.entries["factorisation"]))
     unknowns, factorisations = zip(*costs, strict=True)
     summary = {
@@ -162,6 +160,12 @@ def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
         "last_harmonic": last,
     }
     return [mode for search in searches for mode in search.modes], summary | _gaps_in_list(searches)
+
+
+def _sectors(harmonics: range, mirror: bool) -> list[Sector]:
+    """For m > 0, the family "sin" has the same modes, turned about the axis."""
+    sectors = [Sector(m, "cos", parity) for m in harmonics for parity in parities(mirror)]
+    return sectors + [Sector(0, "sin", sector.parity) for sector in sectors if sector.m == 0]
 
 
 def _gaps_in_list(searches: list[Search]) -> dict[str, Any]:
@@ -190,15 +194,9 @@ def _search(job: Job, problem: "Problem", sector: Sector) -> Search:
     finder = ModeFinder(operator, loads, ModeJudge(operator, sampler), known)
     modes = []
     for omega, strength, norm, x in finder.find(job.progress.report):
-        parts, backdrop = (
-            {sector: sampler.sample(operator, x)},
-            problem.backdrop(None, omega.real, None),
-        )
-        modes.append(
-            Resonance(
-                omega, strength, sector, sampler.fields(omega.real, parts, None, backdrop), norm
-            )
-        )
+        backdrop = problem.backdrop(None, omega.real, None)
+        fields = sampler.fields(omega.real, {sector: sampler.sample(operator, x)}, None, backdrop)
+        modes.append(Resonance(omega, strength, sector, fields, norm))
     listed, fine = np.array([mode.omega for mode in modes]), finder.too_fine
     poles = driven_poles(operator, loads)
     missed = [

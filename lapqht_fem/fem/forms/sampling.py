@@ -95,13 +95,13 @@ class Sampler:
                 field, matter = field + added, matter + polarisation
             if (host := self._domain.scene.host) and omega:
                 inside, dipole = self._in_host(host), host.dipole(omega)
-                at, shape = (
-                    (operator.sector, *self._points[:, inside].reshape(2, -1)),
-                    (3, -1, len(self._terms)),
-                )
-                field[inside, :3] -= dipole.field(*at).reshape(shape).swapaxes(0, 1)
+                rho, z = self._points[:, inside].reshape(2, -1)
+                shape = (3, -1, len(self._terms))
+                direct = dipole.field(operator.sector, rho, z)
+                field[inside, :3] -= direct.reshape(shape).swapaxes(0, 1)
                 if host.is_body:
-                    matter[inside, :3] += dipole.polarisation(*at).reshape(shape).swapaxes(0, 1)
+                    induced = dipole.polarisation(operator.sector, rho, z)
+                    matter[inside, :3] += induced.reshape(shape).swapaxes(0, 1)
             vectors = self._fit(np.hstack([field[:, :3], matter[:, :3]]), degree)
             return np.hstack([vectors, self._fit(matter[:, 3:], degree - 1)]).astype(np.complex64)
 

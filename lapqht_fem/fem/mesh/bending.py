@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import ComputationError
+from ...errors import MeshingError
 from ...model.meridian import EDGES, MeridianMesh
 from ...units import Array
 from .layers import Layers
@@ -31,7 +31,7 @@ def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
     try:
         exact = np.array([edge_of[frozenset(pair)] for pair in given.ends.tolist()], int)
     except KeyError:
-        raise ComputationError("the mesh has lost an interface: lower [mesh] size_factor") from None
+        raise MeshingError("the mesh has lost an interface: lower [mesh] size_factor") from None
     middles[exact] = given.middles
     points[nodes] = np.column_stack([middles.real, middles.imag])
     bent, movable = replace(mesh, points=points, cells=cells), np.ones(len(points), bool)
@@ -53,7 +53,7 @@ def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
     movable[nodes[pinned]] = False
     _relieve(bent, movable, _WORST_DISTORTION / 2, 8)
     if bent.distortion().min() <= 0 or _has_flat_cell(mesh):
-        raise ComputationError("the mesh has a folded cell: lower [mesh] size_factor")
+        raise MeshingError("the mesh has a folded cell: lower [mesh] size_factor")
     return bent
 
 

@@ -1,29 +1,30 @@
 """What a mesh will cost to solve, and the refusal of what cannot be afforded."""
 
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from ...memory import memory_limits
 from ...model.scene import Scene
 from ...units import Array
 
 MAX_UNKNOWNS = 3_000_000
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_LIBRARY_MEGABYTES = 170
 
 
 class Cost(NamedTuple):
     unknowns: int
     megabytes: int
 
+    def megabytes_per_rank(self, ranks: int) -> float:
+        """When so many ranks share the solve."""
+        return _LIBRARY_MEGABYTES + (self.megabytes - _LIBRARY_MEGABYTES) / ranks
+
 
 def machine_megabytes() -> float:
-    """All of it, or as much as a container allows."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    texts = (Path(path).read_text() for path in _CONTAINER_LIMITS if os.access(path, os.R_OK))
-    return min(limits + [int(text) for text in texts if text.strip().isdigit()]) / 2**20
+    """All of it, or as much as a container or a batch job allows."""
+    return min(memory_limits().values())
 
 
 def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
@@ -45,8 +46,8 @@ def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
         )
     # Fitted to measured peaks: the factors, and the reduced sweep's bases.
     bases = 0 if scene.direct else np.clip(unknowns * 1.6e-8, 0, 4e-3)
-    cost = Cost(int(unknowns), int(170 + unknowns * (1.3e-3 * k + bases)))
-    if cost.megabytes / (scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
+    cost = Cost(int(unknowns), int(_LIBRARY_MEGABYTES + unknowns * (1.3e-3 * k + bases)))
+    if cost.megabytes_per_rank(scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
         raise InputError(
             f"this case needs about {cost.megabytes / 1024:.1f} GB of memory, and this machine has "
             f'{there / 1024:.1f} GB. Reduce it with accuracy = "draft", a lower degree, a larger '

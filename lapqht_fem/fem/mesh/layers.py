@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from ...errors import ComputationError, InputError
+from ...errors import InputError, MeshingError
 from ...model.geometry.places import GRAZING_BOHR
 from ...model.geometry.plane import Plane
 from ...units import Array
@@ -229,9 +229,7 @@ def _untangled(curves: list[Edges], mirror: bool) -> Edges:
     joined = (edges.ends[a][:, :, None] == edges.ends[b][:, None]).any(axis=(1, 2))
     clash = (owner[a] != owner[b]) & ~joined & ~on_boundary[b]
     if (clash & edges.interface[a] & edges.interface[b]).any():
-        raise ComputationError(
-            "two surfaces lie too close for their cells: lower [mesh] size_factor"
-        )
+        raise MeshingError("two surfaces lie too close for their cells: lower [mesh] size_factor")
     spare = on_boundary | (edges.ends[:, 0] == edges.ends[:, 1])
     spare[a[clash & ~edges.interface[a]]] = True
     return edges[~spare]

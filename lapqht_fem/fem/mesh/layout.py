@@ -1,6 +1,6 @@
 """A mesh, with the cells that each medium of a scene fills."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...model.scene import Scene
 from ...units import Array
 from . import pml
 from .box import Box
+from .cost import Cost
 from .sizing import Sizing
 
 
@@ -23,6 +24,9 @@ class Layout:
     """What an efficiency divides by."""
     box: Box | None = None
     """Over a substrate. Otherwise the domain is a ball."""
+    cost: Cost = field(default=Cost(0, 0))
+    shrinkage: float = 1.0
+    """The factor by which cells had to be made smaller than asked, so that none folded."""
 
     @property
     def reach(self) -> float:

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 import shapely
 
-from ...errors import ComputationError
+from ...errors import MeshingError
 from ...units import Array
 
 _UNREFINED = 1e9
@@ -100,8 +100,6 @@ def _generate(gmsh: ModuleType, size: Callable[[float, float], float], algorithm
     try:
         gmsh.model.mesh.generate(2)
     except Exception as error:
-        raise ComputationError(
-            f"gmsh could not mesh this shape ({error}): lower size_factor"
-        ) from None
+        raise MeshingError(f"gmsh could not mesh this shape ({error}): lower size_factor") from None
     if failures:
         raise failures[0]

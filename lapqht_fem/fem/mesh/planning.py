@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ...errors import ComputationError
+from ...errors import MeshingError
 from ...model.geometry.places import in_substrate
 from ...model.meridian import AIR, CORE, INNER, PML, SUBSTRATE, MeridianMesh
 from ...model.scene import Scene
@@ -29,19 +29,23 @@ _SHRINKAGES = (0.96, 0.92, 0.88, 0.84, 0.8, 0.75, 0.7, 0.62)
 class MeshPlan:
     """Refuses a scene beyond the limit before anything is meshed."""
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._sizing = scene, Sizing(scene)
+    def __init__(self, scene: Scene, shrinkage: float = 1.0) -> None:
+        self._scene, self._sizing = scene, Sizing(scene, shrinkage)
         self._plan = _Drawn(self._sizing) if scene.drawing else _Layered(self._sizing)
         self.cost = cost_of(scene, *self._plan.cell_counts())
 
     def layout(self) -> Layout:
         """Cells fold by an accident of where nodes fall, so a slightly finer mesh is tried then."""
-        plan, sizing = self._plan, self._sizing
-        for shrinkage in _SHRINKAGES * (not self._scene.drawing):
-            with contextlib.suppress(ComputationError):
-                return plan.layout().with_deep_pml(sizing)
-            plan = _Layered(sizing := Sizing(self._scene, shrinkage))
-        return plan.layout().with_deep_pml(sizing)
+        plan = self
+        for shrinkage in () if self._scene.drawing else _SHRINKAGES:
+            with contextlib.suppress(MeshingError):
+                return plan._attempt()
+            plan = MeshPlan(self._scene, shrinkage)
+        return plan._attempt()
+
+    def _attempt(self) -> Layout:
+        layout = self._plan.layout().with_deep_pml(self._sizing)
+        return replace(layout, cost=self.cost, shrinkage=self._sizing.shrinkage)
 
 
 class _Drawn:

@@ -1,5 +1,6 @@
 """Which eigenvectors are modes of the bodies, and whether a driven response has any other pole."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -87,11 +88,8 @@ def driven_poles(operator: Operator, loads: LoadForms) -> Array:
 
     It shares neither shifts nor vectors with the search for modes.
     """
-    scene, sector, reach = (
-        operator.scene,
-        operator.sector,
-        operator.discretisation.domain.layout.reach,
-    )
+    scene, sector = operator.scene, operator.sector
+    reach = operator.discretisation.domain.layout.reach
     low, high = scene.spectrum.omegas[[0, -1]]
     wave = PlaneWave(angle_deg=50, polarization="p" if sector.family == "cos" else "s")
     k = max(float(scene.wavenumber(high)), 1 / reach)
@@ -123,7 +121,7 @@ def _response(operator: Operator, load: Array, omegas: Array) -> Array:
     edges = np.geomspace(omegas[0], omegas[-1], 2 + int(np.log(omegas[-1] / omegas[0]) / 0.3))
     factors, parts = Factorisation(operator), []
     with released(operator.comm, factors.close):
-        for start, stop in zip(edges, edges[1:], strict=False):
+        for start, stop in itertools.pairwise(edges):
             shift = complex(start + stop, 0.3 * (stop - start)) / 2
             factors.factorise(shift)
             change = np.subtract(*operator.coefficients(np.array([stop, start]) + 1j * shift.imag))

@@ -23,7 +23,7 @@ from .factorisation import Factorisation
 from .tiles import Tile, tiles_of
 
 _FIRST_STEPS, _FURTHER_STEPS, _MOST_STEPS = 24, 12, 180
-_RESIDUAL, _ACCURACY = 1e-7, 1e-5
+_RESIDUAL, _ACCURACY, _LOCATED = 1e-7, 1e-5, 3e-3
 _MOST_BENT, _SMALLEST_BENT_TILE, _SMALLEST_TILE = 0.25, 0.02, 0.004
 
 type Verdict = Literal["mode", "too fine", "not of the bodies"]
@@ -125,31 +125,36 @@ class ModeFinder:
             values, residuals, rows = arnoldi.ritz_pairs()
             omegas = tile.shift * np.sqrt(1 - 1 / values)
             inside = np.flatnonzero(tile.holds(omegas) & self._known(omegas))
-
-            @functools.cache
-            def verdict(index: int, omegas: Array = omegas, rows: Array = rows) -> Verdict:
-                return self._judge(complex(omegas[index]), rows[index] @ arnoldi.basis)
-
-            settled = residuals < _RESIDUAL
-            waiting = (i for i in inside[np.argsort(residuals[inside])].tolist() if not settled[i])
+            inside = inside[np.argsort(residuals[inside])].tolist()
+            verdict = self._verdicts(omegas, rows, arnoldi.basis)
+            unsettled = [i for i in inside if residuals[i] >= _RESIDUAL]
+            late = next((i for i in unsettled if verdict(i) == "mode"), None)
             exhausted = len(values) >= _MOST_STEPS
-            if (late := next((i for i in waiting if verdict(i) == "mode"), None)) is None:
-                modes = [i for i in inside[settled[inside]].tolist() if verdict(i) == "mode"]
-                if len(modes) == count or settled[inside].all() or exhausted:
+            if late is None or exhausted:
+                if late is not None and tile.size > _SMALLEST_TILE:
+                    return None
+                modes = [i for i in inside if i not in unsettled and verdict(i) == "mode"]
+                # What is no mode need not settle, once further steps have brought no new mode.
+                if len(modes) == count or not unsettled or exhausted:
                     break
                 count = len(modes)
-            elif exhausted and tile.size > _SMALLEST_TILE:
-                return None
-            elif exhausted:
-                self.unconverged.append(float(omegas[late].real))
-                modes = [i for i in inside[settled[inside]].tolist() if verdict(i) == "mode"]
-                break
             arnoldi.extend(_FURTHER_STEPS + len(values) // 6)
-        fine = (omegas[i] for i in inside.tolist() if verdict(i) == "too fine")
-        self.too_fine += [omega.real for omega in fine if self._in_band(omega)]
+        if late is not None:
+            self.unconverged.append(float(omegas[late].real))
+        # A Ritz value is uncertain by its residual, times its distance from the shift.
+        located = np.abs(omegas - tile.shift) * residuals < _LOCATED * np.abs(omegas)
+        self.too_fine += [
+            omegas[i].real
+            for i in inside
+            if located[i] and self._in_band(omegas[i]) and verdict(i) == "too fine"
+        ]
         gaps = np.sort(np.abs(omegas[modes, None] - omegas), axis=1)[:, 1]
         gaps = np.minimum(gaps, tile.size * abs(tile.shift))
         return list(zip(omegas[modes], gaps, rows[modes] @ arnoldi.basis, strict=True))
+
+    def _verdicts(self, omegas: Array, rows: Array, basis: Array) -> Callable[[int], Verdict]:
+        """On each Ritz pair, when it is asked for: a verdict costs more than a step."""
+        return functools.cache(lambda i: self._judge(complex(omegas[i]), rows[i] @ basis))
 
     def _forms(self, x: Array) -> Array:
         """xᵀAx for each term."""
@@ -182,15 +187,16 @@ class ModeFinder:
                 abs(omega), 200 * abs(omega.imag) + 1e-3 * abs(omega)
             ):
                 verdict = self._judge(omega, x)
-                self.too_fine += [omega.real] * (verdict == "too fine" and self._in_band(omega))
-                return [(omega, x)] * (
-                    verdict == "mode" and self._is_new(omega, x, found, 1e-3 * abs(omega))
-                )
+                if verdict == "too fine" and self._in_band(omega):
+                    self.too_fine.append(omega.real)
+                wanted = verdict == "mode" and self._is_new(omega, x, found, 1e-3 * abs(omega))
+                return [(omega, x)] if wanted else []
             step = self._step(omega)
             for _ in range(3):
                 x = step(x)
                 x /= np.sqrt(self._operator.total(np.vdot(x, x)))
-        self.unconverged += [omega.real] * self._in_band(omega)
+        if self._in_band(omega):
+            self.unconverged.append(omega.real)
         return []
 
     def _is_new(
