@@ -1,7 +1,10 @@
 """Mie series that share no code with the solver. Lengths in nm, energies in eV, exp(−iωt)."""
 
+import itertools
+
 import mpmath as mp
 import numpy as np
+from scipy.special import hankel1, jv
 
 HBAR_C = 197.3269804
 HBAR_M_PER_S = 6.582119569e-7
@@ -106,3 +109,36 @@ def feibelman(energy, radius, permittivity, across, along=0.0):
         return a[0] / a[1], b[0] / b[1]
 
     return coefficients
+
+
+def sphere_modes(band, radius, permittivity, background=1.0, orders=12):
+    """(complex energy, l) at each pole of a_l and b_l with Q ≥ 2, by Newton's method from a grid.
+
+    `permittivity` is a function of the energy.
+    """
+    low, high = band
+    starts = np.outer(
+        np.geomspace(0.9 * low, 1.1 * high, 60), 1 - 1j * np.array([0.005, 0.1, 0.25])
+    )
+
+    def denominator(energy, order, electric):
+        x, ratio = energy / HBAR_C * radius * np.sqrt(background), permittivity(energy) / background
+        y = x * np.sqrt(ratio)
+        outside = x * hankel1(order - 0.5, x) / hankel1(order + 0.5, x) - order
+        lower, own = (jv(order + shift, y) / y ** (order + 0.5) for shift in (-0.5, 0.5))
+        return y * lower - order * own - (ratio if electric else 1) * outside * own
+
+    found = []
+    for order, electric in itertools.product(range(1, orders + 1), (True, False)):
+        roots, own = starts.ravel(), []
+        with np.errstate(all="ignore"):
+            for _ in range(60):
+                value, beside = (denominator(roots * f, order, electric) for f in (1, 1 + 1e-7))
+                step = 1e-7 * value / (beside - value)
+                roots = roots * (1 - step / np.maximum(1, 10 * np.abs(step)))
+        wanted = (np.abs(step) < 1e-10) & (roots.real > low) & (roots.real < high)
+        for root in roots[wanted & (roots.imag < 1e-9) & (roots.real > -4 * roots.imag)]:
+            if all(abs(root - other) > 1e-6 for other in own):
+                own.append(root)
+        found += [(root, order) for root in own]
+    return sorted(found, key=lambda pair: pair[0].real)
