@@ -43,7 +43,9 @@ def make_case(geometry, energies, source=None, **keys):
     model = lq.Model(**{key: keys.pop(key) for key in ("functional", "density") if key in keys})
     solver = lq.Solver(method=keys.pop("method", "fem"))
     band = lq.Spectrum(energies_ev=energies)
-    material = lq.Material(**{k: keys.pop(k) for k in ("permittivity",) if k in keys})
+    # An emitter may lie inside a dielectric, but not inside the default sodium.
+    dielectric = isinstance(keys.get("permittivity"), float | int)
+    material = lq.Material(permittivity=keys.pop("permittivity")) if dielectric else lq.Material()
     case = lq.Case(geometry, band, model, material, source or lq.PlaneWave(), solver=solver)
     return case.replace(**keys)
 

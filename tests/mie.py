@@ -131,14 +131,15 @@ def sphere_modes(band, radius, permittivity, background=1.0, orders=12):
     found = []
     for order, electric in itertools.product(range(1, orders + 1), (True, False)):
         roots, own = starts.ravel(), []
-        with np.errstate(all="ignore"):
-            for _ in range(60):
+        for _ in range(50):
+            with np.errstate(all="ignore"):
                 value, beside = (denominator(roots * f, order, electric) for f in (1, 1 + 1e-7))
                 step = 1e-7 * value / (beside - value)
                 roots = roots * (1 - step / np.maximum(1, 10 * np.abs(step)))
-        wanted = (np.abs(step) < 1e-10) & (roots.real > low) & (roots.real < high)
-        for root in roots[wanted & (roots.imag < 1e-9) & (roots.real > -4 * roots.imag)]:
-            if all(abs(root - other) > 1e-6 for other in own):
-                own.append(root)
+            for root in roots[np.abs(step) < 1e-10]:
+                wanted = low < root.real < high and -root.real / 4 < root.imag < 1e-9
+                if wanted and all(abs(root - other) > 1e-6 for other in own):
+                    own.append(root)
+            roots = roots[(np.abs(step) >= 1e-10) & (np.abs(roots - high) < high - low / 2)]
         found += [(root, order) for root in own]
     return sorted(found, key=lambda pair: pair[0].real)

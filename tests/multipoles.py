@@ -67,6 +67,22 @@ def cross_sections(energy, radii, permittivities):
     return weights @ both.real.sum(axis=0) - scattering, scattering
 
 
+def absorption_by_layer(energy, radii, permittivities, orders=8):
+    """In nm², from the power that flows in through each interface."""
+    inflow, n = np.zeros(len(radii)), np.arange(1, orders + 1)
+    with _digits(orders):
+        k0, indices = _setting(energy, permittivities)
+        for layer, radius in enumerate(radii):
+            psi, dpsi, xi, dxi = _riccati(k0 * indices[layer] * radius, orders)
+            for electric in (True, False):
+                (a, b), (incident, _), _ = _solutions(k0, radii, indices, layer, electric, orders)
+                value, slope = (a * psi + b * xi) / incident, (a * dpsi + b * dxi) / incident
+                ratio = indices[-1] / indices[layer]
+                flux = np.conj(value) * slope * (ratio if electric else mp.conj(ratio))
+                inflow[layer] -= (2 * n + 1) @ flux.astype(complex).imag
+        return 2 * np.pi / float(abs(k0 * indices[-1])) ** 2 * np.diff(inflow, prepend=0)
+
+
 def dipole_rates(energy, radii, permittivities, distance, radial, orders=60):
     """The total and the radiative rate, relative to the background's.
 

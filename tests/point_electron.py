@@ -40,11 +40,14 @@ def _along_z(n, m, waves):
 
 def passing(energy, kev, distance, radii, permittivities, orders):
     """Loss and emission, for a path outside a layered sphere."""
-    k, q = _wavenumbers(energy, kev, permittivities[-1])
-    mie, decay = (
-        multipoles.coefficients(energy, radii, permittivities, orders, object),
-        np.sqrt(q * q - k * k),
-    )
+    mie = multipoles.coefficients(energy, radii, permittivities, orders, object)
+    return passing_any_sphere(energy, kev, distance, mie, permittivities[-1])
+
+
+def passing_any_sphere(energy, kev, distance, mie, background=1.0):
+    """The same, from Mie's coefficients of shape (2, orders)."""
+    k, q = _wavenumbers(energy, kev, background)
+    orders, decay = mie.shape[1], np.sqrt(q * q - k * k)
     loss = emission = 0
     for m in range(orders + 1):
         Y, K = (

@@ -97,7 +97,7 @@ def stack(rng):
     case = _case(
         lq.Sphere(radius_nm=10) if meshed else lq.Nothing(),
         energies := _band(rng, 7),
-        fixed(background),
+        fixed(background) if meshed else Medium({}, None),
         background,
         lq.Dipole(z_nm=faces[host + 1] + above, orientation="z" if vertical else "rho"),
         substrate=lq.Substrate(gap_nm=gap * meshed, layers=layers, material=media[-1].keys),

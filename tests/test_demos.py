@@ -34,7 +34,7 @@ def test_demo_under_mpi_and_then_alone(tmp_path, name):
 def test_example_in_the_readme(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     succeed(sys.executable, "-c", example, cwd=tmp_path)
-    # Published for this structure, with another model of gold: 743 nm.
+    # The Cambridge NanoPhotonics Centre's NPoM-QNMs gives 743 nm, with another model of gold.
     peak = lq.load(tmp_path / "results" / "first").summary["lsp_ev"]
     assert 1239.84 / peak == pytest.approx(743, rel=0.02)
 

@@ -1,7 +1,8 @@
-"""Electron beams and scans. Fixed values are from a multipole series; see data/README.md."""
+"""Electron beams and scans."""
 
 import mie
 import numpy as np
+import point_electron
 import pytest
 from helpers import BOHR_NM, HARTREE_EV, LAPQHT, make_case, succeed, write
 from numpy.testing import assert_allclose
@@ -21,6 +22,16 @@ def beam(shape, energies, functional="local", energy_kev=79.0518, **keys):
     )
 
 
+def probabilities(result):
+    return np.column_stack([result["loss_per_ev"], result["emission_per_ev"]])
+
+
+def beside_ball(energy):
+    return point_electron.passing(
+        energy, 79.0518, 12, [10], [mie.drude(energy, *NA.values()), 1], 30
+    )
+
+
 @pytest.mark.parametrize(
     "path",
     [
@@ -31,21 +42,54 @@ def beam(shape, energies, functional="local", energy_kev=79.0518, **keys):
 )
 def test_every_path_at_one_distance_matches_the_series(path):
     result = lq.run(beam(BALL, [3.35, 3.7], **NA, **path))
-    assert_allclose(result["loss_per_ev"], [3.6641e-2, 1.2558e-2], rtol=1e-3)
-    assert_allclose(result["emission_per_ev"], [3.6601e-3, 1.1621e-4], rtol=1e-3)
+    assert_allclose(probabilities(result), [beside_ball(3.35), beside_ball(3.7)], rtol=1e-3)
 
 
 def test_hard_wall_sphere_matches_the_series():
     keys = NA | {"beta_m_per_s": 0.82e6, "path": "across", "z_nm": 12}
     result = lq.run(beam(BALL, [3.0, 3.2, 3.35, 3.5, 3.7, 4.0], "hard-wall", **keys))
-    assert_allclose(
-        result["loss_per_ev"][[0, 2, 4, 5]], [7.3979e-4, 2.0583e-2, 4.5305e-3, 4.0515e-3], rtol=2e-3
-    )
-    assert_allclose(
-        result["emission_per_ev"][[0, 2, 4, 5]],
-        [5.5398e-5, 2.0423e-3, 1.4052e-4, 4.0934e-5],
-        rtol=2e-3,
-    )
+    for energy, computed in zip(result["energy_ev"], probabilities(result), strict=True):
+        series = mie.hard_wall(energy, 10, *NA.values(), 0.82e6)
+        coefficients = np.transpose([series(order) for order in range(1, 26)])
+        expected = point_electron.passing_any_sphere(energy, 79.0518, 12, coefficients)
+        assert computed == approx(expected, rel=2e-3)
+
+
+def library(name, energy):
+    return complex(lq.Material(name=name).local_permittivity(np.array(energy / HARTREE_EV)))
+
+
+def test_grazing_path_is_that_of_a_point():
+    """The series is slow here, so benchmarks/reference_values.py sums it."""
+    keys = {"energy_kev": 200, "name": "Ag", "rho_nm": 77}
+    result = lq.run(beam(lq.Sphere(radius_nm=75), [3.2, 3.5, 3.6], **keys))
+    assert_allclose(result["loss_per_ev"], [0.00551318, 0.0162919, 0.0279467], rtol=0.005)
+    assert result.summary["beam_radius_nm"] == 0
+
+
+def test_emission_through_a_large_body_is_that_of_a_point():
+    result = lq.run(beam(lq.Sphere(radius_nm=150), [2.0, 2.3, 2.6], energy_kev=30, name="silicon"))
+    expected = [
+        point_electron.emission_through(e, 30, 0, 150, library("silicon", e))
+        for e in result["energy_ev"]
+    ]
+    assert_allclose(result["emission_per_ev"], expected, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("radius", "keys"), [(2, {"energy_kev": 100, "collection_mrad": 0.3}), (1, {"energy_kev": 1})]
+)
+def test_narrow_aperture_is_named_and_leaves_the_loss_positive(radius, keys):
+    with pytest.warns(lq.AccuracyWarning, match="beyond the aperture"):
+        result = lq.run(beam(lq.Sphere(radius_nm=radius), [3.4, 5.89], **NA, **keys))
+    assert result["loss_per_ev"].min() > 0
+
+
+def test_overlapping_bodies_count_their_matter_once():
+    """They differ from the rod by a shallow groove, far from the beam."""
+    shapes = lq.Dimer(radius_nm=5, gap_nm=-4), lq.Rod(radius_nm=5, length_nm=16)
+    merged, rod = (lq.run(beam(shape, [5.89], **NA))["loss_per_ev"] for shape in shapes)
+    assert merged == approx(rod, rel=0.05)
 
 
 def penetrating_series(energy, radius_nm, offset_nm, speed, cutoff, orders=60):
@@ -77,22 +121,20 @@ def penetrating_series(energy, radius_nm, offset_nm, speed, cutoff, orders=60):
     return a * (total + bulk) / (np.pi * speed**2 * HARTREE_EV)
 
 
-@pytest.mark.parametrize("offset", [0, 1])
+@pytest.mark.parametrize("offset", [0, 0.5])
 def test_path_through_a_sphere(offset):
-    """The beam's width cuts off the surface terms, by an amount that goes with it."""
+    """The series knows no retardation, so the sphere is small and the electron slow."""
     energies = [3.0, 3.4, 5.89] if offset == 0 else [3.4]
-    case = beam(
-        lq.Sphere(radius_nm=2), energies, energy_kev=1, rho_nm=offset, collection_mrad=100, **NA
-    )
+    keys = NA | {"energy_kev": 0.25, "rho_nm": offset, "collection_mrad": 400}
+    case = beam(lq.Sphere(radius_nm=1), energies, **keys)
     result, speed = lq.run(case), case.source.speed
-    expected = [
-        penetrating_series(energy, 2, offset, speed, 0.1 * speed, 40) for energy in energies
-    ]
-    own, radius = result["loss_per_ev"], 0.5 if offset else 0.125
+    expected = [penetrating_series(e, 1, offset, speed, 0.4 * speed, 40) for e in energies]
+    own, radius = result["loss_per_ev"], 0.25 if offset else 0.0625
+    # The beam's width cuts off the surface terms, by an amount that goes with it.
     other = lq.run(case.replace(beam_radius_nm=radius))["loss_per_ev"]
-    assert_allclose((radius * own - 0.25 * other) / (radius - 0.25), expected, rtol=0.006)
-    assert_allclose(own, expected, rtol=0.04)
-    assert result.summary["beam_radius_nm"] == 0.25
+    assert_allclose((radius * own - 0.125 * other) / (radius - 0.125), expected, rtol=0.004)
+    assert_allclose(own, expected, rtol=0.02)
+    assert result.summary["beam_radius_nm"] == 0.125 and result.summary["warnings"] == []
 
 
 def test_paths_through_the_tail_agree():
@@ -172,7 +214,7 @@ def test_line_scan_from_a_file_under_mpi(tmp_path):
     """
     succeed(*LAPQHT, "run", write(tmp_path, text), "--out", tmp_path / "out", ranks=2)
     loss = lq.load(tmp_path / "out").cases["z_nm=12.0"]["loss_per_ev"]
-    assert_allclose(loss[[0, 3, 5]], [9.1993e-4, 3.6641e-2, 1.2558e-2], rtol=1e-3)
+    assert_allclose(loss[[0, 3, 5]], [beside_ball(e)[0] for e in (3.0, 3.35, 3.7)], rtol=1e-3)
 
 
 def test_sum_that_has_not_converged_is_an_error(monkeypatch):

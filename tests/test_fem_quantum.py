@@ -45,6 +45,7 @@ def test_dimer_matches_the_reference(index):
 
 
 def test_narrow_gap_has_a_charge_transfer_plasmon():
+    """benchmarks/reference_values.py checks both energies."""
     energies = np.r_[np.linspace(0.2, 0.7, 26), np.linspace(2.6, 2.8, 11)]
     result = lq.run(make_case(lq.Dimer(electrons=1074, gap_nm=0.4), energies, max_harmonic=0))
     peaks = lq.analysis.find_peaks(energies, result["absorption_efficiency"])

@@ -1,9 +1,11 @@
 """The library, measured permittivities under every model, and the recessed core."""
 
 import mie
+import multipoles
 import numpy as np
 import pytest
-from helpers import HARTREE_EV, make_case, write
+import quasistatic
+from helpers import BOHR_NM, HARTREE_EV, make_case, write
 from numpy.testing import assert_allclose
 from pytest import approx
 
@@ -58,11 +60,10 @@ def test_keys_override_the_entry():
 
 
 def test_gold_sphere_in_water():
-    """From treams."""
     keys = {"functional": "local", "name": "Au", "background_permittivity": 1.77}
     result = lq.run(make_case(lq.Sphere(radius_nm=25), [2.26001], **keys))
     assert (result["absorption_nm2"][0], result["scattering_nm2"][0]) == approx(
-        (4975.5, 982.39), rel=2e-3
+        multipoles.cross_sections(2.26001, [25], [permittivity("Au", 2.26001), 1.77]), rel=2e-3
     )
 
 
@@ -98,13 +99,7 @@ def test_measured_gold_in_finite_elements_matches_the_radial_solver():
     assert_allclose(fem["absorption_nm2"], radial["absorption_nm2"], rtol=5e-3)
 
 
-RECESSED = [
-    (2, 0, 1, 3.4152, 2.744),
-    (2, 1.5, 1, 3.5218, 3.031),
-    (2, 2.5, 1, 3.5899, 3.189),
-    (1, 2.5, 1, 3.5926, 2.172),
-    (2, 2.5, 1.77, 3.1975, 4.450),
-]
+RECESSED = [(2, 0, 1), (2, 1.5, 1), (2, 2.5, 1), (1, 2.5, 1), (2, 2.5, 1.77)]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +107,9 @@ RECESSED = [
     [*(("radial", row) for row in RECESSED), *(("fem", row) for row in RECESSED[1::3])],
 )
 def test_recessed_core_matches_the_reference(method, row):
-    radius, inset, background, energy, peak = row
+    radius, inset, background = row
+    metal = {"rs": 3.02, "core": 4.5, "gamma_ev": 0.1, "inset": inset, "background": background}
+    energy, peak = quasistatic.plasmon(radius / BOHR_NM, 3.0, 3.7, **metal)
     keys = {"rs_bohr": 3.02, "core_permittivity": 4.5, "damping_ev": 0.1, "core_inset_bohr": inset}
     keys |= {"background_permittivity": background, "method": method, "max_harmonic": 0}
     summary = lq.run(

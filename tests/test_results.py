@@ -2,9 +2,10 @@ import json
 import shutil
 
 import meshio
+import multipoles
 import numpy as np
 import pytest
-from helpers import DATA, RADIAL_SPHERE, SMALL_DIMER, sphere, write
+from helpers import DATA, HARTREE_EV, RADIAL_SPHERE, SMALL_DIMER, make_case, sphere, write
 from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
@@ -141,3 +142,26 @@ def test_format_1_is_still_recognised_as_the_same_case(tmp_path):
     with pytest.warns(lq.AccuracyWarning, match="reusing"):
         reused = lq.converge(case, tmp_path)
     assert reused.summary == lq.load(DATA / "format-1" / "convergence").summary
+
+
+def test_spectrum_by_wavelength():
+    spectrum, gold = lq.Spectrum(wavelengths_nm=[450, 520, 600]), lq.Material(name="Au")
+    result = lq.run(lq.Case(lq.Sphere(radius_nm=20), spectrum, lq.Model(functional="local"), gold))
+    assert sorted(result["wavelength_nm"]) == [450, 520, 600]
+    for wavelength, computed in zip(result["wavelength_nm"], result["absorption_nm2"], strict=True):
+        energy = 1239.841984 / wavelength
+        eps = complex(gold.local_permittivity(np.array(energy / HARTREE_EV)))
+        assert computed == pytest.approx(
+            multipoles.cross_sections(energy, [20], [eps, 1])[0], rel=1e-3
+        )
+
+
+def test_sweep_of_a_lossless_body_is_drawn(tmp_path):
+    case = make_case(lq.Sphere(radius_nm=20), [1.5, 2, 2.5], functional="local", permittivity=2.1)
+    lq.run(lq.Sweep(case, radius_nm=[20, 30]), tmp_path)
+    assert (tmp_path / "sweep.png").stat().st_size > 0
+
+
+def test_number_in_quotes_is_a_permittivity():
+    quoted, plain = (lq.Substrate(material=value) for value in ("2.25", 2.25))
+    assert quoted == plain

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import quasistatic
 from helpers import HARTREE_EV, SODIUM_PLASMA_EV, reference_rows, sphere
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -77,7 +78,9 @@ def test_radial_solver_matches_the_reference(row):
 def test_multipoles_match_the_reference():
     cases = (radial([1, 4.2], margin_bohr=20, multipole=l) for l in range(1, 14, 2))
     lowest = [lq.find_modes(case)["energy_ev"][0] for case in cases]
-    assert_allclose(lowest, [3.250, 3.546, 3.604, 3.670, 3.772, 3.911, 4.089], atol=1e-3)
+    assert_allclose(
+        lowest, quasistatic.lowest_modes(4 * np.cbrt(1074), range(1, 14, 2), margin=20), atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("functional", ["TFvW", "PGSLN"])

@@ -1,6 +1,7 @@
-"""Coatings and unlike bodies. Fixed values are from treams 0.4.7; see data/README.md."""
+"""Coatings and unlike bodies."""
 
 import mie
+import multipoles
 import numpy as np
 import pytest
 from helpers import BOHR_NM, make_case
@@ -36,13 +37,17 @@ def test_three_layers():
     shape = lq.Sphere(radius_nm=15, coatings=[coat(2, 2.1), coat(3, AG)])
     keys = AU | {"functional": "local", "background_permittivity": 1.77}
     result = lq.run(make_case(shape, [1.6, 2.2, 3.0], **keys))
-    assert_sections(result, [[32.269, 7.2498], [210.28, 97.291], [243.48, 42.313]])
+    layers = [
+        (e, [15, 17, 20], [drude(e, AU), 2.1, drude(e, AG), 1.77]) for e in result["energy_ev"]
+    ]
+    assert_sections(result, [multipoles.cross_sections(*one) for one in layers])
     parts = [result[f"absorption_{name}_nm2"] for name in ("core", "coating1", "coating2")]
-    assert_allclose(sum(parts), result["absorption_nm2"])
-    assert not parts[1].any() and parts[0].min() > 0 < parts[2].min()
+    expected = [multipoles.absorption_by_layer(*one) for one in layers]
+    assert_allclose(np.transpose(parts), expected, rtol=2e-3, atol=1e-9)
 
 
 def test_gold_beside_silver():
+    """treams is slow here, so benchmarks/reference_values.py calls it."""
     shape = lq.Bodies(bodies=[ball(20, -21.5, AU), ball(15, 16.5, AG)])
     result = lq.run(make_case(shape, [2.2, 2.5, 3.2], functional="local"))
     assert_sections(result, [[214.18, 100.81], [5490.7, 1522.2], [640.00, 144.50]])

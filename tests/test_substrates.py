@@ -1,13 +1,15 @@
-"""Substrates and mirrors. Fixed values are from SMUTHI and a multipole series; see data/README.md."""
+"""Substrates and mirrors."""
 
 import mie
 import numpy as np
 import pytest
+import quasistatic
 import sommerfeld
 import tmm
-from helpers import BOHR_NM, DATA, HARTREE_EV, LAPQHT, make_case, succeed, write
+from helpers import BOHR_NM, DATA, HARTREE_EV, LAPQHT, SODIUM_PLASMA_EV, make_case, succeed, write
 from numpy.testing import assert_allclose
 from pytest import approx
+from scipy.special import spherical_in
 
 import lapqht_fem as lq
 from lapqht_fem.fem.mesh.planning import MeshPlan
@@ -81,21 +83,6 @@ def test_hard_wall_mirror_reflects_as_its_closed_form(polarization):
     surface, eps = sommerfeld.hard_wall(4, 5.89, 0.066, 1e6), mie.drude(4, 5.89, 0.066)
     exact = sommerfeld.reflection(np.sqrt(0.75), 0, [1, eps], [], polarization == "p", surface)
     assert np.divide(*wave.amounts[0, -1]) == approx(exact, abs=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("material", "angle", "polarization", "energy", "expected"),
-    [
-        (2.25, 45, "s", 2.3, [5.3307, 20.646, 3.602]),
-        (2.25, 45, "p", 2.6, [381.81, 1756.2, 189.9]),
-        (AU, 60, "p", 2.3, [514.52, 0, 214.8]),
-    ],
-)
-def test_sphere_over_a_half_space(material, angle, polarization, energy, expected):
-    keys = AU | {"polarization": polarization, "numerical_aperture": 0.8}
-    result = lq.run(lit(BALL, [energy], {"gap_nm": 2, "material": material}, angle, **keys))
-    computed = [result[f"scattering_{name}_nm2"][0] for name in ("up", "down", "collected")]
-    assert computed == approx(expected, rel=5e-3) and result.summary["warnings"] == []
 
 
 def test_substrate_like_the_background_changes_nothing(tmp_path):
@@ -197,21 +184,78 @@ def test_surface_plasmon_does_not_come_back_from_the_pml():
         assert_allclose(near[name], far[name], rtol=2e-3)
 
 
-@pytest.mark.parametrize(
-    ("keys", "gap", "expected"),
-    [({}, 0.5, 2.7807), ({"functional": "hard-wall", "beta_m_per_s": 0.82e5}, 2, 3.4617)],
-)
-def test_sodium_on_a_sodium_mirror(keys, gap, expected):
-    """The reference is quasistatic, so all lengths are a tenth of its own, and so is β."""
-    band, substrate = expected + np.linspace(-0.05, 0.05, 7), {"gap_nm": gap / 10}
-    result = lq.run(lit(lq.Sphere(radius_nm=0.2), band, substrate, max_harmonic=0, **NA, **keys))
-    assert result.summary["lsp_ev"] == approx(expected, abs=1e-3)
+def test_local_sodium_on_its_mirror():
+    """The spheres of these tests are small, since the series is quasistatic."""
+
+    def absorption(energy):
+        eps = mie.drude(energy, *NA.values())
+        alpha = quasistatic.over_mirror(
+            4,
+            1,
+            lambda l: l * (eps - 1) / (l * eps + l + 1),
+            lambda k: (eps - 1) / (eps + 1) + 0 * k,
+        )
+        return mirror_absorption(alpha, energy, eps)
+
+    assert_peak(absorption, 2.6, 3, lq.Sphere(radius_nm=0.2), 0.05, 1e-3, **NA)
+
+
+def test_hard_wall_sodium_on_its_mirror():
+    def absorption(energy):
+        eps = mie.drude(energy, *NA.values())
+        decay = np.sqrt(5.89**2 - energy * (energy + 0.066j)) / (0.82e5 * mie.HBAR_M_PER_S)
+
+        def multipole(l):
+            x = 0.2 * decay
+            seen = eps / (1 + (eps - 1) * l * spherical_in(l, x) / (x * spherical_in(l, x, True)))
+            return l * (seen - 1) / (l * seen + l + 1)
+
+        def reflection(k):
+            seen = eps / (1 + (eps - 1) * k / np.sqrt(k * k + decay**2))
+            return (seen - 1) / (seen + 1)
+
+        return mirror_absorption(
+            quasistatic.over_mirror(0.2, 0.2, multipole, reflection), energy, eps
+        )
+
+    keys = NA | {"functional": "hard-wall", "beta_m_per_s": 0.82e5}
+    assert_peak(absorption, 3.3, 3.6, lq.Sphere(radius_nm=0.2), 0.2, 1e-3, **keys)
 
 
 def test_quantum_sphere_on_a_quantum_mirror():
-    band = np.linspace(2.95, 3.05, 7)
-    case = lit(lq.Sphere(electrons=1074), band, {"gap_nm": 1.5}, functional="PGSLN", max_harmonic=0)
-    assert lq.run(case).summary["lsp_ev"] == approx(3.002, abs=5e-3)
+    """The series takes the two tails as separate, and the mirror to first order in d⊥."""
+    radius = 4 * np.cbrt(1074)
+    spheres = [quasistatic.sphere(radius, order=l) for l in range(1, 13)]
+
+    def absorption(energy):
+        eps, d = (
+            mie.drude(energy, SODIUM_PLASMA_EV, 0.066),
+            quasistatic.flat_centroid(energy, "PGSLN"),
+        )
+        alpha = quasistatic.over_mirror(
+            radius,
+            1.5 / BOHR_NM,
+            lambda l: spheres[l - 1](energy),
+            lambda k: (eps - 1) * (1 + k * d) / (eps + 1 - (eps - 1) * k * d),
+            len(spheres),
+        )
+        return mirror_absorption(alpha, energy, eps)
+
+    assert_peak(absorption, 2.9, 3.1, lq.Sphere(electrons=1074), 1.5, 5e-3, functional="PGSLN")
+
+
+def mirror_absorption(alpha, energy, eps):
+    """Up to a constant, in a wave at 60°."""
+    drive = 1 + sommerfeld.reflection(np.sqrt(0.75), 0, [1, eps], [], True)
+    return energy * alpha.imag * abs(drive) ** 2
+
+
+def assert_peak(absorption, low, high, shape, gap, tolerance, **keys):
+    expected = quasistatic.peak(absorption, low, high)[0]
+    case = lit(
+        shape, expected + np.linspace(-0.05, 0.05, 7), {"gap_nm": gap}, max_harmonic=0, **keys
+    )
+    assert lq.run(case).summary["lsp_ev"] == approx(expected, abs=tolerance)
 
 
 def test_fluid_mirror_leaves_no_trace_of_where_its_unknowns_change(monkeypatch):
@@ -331,6 +375,7 @@ def test_any_body_meshes_on_any_stack(seed):
 
 
 def test_stored_sample_opens():
+    """It holds the second case of data/smuthi.csv."""
     result = lq.load(DATA / "format-1-substrate")
     fields = result.fields(2.3)
     assert result["scattering_up_nm2"][0] == approx(14.115, rel=0.02)

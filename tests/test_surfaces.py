@@ -1,10 +1,11 @@
-"""Surface damping, diffusion and Feibelman parameters. For the fixed values see data/README.md."""
+"""Surface damping, diffusion and Feibelman parameters."""
 
 import sys
 
 import mie
 import numpy as np
 import pytest
+import quasistatic
 import sommerfeld
 from helpers import BOHR_NM, make_case, retarded, sphere, succeed, write
 from numpy.testing import assert_allclose
@@ -16,15 +17,16 @@ NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
 DAMPED = {"damping_ev": 0.2, "surface_damping": 0.175}
 
 
+def extinction(series, energy, radius):
+    return np.pi * radius**2 * sum(mie.efficiencies(series, energy, radius))
+
+
 @pytest.mark.parametrize(
-    ("method", "electrons", "energy", "peak"),
-    [
-        ("radial", 556, 3.2084, 0.9929),
-        ("radial", 3404, 3.3001, 2.345),
-        ("fem", 1074, 3.2490, 1.368),
-    ],
+    ("method", "electrons"), [("radial", 556), ("radial", 3404), ("fem", 1074)]
 )
-def test_surface_damping_matches_the_reference(method, electrons, energy, peak):
+def test_surface_damping_matches_the_reference(method, electrons):
+    keys = {"gamma_ev": 0.2, "surface_damping": 0.175}
+    energy, peak = quasistatic.plasmon(4 * np.cbrt(electrons), 3, 3.5, **keys)
     summary = lq.run(
         sphere(np.linspace(3, 3.5, 11), electrons, method=method, max_harmonic=0, **DAMPED)
     ).summary
@@ -48,7 +50,10 @@ def test_diffusion_matches_its_mie_series():
     result = lq.run(
         make_case(lq.Sphere(radius_nm=3), np.linspace(3.2, 3.8, 7), angle_deg=30, **keys)
     )
-    assert_allclose(result["extinction_nm2"][[2, 4]], [31.013, 62.051], rtol=1e-3)
+    for energy, computed in zip(result["energy_ev"], result["extinction_nm2"], strict=True):
+        speed = np.sqrt(0.82e6**2 + 2e-4 * (0.1 - 1j * energy) / (1e-9 * mie.HBAR_M_PER_S))
+        series = mie.hard_wall(energy, 3, *NA.values(), speed)
+        assert computed == approx(extinction(series, energy, 3), rel=1e-3)
 
 
 def test_kohn_sham_shell_keeps_its_electrons_and_its_sum_rule():
@@ -68,15 +73,10 @@ def flat(energies, functional="PGSLN", **keys):
     )
 
 
-@pytest.mark.parametrize(
-    ("functional", "expected"),
-    [
-        ("PGSLN", [0.9885 + 0.0026j, 1.1213 + 0.0066j, 1.4409 + 0.0162j, 1.8539 + 0.0317j]),
-        ("PGSL", [0.5553 + 0.0013j, 0.6215 + 0.0032j, 0.7721 + 0.0073j, 0.9502 + 0.0130j]),
-    ],
-)
-def test_flat_sodium_matches_the_reference(functional, expected):
-    across, along = flat([1, 2, 3, 3.6], functional)
+@pytest.mark.parametrize("functional", ["PGSLN", "PGSL"])
+def test_flat_sodium_matches_the_reference(functional):
+    across, along = flat(energies := [1, 2, 3, 3.6], functional)
+    expected = [quasistatic.flat_centroid(energy, functional) for energy in energies]
     assert_allclose(across, expected, atol=0.01)
     assert not along.any()
 
@@ -122,10 +122,12 @@ def with_d(shape, energies, across, source=None, **keys):
     return case.replace(**keys)
 
 
-@pytest.mark.parametrize(
-    ("along", "expected"), [(0, [141.66, 541.65, 124.02]), (0.02, [124.05, 547.81, 143.22])]
-)
-def test_boundary_conditions_match_the_series(along, expected):
+@pytest.mark.parametrize("along", [0, 0.02])
+def test_boundary_conditions_match_the_series(along):
+    expected = [
+        extinction(mie.feibelman(e, 5, mie.drude(e, *NA.values()), 0.07 + 0.05j, along), e, 5)
+        for e in (3.2, 3.35, 3.5)
+    ]
     case = with_d(
         lq.Sphere(radius_nm=5), [3.2, 3.35, 3.5], [0.07, 0.05], d_par_nm=along, angle_deg=40
     )

@@ -96,8 +96,7 @@ BooleanFragments{ Surface{1:3}; Delete; }{ }
 Physical Surface("core") = {1}; Physical Surface("air") = {2}; Physical Surface("pml") = {3};
 MeshSize{ PointsOf{ Surface{2, 3}; } } = 40; MeshSize{ PointsOf{ Surface{1}; } } = 7;
 """
-BALL_EXTINCTION = 0.831772
-"""From Mie theory."""
+BALL_EXTINCTION = sum(mie.efficiencies(mie.layered(2.3, [20], [-4 + 2j, 1]), 2.3, 20))
 
 
 def ball(geometry, **keys):

@@ -37,7 +37,9 @@ def check_emitter(case: Sections) -> None:
     permittivity = host.material.local_permittivity(omegas)
     if host.material.has_electrons or (permittivity.imag >= _MOST_LOSS * permittivity.real).any():
         top = solids_of([host])[0][1].top * BOHR_NM
+        edge = "the jellium edge" if host.material.has_electrons else "it"
         raise source.error(
             f"rho_nm and z_nm put the dipole inside {host.name}, which absorbs, so that its rate has "
-            f"no bound: it may lie only in a lossless dielectric. The top of that is at {top:.6g} nm"
+            f"no bound. Place it outside {edge}, whose top is at {top:.6g} nm, or in a lossless "
+            "dielectric"
         )

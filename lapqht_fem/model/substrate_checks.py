@@ -83,9 +83,9 @@ def _check_sunk(case: Sections, layers: list[Portion]) -> None:
         depth = (slab.top - solid.bottom) * BOHR_NM
         if depth > -CONTACT_NM and (layer.material.has_electrons or _is_metal(layer, case)):
             raise case.substrate.error(
-                f"gap_nm = {case.substrate.gap_nm:g} takes {body.name} {max(depth, 0):.4g} nm into "
-                f"the metal of {layer.name}: a body may be sunk only in dielectric layers, and must "
-                "stay 0.01 nm clear of a metal"
+                f"gap_nm = {case.substrate.gap_nm:g} puts {body.name} inside the stack, "
+                f"{max(depth, 0):.4g} nm into the metal of {layer.name}: a body may be sunk only in "
+                "dielectric layers, and must stay 0.01 nm clear of a metal"
             )
         for end, name in ((solid.bottom, "bottom"), (solid.top, "top")):
             if 1e-7 < abs(end - slab.top) * BOHR_NM < CONTACT_NM:

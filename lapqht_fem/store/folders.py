@@ -4,6 +4,7 @@ import contextlib
 import errno
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +94,7 @@ class CaseFolder:
 
     def _whole(self, summary: dict[str, Any]) -> Result | None:
         table = self.path / f"{STEMS[self._kind]}.csv"
-        self._refuse_edited([path for path in edited_files(self.path, summary) if path == table])
+        self._refuse_edited([path for path in self._edited(summary) if path == table])
         try:
             result = load(self.path)
         except InputError:
@@ -103,6 +104,10 @@ class CaseFolder:
         picture = [self.path / f"{STEMS[self._kind]}.png"] * has_picture(result)
         present = all(os.path.exists(str(path)) for path in [*picture, *result.stored_fields])
         return result if present and summary.get("fingerprint") == self.fingerprint else None
+
+    def _edited(self, summary: dict[str, Any]) -> list[Path]:
+        changed = edited_files(self.path, summary)
+        return [p for p in changed if not (p.suffix == ".csv" and _is_cut_off(p, summary))]
 
     @staticmethod
     def _refuse_edited(paths: list[Path]) -> None:
@@ -136,7 +141,7 @@ class CaseFolder:
             self._append({"files": written})
         ownership.check_free(self.path, names, self._inputs)
         if not afresh and SUMMARY in recorded(self.path):
-            self._refuse_edited(edited_files(self.path, read_json(self.path / SUMMARY)))
+            self._refuse_edited(self._edited(read_json(self.path / SUMMARY)))
         # Frequencies that another release solved are not mixed with ours.
         if afresh or not any(note.get("version") == __version__ for note in notes):
             self._append({"version": __version__, "files": written}, "w")
@@ -171,3 +176,16 @@ class CaseFolder:
                 file.write(f"\n{json.dumps(entry)}\n")
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._journal)) from None
+
+
+def _is_cut_off(table: Path, summary: dict[str, Any]) -> bool:
+    """Whether it ends within a row of numbers, as after a copy that failed. No edit leaves that."""
+    heading, *rows = table.read_bytes().split(b"\n")
+    if not 0 < len(rows) <= summary.get("rows", 0):
+        return not heading
+    *whole, last = (row.split(b",") for row in rows)
+    if not re.fullmatch(rb"[-+.,e0-9]+", rows[-1]):
+        return False
+    # Numbers are written in full, so one that is far shorter than those above it has lost digits.
+    usual = min((len(row[-1]) for row in whole), default=0)
+    return len(last) <= heading.count(b",") or len(last[-1]) < usual - 3

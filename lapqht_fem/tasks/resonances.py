@@ -203,6 +203,6 @@ def _search(job: Job, problem: "Problem", sector: Sector) -> Search:
         pole.real
         for pole in poles[known(poles)]
         if not (np.abs(listed - pole) < 0.7 * abs(pole.imag) + 1e-4 * pole.real).any()
-        and not (fine and min(fine) + pole.imag < pole.real < max(fine) - pole.imag)
+        and not (np.abs(np.array(fine) - pole.real) < 3 * abs(pole.imag)).any()
     ]
     return Search(modes, fine, missed + finder.unconverged)

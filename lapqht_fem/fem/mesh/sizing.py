@@ -84,7 +84,7 @@ class Sizing:
         start = max(1.4 * reach, min(10 * reach, 1 / self.wavenumbers[-1]))
         return float(start * self.scene.mesh.pml_factor)
 
-    def layer(self, grain: Grain, beyond: Array, finest_arc: float) -> Array:
+    def layer(self, grain: Grain, beyond: Array, finest_arc: Array) -> Array:
         """The thickness of a layer at a signed distance from a region's edge."""
         depth, own = np.maximum(-beyond, 0), self.scale * grain.layer
         # A tail is not graded: one thick cell anywhere in it spoils the Laplacian kernel.

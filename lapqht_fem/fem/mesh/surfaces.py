@@ -65,7 +65,9 @@ class Surface:
     def thickness(self, level: Array | float) -> Array:
         """Of a layer at this signed distance from the contour."""
         sizing, level = self._sizing, np.asarray(level)
-        sizes = [sizing.layer(g, solid.beyond(level), self._finest_arc) for solid, g in self._parts]
+        # On an inner face the cells are shorter, and the field varies faster across it too.
+        arc = np.interp(level, *self._finest_arc_at_faces)
+        sizes = [sizing.layer(grain, solid.beyond(level), arc) for solid, grain in self._parts]
         for focus, (solid, grain) in itertools.product(self._focus_levels(), self.tails):
             if solid.beyond(focus) < grain.reach + sizing.scale * grain.layer * grain.tail:
                 relief = sizing.thinning(grain, solid.beyond(level))
@@ -246,7 +248,9 @@ class Surface:
             ]
             sharp = any(s.beyond(level) < 1e-9 for s, grain in self._parts if not grain.reach)
             relief = 1 if sharp else min(reliefs, default=1)
-            return relief * sizing.focus_arc(np.abs(contour.at(s, level) - focus), within, stirring)
+            arc = sizing.focus_arc(np.abs(contour.at(s, level) - focus), within, stirring)
+            # Cells are longer on a coating than on the contour beneath it.
+            return relief * arc / self._stretch(float(np.clip(level, 0, max(self.whole.outer, 0))))
 
         edges = [face for solid, _ in self._parts for face in solid.faces if self.tails]
         levels = np.linspace(nearest, [nearest, *edges], 8)
@@ -299,6 +303,13 @@ class Surface:
     @functools.cached_property
     def _finest_arc(self) -> float:
         return float((self._arc_sizes * self._stretch(self.whole.outer)).min())
+
+    @functools.cached_property
+    def _finest_arc_at_faces(self) -> tuple[list[float], list[float]]:
+        inner = [face for face in self.faces if face < self.whole.outer]
+        arcs = [float((self._arc_sizes * self._stretch(face)).min()) for face in inner]
+        arcs = [min(arc, self._finest_arc) for arc in arcs]
+        return [*inner, self.whole.outer], [*arcs, self._finest_arc]
 
     def _sag_limits(self) -> Array:
         """A chord may sag by a fraction of a layer at most, and must resolve a tail that it crosses."""

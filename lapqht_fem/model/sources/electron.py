@@ -222,7 +222,8 @@ class Electron(Source):
     def unresolved(self, interiors: Sequence[Interior], omegas: Array) -> dict[str, Array]:
         """The loss in the bulk at the momenta that the beam's width leaves out, up to the aperture.
 
-        What the mesh resolves is never taken off: its surface terms, which are negative, would stay.
+        What the mesh resolves beyond the aperture is taken off only if its surface terms, which are
+        negative and would stay, are small.
         """
         (track,), losses = self.tracks, dict[str, Array]()
         if not self._radius:
@@ -242,13 +243,21 @@ class Electron(Source):
                     square = Q**2 + (omega / self.speed) ** 2
                     spectra.append((-1 / permittivity(omega, square)).imag * Q / square)
                 added, excess, admitted = (parts * weights) @ np.transpose(spectra)
-                losses[name] = losses.get(name, 0) + 2 * length / (np.pi * self.speed**2) * added
-                if (excess > _NOTABLE_EXCESS * admitted).any():
+                if (excess <= admitted).all() and self._is_thick(length, cutoff, omegas.max()):
+                    added = added - excess
+                elif (excess > _NOTABLE_EXCESS * admitted).any():
                     warn(
                         f"collection_mrad admits less than a beam of {self.beam_radius_nm:g} nm "
                         "resolves, so the loss includes scattering to angles beyond the aperture"
                     )
+                losses[name] = losses.get(name, 0) + 2 * length / (np.pi * self.speed**2) * added
         return losses
+
+    def _is_thick(self, length: float, cutoff: float, omega: float) -> bool:
+        """Whether the surface terms beyond a momentum are small beside the bulk loss within it."""
+        lowest = np.hypot(omega / self.speed, 1 / length)
+        highest = np.hypot(cutoff, lowest)
+        return bool(2 / (length * highest) < _NOTABLE_EXCESS * np.log(highest / lowest))
 
     def unit(self, k0: Array, index: Array) -> Array:
         return 4 * np.pi**2 * k0 / index

@@ -1,0 +1,12 @@
+"""The first of the cases that benchmarks/trust.py runs by the hundred, and those that it caught."""
+
+import pytest
+from random_cases import KINDS, compare
+
+CAUGHT = [("sphere", 12), ("emitter", 15)]
+
+
+@pytest.mark.parametrize(("kind", "seed"), [*((kind, 1) for kind in KINDS), *CAUGHT])
+def test_random_case_agrees_with_an_independent_solver(kind, seed):
+    case, error, warnings = compare(kind, seed)
+    assert error <= 1 and warnings == [], case
