@@ -2,16 +2,17 @@
 
 import itertools
 import json
-import shutil
 import warnings
 
 import numpy as np
 import pytest
-from helpers import HARTREE_EV, ROOT, make_case, sphere, write
+from helpers import HARTREE_EV, make_case, sphere, write
 from numpy.testing import assert_allclose
 from pytest import approx
+from test_user_meshes import BALL, meshed
 
 import lapqht_fem as lq
+from lapqht_fem.store.folders import CaseFolder
 from lapqht_fem.store.records import fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::lapqht_fem.AccuracyWarning")
@@ -49,7 +50,8 @@ def radial_case(rng):
 @pytest.mark.parametrize("seed", range(3))
 def test_equal_cases_give_equal_numbers(seed):
     rng = np.random.default_rng(seed)
-    cases = [radial_case(rng) for _ in range(30)]
+    cases = [radial_case(rng) for _ in range(16)]
+    cases += [case.replace(damping_ev=0.066) for case in cases[:6]] + [cases[0].replace()]
     runs = [(case, fingerprint("spectrum", case), lq.run(case)["absorption_nm2"]) for case in cases]
     pairs = list(itertools.combinations(runs, 2))
     for (a, print_a, numbers_a), (b, print_b, numbers_b) in pairs:
@@ -122,13 +124,8 @@ def test_decay_of_one_metal_is_not_that_of_all():
 
 
 def test_mesh_that_changes_during_a_run_keeps_its_first_checksum(tmp_path, monkeypatch):
-    from lapqht_fem.store.folders import CaseFolder
-
-    path, finish = (
-        shutil.copy(ROOT / "meshes" / "spheroid.msh", tmp_path / "m.msh"),
-        CaseFolder.finish,
-    )
-    geometry = lq.MeshFile(mesh_file=path, mesh_unit="nm")
+    geometry = meshed(tmp_path, BALL + "Mesh.ElementOrder = 2;\n")
+    path, finish = tmp_path / "shape.msh", CaseFolder.finish
     case = make_case(geometry, [2.0], functional="local", max_harmonic=0)
 
     def edit_and_finish(*arguments):

@@ -111,11 +111,12 @@ def test_polar_crystal_from_a_table():
 
 def driven_poles(case, column):
     """Of the absorption or scattering at real energies, which shares no code with the search."""
-    result = lq.run(case.replace(sweep_tolerance=1e-7))
+    result = lq.run(case.replace(accuracy="high"))
     fit = AAA(result["energy_ev"], result[column], rtol=1e-6)
     poles, (low, *_, high) = fit.poles(), result["energy_ev"]
     strong = np.abs(fit.residues() / poles.imag) > 0.01 * result[column].max()
-    return poles[strong & (poles.real > low) & (poles.real < high) & (poles.imag < 0)]
+    sharp = (poles.imag < 0) & (poles.real > -4 * poles.imag)
+    return poles[strong & sharp & (poles.real > low) & (poles.real < high)]
 
 
 def test_long_rod_has_every_standing_wave():
@@ -123,7 +124,7 @@ def test_long_rod_has_every_standing_wave():
     rod, band = lq.Rod(radius_nm=20, length_nm=600), np.linspace(0.3, 1.7, 261)
     case = make_case(rod, band, functional="local", max_harmonic=0, **keys)
     poles = driven_poles(case, "absorption_nm2")
-    assert len(poles := poles[poles.real > -4 * poles.imag]) == 3
+    assert len(poles) == 3
     assert_lists(lq.find_modes(case), poles)
 
 
@@ -137,7 +138,8 @@ def test_disc_on_a_mirror():
         lq.Solver(max_harmonic=1),
         substrate=lq.Substrate(gap_nm=20),
     )
-    assert len(poles := driven_poles(case, "absorption_nm2")) == 1
+    poles = driven_poles(case, "absorption_nm2")
+    assert len(poles) == 1
     assert_lists(lq.find_modes(case), poles)
 
 

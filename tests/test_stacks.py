@@ -131,6 +131,18 @@ def test_small_sphere_deep_in_glass_is_one_in_a_background_of_glass(functional):
     assert_allclose(sunk["absorption_nm2"], 0.96 * free["absorption_nm2"], rtol=3e-3)
 
 
+def test_body_beneath_a_film_has_the_same_gap_as_one_above_it():
+    """Upside down, and with light from the other side, each structure is the other."""
+    shape, film, keys = lq.Sphere(radius_nm=20), (15, AU), AU | {"background_permittivity": 2.25}
+    waves = (lq.PlaneWave(incidence_deg=50, side=side) for side in ("above", "below"))
+    under, over = (
+        lq.run(on_stack(shape, [2.0], wave, [film], 2.25, gap, **keys))
+        for wave, gap in zip(waves, (-56, 1), strict=True)
+    )
+    assert under["absorption_nm2"] == approx(over["absorption_nm2"], rel=2e-3)
+    assert under["scattering_up_nm2"] == approx(over["scattering_down_nm2"], rel=2e-3)
+
+
 def test_coated_sphere_deep_in_glass():
     shape = lq.Sphere(radius_nm=3, coatings=[{"thickness_nm": 1, "material": 1.2}])
     wave = lq.PlaneWave(incidence_deg=0)

@@ -59,7 +59,7 @@ def test_no_column_is_guessed_or_ignored(tmp_path, heading, values, message):
 
 def test_table_in_angstroms_gives_the_series(tmp_path):
     path = table(tmp_path, "energy (eV), Re(d_perp) (Å), Im(d_perp) (Å)", "1,0.2")
-    result = lq.run(with_d(lq.Sphere(radius_nm=5), ENERGIES, d_perp_nm=path))
+    result = lq.run(with_d(lq.Sphere(radius_nm=5), ENERGIES, d_perp_nm=lq.read_surface(path)))
     assert_allclose(result["extinction_nm2"], extinction(5, 0.1 + 0.02j), rtol=0.01)
 
 
@@ -67,7 +67,8 @@ def test_table_in_angstroms_gives_the_series(tmp_path):
 def test_parallel_columns_are_the_parallel_parameter(tmp_path, named_twice):
     names = (f"{part}(d_{d}) (nm)" for d in ("perp", "parallel") for part in ("Re", "Im"))
     path = table(tmp_path, ",".join(["energy (eV)", *names]), "0.05,0.02,0.1,0")
-    keys = {"d_perp_nm": path, "d_par_nm": path if named_twice else None}
+    d = lq.read_surface(path)
+    keys = {"d_perp_nm": d, "d_par_nm": d if named_twice else None}
     result = lq.run(with_d(lq.Sphere(radius_nm=8), ENERGIES, **keys))
     assert_allclose(result["extinction_nm2"], extinction(8, 0.05 + 0.02j, 0.1), rtol=0.03)
 

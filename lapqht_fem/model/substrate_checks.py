@@ -79,14 +79,20 @@ def _check_sunk(case: Sections, layers: list[Portion]) -> None:
         raise case.substrate.error("gap_nm below zero sinks a body, and there is none")
     if case.substrate.gap_nm > -CONTACT_NM:
         raise case.substrate.error("gap_nm must be 0, or at least 0.01 nm from it")
+    highest = max(solid.top for _, solid in bodies)
     for (layer, slab), (body, solid) in itertools.product(solids_of(layers), bodies):
         depth = (slab.top - solid.bottom) * BOHR_NM
         if depth > -CONTACT_NM and (layer.material.has_electrons or _is_metal(layer, case)):
-            raise case.substrate.error(
-                f"gap_nm = {case.substrate.gap_nm:g} puts {body.name} inside the stack, "
-                f"{max(depth, 0):.4g} nm into the metal of {layer.name}: a body may be sunk only in "
-                "dielectric layers, and must stay 0.01 nm clear of a metal"
-            )
+            if (slab.bottom - highest) * BOHR_NM < CONTACT_NM:
+                raise case.substrate.error(
+                    f"gap_nm = {case.substrate.gap_nm:g} puts {body.name} inside the stack, "
+                    f"{max(depth, 0):.4g} nm below the top of the metal of {layer.name}: a structure "
+                    "may be sunk only in dielectric layers, and must stay 0.01 nm clear of a metal"
+                )
+            if layer.functional != "local":
+                raise case.substrate.error(
+                    f'a body beneath {layer.name} is supported only if that has functional = "local"'
+                )
         for end, name in ((solid.bottom, "bottom"), (solid.top, "top")):
             if 1e-7 < abs(end - slab.top) * BOHR_NM < CONTACT_NM:
                 raise case.substrate.error(

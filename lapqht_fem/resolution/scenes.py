@@ -93,8 +93,9 @@ def _gap(case: Case, stack: Stack | None) -> tuple[float, float] | None:
         return own or None
     chosen = [solid for metal, solid in solids if metal] or [solid for _, solid in solids]
     upper = min(s.contour.at(np.array([s.contour.length]), s.outer)[0].imag for s in chosen)
-    lower = max(stack.mirrors, default=stack.top)
-    return (lower, float(upper)) if upper - lower > 1e-6 or stack.mirrors else None
+    if np.isfinite(stack.mirror):
+        return stack.mirror, float(upper)
+    return (stack.top, float(upper)) if upper - stack.top > 1e-6 else None
 
 
 def _holds_a_source(sources: Sequence[Source], solid: Solid) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..model.case_sections import is_fluid
+from ..model.case_sections import is_fluid, solids_of
 from ..model.geometry.places import GRAZING_BOHR, Outskirts, Solid, in_substrate
 from ..model.media import local
 from ..model.media.feibelman import Feibelman
@@ -53,7 +53,9 @@ def stacked(regions: list[Region], around: Surroundings) -> tuple[list[Region], 
     ]
     width = max((s.contour.width + s.outer + 1.2 * r.grain.reach for r, s in bodies), default=40.0)
     chain = Chain(_parts(regions, slabs, fluids, rows, around), slabs[0], slabs[-1], rows)
-    stack = Stack(slabs, chain, fluids, (width, 2 * width), tuple(ends), tuple(metals))
+    sharp = (s for p, s in solids_of(around.portions) if not in_substrate(p.place))
+    lowest = min((solid.bottom for solid in sharp), default=np.inf)
+    stack = Stack(slabs, chain, fluids, (width, 2 * width), tuple(ends), tuple(metals), lowest)
     regions += [
         Region(p.name, Outskirts(*_heights(p)), local.embedded(p.material, around), Grain())
         for p in portions

@@ -286,7 +286,7 @@ class Surface:
             if self._sizing.scene.has_sunk_body:
                 plane, level = (self, outer) if self.contour.endless else (other, facing)
                 face, width = plane.contour.centre + level, np.abs(gap) + tail
-            spacer = abs(face - max(stack.mirrors, default=-np.inf))
+            spacer = stack.distance_to_metal(face)
             blunt = np.maximum(0.01 * radius, np.minimum(radius, _BLUNTEST_CONTACT) / 2)
             width = np.maximum(width, np.abs(gap) + np.minimum(blunt, spacer))
         slope = np.gradient(gap, s) / self._stretch(outer)

@@ -218,7 +218,7 @@ class ModeFinder:
         slope, moment = self._slopes(omega) @ self._forms(x), 0j
         if sector.m <= 1 and sector.family == "cos":
             wave = PlaneWave(angle_deg=0 if sector.m else 90)
-            floor = max(stack.mirrors, default=-np.inf) if stack else -np.inf
+            floor = stack.mirror if stack else -np.inf
             load = self._loads.assemble(
                 operator, lambda site: wave.harmonic(sector, 0, site.rho, site.z) * (site.z > floor)
             )

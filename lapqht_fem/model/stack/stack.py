@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...units import LIGHT_SPEED, Array
+from ..geometry.places import GRAZING_BOHR
 from ..media.medium import Medium, OfFrequency
 
 _MOST_ABSORBED = 1e-3
@@ -171,6 +172,8 @@ class Stack:
     """z at which a fluid gives way to the same metal, treated as local."""
     mirrors: tuple[float, ...] = ()
     """z of the top of each metal."""
+    lowest_body: float = np.inf
+    """z of the bottom of the bodies."""
 
     @functools.cached_property
     def local(self) -> Chain:
@@ -194,6 +197,15 @@ class Stack:
     def floor(self, z: float) -> float:
         """The top of the first metal below z, or −∞."""
         return max((top for top in self.mirrors if top < z), default=-np.inf)
+
+    @property
+    def mirror(self) -> float:
+        """The top of the first metal beneath the bodies, or −∞."""
+        return self.floor(self.lowest_body + GRAZING_BOHR)
+
+    def distance_to_metal(self, z: float) -> float:
+        metals = (slab for slab in self.slabs if slab.top in self.mirrors)
+        return min((max(z - slab.top, slab.bottom - z, 0) for slab in metals), default=np.inf)
 
     def conserves_power(self, omegas: Array) -> bool:
         """Whether all that a body scatters reaches the far field: nothing absorbs or guides it."""

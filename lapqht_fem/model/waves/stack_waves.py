@@ -79,7 +79,7 @@ class StackWaves(Waves):
         near = site.rho.real < self._stack.ramp[1]
         if site.role == "matter":
             # A layer with unknowns that is no fluid has only scattered ones.
-            above = (site.z.real > max(self._stack.mirrors, default=-np.inf)) | site.flows
+            above = (site.z.real > self._stack.mirror) | site.flows
             return above & (near | (not self._stack.fluids))
         return near & self._stack.in_sheets(site.z.real) & (site.role == "field")
 
