@@ -196,15 +196,13 @@ def test_sweep_over_a_coating_is_stored_and_resumed(tmp_path):
 
 
 def test_an_incompressible_interior_spares_the_sweep_and_changes_nothing(monkeypatch):
-    case = lq.Case(
-        lq.Sphere(radius_nm=30),
-        lq.Spectrum(energies_ev=np.linspace(1.2, 2.6, 29)),
-        lq.Model(functional="hard-wall"),
-        lq.Material(name="Au"),
-        solver=lq.Solver(max_harmonic=0),
-    )
+    """Its false resonances are sharp if the damping is low, and a dipole drives them all."""
+    metal, energies = {"plasma_ev": 9, "damping_ev": 0.005}, np.linspace(0.3, 2.3, 101)
+    keys = metal | {"core_permittivity": 9.5, "functional": "hard-wall", "beta_m_per_s": 8e5}
+    case = make_case(lq.Sphere(radius_nm=30), energies, lq.Dipole(z_nm=34), **keys)
     stiffened = lq.run(case)
+    for energy, rate in zip(energies[::40], stiffened["total_rate"][::40], strict=True):
+        series = mie.hard_wall(energy, 30, *metal.values(), 8e5, 9.5)
+        assert rate == approx(mie.dipole_rates(series, energy, 34, True, orders=50)[0], rel=3e-3)
     monkeypatch.setattr("lapqht_fem.model.media.bulk._SMALLEST_BOHR", np.inf)
-    plain = lq.run(case)
-    assert stiffened["absorption_nm2"] == pytest.approx(plain["absorption_nm2"], rel=1e-3)
-    assert stiffened.summary["factorisations"] < plain.summary["factorisations"]
+    assert 2 * stiffened.summary["factorisations"] < lq.run(case).summary["factorisations"]

@@ -114,7 +114,7 @@ def driven_poles(case, column):
     result = lq.run(case.replace(accuracy="high"))
     fit = AAA(result["energy_ev"], result[column], rtol=1e-6)
     poles, (low, *_, high) = fit.poles(), result["energy_ev"]
-    strong = np.abs(fit.residues() / poles.imag) > 0.01 * result[column].max()
+    strong = np.abs(fit.residues()) > 1e-3 * np.abs(poles.imag) * result[column].max()
     sharp = (poles.imag < 0) & (poles.real > -4 * poles.imag)
     return poles[strong & sharp & (poles.real > low) & (poles.real < high)]
 

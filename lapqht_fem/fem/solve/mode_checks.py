@@ -118,7 +118,7 @@ def driven_poles(operator: Operator, loads: LoadForms) -> Array:
 
 def _response(operator: Operator, load: Array, omegas: Array) -> Array:
     """bᵀT(ω)⁻¹b, projected on Krylov spaces about a few shifts above the real axis."""
-    edges = np.geomspace(omegas[0], omegas[-1], 2 + int(np.log(omegas[-1] / omegas[0]) / 0.3))
+    edges = np.geomspace(omegas[0], omegas[-1], 2 + int(np.log(omegas[-1] / omegas[0]) / 0.5))
     factors, parts = Factorisation(operator), []
     with released(operator.comm, factors.close):
         for start, stop in itertools.pairwise(edges):
