@@ -61,8 +61,12 @@ def sphere(row: dict[str, str], density: Callable[[Array], Array]) -> None:
         lsp_ev=pole,
         lsp_strength_electrons=residue * RADIUS**3,
         peak_efficiency=height,
-        re_d_bohr=quasistatic.centroid(alpha(lsp), lsp, RADIUS).real,
-        next_mode_ev=quasistatic.mode(sharp, following - 0.01, following + 0.01),
+        re_d_bohr=quasistatic.sphere(RADIUS, row["functional"], density=density, centroid=True)(
+            lsp
+        ).real,
+        next_mode_ev=quasistatic.peak(lambda e: sharp(e).imag, following - 0.02, following + 0.02)[
+            0
+        ],
     )
     spectrum = rows("sphere-1074-efficiency.csv")[:49]
     ratios = [efficiency(float(line["energy_ev"])) / float(line[name]) for line in spectrum]

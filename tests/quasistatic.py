@@ -92,10 +92,14 @@ def _splines(breaks, points, degree):
     return [sp.csr_array(np.nan_to_num(spline(points, order))) for order in range(3)]
 
 
-def _solver(functional, density, weights, charges, potentials, poisson, source, damping):
-    """ω → the coefficients of V. `source` is the load of the incident field on Poisson's equation."""
+def _solver(functional, density, weights, charges, potentials, poisson, source, damping, clamped):
+    """ω → n₁ at the points, and the coefficients of V.
+
+    `source` is the load of the incident field on Poisson's equation.
+    n₁ has only the functions `clamped`, and so vanishes at the margin, through which nothing flows.
+    """
     n, slope, laplacian = density
-    n1, W = charges.times_power(density, 0.5), charges.times_power(density, -0.5)
+    n1, W = charges.kept(clamped).times_power(density, 0.5), charges.times_power(density, -0.5)
     by_w, hessian = _derivatives(functional)(n, (np.array(slope) ** 2).sum(axis=0), laplacian)
     w1 = sum(_rows(2 * s, g) for s, g in zip(slope, n1.gradient, strict=True))
     changes = n1.value, w1, n1.laplacian
@@ -113,8 +117,9 @@ def _solver(functional, density, weights, charges, potentials, poisson, source, 
             [-overlap.T, flow, None],
             [coupling.T, None, -poisson],
         ]
-        load = np.r_[np.zeros(2 * kernel.shape[0]), -source]
-        return spsolve(sp.block_array(rows, format="csc"), load + 0j)[-len(source) :]
+        load = np.r_[np.zeros(sum(overlap.shape)), -source]
+        x = spsolve(sp.block_array(rows, format="csc"), load + 0j)
+        return n1.value @ x[: kernel.shape[0]], x[-len(source) :]
 
     return solve
 
@@ -123,6 +128,7 @@ def sphere(radius, functional="PGSLN", order=1, rs=4.0, gamma_ev=0.066, **keys):
     """Energy in eV → the polarisability of this multipole, over that of a conducting sphere.
 
     Further keys: margin, core, inset, background, surface_damping, and density as `fermi_density`.
+    With `centroid`, it gives that of n₁ instead, from the edge.
     """
     end, edge = radius + keys.get("margin", 25), radius - keys.get("inset", 0)
     pieces = (0, edge, int(edge / 0.7)), (edge, radius, 6), (radius, end, 40)
@@ -136,7 +142,7 @@ def sphere(radius, functional="PGSLN", order=1, rs=4.0, gamma_ev=0.066, **keys):
         laplacian = second + _rows(2 / r, first) - _rows(order * (order + 1) / r**2, f)
         return Basis(f, [first, around], laplacian)
 
-    charges = basis(breaks).kept(slice(1, -1))
+    charges = basis(breaks).kept(slice(1, None))
     # V has a kink wherever ε jumps, and beyond the margin it is r^l − α/r^(l + 1).
     potentials = basis(np.sort(np.r_[breaks, [*{edge, radius}] * 4])).kept(slice(1, None))
     background, last = keys.get("background", 1), np.eye(potentials.value.shape[1])[-1]
@@ -147,9 +153,24 @@ def sphere(radius, functional="PGSLN", order=1, rs=4.0, gamma_ev=0.066, **keys):
     friction = keys.get("surface_damping", 0) * np.cbrt(3 * np.pi**2 * n) * np.abs(slope) / n
     density, damping = (n, [slope, 0 * r], curve + 2 * slope / r), gamma_ev / HARTREE_EV + friction
     solve = _solver(
-        functional, density, weights * r * r, charges, potentials, poisson, source, damping
+        functional,
+        density,
+        weights * r * r,
+        charges,
+        potentials,
+        poisson,
+        source,
+        damping,
+        slice(-1),
     )
-    return lambda energy: (1 - solve(energy / HARTREE_EV)[-1]) * (end / radius) ** (2 * order + 1)
+
+    def response(energy):
+        n1, V = solve(energy / HARTREE_EV)
+        if keys.get("centroid"):
+            return np.average(r - radius, weights=n1 * weights * r * r)
+        return (1 - V[-1]) * (end / radius) ** (2 * order + 1)
+
+    return response
 
 
 def dimer(radius, gap, functional):
@@ -190,12 +211,20 @@ def dimer(radius, gap, functional):
     poisson = potentials.stiffness(weights) / (4 * np.pi)
     density, source = (n, slope, laplacian), poisson @ incident
     solve = _solver(
-        functional, density, weights, basis(0), potentials, poisson, source, 0.066 / HARTREE_EV
+        functional,
+        density,
+        weights,
+        basis(0),
+        potentials,
+        poisson,
+        source,
+        0.066 / HARTREE_EV,
+        slice(None),
     )
     axis = basis(1, np.array([1e-9]), np.linspace(0, gap / 2, 101)).gradient[1]
 
     def response(energy):
-        V = solve(energy / HARTREE_EV)
+        V = solve(energy / HARTREE_EV)[1]
         return source @ (incident - V) / (2 * radius**3), np.abs(axis @ V)
 
     return response
@@ -213,21 +242,15 @@ def over_mirror(radius, gap, polarisability, reflection, orders=24):
     return np.linalg.inv(np.diag(inverse) - images)[0, 0]
 
 
-def centroid(polarisability, energy, radius):
-    """d⊥ of a sodium sphere, from its dipole polarisability."""
-    eps = 1 - 3 / 64 * HARTREE_EV**2 / (energy * (energy + 0.066j))
-    return radius * (polarisability * (eps + 2) / (eps - 1) - 1) / (1 + 2 * polarisability)
-
-
 def flat_centroid(energy, functional):
     """The limit of large spheres."""
-    small, large = (centroid(_large(r, functional)(energy), energy, r) for r in (150, 300))
+    small, large = (_large(r, functional)(energy) for r in (150, 300))
     return 2 * large - small
 
 
 @functools.cache
 def _large(radius, functional):
-    return sphere(radius, functional)
+    return sphere(radius, functional, centroid=True)
 
 
 def efficiency(polarisability, energy, radius, background=1.0):

@@ -85,7 +85,9 @@ class Electron(Source):
     def last_harmonic(self) -> int | None:
         return 0 if self.path == "along" and self.rho_nm == 0 else None
 
-    def among(self, interiors: Sequence[Interior], omegas: Array, background: float) -> Self:
+    def among(
+        self, interiors: Sequence[Interior], omegas: Array | None = None, background: float = 1.0
+    ) -> Self:
         """A path that enters a body gets a width, since a point's loss there has no bound."""
         if self.beam_radius_nm:
             return self
@@ -94,7 +96,7 @@ class Electron(Source):
             return self
         return dataclasses.replace(self, beam_radius_nm=float(f"{max(radius * BOHR_NM, 0.05):.3g}"))
 
-    def _widest(self, interior: Interior, omegas: Array, background: float) -> float:
+    def _widest(self, interior: Interior, omegas: Array | None, background: float) -> float:
         """The radius within which the beam emits as a point does. Infinite if it needs none."""
         (track,), solid = self.tracks, interior.solid
         points = solid.contour.at(solid.contour.samples, solid.outer)
@@ -109,10 +111,12 @@ class Electron(Source):
                     f"the path passes {clearance * BOHR_NM:.2g} nm from {interior.name}, too near for a "
                     "point charge, and is given a radius that reaches into it: its loss is too low"
                 )
-        # By reciprocity, it emits as the mean over its section of a field with this wavenumber.
-        contrast = np.abs(interior.permittivity(omegas, 0 * omegas) - background)
-        wavenumber = (omegas * np.sqrt(contrast / LIGHT_SPEED**2 + self.speed**-2)).max()
-        radius = min(size / _BEAMS_IN_A_BODY, _PHASE_ACROSS / wavenumber)
+        radius = size / _BEAMS_IN_A_BODY
+        if omegas is not None:
+            # By reciprocity, it emits as the mean over its section of a field with this wavenumber.
+            contrast = np.abs(interior.permittivity(omegas, 0 * omegas) - background)
+            wavenumber = (omegas * np.sqrt(contrast / LIGHT_SPEED**2 + self.speed**-2)).max()
+            radius = min(radius, _PHASE_ACROSS / wavenumber)
         # Where the path only just enters, that field has a kink within the beam.
         radius = min(radius, max(chord / 4, size / (2 * _BEAMS_IN_A_BODY)))
         if radius < size / _MOST_BEAMS_IN_A_BODY:

@@ -95,7 +95,9 @@ class Source(Section):
                 "numerical_aperture needs a [substrate], which may be of the background's permittivity"
             )
 
-    def among(self, interiors: Sequence[Interior], omegas: Array, background: float) -> Self:
+    def among(
+        self, interiors: Sequence[Interior], omegas: Array | None = None, background: float = 1.0
+    ) -> Self:
         """With whatever it leaves to the structure filled in."""
         return self
 
