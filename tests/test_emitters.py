@@ -47,3 +47,12 @@ def test_dipole_beside_a_surface_that_spills_in(distance):
     )
     expected = mie.dipole_rates(mie.feibelman(2.2, 5, eps, d), 2.2, 5 + distance, True)[0]
     assert lq.run(case)["total_rate"][0] == approx(expected, rel=0.01)
+
+
+def test_dipole_beside_a_good_conductor():
+    keys = {"functional": "local", "permittivity": [-535, 38]}
+    case = make_case(lq.Sphere(radius_nm=30), [2.2], lq.Dipole(z_nm=33, orientation="rho"), **keys)
+    expected = multipoles.dipole_rates(2.2, [30], [-535 + 38j, 1], 33, False, 100)[0]
+    assert lq.run(case)["total_rate"][0] == approx(expected, rel=5e-3)
+    with pytest.warns(lq.AccuracyWarning, match="too high for the near field"):
+        lq.run(case.replace(permittivity=[-1e5, 1e5], z_nm=90, orientation="z"))

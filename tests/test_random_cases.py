@@ -3,7 +3,7 @@
 import pytest
 from random_cases import KINDS, compare
 
-CAUGHT = [("sphere", 12), ("emitter", 15)]
+CAUGHT = [("sphere", 12), ("emitter", 15), ("emitter", 32)]
 
 
 @pytest.mark.parametrize(("kind", "seed"), [*((kind, 1) for kind in KINDS), *CAUGHT])

@@ -19,6 +19,7 @@ from ..model.shapes import MeshFile
 from ..model.sources.source import Source
 from ..model.stack.stack import Stack
 from ..units import BOHR_NM, HARTREE_EV, Array
+from .conductors import refined_for_contrast
 from .ground_states import fluids
 from .hosts import host_of, with_lossless_host
 from .poles import continued
@@ -50,6 +51,7 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         regions += quantum.fill(fluid, around, case.mesh.cells == "isotropic")
     for name, model in CLASSICAL.items():
         regions += model.fill([p for p in portions if p.functional == name], around)
+    regions = refined_for_contrast(regions, around, sources)
     layered = any(in_substrate(portion.place) for portion in portions)
     regions, stack = stacked(regions, around) if layered else (regions, None)
     order = [portion.name for portion in portions]

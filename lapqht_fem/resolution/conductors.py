@@ -1,0 +1,48 @@
+"""Finer cells where the near field of a source enters a body of high permittivity.
+
+Within such a body the scattered field must cancel the source's. What the elements leave over is
+multiplied by χ and absorbs, so its share in the loss goes as |ε|² times the eighth power of the cell size.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import warn
+from ..model.geometry.places import Solid, in_substrate
+from ..model.media.medium import Region, Surroundings
+from ..model.sources.source import Source
+
+_ORDINARY_CONTRAST = 30
+"""|ε|/ε_b, at which ordinary cells leave an error of about 0.1%."""
+_FINEST, _FINEST_DRAWN = 0.25, 0.75
+"""Below these factors the run warns. A mesh that a user has drawn cannot be refined at all."""
+
+
+def refined_for_contrast(
+    regions: list[Region], around: Surroundings, sources: Sequence[Source]
+) -> list[Region]:
+    if around.for_modes or not any(source.foci or source.tracks for source in sources):
+        return regions
+    return [_refined(region, around) for region in regions]
+
+
+def _refined(region: Region, around: Surroundings) -> Region:
+    grain, place = region.grain, region.place
+    if not grain.bulk or in_substrate(place):
+        return region
+    # A fluid feels the source through its potential, and a body that holds it has fine cells already.
+    drawn = not isinstance(place, Solid)
+    holds_source = isinstance(place, Solid) and around.charged(place)
+    if region.medium.unknowns(False)[0].element == "flow" or holds_source:
+        return region
+    contrast = np.abs(grain.bulk(around.omegas, 0 * around.omegas)).max() / around.background
+    factor = (_ORDINARY_CONTRAST / max(contrast, _ORDINARY_CONTRAST)) ** 0.25
+    if factor < (_FINEST_DRAWN if drawn else _FINEST):
+        warn(
+            f"{region.name} has |ε| up to {contrast * around.background:.2g}, too high for the near field "
+            "of this source: its absorption may be far too high. `lapqht converge` gives the error"
+        )
+    refinement = grain.refinement * max(factor, _FINEST)
+    return dataclasses.replace(region, grain=dataclasses.replace(grain, refinement=refinement))
