@@ -82,6 +82,16 @@ def test_opaque_body_of_an_earlier_release_is_recomputed(tmp_path):
         lq.run(case, tmp_path)
 
 
+def test_dipole_beside_a_conductor_of_an_earlier_release_is_recomputed(tmp_path):
+    dipole, keys = lq.Dipole(z_nm=15), {"functional": "local", "permittivity": -100 + 10j}
+    lq.run(case := make_case(lq.Sphere(radius_nm=10), [2.0], dipole, **keys), tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    summary["versions"]["lapqht_fem"] = "0.3.0"
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* near field"):
+        lq.run(case, tmp_path)
+
+
 def test_result_that_a_correction_affects_is_recomputed(tmp_path):
     r, n = lq.ground_state(CASE).table.values()
     case = CASE.replace(density=lq.DensityTable(r, np.array(n)))

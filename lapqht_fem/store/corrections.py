@@ -1,5 +1,6 @@
 """The results of earlier releases that are known to be wrong, and so are computed again."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -84,6 +85,14 @@ def _uses_feibelman(result: Result) -> bool:
     return "d_perp_nm" in result.summary["case"]["model"]
 
 
+def _near_field_may_be_unresolved(result: Result) -> bool:
+    """Cells were too large on coatings, and in local bodies that conduct well."""
+    case = result.summary["case"]
+    if result.kind == "ground-state" or case["source"]["kind"] == "plane-wave":
+        return False
+    return case["model"]["functional"] == "local" or '"coatings"' in json.dumps(case["geometry"])
+
+
 CORRECTIONS = [
     Correction((0, 2, 0), "the tail of a tabulated density", _has_density_table),
     Correction((0, 2, 0), "the outlines of a user's mesh", _has_mesh),
@@ -93,6 +102,7 @@ CORRECTIONS = [
     Correction((0, 4, 0), "the waves of a substrate", lambda r: "substrate" in r.summary["case"]),
     Correction((0, 4, 0), "the search for modes", lambda r: r.kind == "modes"),
     Correction((0, 4, 0), "the width of a beam", lambda r: bool(r.summary.get("beam_radius_nm"))),
+    Correction((0, 4, 0), "the cells in a near field", _near_field_may_be_unresolved),
     Correction((0, 4, 0), "Feibelman's conditions", _uses_feibelman),
     Correction((0, 4, 0), "materials that were taken for one", _may_have_merged_materials),
     Correction((0, 4, 0), "the sum over harmonics", _may_lack_a_resonance),
