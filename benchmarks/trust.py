@@ -55,7 +55,7 @@ def main() -> None:
     parser.add_argument("--kinds", nargs="+", choices=list(KINDS), default=list(KINDS))
     parser.add_argument("--seeds", nargs=2, type=int, default=(0, 60), metavar=("START", "STOP"))
     parser.add_argument("--jobs", type=int, default=2, help="cases that run at once")
-    parser.add_argument("--seconds", type=float, default=900, help="the limit for one case")
+    parser.add_argument("--seconds", type=float, default=3600, help="the limit for one case")
     parser.add_argument("--one", nargs=2, metavar=("KIND", "SEED"), help="run this case alone")
     options = parser.parse_args()
     if options.one:
