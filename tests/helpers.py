@@ -1,6 +1,7 @@
 """Cases, reference data and processes that several test files share."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -70,6 +71,13 @@ def retarded(energy_ev, electrons=1074):
 def write(folder, text, name="case.toml"):
     (folder / name).write_text(text)
     return folder / name
+
+
+def as_release(folder, version):
+    """Make a stored result claim that an earlier release wrote it."""
+    summary = json.loads((folder / "summary.json").read_text())
+    summary["versions"]["lapqht_fem"] = version
+    (folder / "summary.json").write_text(json.dumps(summary))
 
 
 def command(*words, ranks=1):

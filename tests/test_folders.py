@@ -1,11 +1,10 @@
 """What a run may remove, replace and reuse in its output folder."""
 
-import json
 import shutil
 
 import numpy as np
 import pytest
-from helpers import DATA, make_case, sphere
+from helpers import DATA, as_release, make_case, sphere
 
 import lapqht_fem as lq
 
@@ -61,15 +60,9 @@ def test_folder_of_the_first_release_is_replaced_whole(tmp_path, name):
     assert names(tmp_path) == {"spectrum.csv", "spectrum.png", "summary.json"}
 
 
-def as_first_release(folder):
-    summary = json.loads((folder / "summary.json").read_text())
-    summary["versions"]["lapqht_fem"] = "0.1.0"
-    (folder / "summary.json").write_text(json.dumps(summary))
-
-
 def test_result_of_another_release_is_reused_with_a_word(tmp_path):
     lq.run(CASE, tmp_path)
-    as_first_release(tmp_path)
+    as_release(tmp_path, "0.1.0")
     with pytest.warns(lq.AccuracyWarning, match=r"version 0\.1\.0.*reusing 1"):
         assert lq.run(CASE, tmp_path).summary["versions"]["lapqht_fem"] == "0.1.0"
 
@@ -77,7 +70,7 @@ def test_result_of_another_release_is_reused_with_a_word(tmp_path):
 def test_opaque_body_of_an_earlier_release_is_recomputed(tmp_path):
     wave, keys = lq.PlaneWave(angle_deg=0), {"functional": "local", "permittivity": -1e3 + 1e3j}
     lq.run(case := make_case(lq.Sphere(radius_nm=100), [1.0], wave, **keys), tmp_path)
-    as_first_release(tmp_path)
+    as_release(tmp_path, "0.1.0")
     with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* opaque body"):
         lq.run(case, tmp_path)
 
@@ -85,9 +78,7 @@ def test_opaque_body_of_an_earlier_release_is_recomputed(tmp_path):
 def test_dipole_beside_a_conductor_of_an_earlier_release_is_recomputed(tmp_path):
     dipole, keys = lq.Dipole(z_nm=15), {"functional": "local", "permittivity": -100 + 10j}
     lq.run(case := make_case(lq.Sphere(radius_nm=10), [2.0], dipole, **keys), tmp_path)
-    summary = json.loads((tmp_path / "summary.json").read_text())
-    summary["versions"]["lapqht_fem"] = "0.3.0"
-    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    as_release(tmp_path, "0.3.0")
     with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* near field"):
         lq.run(case, tmp_path)
 
@@ -96,6 +87,6 @@ def test_result_that_a_correction_affects_is_recomputed(tmp_path):
     r, n = lq.ground_state(CASE).table.values()
     case = CASE.replace(density=lq.DensityTable(r, np.array(n)))
     lq.run(case, tmp_path)
-    as_first_release(tmp_path)
+    as_release(tmp_path, "0.1.0")
     with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* tabulated density"):
         assert lq.run(case, tmp_path).summary["versions"]["lapqht_fem"] == lq.__version__

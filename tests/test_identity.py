@@ -1,12 +1,11 @@
 """Cases that can give different numbers are never equal, and a sweep changes none of its cases."""
 
 import itertools
-import json
 import warnings
 
 import numpy as np
 import pytest
-from helpers import HARTREE_EV, make_case, sphere, write
+from helpers import HARTREE_EV, as_release, make_case, sphere, write
 from numpy.testing import assert_allclose
 from pytest import approx
 from test_user_meshes import BALL, meshed
@@ -184,9 +183,8 @@ def test_result_of_an_old_release_is_reused_unless_it_was_wrong(
     tmp_path, shape, functional, reused
 ):
     case = make_case(shape, [0.5], functional=functional, max_harmonic=0)
-    summary = lq.run(case, tmp_path).summary
-    summary["versions"]["lapqht_fem"] = "0.1.0"
-    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    lq.run(case, tmp_path)
+    as_release(tmp_path, "0.1.0")
     with warnings.catch_warnings(action="ignore"):
         release = lq.run(case, tmp_path).summary["versions"]["lapqht_fem"]
     assert release == ("0.1.0" if reused else lq.__version__)
