@@ -75,9 +75,22 @@ def test_opaque_body_of_an_earlier_release_is_recomputed(tmp_path):
         lq.run(case, tmp_path)
 
 
-def test_dipole_beside_a_conductor_of_an_earlier_release_is_recomputed(tmp_path):
-    dipole, keys = lq.Dipole(z_nm=15), {"functional": "local", "permittivity": -100 + 10j}
-    lq.run(case := make_case(lq.Sphere(radius_nm=10), [2.0], dipole, **keys), tmp_path)
+CONDUCTOR = {"permittivity": -100 + 10j}
+CONDUCTOR_AND_SODIUM = [
+    {"shape": "sphere", "radius_nm": 10, "z_nm": 0, "material": CONDUCTOR},
+    {"shape": "sphere", "radius_nm": 1, "z_nm": -15},
+]
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys"),
+    [
+        (lq.Sphere(radius_nm=10), {"functional": "local", **CONDUCTOR}),
+        (lq.Bodies(bodies=CONDUCTOR_AND_SODIUM), {"functional": "hard-wall"}),
+    ],
+)
+def test_dipole_beside_a_conductor_of_an_earlier_release_is_recomputed(tmp_path, shape, keys):
+    lq.run(case := make_case(shape, [2.0], lq.Dipole(z_nm=15), **keys), tmp_path)
     as_release(tmp_path, "0.3.0")
     with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* near field"):
         lq.run(case, tmp_path)

@@ -1,6 +1,5 @@
 """The results of earlier releases that are known to be wrong, and so are computed again."""
 
-import json
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -55,12 +54,16 @@ def _may_be_opaque(result: Result) -> bool:
     return bool(fixed or highest * max(sizes, default=np.inf) > 100)
 
 
-def _materials(part: Any) -> list[dict[str, Any]]:
-    """Every table of a material within a stored case."""
-    if isinstance(part, dict) and "background_permittivity" in part:
+def _tables_with(key: str, part: Any) -> list[dict[str, Any]]:
+    """The outermost tables that have this key, within any part of a stored case."""
+    if isinstance(part, dict) and key in part:
         return [part]
     inner = part.values() if isinstance(part, dict) else part if isinstance(part, list) else ()
-    return [material for one in inner for material in _materials(one)]
+    return [table for one in inner for table in _tables_with(key, one)]
+
+
+def _materials(case: dict[str, Any]) -> list[dict[str, Any]]:
+    return _tables_with("background_permittivity", case)
 
 
 def _may_have_merged_materials(result: Result) -> bool:
@@ -90,7 +93,10 @@ def _near_field_may_be_unresolved(result: Result) -> bool:
     case = result.summary["case"]
     if result.kind == "ground-state" or case["source"]["kind"] == "plane-wave":
         return False
-    return case["model"]["functional"] == "local" or '"coatings"' in json.dumps(case["geometry"])
+    # A body with a material or functional of its own may be local, whatever the case's model is.
+    return case["model"]["functional"] == "local" or any(
+        _tables_with(key, case["geometry"]) for key in ("coatings", "material", "functional")
+    )
 
 
 CORRECTIONS = [
