@@ -85,6 +85,18 @@ def test_body_of_nothing_changes_no_rate(name):
     assert result.summary["unknowns"] > 0
 
 
+def test_estimate_of_a_reduced_sweep_covers_its_error():
+    """Half a nanometre above an oxide, the rate is a tiny part of the field that acts on the dipole."""
+    layers, below, height, orientation, _ = HARD_STACKS["oxide"]
+    dipole, energies = lq.Dipole(z_nm=height - 15, orientation=orientation), np.linspace(1.5, 3, 31)
+    case = on_stack(lq.Sphere(radius_nm=5), energies, dipole, layers, below, 10, permittivity=1)
+    with pytest.warns(lq.AccuracyWarning, match="the reduced sweep may be off"):
+        reduced = lq.run(case)
+    direct = lq.run(case.replace(sweep="direct", energies_ev=energies[::4]))
+    estimate = reduced.summary["sweep_error_estimate"]
+    assert_allclose(reduced["total_rate"][::4], direct["total_rate"], rtol=estimate)
+
+
 with (DATA / "smuthi.csv").open() as file:
     SMUTHI = [[ast.literal_eval(cell) for cell in row] for row in list(csv.reader(file))[1:]]
 
