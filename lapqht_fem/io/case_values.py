@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..model import library
 from ..model.keys import Section, integer, lowered, number
 from ..model.materials import Material
-from ..model.settings import DENSITIES, Model
+from ..model.settings import DENSITIES, Model, names_tdlda
 from ..model.sweep import MAX_CASES
 from .density_files import read_density
 from .material_files import read_damping, read_permittivity
@@ -81,6 +81,8 @@ class Reader:
         file = self._located(text)
         if name == "mesh_file":
             return file
+        if name == "d_perp_nm" and names_tdlda(text):
+            return text
         if name in ("d_perp_nm", "d_par_nm"):
             return read_surface(file) if name == "d_perp_nm" else read_parallel(file)
         if name in ("material", *_TABULATED) and _NUMBER.fullmatch(text) and not file.is_file():

@@ -23,7 +23,7 @@ from .media.medium import Portion
 from .paths import Outline, leaves, with_values
 from .scene import solves_directly
 from .settings import ACCURACIES, Accuracy, Mesh, Model, Solver, Spectrum
-from .shapes import MeshFile, Shape
+from .shapes import Flat, MeshFile, Shape
 from .sources import PlaneWave, Source
 from .substrate import Substrate
 
@@ -148,6 +148,13 @@ class Case:
     def hard_wall_speed(self) -> float:
         """β of the hard-wall model for [material]."""
         return sound_speed(self.material, self.model.beta_m_per_s)
+
+    @property
+    def needs_axial_tdlda(self) -> bool:
+        """Whether it asks for the TD-LDA of bodies that are not one sphere."""
+        if self.solver.method != "tdlda" or isinstance(self.geometry, Flat):
+            return False
+        return not (self.structure and self.structure.spherical)
 
     @property
     def direct(self) -> bool:

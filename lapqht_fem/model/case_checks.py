@@ -13,6 +13,7 @@ from .energy_tables import EnergyTable
 from .geometry.places import Solid, in_substrate, overlaps
 from .media.medium import Portion
 from .substrate_checks import check_substrate
+from .tdlda_checks import check_tdlda_method, check_tdlda_surfaces
 
 LOWEST_FEM_EV = 0.02
 
@@ -28,11 +29,15 @@ def check_agreement(case: Sections) -> None:
     check_substrate(case)
     _check_models(case)
     _check_contacts(case)
+    check_tdlda_surfaces(case)
     _check_density(case)
     if case.solver.method == "fem":
         _check_fem(case)
+    elif case.solver.method == "radial":
+        _check_quasistatic_method(case)
     else:
-        _check_spherical_method(case)
+        check_tdlda_method(case)
+        _check_quasistatic_method(case)
 
 
 def _check_models(case: Sections) -> None:
@@ -119,7 +124,7 @@ def _check_density(case: Sections) -> None:
         isinstance(density, str) and all(s.contour.endless for s in solids)
     ):
         return
-    if case.solver.method == "tdlda" and case.structure.spherical:
+    if case.solver.method == "tdlda":
         return
     radii = {solid.contour.radius for solid in solids}
     balls = None not in radii and not any(s.hollow for s in solids) and not overlaps(solids)
@@ -159,9 +164,9 @@ def _check_fem(case: Sections) -> None:
         )
 
 
-def _check_spherical_method(case: Sections) -> None:
+def _check_quasistatic_method(case: Sections) -> None:
     method, quantum = f'method = "{case.solver.method}"', case.quantum_portions
-    if not (case.structure and case.structure.spherical):
+    if case.solver.method == "radial" and not (case.structure and case.structure.spherical):
         raise case.solver.error(f"{method} needs a sphere or a shell")
     if not quantum or any(is_fluid(p) and p not in quantum for p in case.portions):
         raise case.model.error(f'functional = "{case.model.name}" needs method = "fem"')
@@ -178,17 +183,3 @@ def _check_spherical_method(case: Sections) -> None:
     ):
         raise InputError(f'[solver] {method} takes one functional and one damping: use "fem"')
     case.mesh.refuse(["degree", "cells", "pml_factor"], f"does not apply to {method}")
-    if case.solver.method == "tdlda":
-        if case.model.density != "kohn-sham":
-            raise case.model.error(f'density must be "kohn-sham" for {method}')
-        if case.geometry.composite:
-            raise case.solver.error(f"{method} needs a bare sphere or shell")
-        case.model.refuse(["functional", "alpha", "beta", "q0"], f"does not apply to {method}")
-        case.material.refuse(["damping_ev"], f"does not apply to {method}: use broadening_ev")
-        case.material.refuse(
-            ["name", "permittivity", "core_inset_bohr", "surface_damping"],
-            f"does not apply to {method}",
-        )
-        case.material.refuse(
-            ["core_permittivity", "background_permittivity"], f"must be 1 for {method}"
-        )

@@ -36,12 +36,23 @@ class Density:
         return exponential(differentiate(self.log, rho, z, self.step), dtype)
 
 
+def surface_rate(density: Derivatives) -> Array:
+    """k_F |∇n₀|/n₀: the local Fermi velocity over the length in which n₀ changes."""
+    n, gradient, _ = density
+    return np.asarray(np.cbrt(3 * np.pi**2 * n) * np.hypot(*(gradient / n)))
+
+
 @dataclass(frozen=True)
 class RadialProfile:
     """ln n₀(r) of one spherical particle."""
 
     log: Callable[[Array], Array]
     decay: float
+
+
+def fermi_profile(bulk: float, decay: float) -> RadialProfile:
+    """The model density of a flat surface, of the distance beyond its edge."""
+    return RadialProfile(lambda z: np.log(bulk) - _softplus(decay * z), decay)
 
 
 def summed_densities(
@@ -60,9 +71,13 @@ def summed_densities(
     return Density(log, max(profile.decay for profile in profiles), rippled=True), terms
 
 
+def mirrored(field: Field, height: float) -> Field:
+    return lambda rho, z: field(rho, 2 * height - z)
+
+
 def with_image(density: Density, height: float) -> Density:
     def log(rho: Array, z: Array) -> Array:
-        return np.logaddexp(density.log(rho, z), density.log(rho, 2 * height - z))
+        return np.logaddexp(density.log(rho, z), mirrored(density.log, height)(rho, z))
 
     return Density(log, density.decay, density.rippled)
 

@@ -82,6 +82,7 @@ class Material(Section):
     core_inset_bohr: float | None = key(number(0, 20))
     kappa_per_bohr: float | None = key(number(0.2, 10))
     surface_damping: float | None = key(number(0, 3))
+    work_function_ev: float | None = key(number(1.5, 7))
 
     def check(self) -> None:
         if self.rs_bohr and self.plasma_ev:
@@ -98,6 +99,7 @@ class Material(Section):
                     "core_inset_bohr",
                     "kappa_per_bohr",
                     "surface_damping",
+                    "work_function_ev",
                 ],
                 "has no effect when permittivity is given, unless plasma_ev is too"
                 if self.name is None
@@ -110,7 +112,8 @@ class Material(Section):
         if not self.entry:
             return keys
         metal = self.entry.metal._asdict() if self.entry.metal else {}
-        supplied = {name: value for name, value in metal.items() if name != "remark"}
+        # Only TD-LDA reads the work function, and stored cases of other models must keep their names.
+        supplied = {k: v for k, v in metal.items() if k not in ("remark", "work_function_ev")}
         own = {name: value for name, value in keys.items() if not isinstance(value, Default)}
         return own | {"library": supplied | {"table": self.entry.table.as_plain()["sha256"]}}
 
@@ -141,6 +144,19 @@ class Material(Section):
         given = self.permittivity
         values = given.values if isinstance(given, EnergyTable) else given or 0
         return bool(np.min(np.real(values)) < 0)
+
+    @property
+    def is_dielectric(self) -> bool:
+        """By its lowest known energy, so that the answer is the same for every band."""
+        given = self.measured
+        static = given.values[0] if isinstance(given, EnergyTable) else given
+        return not self.has_electrons and static is not None and static.real > 0
+
+    @property
+    def work_function(self) -> float | None:
+        """In hartree. None stands for that of plain jellium."""
+        given = self.work_function_ev or (self._metal.work_function_ev if self._metal else None)
+        return given and given / HARTREE_EV
 
     @property
     def rs(self) -> float:

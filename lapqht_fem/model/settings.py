@@ -49,6 +49,19 @@ def _density(value: Any) -> Any:
     return choice(*DENSITIES)(value)
 
 
+def _calibration(value: Any) -> str | None:
+    """A case file cannot write None, which a sweep with and without calibration needs."""
+    return "tdlda" if choice("tdlda", "none")(value) == "tdlda" else None
+
+
+def _perpendicular(value: Any) -> complex | SurfaceTable | str:
+    return "tdlda" if isinstance(value, str) and names_tdlda(value) else _feibelman(value)
+
+
+def names_tdlda(text: str) -> bool:
+    return text.strip().lower().replace("-", "") == "tdlda"
+
+
 def _feibelman(value: Any) -> complex | SurfaceTable:
     if isinstance(value, SurfaceTable):
         return value
@@ -74,7 +87,7 @@ def applicable_keys(functional: str | Functional) -> list[str]:
     own = (
         inspect.signature(FUNCTIONALS[functional]).parameters if isinstance(functional, str) else []
     )
-    return ["density", "kappa_per_bohr", "ground_state_lambda", *own]
+    return ["density", "kappa_per_bohr", "ground_state_lambda", "calibration", *own]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +106,9 @@ class Model(Section):
     ground_state_lambda: float | None = key(number(0.02, 2))
     beta_m_per_s: float | None = key(number(1e4, 1e7))
     diffusion_m2_per_s: float | None = key(number(0, 0.1))
-    d_perp_nm: complex | SurfaceTable | None = key(_feibelman, whole=is_pair)
+    d_perp_nm: complex | SurfaceTable | str | None = key(_perpendicular, whole=is_pair)
     d_par_nm: complex | SurfaceTable | None = key(_parallel, whole=is_pair)
+    calibration: str | None = key(_calibration)
 
     def check(self) -> None:
         if self.density != "model" and not callable(self.density):
@@ -142,9 +156,9 @@ class Model(Section):
 
     @functools.cached_property
     def kinetic(self) -> Functional:
-        if isinstance(self.functional, Functional):
-            return self.functional
-        return named(self.functional, self.parameters)
+        own = self.functional
+        base = own if isinstance(own, Functional) else named(own, self.parameters)
+        return base.with_fast_pressure() if self.calibration else base
 
 
 def _grid(each: Check, name: str) -> Check:
@@ -245,6 +259,11 @@ class Solver(Section):
             self.refuse(["broadening_ev"], 'applies only to method = "tdlda"')
         if self.boundary != "mixed":
             self.refuse(["decay_exponent"], 'applies only to boundary = "mixed"')
+
+    @property
+    def broadening(self) -> float:
+        """TD-LDA is solved this far above the real axis, in hartree."""
+        return (self.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
 
 
 @dataclass(frozen=True, kw_only=True)

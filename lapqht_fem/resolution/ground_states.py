@@ -1,7 +1,7 @@
 """The electron fluids of a case: their ground states, and the margins that their tails call for."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..model.densities import (
     Jellium,
     RadialProfile,
     function_density,
+    mirrored,
     model_densities,
     summed_densities,
     with_image,
@@ -21,7 +22,9 @@ from ..model.densities import (
 from ..model.density_tables import DensityTable, fit_profile, grid_density
 from ..model.derivatives import Field
 from ..model.geometry.contour import Contour
-from ..model.geometry.places import Solid, in_substrate
+from ..model.geometry.places import Place, Solid, in_substrate
+from ..model.materials import Material
+from ..model.media.calibrated import CalibratedMetal, Calibration
 from ..model.media.medium import Portion
 from ..model.media.quantum import Gas, QuantumFluid
 from ..model.quadrature import gauss_panels
@@ -42,7 +45,7 @@ class _Ground(NamedTuple):
 def recipes(case: Case, portions: Sequence[Portion] | None = None) -> list[Recipe]:
     """One for each particle, if the case's density has to be computed."""
     kind, found = case.model.density, []
-    if not (isinstance(kind, str) and kind in MAX_ELECTRONS):
+    if not (isinstance(kind, str) and kind in MAX_ELECTRONS) or case.needs_axial_tdlda:
         return []
     vw_lambda = case.model.orbital_free_lambda if kind == "self-consistent" else None
     particles: dict[Contour, list[Portion]] = {}
@@ -58,19 +61,24 @@ def recipes(case: Case, portions: Sequence[Portion] | None = None) -> list[Recip
                 f'[model] density = "{kind}" takes 1 to {MAX_ELECTRONS[kind]:,.0f} electrons for '
                 f"each particle, not {count:,.4g}"
             )
-        found.append(
-            Recipe(kind, count, portion.material.rs, vw_lambda, tuple(radii) * (len(radii) > 1))
-        )
+        metal, edges = portion.material, tuple(radii) * (len(radii) > 1)
+        for_tdlda = bool(case.model.calibration) or case.solver.method == "tdlda"
+        work_function = None if vw_lambda else _work_function(metal, for_tdlda)
+        found.append(Recipe(kind, count, metal.rs, vw_lambda, edges, work_function))
     return found
 
 
-def fluids(case: Case) -> list[QuantumFluid]:
+def fluids(case: Case, calibrated: Mapping[Place, CalibratedMetal]) -> list[QuantumFluid]:
     """One for each quantum functional in use."""
     found = []
     for functional in dict.fromkeys(portion.functional for portion in case.quantum_portions):
         portions = [p for p in case.quantum_portions if p.functional == functional]
         model = dataclasses.replace(case.model, functional=functional)
-        density, terms, decays = _ground(case, model, portions)
+        metals = [calibrated[p.place] for p in portions] if calibrated else []
+        decays = [p.material.decay(model.kappa_per_bohr) for p in portions]
+        if metals and model.density == "model":
+            decays = [metal.decay for metal in metals]
+        density, terms, decays = ground = _ground(case, model, portions, decays)
         if conductor := perfect_conductor(case.portions):
             density = with_image(density, conductor.top)
         gases = [
@@ -82,7 +90,23 @@ def fluids(case: Case) -> list[QuantumFluid]:
             model.orbital_free_lambda if model.density == "relaxed" and not _flat(case) else None
         )
         found.append(QuantumFluid(model.kinetic, density, gases, symmetric, relaxing))
+        if metals:
+            tails = _tails(portions, ground) if case.structure else []
+            tails += [mirrored(tail, conductor.top) for tail in tails] if conductor else []
+            found[-1].calibration = Calibration(metals, tails)
     return found
+
+
+def _tails(portions: list[Portion], ground: _Ground) -> list[Field]:
+    """The terms of a sum of densities. Where one table holds several walls, the model's stand in."""
+    if all(ground.terms):
+        return [term for term in ground.terms if term]
+    return _model_ground(portions, ground.decays)[1]
+
+
+def _model_ground(portions: list[Portion], decays: list[float]) -> tuple[Density, list[Field]]:
+    parts = zip(portions, decays, strict=True)
+    return model_densities([Jellium(_solid(p), p.material.density, decay) for p, decay in parts])
 
 
 def _solid(portion: Portion) -> Solid:
@@ -90,22 +114,22 @@ def _solid(portion: Portion) -> Solid:
     return portion.place
 
 
-def _ground(case: Case, model: Model, portions: list[Portion]) -> _Ground:
-    decays = [portion.material.decay(model.kappa_per_bohr) for portion in portions]
+def _ground(case: Case, model: Model, portions: list[Portion], decays: list[float]) -> _Ground:
+    """`decays` are those that a model density would have."""
     if case.structure is None:
         density = _on_mesh(model.density, decays[0])
         return _Ground(density, [None] * len(portions), [density.decay] * len(portions))
     solids = [_solid(portion) for portion in portions]
     if isinstance(model.density, str) and model.density != "model" and _flat(case):
-        profile = _surface(model, portions[0])
+        profile = flat_profile(model, portions[0].material)
         return _Ground(
             Density(lambda rho, z: profile.log(z), profile.decay, True), [None], [profile.decay]
         )
     if model.density == "relaxed":
-        decays = [_surface(model, portion).decay for portion in portions]
-    if model.density in ("model", "relaxed"):
-        densities = (portion.material.density for portion in portions)
-        return _Ground(*model_densities(list(map(Jellium, solids, densities, decays))), decays)
+        decays = [flat_profile(model, portion.material).decay for portion in portions]
+    # TD-LDA of a body of revolution starts from the model density.
+    if model.density in ("model", "relaxed") or case.needs_axial_tdlda:
+        return _Ground(*_model_ground(portions, decays), decays)
     if isinstance(model.density, DensityTable):
         profiles = [_tabulated(case, model, model.density, portions)] * len(portions)
     else:
@@ -124,13 +148,19 @@ def _flat(case: Case) -> bool:
     return isinstance(case.geometry, Flat)
 
 
-def _surface(model: Model, portion: Portion) -> RadialProfile:
+def flat_profile(model: Model, metal: Material) -> RadialProfile:
+    """The computed density of the model's kind, at a flat surface."""
     # Imported late, so that runs on the model density do not load SciPy's optimisers.
     from ..spherical.flat import kohn_sham_surface, orbital_free_surface
 
     if model.orbital_free:
-        return orbital_free_surface(portion.material.rs, model.orbital_free_lambda)
-    return kohn_sham_surface(portion.material.rs)
+        return orbital_free_surface(metal.rs, model.orbital_free_lambda)
+    return kohn_sham_surface(metal.rs, _work_function(metal, bool(model.calibration)))
+
+
+def _work_function(metal: Material, for_tdlda: bool) -> float | None:
+    """Of a Kohn-Sham density. The library's counts only where TD-LDA does, and a user's always."""
+    return metal.work_function if for_tdlda or metal.work_function_ev else None
 
 
 def _on_mesh(given: str | DensityTable | Field, decay: float) -> Density:
@@ -169,15 +199,19 @@ def _is_quiet(case: Case, decay: float) -> bool:
     return all(portion.material.core(top).real.min() > 3 for portion in case.quantum_portions)
 
 
-def _margin(case: Case, model: Model, decay: float) -> float:
-    if case.solver.margin_bohr:
-        return case.solver.margin_bohr
+def full_margin(model: Model, decay: float) -> float:
+    """How far beyond the jellium edge the fluid must reach, in bohr."""
     margin = _SODIUM_MARGIN * MODEL_DECAY / decay
     if model.density != "model":
         # A fitted κ is uncertain by some per cent, which should not move the margin.
         margin = _SODIUM_MARGIN * 1.25 ** np.round(np.log(margin / _SODIUM_MARGIN) / np.log(1.25))
     # PGSLN turns into PGSL where q_r ∝ exp(2κr/3) reaches q₀, and the margin must lie beyond.
-    later = 1.5 / decay * np.log(max(model.parameters.get("q0", 0) / 700, 1))
+    return float(margin + 1.5 / decay * np.log(max(model.parameters.get("q0", 0) / 700, 1)))
+
+
+def _margin(case: Case, model: Model, decay: float) -> float:
+    if case.solver.margin_bohr:
+        return case.solver.margin_bohr
     accuracy = case.accuracy
     factor = accuracy.quiet_margin_factor if _is_quiet(case, decay) else accuracy.margin_factor
-    return float((margin + later) * factor)
+    return full_margin(model, decay) * factor

@@ -62,6 +62,7 @@ def _fitted(case: Case, material: Material, classical: bool) -> Material:
     if not material.has_electrons:
         table = _fit(energies, material.local_permittivity(energies / HARTREE_EV))
         return Material(permittivity=table, background_permittivity=background)
+    work_function = material.work_function if case.model.calibration else None
     # The Drude part is known everywhere, so only the core is fitted.
     return Material(
         plasma_ev=material.plasma_energy_ev,
@@ -70,6 +71,7 @@ def _fitted(case: Case, material: Material, classical: bool) -> Material:
         background_permittivity=background,
         core_inset_bohr=material.core_inset_bohr if classical else material.inset,
         surface_damping=material.surface_damping,
+        work_function_ev=work_function * HARTREE_EV if work_function else material.work_function_ev,
         kappa_per_bohr=material.decay(case.model.kappa_per_bohr),
     )
 

@@ -19,6 +19,7 @@ from ..model.shapes import MeshFile
 from ..model.sources.source import Source
 from ..model.stack.stack import Stack
 from ..units import BOHR_NM, HARTREE_EV, Array
+from .calibrations import calibrated_metals
 from .conductors import refined_for_contrast
 from .ground_states import fluids
 from .hosts import host_of, with_lossless_host
@@ -33,6 +34,8 @@ _TUNNELLING = 1e-4
 
 def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ()) -> Scene:
     """`sources`, if given, take the place of the case's own."""
+    # Before tables give way to fits, which hold only within the band.
+    calibrated = calibrated_metals(case)
     case = case.with_portions(continued(case)[0]) if for_modes else with_lossless_host(case)
     band = case.spectrum.band if case.spectrum.energies_ev else _common_band(case)
     background, portions = case.material.background_permittivity, case.portions
@@ -47,7 +50,7 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         functools.partial(_holds_a_source, sources),
     )
     regions: list[Region] = []
-    for fluid in (quantum_fluids := fluids(case)):
+    for fluid in (quantum_fluids := fluids(case, calibrated)):
         regions += quantum.fill(fluid, around, case.mesh.cells == "isotropic")
     for name, model in CLASSICAL.items():
         regions += model.fill([p for p in portions if p.functional == name], around)

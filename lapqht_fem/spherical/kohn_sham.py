@@ -47,8 +47,11 @@ class _State(NamedTuple):
     residual: Array
 
 
-def solve_kohn_sham(electrons: float, rs: float, edges: tuple[float, ...] = ()) -> KohnSham:
-    problem = _Problem(electrons, rs, edges)
+def solve_kohn_sham(
+    electrons: float, rs: float, edges: tuple[float, ...] = (), well: float = 0.0
+) -> KohnSham:
+    """`well` is the depth of a constant potential inside the jellium."""
+    problem = _Problem(electrons, rs, edges, well)
     potential = problem.mean_field(problem.jellium.trial_density(2 / np.sqrt(rs) + 0.2))
     hottest = 0.04 * min(problem.fermi_wavenumber**2 / 2, 0.15)
     for temperature in np.geomspace(hottest, _FINAL_TEMPERATURE, 8):
@@ -59,7 +62,7 @@ def solve_kohn_sham(electrons: float, rs: float, edges: tuple[float, ...] = ()) 
 
 
 class _Problem:
-    def __init__(self, electrons: float, rs: float, edges: tuple[float, ...] = ()) -> None:
+    def __init__(self, electrons: float, rs: float, edges: tuple[float, ...], well: float) -> None:
         self.rs, radius = rs, edges[-1] if edges else rs * np.cbrt(electrons)
         self.fermi_wavenumber = np.cbrt(9 * np.pi / 4) / rs
         spacing = min(rs / 4, 1.5)
@@ -75,6 +78,8 @@ class _Problem:
         inverse = np.linalg.inv(np.linalg.cholesky(overlap[1:-1, 1:-1])).T
         self._frame = np.pad(inverse, [(1, 1), (0, 0)])
         self._kinetic = self._in_frame(rule.matrix(jellium.slopes, 0.5, jellium.slopes))
+        # A step, which the splines of the mean field could not hold.
+        self._well, self._step = well, -well * (jellium.background > 0)
         self._barrier = self._in_frame(rule.matrix(self._values, 0.5 / rule.r**2, self._values))
         self._l = np.arange(int(self.fermi_wavenumber * radius) + 4)
         self._degeneracy = (4 * self._l + 2)[:, None]
@@ -92,7 +97,9 @@ class _Problem:
 
     def _state(self, potential: Array, temperature: float) -> _State:
         rule, values = self.jellium.rule, self._values
-        radial = self._kinetic + self._in_frame(rule.matrix(values, values @ potential, values))
+        radial = self._kinetic + self._in_frame(
+            rule.matrix(values, values @ potential + self._step, values)
+        )
         barriers = np.multiply.outer(self._l * (self._l + 1), self._barrier)
         energies, vectors = np.linalg.eigh(radial + barriers)
         vectors = self._frame @ vectors
@@ -174,12 +181,16 @@ class _Problem:
         hartree = jellium.hartree(state.density - jellium.background)
         electrostatic = jellium.splines.function(hartree)(inside) - hartree[-1]
 
+        electrostatic -= self._well * jellium.inside_share(r, h)
+
         def potential(log_density: Array) -> Array:
             return electrostatic + lda(np.exp(log_density) + EMPTY**2).potential
 
         orbitals = Orbitals(r, u, l, energies, occupations)
         orbitals = with_exact_tails(orbitals, jellium.radius + 1.5 * self.rs, potential)
         shells = (self._values @ vectors) ** 2 @ occupations
-        potential_energy = jellium.rule.weights @ (shells * (self._values @ state.potential))
+        potential_energy = jellium.rule.weights @ (
+            shells * (self._values @ state.potential + self._step)
+        )
         kinetic_energy = float(occupations @ energies - potential_energy)
         return KohnSham(orbitals, potential(orbitals.log_density), kinetic_energy)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.functionals import Functional
 from ..model.geometry.places import Solid
+from ..model.media.medium import Inertia, Points
 from ..model.media.quantum import QuantumFluid
 from ..model.quadrature import gauss_panels
 from ..model.scene import Scene
@@ -65,8 +66,20 @@ class Particle:
         return -self.fluid.inertias()[0].factor(omegas)
 
     @property
-    def surface_damping(self) -> float:
-        return self.fluid.gases[0].portion.material.surface_damping or 0.0
+    def added_inertias(self) -> list[Inertia]:
+        """Those of surface damping or of calibration, which vary from place to place."""
+        return [inertia for inertia in self.fluid.inertias() if not inertia.resonant]
+
+    def added_weights(self, r: Array) -> Array:
+        """Shape (radial and tangential, added inertias, radii): the weight of each, times n₀."""
+        points = Points(r, 0 * r, np.full(len(r), self.fluid.gases[0].portion.name))
+        weights = np.zeros((2, len(self.added_inertias), len(r)))
+        for index, inertia in enumerate(self.added_inertias):
+            if inertia.acts == "component":
+                weights[0, index] = inertia.weight(points)[0] ** 2
+            else:
+                weights[:, index] = inertia.weight(points)
+        return np.asarray(weights * self.density(r))
 
     def bound_media(self, r: Array) -> list[Array]:
         """For each medium but the fluid, a mask of the radii that it fills."""

@@ -16,7 +16,15 @@ from ..errors import ComputationError, InputError
 from ..model.kernels import symmetric_kernel
 from ..units import LIGHT_SPEED, Array
 from .particle import Particle
-from .splines import DEGREE, Quadrature, Splines, coulomb_matrix, graded_breaks
+from .splines import (
+    DEGREE,
+    Quadrature,
+    Splines,
+    banded,
+    coulomb_matrix,
+    graded_breaks,
+    kernel_matrix,
+)
 
 PGSL_DECAY_EXPONENT = 1.123
 _MAX_SPLINES = 4000
@@ -47,7 +55,8 @@ class RadialSolver:
         self._electrostatics(value)
         contrasts = particle.contrasts(np.geomspace(*self._scene.spectrum.band, 7))
         self.plain_media = not (contrasts.imag.any() or np.ptp(contrasts.real, axis=0).any())
-        self.modal = self.plain_media and not particle.surface_damping
+        self._added = particle.added_inertias
+        self.modal = self.plain_media and not self._added
         """Whether the modes alone give the response."""
         self._solved = functools.lru_cache(maxsize=256)(self._solve)
         if self.plain_media:
@@ -132,18 +141,7 @@ class RadialSolver:
         at = np.clip(r, self._start, self._fluid_end)
         g = symmetric_kernel(self._fluid.functional, self._fluid.density, at, 0 * r, np.longdouble)
         laplacian = self._basis(r, 2) + diagonal(2 / r) @ slope - diagonal(angular / r**2) @ value
-        terms = [
-            (value, (g.nn + 2 * g.w * angular / r**2) / 2, value),
-            (slope, g.w + 2 * g.ww * g.d_rho**2, slope),
-            (laplacian, g.qq / 2, laplacian),
-            (value, 2 * g.nw * g.d_rho, slope),
-            (value, g.nq, laplacian),
-            (slope, 2 * g.wq * g.d_rho, laplacian),
-        ]
-        if max(np.abs(factor).max() for _, factor, _ in terms) > 1e280:
-            raise ComputationError("the density underflows within the margin: lower margin_bohr")
-        half = sum(rule.matrix(a, (factor * r**2).astype(float), b) for a, factor, b in terms)
-        return half + np.transpose(half)
+        return kernel_matrix(rule, g, (value, slope, laplacian), r**2, angular / r**2)
 
     def _electrostatics(self, value: scipy.sparse.csr_array) -> None:
         """−∇·ε∇ in its parts, its overlap with n₁, and the load of the applied R (r/R)^l."""
@@ -160,12 +158,8 @@ class RadialSolver:
     def _screened(self, contrasts: Array) -> tuple[Array, Array, complex]:
         """The stiffness with the Coulomb interaction, the load, and the media's own polarisability."""
         matrix = self._background + sum(map(np.multiply, contrasts, self._media))
-        rows = np.arange(len(matrix))[:, None] + np.arange(-DEGREE, DEGREE + 1)
-        bands = np.where(
-            (rows >= 0) & (rows < len(matrix)), matrix[rows % len(matrix), rows[:, [DEGREE]]], 0
-        )
         right = np.c_[self._overlap, np.eye(len(matrix))[-1]]
-        *potentials, last = scipy.linalg.solve_banded((DEGREE, DEGREE), bands.T, right).T
+        *potentials, last = scipy.linalg.solve_banded((DEGREE, DEGREE), banded(matrix), right).T
         stiffness = self._kernel + 4 * np.pi * np.array(potentials) @ self._overlap
         own = -(self._applied**2) * last[-1] / (2 * self.l + 1)
         return stiffness, self._applied * last @ self._overlap, own
@@ -174,7 +168,7 @@ class RadialSolver:
         """The coefficients of −n₁, and the polarisability but for a real constant."""
         omegas = np.array([omega])
         stiffness, load, own = self._screened(self._particle.contrasts(omegas)[0])
-        matrix = stiffness - self._inertia_at(omega, self._particle.surface_damping)
+        matrix = stiffness - self._inertia_at(omega)
         scale = 1 / np.sqrt(np.abs(np.diag(self._kernel)) + omega**2 * np.diag(self._mass))
         response = scale * np.linalg.solve(scale[:, None] * matrix * scale, scale * load)
         return response, own + 4 * np.pi / (2 * self.l + 1) * load @ response
@@ -183,23 +177,22 @@ class RadialSolver:
     def _mass(self) -> Array:
         return self._inertia.T @ self._inertia
 
-    def _inertia_at(self, omega: complex, surface_damping: float) -> Array:
-        """zM. Where γ varies, so does the mobility n₀/z with which the flow is weighted."""
-        z = self._particle.inertia(np.array([omega]))[0]
-        if not surface_damping:
+    def _inertia_at(self, omega: complex, strength: float = 1.0) -> Array:
+        """zM. Added inertias, here times `strength`, make the mobility n₀/z a tensor that varies."""
+        omegas = np.array([omega])
+        z = self._particle.inertia(omegas)[0]
+        if not (self._added and strength):
             return np.asarray(z * self._mass)
-        matrix, overlap = self._flow_matrices(
-            1 / (z + 1j * omega * surface_damping * self._surface_rate)
-        )
+        factors = np.array([inertia.factor(omegas)[0] for inertia in self._added])
+        matrix, overlap = self._flow_matrices(*1 / (z - strength * factors @ self._added_weights))
         scale = 1 / np.sqrt(np.abs(np.diag(matrix)))[:, None]
         return np.asarray(
             (scale * overlap).T @ np.linalg.solve(scale * matrix * scale.T, scale * overlap)
         )
 
     @functools.cached_property
-    def _surface_rate(self) -> Array:
-        r = np.clip(self._rule.r, self._start, self._fluid_end)
-        return self._fluid.surface_rate(r, 0 * r)
+    def _added_weights(self) -> Array:
+        return self._particle.added_weights(np.clip(self._rule.r, self._start, self._fluid_end))
 
     @functools.cached_property
     def _flows(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array, Array, Array]:
@@ -215,19 +208,22 @@ class RadialSolver:
             self._particle.density(rule.r),
         )
 
-    def _flow_matrices(self, mobility: Array | float) -> tuple[Array, Array]:
+    def _flow_matrices(
+        self, radial: Array | float, tangential: Array | float
+    ) -> tuple[Array, Array]:
+        """From the two mobilities, over n₀."""
         rule, (flow, slope, overlap, n) = self._rule, self._flows
-        matrix = rule.matrix(slope, mobility * n * rule.r**2, slope)
-        return matrix + rule.matrix(flow, mobility * n * self.l * (self.l + 1), flow), overlap
+        matrix = rule.matrix(slope, radial * n * rule.r**2, slope)
+        return matrix + rule.matrix(flow, tangential * n * self.l * (self.l + 1), flow), overlap
 
     def damped_mode(self, index: int) -> tuple[complex, float, Array]:
-        """Its complex frequency, strength and coefficients, followed as surface damping is turned on."""
+        """Its complex frequency, strength and coefficients, followed as added inertias are turned on."""
         omega, x = complex(self.frequencies[index]), self._vectors[:, self._squares > 0][:, index]
         stiffness, load, _ = self._screened(
             self._particle.contrasts(np.array([omega.real]))[0].real
         )
         scale = 1 / np.sqrt(np.abs(np.diag(stiffness)))
-        for strength in self._particle.surface_damping * np.linspace(0, 1, 9):
+        for strength in np.linspace(0, 1, 9):
             for _ in range(30):
                 inertia, above = (self._inertia_at(omega * f, strength) for f in (1, 1 + 1e-6))
                 slope, matrix = (above - inertia) / (1e-6 * omega), stiffness - inertia
@@ -249,7 +245,7 @@ class RadialSolver:
 
     def _inertia_factor(self) -> Array:
         """L with M = LᵀL."""
-        matrix, overlap = self._flow_matrices(1.0)
+        matrix, overlap = self._flow_matrices(1.0, 1.0)
         scale = 1 / np.sqrt(np.diag(matrix))[:, None]
         factor = np.linalg.cholesky(scale * matrix * scale.T)
         return scipy.linalg.solve_triangular(factor, scale * overlap, lower=True)

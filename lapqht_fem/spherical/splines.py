@@ -8,6 +8,8 @@ import numpy as np
 import scipy.sparse
 from scipy.interpolate import BSpline
 
+from ..errors import ComputationError
+from ..model.kernels import SymmetricKernel
 from ..model.quadrature import gauss_panels
 from ..units import Array
 
@@ -65,3 +67,39 @@ def coulomb_matrix(
     matrix += rule.matrix(value, permittivity * l * (l + 1), value)
     matrix[-1, -1] += outside * (l + 1) * splines.knots[-1]
     return matrix
+
+
+def kernel_matrix(
+    rule: Quadrature,
+    g: SymmetricKernel,
+    basis: tuple[Any, Any, Any],
+    measure: Array | float = 1.0,
+    lateral: Array | float = 0.0,
+) -> Array:
+    """δ²G/δn² of a density that varies only with r.
+
+    `basis` tabulates n₁, its slope and its Laplacian. `measure` is r² for a sphere, and `lateral` the
+    square of the wavenumber along the surface.
+    """
+    value, slope, laplacian = basis
+    terms = [
+        (value, (g.nn + 2 * g.w * lateral) / 2, value),
+        (slope, g.w + 2 * g.ww * g.d_rho**2, slope),
+        (laplacian, g.qq / 2, laplacian),
+        (value, 2 * g.nw * g.d_rho, slope),
+        (value, g.nq, laplacian),
+        (slope, 2 * g.wq * g.d_rho, laplacian),
+    ]
+    if max(np.abs(factor).max() for _, factor, _ in terms) > 1e280:
+        raise ComputationError("the density underflows within the margin: lower margin_bohr")
+    half = sum(rule.matrix(a, (factor * measure).astype(float), b) for a, factor, b in terms)
+    return np.asarray(half + np.transpose(half))
+
+
+def banded(matrix: Array) -> Array:
+    """A matrix between splines, in the storage that `scipy.linalg.solve_banded` takes."""
+    bands = np.zeros((2 * DEGREE + 1, len(matrix)), matrix.dtype)
+    for offset in range(-DEGREE, DEGREE + 1):
+        columns = slice(max(offset, 0), len(matrix) + min(offset, 0))
+        bands[DEGREE - offset, columns] = np.diagonal(matrix, offset)
+    return bands

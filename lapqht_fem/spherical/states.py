@@ -22,6 +22,8 @@ class Recipe(NamedTuple):
     vw_lambda: float | None
     edges: tuple[float, ...] = ()
     """The radii at which a shell's jellium begins and ends in turn."""
+    work_function: float | None = None
+    """That of the flat metal, which a well inside the jellium then gives."""
 
 
 solved: dict[Recipe, State] = {}
@@ -30,11 +32,14 @@ solved: dict[Recipe, State] = {}
 
 def solve(recipe: Recipe) -> State:
     # Imported late, so that runs on the model density do not load SciPy's interpolation.
-    from . import kohn_sham, orbital_free
+    from . import kohn_sham, orbital_free, slab
 
     if recipe not in solved:
         if recipe.vw_lambda is None:
-            solved[recipe] = kohn_sham.solve_kohn_sham(recipe.electrons, recipe.rs, recipe.edges)
+            well = slab.well_depth(recipe.rs, recipe.work_function)
+            solved[recipe] = kohn_sham.solve_kohn_sham(
+                recipe.electrons, recipe.rs, recipe.edges, well
+            )
         else:
             solved[recipe] = orbital_free.solve_orbital_free(*recipe[1:3], recipe.vw_lambda)
     return solved[recipe]

@@ -24,8 +24,8 @@ def case_record(case: Case) -> Record:
     record["model"] |= case.model.parameters
     if not case.material.plasma_ev:
         record["material"]["rs_bohr"] = case.material.rs
-    if not any(p.material.entry for p in case.portions):
-        # Left unset, it gives way only to the library's.
+    if not (case.model.calibration or any(p.material.entry for p in case.portions)):
+        # Left unset, it gives way only to the library's, or to calibration's.
         record["model"]["kappa_per_bohr"] = case.model.kappa_per_bohr
     if case.model.orbital_free:
         record["model"]["ground_state_lambda"] = case.model.orbital_free_lambda

@@ -68,7 +68,7 @@ def scans(kind: str, cases: dict[str, Case]) -> list[list[str]]:
 
 
 def costs(comm: Comm, kind: str, cases: dict[str, Case]) -> dict[str, Cost | None]:
-    """None where there is no mesh. A bad table, a bad mesh or an enormous case is refused here."""
+    """None where it is slight. A bad table, a bad mesh or an enormous case is refused here."""
 
     def own() -> dict[str, Cost | None]:
         found: dict[str, Cost | None] = {}
@@ -89,6 +89,10 @@ def _cost(kind: str, name: str, scan: list[Case]) -> Cost | None:
             scene = resolve(scan[0], kind == "modes", [case.source for case in scan])
             if scene.solver.method == "fem" and not scene.is_bare_stack:
                 return MeshPlan(scene).cost
+            if scan[0].needs_axial_tdlda:
+                from .axial_tdlda import axial_cost
+
+                return axial_cost(scene)
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     except ComputationError:

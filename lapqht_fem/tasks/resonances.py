@@ -110,8 +110,8 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
         particle.scene.spectrum.omegas,
         Sector(0, "cos", -1 if solver.l % 2 else 1),
     )
-    # Surface damping moves a mode by less than this.
-    slack = 0.3 * particle.surface_damping
+    # Added inertias move a mode by less than this.
+    slack = 0.15 if particle.added_inertias else 0.0
     for index in np.flatnonzero(
         (omegas.real >= low * (1 - slack)) & (omegas.real <= high * (1 + slack))
     ):

@@ -45,6 +45,10 @@ def compute_spectra(job: Job) -> list[Result]:
         results = _bare_stack(job)
     elif scene.solver.method == "fem":
         results = _finite_elements(job)
+    elif job.case.needs_axial_tdlda:
+        from .axial_tdlda import axial_spectrum
+
+        results = [axial_spectrum(job)]
     else:
         results = [everywhere(job.comm, functools.partial(_one_dimensional, job, scene))]
     critical = critical_energy(job)
@@ -152,7 +156,7 @@ def _stored_fields[F: Fields | RadialFields](
 def _one_dimensional(job: Job, scene: Scene) -> Result:
     from ..spherical.kohn_sham import KohnSham
     from ..spherical.radial import RadialSolver
-    from ..spherical.tdlda import TdldaSolver
+    from ..tdlda.sphere import TdldaSolver
 
     assert scene.structure
     particle, radial = particle_of(scene), scene.solver.method == "radial"

@@ -5,11 +5,12 @@ import numpy as np
 from ..errors import InputError
 from ..model.case import Case
 from ..model.case_sections import is_fluid
+from ..model.flat_surface import FlatSurface
 from ..model.quadrature import gauss_panels
 from ..model.settings import Solver
 from ..model.shapes import Flat
 from ..model.stack.sheet import Sheet
-from ..parallel import everywhere
+from ..parallel import everywhere, on_root
 from ..store.results import Result
 from ..units import Array
 from .job import Job
@@ -18,7 +19,10 @@ from .spectrum import critical_energy
 
 def flattened(case: Case) -> Case:
     """The same material and model, as a half-space."""
-    solver = Solver(margin_bohr=case.solver.margin_bohr, accuracy=case.solver.accuracy)
+    keys = {"margin_bohr": case.solver.margin_bohr, "accuracy": case.solver.accuracy}
+    if case.solver.method == "tdlda":
+        keys |= {"method": "tdlda", "broadening_ev": case.solver.broadening_ev}
+    solver = Solver.from_keys(keys)
     flat = Case(Flat(), case.spectrum, case.model, case.material, solver=solver)
     if not is_fluid(flat.portions[0]):
         raise InputError(
@@ -29,11 +33,32 @@ def flattened(case: Case) -> Case:
 
 def compute_surface(job: Job) -> Result:
     flat = Job(flattened(job.case), job.comm, job.progress, watch=job.watch)
-    stack, omegas = flat.scene.stack, job.case.spectrum.omegas
+    job.progress.stage("surface")
+    across, along = _from_tdlda(flat) if flat.case.solver.method == "tdlda" else _from_fluid(flat)
+    table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
+    for name, values in (("perp", across), ("par", along)):
+        table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
+    job.scene = flat.scene
+    return Result(critical_energy(flat), table)
+
+
+def _from_tdlda(job: Job) -> tuple[Array, Array]:
+    """d⊥ and d∥."""
+    from ..tdlda.flat import d_perp
+
+    case, surface = job.case, FlatSurface(job.case.material)
+    omegas = case.spectrum.omegas + 1j * case.solver.broadening
+    with job.watch("solves"):
+        across = on_root(job.comm, lambda: d_perp(surface, omegas, job.progress.report))
+    return across, surface.d_par(omegas)
+
+
+def _from_fluid(job: Job) -> tuple[Array, Array]:
+    """d⊥ and d∥."""
+    stack, omegas = job.scene.stack, job.case.spectrum.omegas
     assert stack
     sheet = next(part for part in stack.chain.parts if isinstance(part, Sheet))
     z, weights = gauss_panels(sheet.breaks, 7)
-    job.progress.stage("surface")
 
     def parameters(omega: float) -> tuple[Array, Array]:
         """Each is an excess across the surface, over the step that it would have in a local metal."""
@@ -56,8 +81,4 @@ def compute_surface(job: Job) -> Result:
         )
     across, along = np.array([pair for part in job.comm.allgather(own) for pair in part]).T
     # Where nothing displaces the bound charge, d∥ is nil but for rounding and the tail's end.
-    along = np.where(np.abs(along) < 1e-4, 0, along)
-    table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
-    for name, values in (("perp", across), ("par", along)):
-        table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
-    return Result(critical_energy(flat), table)
+    return across, np.where(np.abs(along) < 1e-4, 0, along)

@@ -107,9 +107,8 @@ class Discretisation:
                 STATIC, filling.patch, ["E", *names], functools.partial(self._static, filling)
             )
             for term, inertia in filling.inertias.items():
-                if inertia.on < len(names) and not (
-                    inertia.acts == "div" and self.kind == "azimuthal"
-                ):
+                nil = self.kind == "azimuthal" and inertia.acts in ("div", "component")
+                if inertia.on < len(names) and not nil:
                     yield from self._inertia(filling, term, names[inertia.on])
 
     def _inertia(
@@ -120,10 +119,13 @@ class Discretisation:
             edges = filling.surfaces[term][patch.cells]
             used, integrand = edges.any(axis=1), functools.partial(_on_surface, acts, patch)
         else:
-            used = filling.weights[term].reshape(-1, len(patch.weights)).any(axis=1)
-            integrand = functools.partial(
-                _mass if acts == "value" else _div_mass, filling.weight_functions[term]
-            )
+            nonzero = np.atleast_2d(filling.weights[term]).any(axis=0)
+            used = nonzero.reshape(-1, len(patch.weights)).any(axis=1)
+            weight = filling.weight_functions[term]
+            if acts == "component":
+                integrand = functools.partial(_component_mass, weight)
+            else:
+                integrand = functools.partial(_mass if acts == "value" else _div_mass, weight[0])
         for block, _, form in self._blocks(
             term, patch, [name], integrand, surface=edges is not None
         ):
@@ -206,6 +208,11 @@ class Discretisation:
 
 def _mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
     return v[0].times(weight * u[0].value)
+
+
+def _component_mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:
+    along = ufl.as_vector([weight[0], 0, weight[1]])
+    return v[0].times(along * ufl.dot(along, u[0].value))
 
 
 def _div_mass(weight: Expr, u: Sequence[Vector], v: Sequence[Vector]) -> Expr:

@@ -122,9 +122,8 @@ class Filling:
 
     @functools.cached_property
     def weight_functions(self) -> dict[str, Expr]:
-        return {
-            t: self.patch.coefficient(1.0 * values[None])[0] for t, values in self.weights.items()
-        }
+        """Each a vector, of one component unless the inertia acts on a component."""
+        return {t: self.patch.coefficient(1.0 * np.atleast_2d(w)) for t, w in self.weights.items()}
 
     @functools.cached_property
     def coefficients(self) -> list[Expr] | None:

@@ -18,14 +18,15 @@ DRUDE_ORIGIN = (
     "the core, ε less the Drude part, without gain anywhere in the table."
 )
 KAPPA_ORIGIN = (
-    "kappa_per_bohr is 2√(2W), the decay of a state at the Fermi level, for the work function W of "
-    "Michaelson, J. Appl. Phys. 48, 4729 (1977)."
+    "work_function_ev is the W of Michaelson, J. Appl. Phys. 48, 4729 (1977). kappa_per_bohr is "
+    "2√(2W), the decay of a state at the Fermi level; calibration chooses its own."
 )
 
 
 class Metal(NamedTuple):
     plasma_ev: float
     damping_ev: float
+    work_function_ev: float
     kappa_per_bohr: float
     core_inset_bohr: float = 0.0
     remark: str = ""
@@ -58,17 +59,17 @@ _ALUMINIUM = "plasma_ev is 15, the bulk plasmon: a Drude fit leaves a core that 
 ENTRIES = {
     entry.name: entry
     for entry in (
-        Entry("Au", "gold", _NOBLE, Metal(8.88, 0.065, _kappa(5.1))),
-        Entry("Ag", "silver", _NOBLE, Metal(9.22, 0.010, _kappa(4.26), 3.5, _SILVER_INSET)),
-        Entry("Cu", "copper", _NOBLE, Metal(8.76, 0.100, _kappa(4.65))),
+        Entry("Au", "gold", _NOBLE, Metal(8.88, 0.065, 5.1, _kappa(5.1))),
+        Entry("Ag", "silver", _NOBLE, Metal(9.22, 0.010, 4.26, _kappa(4.26), 3.5, _SILVER_INSET)),
+        Entry("Cu", "copper", _NOBLE, Metal(8.76, 0.100, 4.65, _kappa(4.65))),
         Entry(
             "Al",
             "aluminium",
             "Rakić, Appl. Opt. 34, 4755 (1995)",
-            Metal(15.0, 0.033, _kappa(4.28), remark=_ALUMINIUM),
+            Metal(15.0, 0.033, 4.28, _kappa(4.28), remark=_ALUMINIUM),
         ),
-        Entry("Na", "sodium", _ALKALI, Metal(5.57, 0.027, 1.05, remark=_SODIUM_KAPPA)),
-        Entry("K", "potassium", _ALKALI, Metal(3.97, 0.020, _kappa(2.30))),
+        Entry("Na", "sodium", _ALKALI, Metal(5.57, 0.027, 2.75, 1.05, remark=_SODIUM_KAPPA)),
+        Entry("K", "potassium", _ALKALI, Metal(3.97, 0.020, 2.30, _kappa(2.30))),
         Entry("silica", "SiO2", "Malitson, J. Opt. Soc. Am. 55, 1205 (1965)"),
         Entry(
             "alumina", "Al2O3", "Malitson and Dodge, J. Opt. Soc. Am. 62, 1405 (1972); ordinary ray"

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...units import BOHR_NM, HARTREE_EV, Array
-from ..energy_tables import EnergyTable, SurfaceTable
+from ..energy_tables import SurfaceTable
 from ..geometry.places import in_substrate
 from ..materials import Material
 from .local import is_opaque, local_bulk
@@ -137,13 +137,6 @@ def _in_bohr(given: complex | SurfaceTable, parallel: bool) -> OfFrequency:
     return lambda omegas: np.full(np.shape(omegas), given / BOHR_NM, complex)
 
 
-def _is_dielectric(material: Material) -> bool:
-    """By its lowest known energy, so that the answer is the same for every band."""
-    given = material.measured
-    static = given.values[0] if isinstance(given, EnergyTable) else given
-    return not material.has_electrons and static is not None and static.real > 0
-
-
 def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     if not portions:
         return []
@@ -155,7 +148,7 @@ def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     along = around.keys.get("d_par_nm", across if beside and np.any(beside.values) else None)
     dielectrics: dict[str, OfFrequency] = {"": lambda omegas: around.background + 0j * omegas}
     for name, _, material, _ in around.portions:
-        if _is_dielectric(material):
+        if material.is_dielectric:
             dielectrics[name] = material.local_permittivity
     regions = []
     for material, own in by_material(portions):

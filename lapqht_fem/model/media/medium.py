@@ -68,8 +68,9 @@ class Inertia(NamedTuple):
     """Whether the factor is −(ω² + iγω) times a constant, as the search for modes needs."""
     on: int = 0
     """Which of the medium's unknowns it multiplies."""
-    acts: Literal["value", "div", "surface value", "surface tangent"] = "value"
-    """What of that unknown, and where. On a surface, the weight only says whether."""
+    acts: Literal["value", "component", "div", "surface value", "surface tangent"] = "value"
+    """What of that unknown, and where. On a surface, the weight only says whether. For a component,
+    the weight is a vector a of shape (ρ and z, points), and the term is a (a·P)."""
 
 
 class Medium:

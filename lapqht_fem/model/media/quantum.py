@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...units import HARTREE_EV, Array
-from ..densities import MODEL_DECAY, Density
+from ..densities import MODEL_DECAY, Density, surface_rate
 from ..derivatives import Field, differentiate
 from ..functionals import Functional
 from ..geometry.places import Group, Solid, in_substrate
 from ..kernels import PaperKernel, SymmetricKernel, balanced_kernel, bulk_stiffness, paper_kernel
 from ..materials import Material
 from .bulk import Bulk
+from .calibrated import Calibration
 from .jellium import Ions
 from .local import cores
 from .medium import (
@@ -62,6 +63,7 @@ class QuantumFluid(Medium):
     relaxing: float | None = None
     """λ, if `density` is only a first guess, to be relaxed once there is a mesh."""
     bulks: Sequence[Bulk] = ()
+    calibration: Calibration | None = None
 
     @property
     def margin(self) -> float:
@@ -90,6 +92,7 @@ class QuantumFluid(Medium):
             )
             for name, metal in metals.items()
         ]
+        found += self.calibration.inertias(self.density) if self.calibration else []
         return found + [
             Inertia(
                 name,
@@ -105,15 +108,10 @@ class QuantumFluid(Medium):
     ) -> Callable[[Points], Array]:
         def weight(points: Points) -> Array:
             share = 1.0 if names == 1 else self._share(name, points)
-            rate = surface * self.surface_rate(points.rho, points.z) if surface else 1
+            rate = surface * surface_rate(self.density.derivatives(*points[:2])) if surface else 1
             return np.asarray(share * rate / self.density(points.rho, points.z))
 
         return weight
-
-    def surface_rate(self, rho: Array, z: Array) -> Array:
-        """The local Fermi velocity over the length in which n₀ changes."""
-        n, gradient, _ = self.density.derivatives(rho, z)
-        return np.asarray(np.cbrt(3 * np.pi**2 * n) * np.hypot(*(gradient / n)))
 
     def _share(self, name: str, points: Points) -> Array:
         terms = [gas.log_density for gas in self.gases if gas.log_density]

@@ -147,8 +147,11 @@ class SheetSystem:
             yield np.ones_like, _dot(E, -dz, P)
             yield np.ones_like, _dot(P, -dz, E)
             for inertia in band.medium.inertias():
-                own = P if inertia.acts == "value" else tuple(part[3:] for part in jets[0])
-                yield inertia.factor, _dot(own, inertia.weight(points) @ spread, own)
+                # Far from the bodies, a component is the one across the layers.
+                rows = {"value": slice(3), "component": slice(2, 3), "div": slice(3, 4)}
+                own, weight = tuple(p[rows[inertia.acts]] for p in jets[0]), inertia.weight(points)
+                weight = weight[1] ** 2 if inertia.acts == "component" else weight
+                yield inertia.factor, _dot(own, weight @ spread, own)
             if self._p:
                 every = tuple([row for jet in jets for row in jet[order]] for order in (0, 1))
                 matrix = stiffness_matrix(band.medium, points)

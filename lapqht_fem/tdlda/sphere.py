@@ -2,25 +2,27 @@
 
 χ₀ comes from radial Green's functions with outgoing waves, so the continuum is exact and no
 unoccupied level is needed. The Dyson equation is solved on a uniform grid, to fourth order.
+A core, coatings and a host screen the response, and leave the ground state as it is.
 """
 
 import functools
+import itertools
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import hankel1e
 
 from ..model.lda import lda
-from ..model.settings import DEFAULT_BROADENING_EV
-from ..units import HARTREE_EV, LIGHT_SPEED, Array
-from .kohn_sham import KohnSham
-from .particle import Particle
+from ..spherical.kohn_sham import KohnSham
+from ..spherical.particle import Particle
+from ..units import LIGHT_SPEED, Array
 
 
 class TdldaSolver:
     def __init__(self, particle: Particle, state: KohnSham) -> None:
         scene, orbitals, self.radius = particle.scene, state.orbitals, particle.radius
-        self._broadening = (scene.solver.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
+        self._broadening = scene.solver.broadening
+        self._particle = particle
         stride = int(np.clip(round(3 * scene.accuracy.size_factor**2), 1, 5))
         grid = slice(
             stride - 1,
@@ -49,15 +51,24 @@ class TdldaSolver:
         self._weights = (
             orbitals.occupations[level] * np.maximum(l, self._l) / (2 * l + 1) / (4 * np.pi)
         )
-        self._interaction = self._interaction_matrix()
-        self._induced = functools.lru_cache(maxsize=4096)(self._solve)
+        self._solved = functools.lru_cache(maxsize=4096)(self._solve)
 
-    def _interaction_matrix(self) -> Array:
-        """Maps r² n₁ to the induced potential."""
-        r, h = self._r, self._h
-        coulomb = 4 * np.pi / 3 * h * np.minimum.outer(r, r) / np.maximum.outer(r, r) ** 2
+    def _electrostatics(self, omega: float) -> tuple[Array, Array, complex]:
+        """With the bound charge: the map from r² n₁ to its potential, the applied potential, and the
+        polarisability that the sphere would have without its electrons."""
+        r, h, particle = self._r, self._h, self._particle
+        radii, background = np.array(particle.interfaces), particle.scene.background
+        ends = np.r_[0, radii, 2 * radii.max(initial=1)]
+        masks = np.reshape(particle.bound_media((ends[1:] + ends[:-1]) / 2), (-1, len(radii) + 1))
+        permittivities = background + particle.contrasts(np.array([omega]))[0] @ masks
+        regular, decaying = _dipole_potentials(radii, permittivities)
+        layer, powers = np.searchsorted(radii, r), np.array([r, r**-2]).T
+        applied = (regular[layer] * powers).sum(axis=1)
+        upper = np.triu(np.outer(applied, (decaying[layer] * powers).sum(axis=1)))
+        coulomb = 4 * np.pi / (3 * background) * h * (upper + np.triu(upper, 1).T)
         # The trapezoid rule misses the kink of a Green's function by h²/12 of its jump in slope.
-        return coulomb + np.diag((lda(self._density).kernel - np.pi * h**2 / 3) / r**2)
+        local = lda(self._density).kernel - np.pi * h**2 / (3 * permittivities[layer])
+        return coulomb + np.diag(local / r**2), applied, -background * regular[-1, 1]
 
     def _waves(self, energies: Array) -> tuple[Array, Array]:
         """The regular and the outgoing solution of each channel, with unit Wronskian."""
@@ -85,23 +96,27 @@ class TdldaSolver:
         wronskian = (outgoing[-2] - regular[-2]) / h
         return regular / weight, outgoing / weight / wronskian
 
-    def _solve(self, omega: float) -> Array:
-        """r² n₁(r) for the applied potential z."""
+    def _solve(self, omega: float) -> tuple[Array, complex]:
+        """r² n₁(r) for the applied potential z, and the polarisability."""
         regular, outgoing = self._waves(
             self._energies + self._sign * (omega + 1j * self._broadening)
         )
         upper = np.triu((self._u * regular * self._weights) @ (self._u * outgoing).T)
         response = -2 * self._h * (upper + np.triu(upper, 1).T)
         response += np.diag(self._h**2 / 6 * self._u**2 @ self._weights)
-        dyson = np.eye(len(self._r)) - response @ self._interaction
-        return np.linalg.solve(dyson, response @ self._r)
+        interaction, applied, bound = self._electrostatics(omega)
+        induced = np.linalg.solve(np.eye(len(self._r)) - response @ interaction, response @ applied)
+        return induced, bound - 4 * np.pi / 3 * self._h * induced @ applied
+
+    def _induced(self, omega: float) -> Array:
+        return self._solved(omega)[0]
 
     def _moments(self, omegas: Array, weight: Array) -> Array:
-        return np.array([self._induced(float(omega)) @ weight for omega in omegas]) * self._h
+        return np.array([self._induced(float(omega)) @ weight for omega in omegas])
 
     def absorption(self, omegas: Array) -> Array:
-        polarisability = -4 * np.pi / 3 * self._moments(omegas, self._r)
-        return 4 * np.pi * omegas / LIGHT_SPEED * polarisability.imag
+        polarisability = np.array([self._solved(float(omega))[1] for omega in omegas])
+        return 4 * np.pi * omegas / (LIGHT_SPEED * self._particle.scene.index) * polarisability.imag
 
     def feibelman(self, omegas: Array) -> Array:
         return self._moments(omegas, self._r - self.radius) / self._moments(
@@ -113,3 +128,19 @@ class TdldaSolver:
         return CubicSpline(np.append(0, self._r), np.append(0, self._induced(omega) / self._r**2))(
             r
         )
+
+
+def _dipole_potentials(radii: Array, permittivities: Array) -> tuple[Array, Array]:
+    """Two potentials (a r + b/r²) cos θ among concentric layers, as (a, b) in each.
+
+    The first is regular at the centre, and has a = 1 outside. The second is 1/r² outside.
+    """
+    transfers = [np.eye(2, dtype=complex)]
+    for radius, (inner, outer) in zip(radii, itertools.pairwise(permittivities), strict=True):
+        below, above = (
+            np.array([[1, radius**-3], [eps, -2 * eps * radius**-3]]) for eps in (inner, outer)
+        )
+        transfers.append(np.linalg.solve(above, below @ transfers[-1]))
+    from_centre = np.array(transfers)
+    regular = from_centre[:, :, 0] / from_centre[-1, 0, 0]
+    return regular, from_centre @ np.linalg.solve(from_centre[-1], [0, 1])

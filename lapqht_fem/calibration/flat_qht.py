@@ -1,0 +1,80 @@
+"""d⊥ of a flat surface in QHT, as a function of the strength s of the surface term.
+
+With D = 1 across the surface, the polarisation P(z) of the electrons obeys
+
+    K P + 4πP/ε(z) − (ω² + s k_F |n₀′|/n₀) P/n₀ = 1/ε(z),
+
+where K is the kernel of the functional and ε(z) the permittivity of bound charge. It is solved on
+B-splines, and the same solve gives ∂d⊥/∂s.
+"""
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from ..model.densities import Density, RadialProfile, surface_rate
+from ..model.functionals import Functional
+from ..model.kernels import symmetric_kernel
+from ..model.materials import bulk_density
+from ..spherical.splines import DEGREE, Quadrature, Splines, banded, graded_breaks, kernel_matrix
+from ..units import Array
+
+_DEPTH = 45
+"""In r_s. Over its lower half a viscosity absorbs bulk plasmons."""
+_AWAY = 1e6
+"""The ρ of the edge: the planar profile is taken as that of a wide cylinder."""
+
+
+class FlatQht:
+    def __init__(
+        self, functional: Functional, rs: float, profile: RadialProfile, margin: float, inset: float
+    ) -> None:
+        """`profile` is ln n₀ of the distance beyond the jellium edge."""
+        self._bulk, fine = bulk_density(rs), min(0.6 / profile.decay, 0.15 * rs)
+
+        def size(z: Array) -> Array:
+            return np.minimum(fine + 0.1 * np.maximum(-z - 8 / profile.decay, 0), 0.5 * rs)
+
+        # A core that all but reaches the edge would leave a sliver of a cell.
+        anchors = [-_DEPTH * rs, *([-inset] if inset > 0.05 * fine else []), 0.0, margin]
+        breaks = graded_breaks(anchors, size)
+        rule, splines = Quadrature(breaks), Splines(breaks)
+        # P and n₁ vanish at the margin, and so does n₁′ under a Laplacian term.
+        free = splines.size - 2 - functional.depends_on("qq")
+        value, *charge = (splines.table(rule.r, order)[:, :free] for order in range(4))
+        z, density = rule.r, Density(lambda rho, _: profile.log(rho - _AWAY), profile.decay)
+        g = symmetric_kernel(functional, density, z + _AWAY, 0 * z, np.longdouble)
+        local = density.derivatives(z + _AWAY, 0 * z)
+        n = local.value
+        deep = np.maximum(-2 * z / (_DEPTH * rs) - 1, 0) ** 3
+        places = [z < -inset, (z >= -inset) & (z < 0), z >= 0]
+        matrices = [
+            kernel_matrix(rule, g, (charge[0], charge[1], charge[2])),
+            rule.matrix(charge[0], 30 * deep * rs**2 * 4 * np.pi, charge[0]),
+            rule.matrix(value, 1 / n, value),
+            rule.matrix(value, surface_rate(local) / n, value),
+            *(rule.matrix(value, 4 * np.pi * place, value) for place in places),
+        ]
+        scale = 1 / np.sqrt(
+            np.abs(np.diag(matrices[0])) + 4 * np.pi * self._bulk * np.diag(matrices[2])
+        )
+        self._surface = scale[:, None] * matrices[3] * scale
+        self._terms = np.array([banded(scale[:, None] * matrix * scale) for matrix in matrices])
+        self._loads = np.array([scale * rule.vector(value, 1.0 * place) for place in places])
+        self._lengths = np.array([rule.weights @ place for place in places])
+
+    def d_perp(
+        self, omega: complex, core: complex, dielectric: complex, s: complex
+    ) -> tuple[complex, complex]:
+        """d⊥ and ∂d⊥/∂s. The frequency is complex, and its imaginary part is all the damping."""
+        screening = np.array([1 / core, 1, 1 / dielectric])
+        plasma = np.sqrt(4 * np.pi * self._bulk)
+        factors = np.array([1, -1j * omega / plasma, -(omega**2), -s, *screening])
+        load = screening @ self._loads
+        matrix = np.tensordot(factors, self._terms, 1)
+        polarisation = solve_banded((DEGREE, DEGREE), matrix, load, check_finite=False)
+        metal = core - (plasma / omega) ** 2
+        local = np.array([1 / metal, 1 / metal, 1 / dielectric])
+        excess = (screening - local) @ self._lengths - 4 * np.pi * load @ polarisation
+        change = -4 * np.pi * polarisation @ self._surface @ polarisation
+        step = 1 / metal - 1 / dielectric
+        return complex(excess / step), complex(change / step)

@@ -1,0 +1,158 @@
+"""The two terms that calibration adds to the inertia of QHT, (ω² + iγω) P/n₀:
+
+    s(ω) k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) (n₊/n₀)^(2/3) P/n₀.
+
+The first gives a surface its Landau damping, and acts along n̂ = ∇n₀/|∇n₀|. The second makes the bridge
+of electrons across a gap a resistor. O = 4 n_a n_b/n₀² for the tails n_a and n_b of two facing
+surfaces: it is 1 midway between them, and 0 at a lone one. n₊ is the bulk density.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...units import Array
+from ..densities import Density, surface_rate
+from ..derivatives import Field
+from ..flat_surface import FlatSurface
+from ..geometry.neighbours import nearest_probes, occupancies
+from ..geometry.places import Solid
+from ..materials import Material
+from ..surface_term import Misfit, SurfaceTerm
+from .medium import Inertia, Points, Portion
+
+TUNNELLING_RATE, TUNNELLING_TIME = 0.617, 3.2
+"""Γ = rate · ω_p/(1 − i time · ω/ω_p). Both are fitted to the TD-LDA of flat junctions."""
+POWER, HOLE = 2 / 3, 1
+_THINNEST_BRIDGE = 1e-6
+"""Of the bulk density. Below it the friction grows no further: those electrons are frozen already."""
+_NEGLIGIBLE = 1e-9
+"""A weight, relative to the inertia's own, that need not be stored."""
+
+
+class Neighbour(NamedTuple):
+    """One dielectric that a metal faces, with the term calibrated on that pair."""
+
+    surface: FlatSurface
+    term: SurfaceTerm
+    misfit: Misfit
+
+
+class CalibratedMetal(NamedTuple):
+    portion: Portion
+    decay: float
+    """κ of its model density."""
+    neighbours: tuple[Neighbour, ...]
+    among: Sequence[Portion]
+    """All the portions of its case."""
+
+
+def neighbour_shares(portions: Sequence[Portion], probes: Array) -> dict[Material | None, Array]:
+    """How much of each dielectric there is at some points. The background's key is None."""
+    solids = [(p.material, p.place) for p in portions if isinstance(p.place, Solid)]
+    inside = occupancies([solid for _, solid in solids], probes)
+    shares: dict[Material | None, Array] = {None: np.maximum(1 - inside.sum(axis=0), 0)}
+    for (material, _), share in zip(solids, inside, strict=True):
+        if material.is_dielectric:
+            shares[material] = shares.get(material, 0) + share
+    return shares
+
+
+@dataclass(frozen=True)
+class Calibration:
+    metals: Sequence[CalibratedMetal]
+    tails: Sequence[Field]
+    """ln of the density of each metal, and then of any mirror images. A user's mesh has none."""
+
+    def inertias(self, density: Density) -> list[Inertia]:
+        """Metals of one name share each term that they have in common."""
+        surfaces: dict[tuple[str, SurfaceTerm], list[tuple[int, Neighbour]]] = {}
+        bridges: dict[tuple[str, float], list[int]] = {}
+        for index, (portion, _, neighbours, _) in enumerate(self.metals):
+            for neighbour in neighbours:
+                surfaces.setdefault((portion.name, neighbour.term), []).append((index, neighbour))
+            if len(self.tails) != 1:
+                bridges.setdefault((portion.name, portion.material.density), []).append(index)
+        return [
+            Inertia(
+                name,
+                functools.partial(_surface_factor, term),
+                functools.partial(self._surface_weight, density, faces),
+                acts="component",
+            )
+            for (name, term), faces in surfaces.items()
+        ] + [
+            Inertia(
+                name,
+                functools.partial(_tunnelling_factor, np.sqrt(4 * np.pi * bulk)),
+                functools.partial(self._tunnelling_weight, density, indices),
+            )
+            for (name, bulk), indices in bridges.items()
+        ]
+
+    def _tail_shares(self, points: Points) -> Array:
+        """Shape (tails, points): the part of the density that each supplies."""
+        if not self.tails:
+            return np.array([1.0 * (points.region == metal.portion.name) for metal in self.metals])
+        logs = np.array([tail(points.rho, points.z) for tail in self.tails])
+        return np.asarray(np.exp(logs - np.logaddexp.reduce(logs)))
+
+    def _by_metal(self, shares: Array) -> Array:
+        """An image counts as its metal."""
+        return np.asarray(shares.reshape(-1, len(self.metals), *shares.shape[1:]).sum(axis=0))
+
+    def _facing(
+        self, metal: CalibratedMetal, neighbour: Neighbour, points: Points
+    ) -> Array | float:
+        """The share of this neighbour at the nearest part of the metal's surface."""
+        if len(metal.neighbours) == 1:
+            return 1.0
+        assert isinstance(metal.portion.place, Solid)
+        probes = nearest_probes(metal.portion.place, points.rho + 1j * points.z)
+        shares = neighbour_shares(metal.among, probes)
+        # Against another metal, all of them count alike.
+        own = {other: shares[other.surface.neighbour] + 1e-9 for other in metal.neighbours}
+        return np.asarray(own[neighbour] / sum(own.values()))
+
+    def _surface_weight(
+        self, density: Density, faces: list[tuple[int, Neighbour]], points: Points
+    ) -> Array:
+        shares = self._by_metal(self._tail_shares(points))
+        share = sum(shares[i] * self._facing(self.metals[i], one, points) for i, one in faces)
+        local = density.derivatives(points.rho, points.z)
+        weight, slope = share * surface_rate(local), local.gradient / local.value
+        size = np.sqrt(np.where(weight > _NEGLIGIBLE, weight, 0) / local.value)
+        return np.asarray(size * slope / np.maximum(np.hypot(*slope), 1e-300))
+
+    def _tunnelling_weight(self, density: Density, indices: list[int], points: Points) -> Array:
+        tails, n = self._tail_shares(points), density(points.rho, points.z)
+        shares = self._by_metal(tails)
+        filling = n / ([metal.portion.material.density for metal in self.metals] @ shares)
+        if self.tails:
+            overlap = 4 * (np.cumsum(tails, axis=0)[:-1] * tails[1:]).sum(axis=0)
+        else:
+            overlap = _overlap_from_curvature(density, points)
+        weight = shares[indices].sum(axis=0) * overlap * np.maximum(1 - HOLE * filling, 0)
+        weight /= (filling + _THINNEST_BRIDGE) ** POWER
+        return np.asarray(np.where(weight > _NEGLIGIBLE, weight, 0) / n)
+
+
+def _overlap_from_curvature(density: Density, points: Points) -> Array:
+    """For a density that is no sum: ∇²ln n₀/κ², which equals O across a flat gap.
+
+    A lone concave surface has a little of it too, so small values are faded out.
+    """
+    n, gradient, laplacian = density.derivatives(points.rho, points.z)
+    overlap = np.clip((laplacian / n - ((gradient / n) ** 2).sum(axis=0)) / density.decay**2, 0, 1)
+    return np.asarray(overlap * np.tanh((overlap / 0.1) ** 4))
+
+
+def _surface_factor(term: SurfaceTerm, omegas: Array) -> Array:
+    return -term(omegas)
+
+
+def _tunnelling_factor(plasma: float, omegas: Array) -> Array:
+    return -1j * omegas * TUNNELLING_RATE * plasma / (1 - 1j * TUNNELLING_TIME * omegas / plasma)

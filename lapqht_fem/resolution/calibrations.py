@@ -1,0 +1,104 @@
+"""Calibrates each quantum metal of a case against each dielectric that it faces."""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..cache import remembered
+from ..model.case import Case
+from ..model.densities import RadialProfile, fermi_profile
+from ..model.flat_surface import FlatSurface
+from ..model.geometry.neighbours import probes_around
+from ..model.geometry.places import Place, Solid
+from ..model.keys import Default
+from ..model.materials import Material
+from ..model.media.calibrated import CalibratedMetal, Neighbour, neighbour_shares
+from ..model.media.medium import Portion
+from ..model.settings import DENSITIES, Model
+from ..model.surface_term import Misfit, SurfaceTerm
+from ..version import __version__
+from .ground_states import flat_profile, full_margin
+
+if TYPE_CHECKING:
+    from ..calibration.flat_qht import FlatQht
+
+_LEAST_SHARE = 0.01
+
+
+def calibrated_metals(case: Case) -> dict[Place, CalibratedMetal]:
+    """By their place. There are none unless the case asks for calibration."""
+    if not case.model.calibration:
+        return {}
+    return {portion.place: _calibrated(case, portion) for portion in case.quantum_portions}
+
+
+def _calibrated(case: Case, portion: Portion) -> CalibratedMetal:
+    model, metal = dataclasses.replace(case.model, functional=portion.functional), portion.material
+    shares = {FlatSurface(metal, other): share for other, share in _faced(case, portion).items()}
+    own_density = isinstance(model.density, str) and model.density in DENSITIES
+    if own_density and (metal.kappa_per_bohr or not isinstance(model.kappa_per_bohr, Default)):
+        decay = metal.decay(model.kappa_per_bohr)
+    else:
+        # A density has one κ, whatever it faces. The surface terms make up the difference.
+        decays = [_static_decay(model, surface) for surface in shares]
+        decay = round(float(np.average(decays, weights=list(shares.values()))), 3)
+    neighbours = (Neighbour(surface, *_term(model, surface, decay)) for surface in shares)
+    return CalibratedMetal(portion, decay, tuple(neighbours), case.portions)
+
+
+def _faced(case: Case, portion: Portion) -> dict[Material | None, float]:
+    """The greatest share that each dielectric has anywhere on its surface. None is the background."""
+    if not isinstance(portion.place, Solid):
+        return {None: 1.0}
+    shares = neighbour_shares(case.portions, probes_around(portion.place))
+    greatest = {other: float(share.max()) for other, share in shares.items()}
+    return {other: share for other, share in greatest.items() if share > _LEAST_SHARE} or {
+        None: 1.0
+    }
+
+
+def _flat_qht(model: Model, metal: Material, profile: RadialProfile) -> "FlatQht":
+    # Imported late, like the fit, so that a calibration found on disk loads none of it.
+    from ..calibration.flat_qht import FlatQht
+
+    margin = full_margin(model, profile.decay)
+    return FlatQht(model.kinetic, metal.rs, profile, margin, metal.inset)
+
+
+def _static_decay(model: Model, surface: FlatSurface) -> float:
+    def compute() -> float:
+        from ..calibration.fit import static_decay
+
+        metal = surface.metal
+        return static_decay(
+            surface, lambda decay: _flat_qht(model, metal, fermi_profile(metal.density, decay))
+        )
+
+    return float(_kept(model, surface, "κ", compute))
+
+
+def _term(model: Model, surface: FlatSurface, decay: float) -> tuple[SurfaceTerm, Misfit]:
+    """On the flat density of the model's own kind. A user's density has none, and takes the model's."""
+    computed = isinstance(model.density, str) and model.density != "model"
+
+    def compute() -> tuple[SurfaceTerm, Misfit]:
+        from ..calibration.fit import surface_term
+
+        metal = surface.metal
+        profile = flat_profile(model, metal) if computed else fermi_profile(metal.density, decay)
+        return surface_term(surface, _flat_qht(model, metal, profile))
+
+    density = (model.density, model.orbital_free_lambda) if computed else decay
+    (scale, *coefficients), misfit = _kept(model, surface, density, compute)
+    return SurfaceTerm(scale, *map(tuple, coefficients)), Misfit(*map(tuple, misfit))
+
+
+def _kept(model: Model, surface: FlatSurface, question: object, compute: Callable[[], Any]) -> Any:
+    """From the cache, or else computed and put there, and in either case as JSON gives it back."""
+    functional = model.parameters or model.kinetic.as_plain()
+    media = [medium and medium.as_plain() for medium in surface]
+    key = repr(("calibration", __version__, model.name, functional, media, question))
+    return json.loads(remembered(key, lambda: json.dumps(compute())))

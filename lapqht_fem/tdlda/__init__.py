@@ -1,0 +1,1 @@
+"""Time-dependent LDA of jellium: flat surfaces, spheres, and bodies of revolution."""

@@ -1,0 +1,73 @@
+"""d⊥ of a flat surface over a band. It is kept on disk, since a frequency takes a twentieth of a second."""
+
+import functools
+import itertools
+import json
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..cache import remembered
+from ..model.flat_surface import FlatSurface
+from ..spherical.slab import kohn_sham_slab
+from ..units import Array
+from ..version import __version__
+from .half_space import HalfSpace
+
+_FIRST_SAMPLES = 17
+_TOLERANCE_BOHR, _RELATIVE_TOLERANCE = 0.003, 0.003
+
+
+@functools.lru_cache(maxsize=8)
+def half_space(rs: float, work_function: float | None) -> HalfSpace:
+    return HalfSpace(rs, kohn_sham_slab(rs, work_function))
+
+
+def d_perp(
+    surface: FlatSurface, omegas: Array, report: Callable[[float], None] = lambda share: None
+) -> Array:
+    """In bohr, at complex frequencies of ascending real part. Bound charge is taken at that part."""
+    metal = surface.metal
+    core, dielectric = metal.core(omegas.real), surface.dielectric(omegas.real)
+    jellium = metal.rs, metal.work_function
+    # Where the two permittivities meet, d⊥ has a pole, but the jump of the potential has none.
+    contrast = surface.contrast(omegas)
+
+    def compute() -> str:
+        def jump(i: int) -> complex:
+            d = half_space(*jellium).d_perp(omegas[i], core[i], metal.inset, dielectric[i])
+            return complex(d * contrast[i])
+
+        values = _sampled(jump, omegas.real, _TOLERANCE_BOHR * np.abs(contrast), report) / contrast
+        return json.dumps(values.view(float).tolist())
+
+    arrays = np.array([omegas, core, dielectric]).tobytes()
+    key = repr(("flat TD-LDA", __version__, jellium, metal.inset, arrays))
+    return np.array(json.loads(remembered(key, compute))).view(complex)
+
+
+def _sampled(
+    value: Callable[[int], complex], x: Array, tolerances: Array, report: Callable[[float], None]
+) -> Array:
+    """All the values of a function, from those that a spline through the others fails to predict."""
+    first = np.unique(np.linspace(0, len(x) - 1, _FIRST_SAMPLES).round().astype(int)).tolist()
+    known = {i: value(i) for i in first}
+
+    def spline() -> CubicSpline:
+        return CubicSpline(x[sorted(known)], [known[i] for i in sorted(known)])
+
+    if len(known) == len(x):
+        return np.array([known[i] for i in first])
+    doubtful = list(itertools.pairwise(first))
+    while doubtful := [(low, high) for low, high in doubtful if high - low > 1]:
+        guess, failed = spline(), []
+        for done, (low, high) in enumerate(doubtful):
+            middle = (low + high) // 2
+            known[middle] = value(middle)
+            allowed = tolerances[middle] + _RELATIVE_TOLERANCE * abs(known[middle])
+            if abs(guess(x[middle]) - known[middle]) > allowed:
+                failed += [(low, middle), (middle, high)]
+            report(1 - sum(b - a for a, b in failed + doubtful[done + 1 :]) / len(x))
+        doubtful = failed
+    return np.asarray(spline()(x))
