@@ -87,6 +87,30 @@ class Jellium(NamedTuple):
     density: float
     decay: float
 
+    def neutral_inside(self) -> "Jellium":
+        """The same electrons, with each edge moved so that the interior keeps the bulk density.
+
+        A Fermi function spills more out of a convex face than it takes from within. Scaling it down
+        would lower the plasma frequency of the whole body, where a real metal only draws in its edge:
+        by π²/6κ² times the sum of the two curvatures, here averaged over the face.
+        """
+        solid, contour = self.solid, self.solid.contour
+        if contour.endless:
+            return self
+
+        def moved(face: float) -> float:
+            width = min(1 / self.decay, (face + contour.depth) / 2)
+            below, above = (
+                contour.integral(np.ones_like, face + width * np.array([low, low + 1.0]))
+                for low in (-1, 0)
+            )
+            curvature = 2 * (above - below) / (width * (above + below))
+            # The formula is the first term of a series in the curvature.
+            return face - min(np.pi**2 / (6 * self.decay**2) * curvature, width / 2)
+
+        drawn_in = solid.between(moved(solid.inner) if solid.hollow else -np.inf, moved(solid.outer))
+        return Jellium(drawn_in, self.density * solid.volume / drawn_in.volume, self.decay)
+
 
 def model_densities(parts: Sequence[Jellium]) -> tuple[Density, list[Field]]:
     """A sum of Fermi functions 1/(1 + exp κd) of the distance d from each edge, and its terms.

@@ -91,22 +91,25 @@ def fluids(case: Case, calibrated: Mapping[Place, CalibratedMetal]) -> list[Quan
         )
         found.append(QuantumFluid(model.kinetic, density, gases, symmetric, relaxing))
         if metals:
-            tails = _tails(portions, ground) if case.structure else []
+            tails = _tails(model, portions, ground) if case.structure else []
             tails += [mirrored(tail, conductor.top) for tail in tails] if conductor else []
             found[-1].calibration = Calibration(metals, tails)
     return found
 
 
-def _tails(portions: list[Portion], ground: _Ground) -> list[Field]:
+def _tails(model: Model, portions: list[Portion], ground: _Ground) -> list[Field]:
     """The terms of a sum of densities. Where one table holds several walls, the model's stand in."""
     if all(ground.terms):
         return [term for term in ground.terms if term]
-    return _model_ground(portions, ground.decays)[1]
+    return _model_ground(model, portions, ground.decays)[1]
 
 
-def _model_ground(portions: list[Portion], decays: list[float]) -> tuple[Density, list[Field]]:
-    parts = zip(portions, decays, strict=True)
-    return model_densities([Jellium(_solid(p), p.material.density, decay) for p, decay in parts])
+def _model_ground(
+    model: Model, portions: list[Portion], decays: list[float]
+) -> tuple[Density, list[Field]]:
+    pairs = zip(portions, decays, strict=True)
+    parts = [Jellium(_solid(portion), portion.material.density, decay) for portion, decay in pairs]
+    return model_densities([part.neutral_inside() if model.calibration else part for part in parts])
 
 
 def _solid(portion: Portion) -> Solid:
@@ -129,7 +132,7 @@ def _ground(case: Case, model: Model, portions: list[Portion], decays: list[floa
         decays = [flat_profile(model, portion.material).decay for portion in portions]
     # TD-LDA of a body of revolution starts from the model density.
     if model.density in ("model", "relaxed") or case.needs_axial_tdlda:
-        return _Ground(*_model_ground(portions, decays), decays)
+        return _Ground(*_model_ground(model, portions, decays), decays)
     if isinstance(model.density, DensityTable):
         profiles = [_tabulated(case, model, model.density, portions)] * len(portions)
     else:

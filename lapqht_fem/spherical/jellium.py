@@ -43,11 +43,6 @@ class Jellium:
         source = (4 * np.pi * self.rule.weights * self.rule.r**2 * density.T).T
         return scipy.linalg.cho_solve(self._coulomb, self.values.T @ source)
 
-    def inside_share(self, r: Array, step: float) -> Array:
-        """How much of the cell about each point of an even grid is jellium."""
-        signs = (-1) ** np.arange(len(self.edges))[::-1]
-        return np.asarray(np.clip(0.5 + (self.edges - r[:, None]) / step, 0, 1) @ signs)
-
     def trial_density(self, decay: float) -> Array:
         shape = np.exp(-np.logaddexp(0, decay * self._beyond))
         return shape * self.electrons / (4 * np.pi * self.rule.weights @ (self.rule.r**2 * shape))

@@ -30,8 +30,9 @@ _OCCUPIED = 1e-10
 class KohnSham:
     orbitals: Orbitals
     potential: Array
-    """On the orbitals' grid."""
+    """On the orbitals' grid, and without the well."""
     kinetic_energy: float
+    well: float
 
     def profile(self) -> RadialProfile:
         return self.orbitals.profile()
@@ -181,7 +182,6 @@ class _Problem:
         hartree = jellium.hartree(state.density - jellium.background)
         electrostatic = jellium.splines.function(hartree)(inside) - hartree[-1]
 
-        electrostatic -= self._well * jellium.inside_share(r, h)
 
         def potential(log_density: Array) -> Array:
             return electrostatic + lda(np.exp(log_density) + EMPTY**2).potential
@@ -193,4 +193,4 @@ class _Problem:
             shells * (self._values @ state.potential + self._step)
         )
         kinetic_energy = float(occupations @ energies - potential_energy)
-        return KohnSham(orbitals, potential(orbitals.log_density), kinetic_energy)
+        return KohnSham(orbitals, potential(orbitals.log_density), kinetic_energy, self._well)

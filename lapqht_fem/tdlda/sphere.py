@@ -31,6 +31,7 @@ class TdldaSolver:
         )
         self._r, self._potential = orbitals.r[grid], state.potential[grid]
         self._h, self.unknowns = self._r[0], len(self._r)
+        self._potential = self._potential - state.well * _inside(self._r, particle.edges)
         self._density = np.exp(orbitals.log_density[grid])
         # A channel is an occupied level, the l ± 1 that it couples to, and a sign of ω.
         level, step, self._sign = np.array(
@@ -128,6 +129,20 @@ class TdldaSolver:
         return CubicSpline(np.append(0, self._r), np.append(0, self._induced(omega) / self._r**2))(
             r
         )
+
+
+def _inside(r: Array, edges: list[float]) -> Array:
+    """1 in the jellium and 0 outside, with edges that the trapezoid rule integrates to fourth order.
+
+    Each is the integral of the weights of cubic interpolation. A plain step would move every level a
+    little from that of its orbital, to which χ₀ is very sensitive.
+    """
+    x = (np.array(edges) - r[:, None]) / r[0]
+    t = np.minimum(np.abs(x), 2)
+    near = t - t**2 / 4 - t**3 / 3 + t**4 / 8
+    far = 1 / 6 + t - 11 * t**2 / 12 + t**3 / 3 - t**4 / 24
+    steps = 0.5 + np.sign(x) * np.where(t < 1, near, far)
+    return np.asarray(steps @ (-1) ** np.arange(len(edges))[::-1])
 
 
 def _dipole_potentials(radii: Array, permittivities: Array) -> tuple[Array, Array]:
