@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq, least_squares
 
-from ..model.flat_surface import FlatSurface
+from ..model.flat_surface import FlatSurface, typical_core
 from ..model.surface_term import Misfit, SurfaceTerm, allowed_misfit, surface_basis
 from ..tdlda.flat import d_perp, half_space
 from ..units import Array
@@ -21,9 +21,9 @@ from .flat_qht import FlatQht
 _FREQUENCIES, _DEGREE = 40, 24
 _LOWEST, _MIDDLE, _HIGHEST = 0.05, 0.6, 2.5
 """Of the frequencies that are matched, in units of the screened plasma frequency."""
-_BROADENING = 0.017
-"""In the same units: 0.1 eV for sodium."""
-_SMOOTHNESS = 3.0
+_LEAST_DAMPING = 0.01
+"""In the same units. With less, a false resonance could hide between two frequencies."""
+_SMOOTHNESS = 1.0
 """The weight of the coefficients' second differences, over ω_p, beside the misfit over its limit."""
 _TRANSPARENT_WEIGHT = 0.1
 """Near and above the plasma edge, d⊥ belongs to the bulk plasmon, which no surface term can mend."""
@@ -33,7 +33,6 @@ _STATIC_SLACK_BOHR = 0.08
 
 class _Scales(NamedTuple):
     core: float
-    """The permittivity of the core where the metal is opaque: its median, since tables are noisy."""
     edge: float
     """The screened plasma frequency."""
     omegas: Array
@@ -41,11 +40,8 @@ class _Scales(NamedTuple):
 
 def _scales(surface: FlatSurface) -> _Scales:
     metal, (low, high) = surface.metal, surface.known_band
-    plasma = np.sqrt(4 * np.pi * metal.density)
-    band = np.linspace(low, min(high, max(plasma, 2 * low)), 200)
-    opaque = metal.local_permittivity(band).real < -2
-    core = max(float(np.median(metal.core(band[opaque] if opaque.any() else band).real)), 1.0)
-    edge = plasma / np.sqrt(core)
+    core = typical_core(metal)
+    edge = np.sqrt(4 * np.pi * metal.density / core)
     ends = np.clip([min(_LOWEST * edge, high / 2), max(_HIGHEST * edge, 2 * low)], low, high)
     angles = np.linspace(*np.arctan(ends / (_MIDDLE * edge)), _FREQUENCIES)
     return _Scales(core, float(edge), np.clip(_MIDDLE * edge * np.tan(angles), low, high))
@@ -79,12 +75,17 @@ def static_decay(surface: FlatSurface, model: Callable[[float], FlatQht]) -> flo
 
 def surface_term(surface: FlatSurface, model: FlatQht) -> tuple[SurfaceTerm, Misfit]:
     metal, (static_core, edge, real) = surface.metal, _scales(surface)
-    plasma, omegas = np.sqrt(4 * np.pi * metal.density), real + 1j * _BROADENING * edge
-    target, core, dielectric = d_perp(surface, omegas), metal.core(real), surface.dielectric(real)
+    plasma, damping = np.sqrt(4 * np.pi * metal.density), metal.damping(real)
+    omegas = np.sqrt(real * (real + 1j * np.maximum(damping, _LEAST_DAMPING * edge)))
+    target, core, dielectric = (
+        d_perp(surface, real, omegas),
+        metal.core(real),
+        surface.dielectric(real),
+    )
     opaque = (core - (plasma / omegas) ** 2).real < -0.2 * static_core
     weights = np.where(opaque, 1, _TRANSPARENT_WEIGHT) / allowed_misfit(target)
     # The first coefficient is not among the unknowns, since s(0) = 0.
-    basis = plasma * surface_basis(omegas / (_MIDDLE * edge), _DEGREE)[:, 1:]
+    basis = plasma * surface_basis(real / (_MIDDLE * edge), _DEGREE)[:, 1:]
     bending = _SMOOTHNESS * np.diff(np.eye(_DEGREE + 1), 2, axis=0)
     bending = block_diag(bending[:, 1:], bending)
 

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from ..model.densities import Density, RadialProfile, surface_rate
+from ..model.flat_surface import added_pressure
 from ..model.functionals import Functional
 from ..model.kernels import symmetric_kernel
-from ..model.materials import bulk_density
+from ..model.materials import Material
 from ..spherical.splines import DEGREE, Quadrature, Splines, banded, graded_breaks, kernel_matrix
 from ..units import Array
 
@@ -26,10 +27,11 @@ _AWAY = 1e6
 
 class FlatQht:
     def __init__(
-        self, functional: Functional, rs: float, profile: RadialProfile, margin: float, inset: float
+        self, functional: Functional, metal: Material, profile: RadialProfile, margin: float
     ) -> None:
         """`profile` is ln n₀ of the distance beyond the jellium edge."""
-        self._bulk, fine = bulk_density(rs), min(0.6 / profile.decay, 0.15 * rs)
+        rs, inset = metal.rs, metal.inset
+        self._bulk, fine = metal.density, min(0.6 / profile.decay, 0.15 * rs)
 
         def size(z: Array) -> Array:
             return np.minimum(fine + 0.1 * np.maximum(-z - 8 / profile.decay, 0), 0.5 * rs)
@@ -45,6 +47,7 @@ class FlatQht:
         g = symmetric_kernel(functional, density, z + _AWAY, 0 * z, np.longdouble)
         local = density.derivatives(z + _AWAY, 0 * z)
         n = local.value
+        g = g._replace(nn=g.nn + added_pressure(metal) * np.cbrt(3 * np.pi**2 * n) ** 2 / n)
         deep = np.maximum(-2 * z / (_DEPTH * rs) - 1, 0) ** 3
         places = [z < -inset, (z >= -inset) & (z < 0), z >= 0]
         matrices = [

@@ -108,7 +108,9 @@ class Jellium(NamedTuple):
             # The formula is the first term of a series in the curvature.
             return face - min(np.pi**2 / (6 * self.decay**2) * curvature, width / 2)
 
-        drawn_in = solid.between(moved(solid.inner) if solid.hollow else -np.inf, moved(solid.outer))
+        drawn_in = solid.between(
+            moved(solid.inner) if solid.hollow else -np.inf, moved(solid.outer)
+        )
         return Jellium(drawn_in, self.density * solid.volume / drawn_in.volume, self.decay)
 
 

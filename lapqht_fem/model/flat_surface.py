@@ -8,6 +8,25 @@ from ..units import HARTREE_EV, Array
 from .materials import Material
 
 
+def typical_core(metal: Material) -> float:
+    """The permittivity of its core where it is opaque: the median, since tables are noisy."""
+    low, high = FlatSurface(metal).known_band
+    plasma = np.sqrt(4 * np.pi * metal.density)
+    band = np.linspace(low, min(high, max(plasma, 2 * low)), 200)
+    opaque = metal.local_permittivity(band).real < -2
+    return max(float(np.median(metal.core(band[opaque] if opaque.any() else band).real)), 1.0)
+
+
+def added_pressure(metal: Material) -> float:
+    """What calibration adds to β²/v_F², the square of the speed of sound.
+
+    Thomas and Fermi's 1/3 holds at rest, but a plasmon is too fast for the Fermi sphere to stay round,
+    and has 3/5. That matters as far as a core pushes the induced charge from the tail into the bulk.
+    The weight 1 − 1/ε_core is empirical.
+    """
+    return (3 / 5 - 1 / 3) * (1 - 1 / typical_core(metal))
+
+
 class FlatSurface(NamedTuple):
     metal: Material
     neighbour: Material | None = None
@@ -35,12 +54,12 @@ class FlatSurface(NamedTuple):
             return self.neighbour.local_permittivity(omegas)
         return self.metal.background_permittivity + 0j * omegas
 
-    def contrast(self, omegas: Array) -> Array:
-        """ε of the metal less that of the dielectric. All of the electrons' damping is in Im ω."""
-        drude = 4 * np.pi * self.metal.density / omegas**2
-        return np.asarray(self.metal.core(omegas.real) - drude - self.dielectric(omegas.real))
+    def contrast(self, omegas: Array, damped: Array) -> Array:
+        """ε of the metal less the dielectric's, if the electrons see the complex frequencies `damped`."""
+        drude = 4 * np.pi * self.metal.density / damped**2
+        return np.asarray(self.metal.core(omegas) - drude - self.dielectric(omegas))
 
-    def d_par(self, omegas: Array) -> Array:
+    def d_par(self, omegas: Array, damped: Array) -> Array:
         """In bohr. The electrons are neutral, so only a recessed core counts."""
-        missing = self.metal.inset * (self.metal.core(omegas.real) - 1)
-        return np.asarray(0 - missing / self.contrast(omegas))
+        missing = self.metal.inset * (self.metal.core(omegas) - 1)
+        return np.asarray(0 - missing / self.contrast(omegas, damped))

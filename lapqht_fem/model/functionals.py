@@ -1,6 +1,5 @@
 """Kinetic energy functionals, each an energy density τ(n, w, q) with w = |∇n|² and q = ∇²n."""
 
-import dataclasses
 import functools
 import inspect
 import math
@@ -18,7 +17,6 @@ from ..units import Array
 Expression = Any
 EnergyDensity = Callable[[Expression, Expression, Expression], Expression]
 
-FAST = 0.8
 _FERMI = (3 * math.pi**2) ** (2 / 3)
 
 
@@ -83,18 +81,6 @@ class Functional:
         if not expression.free_symbols <= set(_symbols()):
             raise InputError(f"functional {self.name} has symbols other than n, w and q")
         return expression
-
-    def with_fast_pressure(self) -> "Functional":
-        """τ + (4/5) τ_TF. A plasmon is too fast for the Fermi sphere to stay round.
-
-        Its pressure is (3/5) v_F², where that of Thomas and Fermi is v_F²/3.
-        """
-        tau = self.tau
-        return dataclasses.replace(
-            self,
-            name=f"calibrated {self.name}",
-            tau=lambda n, w, q: tau(n, w, q) + FAST * thomas_fermi(n),
-        )
 
     def depends_on(self, variables: str) -> bool:
         """Whether the derivative named by letters, such as "qq", is not identically zero."""

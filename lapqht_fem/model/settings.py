@@ -156,9 +156,9 @@ class Model(Section):
 
     @functools.cached_property
     def kinetic(self) -> Functional:
-        own = self.functional
-        base = own if isinstance(own, Functional) else named(own, self.parameters)
-        return base.with_fast_pressure() if self.calibration else base
+        if isinstance(self.functional, Functional):
+            return self.functional
+        return named(self.functional, self.parameters)
 
 
 def _grid(each: Check, name: str) -> Check:

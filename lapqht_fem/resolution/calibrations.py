@@ -10,7 +10,7 @@ import numpy as np
 from ..cache import remembered
 from ..model.case import Case
 from ..model.densities import RadialProfile, fermi_profile
-from ..model.flat_surface import FlatSurface
+from ..model.flat_surface import FlatSurface, added_pressure
 from ..model.geometry.neighbours import probes_around
 from ..model.geometry.places import Place, Solid
 from ..model.keys import Default
@@ -46,7 +46,7 @@ def _calibrated(case: Case, portion: Portion) -> CalibratedMetal:
         decays = [_static_decay(model, surface) for surface in shares]
         decay = round(float(np.average(decays, weights=list(shares.values()))), 3)
     neighbours = (Neighbour(surface, *_term(model, surface, decay)) for surface in shares)
-    return CalibratedMetal(portion, decay, tuple(neighbours), case.portions)
+    return CalibratedMetal(portion, decay, added_pressure(metal), tuple(neighbours), case.portions)
 
 
 def _faced(case: Case, portion: Portion) -> dict[Material | None, float]:
@@ -65,7 +65,7 @@ def _flat_qht(model: Model, metal: Material, profile: RadialProfile) -> "FlatQht
     from ..calibration.flat_qht import FlatQht
 
     margin = full_margin(model, profile.decay)
-    return FlatQht(model.kinetic, metal.rs, profile, margin, metal.inset)
+    return FlatQht(model.kinetic, metal, profile, margin)
 
 
 def _static_decay(model: Model, surface: FlatSurface) -> float:

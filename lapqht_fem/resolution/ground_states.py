@@ -93,7 +93,7 @@ def fluids(case: Case, calibrated: Mapping[Place, CalibratedMetal]) -> list[Quan
         if metals:
             tails = _tails(model, portions, ground) if case.structure else []
             tails += [mirrored(tail, conductor.top) for tail in tails] if conductor else []
-            found[-1].calibration = Calibration(metals, tails)
+            found[-1].calibration = Calibration(model.name, metals, tails)
     return found
 
 

@@ -182,7 +182,6 @@ class _Problem:
         hartree = jellium.hartree(state.density - jellium.background)
         electrostatic = jellium.splines.function(hartree)(inside) - hartree[-1]
 
-
         def potential(log_density: Array) -> Array:
             return electrostatic + lda(np.exp(log_density) + EMPTY**2).potential
 

@@ -58,6 +58,10 @@ class Particle:
         """Signed, to the jellium's edge."""
         return np.asarray(np.min([wall.distance(r + 0j) for wall in self._walls], axis=0))
 
+    def points(self, r: Array) -> Points:
+        """On the equator. All metals have one damping, so the first stands for them."""
+        return Points(r, 0 * r, np.full(len(r), self.fluid.gases[0].portion.name))
+
     def density(self, r: Array) -> Array:
         return self.fluid.density(r, np.zeros_like(r))
 
@@ -72,7 +76,7 @@ class Particle:
 
     def added_weights(self, r: Array) -> Array:
         """Shape (radial and tangential, added inertias, radii): the weight of each, times n₀."""
-        points = Points(r, 0 * r, np.full(len(r), self.fluid.gases[0].portion.name))
+        points = self.points(r)
         weights = np.zeros((2, len(self.added_inertias), len(r)))
         for index, inertia in enumerate(self.added_inertias):
             if inertia.acts == "component":

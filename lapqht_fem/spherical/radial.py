@@ -140,6 +140,7 @@ class RadialSolver:
         # Long doubles hold the powers of n₀ that arise 200 bohr out.
         at = np.clip(r, self._start, self._fluid_end)
         g = symmetric_kernel(self._fluid.functional, self._fluid.density, at, 0 * r, np.longdouble)
+        g = g._replace(nn=g.nn + self._fluid.added_pressure(self._particle.points(at)))
         laplacian = self._basis(r, 2) + diagonal(2 / r) @ slope - diagonal(angular / r**2) @ value
         return kernel_matrix(rule, g, (value, slope, laplacian), r**2, angular / r**2)
 

@@ -47,10 +47,11 @@ def _from_tdlda(job: Job) -> tuple[Array, Array]:
     from ..tdlda.flat import d_perp
 
     case, surface = job.case, FlatSurface(job.case.material)
-    omegas = case.spectrum.omegas + 1j * case.solver.broadening
+    omegas = case.spectrum.omegas
+    damped = omegas + 1j * case.solver.broadening
     with job.watch("solves"):
-        across = on_root(job.comm, lambda: d_perp(surface, omegas, job.progress.report))
-    return across, surface.d_par(omegas)
+        across = on_root(job.comm, lambda: d_perp(surface, omegas, damped, job.progress.report))
+    return across, surface.d_par(omegas, damped)
 
 
 def _from_fluid(job: Job) -> tuple[Array, Array]:

@@ -25,24 +25,27 @@ def half_space(rs: float, work_function: float | None) -> HalfSpace:
 
 
 def d_perp(
-    surface: FlatSurface, omegas: Array, report: Callable[[float], None] = lambda share: None
+    surface: FlatSurface,
+    omegas: Array,
+    damped: Array,
+    report: Callable[[float], None] = lambda share: None,
 ) -> Array:
-    """In bohr, at complex frequencies of ascending real part. Bound charge is taken at that part."""
+    """In bohr, at ascending `omegas`. The electrons see the complex frequencies `damped` instead."""
     metal = surface.metal
-    core, dielectric = metal.core(omegas.real), surface.dielectric(omegas.real)
+    core, dielectric = metal.core(omegas), surface.dielectric(omegas)
     jellium = metal.rs, metal.work_function
     # Where the two permittivities meet, d⊥ has a pole, but the jump of the potential has none.
-    contrast = surface.contrast(omegas)
+    contrast = surface.contrast(omegas, damped)
 
     def compute() -> str:
         def jump(i: int) -> complex:
-            d = half_space(*jellium).d_perp(omegas[i], core[i], metal.inset, dielectric[i])
+            d = half_space(*jellium).d_perp(damped[i], core[i], metal.inset, dielectric[i])
             return complex(d * contrast[i])
 
-        values = _sampled(jump, omegas.real, _TOLERANCE_BOHR * np.abs(contrast), report) / contrast
+        values = _sampled(jump, omegas, _TOLERANCE_BOHR * np.abs(contrast), report) / contrast
         return json.dumps(values.view(float).tolist())
 
-    arrays = np.array([omegas, core, dielectric]).tobytes()
+    arrays = np.array([omegas, damped, core, dielectric]).tobytes()
     key = repr(("flat TD-LDA", __version__, jellium, metal.inset, arrays))
     return np.array(json.loads(remembered(key, compute))).view(complex)
 

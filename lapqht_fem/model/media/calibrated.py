@@ -1,10 +1,12 @@
-"""The two terms that calibration adds to the inertia of QHT, (ω² + iγω) P/n₀:
+"""What calibration adds to QHT. Two terms join its inertia, (ω² + iγω) P/n₀:
 
-    s(ω) k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) (n₊/n₀)^(2/3) P/n₀.
+    s(ω) (1 − O)³ k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) (n₊/n₀)^(2/3) P/n₀.
 
 The first gives a surface its Landau damping, and acts along n̂ = ∇n₀/|∇n₀|. The second makes the bridge
 of electrons across a gap a resistor. O = 4 n_a n_b/n₀² for the tails n_a and n_b of two facing
 surfaces: it is 1 midway between them, and 0 at a lone one. n₊ is the bulk density.
+
+A metal with a polarisable core also gains some pressure.
 """
 
 import functools
@@ -24,9 +26,14 @@ from ..materials import Material
 from ..surface_term import Misfit, SurfaceTerm
 from .medium import Inertia, Points, Portion
 
-TUNNELLING_RATE, TUNNELLING_TIME = 0.617, 3.2
-"""Γ = rate · ω_p/(1 − i time · ω/ω_p). Both are fitted to the TD-LDA of flat junctions."""
-POWER, HOLE = 2 / 3, 1
+TUNNELLING = {
+    "TFvW": (0.53, 2.37),
+    "PGS": (0.49, 2.12),
+    "PGSL": (0.72, 2.28),
+    "PGSLN": (0.55, 2.39),
+}
+"""a and b of Γ = a ω_p/(1 − i b ω/ω_p), fitted to the TD-LDA of flat junctions by benchmarks/junctions.py.
+Any other functional takes those of PGSLN."""
 _THINNEST_BRIDGE = 1e-6
 """Of the bulk density. Below it the friction grows no further: those electrons are frozen already."""
 _NEGLIGIBLE = 1e-9
@@ -45,6 +52,8 @@ class CalibratedMetal(NamedTuple):
     portion: Portion
     decay: float
     """κ of its model density."""
+    pressure: float
+    """What it adds to β²/v_F²."""
     neighbours: tuple[Neighbour, ...]
     among: Sequence[Portion]
     """All the portions of its case."""
@@ -63,6 +72,7 @@ def neighbour_shares(portions: Sequence[Portion], probes: Array) -> dict[Materia
 
 @dataclass(frozen=True)
 class Calibration:
+    functional: str
     metals: Sequence[CalibratedMetal]
     tails: Sequence[Field]
     """ln of the density of each metal, and then of any mirror images. A user's mesh has none."""
@@ -71,8 +81,9 @@ class Calibration:
         """Metals of one name share each term that they have in common."""
         surfaces: dict[tuple[str, SurfaceTerm], list[tuple[int, Neighbour]]] = {}
         bridges: dict[tuple[str, float], list[int]] = {}
-        for index, (portion, _, neighbours, _) in enumerate(self.metals):
-            for neighbour in neighbours:
+        for index, metal in enumerate(self.metals):
+            portion = metal.portion
+            for neighbour in metal.neighbours:
                 surfaces.setdefault((portion.name, neighbour.term), []).append((index, neighbour))
             if len(self.tails) != 1:
                 bridges.setdefault((portion.name, portion.material.density), []).append(index)
@@ -87,11 +98,18 @@ class Calibration:
         ] + [
             Inertia(
                 name,
-                functools.partial(_tunnelling_factor, np.sqrt(4 * np.pi * bulk)),
+                functools.partial(_tunnelling_factor, self.functional, np.sqrt(4 * np.pi * bulk)),
                 functools.partial(self._tunnelling_weight, density, indices),
             )
             for (name, bulk), indices in bridges.items()
         ]
+
+    def added_pressure(self, density: Density, points: Points) -> Array | float:
+        """A factor of |div P|²."""
+        if not any(pressures := [metal.pressure for metal in self.metals]):
+            return 0.0
+        n, shares = density(points.rho, points.z), self._by_metal(self._tail_shares(points))
+        return np.asarray(pressures @ shares * np.cbrt(3 * np.pi**2 * n) ** 2 / n)
 
     def _tail_shares(self, points: Points) -> Array:
         """Shape (tails, points): the part of the density that each supplies."""
@@ -99,6 +117,14 @@ class Calibration:
             return np.array([1.0 * (points.region == metal.portion.name) for metal in self.metals])
         logs = np.array([tail(points.rho, points.z) for tail in self.tails])
         return np.asarray(np.exp(logs - np.logaddexp.reduce(logs)))
+
+    def _overlap(self, density: Density, shares: Array, points: Points) -> Array:
+        """O, summed over all pairs of tails."""
+        if not self.tails:
+            return _overlap_from_curvature(density, points)
+        return np.asarray(
+            np.minimum(4 * (np.cumsum(shares, axis=0)[:-1] * shares[1:]).sum(axis=0), 1)
+        )
 
     def _by_metal(self, shares: Array) -> Array:
         """An image counts as its metal."""
@@ -120,7 +146,8 @@ class Calibration:
     def _surface_weight(
         self, density: Density, faces: list[tuple[int, Neighbour]], points: Points
     ) -> Array:
-        shares = self._by_metal(self._tail_shares(points))
+        tails = self._tail_shares(points)
+        shares = self._by_metal(tails) * (1 - self._overlap(density, tails, points)) ** 3
         share = sum(shares[i] * self._facing(self.metals[i], one, points) for i, one in faces)
         local = density.derivatives(points.rho, points.z)
         weight, slope = share * surface_rate(local), local.gradient / local.value
@@ -131,12 +158,9 @@ class Calibration:
         tails, n = self._tail_shares(points), density(points.rho, points.z)
         shares = self._by_metal(tails)
         filling = n / ([metal.portion.material.density for metal in self.metals] @ shares)
-        if self.tails:
-            overlap = 4 * (np.cumsum(tails, axis=0)[:-1] * tails[1:]).sum(axis=0)
-        else:
-            overlap = _overlap_from_curvature(density, points)
-        weight = shares[indices].sum(axis=0) * overlap * np.maximum(1 - HOLE * filling, 0)
-        weight /= (filling + _THINNEST_BRIDGE) ** POWER
+        overlap = self._overlap(density, tails, points)
+        weight = shares[indices].sum(axis=0) * overlap * np.maximum(1 - filling, 0)
+        weight /= (filling + _THINNEST_BRIDGE) ** (2 / 3)
         return np.asarray(np.where(weight > _NEGLIGIBLE, weight, 0) / n)
 
 
@@ -154,5 +178,6 @@ def _surface_factor(term: SurfaceTerm, omegas: Array) -> Array:
     return -term(omegas)
 
 
-def _tunnelling_factor(plasma: float, omegas: Array) -> Array:
-    return -1j * omegas * TUNNELLING_RATE * plasma / (1 - 1j * TUNNELLING_TIME * omegas / plasma)
+def _tunnelling_factor(functional: str, plasma: float, omegas: Array) -> Array:
+    rate, delay = TUNNELLING.get(functional, TUNNELLING["PGSLN"])
+    return -1j * omegas * rate * plasma / (1 - 1j * delay * omegas / plasma)

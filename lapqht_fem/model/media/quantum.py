@@ -14,6 +14,7 @@ import numpy as np
 from ...units import HARTREE_EV, Array
 from ..densities import MODEL_DECAY, Density, surface_rate
 from ..derivatives import Field, differentiate
+from ..flat_surface import added_pressure
 from ..functionals import Functional
 from ..geometry.places import Group, Solid, in_substrate
 from ..kernels import PaperKernel, SymmetricKernel, balanced_kernel, bulk_stiffness, paper_kernel
@@ -126,8 +127,12 @@ class QuantumFluid(Medium):
     def coefficients(self, points: Points) -> Array:
         kernel = balanced_kernel if self.symmetric else paper_kernel
         rows = np.array(kernel(self.functional, self.density, points.rho, points.z))
-        rows[0] += sum(bulk.added_pressure(points) for bulk in self.bulks)
+        rows[0] += self.added_pressure(points) + sum(b.added_pressure(points) for b in self.bulks)
         return rows
+
+    def added_pressure(self, points: Points) -> Array | float:
+        """That of calibration, as a factor of |div P|²."""
+        return self.calibration.added_pressure(self.density, points) if self.calibration else 0.0
 
     def stiffness(
         self, c: Sequence[Expression], u: Sequence[Vector], v: Sequence[Vector]
@@ -222,6 +227,8 @@ def fill(fluid: QuantumFluid, around: Surroundings, isotropic: bool) -> list[Reg
 
 def _dispersion(fluid: QuantumFluid, material: Material) -> Array:
     stiffness = np.array(bulk_stiffness(fluid.functional, material.density))
+    if fluid.calibration:
+        stiffness[-1] += added_pressure(material) * material.fermi_velocity**2
     return np.where(np.abs(stiffness) < 1e-9, 0, stiffness)
 
 
