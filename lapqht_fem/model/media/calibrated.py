@@ -1,6 +1,6 @@
 """What calibration adds to QHT. Two terms join its inertia, (ω² + iγω) P/n₀:
 
-    s(ω) (1 − O)³ k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) (n₊/n₀)^(2/3) P/n₀.
+    s(ω) (1 − O)³ k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) √(n₊/n₀) P/n₀.
 
 The first gives a surface its Landau damping, and acts along n̂ = ∇n₀/|∇n₀|. The second makes the bridge
 of electrons across a gap a resistor. O = 4 n_a n_b/n₀² for the tails n_a and n_b of two facing
@@ -27,10 +27,10 @@ from ..surface_term import Misfit, SurfaceTerm
 from .medium import Inertia, Points, Portion
 
 TUNNELLING = {
-    "TFvW": (0.53, 2.37),
-    "PGS": (0.49, 2.12),
-    "PGSL": (0.72, 2.28),
-    "PGSLN": (0.55, 2.39),
+    "TFvW": (0.70, 2.46),
+    "PGS": (0.65, 2.20),
+    "PGSL": (0.91, 2.33),
+    "PGSLN": (0.72, 2.46),
 }
 """a and b of Γ = a ω_p/(1 − i b ω/ω_p), fitted to the TD-LDA of flat junctions by benchmarks/junctions.py.
 Any other functional takes those of PGSLN."""
@@ -160,7 +160,7 @@ class Calibration:
         filling = n / ([metal.portion.material.density for metal in self.metals] @ shares)
         overlap = self._overlap(density, tails, points)
         weight = shares[indices].sum(axis=0) * overlap * np.maximum(1 - filling, 0)
-        weight /= (filling + _THINNEST_BRIDGE) ** (2 / 3)
+        weight /= np.sqrt(filling + _THINNEST_BRIDGE)
         return np.asarray(np.where(weight > _NEGLIGIBLE, weight, 0) / n)
 
 
