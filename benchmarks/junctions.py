@@ -47,9 +47,13 @@ def main():
     warnings.simplefilter("ignore", lq.AccuracyWarning)
     rows = np.loadtxt(DATA, delimiter=",", skiprows=1)
     exact = rows[:, 3] + 1j * rows[:, 4]
-    print("| Functional | a, b in use | their misfit | a, b fitted | their misfit |\n|---|---|---|---|---|")
+    print(
+        "| Functional | a, b in use | their misfit | a, b fitted | their misfit |\n|---|---|---|---|---|"
+    )
     for functional, in_use in list(TUNNELLING.items()):
-        models = [junction(functional, *group[0, :2], group[:, 2]) for group in rows.reshape(-1, 8, 5)]
+        models = [
+            junction(functional, *group[0, :2], group[:, 2]) for group in rows.reshape(-1, 8, 5)
+        ]
 
         def misfits(constants, functional=functional, models=models):
             """Relative, but for the widths near zero of a closed gap."""

@@ -13,7 +13,8 @@ from .tasks import preflight
 
 _HEADLINES = (
     *("lsp_ev", "peak_efficiency", "gap_field_centre", "gap_field_mean", "re_d_bohr", "modes"),
-    *("kinetic_energy_hartree", "decay_per_bohr", "work_function_ev", "unknowns", "seconds"),
+    *("kinetic_energy_hartree", "decay_per_bohr", "work_function_ev", "d_perp_misfit_bohr"),
+    *("unknowns", "seconds"),
 )
 
 

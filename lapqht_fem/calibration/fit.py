@@ -43,7 +43,8 @@ def _scales(surface: FlatSurface) -> _Scales:
     core = typical_core(metal)
     edge = np.sqrt(4 * np.pi * metal.density / core)
     ends = np.clip([min(_LOWEST * edge, high / 2), max(_HIGHEST * edge, 2 * low)], low, high)
-    angles = np.linspace(*np.arctan(ends / (_MIDDLE * edge)), _FREQUENCIES)
+    first, last = np.arctan(ends / (_MIDDLE * edge))
+    angles = np.linspace(first, last, _FREQUENCIES)
     return _Scales(core, float(edge), np.clip(_MIDDLE * edge * np.tan(angles), low, high))
 
 

@@ -67,7 +67,7 @@ def _check_models(case: Sections) -> None:
     ):
         raise material.error("permittivity equals the background's: nothing responds")
     case.model.check_in_use([case.model.functional, *(portion.functional for portion in portions)])
-    if not any(map(is_fluid, own)):
+    if not any(map(is_fluid, own)) and case.model.d_perp_nm != "tdlda":
         material.refuse(["core_inset_bohr"], "does not apply to the local model")
     for metal in {p.material for p in portions} - {p.material for p in case.quantum_portions}:
         metal.refuse(["surface_damping"], "applies only to a quantum model")

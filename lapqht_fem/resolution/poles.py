@@ -9,7 +9,7 @@ import numpy as np
 from ..model.case import Case
 from ..model.energy_tables import EnergyTable
 from ..model.materials import Material
-from ..model.media import CLASSICAL
+from ..model.media import CLASSICAL, calibrated
 from ..model.media.medium import Portion
 from ..units import HARTREE_EV, Array
 
@@ -28,13 +28,17 @@ class Rational(EnergyTable):
         return np.reshape(self.function(np.ravel(energies_ev) + 0j), np.shape(energies_ev))
 
 
-def trusted(portions: list[Portion]) -> Callable[[Array], Array]:
+def trusted(case: Case) -> Callable[[Array], Array]:
     """Whether fits hold at some complex frequencies: not nearer to one of their poles than to the data."""
-    tables = [table for p in portions for table in p.material.tables if isinstance(table, Rational)]
-    poles = np.array([pole / HARTREE_EV for table in tables for pole in table.poles_ev])
-    return lambda omegas: (np.abs(omegas[:, None] - poles) > -0.7 * omegas.imag[:, None]).all(
-        axis=1
-    )
+    tables = [table for portion in continued(case)[0] for table in portion.material.tables]
+    poles = np.array([pole for t in tables if isinstance(t, Rational) for pole in t.poles_ev])
+    lowest_q = calibrated.LOWEST_Q if case.model.calibration else 0
+
+    def holds(omegas: Array) -> Array:
+        clear = np.abs(omegas[:, None] - poles / HARTREE_EV) > -0.7 * omegas.imag[:, None]
+        return np.asarray(clear.all(axis=1) & (-2 * lowest_q * omegas.imag < omegas.real))
+
+    return holds
 
 
 def continued(case: Case) -> tuple[list[Portion], float]:

@@ -21,6 +21,7 @@ from ..model.stack.stack import Stack
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .calibrations import calibrated_metals
 from .conductors import refined_for_contrast
+from .flat_surfaces import tdlda_parameters
 from .ground_states import fluids
 from .hosts import host_of, with_lossless_host
 from .poles import continued
@@ -47,6 +48,7 @@ def resolve(case: Case, for_modes: bool = False, sources: Sequence[Source] = ())
         for_modes,
         portions,
         {},
+        functools.partial(tdlda_parameters, band),
         functools.partial(_holds_a_source, sources),
     )
     regions: list[Region] = []

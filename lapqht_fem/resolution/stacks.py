@@ -159,7 +159,7 @@ def _parts(
                 beyond = next(
                     (r.name for r in own if np.isfinite(z) and _holds(r, z + side * 1e-3)), ""
                 )
-                if np.isfinite(z) and beyond in metal.dielectrics:
+                if np.isfinite(z) and beyond in metal.faces:
                     parts.append(Interface(z, z, functools.partial(metal.excesses, beyond)))
     return sorted(parts, key=lambda part: (round(part.bottom, 5), part.top))
 

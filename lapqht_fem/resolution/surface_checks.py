@@ -15,16 +15,17 @@ _NOTABLE_SMOOTHING = 0.1
 def check_surfaces(scene: Scene) -> None:
     for medium in (medium for medium in scene.media if isinstance(medium, Feibelman)):
         omegas = scene.spectrum.omegas
-        _warn_of_gain(medium, omegas)
-        for name, permittivity in medium.dielectrics.items():
-            if (negative := permittivity(omegas).real < 0).any():
+        if not medium.computed:
+            _warn_of_gain(medium, omegas)
+        for name, face in medium.faces.items():
+            if (negative := face.permittivity(omegas).real < 0).any():
                 warn(
                     f"{name} has Re ε < 0 at {_span(omegas[negative])} eV, where Feibelman's "
                     "conditions, which are those of a metal beside a dielectric, are doubtful"
                 )
         solids = [solid for region, solid in scene.solids if region.medium is medium]
         distances = [abs(float(s.distance(np.array(f)))) for s in solids for f in scene.source_foci]
-        length = float(medium.smoothing(omegas).max())
+        length = max(float(medium.smoothing(name, omegas).max()) for name in medium.faces)
         if length > _NOTABLE_SMOOTHING * (nearest := min(distances, default=np.inf)):
             warn(
                 f"at {nearest * BOHR_NM:.2g} nm, the source is so near the surface that d⊥ is no small "
@@ -40,9 +41,10 @@ def _span(omegas: Array) -> str:
 def _warn_of_gain(medium: Feibelman, omegas: Array) -> None:
     """A passive sheet has Im ∫(1/ε) dn ≤ 0 and Im ∫ε dn ≥ 0. Only the part from Im d is judged."""
     metal, other = medium.material.local_permittivity(omegas), medium.background
-    gains = {"d⊥": medium.perpendicular(omegas).imag * np.sign((1 / metal - 1 / other).real)}
-    if medium.parallel:
-        gains["d∥"] = medium.parallel(omegas).imag * np.sign((other - metal).real)
+    face = medium.faces[""]
+    gains = {"d⊥": face.perpendicular(omegas).imag * np.sign((1 / metal - 1 / other).real)}
+    if face.parallel:
+        gains["d∥"] = face.parallel(omegas).imag * np.sign((other - metal).real)
     for name, gain in gains.items():
         if (found := gain > _NOTABLE_GAIN_BOHR).any():
             warn(

@@ -99,6 +99,10 @@ def _near_field_may_be_unresolved(result: Result) -> bool:
     )
 
 
+def _was_qht_in_place_of_tdlda(result: Result) -> bool:
+    return bool(result.kind == "surface" and result.summary["case"]["solver"]["method"] == "tdlda")
+
+
 CORRECTIONS = [
     Correction((0, 2, 0), "the tail of a tabulated density", _has_density_table),
     Correction((0, 2, 0), "the outlines of a user's mesh", _has_mesh),
@@ -112,6 +116,7 @@ CORRECTIONS = [
     Correction((0, 4, 0), "Feibelman's conditions", _uses_feibelman),
     Correction((0, 4, 0), "materials that were taken for one", _may_have_merged_materials),
     Correction((0, 4, 0), "the sum over harmonics", _may_lack_a_resonance),
+    Correction((0, 5, 0), "the method of a flat surface", _was_qht_in_place_of_tdlda),
 ]
 
 

@@ -18,7 +18,7 @@ from ..spherical.particle import Particle
 from ..store.results import Result
 from ..units import HARTREE_EV
 from .job import Job, particle_of
-from .spectrum import critical_energy
+from .model_limits import model_figures
 
 if TYPE_CHECKING:
     from ..fem.solve.problem import Problem
@@ -55,8 +55,10 @@ def check_modes(case: Case) -> None:
         raise InputError("[geometry] modes need a body: a bare substrate has only guided waves")
     if any(isinstance(portion.material.damping_ev, EnergyTable) for portion in case.portions):
         raise InputError("[material] modes need a constant damping_ev, not a table")
-    if any(isinstance(d, EnergyTable) for d in (case.model.d_perp_nm, case.model.d_par_nm)):
-        raise InputError("[model] modes need constant d_perp_nm and d_par_nm, not a table")
+    if any(isinstance(d, EnergyTable | str) for d in (case.model.d_perp_nm, case.model.d_par_nm)):
+        raise InputError(
+            "[model] modes need constant d_perp_nm and d_par_nm, not a table or TD-LDA"
+        )
 
 
 def compute_modes(job: Job) -> Result:
@@ -91,7 +93,7 @@ def compute_modes(job: Job) -> Result:
         warn(
             f"the poles fitted to a permittivity miss it by up to {misfit:.0%}: narrow energies_ev"
         )
-    summary = {"modes": len(found)} | summary | critical_energy(job)
+    summary = {"modes": len(found)} | summary | model_figures(job)
     return Result(summary, table, [mode.fields for mode in found])
 
 
@@ -111,7 +113,8 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
         Sector(0, "cos", -1 if solver.l % 2 else 1),
     )
     # Added inertias move a mode by less than this.
-    slack = 0.15 if particle.added_inertias else 0.0
+    surface_damping = particle.fluid.gases[0].portion.material.surface_damping or 0
+    slack = max(0.15, 0.3 * surface_damping) if particle.added_inertias else 0.0
     for index in np.flatnonzero(
         (omegas.real >= low * (1 - slack)) & (omegas.real <= high * (1 + slack))
     ):
@@ -190,7 +193,7 @@ def _search(job: Job, problem: "Problem", sector: Sector) -> Search:
 
     job.progress.stage(f"harmonic {sector.m}")
     operator, sampler, loads = problem.operator(sector), problem.sampler, problem.forms(sector)[1]
-    known = trusted(continued(job.case)[0])
+    known = trusted(job.case)
     finder = ModeFinder(operator, loads, ModeJudge(operator, sampler), known)
     modes = []
     for omega, strength, norm, x in finder.find(job.progress.report):

@@ -12,7 +12,6 @@ from ..analysis.near_field import gap_field
 from ..analysis.peaks import Peak, refine_lsp
 from ..errors import ComputationError, warn
 from ..model.fields import Fields, RadialFields
-from ..model.geometry.places import Solid
 from ..model.scene import Scene
 from ..model.sources.source import Source, Totals
 from ..parallel import Groups, everywhere, released
@@ -22,6 +21,7 @@ from ..store.results import Result
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .bare_stack import sommerfeld_rates
 from .job import Job, collected_warnings, particle_of
+from .model_limits import model_figures, warn_of_necks
 
 if TYPE_CHECKING:
     from ..fem.solve.response import Response
@@ -31,8 +31,6 @@ type Figures = dict[str, float | None]
 _RANKS_PER_REDUCED_SOLVE = 4
 _ENERGY_IMBALANCE = 0.01
 _FIELD_MAP_ERROR = 0.01
-_NECK = 7.5
-"""In decay lengths of the density: 0.38 nm for sodium."""
 _DENSE_TAIL = 1e-3
 _NEAR_TAIL_BOHR = 25
 _REACTIVE_NOISE = 1e-3
@@ -51,13 +49,13 @@ def compute_spectra(job: Job) -> list[Result]:
         results = [axial_spectrum(job)]
     else:
         results = [everywhere(job.comm, functools.partial(_one_dimensional, job, scene))]
-    critical = critical_energy(job)
-    _warn_of_necks(job)
+    figures = model_figures(job)
+    warn_of_necks(job)
     for result, source in zip(results, scene.sources, strict=True):
         for name, column in result.table.items():
             if not np.isfinite(column).all():
                 raise ComputationError(f"{name} is not finite at every energy")
-        result.summary |= critical
+        result.summary |= figures
         result.summary.setdefault("warnings", []).extend(_negative_losses(result.table))
         for track in source.tracks:
             result.summary["beam_radius_nm"] = round(track.radius * BOHR_NM, 9)
@@ -95,42 +93,6 @@ def _tail_warnings(job: Job, source: Source) -> Iterator[str]:
                 "`lapqht converge` gives the error at each energy"
             )
             return
-
-
-def _warn_of_necks(job: Job) -> None:
-    """Short waves run along the bridge of electrons in a gap, and no usual mesh holds them all."""
-    for fluid in job.fluids if job.scene.solver.method == "fem" else ():
-        solids = [
-            (gas, gas.portion.place) for gas in fluid.gases if isinstance(gas.portion.place, Solid)
-        ]
-        for (a, first), (b, second) in itertools.combinations(solids, 2):
-            decay, gap = min(a.decay, b.decay), first.separation(second)
-            start = decay**2 / 8 * HARTREE_EV
-            if (
-                first.contour != second.contour
-                and gap * decay < _NECK
-                and job.scene.spectrum.band[1] * HARTREE_EV > start
-            ):
-                warn(
-                    f"with a gap of {gap * BOHR_NM:.2g} nm, the spectrum above {start:.3g} eV is not "
-                    "converged to 1%, and may be off by 10%: `lapqht converge` gives the error at "
-                    "each energy"
-                )
-                return
-
-
-def critical_energy(job: Job) -> dict[str, float]:
-    """ω_c of a functional that has one, with a warning if the band reaches past it."""
-    fluids = [f for f in job.fluids if not f.functional.depends_on("qq")]
-    if not fluids or job.scene.solver.method == "tdlda":
-        return {}
-    critical, name = min((fluid.critical_energy_ev, fluid.functional.name) for fluid in fluids)
-    if job.scene.spectrum.band[1] * HARTREE_EV > critical:
-        warn(
-            f"above the critical frequency, {critical:.3g} eV, the peaks of {name} "
-            "depend on the domain size (margin_bohr) and are not physical"
-        )
-    return {"critical_energy_ev": critical}
 
 
 def _lsp_figures(scene: Scene, peak: Peak | None, d: complex | None) -> Figures:

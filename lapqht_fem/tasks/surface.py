@@ -14,7 +14,7 @@ from ..parallel import everywhere, on_root
 from ..store.results import Result
 from ..units import Array
 from .job import Job
-from .spectrum import critical_energy
+from .model_limits import model_figures
 
 
 def flattened(case: Case) -> Case:
@@ -39,7 +39,7 @@ def compute_surface(job: Job) -> Result:
     for name, values in (("perp", across), ("par", along)):
         table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
     job.scene = flat.scene
-    return Result(critical_energy(flat), table)
+    return Result(model_figures(flat), table)
 
 
 def _from_tdlda(job: Job) -> tuple[Array, Array]:

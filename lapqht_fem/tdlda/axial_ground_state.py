@@ -129,7 +129,7 @@ class AxialGroundState:
         own = [(key, energies) for key, (energies, _) in states.items()]
         every = [pair for part in self.comm.allgather(own) for pair in part]
         self.fermi_level = brentq(
-            lambda level: sum(electrons(*pair, level).sum() for pair in every) - self.electrons,
+            lambda level: sum(electrons(k, e, level).sum() for k, e in every) - self.electrons,
             -20,
             20,
         )

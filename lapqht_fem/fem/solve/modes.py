@@ -51,6 +51,8 @@ class ModeFinder:
         embedded = [t for f in operator.discretisation.domain.embedded for t in f.inertias]
         self._on_field = np.isin(operator.names, embedded)
         self._material = np.isin(operator.names, list(operator.inertias))
+        corrections = {term: inertia.correction for term, inertia in operator.inertias.items()}
+        self._corrections = np.array([corrections.get(term, 0) for term in operator.names])
         self._band = operator.scene.spectrum.omegas[[0, -1]]
         self.too_fine: list[float] = []
         """The frequencies of eigenvalues that the mesh does not resolve."""
@@ -100,7 +102,10 @@ class ModeFinder:
         true = self._operator.coefficients(corners) * np.where(self._on_field, 1 + steps, 1)
         missed = np.abs(true - value - slope * steps)
         kept = (np.abs(slope) + np.abs(value) / 2) * np.abs(steps) + 1e-300
-        return float((missed / kept)[:, self._material].max(initial=0))
+        # A correction may bend all it likes, as long as that is little beside the ω² that it corrects.
+        beside = self._corrections * missed / np.abs(shift**2 * steps)
+        bending = np.where(self._corrections > 0, beside, missed / kept)
+        return float(bending[:, self._material].max(initial=0))
 
     def _step(self, omega: complex) -> Callable[[Array], Array]:
         """Factorises. The map's eigenvalues are s/(s − s_k), for the linearisation about s = ω²."""

@@ -34,6 +34,9 @@ TUNNELLING = {
 }
 """a and b of Γ = a ω_p/(1 − i b ω/ω_p), fitted to the TD-LDA of flat junctions by benchmarks/junctions.py.
 Any other functional takes those of PGSLN."""
+LOWEST_Q = 3.0
+"""Of the modes that are sought. s(ω) is known on the real axis, and cannot be continued further."""
+_TYPICAL_SURFACE_WEIGHT, _TYPICAL_TUNNELLING_WEIGHT = 0.07, 0.2
 _THINNEST_BRIDGE = 1e-6
 """Of the bulk density. Below it the friction grows no further: those electrons are frozen already."""
 _NEGLIGIBLE = 1e-9
@@ -93,6 +96,7 @@ class Calibration:
                 functools.partial(_surface_factor, term),
                 functools.partial(self._surface_weight, density, faces),
                 acts="component",
+                correction=_TYPICAL_SURFACE_WEIGHT,
             )
             for (name, term), faces in surfaces.items()
         ] + [
@@ -100,6 +104,7 @@ class Calibration:
                 name,
                 functools.partial(_tunnelling_factor, self.functional, np.sqrt(4 * np.pi * bulk)),
                 functools.partial(self._tunnelling_weight, density, indices),
+                correction=_TYPICAL_TUNNELLING_WEIGHT,
             )
             for (name, bulk), indices in bridges.items()
         ]

@@ -7,12 +7,14 @@ surface: inside, the field is W = E + E_inc + ∇φ. Q is the polarisation that 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...units import BOHR_NM, HARTREE_EV, Array
 from ..energy_tables import SurfaceTable
+from ..flat_surface import FlatSurface
 from ..geometry.places import in_substrate
 from ..materials import Material
 from .local import is_opaque, local_bulk
@@ -39,15 +41,24 @@ _SMOOTHING = 1.5
 conditions would have a false mode at k ≈ 1/d⊥ at every frequency. The change is of third order in d."""
 
 
+class Face(NamedTuple):
+    """The metal's surface towards one dielectric."""
+
+    permittivity: OfFrequency
+    """The dielectric's."""
+    perpendicular: OfFrequency
+    parallel: OfFrequency | None
+
+
 @dataclass(eq=False)
 class Feibelman(Medium):
     names: list[str]
     material: Material
-    perpendicular: OfFrequency
-    parallel: OfFrequency | None
     background: float
-    dielectrics: dict[str, OfFrequency]
-    """The permittivity of each region that is no metal. The background's name is empty."""
+    faces: dict[str, Face]
+    """By the name of each region that is no metal. The background's is empty."""
+    computed: bool
+    """Whether the parameters are TD-LDA's, rather than the user's."""
     layer: bool
     """Whether it belongs to a substrate."""
     opaque: bool
@@ -62,13 +73,14 @@ class Feibelman(Medium):
 
     def excesses(self, beyond: str, omegas: Array) -> tuple[Array, Array]:
         """Those of 1/ε and of ε, across its surface towards this region."""
-        own, other = self.material.local_permittivity(omegas), self.dielectrics[beyond](omegas)
-        along = self.parallel(omegas) * (own - other) if self.parallel else 0 * own
-        return self.perpendicular(omegas) * (1 / own - 1 / other), along
+        face = self.faces[beyond]
+        own, other = self.material.local_permittivity(omegas), face.permittivity(omegas)
+        along = face.parallel(omegas) * (own - other) if face.parallel else 0 * own
+        return face.perpendicular(omegas) * (1 / own - 1 / other), along
 
-    def smoothing(self, omegas: Array) -> Array:
+    def smoothing(self, beyond: str, omegas: Array) -> Array:
         """The length below which waves along the surface feel less of d⊥."""
-        return _SMOOTHING * np.maximum(self.perpendicular(omegas).real, 0)
+        return _SMOOTHING * np.maximum(self.faces[beyond].perpendicular(omegas).real, 0)
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         fields = [Unknown(name, "field" if self.opaque else "local") for name in "QW"]
@@ -80,9 +92,7 @@ class Feibelman(Medium):
             Inertia(name, lambda w: -self.contrast(w) / (4 * np.pi), within(name), damping, on=1)
             for name in self.names
         ]
-        return found + [
-            one for n in self.names for d in self.dielectrics for one in self._sheet(n, d)
-        ]
+        return found + [one for n in self.names for d in self.faces for one in self._sheet(n, d)]
 
     def _sheet(self, name: str, beyond: str) -> list[Inertia]:
         def facing(points: Points) -> Array:
@@ -93,7 +103,7 @@ class Feibelman(Medium):
             return -1 / (4 * np.pi * np.where(np.abs(excess) < 1e-9, 1e-9, excess))
 
         def slope(omegas: Array) -> Array:
-            return jump(omegas) * self.smoothing(omegas) ** 2
+            return jump(omegas) * self.smoothing(beyond, omegas) ** 2
 
         def current(omegas: Array) -> Array:
             return -self.excesses(beyond, omegas)[1] / (4 * np.pi)
@@ -101,7 +111,8 @@ class Feibelman(Medium):
         return [
             Inertia(name, jump, facing, on=2, acts="surface value"),
             Inertia(name, slope, facing, on=2, acts="surface tangent"),
-            *[Inertia(name, current, facing, on=1, acts="surface tangent")] * bool(self.parallel),
+            *[Inertia(name, current, facing, on=1, acts="surface tangent")]
+            * bool(self.faces[beyond].parallel),
         ]
 
     def coefficients(self, points: Points) -> Array:
@@ -137,29 +148,35 @@ def _in_bohr(given: complex | SurfaceTable, parallel: bool) -> OfFrequency:
     return lambda omegas: np.full(np.shape(omegas), given / BOHR_NM, complex)
 
 
+def _face(surface: FlatSurface, around: Surroundings) -> Face:
+    given = around.keys["d_perp_nm"]
+    across = around.tdlda_parameters(surface) if given == "tdlda" else given
+    beside = getattr(across, "parallel", None)
+    along = around.keys.get("d_par_nm", across if beside and np.any(beside.values) else None)
+    return Face(
+        surface.dielectric, _in_bohr(across, False), _in_bohr(along, True) if along else None
+    )
+
+
 def _fill(portions: Sequence[Portion], around: Surroundings) -> list[Region]:
     if not portions:
         return []
-    if (across := around.keys.get("d_perp_nm")) is None:
+    if (given := around.keys.get("d_perp_nm")) is None:
         raise InputError(
-            '[model] d_perp_nm is required for "feibelman": `lapqht surface` computes it'
+            '[model] d_perp_nm is required for "feibelman": give "tdlda", a number or a table'
         )
-    beside = getattr(across, "parallel", None)
-    along = around.keys.get("d_par_nm", across if beside and np.any(beside.values) else None)
-    dielectrics: dict[str, OfFrequency] = {"": lambda omegas: around.background + 0j * omegas}
-    for name, _, material, _ in around.portions:
-        if material.is_dielectric:
-            dielectrics[name] = material.local_permittivity
+    dielectrics: dict[str, Material | None] = {"": None}
+    dielectrics |= {p.name: p.material for p in around.portions if p.material.is_dielectric}
     regions = []
     for material, own in by_material(portions):
-        parameters = _in_bohr(across, False), _in_bohr(along, True) if along else None
+        faces = {n: _face(FlatSurface(material, other), around) for n, other in dielectrics.items()}
         layer, grain = (
             in_substrate(own[0].place),
             Grain(around.light(material), bulk=local_bulk(material)),
         )
         opaque = not layer and is_opaque(own, around)
         medium = Feibelman(
-            names_of(own), material, *parameters, around.background, dielectrics, layer, opaque
+            names_of(own), material, around.background, faces, given == "tdlda", layer, opaque
         )
         regions += [Region(portion.name, portion.place, medium, grain) for portion in own]
     return regions

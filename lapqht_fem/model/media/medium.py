@@ -15,6 +15,8 @@ import numpy as np
 
 from ...units import LIGHT_SPEED, Array
 from ..densities import MODEL_DECAY
+from ..energy_tables import SurfaceTable
+from ..flat_surface import FlatSurface
 from ..functionals import Functional
 from ..geometry.places import Place, Solid, in_substrate
 from ..materials import Material
@@ -71,6 +73,8 @@ class Inertia(NamedTuple):
     acts: Literal["value", "component", "div", "surface value", "surface tangent"] = "value"
     """What of that unknown, and where. On a surface, the weight only says whether. For a component,
     the weight is a vector a of shape (ρ and z, points), and the term is a (a·P)."""
+    correction: float = 0.0
+    """If it only corrects a resonant term, its typical weight relative to that one's."""
 
 
 class Medium:
@@ -181,6 +185,7 @@ class Surroundings(NamedTuple):
     """All of the case's, of whatever model."""
     shared: dict[Material, Medium]
     """Media that several models fill regions with."""
+    tdlda_parameters: Callable[[FlatSurface], SurfaceTable]
     charged: Callable[[Solid], bool] = lambda solid: True
     """Whether a source lies inside, or passes through."""
 

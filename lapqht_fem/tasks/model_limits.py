@@ -1,0 +1,142 @@
+"""What is known of the error of a quantum model itself: figures for the summary, and warnings."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import warn
+from ..model.geometry.places import Solid
+from ..model.media.calibrated import CalibratedMetal, Neighbour
+from ..model.media.quantum import QuantumFluid
+from ..resolution.stacks import perfect_conductor
+from ..units import BOHR_NM, HARTREE_EV
+from .job import Job
+
+_NOBLE_METALS = ("Au", "Ag", "Cu")
+_ADVICE = 'set calibration = "tdlda" under [model]'
+_BRIDGED, _NECK = 15.0, 7.5
+"""Widths of a gap, in decay lengths of the density: 0.76 and 0.38 nm for sodium."""
+
+
+class Gap(NamedTuple):
+    width: float
+    decay: float
+    between_bodies: bool
+    """Rather than between two layers of one."""
+
+
+def model_figures(job: Job) -> dict[str, Any]:
+    """For the summary. Where the model is known to be wrong, it warns."""
+    if job.scene.solver.method == "tdlda":
+        return {}
+    if job.case.model.calibration:
+        return _critical_energy(job) | _calibration(job)
+    _warn_of_noble_metals(job)
+    _warn_of_bridges(job)
+    return _critical_energy(job)
+
+
+def _critical_energy(job: Job) -> dict[str, float]:
+    """ω_c of a functional that has one, with a warning if the band reaches past it."""
+    fluids = [f for f in job.fluids if not f.functional.depends_on("qq")]
+    if not fluids:
+        return {}
+    critical, name = min((fluid.critical_energy_ev, fluid.functional.name) for fluid in fluids)
+    if job.scene.spectrum.band[1] * HARTREE_EV > critical:
+        warn(
+            f"above the critical frequency, {critical:.3g} eV, the peaks of {name} "
+            "depend on the domain size (margin_bohr) and are not physical"
+        )
+    return {"critical_energy_ev": critical}
+
+
+def _warn_of_noble_metals(job: Job) -> None:
+    names = {portion.material.name for portion in job.case.quantum_portions}
+    for name in (name for name in _NOBLE_METALS if name in names):
+        warn(
+            f"uncalibrated QHT puts the induced charge of {name} too far out, so that its plasmons "
+            f"lie too low, and may shift the wrong way: {_ADVICE}"
+        )
+
+
+def _gaps(job: Job, fluid: QuantumFluid) -> Iterator[Gap]:
+    solids = [(g.decay, g.portion.place) for g in fluid.gases if isinstance(g.portion.place, Solid)]
+    for (a, first), (b, second) in itertools.combinations(solids, 2):
+        width, apart = round(first.separation(second), 6), first.contour != second.contour
+        if apart or width > 0:
+            yield Gap(width + 0.0, min(a, b), apart)
+    if conductor := perfect_conductor(job.case.portions):
+        yield from (Gap(2 * solid.separation(conductor), decay, False) for decay, solid in solids)
+
+
+def _warn_of_bridges(job: Job) -> None:
+    gaps = sorted(gap for fluid in job.fluids for gap in _gaps(job, fluid))
+    if bridged := [gap for gap in gaps if gap.width * gap.decay < _BRIDGED]:
+        warn(
+            f"across the gap of {bridged[0].width * BOHR_NM:.2g} nm, the tails of uncalibrated QHT make "
+            f"a bridge without loss, whose resonance TD-LDA does not have: {_ADVICE}"
+        )
+
+
+def warn_of_necks(job: Job) -> None:
+    """Short waves run along a bridge without loss, and no usual mesh holds them all."""
+    if job.scene.solver.method != "fem" or job.case.model.calibration:
+        return
+    for width, decay, between_bodies in (gap for f in job.fluids for gap in _gaps(job, f)):
+        if between_bodies and width * decay < _NECK and job.scene.spectrum.band[1] > decay**2 / 8:
+            warn(
+                f"with a gap of {width * BOHR_NM:.2g} nm, the spectrum above "
+                f"{decay**2 / 8 * HARTREE_EV:.3g} eV is not converged to 1%, and may be off by 10%: "
+                "`lapqht converge` gives the error at each energy"
+            )
+            return
+
+
+def _calibration(job: Job) -> dict[str, Any]:
+    if not isinstance(job.case.model.density, str):
+        warn(
+            "calibration was made on the model density, since yours has no flat surface: how closely "
+            "its d⊥ meets TD-LDA's is not known"
+        )
+    if not job.case.structure and any(p.material.is_dielectric for p in job.case.portions):
+        warn("on a user's mesh, every metal is calibrated against the background alone")
+    metals = [metal for f in job.fluids if f.calibration for metal in f.calibration.metals]
+    entries = [_entry(job, metal, neighbour) for metal in metals for neighbour in metal.neighbours]
+    if not entries:
+        return {}
+    return {
+        "d_perp_misfit_bohr": max(entry["d_perp_misfit_bohr"] for entry in entries),
+        "calibration": [entry for i, entry in enumerate(entries) if entry not in entries[:i]],
+    }
+
+
+def _entry(job: Job, metal: CalibratedMetal, neighbour: Neighbour) -> dict[str, Any]:
+    """How closely one surface meets its target over the case's band."""
+    (low, high), label = job.scene.spectrum.band, neighbour.surface.label
+    nodes = np.array(neighbour.misfit.omegas)
+    omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
+    distances, allowed = (np.interp(omegas, nodes, row) for row in neighbour.misfit[1:])
+    if (missed := omegas[distances > allowed] * HARTREE_EV).size:
+        span = (
+            f"at {missed[0]:.3g}"
+            if missed.size == 1
+            else f"from {missed[0]:.3g} to {missed[-1]:.3g}"
+        )
+        warn(
+            f"{span} eV, the calibration of {label} misses the d⊥ of TD-LDA by up to "
+            f"{distances[distances > allowed].max():.2g} bohr, which is more than 0.1 bohr + 5%"
+        )
+    if high > nodes[-1] * (1 + 1e-5):
+        warn(
+            f"the calibration of {label} ends at {nodes[-1] * HARTREE_EV:.3g} eV, and is not checked above"
+        )
+    work_function = neighbour.surface.metal.work_function
+    return {
+        "region": metal.portion.name,
+        "surface": label,
+        "work_function_ev": work_function and round(work_function * HARTREE_EV, 9),
+        "kappa_per_bohr": metal.decay if job.case.model.density == "model" else None,
+        "d_perp_misfit_bohr": float(distances.max()),
+    }
