@@ -21,3 +21,9 @@ BOHR_PER_UNIT = {
     "cm": 1e7 / BOHR_NM,
     "m": 1e9 / BOHR_NM,
 }
+
+
+def energy_span(omegas: Array) -> str:
+    """For messages: the least and the greatest of some frequencies, in eV."""
+    low, high = (f"{end * HARTREE_EV:.3g}" for end in (omegas.min(), omegas.max()))
+    return low if low == high else f"{low} to {high}"

@@ -45,7 +45,12 @@ def _scales(surface: FlatSurface) -> _Scales:
     ends = np.clip([min(_LOWEST * edge, high / 2), max(_HIGHEST * edge, 2 * low)], low, high)
     first, last = np.arctan(ends / (_MIDDLE * edge))
     angles = np.linspace(first, last, _FREQUENCIES)
-    return _Scales(core, float(edge), np.clip(_MIDDLE * edge * np.tan(angles), low, high))
+    omegas = np.clip(_MIDDLE * edge * np.tan(angles), low, high)
+    # The misfit peaks where ε passes through zero. The frequency nearest to that moves onto it.
+    fine = np.linspace(omegas[0], omegas[-1], 2000)
+    zero = fine[np.abs(metal.local_permittivity(fine)).argmin()]
+    omegas[1 + np.abs(omegas[1:-1] - zero).argmin()] = np.clip(zero, fine[1], fine[-2])
+    return _Scales(core, float(edge), omegas)
 
 
 def static_decay(surface: FlatSurface, model: Callable[[float], FlatQht]) -> float:

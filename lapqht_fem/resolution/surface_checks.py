@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import warn
 from ..model.media.feibelman import Feibelman
 from ..model.scene import Scene
-from ..units import BOHR_NM, HARTREE_EV, Array
+from ..units import BOHR_NM, Array, energy_span
 
 _NOTABLE_GAIN_BOHR = 0.02
 _NOTABLE_SMOOTHING = 0.1
@@ -20,7 +20,7 @@ def check_surfaces(scene: Scene) -> None:
         for name, face in medium.faces.items():
             if (negative := face.permittivity(omegas).real < 0).any():
                 warn(
-                    f"{name} has Re ε < 0 at {_span(omegas[negative])} eV, where Feibelman's "
+                    f"{name} has Re ε < 0 at {energy_span(omegas[negative])} eV, where Feibelman's "
                     "conditions, which are those of a metal beside a dielectric, are doubtful"
                 )
         solids = [solid for region, solid in scene.solids if region.medium is medium]
@@ -33,11 +33,6 @@ def check_surfaces(scene: Scene) -> None:
             )
 
 
-def _span(omegas: Array) -> str:
-    low, high = (f"{end * HARTREE_EV:.3g}" for end in (omegas.min(), omegas.max()))
-    return low if low == high else f"{low} to {high}"
-
-
 def _warn_of_gain(medium: Feibelman, omegas: Array) -> None:
     """A passive sheet has Im ∫(1/ε) dn ≤ 0 and Im ∫ε dn ≥ 0. Only the part from Im d is judged."""
     metal, other = medium.material.local_permittivity(omegas), medium.background
@@ -48,7 +43,7 @@ def _warn_of_gain(medium: Feibelman, omegas: Array) -> None:
     for name, gain in gains.items():
         if (found := gain > _NOTABLE_GAIN_BOHR).any():
             warn(
-                f"Im {name} gives the surface gain at {_span(omegas[found])} eV. Here the time factor "
-                "is exp(−iωt), and d counts outwards from the metal. For data with exp(+iωt), change "
+                f"Im {name} gives the surface gain at {energy_span(omegas[found])} eV. Here the time "
+                "factor is exp(−iωt), and d counts outwards from the metal. For data with exp(+iωt), change "
                 "the sign of Im d; for a normal that points inwards, that of both parts"
             )

@@ -11,7 +11,7 @@ from ..model.geometry.places import Solid
 from ..model.media.calibrated import CalibratedMetal, Neighbour
 from ..model.media.quantum import QuantumFluid
 from ..resolution.stacks import perfect_conductor
-from ..units import BOHR_NM, HARTREE_EV
+from ..units import BOHR_NM, HARTREE_EV, energy_span
 from .job import Job
 
 _NOBLE_METALS = ("Au", "Ag", "Cu")
@@ -118,14 +118,9 @@ def _entry(job: Job, metal: CalibratedMetal, neighbour: Neighbour) -> dict[str, 
     nodes = np.array(neighbour.misfit.omegas)
     omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
     distances, allowed = (np.interp(omegas, nodes, row) for row in neighbour.misfit[1:])
-    if (missed := omegas[distances > allowed] * HARTREE_EV).size:
-        span = (
-            f"at {missed[0]:.3g}"
-            if missed.size == 1
-            else f"from {missed[0]:.3g} to {missed[-1]:.3g}"
-        )
+    if (missed := omegas[distances > allowed]).size:
         warn(
-            f"{span} eV, the calibration of {label} misses the d⊥ of TD-LDA by up to "
+            f"at {energy_span(missed)} eV, the calibration of {label} misses the d⊥ of TD-LDA by up to "
             f"{distances[distances > allowed].max():.2g} bohr, which is more than 0.1 bohr + 5%"
         )
     if high > nodes[-1] * (1 + 1e-5):

@@ -44,13 +44,14 @@ def compute_surface(job: Job) -> Result:
 
 def _from_tdlda(job: Job) -> tuple[Array, Array]:
     """d⊥ and d∥."""
-    from ..tdlda.flat import d_perp
+    from ..tdlda.flat import d_perp, warn_of_bulk_plasmons
 
     case, surface = job.case, FlatSurface(job.case.material)
     omegas = case.spectrum.omegas
     damped = omegas + 1j * case.solver.broadening
     with job.watch("solves"):
         across = on_root(job.comm, lambda: d_perp(surface, omegas, damped, job.progress.report))
+    warn_of_bulk_plasmons(surface, omegas, damped)
     return across, surface.d_par(omegas, damped)
 
 

@@ -9,19 +9,22 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..cache import remembered
+from ..errors import InputError, warn
 from ..model.flat_surface import FlatSurface
 from ..spherical.slab import kohn_sham_slab
-from ..units import Array
+from ..units import HARTREE_EV, Array, energy_span
 from ..version import __version__
-from .half_space import HalfSpace
+from .half_space import DEEP, USUAL, Grid, HalfSpace
 
+_HIGHEST = 4
+"""Of the frequencies that the grid resolves, in units of ω_p."""
 _FIRST_SAMPLES = 17
-_TOLERANCE_BOHR, _RELATIVE_TOLERANCE = 0.003, 0.003
+_TOLERANCE_BOHR, _RELATIVE_TOLERANCE = 0.005, 0.005
 
 
 @functools.lru_cache(maxsize=8)
-def half_space(rs: float, work_function: float | None) -> HalfSpace:
-    return HalfSpace(rs, kohn_sham_slab(rs, work_function))
+def half_space(rs: float, work_function: float | None, grid: Grid = USUAL) -> HalfSpace:
+    return HalfSpace(rs, kohn_sham_slab(rs, work_function), grid)
 
 
 def d_perp(
@@ -32,6 +35,11 @@ def d_perp(
 ) -> Array:
     """In bohr, at ascending `omegas`. The electrons see the complex frequencies `damped` instead."""
     metal = surface.metal
+    if omegas[-1] * HARTREE_EV > _HIGHEST * metal.plasma_energy_ev:
+        raise InputError(
+            f"[spectrum] energies_ev must stay below {_HIGHEST * metal.plasma_energy_ev:.3g} eV for the "
+            f"TD-LDA of {surface.label}"
+        )
     core, dielectric = metal.core(omegas), surface.dielectric(omegas)
     jellium = metal.rs, metal.work_function
     # Where the two permittivities meet, d⊥ has a pole, but the jump of the potential has none.
@@ -39,7 +47,8 @@ def d_perp(
 
     def compute() -> str:
         def jump(i: int) -> complex:
-            d = half_space(*jellium).d_perp(damped[i], core[i], metal.inset, dielectric[i])
+            grid = USUAL if USUAL.holds_bulk_plasmon(metal.rs, damped[i], core[i]) else DEEP
+            d = half_space(*jellium, grid).d_perp(damped[i], core[i], metal.inset, dielectric[i])
             return complex(d * contrast[i])
 
         values = _sampled(jump, omegas, _TOLERANCE_BOHR * np.abs(contrast), report) / contrast
@@ -48,6 +57,15 @@ def d_perp(
     arrays = np.array([omegas, damped, core, dielectric]).tobytes()
     key = repr(("flat TD-LDA", __version__, jellium, metal.inset, arrays))
     return np.array(json.loads(remembered(key, compute))).view(complex)
+
+
+def warn_of_bulk_plasmons(surface: FlatSurface, omegas: Array, damped: Array) -> None:
+    metal = surface.metal
+    if (far := omegas[~DEEP.holds_bulk_plasmon(metal.rs, damped, metal.core(omegas))]).size:
+        warn(
+            f"at {energy_span(far)} eV the bulk plasmon of {surface.label} reaches so deep that the "
+            "d⊥ of TD-LDA is not converged, and is no small correction either"
+        )
 
 
 def _sampled(

@@ -10,6 +10,8 @@ U is the depth of the well, and ε(z) that of bound charge. χ₀ comes from the
 continuum. What m leaves deep inside only oscillates, and is faded out over the lower part of the grid.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import erf
 
@@ -21,29 +23,46 @@ from ..units import Array
 
 _THINNEST = 1e-13
 """Of the bulk density, where the grid ends."""
-_DEPTH = 30
-"""Of the grid, in r_s. At 48, d⊥ changes by 0.014 bohr at the most."""
-_STRIDE = 3
-"""Among the slab's points. It is odd, so that the edge stays midway between two."""
-_PANELS, _ORDER = 8, 20
-"""Of the Gauss rule over the occupied wavenumbers."""
+_ORDER = 20
+"""Of each panel of the Gauss rule over the occupied wavenumbers."""
+
+
+class Grid(NamedTuple):
+    depth: float
+    """In r_s."""
+    stride: int
+    """Among the slab's points. It is odd, so that the edge stays midway between two."""
+    panels: int
+
+    def holds_bulk_plasmon(self, rs: float, damped: Array, core: Array) -> Array:
+        """Whether that wave dies within the grid, or is short enough to be faded out."""
+        speed = np.sqrt(3 / 5) * np.cbrt(9 * np.pi / 4) / rs
+        phase = np.sqrt(damped**2 - 3 / (rs**3 * core)) / speed * self.depth * rs
+        return np.asarray(np.hypot(phase.real / 30, phase.imag / 14) > 1)
+
+
+USUAL, DEEP = Grid(30, 3, 8), Grid(100, 5, 16)
+"""The second is for frequencies near the bulk plasmon's, and takes ten times as long."""
 
 
 class HalfSpace:
-    def __init__(self, rs: float, slab: Slab) -> None:
+    def __init__(self, rs: float, slab: Slab, grid: Grid = USUAL) -> None:
         self._bulk, self._well = bulk_density(rs), slab.well
-        outside = np.searchsorted(slab.z, 0)
-        kept = (np.arange(len(slab.z)) - outside) % _STRIDE == _STRIDE // 2
-        kept &= (slab.z > -_DEPTH * rs) & (slab.density > _THINNEST * self._bulk)
-        kept &= slab.z < slab.z[-1] - 2 * rs
-        self._z, self._density = slab.z[kept], slab.density[kept]
-        self._h = float(self._z[1] - self._z[0])
-        self._fade = (1 + erf(6 * (self._z / (_DEPTH * rs) + 0.55))) / 2
+        step, depth = slab.z[1] - slab.z[0], grid.depth * rs
+        end = min(slab.z[slab.density > _THINNEST * self._bulk][-1], slab.z[-1] - 2 * rs)
+        self._h = float(grid.stride * step)
+        self._z = self._h * (np.arange(-round(depth / self._h), int(end / self._h)) + 0.5)
+        self._fade = _fade(self._z, depth)
         deep = slab.z < -10 * rs
         bottom = np.average(slab.potential[deep], weights=np.hanning(deep.sum()))
-        self._potential = (slab.potential[kept] - bottom) * self._fade
+        # The slab's Friedel oscillations give way to the uniform bulk.
+        ripples = _fade(self._z, USUAL.depth * rs)
+        self._potential = ripples * (np.interp(self._z, slab.z, slab.potential) - bottom)
+        self._density = ripples * np.interp(self._z, slab.z, slab.density) + (
+            1 - ripples
+        ) * self._bulk * (self._z < 0)
         fermi = np.cbrt(3 * np.pi**2 * self._bulk)
-        k, dk = gauss_panels(np.linspace(0, fermi, _PANELS + 1), _ORDER)
+        k, dk = gauss_panels(np.linspace(0, fermi, grid.panels + 1), _ORDER)
         self._energies = (1 - np.cos(k * self._h)) / self._h**2
         self._occupations = dk * (fermi**2 - k**2) / np.pi**2
         states = self._from_vacuum(self._energies + 0j).real
@@ -98,6 +117,11 @@ class HalfSpace:
         field = rigid + coulomb * _running((chi @ potential)[::-1], h)[::-1]
         excess = h * fade @ (field - np.where(inside, 1, metal / dielectric))
         return complex(excess / (1 - metal / dielectric))
+
+
+def _fade(z: Array, depth: float) -> Array:
+    """1 near the surface, and 0 at this depth."""
+    return np.asarray((1 + erf(6 * (z / depth + 0.55))) / 2)
 
 
 def _running(values: Array, h: float) -> Array:

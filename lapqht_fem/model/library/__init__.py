@@ -53,7 +53,7 @@ def _kappa(work_function_ev: float) -> float:
 
 _NOBLE = "Johnson and Christy, Phys. Rev. B 6, 4370 (1972)"
 _ALKALI = "Smith, Phys. Rev. 183, 634 (1969)"
-_SILVER_INSET = "core_inset_bohr is that of Lermé et al., Eur. Phys. J. D 4, 95 (1998)."
+_SILVER_INSET = "core_inset_bohr is a parameter of the model, and has not been measured."
 _SODIUM_KAPPA = "kappa_per_bohr is that of Baghramyan et al., Phys. Rev. X 11, 011049 (2021)."
 _ALUMINIUM = "plasma_ev is 15, the bulk plasmon: a Drude fit leaves a core that is a metal itself."
 ENTRIES = {
