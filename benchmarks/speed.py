@@ -123,6 +123,22 @@ def scan() -> None:
     print(f"fifty take {runs[1].seconds / runs[0].seconds:.1f} × the time of one")
 
 
+def calibration() -> None:
+    cases = {"sodium dimer": case(301, (2, 5))} | {
+        name: LABORATORY[name] for name in ("gold dimer", "sodium rod", "gold on a mirror, QHT")
+    }
+    cases["radial sphere"] = case(301, (2, 5), shape="sphere", electrons=1074) | {
+        "solver": {"method": "radial"}
+    }
+    for name, tables in cases.items():
+        report(name, plain := measure(tables, repeats=2))
+        # The first of the two runs fills the cache.
+        report(
+            "calibrated", run := measure(tables | {"model": {"calibration": "tdlda"}}, repeats=2)
+        )
+        print(f"    {run.seconds / plain.seconds:.2f} × the time")
+
+
 def memory() -> None:
     for count in (20, 200):
         tables = case(
@@ -133,7 +149,8 @@ def memory() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (dimer, laboratory, sweep, size, large, scan, memory)}
+    every = dimer, laboratory, calibration, sweep, size, large, scan, memory
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     names = parser.parse_args().parts or list(parts)

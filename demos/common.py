@@ -14,6 +14,7 @@ from lapqht_fem.parallel import describe
 
 COLOURS = {"TFvW": "#d55e00", "PGS": "#e69f00", "PGSL": "#009e73", "PGSLN": "#0072b2"}
 COLOURS |= {"TD-LDA": "black", "local": "0.5", "hard-wall": "#cc79a7"}
+COLOURS |= {"calibrated PGSLN": "#0072b2", "the paper's PGSLN": "#d55e00"}
 ENERGY = "Photon energy (eV)"
 EFFICIENCY = "Absorption efficiency"
 

@@ -9,6 +9,7 @@ import lapqht_fem as lq
 PHOTON_EV_NM = 1239.84
 # The local (10) mode of this structure, from the fit at github.com/nanophotonics/NPoM-QNMs.
 PUBLISHED_NM = {1.0: 833, 2.0: 743, 3.0: 703}
+LABELS = {"PGSLN": "calibrated PGSLN"}
 
 
 def main() -> None:
@@ -19,11 +20,14 @@ def main() -> None:
     case = lq.Case(
         lq.Sphere(radius_nm=40, facet_nm=24, rounding_nm=5),
         lq.Spectrum(energies_ev=energies),
-        material=lq.Material(name="Au"),
+        lq.Model(calibration="tdlda"),
+        lq.Material(name="Au"),
         source=lq.PlaneWave(incidence_deg=55, numerical_aperture=0.8),
         solver=lq.Solver(accuracy="draft"),
         substrate=lq.Substrate(layers=[{"thickness_nm": 1, "material": 1.45**2}]),
     )
+    if arguments.quick:
+        case = case.replace(calibration=None)
     cases = lq.Sweep(case, **{"layers.1.thickness_nm": spacers, "functional": models})
     sweep = lq.run(cases, arguments.out, overwrite=arguments.overwrite, progress=True)
     if not lq.is_root():
@@ -36,7 +40,12 @@ def main() -> None:
         rows.append([spacer, PUBLISHED_NM[spacer]])
         for model, result in zip(models, results, strict=False):
             collected = result["scattering_collected_nm2"]
-            axes.plot(PHOTON_EV_NM / energies, collected, color=COLOURS[model], label=model)
+            axes.plot(
+                PHOTON_EV_NM / energies,
+                collected,
+                color=COLOURS[model],
+                label=LABELS.get(model, model),
+            )
             rows[-1].append(
                 f"{PHOTON_EV_NM / lq.analysis.lsp_peak(energies, collected).energy_ev:.1f}"
             )
@@ -44,7 +53,11 @@ def main() -> None:
         axes.set(title=f"Spacer of {spacer:g} nm", ylabel="Into NA 0.8 (nm²)")
     axes.set_xlabel("Wavelength (nm)")
     grid[0, 0].legend()
-    print("Peak wavelengths in nm:", table(["spacer_nm", "published", *models], rows), sep="\n")
+    print(
+        "Peak wavelengths in nm:",
+        table(["spacer_nm", "published", *(LABELS.get(m, m) for m in models)], rows),
+        sep="\n",
+    )
     save(figure, arguments.out / "mirror.png")
 
 

@@ -19,9 +19,11 @@ ON_MIRROR = lq.Case(
 for functional in ("PGSLN", "hard-wall", "local"):
     for polarization in "ps":
         lq.run(SPHERE.replace(functional=functional, polarization=polarization))
+for polarization in "ps":
+    lq.run(SPHERE.replace(calibration="tdlda", polarization=polarization))
 for degree in (2, 3):
     # Those of minor harmonics.
-    lq.run(SPHERE.replace(degree=degree))
+    lq.run(SPHERE.replace(degree=degree, calibration="tdlda"))
 lq.run(SPHERE.replace(formulation="paper"))
 lq.run(SPHERE.replace(core_permittivity=2))
 for degree in (2, 3, 4):

@@ -16,6 +16,13 @@ DATA = ROOT / "tests" / "data"
 HARTREE_EV, BOHR_NM = 27.211386246, 0.052917721
 SODIUM_PLASMA_EV = HARTREE_EV * np.sqrt(3 / 4**3)
 LAPQHT = [sys.executable, "-m", "lapqht_fem"]
+SILVER_LIKE = {
+    "rs_bohr": 3,
+    "work_function_ev": 4.26,
+    "core_permittivity": 4,
+    "core_inset_bohr": 3.5,
+}
+GOLD_LIKE = {"rs_bohr": 3, "work_function_ev": 5.1, "core_permittivity": 9.5}
 
 SMALL_DIMER = """
 [geometry]
@@ -61,6 +68,15 @@ def reference_rows(name):
 
     with (DATA / name).open() as file:
         return [{key: typed(cell) for key, cell in row.items()} for row in csv.DictReader(file)]
+
+
+def complex_column(result, name):
+    return result[f"re_{name}"] + 1j * result[f"im_{name}"]
+
+
+def spectral_error(result, expected):
+    """∫|σ − σ_expected| dω / ∫σ_expected dω, on an even grid."""
+    return np.abs(result["absorption_nm2"] - expected).sum() / np.sum(expected)
 
 
 def retarded(energy_ev, electrons=1074):

@@ -17,6 +17,7 @@ PICTURES = {
     "mirror": "mirror.png",
     "tip": "tip.png",
     "line_scan": "line_scan.png",
+    "closing_gap": "closing_gap.png",
     "relaxation": "relaxation.png",
     "paper": "sizes.png",
 }

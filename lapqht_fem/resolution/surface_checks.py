@@ -44,6 +44,6 @@ def _warn_of_gain(medium: Feibelman, omegas: Array) -> None:
         if (found := gain > _NOTABLE_GAIN_BOHR).any():
             warn(
                 f"Im {name} gives the surface gain at {energy_span(omegas[found])} eV. Here the time "
-                "factor is exp(−iωt), and d counts outwards from the metal. For data with exp(+iωt), change "
-                "the sign of Im d; for a normal that points inwards, that of both parts"
+                "factor is exp(−iωt), and d counts outwards from the metal. For data with exp(+iωt), "
+                "change the sign of Im d; for a normal that points inwards, that of both parts"
             )
