@@ -16,6 +16,7 @@ from ..errors import ComputationError, InputError
 from ..model.kernels import symmetric_kernel
 from ..units import LIGHT_SPEED, Array
 from .particle import Particle
+from .radial_inertia import RadialInertia
 from .splines import (
     DEGREE,
     Quadrature,
@@ -49,18 +50,20 @@ class RadialSolver:
         self.unknowns = self._allowed.shape[1]
         value = self._basis(self._rule.r)
         self._kernel = self._kernel_matrix(value, self._basis(self._rule.r, 1))
-        self._inertia = self._inertia_factor()
+        self._inertia = RadialInertia(
+            particle, self._rule, self._between(self._start, self._fluid_end), value
+        )
         moments = [self._rule.r**2 * (self._rule.r - self.radius) ** power for power in (0, 1)]
         self._moments = np.array([self._rule.vector(value, moment) for moment in moments])
         self._electrostatics(value)
         contrasts = particle.contrasts(np.geomspace(*self._scene.spectrum.band, 7))
         self.plain_media = not (contrasts.imag.any() or np.ptp(contrasts.real, axis=0).any())
-        self._added = particle.added_inertias
-        self.modal = self.plain_media and not self._added
+        self.modal = self.plain_media and not particle.added_inertias
         """Whether the modes alone give the response."""
         self._solved = functools.lru_cache(maxsize=256)(self._solve)
         if self.plain_media:
-            self._diagonalise(contrasts[0].real)
+            self._plain_screening = self._screened(contrasts[0].real)
+            self._diagonalise()
 
     def _mixed_rate(self) -> float:
         """νκ of the boundary condition ∂n₁/∂r + νκ n₁ = 0, or 0 for the clamped one."""
@@ -167,66 +170,23 @@ class RadialSolver:
 
     def _solve(self, omega: float) -> tuple[Array, complex]:
         """The coefficients of −n₁, and the polarisability but for a real constant."""
-        omegas = np.array([omega])
-        stiffness, load, own = self._screened(self._particle.contrasts(omegas)[0])
-        matrix = stiffness - self._inertia_at(omega)
-        scale = 1 / np.sqrt(np.abs(np.diag(self._kernel)) + omega**2 * np.diag(self._mass))
+        if self.plain_media:
+            stiffness, load, own = self._plain_screening
+        else:
+            stiffness, load, own = self._screened(self._particle.contrasts(np.array([omega]))[0])
+        matrix = stiffness - self._inertia.at(omega)
+        scale = 1 / np.sqrt(np.abs(np.diag(self._kernel)) + omega**2 * np.diag(self._inertia.mass))
         response = scale * np.linalg.solve(scale[:, None] * matrix * scale, scale * load)
         return response, own + 4 * np.pi / (2 * self.l + 1) * load @ response
-
-    @functools.cached_property
-    def _mass(self) -> Array:
-        return self._inertia.T @ self._inertia
-
-    def _inertia_at(self, omega: complex, strength: float = 1.0) -> Array:
-        """zM. Added inertias, here times `strength`, make the mobility n₀/z a tensor that varies."""
-        omegas = np.array([omega])
-        z = self._particle.inertia(omegas)[0]
-        if not (self._added and strength):
-            return np.asarray(z * self._mass)
-        factors = np.array([inertia.factor(omegas)[0] for inertia in self._added])
-        matrix, overlap = self._flow_matrices(*1 / (z - strength * factors @ self._added_weights))
-        scale = 1 / np.sqrt(np.abs(np.diag(matrix)))[:, None]
-        return np.asarray(
-            (scale * overlap).T @ np.linalg.solve(scale * matrix * scale.T, scale * overlap)
-        )
-
-    @functools.cached_property
-    def _added_weights(self) -> Array:
-        return self._particle.added_weights(np.clip(self._rule.r, self._start, self._fluid_end))
-
-    @functools.cached_property
-    def _flows(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array, Array, Array]:
-        """The velocity potential's basis and its slope, their overlap with n₁'s, and n₀."""
-        rule, splines = self._rule, Splines(self._between(self._start, self._fluid_end))
-        flow, slope = (
-            splines.table(rule.r, order)[:, 0 if self._start else 1 :] for order in (0, 1)
-        )
-        return (
-            flow,
-            slope,
-            rule.matrix(flow, rule.r**2, self._basis(rule.r)),
-            self._particle.density(rule.r),
-        )
-
-    def _flow_matrices(
-        self, radial: Array | float, tangential: Array | float
-    ) -> tuple[Array, Array]:
-        """From the two mobilities, over n₀."""
-        rule, (flow, slope, overlap, n) = self._rule, self._flows
-        matrix = rule.matrix(slope, radial * n * rule.r**2, slope)
-        return matrix + rule.matrix(flow, tangential * n * self.l * (self.l + 1), flow), overlap
 
     def damped_mode(self, index: int) -> tuple[complex, float, Array]:
         """Its complex frequency, strength and coefficients, followed as added inertias are turned on."""
         omega, x = complex(self.frequencies[index]), self._vectors[:, self._squares > 0][:, index]
-        stiffness, load, _ = self._screened(
-            self._particle.contrasts(np.array([omega.real]))[0].real
-        )
+        stiffness, load, _ = self._plain_screening
         scale = 1 / np.sqrt(np.abs(np.diag(stiffness)))
         for strength in np.linspace(0, 1, 9):
             for _ in range(30):
-                inertia, above = (self._inertia_at(omega * f, strength) for f in (1, 1 + 1e-6))
+                inertia, above = (self._inertia.at(omega * f, strength) for f in (1, 1 + 1e-6))
                 slope, matrix = (above - inertia) / (1e-6 * omega), stiffness - inertia
                 step = x @ matrix @ x / (x @ slope @ x)
                 omega += step
@@ -244,16 +204,9 @@ class RadialSolver:
     def density_of(self, coefficients: Array, r: Array) -> Array:
         return self._basis(r) @ coefficients
 
-    def _inertia_factor(self) -> Array:
-        """L with M = LᵀL."""
-        matrix, overlap = self._flow_matrices(1.0, 1.0)
-        scale = 1 / np.sqrt(np.diag(matrix))[:, None]
-        factor = np.linalg.cholesky(scale * matrix * scale.T)
-        return scipy.linalg.solve_triangular(factor, scale * overlap, lower=True)
-
-    def _diagonalise(self, contrasts: Array) -> None:
+    def _diagonalise(self) -> None:
         """Solves for 1/ω², so that the enormous stiffness of the far tail rounds to zero."""
-        (stiffness, load, _), inertia = self._screened(contrasts), self._inertia
+        (stiffness, load, _), inertia = self._plain_screening, self._inertia.factor
         scale = 1 / np.sqrt(np.abs(np.diag(stiffness)))[:, None]
         factors = scipy.linalg.lu_factor(scale * stiffness * scale.T)
         compliance = scale * scipy.linalg.lu_solve(factors, scale * np.c_[inertia.T, load])

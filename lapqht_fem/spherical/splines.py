@@ -35,6 +35,13 @@ class Quadrature:
         """∫ left_i · factor · right_j dr, for functions tabulated in sparse columns."""
         return (left.T @ (scipy.sparse.diags_array(self.weights * factor) @ right)).toarray()
 
+    def bands(self, functions: Any, factor: Array) -> Any:
+        """The sparse map from a further factor at the points to `banded(matrix(f, factor, f))`, flat."""
+        rows, size = functions.T.tocsr(), functions.shape[1]
+        weighted = rows @ scipy.sparse.diags_array(self.weights * factor)
+        shifts = (scipy.sparse.eye_array(size, k=k) for k in range(-DEGREE, DEGREE + 1))
+        return scipy.sparse.vstack([(shift @ rows).multiply(weighted) for shift in shifts])
+
     def vector(self, functions: Any, factor: Array) -> Array:
         return functions.T @ (self.weights * factor)
 

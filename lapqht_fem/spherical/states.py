@@ -35,13 +35,14 @@ def solve(recipe: Recipe) -> State:
     from . import kohn_sham, orbital_free, slab
 
     if recipe not in solved:
-        if recipe.vw_lambda is None:
-            well = slab.well_depth(recipe.rs, recipe.work_function)
-            solved[recipe] = kohn_sham.solve_kohn_sham(
-                recipe.electrons, recipe.rs, recipe.edges, well
-            )
+        electrons, rs, edges = recipe.electrons, recipe.rs, recipe.edges
+        if recipe.vw_lambda is not None:
+            solved[recipe] = orbital_free.solve_orbital_free(electrons, rs, recipe.vw_lambda)
+        elif recipe.work_function:
+            well = slab.well_depth(rs, recipe.work_function)
+            solved[recipe] = kohn_sham.solve_kohn_sham(electrons, rs, edges, well)
         else:
-            solved[recipe] = orbital_free.solve_orbital_free(*recipe[1:3], recipe.vw_lambda)
+            solved[recipe] = kohn_sham.solve_kohn_sham(electrons, rs, edges)
     return solved[recipe]
 
 
