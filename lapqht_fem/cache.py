@@ -1,6 +1,7 @@
-"""Where generated code is kept between runs."""
+"""Where generated code, and the responses of flat surfaces, are kept between runs."""
 
 import contextlib
+import functools
 import hashlib
 import os
 from collections.abc import Callable
@@ -25,6 +26,17 @@ def remembered(key: str, make: Callable[[], str]) -> str:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(f"{_digest(key + text)}\n{text}", encoding="utf-8")
     return text
+
+
+@functools.cache
+def source_digest() -> str:
+    """Of the code that computes flat surfaces, so that no change of it meets an old result."""
+    package = Path(__file__).parent
+    folders = (
+        package / name for name in ("calibration", "model", "resolution", "spherical", "tdlda")
+    )
+    files = sorted(file for folder in folders for file in folder.glob("*.py"))
+    return _digest("".join(file.read_text(encoding="utf-8") for file in files))
 
 
 def _digest(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..cache import remembered
+from ..cache import remembered, source_digest
 from ..model.case import Case
 from ..model.densities import RadialProfile, fermi_profile
 from ..model.flat_surface import FlatSurface, added_pressure
@@ -17,9 +17,8 @@ from ..model.keys import Default
 from ..model.materials import Material
 from ..model.media.calibrated import CalibratedMetal, Neighbour, neighbour_shares
 from ..model.media.medium import Portion
-from ..model.settings import DENSITIES, Model
+from ..model.settings import Model
 from ..model.surface_term import Misfit, SurfaceTerm
-from ..version import __version__
 from .ground_states import flat_profile, full_margin
 
 if TYPE_CHECKING:
@@ -38,8 +37,13 @@ def calibrated_metals(case: Case) -> dict[Place, CalibratedMetal]:
 def _calibrated(case: Case, portion: Portion) -> CalibratedMetal:
     model, metal = dataclasses.replace(case.model, functional=portion.functional), portion.material
     shares = {FlatSurface(metal, other): share for other, share in _faced(case, portion).items()}
-    own_density = isinstance(model.density, str) and model.density in DENSITIES
-    if own_density and (metal.kappa_per_bohr or not isinstance(model.kappa_per_bohr, Default)):
+    given = metal.kappa_per_bohr or not isinstance(model.kappa_per_bohr, Default)
+    if not isinstance(model.density, str):
+        # A user's density has no flat surface, so the model density stands in for it.
+        model, given = dataclasses.replace(model, density="model"), False
+    if model.density != "model":
+        decay = None
+    elif given:
         decay = metal.decay(model.kappa_per_bohr)
     else:
         # A density has one κ, whatever it faces. The surface terms make up the difference.
@@ -80,18 +84,17 @@ def _static_decay(model: Model, surface: FlatSurface) -> float:
     return float(_kept(model, surface, "κ", compute))
 
 
-def _term(model: Model, surface: FlatSurface, decay: float) -> tuple[SurfaceTerm, Misfit]:
-    """On the flat density of the model's own kind. A user's density has none, and takes the model's."""
-    computed = isinstance(model.density, str) and model.density != "model"
+def _term(model: Model, surface: FlatSurface, decay: float | None) -> tuple[SurfaceTerm, Misfit]:
+    """On the model density of this κ, or without one on the computed density of a flat surface."""
 
     def compute() -> tuple[SurfaceTerm, Misfit]:
         from ..calibration.fit import surface_term
 
         metal = surface.metal
-        profile = flat_profile(model, metal) if computed else fermi_profile(metal.density, decay)
+        profile = fermi_profile(metal.density, decay) if decay else flat_profile(model, metal)
         return surface_term(surface, _flat_qht(model, metal, profile))
 
-    density = (model.density, model.orbital_free_lambda) if computed else decay
+    density = decay or (model.density, model.orbital_free_lambda)
     (scale, *coefficients), misfit = _kept(model, surface, density, compute)
     return SurfaceTerm(scale, *map(tuple, coefficients)), Misfit(*map(tuple, misfit))
 
@@ -100,5 +103,5 @@ def _kept(model: Model, surface: FlatSurface, question: object, compute: Callabl
     """From the cache, or else computed and put there, and in either case as JSON gives it back."""
     functional = model.parameters or model.kinetic.as_plain()
     media = [medium and medium.as_plain() for medium in surface]
-    key = repr(("calibration", __version__, model.name, functional, media, question))
+    key = repr(("calibration", source_digest(), model.name, functional, media, question))
     return json.loads(remembered(key, lambda: json.dumps(compute())))

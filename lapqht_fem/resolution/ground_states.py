@@ -77,7 +77,7 @@ def fluids(case: Case, calibrated: Mapping[Place, CalibratedMetal]) -> list[Quan
         metals = [calibrated[p.place] for p in portions] if calibrated else []
         decays = [p.material.decay(model.kappa_per_bohr) for p in portions]
         if metals and model.density == "model":
-            decays = [metal.decay for metal in metals]
+            decays = [metal.decay for metal in metals if metal.decay]
         density, terms, decays = ground = _ground(case, model, portions, decays)
         if conductor := perfect_conductor(case.portions):
             density = with_image(density, conductor.top)

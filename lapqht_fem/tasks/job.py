@@ -53,7 +53,7 @@ class Job:
             sources = [case.source for case in self.scan]
             return everywhere(self.comm, lambda: resolve(self.case, self.for_modes, sources))
 
-    @property
+    @functools.cached_property
     def fluids(self) -> list[QuantumFluid]:
         return quantum_fluids(self.scene)
 
@@ -139,7 +139,7 @@ def perform(kind: str, task: Callable[[Job], Result | list[Result]], job: Job) -
     """Runs a task, and completes the summary of each of the job's cases."""
     start = time.perf_counter()
     with collected_warnings() as texts:
-        results, _ = task(job), job.scene
+        results, _ = task(job), job.fluids
     seconds, texts = (
         time.perf_counter() - start,
         [t for rank in job.comm.allgather(texts) for t in rank],

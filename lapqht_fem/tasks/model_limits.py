@@ -29,7 +29,7 @@ class Gap(NamedTuple):
 
 def model_figures(job: Job) -> dict[str, Any]:
     """For the summary. Where the model is known to be wrong, it warns."""
-    if job.scene.solver.method == "tdlda":
+    if job.case.solver.method == "tdlda":
         return {}
     if job.case.model.calibration:
         return _critical_energy(job) | _calibration(job)

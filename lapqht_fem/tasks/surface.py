@@ -34,12 +34,14 @@ def flattened(case: Case) -> Case:
 def compute_surface(job: Job) -> Result:
     flat = Job(flattened(job.case), job.comm, job.progress, watch=job.watch)
     job.progress.stage("surface")
-    across, along = _from_tdlda(flat) if flat.case.solver.method == "tdlda" else _from_fluid(flat)
+    if flat.case.solver.method == "tdlda":
+        (across, along), summary, job.fluids = _from_tdlda(flat), {}, []
+    else:
+        (across, along), summary, job.fluids = _from_fluid(flat), model_figures(flat), flat.fluids
     table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
     for name, values in (("perp", across), ("par", along)):
         table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
-    job.scene = flat.scene
-    return Result(model_figures(flat), table)
+    return Result(summary, table)
 
 
 def _from_tdlda(job: Job) -> tuple[Array, Array]:

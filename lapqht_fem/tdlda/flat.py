@@ -8,12 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..cache import remembered
+from ..cache import remembered, source_digest
 from ..errors import InputError, warn
 from ..model.flat_surface import FlatSurface
 from ..spherical.slab import kohn_sham_slab
 from ..units import HARTREE_EV, Array, energy_span
-from ..version import __version__
 from .half_space import DEEP, USUAL, Grid, HalfSpace
 
 _HIGHEST = 4
@@ -55,7 +54,7 @@ def d_perp(
         return json.dumps(values.view(float).tolist())
 
     arrays = np.array([omegas, damped, core, dielectric]).tobytes()
-    key = repr(("flat TD-LDA", __version__, jellium, metal.inset, arrays))
+    key = repr(("flat TD-LDA", source_digest(), jellium, metal.inset, arrays))
     return np.array(json.loads(remembered(key, compute))).view(complex)
 
 

@@ -53,8 +53,8 @@ class Neighbour(NamedTuple):
 
 class CalibratedMetal(NamedTuple):
     portion: Portion
-    decay: float
-    """κ of its model density."""
+    decay: float | None
+    """κ of its model density, or None if the density is computed."""
     pressure: float
     """What it adds to β²/v_F²."""
     neighbours: tuple[Neighbour, ...]
