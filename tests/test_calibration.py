@@ -119,6 +119,11 @@ def test_d_that_is_not_reached_is_named():
     assert result.summary["d_perp_misfit_bohr"] > 0.5
 
 
+def test_density_that_needs_a_strong_term_is_named():
+    with pytest.warns(lq.AccuracyWarning, match="may fail on a curved shape"):
+        lq.run(sphere([3.0], 138, method="radial", density="self-consistent", **CALIBRATED))
+
+
 @pytest.mark.parametrize(("gap", "warns"), [(1.0, False), (0.7, True), (0.05, True)])
 def test_false_resonance_of_the_paper_is_named(gap, warns):
     nested = lq.Shell(radius_nm=2, inner_radius_nm=[0.5 + gap, 0.5])

@@ -16,6 +16,8 @@ from .job import Job
 
 _NOBLE_METALS = ("Au", "Ag", "Cu")
 _ADVICE = 'set calibration = "tdlda" under [model]'
+_STRONG_TERM = 0.2
+"""In units of ω_p."""
 _BRIDGED, _NECK = 15.0, 7.5
 """Widths of a gap, in decay lengths of the density: 0.76 and 0.38 nm for sodium."""
 
@@ -114,24 +116,38 @@ def _calibration(job: Job) -> dict[str, Any]:
 
 def _entry(job: Job, metal: CalibratedMetal, neighbour: Neighbour) -> dict[str, Any]:
     """How closely one surface meets its target over the case's band."""
-    (low, high), label = job.scene.spectrum.band, neighbour.surface.label
-    nodes = np.array(neighbour.misfit.omegas)
-    omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
-    distances, allowed = (np.interp(omegas, nodes, row) for row in neighbour.misfit[1:])
-    if (missed := omegas[distances > allowed]).size:
-        warn(
-            f"at {energy_span(missed)} eV, the calibration of {label} misses the d⊥ of TD-LDA by up to "
-            f"{distances[distances > allowed].max():.2g} bohr, which is more than 0.1 bohr + 5%"
-        )
-    if high > nodes[-1] * (1 + 1e-5):
-        warn(
-            f"the calibration of {label} ends at {nodes[-1] * HARTREE_EV:.3g} eV, and is not checked above"
-        )
+    _warn_of_a_strong_term(neighbour)
     work_function = neighbour.surface.metal.work_function
     return {
         "region": metal.portion.name,
-        "surface": label,
+        "surface": neighbour.surface.label,
         "work_function_ev": work_function and round(work_function * HARTREE_EV, 9),
         "kappa_per_bohr": metal.decay if job.case.model.density == "model" else None,
-        "d_perp_misfit_bohr": float(distances.max()),
+        "d_perp_misfit_bohr": _misfit(neighbour, *job.scene.spectrum.band),
     }
+
+
+def _misfit(neighbour: Neighbour, low: float, high: float) -> float:
+    """The greatest in a band. It warns of each stretch in which that is too much."""
+    nodes, label = np.array(neighbour.misfit.omegas), neighbour.surface.label
+    omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
+    distances, allowed = (np.interp(omegas, nodes, row) for row in neighbour.misfit[1:])
+    missed = np.flatnonzero(distances > allowed)
+    for stretch in np.split(missed, np.flatnonzero(np.diff(missed) > 1) + 1) if missed.size else ():
+        warn(
+            f"at {energy_span(omegas[stretch])} eV, the calibration of {label} misses the d⊥ of "
+            f"TD-LDA by up to {distances[stretch].max():.2g} bohr, which is more than 0.1 bohr + 5%"
+        )
+    if high > nodes[-1] * (1 + 1e-5):
+        warn(f"the calibration of {label} is not checked above {nodes[-1] * HARTREE_EV:.3g} eV")
+    return float(distances.max())
+
+
+def _warn_of_a_strong_term(neighbour: Neighbour) -> None:
+    """With the right tail, the surface term is small at low frequencies."""
+    plasma = neighbour.surface.metal.plasma_energy_ev / HARTREE_EV
+    if abs(neighbour.term(np.array(0.3 * neighbour.term.scale))) > _STRONG_TERM * plasma:
+        warn(
+            f"the density of {neighbour.surface.label} is far from the one that its d⊥ calls for, so "
+            'the calibration may fail on a curved shape: use density = "model", with κ left unset'
+        )
