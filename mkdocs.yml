@@ -5,6 +5,8 @@ nav:
   - gallery.md
   - installation.md
   - case-files.md
+  - models.md
+  - calibration.md
   - materials.md
   - substrates.md
   - electrons.md

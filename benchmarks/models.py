@@ -42,7 +42,7 @@ CASES |= {
         lq.Shell(radius_nm=2 + gap, inner_radius_nm=[1.2 + gap, 1.2]),
         SODIUM,
     )
-    for gap in (1, 0.5, 0.3, 0.2, 0.05)
+    for gap in (1, 0.5, 0.3, 0.15, 0.05)
 }
 CASES |= {
     f"Dimer of {n}, {gap:g} nm": (lq.Dimer(electrons=n, gap_nm=gap), SODIUM)
@@ -101,13 +101,15 @@ def main():
             for r in results
         ]
         shifts = [1e3 * (r.summary["lsp_ev"] - exact.summary["lsp_ev"]) for r in results[-2:]]
-        print(f"| {name} |", " | ".join(cells), "| {:+.0f}, {:+.0f} |".format(*shifts), flush=True)
+        # Other shapes have several peaks, of which the highest need not be the same one.
+        cells.append("{:+.0f}, {:+.0f}".format(*shifts) if isinstance(shape, lq.Sphere) else "")
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
         axes.fill_between(energies, target, color="0.8", label="TD-LDA")
         for label, result in zip(MODELS, results, strict=True):
             if label.startswith("PGSL") and "damped" not in label:
                 axes.plot(energies, result["absorption_nm2"], label=label, linewidth=1.1)
         axes.set(title=name, ylim=(0, 1.6 * target.max()))
-    grid[0, 0].legend(frameon=False)
+    grid[0, 0].legend(frameon=False, loc="upper left")
     figure.supxlabel("Photon energy (eV)")
     figure.supylabel("Absorption (nm²)")
     figure.savefig(OUT / "models.png", dpi=80)

@@ -43,7 +43,7 @@ def main() -> None:
         rows.append(
             [gap, *(f"{np.abs(other - exact).sum() / exact.sum():.0%}" for other in others)]
         )
-    grid[0, 0].legend(loc="upper left")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figure.supxlabel(ENERGY)
     figure.supylabel(EFFICIENCY)
     print(

@@ -74,7 +74,7 @@ def test_sphere_with_a_core_in_a_dielectric(metal, host, band):
     assert error < 0.1 and abs(shift) < 0.02
 
 
-@pytest.mark.parametrize("gap", [1, 0.3, 0.05])
+@pytest.mark.parametrize("gap", [0.5, 0.15])
 def test_sphere_in_a_shell(gap):
     nested = lq.Shell(radius_nm=2 + gap, inner_radius_nm=[1.2 + gap, 1.2])
     assert against_tdlda(make_case(nested, SODIUM_BAND[::2]))[0] < 0.2

@@ -131,4 +131,4 @@ def test_bridge_is_found_in_a_density_that_is_no_sum():
     summed, found = (
         c.inertias(fluid.density)[-1].weight(points) for c in (fluid.calibration, unsummed)
     )
-    assert_allclose(found, summed, rtol=0.15)
+    assert_allclose(found, (summed**2).sum(axis=0), rtol=0.15)

@@ -1,10 +1,10 @@
 """What calibration adds to QHT. Two terms join its inertia, (ω² + iγω) P/n₀:
 
-    s(ω) (1 − O)³ k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) √(n₊/n₀) P/n₀.
+    s(ω) (1 − O)³ k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) √(n₊/n₀) ĝ (ĝ·P)/n₀.
 
 The first gives a surface its Landau damping, and acts along n̂ = ∇n₀/|∇n₀|. The second makes the bridge
-of electrons across a gap a resistor. O = 4 n_a n_b/n₀² for the tails n_a and n_b of two facing
-surfaces: it is 1 midway between them, and 0 at a lone one. n₊ is the bulk density.
+of electrons in a gap a resistor, and acts along ĝ, across the gap. O = 4 n_a n_b/n₀² for the tails n_a
+and n_b of two facing surfaces: it is 1 midway between them, and 0 at a lone one. n₊ is the bulk density.
 
 A metal with a polarisable core also gains some pressure.
 """
@@ -18,7 +18,7 @@ import numpy as np
 
 from ...units import Array
 from ..densities import Density, surface_rate
-from ..derivatives import Field
+from ..derivatives import Field, differentiate
 from ..flat_surface import FlatSurface
 from ..geometry.neighbours import nearest_probes, occupancies
 from ..geometry.places import Solid
@@ -104,6 +104,7 @@ class Calibration:
                 name,
                 functools.partial(_tunnelling_factor, self.functional, np.sqrt(4 * np.pi * bulk)),
                 functools.partial(self._tunnelling_weight, density, indices),
+                acts="component" if self.tails else "value",
                 correction=_TYPICAL_TUNNELLING_WEIGHT,
             )
             for (name, bulk), indices in bridges.items()
@@ -156,8 +157,7 @@ class Calibration:
         share = sum(shares[i] * self._facing(self.metals[i], one, points) for i, one in faces)
         local = density.derivatives(points.rho, points.z)
         weight, slope = share * surface_rate(local), local.gradient / local.value
-        size = np.sqrt(np.where(weight > _NEGLIGIBLE, weight, 0) / local.value)
-        return np.asarray(size * slope / np.maximum(np.hypot(*slope), 1e-300))
+        return _along(slope, np.where(weight > _NEGLIGIBLE, weight, 0) / local.value)
 
     def _tunnelling_weight(self, density: Density, indices: list[int], points: Points) -> Array:
         tails, n = self._tail_shares(points), density(points.rho, points.z)
@@ -166,7 +166,20 @@ class Calibration:
         overlap = self._overlap(density, tails, points)
         weight = shares[indices].sum(axis=0) * overlap * np.maximum(1 - filling, 0)
         weight /= np.sqrt(filling + _THINNEST_BRIDGE)
-        return np.asarray(np.where(weight > _NEGLIGIBLE, weight, 0) / n)
+        weight = np.where(weight > _NEGLIGIBLE, weight, 0) / n
+        if not self.tails:
+            # Nothing tells the direction of the gap, so the friction acts in all.
+            return np.asarray(weight)
+        slopes = np.array(
+            [differentiate(t, *points[:2], density.step).gradient for t in self.tails]
+        )
+        first, second = np.take_along_axis(slopes, tails.argsort(axis=0)[-2:, None], axis=0)
+        return _along(first - second, weight)
+
+
+def _along(direction: Array, weight: Array) -> Array:
+    """The vector a for which a (a·P) is `weight` times the part of P in this direction."""
+    return np.asarray(np.sqrt(weight) * direction / np.maximum(np.hypot(*direction), 1e-300))
 
 
 def _overlap_from_curvature(density: Density, points: Points) -> Array:
