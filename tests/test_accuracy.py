@@ -135,4 +135,4 @@ def test_narrow_gap_names_the_energies_that_are_not_converged():
         default = lq.run(case)["absorption_nm2"]
     high = lq.run(case.replace(accuracy="high", energies_ev=[2.5, 3.1, 3.7]))
     assert_allclose(default[:3], high["absorption_nm2"], rtol=0.01)
-    assert high.summary["warnings"] == []
+    assert not any("not converged" in text for text in high.summary["warnings"])

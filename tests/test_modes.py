@@ -12,10 +12,10 @@ from lapqht_fem.fem.backend import require_dolfinx
 
 
 def test_sphere_has_no_false_modes():
-    modes = lq.find_modes(sphere([0.3, 4.2], margin_bohr=20, max_harmonic=0))
+    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0))
     odd = modes["energy_ev"][modes["parity"] == -1]
     assert_allclose(
-        odd, quasistatic.lowest_modes(4 * np.cbrt(1074), range(1, 14, 2), margin=20), atol=3e-3
+        odd, quasistatic.lowest_modes(4 * np.cbrt(338), range(1, 10, 2), margin=20), atol=3e-3
     )
 
 

@@ -63,7 +63,9 @@ def solve_kohn_sham(
 
 
 class _Problem:
-    def __init__(self, electrons: float, rs: float, edges: tuple[float, ...], well: float) -> None:
+    def __init__(
+        self, electrons: float, rs: float, edges: tuple[float, ...] = (), well: float = 0.0
+    ) -> None:
         self.rs, radius = rs, edges[-1] if edges else rs * np.cbrt(electrons)
         self.fermi_wavenumber = np.cbrt(9 * np.pi / 4) / rs
         spacing = min(rs / 4, 1.5)

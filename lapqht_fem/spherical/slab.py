@@ -5,12 +5,14 @@ in the stabilised jellium model, but with the depth chosen to meet a measured va
 """
 
 import functools
+import json
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, solve_banded
 from scipy.optimize import NoConvergence, anderson, brentq
 
+from ..cache import remembered, source_digest
 from ..errors import ComputationError
 from ..model.lda import lda
 from ..model.materials import bulk_density
@@ -38,8 +40,21 @@ class Slab(NamedTuple):
 @functools.cache
 def kohn_sham_slab(rs: float, work_function: float | None = None) -> Slab:
     """Plain jellium, or that with the well which gives this work function."""
-    if work_function is None:
-        return _self_consistent(rs, 0.0, None)
+
+    def compute() -> str:
+        slab = (
+            _with_work_function(rs, work_function)
+            if work_function
+            else _self_consistent(rs, 0, None)
+        )
+        return json.dumps([np.asarray(part).tolist() for part in slab])
+
+    key = repr(("slab", source_digest(), float(rs), work_function))
+    z, potential, density, well, found = json.loads(remembered(key, compute))
+    return Slab(np.array(z), np.array(potential), np.array(density), well, found)
+
+
+def _with_work_function(rs: float, work_function: float) -> Slab:
     # The secant method. Electrons screen the well, so that only about a third of it shows.
     slab, slope = kohn_sham_slab(rs), 0.35
     for _ in range(20):
