@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import BOHR_NM, LAPQHT, make_case, retarded, sphere, succeed, write
+from helpers import BOHR_NM, LAPQHT, SILVER_LIKE, make_case, retarded, sphere, succeed, write
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
@@ -22,7 +22,10 @@ SPACER = {"thickness_nm": 0.6, "material": 2.1}
         (lq.Sphere(electrons=138, coatings=[SPACER]), {"max_harmonic": 0}),
         (lq.Shell(radius_nm=1.4, inner_radius_nm=[0.9, 0.6]), {"max_harmonic": 0}),
         (lq.Sphere(electrons=138), {"max_harmonic": 0, "formulation": "paper"}),
-        (lq.Sphere(electrons=138), {"max_harmonic": 0, "core_permittivity": 2, "rs_bohr": 3}),
+        (
+            lq.Sphere(electrons=138),
+            SILVER_LIKE | {"max_harmonic": 0, "background_permittivity": 2.1},
+        ),
     ],
 )
 def test_finite_elements_agree_with_the_radial_solver(geometry, keys):

@@ -20,10 +20,10 @@ def test_sphere_has_no_false_modes():
 
 
 def test_multipoles_are_the_same_for_every_harmonic_and_match_the_radial_solver():
-    case = sphere([2.5, 3.63], electrons=338)
+    case = sphere([2.9, 3.63], electrons=138)
     radial = [lq.find_modes(case.replace(method="radial", multipole=l)) for l in range(1, 8)]
     energies = np.concatenate([result["energy_ev"] for result in radial])
-    energies[0] = retarded(energies[0], 338)
+    energies[0] = retarded(energies[0], 138)
     modes = lq.find_modes(case.replace(max_harmonic=2))
     assert len(energies) >= 4
     for m in range(3):

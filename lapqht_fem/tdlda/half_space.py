@@ -103,7 +103,7 @@ class HalfSpace:
         z, h, fade = self._z, self._h, self._fade
         metal, shift = core - 4 * np.pi * self._bulk / omega**2, 1 / omega**2
         inside, in_core = z < 0, np.clip(0.5 - (z + inset) / h, 0, 1)
-        screening = in_core / core + (inside - in_core) + ~inside / dielectric
+        screening = np.where(inside, in_core / core + 1 - in_core, 1 / dielectric)
         # With E_b = 1, the field is `rigid` plus `coulomb` times the charge m above each point.
         rigid = (metal + 4 * np.pi * shift * self._density) * screening
         coulomb = 4 * np.pi * screening
