@@ -74,10 +74,11 @@ def test_sphere_with_a_core_in_a_dielectric(metal, host, band):
     assert error < 0.1 and abs(shift) < 0.02
 
 
-@pytest.mark.parametrize("gap", [0.5, 0.15])
-def test_sphere_in_a_shell(gap):
+def test_sphere_in_a_shell():
+    """At its worst gap. benchmarks/models.py has others."""
+    gap = 0.15
     nested = lq.Shell(radius_nm=2 + gap, inner_radius_nm=[1.2 + gap, 1.2])
-    assert against_tdlda(make_case(nested, SODIUM_BAND[::2]))[0] < 0.2
+    assert against_tdlda(make_case(nested, SODIUM_BAND))[0] < 0.2
 
 
 @pytest.mark.parametrize(("gap", "limit"), [(1, 0.16), (0.5, 0.12), (0.3, 0.1), (0, 0.22)])

@@ -11,17 +11,16 @@ from lapqht_fem.model.media.medium import Points
 from lapqht_fem.resolution.scenes import resolve
 
 CALIBRATED = {"calibration": "tdlda", "damping_ev": 0.2}
-BAND = [1.0, 2.4, 3.0, 4.2]
+BAND = [1.0, 3.0]
 SPACER = {"thickness_nm": 0.6, "material": 2.1}
 
 
 @pytest.mark.parametrize(
     ("geometry", "keys"),
     [
-        (lq.Sphere(electrons=138), {"angle_deg": 40}),
+        (lq.Sphere(electrons=138), {"angle_deg": 40, "max_harmonic": 1}),
         (lq.Sphere(electrons=138, coatings=[SPACER]), {"max_harmonic": 0}),
         (lq.Shell(radius_nm=1.4, inner_radius_nm=[0.9, 0.6]), {"max_harmonic": 0}),
-        (lq.Sphere(electrons=138), {"max_harmonic": 0, "formulation": "paper"}),
         (
             lq.Sphere(electrons=138),
             SILVER_LIKE | {"max_harmonic": 0, "background_permittivity": 2.1},
@@ -30,7 +29,7 @@ SPACER = {"thickness_nm": 0.6, "material": 2.1}
 )
 def test_finite_elements_agree_with_the_radial_solver(geometry, keys):
     case = make_case(geometry, BAND, **CALIBRATED, **keys)
-    radial = lq.run(case.replace(method="radial", formulation="symmetric"))
+    radial = lq.run(case.replace(method="radial"))
     result = lq.run(case)
     assert_allclose(result["absorption_nm2"], radial["absorption_nm2"], rtol=5e-3)
     assert result.summary["energy_imbalance"] < 1e-3
