@@ -15,6 +15,7 @@ from scipy.optimize import brentq, least_squares
 from ..model.flat_surface import FlatSurface, typical_core
 from ..model.surface_term import Misfit, SurfaceTerm, allowed_misfit, surface_basis
 from ..tdlda.flat import d_perp, half_space
+from ..tdlda.half_space import USUAL
 from ..units import Array
 from .flat_qht import FlatQht
 
@@ -41,7 +42,7 @@ class _Scales(NamedTuple):
 def _scales(surface: FlatSurface) -> _Scales:
     metal, (low, high) = surface.metal, surface.known_band
     core = typical_core(metal)
-    edge = np.sqrt(4 * np.pi * metal.density / core)
+    edge = metal.plasma_frequency / np.sqrt(core)
     ends = np.clip([min(_LOWEST * edge, high / 2), max(_HIGHEST * edge, 2 * low)], low, high)
     first, last = np.arctan(ends / (_MIDDLE * edge))
     angles = np.linspace(first, last, _FREQUENCIES)
@@ -62,7 +63,8 @@ def static_decay(surface: FlatSurface, model: Callable[[float], FlatQht]) -> flo
     metal, (core, edge, omegas) = surface.metal, _scales(surface)
     # On the imaginary axis the response is real, and has no ripples.
     omega, dielectric = 1j * _LOWEST * edge, max(surface.dielectric(omegas[:1])[0].real, 1)
-    target = half_space(metal.rs, metal.work_function).d_perp(omega, core, metal.inset, dielectric)
+    jellium = half_space(metal.rs, metal.work_function, USUAL)
+    target = jellium.d_perp(omega, core, metal.inset, dielectric)
 
     @functools.cache
     def excess(decay: float) -> float:
@@ -81,7 +83,7 @@ def static_decay(surface: FlatSurface, model: Callable[[float], FlatQht]) -> flo
 
 def surface_term(surface: FlatSurface, model: FlatQht) -> tuple[SurfaceTerm, Misfit]:
     metal, (static_core, edge, real) = surface.metal, _scales(surface)
-    plasma, damping = np.sqrt(4 * np.pi * metal.density), metal.damping(real)
+    plasma, damping = metal.plasma_frequency, metal.damping(real)
     omegas = np.sqrt(real * (real + 1j * np.maximum(damping, _LEAST_DAMPING * edge)))
     target, core, dielectric = (
         d_perp(surface, real, omegas),

@@ -11,8 +11,7 @@ from .materials import Material
 def typical_core(metal: Material) -> float:
     """The permittivity of its core where it is opaque: the median, since tables are noisy."""
     low, high = FlatSurface(metal).known_band
-    plasma = np.sqrt(4 * np.pi * metal.density)
-    band = np.linspace(low, min(high, max(plasma, 2 * low)), 200)
+    band = np.linspace(low, min(high, max(metal.plasma_frequency, 2 * low)), 200)
     opaque = metal.local_permittivity(band).real < -2
     return max(float(np.median(metal.core(band[opaque] if opaque.any() else band).real)), 1.0)
 
@@ -62,4 +61,5 @@ class FlatSurface(NamedTuple):
     def d_par(self, omegas: Array, damped: Array) -> Array:
         """In bohr. The electrons are neutral, so only a recessed core counts."""
         missing = self.metal.inset * (self.metal.core(omegas) - 1)
+        # Subtracting keeps a nil result from being written as −0.
         return np.asarray(0 - missing / self.contrast(omegas, damped))

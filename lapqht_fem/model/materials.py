@@ -170,9 +170,13 @@ class Material(Section):
         return bulk_density(self.rs)
 
     @property
+    def plasma_frequency(self) -> float:
+        return float(np.sqrt(4 * np.pi * self.density))
+
+    @property
     def plasma_energy_ev(self) -> float:
         """ħω_p in eV, whichever key set the density."""
-        return float(np.sqrt(4 * np.pi * self.density) * HARTREE_EV)
+        return self.plasma_frequency * HARTREE_EV
 
     @property
     def fermi_velocity(self) -> float:

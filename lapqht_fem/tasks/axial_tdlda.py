@@ -4,7 +4,7 @@ import numpy as np
 
 from ..analysis.peaks import refine_lsp
 from ..errors import InputError, warn
-from ..fem.mesh.cost import Cost
+from ..fem.mesh.cost import LIBRARY_MEGABYTES, Cost
 from ..memory import check_shared_memory
 from ..model.geometry.places import Solid, joint_volume
 from ..model.scene import Scene
@@ -62,7 +62,7 @@ def axial_cost(scene: Scene) -> Cost:
     )
     # The eigenvectors of every symmetry, the work of finding them, and the orbitals on the grid.
     numbers = (0.8 * symmetries + 8) * size**2 + 2 * orbitals * np.prod(cylinder.shape)
-    return Cost(int(orbitals * size), int(170 + 8 * numbers / 2**20))
+    return Cost(int(orbitals * size), int(LIBRARY_MEGABYTES + 8 * numbers / 2**20))
 
 
 def axial_spectrum(job: Job) -> Result:
@@ -97,14 +97,15 @@ def axial_spectrum(job: Job) -> Result:
         absorbed / area,
         lambda ev: float(absorption(np.array([ev / HARTREE_EV]))[0] / area),
     )
+    sum_rule_error = casida.strength / ground.electrons - 1
     summary = {
         "lsp_ev": peak and peak.energy_ev,
         "peak_efficiency": peak and peak.height,
         "work_function_ev": -ground.fermi_level * HARTREE_EV,
-        "sum_rule_error": casida.strength / ground.electrons - 1,
+        "sum_rule_error": sum_rule_error,
         "unknowns": casida.unknowns,
     }
-    _warn_of_the_basis(scene, -ground.fermi_level, casida.strength / ground.electrons - 1)
+    _warn_of_the_basis(scene, -ground.fermi_level, sum_rule_error)
     table = {
         "energy_ev": energies,
         "absorption_nm2": absorbed * BOHR_NM**2,

@@ -68,6 +68,7 @@ def _gaps(job: Job, fluid: QuantumFluid) -> Iterator[Gap]:
     for (a, first), (b, second) in itertools.combinations(solids, 2):
         width, apart = round(first.separation(second), 6), first.contour != second.contour
         if apart or width > 0:
+            # Adding 0 keeps a message from printing −0 at contact.
             yield Gap(width + 0.0, min(a, b), apart)
     if conductor := perfect_conductor(job.case.portions):
         yield from (Gap(2 * solid.separation(conductor), decay, False) for decay, solid in solids)
@@ -145,7 +146,7 @@ def _misfit(neighbour: Neighbour, low: float, high: float) -> float:
 
 def _warn_of_a_strong_term(neighbour: Neighbour) -> None:
     """With the right tail, the surface term is small at low frequencies."""
-    plasma = neighbour.surface.metal.plasma_energy_ev / HARTREE_EV
+    plasma = neighbour.surface.metal.plasma_frequency
     if abs(neighbour.term(np.array(0.3 * neighbour.term.scale))) > _STRONG_TERM * plasma:
         warn(
             f"the density of {neighbour.surface.label} is far from the one that its d⊥ calls for, so "

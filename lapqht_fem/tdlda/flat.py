@@ -22,7 +22,7 @@ _TOLERANCE_BOHR, _RELATIVE_TOLERANCE = 0.005, 0.005
 
 
 @functools.lru_cache(maxsize=8)
-def half_space(rs: float, work_function: float | None, grid: Grid = USUAL) -> HalfSpace:
+def half_space(rs: float, work_function: float | None, grid: Grid) -> HalfSpace:
     return HalfSpace(rs, kohn_sham_slab(rs, work_function), grid)
 
 

@@ -46,7 +46,7 @@ USUAL, DEEP = Grid(30, 3, 8), Grid(100, 5, 16)
 
 
 class HalfSpace:
-    def __init__(self, rs: float, slab: Slab, grid: Grid = USUAL) -> None:
+    def __init__(self, rs: float, slab: Slab, grid: Grid) -> None:
         self._bulk, self._well = bulk_density(rs), slab.well
         step, depth = slab.z[1] - slab.z[0], grid.depth * rs
         end = min(slab.z[slab.density > _THINNEST * self._bulk][-1], slab.z[-1] - 2 * rs)

@@ -10,7 +10,7 @@ from ...model.scene import Scene
 from ...units import Array
 
 MAX_UNKNOWNS = 3_000_000
-_LIBRARY_MEGABYTES = 170
+LIBRARY_MEGABYTES = 170
 
 
 class Cost(NamedTuple):
@@ -19,7 +19,7 @@ class Cost(NamedTuple):
 
     def megabytes_per_rank(self, ranks: int) -> float:
         """When so many ranks share the solve."""
-        return _LIBRARY_MEGABYTES + (self.megabytes - _LIBRARY_MEGABYTES) / ranks
+        return LIBRARY_MEGABYTES + (self.megabytes - LIBRARY_MEGABYTES) / ranks
 
 
 def machine_megabytes() -> float:
@@ -46,7 +46,7 @@ def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
         )
     # Fitted to measured peaks: the factors, and the reduced sweep's bases.
     bases = 0 if scene.direct else np.clip(unknowns * 1.6e-8, 0, 4e-3)
-    cost = Cost(int(unknowns), int(_LIBRARY_MEGABYTES + unknowns * (1.3e-3 * k + bases)))
+    cost = Cost(int(unknowns), int(LIBRARY_MEGABYTES + unknowns * (1.3e-3 * k + bases)))
     if cost.megabytes_per_rank(scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
         raise InputError(
             f"this case needs about {cost.megabytes / 1024:.1f} GB of memory, and this machine has "

@@ -89,7 +89,9 @@ class Calibration:
             for neighbour in metal.neighbours:
                 surfaces.setdefault((portion.name, neighbour.term), []).append((index, neighbour))
             if len(self.tails) != 1:
-                bridges.setdefault((portion.name, portion.material.density), []).append(index)
+                bridges.setdefault((portion.name, portion.material.plasma_frequency), []).append(
+                    index
+                )
         return [
             Inertia(
                 name,
@@ -102,12 +104,12 @@ class Calibration:
         ] + [
             Inertia(
                 name,
-                functools.partial(_tunnelling_factor, self.functional, np.sqrt(4 * np.pi * bulk)),
+                functools.partial(_tunnelling_factor, self.functional, plasma),
                 functools.partial(self._tunnelling_weight, density, indices),
                 acts="component" if self.tails else "value",
                 correction=_TYPICAL_TUNNELLING_WEIGHT,
             )
-            for (name, bulk), indices in bridges.items()
+            for (name, plasma), indices in bridges.items()
         ]
 
     def added_pressure(self, density: Density, points: Points) -> Array | float:
