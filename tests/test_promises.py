@@ -7,7 +7,7 @@ import surface
 from helpers import DATA
 
 
-@pytest.fixture(params=["release-0.1.0", "release-0.3.0", "release-0.4.0"])
+@pytest.fixture(params=["release-0.1.0", "release-0.3.0", "release-0.4.0", "release-0.5.0"])
 def folder(request):
     return DATA / request.param
 
