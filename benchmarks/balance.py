@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 import lapqht_fem as lq
-from lapqht_fem.model import kernels
+from lapqht_fem.electrons import kernels
 
 CASES = 16
 

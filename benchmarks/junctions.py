@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import lapqht_fem as lq
-from lapqht_fem.model.media.calibrated import TUNNELLING
-from lapqht_fem.model.quadrature import gauss_panels
-from lapqht_fem.model.stack.sheet import Sheet
-from lapqht_fem.resolution.scenes import resolve
+from lapqht_fem.media.calibrated import TUNNELLING
+from lapqht_fem.numerics.quadrature import gauss_panels
+from lapqht_fem.planar.nonlocal_slab import NonlocalSlab
+from lapqht_fem.setup.problem import set_up
 from lapqht_fem.units import BOHR_NM, HARTREE_EV
 
 DATA = Path(__file__).parent.parent / "tests" / "data" / "tdlda-junctions.csv"
@@ -33,7 +33,9 @@ def junction(functional, rs, gap_bohr, energies):
         lq.Dipole(z_nm=10),
         substrate=lq.Substrate(layers=layers),
     )
-    sheet = next(part for part in resolve(case).stack.chain.parts if isinstance(part, Sheet))
+    sheet = next(
+        part for part in set_up(case).stack.multilayer.parts if isinstance(part, NonlocalSlab)
+    )
     z, weights = gauss_panels(sheet.breaks[sheet.breaks < -THICKNESS_NM / 2 / BOHR_NM], 7)
 
     def width(omega):

@@ -103,7 +103,7 @@ def main() -> None:
         show("PGSLN, 0.4 nm", {"lsp_ev": fixed}, lsp_ev=dimer_peak(0.4, "PGSLN", fixed)["lsp_ev"])
     for energy, fixed in ((3.2, 0.00551318), (3.5, 0.0162919), (3.6, 0.0279467)):
         silver = complex(lq.Material(name="Ag").local_permittivity(np.array(energy / HARTREE_EV)))
-        loss = point_electron.passing(energy, 200, 77, [75], [silver, 1], 200)[0]
+        loss = point_electron.singular_azimuth(energy, 200, 77, [75], [silver, 1], 200)[0]
         show("grazing beam", {"loss": fixed}, loss=loss)
     for energy, *sections in ((2.2, 214.18, 100.81), (2.5, 5490.7, 1522.2), (3.2, 640.00, 144.50)):
         gold, silver = mie.drude(energy, 9, 0.07, 9.5), mie.drude(energy, 8.98, 0.1, 4.5)

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 import lapqht_fem as lq
-from lapqht_fem.parallel import describe
+from lapqht_fem.errors import describe
 
 COLOURS = {"TFvW": "#d55e00", "PGS": "#e69f00", "PGSL": "#009e73", "PGSLN": "#0072b2"}
 COLOURS |= {"TD-LDA": "black", "local": "0.5", "hard-wall": "#cc79a7"}

@@ -16,40 +16,31 @@ _HOMES = {
     "io.surface_files": "read_surface",
     "plots.curves": "plot_results",
     "store.results": "Result load",
-    "model.case": "Case",
-    "model.density_tables": "DensityTable",
-    "model.fields": "Fields",
-    "model.functionals": "Functional",
-    "model.energy_tables": "EnergyTable",
-    "model.materials": "Material",
-    "model.settings": "Mesh Model Solver Spectrum",
-    "model.shapes": "Bodies Chain Coating Cone Dimer Disc Flat MeshFile Nothing Outline Rod Shell "
+    "case.case": "Case",
+    "electrons.density_tables": "DensityTable",
+    "fields.fields": "Fields",
+    "electrons.functionals": "Functional",
+    "materials.energy_tables": "EnergyTable",
+    "materials.material": "Material",
+    "case.model": "Model",
+    "case.solver": "Mesh Solver",
+    "case.spectrum": "Spectrum",
+    "case.shapes": "Bodies Chain Coating Cone Dimer Disc Flat MeshFile Nothing Outline Rod Shell "
     "Sphere Spheroid",
-    "model.sources": "Dipole Electron PlaneWave",
-    "model.substrate": "Substrate",
-    "model.sweep": "Sweep",
-    "parallel": "is_root",
-    "study": "converge find_modes ground_state run surface",
+    "case.sources": "Dipole Electron PlaneWave",
+    "case.substrate": "Substrate",
+    "case.sweep": "Sweep",
+    "runtime.parallel": "is_root",
+    "computations": "converge find_modes ground_state run solve surface",
+    "solution.solution": "Solution",
     "tasks.preview": "preview",
 }
 
 if TYPE_CHECKING:
     from . import analysis
-    from .errors import AccuracyWarning, ComputationError, InputError
-    from .io.case_file import read_case
-    from .io.density_files import read_density
-    from .io.field_files import export_fields
-    from .io.material_files import read_damping, read_permittivity
-    from .io.surface_files import read_surface
-    from .model import functionals
-    from .model.case import Case
-    from .model.density_tables import DensityTable
-    from .model.energy_tables import EnergyTable
-    from .model.fields import Fields
-    from .model.functionals import Functional
-    from .model.materials import Material
-    from .model.settings import Mesh, Model, Solver, Spectrum
-    from .model.shapes import (
+    from .case.case import Case
+    from .case.model import Model
+    from .case.shapes import (
         Bodies,
         Chain,
         Coating,
@@ -65,14 +56,29 @@ if TYPE_CHECKING:
         Sphere,
         Spheroid,
     )
-    from .model.sources import Dipole, Electron, PlaneWave
-    from .model.substrate import Substrate
-    from .model.sweep import Sweep
-    from .parallel import is_root
+    from .case.solver import Mesh, Solver
+    from .case.sources import Dipole, Electron, PlaneWave
+    from .case.spectrum import Spectrum
+    from .case.substrate import Substrate
+    from .case.sweep import Sweep
+    from .computations import converge, find_modes, ground_state, run, solve, surface
+    from .electrons import functionals
+    from .electrons.density_tables import DensityTable
+    from .electrons.functionals import Functional
+    from .errors import AccuracyWarning, ComputationError, InputError
+    from .fields.fields import Fields
+    from .io.case_file import read_case
+    from .io.density_files import read_density
+    from .io.field_files import export_fields
+    from .io.material_files import read_damping, read_permittivity
+    from .io.surface_files import read_surface
+    from .materials.energy_tables import EnergyTable
+    from .materials.material import Material
     from .plots.curves import plot_results
     from .plots.maps import plot_fields
+    from .runtime.parallel import is_root
+    from .solution.solution import Solution
     from .store.results import Result, load
-    from .study import converge, find_modes, ground_state, run, surface
     from .tasks.preview import preview
 
 __all__ = [
@@ -103,6 +109,7 @@ __all__ = [
     "Result",
     "Rod",
     "Shell",
+    "Solution",
     "Solver",
     "Spectrum",
     "Sphere",
@@ -127,12 +134,13 @@ __all__ = [
     "read_permittivity",
     "read_surface",
     "run",
+    "solve",
     "surface",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if module := {"analysis": "analysis", "functionals": "model.functionals"}.get(name):
+    if module := {"analysis": "analysis", "functionals": "electrons.functionals"}.get(name):
         return importlib.import_module(f".{module}", __name__)
     for module, names in _HOMES.items():
         if name in names.split():

@@ -12,9 +12,9 @@ from collections.abc import Callable, Sequence
 from importlib import resources
 from pathlib import Path
 
-from . import parallel
 from .errors import AccuracyWarning, InputError
-from .profiling import reuse_free_memory
+from .runtime import parallel
+from .runtime.profiling import reuse_free_memory
 from .version import __version__
 
 _COMPUTATIONS = {
@@ -131,7 +131,7 @@ def _preview(arguments: argparse.Namespace) -> None:
 
 
 def _materials(arguments: argparse.Namespace) -> None:
-    from .model import library
+    from .materials import library
     from .plots.figures import save_figure
     from .plots.materials import library_figure
 

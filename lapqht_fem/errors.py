@@ -1,6 +1,10 @@
 """The errors and the warning that the package raises on purpose."""
 
+import contextlib
+import traceback
 import warnings
+from collections.abc import Iterator
+from typing import Any
 
 
 class InputError(ValueError):
@@ -21,3 +25,40 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=2)
+
+
+def exit_status(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return 130
+    return 2 if isinstance(error, InputError) else 1
+
+
+def describe(error: BaseException) -> str:
+    """One line for a failure that has a known cause, and the traceback for a bug."""
+    if isinstance(error, InputError | ComputationError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted. Finished work is kept: run the same command again to resume"
+    if isinstance(error, MemoryError):
+        return "out of memory: `lapqht run --dry-run` estimates what a case needs"
+    if isinstance(error, OSError):
+        return f"{error.filename or 'input/output'}: {error.strerror or error}"
+    return "".join(traceback.format_exception(error))
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Holds back our own warnings, and lets others through."""
+    texts: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
+            if issubclass(category, AccuracyWarning):
+                texts.append(str(message))
+            else:
+                show(message, category, *place)
+
+        warnings.simplefilter("always", AccuracyWarning)
+        warnings.showwarning = collect  # type: ignore[assignment]
+        yield texts

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .model.case import Case
-from .model.sweep import Sweep
-from .parallel import Comm
+from .case.case import Case
+from .case.sweep import Sweep
+from .runtime.parallel import Comm
 from .store.records import case_record
 from .store.results import Result
 from .tasks import preflight

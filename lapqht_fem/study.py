@@ -5,26 +5,20 @@ import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
 
-from .errors import ComputationError, InputError, warn
+from .case.case import Case
+from .case.sweep import Sweep
+from .errors import ComputationError, InputError, describe, warn
 from .fem.backend import require_dolfinx
 from .fem.mesh.cost import Cost
 from .io.files import FORMAT_VERSION
-from .memory import check_shared_memory
-from .model.case import Case
-from .model.sweep import Sweep
-from .parallel import (
-    Comm,
-    Groups,
-    describe,
-    everywhere,
-    failing_together,
-    on_root,
-    single_threaded,
-    world,
-)
-from .progress import Progress
+from .runtime.groups import RankGroups
+from .runtime.memory import check_shared_memory
+from .runtime.parallel import Comm, everywhere, failing_together, on_root, single_threaded, world
+from .runtime.progress import Progress
+from .solution.job import Job
+from .solution.solution import compute_spectra
+from .solution.summaries import raise_warnings
 from .store.corrections import correction_for, release_of
 from .store.folders import CaseFolder
 from .store.records import fingerprint
@@ -33,13 +27,11 @@ from .store.sweeps import claim_sweep, save_sweep, stored_names
 from .tasks import preflight
 from .tasks.convergence import compute_convergence
 from .tasks.density import compute_density
-from .tasks.job import Job, perform
 from .tasks.resonances import compute_modes
-from .tasks.spectrum import compute_spectra
 from .tasks.surface import compute_surface
 from .version import __version__
 
-TASKS: dict[str, Callable[[Job], Result | list[Result]]] = {
+TASKS: dict[str, Callable[[Job], list[Result]]] = {
     "spectrum": compute_spectra,
     "ground-state": compute_density,
     "surface": compute_surface,
@@ -75,10 +67,7 @@ class Study:
                 result = self._sweep(subject)
             else:
                 result = self._single(everywhere(self._comm, subject.pinned))
-        parts = result.cases.values() or [result]
-        for text in dict.fromkeys(text for part in parts for text in part.summary["warnings"]):
-            if self._comm.rank == 0:
-                warn(text)
+        raise_warnings(result.cases.values() or [result], self._comm)
         return result
 
     def _folder(self, name: str, case: Case) -> CaseFolder | None:
@@ -110,7 +99,11 @@ class Study:
             reused = f"reusing {len(older) - len(wrong)} (--overwrite computes them again)"
             subjects = " and ".join(sorted({*wrong.values()}))
             redone = f"recomputing {len(wrong)} for a correction to {subjects}"
-            actions = [reused] * (len(wrong) < len(older)) + [redone] * bool(wrong)
+            actions = [
+                text
+                for text, count in ((reused, len(older) - len(wrong)), (redone, len(wrong)))
+                if count
+            ]
             warn(
                 f"{self._out} holds {len(older)} result(s) of version {releases}, and this is "
                 f"{__version__}: {', '.join(actions)}"
@@ -131,7 +124,7 @@ class Study:
     ) -> list[Result]:
         scan = cases if cases[1:] else []
         job = Job(cases[0], comm, bar, None if scan else folders[0], self._kind == "modes", scan)
-        results = perform(self._kind, TASKS[self._kind], job)
+        results = TASKS[self._kind](job)
         # DOLFINx frees its communicators on collection, and MPI has only so many.
         del job
         gc.collect()
@@ -187,7 +180,10 @@ class Study:
         weights = [(costs[names[0]] or [0])[0] for names in scans]
         ranks = max(case.solver.ranks_per_solve or 1 for case in cases.values())
         outcomes: dict[str, Result | str] = {}
-        with Groups(self._comm, ranks, len(scans)) as groups, Progress(self._verbose) as progress:
+        with (
+            RankGroups(self._comm, ranks, len(scans)) as groups,
+            Progress(self._verbose) as progress,
+        ):
             # The groups start with the costliest cases, one each.
             first = sorted((costs[names[0]] or Cost(0, 0) for names in scans), reverse=True)
             check_shared_memory(
@@ -224,44 +220,3 @@ class Study:
             self._attempt(dict(half), comm, bar) for half in (items[:middle], items[middle:])
         )
         return first | second
-
-
-class Entry(Protocol):
-    def __call__(
-        self,
-        case: Case | Sweep,
-        out: str | Path | None = None,
-        *,
-        overwrite: bool = False,
-        progress: bool = False,
-        comm: Comm | None = None,
-    ) -> Result: ...
-
-
-def _entry(kind: str, name: str, purpose: str) -> Entry:
-    def entry(
-        case: Case | Sweep,
-        out: str | Path | None = None,
-        *,
-        overwrite: bool = False,
-        progress: bool = False,
-        comm: Comm | None = None,
-    ) -> Result:
-        return Study(kind, out, overwrite, progress, comm).execute(case)
-
-    entry.__name__ = entry.__qualname__ = name
-    entry.__doc__ = f"""{purpose}
-
-    With `out`, the result is stored there, and a stored one of the same case is reused unless
-    `overwrite` is set. All ranks of `comm`, by default MPI's world, must call this together.
-    """
-    return entry
-
-
-run = _entry("spectrum", "run", "The spectrum of a case, or of each case of a sweep.")
-ground_state = _entry(
-    "ground-state", "ground_state", "The density of one particle, or a relaxed one of all."
-)
-surface = _entry("surface", "surface", "The Feibelman parameters of a flat surface.")
-find_modes = _entry("modes", "find_modes", "The resonances within the range of `energies_ev`.")
-converge = _entry("convergence", "converge", "The spectrum, with the uncertainty of its figures.")

@@ -23,7 +23,7 @@ BOHR_PER_UNIT = {
 }
 
 
-def energy_span(omegas: Array) -> str:
+def energy_span(omegas: Array, digits: int = 3) -> str:
     """For messages: the least and the greatest of some frequencies, in eV."""
-    low, high = (f"{end * HARTREE_EV:.3g}" for end in (omegas.min(), omegas.max()))
+    low, high = (f"{end * HARTREE_EV:.{digits}g}" for end in (omegas.min(), omegas.max()))
     return low if low == high else f"{low} to {high}"

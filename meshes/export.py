@@ -6,7 +6,7 @@ from pathlib import Path
 import lapqht_fem as lq
 from lapqht_fem.fem.mesh.files import write_mesh
 from lapqht_fem.fem.mesh.planning import MeshPlan
-from lapqht_fem.resolution.scenes import resolve
+from lapqht_fem.setup.problem import set_up
 
 
 def read_cases(path: Path | None) -> dict[str, lq.Case]:
@@ -26,7 +26,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     try:
         for name, case in read_cases(arguments.case).items():
-            mesh = MeshPlan(resolve(case)).layout().mesh
+            mesh = MeshPlan(set_up(case)).layout().mesh
             write_mesh(mesh, path := arguments.out / f"{name}.msh")
             print(f"Wrote {path}: {len(mesh.cells)} cells")
     except lq.InputError as error:

@@ -38,7 +38,7 @@ def _along_z(n, m, waves):
     return electric / np.sqrt(n * (n + 1)), m * waves[n] / np.sqrt(n * (n + 1))
 
 
-def passing(energy, kev, distance, radii, permittivities, orders):
+def singular_azimuth(energy, kev, distance, radii, permittivities, orders):
     """Loss and emission, for a path outside a layered sphere."""
     mie = multipoles.coefficients(energy, radii, permittivities, orders, object)
     return passing_any_sphere(energy, kev, distance, mie, permittivities[-1])

@@ -193,7 +193,9 @@ def beam(rng):
         computed = np.column_stack([result["loss_per_ev"], result["emission_per_ev"]])
         orders = int(min(20 + 3.5 / np.log(distance / radius), 200))
         exact = [
-            point_electron.passing(e, kev, distance, ball.radii, ball.permittivities(e), orders)
+            point_electron.singular_azimuth(
+                e, kev, distance, ball.radii, ball.permittivities(e), orders
+            )
             for e in energies
         ]
     error = _worst(computed, exact, BEAM_TOLERANCE) if result["loss_per_ev"].min() >= 0 else np.inf

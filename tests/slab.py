@@ -10,8 +10,8 @@ from scipy.linalg.lapack import zgttrf, zgttrs
 from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from lapqht_fem.model.lda import lda
-from lapqht_fem.spherical.slab import kohn_sham_slab
+from lapqht_fem.electrons.lda import lda
+from lapqht_fem.jellium.slab import kohn_sham_slab
 
 HARTREE_EV = 27.211386246
 

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
-from lapqht_fem.resolution.scenes import resolve
+from lapqht_fem.setup.problem import set_up
 
 CALIBRATED = {"calibration": "tdlda", "damping_ev": 0.2}
 DIMERS = np.genfromtxt(DATA / "tdlda-dimers.csv", delimiter=",", names=True, deletechars="")
@@ -110,7 +110,7 @@ def test_gold_shifts_to_the_blue_only_when_calibrated():
 def test_no_term_has_gain(log_energy):
     dimer = lq.Dimer(electrons=138, gap_nm=0.3)
     omega = np.array([10.0**log_energy / 27.2])
-    for inertia in resolve(make_case(dimer, [3.0], **CALIBRATED)).media[0].inertias():
+    for inertia in set_up(make_case(dimer, [3.0], **CALIBRATED)).media[0].affine_terms():
         assert inertia.factor(omega).imag <= 0
 
 

@@ -6,9 +6,9 @@ from helpers import BOHR_NM, LAPQHT, SILVER_LIKE, make_case, retarded, sphere, s
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
-from lapqht_fem.model.media.calibrated import Calibration
-from lapqht_fem.model.media.medium import Points
-from lapqht_fem.resolution.scenes import resolve
+from lapqht_fem.media.calibrated import Calibration
+from lapqht_fem.media.medium import Points
+from lapqht_fem.setup.problem import set_up
 
 CALIBRATED = {"calibration": "tdlda", "damping_ev": 0.2}
 BAND = [1.0, 3.0]
@@ -114,11 +114,11 @@ def test_each_part_of_a_surface_has_the_term_of_its_own_dielectric():
         lq.PlaneWave(incidence_deg=45),
         substrate=lq.Substrate(material=2.1),
     )
-    fluid, body = resolve(case).media[0], case.portions[0].place
+    fluid, body = set_up(case).media[0], case.material_regions[0].place
     surfaces = [neighbour.surface for neighbour in fluid.calibration.metals[0].neighbours]
     assert [float(s.dielectric(np.array(0.1)).real) for s in surfaces] == [1, 2.1]
     ends = Points(np.ones(2), np.array([body.top, body.bottom]), np.array(["core"] * 2))
-    terms = [inertia for inertia in fluid.inertias() if inertia.acts == "component"]
+    terms = [inertia for inertia in fluid.affine_terms() if inertia.acts == "component"]
     weights = np.array([(term.weight(ends) ** 2).sum(axis=0) for term in terms])
     assert_allclose(weights / weights.sum(axis=0), np.eye(2), atol=1e-6)
 
@@ -126,11 +126,11 @@ def test_each_part_of_a_surface_has_the_term_of_its_own_dielectric():
 def test_bridge_is_found_in_a_density_that_is_no_sum():
     """As on a user's mesh, where only ln n₀ is known. The curvature of the spheres lowers it a little."""
     case = make_case(lq.Dimer(electrons=6174, gap_nm=0.5), [3.0], **CALIBRATED)
-    fluid = resolve(case).media[0]
+    fluid = set_up(case).media[0]
     unsummed = Calibration("PGSLN", fluid.calibration.metals[:1], [])
     z = np.array([0, 0.5, 1, 20, (0.25 + 2 * 3.88) / BOHR_NM + 10])
     points = Points(np.full(5, 0.5), z, np.array(["core"] * 5))
     summed, found = (
-        c.inertias(fluid.density)[-1].weight(points) for c in (fluid.calibration, unsummed)
+        c.affine_terms(fluid.density)[-1].weight(points) for c in (fluid.calibration, unsummed)
     )
     assert_allclose(found, (summed**2).sum(axis=0), rtol=0.15)

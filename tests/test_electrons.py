@@ -27,7 +27,7 @@ def probabilities(result):
 
 
 def beside_ball(energy):
-    return point_electron.passing(
+    return point_electron.singular_azimuth(
         energy, 79.0518, 12, [10], [mie.drude(energy, *NA.values()), 1], 30
     )
 

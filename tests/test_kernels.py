@@ -6,10 +6,10 @@ import sympy
 from pytest import approx
 
 import lapqht_fem as lq
-from lapqht_fem.model.densities import Density
-from lapqht_fem.model.kernels import balanced_kernel, paper_kernel, symmetric_kernel
-from lapqht_fem.model.lda import lda
-from lapqht_fem.model.quadrature import gauss_panels
+from lapqht_fem.electrons.densities import Density
+from lapqht_fem.electrons.kernels import balanced_kernel, paper_kernel, symmetric_kernel
+from lapqht_fem.electrons.lda import lda
+from lapqht_fem.numerics.quadrature import gauss_panels
 
 terms = lq.functionals
 MIXED = lq.Functional(

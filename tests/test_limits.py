@@ -6,9 +6,10 @@ from helpers import make_case
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
-from lapqht_fem import memory, reports
+from lapqht_fem import reports
 from lapqht_fem.errors import MeshingError
 from lapqht_fem.fem.mesh import planning
+from lapqht_fem.runtime import memory
 
 BALL = make_case(lq.Sphere(radius_nm=5), [3.0], functional="local", max_harmonic=0)
 

@@ -11,7 +11,7 @@ from pytest import approx
 
 import lapqht_fem as lq
 from lapqht_fem.cli import main
-from lapqht_fem.model import library
+from lapqht_fem.materials import library
 
 METALS = [name for name, entry in library.ENTRIES.items() if entry.metal]
 
@@ -179,7 +179,7 @@ def test_nested_keys_are_swept_and_previewed(tmp_path):
         "bodies.1.coatings.1.material": "(2+0.1j)",
         "background_permittivity": 1.77,
     }
-    assert [p.material.permittivity for p in case.portions] == [None, 2 + 0.1j, 2 + 0.1j]
+    assert [p.material.permittivity for p in case.material_regions] == [None, 2 + 0.1j, 2 + 0.1j]
     moved = case.replace(**{"bodies.2.z_nm": 12, "bodies.1.coatings.1.thickness_nm": 2})
     assert np.diff(moved.structure.central_gap)[0] * 0.052917721 == approx(4)
     assert main(["preview", str(path), "--out", str(tmp_path / "a.png")]) == 0
@@ -204,5 +204,5 @@ def test_an_incompressible_interior_spares_the_sweep_and_changes_nothing(monkeyp
     for energy, rate in zip(energies[::40], stiffened["total_rate"][::40], strict=True):
         series = mie.hard_wall(energy, 30, *metal.values(), 8e5, 9.5)
         assert rate == approx(mie.dipole_rates(series, energy, 34, True, orders=50)[0], rel=3e-3)
-    monkeypatch.setattr("lapqht_fem.model.media.bulk._SMALLEST_BOHR", np.inf)
+    monkeypatch.setattr("lapqht_fem.media.divergence_penalty._SMALLEST_BOHR", np.inf)
     assert 2 * stiffened.summary["factorisations"] < lq.run(case).summary["factorisations"]

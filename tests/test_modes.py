@@ -145,7 +145,7 @@ def test_disc_on_a_mirror():
 
 def test_mode_that_the_search_has_lost_is_named(monkeypatch):
     require_dolfinx()
-    monkeypatch.setattr("lapqht_fem.fem.solve.modes.ModeFinder.find", lambda *_: [])
+    monkeypatch.setattr("lapqht_fem.fem.modes.search.ModeFinder.find", lambda *_: [])
     with pytest.warns(lq.AccuracyWarning, match=r"resonance at 3\.4.* no listed mode"):
         lq.find_modes(make_case(lq.Sphere(radius_nm=1), [3, 3.6], functional="local"))
 

@@ -8,18 +8,18 @@ from numpy.testing import assert_allclose
 from scipy.special import iv, k0, kv
 
 import lapqht_fem as lq
+from lapqht_fem.excitation.azimuthal_quadrature import AzimuthalQuadrature, singular_azimuth
 from lapqht_fem.fem.mesh.partition import ranks_of_cells
 from lapqht_fem.fem.mesh.planning import MeshPlan
-from lapqht_fem.model.meridian import CORE, MeridianMesh
-from lapqht_fem.model.sectors import Sector
-from lapqht_fem.model.sources.azimuths import Azimuths, passing
-from lapqht_fem.resolution.scenes import resolve
+from lapqht_fem.geometry.meridian import CORE, MeridianMesh
+from lapqht_fem.geometry.sectors import Sector
+from lapqht_fem.setup.problem import set_up
 
 
 @given(st.integers(0, 30), st.floats(1, 100), st.floats(0.002, 0.1))
 def test_harmonics_of_a_line_source_follow_grafs_theorem(m, radius, decay):
     rho = radius * np.array([0.01, 0.3, 0.9, 0.999, 0.99999, 1.02, 1.5, 4])
-    rule = Azimuths(Sector(m), passing(rho, radius, 0.0), decay * radius)
+    rule = AzimuthalQuadrature(Sector(m), singular_azimuth(rho, radius, 0.0), decay * radius)
     distance = np.abs(rho[rule.points] * np.exp(1j * rule.phi) - radius)
     inner, outer = decay * np.minimum(rho, radius), decay * np.maximum(rho, radius)
     exact = (2 if m else 1) * iv(m, inner) * kv(m, outer)
@@ -51,6 +51,6 @@ def test_surfaces_that_graze_a_mirrors_layers_are_meshed(radius, gap, coat):
         source=lq.PlaneWave(incidence_deg=60),
         substrate=lq.Substrate(gap_nm=gap, material=gold),
     )
-    mesh = MeshPlan(resolve(case)).layout().mesh
+    mesh = MeshPlan(set_up(case)).layout().mesh
     assert mesh.distortion().min() > 0
     assert_allclose(mesh.volume(np.flatnonzero(mesh.regions == CORE)), case.structure.volume, 2e-3)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
-from lapqht_fem.spherical import kohn_sham, states
+from lapqht_fem.jellium import kohn_sham, states
 
 pytestmark = pytest.mark.filterwarnings("ignore:above the critical")
 

@@ -99,7 +99,7 @@ def test_flat_surface_is_the_limit_of_large_spheres(keys):
 
 def test_flat_kohn_sham_surface_has_the_tail_of_its_work_function():
     """Lang and Kohn's W is near 2.9 eV for r_s = 4 with this LDA, so κ is near 0.93, and more nearby."""
-    from lapqht_fem.spherical.flat import kohn_sham_surface
+    from lapqht_fem.jellium.flat import kohn_sham_surface
 
     profile, z = kohn_sham_surface(4.0), np.linspace(-150, 40, 19001)
     assert 0.93 < profile.decay < 1.02

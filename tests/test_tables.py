@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
-from lapqht_fem.spherical import kohn_sham
+from lapqht_fem.jellium import kohn_sham
 
 RADIUS = 4 * np.cbrt(138)
 R = np.arange(0, 50, 0.25)
@@ -170,11 +170,11 @@ def boxed(monkeypatch, electrons, rs, room):
 @pytest.mark.parametrize(("electrons", "rs", "room"), [(20, 4, 13.1), (8, 4, 10), (92, 3, 10)])
 def test_density_from_a_box_gives_the_free_lsp(monkeypatch, electrons, rs, room):
     case = sphere(np.linspace(2, 6, 81), electrons, method="radial", rs_bohr=rs)
-    free, walled = (
+    free, no_flux = (
         lq.run(case.replace(density=density)).summary["lsp_ev"]
         for density in ("kohn-sham", boxed(monkeypatch, electrons, rs, room))
     )
-    assert walled == approx(free, rel=5e-3)
+    assert no_flux == approx(free, rel=5e-3)
 
 
 def test_box_that_squeezes_the_electrons_is_refused_with_the_size_needed(monkeypatch):

@@ -18,7 +18,7 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
-from lapqht_fem.spherical.slab import kohn_sham_slab
+from lapqht_fem.jellium.slab import kohn_sham_slab
 
 FLAT = np.genfromtxt(DATA / "tdlda-flat.csv", delimiter=",", skip_header=1, filling_values=0)
 

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..model.fields import FIELD, Fields, monomials
-from ..model.geometry.places import Solid
-from ..model.media.medium import Portion
-from ..model.meridian import CORE
+from ..fields.fields import E_ROWS, Fields
+from ..geometry.meridian import CORE
+from ..geometry.places import Solid
+from ..media.regions import MaterialRegion
+from ..numerics.polynomials import monomials
 from ..units import BOHR_NM, HARTREE_EV
 
 _STEPS = 6
 
 
 def mode_volume(
-    fields: Fields, norm: complex, portions: Sequence[Portion]
+    fields: Fields, norm: complex, parts: Sequence[MaterialRegion]
 ) -> tuple[float, float, float]:
     """|norm / 2εE²| in nm³ at the hottest point outside every metal, and that point's ρ and z in nm.
 
@@ -26,15 +27,15 @@ def mode_volume(
     rho, z = mesh.map(reference, np.arange(len(mesh.cells)))[0]
     centres = rho.mean(axis=1) + 1j * z.mean(axis=1)
     permittivity = np.full(len(centres), fields.background_permittivity)
-    for portion in portions:
-        own = portion.material.local_permittivity(omega).real
-        if isinstance(portion.place, Solid):
-            metal = portion.material.has_electrons or own < 0
-            permittivity[portion.place.distance(centres) < 0] = 0 if metal else own
+    for part in parts:
+        own = part.material.local_permittivity(omega).real
+        if isinstance(part.place, Solid):
+            metal = part.material.is_metal(omega)
+            permittivity[part.place.distance(centres) < 0] = 0 if metal else own
         else:
             permittivity[mesh.regions == CORE] = 0
     outward, around, along = (
-        fields.coefficients[0][:, FIELD] @ monomials(reference, fields.degree).T
+        fields.coefficients[0][:, E_ROWS] @ monomials(reference, fields.degree).T
     ).swapaxes(0, 1)
     # The components in the meridian plane peak at other azimuths than the third.
     density = permittivity[:, None] * np.maximum(np.abs(outward**2 + along**2), np.abs(around**2))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..errors import InputError
-from ..model.fields import Fields, RadialFields
-from ..model.quadrature import gauss_panels
+from ..fields.fields import Fields
+from ..fields.radial import RadialFields
+from ..numerics.quadrature import gauss_panels
 from ..units import BOHR_NM
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import brentq, least_squares
 
-from ..model.flat_surface import FlatSurface, typical_core
-from ..model.surface_term import Misfit, SurfaceTerm, allowed_misfit, surface_basis
+from ..electrons.surface_term import Misfit, SurfaceTerm, allowed_misfit, surface_basis
+from ..materials.flat_surface import FlatSurface, typical_core
 from ..tdlda.flat import d_perp, half_space
 from ..tdlda.half_space import USUAL
 from ..units import Array

@@ -11,12 +11,19 @@ B-splines, and the same solve gives ∂d⊥/∂s.
 import numpy as np
 from scipy.linalg import solve_banded
 
-from ..model.densities import Density, RadialProfile, surface_rate
-from ..model.flat_surface import added_pressure
-from ..model.functionals import Functional
-from ..model.kernels import symmetric_kernel
-from ..model.materials import Material
-from ..spherical.splines import DEGREE, Quadrature, Splines, banded, graded_breaks, kernel_matrix
+from ..electrons.densities import Density, RadialProfile, surface_rate
+from ..electrons.functionals import Functional
+from ..electrons.kernels import symmetric_kernel
+from ..jellium.galerkin import (
+    DEGREE,
+    Quadrature,
+    banded,
+    graded_breaks,
+    kernel_matrix,
+    radial_splines,
+)
+from ..materials.flat_surface import added_pressure
+from ..materials.material import Material
 from ..units import Array
 
 _DEPTH = 45
@@ -39,7 +46,7 @@ class FlatQht:
         # A core that all but reaches the edge would leave a sliver of a cell.
         anchors = [-_DEPTH * rs, *([-inset] if inset > 0.05 * fine else []), 0.0, margin]
         breaks = graded_breaks(anchors, size)
-        rule, splines = Quadrature(breaks), Splines(breaks)
+        rule, splines = Quadrature(breaks), radial_splines(breaks)
         # P and n₁ vanish at the margin, and so does n₁′ under a Laplacian term.
         free = splines.size - 2 - functional.depends_on("qq")
         value, *charge = (splines.table(rule.r, order)[:, :free] for order in range(4))

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from ..errors import ComputationError
-from ..signals import handlers_kept
+from ..runtime.signals import handlers_kept
 
 _HOW_TO_INSTALL = (
     "On Linux x86-64, install this package with its extra: pip install '.[dolfinx]' in a clone. "

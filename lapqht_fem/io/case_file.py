@@ -6,16 +6,19 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ..case.case import Case
+from ..case.model import Model
+from ..case.shapes import SHAPES
+from ..case.solver import Mesh, Solver
+from ..case.sources import SOURCES
+from ..case.spectrum import Spectrum
+from ..case.substrate import Substrate
+from ..case.sweep import Sweep
 from ..errors import InputError
-from ..model.case import Case
-from ..model.keys import Section, choice, lowered, suggestion
-from ..model.materials import Material
-from ..model.paths import owners
-from ..model.settings import Mesh, Model, Solver, Spectrum
-from ..model.shapes import SHAPES
-from ..model.sources import SOURCES
-from ..model.substrate import Substrate
-from ..model.sweep import Sweep
+from ..keys.checks import choice, lowered, suggestion
+from ..keys.paths import sections_of_keys
+from ..keys.section import Section
+from ..materials.material import Material
 from .case_values import TABLE_KEYS, Reader
 from .text import read_text
 
@@ -52,18 +55,20 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
                 key: solver[key] for key in ("margin_bohr", "accuracy") if key in solver
             }
             tables["geometry"] = {"shape": "flat"}
-        outline = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
+        case_keys = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
         if "substrate" not in tables:
-            del outline["substrate"]
-        reader, bare = Reader(path.parent), owners(outline)
-        outline = {n: (kind, reader.table(kind, keys, n)) for n, (kind, keys) in outline.items()}
+            del case_keys["substrate"]
+        reader, bare = Reader(path.parent), sections_of_keys(case_keys)
+        case_keys = {
+            n: (kind, reader.table(kind, keys, n)) for n, (kind, keys) in case_keys.items()
+        }
         lists = {}
         for full, values in reader.lists.items():
             section, _, rest = full.partition(".")
             first, nested, _ = rest.partition(".")
-            clear = bare[first] == section and not (nested and first in outline)
+            clear = bare[first] == section and not (nested and first in case_keys)
             lists[rest if clear else full] = values
-        return Sweep(outline, **lists) if lists else Case.from_outline(outline)
+        return Sweep(case_keys, **lists) if lists else Case.from_keys(case_keys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

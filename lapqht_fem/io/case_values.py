@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..case.model import DENSITIES, Model, names_tdlda
+from ..case.sweep import MAX_CASES
 from ..errors import InputError
-from ..model import library
-from ..model.keys import Section, integer, lowered, number
-from ..model.materials import Material
-from ..model.settings import DENSITIES, Model, names_tdlda
-from ..model.sweep import MAX_CASES
+from ..keys.checks import integer, lowered, number
+from ..keys.section import Section
+from ..materials import library
+from ..materials.material import Material
 from .density_files import read_density
 from .material_files import read_damping, read_permittivity
 from .surface_files import read_parallel, read_surface

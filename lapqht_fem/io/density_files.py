@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..electrons.density_tables import DensityTable
 from ..errors import InputError
-from ..model.density_tables import DensityTable
 from ..units import Array
 from . import headings
 from .tables import Column, read_tables
@@ -90,7 +90,7 @@ def _role(heading: str) -> _Role | None:
             if unit and unit.dimension == dimension and not name and heading.lower() != "a":
                 return _Role(unnamed, unit)
             fits = unit is None or unit.dimension in (dimension, "atomic")
-            if fits and (known := headings.named(name, spellings)):
+            if fits and (known := headings.named_column(name, spellings)):
                 return _Role(known, unit and unit._replace(dimension=dimension))
     return None
 

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from ..case.sources import SOURCES
 from ..errors import InputError
-from ..model.backdrop import Backdrop
-from ..model.fields import Fields, HostCells, RadialFields
-from ..model.meridian import MeridianMesh
-from ..model.sectors import Sector
-from ..model.sources import SOURCES
+from ..fields.background import BackgroundField
+from ..fields.fields import Fields, HostCells
+from ..fields.radial import RadialFields
+from ..geometry.meridian import MeridianMesh
+from ..geometry.sectors import Sector
 from ..units import BOHR_NM, Array
 from .files import atomic
 
-_PARTS = {"backdrop": Backdrop, "host": HostCells}
+_PARTS = {"backdrop": BackgroundField, "host": HostCells}
 """Optional fields that hold only arrays, stored with their name as a prefix."""
 
 
@@ -97,6 +98,6 @@ def _cut(fields: Fields, azimuth: float) -> tuple[Array, Array]:
     inside = 1 / 3 + (np.array(nodes) / steps - 1 / 3) * (1 - 1e-4)
     rho, z = mesh.map(inside, np.arange(len(mesh.cells)))[0].reshape(2, -1) * BOHR_NM
     quarter = np.column_stack([rho * np.cos(azimuth), rho * np.sin(azimuth), z])
-    signs = [[side, side, up] for side in (1, -1) for up in (1, -1)[: 1 + mesh.mirror]]
+    signs = [[side, side, up] for side in (1, -1) for up in (1, -1)[: mesh.copies]]
     points = np.vstack([quarter * sign for sign in signs])
     return points, (np.arange(0, len(points), len(nodes))[:, None, None] + small).reshape(-1, 3)

@@ -49,7 +49,7 @@ def meaning[T](
     return None
 
 
-def named(name: str, spellings: dict[str, str]) -> str | None:
+def named_column(name: str, spellings: dict[str, str]) -> str | None:
     """The key of the pattern that the whole name matches, whatever parts its words."""
 
     def single(text: str) -> str | None:

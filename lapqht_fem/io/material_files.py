@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..model.energy_tables import EnergyTable
+from ..materials.energy_tables import EnergyTable
 from ..units import Array
 from . import headings
 from .optical_curves import PAIRS, Curve, permittivity_table
@@ -82,7 +82,11 @@ def read_damping(
 
 def _damping_unit(heading: str) -> Unit | None:
     for name, unit in headings.readings(heading):
-        if unit and unit.dimension not in ("length", "one") and headings.named(name, _DAMPING):
+        if (
+            unit
+            and unit.dimension not in ("length", "one")
+            and headings.named_column(name, _DAMPING)
+        ):
             return unit
     return None
 

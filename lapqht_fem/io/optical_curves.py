@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model.energy_tables import EnergyTable
+from ..materials.energy_tables import EnergyTable
 from ..units import BOHR_NM, PHOTON_EV_NM, Array
 from .optical_headings import Name
 

@@ -74,7 +74,7 @@ def parse_quantity(heading: str) -> Quantity | None:
         if unit is None or unit.dimension in ("one", "atomic"):
             if quantity := headings.meaning(name, _single, _joined):
                 return quantity
-        elif unit.dimension == "per length" and headings.named(name, _ABSORPTION):
+        elif unit.dimension == "per length" and headings.named_column(name, _ABSORPTION):
             return Quantity("absorption", 1 / unit.scale)
     return None
 

@@ -55,7 +55,7 @@ class Axis(NamedTuple):
 
 def parse_axis(heading: str) -> Axis | None:
     for name, unit in headings.readings(heading):
-        known = headings.named(name, _NAMES) if name else "axis"
+        known = headings.named_column(name, _NAMES) if name else "axis"
         # Alone, "a" is a label and not an ångström.
         if (
             known

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model.energy_tables import SurfaceTable
+from ..materials.energy_tables import SurfaceTable
 from ..units import Array
 from . import headings
 from .spectral_axes import parse_axis

@@ -8,8 +8,9 @@ from typing import Any, Protocol
 from matplotlib.figure import Figure
 
 from ..errors import InputError
+from ..fields.fields import Fields
+from ..fields.radial import RadialFields
 from ..io.files import atomic
-from ..model.fields import Fields, RadialFields
 from ..units import Array
 
 ENERGY = "Photon energy (eV)"

@@ -8,9 +8,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..model.fields import Fields, RadialFields
-from ..model.keys import suggestion
-from ..model.meridian import AIR, INNER, SUBSTRATE
+from ..fields.fields import Fields
+from ..fields.radial import RadialFields
+from ..geometry.meridian import AIR, INNER, SUBSTRATE
+from ..keys.checks import suggestion
 from ..units import BOHR_NM, Array
 from .figures import ENERGY, Drawable, Picture
 
@@ -62,7 +63,7 @@ def plot_fields(
 
 
 def _plane_wave(fields: Fields) -> bool:
-    return fields.source is not None and fields.source.has_peak
+    return fields.incident_field is not None and not fields.incident_field.refinement.has_near_field
 
 
 def _window(fields: Fields, pixels: int) -> tuple[Array, Array]:
@@ -71,7 +72,15 @@ def _window(fields: Fields, pixels: int) -> tuple[Array, Array]:
     with_tail = (mesh.regions == INNER).any() and not fields.backdrop
     if fields.backdrop:
         top = mesh.points[mesh.cells[mesh.regions == SUBSTRATE], 1].max()
-        marks = np.array([1j * top, *(fields.source.foci if fields.source else ())]) * BOHR_NM
+        marks = (
+            np.array(
+                [
+                    1j * top,
+                    *(fields.incident_field.refinement.positions if fields.incident_field else ()),
+                ]
+            )
+            * BOHR_NM
+        )
         rho, z = np.append(rho, marks.real), np.append(z, marks.imag)
         rho = np.append(rho, max(np.ptp(z) / 2, 1))
     padding, low = (0 if with_tail else 0.4) * rho.max(), -z.max() if mesh.mirror else z.min()

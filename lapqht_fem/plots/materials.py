@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..model.library import Entry
+from ..materials.library import Entry
 from .figures import ENERGY, Picture
 
 _SHOWN_EV = 0.5, 6.5

@@ -7,30 +7,36 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..case.sources.source import Source
 from ..fem.mesh.layout import Layout
-from ..model.meridian import PML
-from ..model.scene import Scene
+from ..geometry.meridian import PML
+from ..scene.scene import Scene
 from ..units import BOHR_NM, Array
 from .figures import Picture, literal
 
 _BACKGROUND, _PML = (1.0, 1.0, 1.0, 1.0), (0.85, 0.85, 0.85, 1.0)
 
 
-def preview_figure(scene: Scene, layout: Layout, labels: dict[str, str]) -> Figure:
+def preview_figure(scene: Scene, layout: Layout, labels: dict[str, str], source: Source) -> Figure:
     """`labels` says what each region is made of."""
     figure, outlines = Picture(11, 5.5), _outlines(layout)
     colours, legend = _colours(scene, layout, labels)
     near, whole = figure.subplots(1, 2)
     for axes in (near, whole):
-        for side, up in [(s, u) for s in (1, -1) for u in (1, -1)[: 1 + layout.mesh.mirror]]:
+        for side, up in [(s, u) for s in (1, -1) for u in (1, -1)[: layout.mesh.copies]]:
             # The mesh is drawn where it is solved on, and the regions on both sides of the axis.
             cells = PolyCollection(list(outlines * [side, up]), facecolors=colours, linewidths=0.2)
             cells.set_edgecolor("0.25" if side > 0 else "face")
             axes.add_collection(cells)
         axes.set(aspect="equal", xlabel="x (nm)", ylabel="z (nm)")
-    marks = [*scene.source_foci, *(track.place for track in scene.source.tracks)]
-    size = max([layout.reach, *map(abs, marks), abs(scene.stack.top) if scene.stack else 0])
-    _draw_source(near, scene, size)
+    marks = [
+        *scene.refinement.positions,
+        *(trajectory.place for trajectory in scene.refinement.trajectories),
+    ]
+    size = max(
+        [layout.bounding_radius, *map(abs, marks), abs(scene.stack.top) if scene.stack else 0]
+    )
+    _draw_source(near, source, size)
     start = np.abs(outlines[layout.mesh.regions != PML]).max()
     for axes, half in ((near, 1.65 * size * BOHR_NM), (whole, 1.5 * start)):
         axes.set(xlim=(-half, half), ylim=(-half, half))
@@ -59,7 +65,7 @@ def _colours(scene: Scene, layout: Layout, labels: dict[str, str]) -> tuple[Arra
     for pale in (True, False):
         for index, region in enumerate(scene.regions):
             cells = (layout.owners == index).any(axis=0) & (layout.mesh.regions != PML)
-            if region.grain.reach and not pale:
+            if region.hints.margin and not pale:
                 solid = solids.get(id(region))
                 cells &= solid.distance(rho + 1j * z) < 0 if solid else False
             if cells.any():
@@ -69,8 +75,8 @@ def _colours(scene: Scene, layout: Layout, labels: dict[str, str]) -> tuple[Arra
     ]
 
 
-def _draw_source(axes: Axes, scene: Scene, size: float) -> None:
-    for label, place, direction in scene.source.arrows(size):
+def _draw_source(axes: Axes, source: Source, size: float) -> None:
+    for label, place, direction in source.arrows(size):
         start, stop = BOHR_NM * place, BOHR_NM * (place + 0.3 * size * direction)
         if abs(direction) < 0.1:
             axes.plot(start.real, start.imag, "o", color="crimson", fillstyle="none")

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ..case.case import Case
 from ..errors import InputError
+from ..geometry.sectors import Sector
 from ..io.files import DRAFT_PREFIX, read_json
-from ..model.case import Case
-from ..model.sectors import Sector
 from ..units import Array
 from ..version import __version__
 from . import ownership

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.canonical import digest, without_sources
-from ..model.case import Case
-from ..model.settings import DEFAULT_BROADENING_EV
+from ..case.case import Case
+from ..case.solver import DEFAULT_BROADENING_EV
+from ..keys.canonical import digest, without_sources
 from ..units import VELOCITY_M_PER_S
 from ..version import __version__
 
@@ -24,7 +24,7 @@ def case_record(case: Case) -> Record:
     record["model"] |= case.model.parameters
     if not case.material.plasma_ev:
         record["material"]["rs_bohr"] = case.material.rs
-    if not (case.model.calibration or any(p.material.entry for p in case.portions)):
+    if not (case.model.calibration or any(p.material.entry for p in case.material_regions)):
         # Left unset, it gives way only to the library's, or to calibration's.
         record["model"]["kappa_per_bohr"] = case.model.kappa_per_bohr
     if case.model.orbital_free:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..fields.fields import Fields
+from ..fields.radial import RadialFields
 from ..io.field_files import read_fields, write_fields
 from ..io.files import checksum, read_csv, read_json, write_csv, write_json
-from ..model.fields import Fields, RadialFields
-from ..model.keys import suggestion
+from ..keys.checks import suggestion
 from ..units import Array
 
 # Matplotlib is loaded only to draw, since it takes half a second.

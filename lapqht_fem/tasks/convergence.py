@@ -7,11 +7,12 @@ import numpy as np
 from ..analysis.peaks import Peak, find_peaks
 from ..errors import warn
 from ..fem.mesh.sizing import DEGREE_SCALE
-from ..model.settings import MAX_HARMONIC
+from ..scene.settings import MAX_HARMONIC
+from ..solution.job import Job
+from ..solution.solution import compute_spectra
+from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import BOHR_NM, Array
-from .job import Job, collected_warnings
-from .spectrum import compute_spectra
 
 # A refinement removes more than half of its error, so twice the change covers all of it.
 SAFETY = 2.0
@@ -29,8 +30,7 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
         # From the mesh that was made. A coarser one must stay so, even if it has to shrink.
         used = size * job.shrinkage
         changes["mesh"] = {"size_factor": 0.7 * used if used > 0.15 else 2 * used}
-    if job.fluids and case.structure:
-        margin = max(fluid.margin for fluid in job.fluids)
+    if (margin := job.margin) and case.structure:
         changes["margin"] = {"margin_bohr": 1.3 * margin if margin < 150 else margin / 1.3}
     if case.solver.method != "fem":
         return changes
@@ -41,24 +41,30 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
         changes["degree"]["size_factor"] = float(np.clip(same_cells, 0.1, 4))
     pml = case.mesh.pml_factor
     changes["pml"] = {"pml_factor": 2 * pml if pml <= 5 else pml / 2}
-    for radius in (track.radius for track in job.scene.source.tracks if track.radius):
+    for radius in (
+        trajectory.radius for trajectory in job.scene.refinement.trajectories if trajectory.radius
+    ):
         changes["beam"] = {"beam_radius_nm": max(0.5 * radius * BOHR_NM, 0.02)}
-    if last_harmonic != case.source.last_harmonic:
+    if last_harmonic != case.source.excitation.last_harmonic:
         changes["harmonics"] = {"max_harmonic": min(last_harmonic * 5 // 4 + 2, MAX_HARMONIC)}
     return changes
 
 
-def compute_convergence(job: Job) -> Result:
+def compute_convergence(job: Job) -> list[Result]:
+    return summarised("convergence", job, lambda: [_with_error_bars(job)])
+
+
+def _with_error_bars(job: Job) -> Result:
     base, others = compute_spectra(job)[0], {}
     changes = variations(job, base.summary.get("last_harmonic", 0))
-    for source, keys in changes.items():
-        with collected_warnings(), job.watch(f"varied {source}"):
-            others[source] = compute_spectra(Job(job.case.replace(**keys), job.comm, job.progress))[
-                0
-            ]
-    column = job.case.source.main_column
+    for cause, keys in changes.items():
+        with job.watch(f"varied {cause}"):
+            (others[cause],) = compute_spectra(
+                Job(job.case.replace(**keys), job.comm, job.progress)
+            )
+    column = job.case.source.observables.main_column
     spread = {
-        source: SAFETY * np.abs(other[column] - base[column]) for source, other in others.items()
+        cause: SAFETY * np.abs(other[column] - base[column]) for cause, other in others.items()
     }
     sweep = base.summary.get("sweep_error_estimate", 0.0)
     spread["sweep"] = sweep * base[column]
@@ -80,15 +86,15 @@ def compute_convergence(job: Job) -> Result:
 
 def _budget(value: float, parts: dict[str, float | None]) -> dict[str, Any]:
     """None marks a source under which the figure vanishes altogether."""
-    largest = max(parts, key=lambda source: np.inf if parts[source] is None else parts[source] or 0)
+    largest = max(parts, key=lambda cause: np.inf if parts[cause] is None else parts[cause] or 0)
     total = None if None in parts.values() else sum(part or 0 for part in parts.values())
     return {"value": value, "uncertainty": total, "largest_source": largest, "sources": parts}
 
 
 def _figure(name: str, value: float, others: dict[str, Result], sweep: float) -> dict[str, Any]:
     parts = {
-        source: None if other.summary[name] is None else SAFETY * abs(other.summary[name] - value)
-        for source, other in others.items()
+        cause: None if other.summary[name] is None else SAFETY * abs(other.summary[name] - value)
+        for cause, other in others.items()
     }
     parts["sweep"] = _LSP_RESOLUTION_EV if name == "lsp_ev" else sweep * abs(value)
     return _budget(value, parts)
@@ -100,7 +106,7 @@ def _judge(
     """By the spectrum around it: among crowded peaks, a shifted one can pass for its neighbour."""
     distance = np.abs(base["energy_ev"] - peak.energy_ev)
     near = distance <= max(_PEAK_WINDOW_EV, distance.min())
-    changes = {source: float(part[near].max() / peak.height) for source, part in spread.items()}
+    changes = {cause: float(part[near].max() / peak.height) for cause, part in spread.items()}
     shifts = [
         min(
             (abs(p.energy_ev - peak.energy_ev) for p in find_peaks(o["energy_ev"], o[column])),
@@ -113,6 +119,6 @@ def _judge(
         "energy_uncertainty_ev": SAFETY * sum(shifts) if np.isfinite(shifts).all() else None,
         "height": peak.height,
         "relative_uncertainty": sum(changes.values()),
-        "largest_source": max(changes, key=lambda source: changes[source]),
+        "largest_source": max(changes, key=lambda cause: changes[cause]),
         "converged": sum(changes.values()) < _UNCONVERGED_CHANGE,
     }

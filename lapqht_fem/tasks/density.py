@@ -5,33 +5,35 @@ from typing import Any
 
 import numpy as np
 
+from ..case.case import Case
+from ..case.shapes import Sphere
+from ..electrons.functionals import FUNCTIONALS
+from ..electrons.relaxed import RelaxedDensity
 from ..errors import ComputationError, InputError
-from ..model.case import Case
-from ..model.functionals import FUNCTIONALS
-from ..model.meridian import AIR
-from ..model.relaxed import RelaxedDensity
-from ..model.shapes import Sphere
-from ..parallel import everywhere
-from ..resolution.ground_states import recipes
-from ..resolution.scenes import resolve
-from ..spherical.states import solve
+from ..geometry.meridian import AIR
+from ..jellium.states import computed_state
+from ..radial.particle import Particle
+from ..runtime.parallel import everywhere
+from ..setup.ground_states import ground_state_keys
+from ..setup.problem import set_up
+from ..solution.job import Job
+from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import HARTREE_EV
-from .job import Job, particle_of
 
 _MOST_POINTS = 100_000
 
 
 def single_particle(case: Case) -> Case:
     """The case itself if it is spherical, or else one of its equal spheres."""
-    if case.model.density == "relaxed" and case.quantum_portions:
+    if case.model.density == "relaxed" and case.quantum_regions:
         return case
     if case.substrate:
         raise InputError("[substrate] does not apply to the density of one particle")
-    structure, portions = case.structure, case.quantum_portions
-    if not portions:
+    structure, parts = case.structure, case.quantum_regions
+    if not parts:
         raise InputError(f'[model] functional = "{case.model.name}" has no ground state to compute')
-    if structure and structure.spherical and len({p.functional for p in portions}) == 1:
+    if structure and structure.spherical and len({p.functional for p in parts}) == 1:
         return case
     radii = {body.contour.radius for body in structure.bodies} if structure else {None}
     if len(radii) > 1 or None in radii or case.geometry.composite:
@@ -42,7 +44,13 @@ def single_particle(case: Case) -> Case:
     return Case(sphere, model=case.model, material=case.material, solver=case.solver)
 
 
-def compute_density(job: Job) -> Result:
+def compute_density(job: Job) -> list[Result]:
+    return summarised("ground-state", job, lambda: [_ground_state(job)])
+
+
+def _ground_state(job: Job) -> Result:
+    # Setting the whole case up gives its margin and its warnings.
+    _ = job.scene
     if job.case.model.density == "relaxed":
         return _relaxed(job)
     with job.watch("ground state"):
@@ -51,11 +59,10 @@ def compute_density(job: Job) -> Result:
 
 def _relaxed(job: Job) -> Result:
     """On a grid in the meridian plane, which a case on a user's mesh can read back."""
-    tables = [table for portion in job.case.portions for table in portion.material.tables]
-    energy = max([1.0, *(table.energies_ev[0] for table in tables)])
+    energy = max(1.0, job.scene.frequencies.band[0] * HARTREE_EV)
     case = job.case if job.case.spectrum.energies_ev else job.case.replace(energies_ev=[energy])
     own = Job(case, job.comm, job.progress, watch=job.watch)
-    mesh, density = own.layout.mesh, own.fluids[0].density
+    mesh, density = own.layout.mesh, own.scene.quantum_fluids[0].density
     assert isinstance(density, RelaxedDensity) and density.relaxation
     rho, z = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2).T
     low = -z.max() if mesh.mirror else z.min()
@@ -75,12 +82,12 @@ def _relaxed(job: Job) -> Result:
 
 
 def _describe(case: Case) -> Result:
-    from ..spherical.kohn_sham import KohnSham
+    from ..jellium.kohn_sham import KohnSham
 
-    particle, summary = particle_of(resolve(case)), {}
+    particle, summary = Particle(set_up(case).scene), {}
     fluid, r = particle.fluid, particle.radii_bohr
     if case.model.density == "kohn-sham":
-        state = solve(recipes(case)[0])
+        state = computed_state(ground_state_keys(case)[0])
         assert isinstance(state, KohnSham)
         orbitals, order = state.orbitals, state.orbitals.energies.argsort()
         summary = {

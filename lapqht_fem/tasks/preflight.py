@@ -2,18 +2,16 @@
 
 import contextlib
 
-from ..errors import ComputationError, InputError
+from ..case.case import Case
+from ..case.shapes import Flat
+from ..errors import ComputationError, InputError, collected_warnings
 from ..fem.mesh.cost import Cost
-from ..fem.mesh.planning import MeshPlan
-from ..model.case import Case
-from ..model.shapes import Flat
-from ..parallel import Comm, everywhere
-from ..resolution.ground_states import recipes
-from ..resolution.hosts import needs_host
-from ..resolution.scenes import resolve
-from ..spherical import states
+from ..jellium import states
+from ..runtime.parallel import Comm, everywhere
+from ..setup.ground_states import ground_state_keys
+from ..setup.hosts import needs_host
+from ..setup.problem import set_up
 from .density import single_particle
-from .job import collected_warnings
 from .resonances import check_modes
 from .surface import flattened
 
@@ -26,7 +24,7 @@ def check_request(kind: str, case: Case) -> None:
         case = flattened(case)
     elif isinstance(case.geometry, Flat):
         raise case.geometry.error('shape = "flat" is only for `lapqht surface`: use a [substrate]')
-    recipes(single_particle(case) if kind == "ground-state" else case)
+    ground_state_keys(single_particle(case) if kind == "ground-state" else case)
     if kind != "ground-state":
         case.spectrum.require("energies_ev")
     if kind == "modes":
@@ -35,15 +33,15 @@ def check_request(kind: str, case: Case) -> None:
 
 def share_ground_states(comm: Comm, cases: list[Case]) -> None:
     """Each is computed on one rank. One that fails is left to fail in its own case."""
-    wanted = sorted({recipe for case in cases for recipe in recipes(case)}, key=repr)
+    wanted = sorted({key for case in cases for key in ground_state_keys(case)}, key=repr)
     if not wanted:
         return
 
-    def compute() -> dict[states.Recipe, states.State]:
+    def compute() -> dict[states.GroundStateKey, states.State]:
         found = {}
-        for recipe in wanted[comm.rank :: comm.size]:
+        for key in wanted[comm.rank :: comm.size]:
             with contextlib.suppress(ComputationError):
-                found[recipe] = states.solve(recipe)
+                found[key] = states.computed_state(key)
         return found
 
     for part in comm.allgather(everywhere(comm, compute)):
@@ -86,13 +84,13 @@ def _cost(kind: str, name: str, scan: list[Case]) -> Cost | None:
         return None
     try:
         with collected_warnings():
-            scene = resolve(scan[0], kind == "modes", [case.source for case in scan])
-            if scene.solver.method == "fem" and not scene.is_bare_stack:
-                return MeshPlan(scene).cost
+            problem = set_up(scan[0], kind == "modes", [case.source for case in scan])
+            if scan[0].solver.method == "fem" and not problem.scene.is_bare_stack:
+                return problem.mesh_plan().cost
             if scan[0].needs_axial_tdlda:
-                from .axial_tdlda import axial_cost
+                from ..solution.methods.axial_tdlda import axial_cost
 
-                return axial_cost(scene)
+                return axial_cost(problem.scene)
     except InputError as error:
         raise InputError(f"{name}: {error}" if name else str(error)) from None
     except ComputationError:

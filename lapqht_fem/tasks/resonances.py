@@ -6,22 +6,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..analysis.mode_volumes import mode_volume
+from ..case.case import Case
 from ..errors import InputError, warn
-from ..model.case import Case
-from ..model.energy_tables import EnergyTable
-from ..model.fields import Fields, RadialFields
-from ..model.geometry.places import in_substrate
-from ..model.sectors import Sector, parities
-from ..parallel import Groups, everywhere
-from ..resolution.poles import continued, trusted
-from ..spherical.particle import Particle
+from ..fields.fields import Fields
+from ..fields.radial import RadialFields
+from ..geometry.places import in_substrate
+from ..geometry.sectors import Sector, parities
+from ..materials.energy_tables import EnergyTable
+from ..radial.particle import Particle
+from ..runtime.groups import RankGroups
+from ..runtime.parallel import everywhere
+from ..setup.poles import continued, trusted
+from ..solution.job import Job
+from ..solution.model_limits import model_figures
+from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import HARTREE_EV
-from .job import Job, particle_of
-from .model_limits import model_figures
 
 if TYPE_CHECKING:
-    from ..fem.solve.problem import Problem
+    from ..fem.solve.meshed_scene import MeshedScene
 
 _MOST_HARMONICS = 6
 _HIGHEST_Q = 1e8
@@ -51,9 +54,9 @@ def check_modes(case: Case) -> None:
         raise case.solver.error('method must be "fem" or "radial" for modes')
     if case.solver.formulation != "symmetric":
         raise case.solver.error('formulation must be "symmetric" for modes')
-    if all(in_substrate(portion.place) for portion in case.portions):
+    if all(in_substrate(part.place) for part in case.material_regions):
         raise InputError("[geometry] modes need a body: a bare substrate has only guided waves")
-    if any(isinstance(portion.material.damping_ev, EnergyTable) for portion in case.portions):
+    if any(isinstance(part.material.damping_ev, EnergyTable) for part in case.material_regions):
         raise InputError("[material] modes need a constant damping_ev, not a table")
     if any(isinstance(d, EnergyTable | str) for d in (case.model.d_perp_nm, case.model.d_par_nm)):
         raise InputError(
@@ -61,9 +64,15 @@ def check_modes(case: Case) -> None:
         )
 
 
-def compute_modes(job: Job) -> Result:
+def compute_modes(job: Job) -> list[Result]:
+    return summarised("modes", job, lambda: [_mode_table(job)])
+
+
+def _mode_table(job: Job) -> Result:
     if job.case.solver.method == "radial":
-        found, summary = everywhere(job.comm, functools.partial(_radial, particle_of(job.scene)))
+        found, summary = everywhere(
+            job.comm, functools.partial(_radial, job.case, Particle(job.scene))
+        )
     else:
         found, summary = _finite_elements(job)
     found.sort(key=lambda mode: mode.omega.real)
@@ -80,7 +89,7 @@ def compute_modes(job: Job) -> Result:
         warn(f"the mode at {energy:.6g} eV is too sharp for its linewidth to be resolved")
     if job.case.solver.method == "fem":
         places = [
-            mode_volume(m.fields, m.norm, job.case.portions)
+            mode_volume(m.fields, m.norm, job.case.material_regions)
             for m in found
             if isinstance(m.fields, Fields)
         ]
@@ -97,11 +106,11 @@ def compute_modes(job: Job) -> Result:
     return Result(summary, table, [mode.fields for mode in found])
 
 
-def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
-    from ..spherical.radial import RadialSolver
+def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
+    from ..solution.methods.spheres import radial_solver
 
     found: list[Resonance] = []
-    solver, r = RadialSolver(particle), particle.radii_bohr
+    solver, r = radial_solver(case, particle), particle.radii_bohr
     if not solver.plain_media:
         raise InputError(
             '[solver] modes with a lossy or dispersive permittivity need method = "fem"'
@@ -109,12 +118,12 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
     damping = float(particle.inertia(np.array(1.0)).imag)
     omegas = np.sqrt(solver.frequencies**2 - damping**2 / 4 + 0j) - 0.5j * damping
     (low, *_, high), sector = (
-        particle.scene.spectrum.omegas,
+        particle.scene.frequencies.omegas,
         Sector(0, "cos", -1 if solver.l % 2 else 1),
     )
     # Added inertias move a mode by less than this.
-    surface_damping = particle.fluid.gases[0].portion.material.surface_damping or 0
-    slack = max(0.15, 0.3 * surface_damping) if particle.added_inertias else 0.0
+    surface_damping = particle.fluid.gases[0].part.material.surface_damping or 0
+    slack = max(0.15, 0.3 * surface_damping) if particle.added_terms else 0.0
     for index in np.flatnonzero(
         (omegas.real >= low * (1 - slack)) & (omegas.real <= high * (1 + slack))
     ):
@@ -131,16 +140,18 @@ def _radial(particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
 
 def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
     solver, searches = job.case.solver, list[Search]()
-    with Groups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
-        problem = job.problem(groups.comm)
-        matter = job.scene.matter(job.scene.spectrum.omegas, problem.layout.reach).values()
-        guided = max((one.last_guided_harmonic(job.scene.background) for one in matter), default=0)
+    with RankGroups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
+        meshed = job.meshed_scene(groups.comm)
+        resonance_bounds = job.scene.resonance_bounds(
+            job.scene.frequencies.omegas, meshed.layout.bounding_radius
+        ).values()
+        guided = max(
+            (one.last_guided_harmonic(job.scene.background) for one in resonance_bounds), default=0
+        )
         first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
         while first <= last:
-            sectors = _sectors(range(first, last + 1), problem.layout.mesh.mirror)
-            own = [
-                _search(job, problem, sector) for sector in sectors[groups.index :: groups.count]
-            ]
+            sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
+            own = [_search(job, meshed, sector) for sector in sectors[groups.index :: groups.count]]
             searches += [search for part in groups.collect(own) for search in part]
             first = last + 1
             # A sphere needs no more: each of its modes has m = 1 among its copies.
@@ -155,7 +166,7 @@ def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
                     f"the band has modes of every m up to {last}, where the search ends: "
                     "max_harmonic takes it further"
                 )
-        costs = groups.collect((problem.unknowns, job.watch.entries["factorisation"]))
+        costs = groups.collect((meshed.unknowns, job.watch.entries["factorisation"]))
     unknowns, factorisations = zip(*costs, strict=True)
     summary = {
         "unknowns": max(unknowns),
@@ -187,18 +198,19 @@ def _gaps_in_list(searches: list[Search]) -> dict[str, Any]:
     return {"cut_off_from_ev": ends[0], "cut_off_to_ev": ends[1], "unaccounted_poles": len(missed)}
 
 
-def _search(job: Job, problem: "Problem", sector: Sector) -> Search:
-    from ..fem.solve.mode_checks import ModeJudge, driven_poles
-    from ..fem.solve.modes import ModeFinder
+def _search(job: Job, meshed: "MeshedScene", sector: Sector) -> Search:
+    from ..fem.modes.driven_poles import driven_poles
+    from ..fem.modes.judge import ModeJudge
+    from ..fem.modes.search import ModeFinder
 
     job.progress.stage(f"harmonic {sector.m}")
-    operator, sampler, loads = problem.operator(sector), problem.sampler, problem.forms(sector)[1]
+    operator, sampler, loads = meshed.operator(sector), meshed.sampler, meshed.load_forms(sector)
     known = trusted(job.case)
     finder = ModeFinder(operator, loads, ModeJudge(operator, sampler), known)
     modes = []
     for omega, strength, norm, x in finder.find(job.progress.report):
-        backdrop = problem.backdrop(None, omega.real, None)
-        fields = sampler.fields(omega.real, {sector: sampler.sample(operator, x)}, None, backdrop)
+        background = meshed.background_field(None, omega.real, None)
+        fields = sampler.fields(omega.real, {sector: sampler.sample(operator, x)}, background)
         modes.append(Resonance(omega, strength, sector, fields, norm))
     listed, fine = np.array([mode.omega for mode in modes]), finder.too_fine
     poles = driven_poles(operator, loads)

@@ -1,20 +1,23 @@
 """The Feibelman parameters of a flat surface."""
 
+import dataclasses
+
 import numpy as np
 
+from ..case.case import Case
+from ..case.shapes import Flat
+from ..case.solver import Solver
 from ..errors import InputError
-from ..model.case import Case
-from ..model.case_sections import is_fluid
-from ..model.flat_surface import FlatSurface
-from ..model.quadrature import gauss_panels
-from ..model.settings import Solver
-from ..model.shapes import Flat
-from ..model.stack.sheet import Sheet
-from ..parallel import everywhere, on_root
+from ..materials.flat_surface import FlatSurface
+from ..media.classical import is_fluid
+from ..numerics.quadrature import gauss_panels
+from ..planar.nonlocal_slab import NonlocalSlab
+from ..runtime.parallel import everywhere, on_root
+from ..solution.job import Job
+from ..solution.model_limits import model_figures
+from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import Array
-from .job import Job
-from .model_limits import model_figures
 
 
 def flattened(case: Case) -> Case:
@@ -24,24 +27,25 @@ def flattened(case: Case) -> Case:
         keys |= {"method": "tdlda", "broadening_ev": case.solver.broadening_ev}
     solver = Solver.from_keys(keys)
     flat = Case(Flat(), case.spectrum, case.model, case.material, solver=solver)
-    if not is_fluid(flat.portions[0]):
+    if not is_fluid(flat.material_regions[0]):
         raise InputError(
             f'[model] functional = "{case.model.name}" has no surface response to compute'
         )
     return flat
 
 
-def compute_surface(job: Job) -> Result:
-    flat = Job(flattened(job.case), job.comm, job.progress, watch=job.watch)
+def compute_surface(job: Job) -> list[Result]:
+    flat = dataclasses.replace(job, case=flattened(job.case))
+    return summarised("surface", flat, lambda: [_parameters(flat)], [job.case])
+
+
+def _parameters(job: Job) -> Result:
     job.progress.stage("surface")
-    if flat.case.solver.method == "tdlda":
-        (across, along), summary, job.fluids = _from_tdlda(flat), {}, []
-    else:
-        (across, along), summary, job.fluids = _from_fluid(flat), model_figures(flat), flat.fluids
+    across, along = _from_tdlda(job) if job.case.solver.method == "tdlda" else _from_fluid(job)
     table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
     for name, values in (("perp", across), ("par", along)):
         table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
-    return Result(summary, table)
+    return Result(model_figures(job), table)
 
 
 def _from_tdlda(job: Job) -> tuple[Array, Array]:
@@ -61,15 +65,15 @@ def _from_fluid(job: Job) -> tuple[Array, Array]:
     """d⊥ and d∥."""
     stack, omegas = job.scene.stack, job.case.spectrum.omegas
     assert stack
-    sheet = next(part for part in stack.chain.parts if isinstance(part, Sheet))
-    z, weights = gauss_panels(sheet.breaks, 7)
+    fluid_slab = next(part for part in stack.multilayer.parts if isinstance(part, NonlocalSlab))
+    z, weights = gauss_panels(fluid_slab.breaks, 7)
 
     def parameters(omega: float) -> tuple[Array, Array]:
         """Each is an excess across the surface, over the step that it would have in a local metal."""
         metal, outside = (slab.at(omega) for slab in stack.slabs)
         local, (inverse, permittivity) = (
             np.where(z < 0, metal, outside),
-            sheet.uniform_response(omega, z),
+            fluid_slab.uniform_response(omega, z),
         )
         job.progress.report(float(np.searchsorted(omegas, omega) / len(omegas)))
         return weights @ (inverse - 1 / local) / (1 / metal - 1 / outside), weights @ (

@@ -13,11 +13,11 @@ from scipy.optimize import NoConvergence, anderson, brentq
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import expit
 
+from ..electrons.lda import lda
 from ..errors import ComputationError
-from ..model.geometry.places import Solid, joint_volume
-from ..model.lda import lda
-from ..model.materials import bulk_density
-from ..parallel import Comm
+from ..geometry.places import Solid, joint_volume
+from ..materials.material import bulk_density
+from ..runtime.parallel import Comm
 from ..units import Array
 from .cylinder import Basis, Cylinder
 from .poisson import Poisson

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
+from ..electrons.lda import lda
 from ..errors import ComputationError
-from ..model.lda import lda
 from ..units import Array
 from .axial_ground_state import THINNEST, AxialGroundState, Levels
 

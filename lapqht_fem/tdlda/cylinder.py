@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import jn_zeros, jv
 
-from ..model.geometry.places import Solid
-from ..model.quadrature import gauss_panels
+from ..geometry.places import Solid
+from ..numerics.quadrature import gauss_panels
 from ..units import Array
 
 

@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..cache import remembered, source_digest
 from ..errors import InputError, warn
-from ..model.flat_surface import FlatSurface
-from ..spherical.slab import kohn_sham_slab
+from ..jellium.slab import kohn_sham_slab
+from ..materials.flat_surface import FlatSurface
+from ..runtime.cache import remembered, source_digest
 from ..units import HARTREE_EV, Array, energy_span
 from .half_space import DEEP, USUAL, Grid, HalfSpace
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from ..model.lda import lda
-from ..model.materials import bulk_density
-from ..model.quadrature import gauss_panels
-from ..spherical.slab import Slab
+from ..electrons.lda import lda
+from ..jellium.slab import SlabGroundState
+from ..materials.material import bulk_density
+from ..numerics.quadrature import gauss_panels
 from ..units import Array
 
 _THINNEST = 1e-13
@@ -46,7 +46,7 @@ USUAL, DEEP = Grid(30, 3, 8), Grid(100, 5, 16)
 
 
 class HalfSpace:
-    def __init__(self, rs: float, slab: Slab, grid: Grid) -> None:
+    def __init__(self, rs: float, slab: SlabGroundState, grid: Grid) -> None:
         self._bulk, self._well = bulk_density(rs), slab.well
         step, depth = slab.z[1] - slab.z[0], grid.depth * rs
         end = min(slab.z[slab.density > _THINNEST * self._bulk][-1], slab.z[-1] - 2 * rs)

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 from scipy.interpolate import BSpline
 
-from ..model.geometry.places import Solid
-from ..spherical.splines import Quadrature, Splines
+from ..geometry.places import Solid
+from ..jellium.galerkin import Quadrature, radial_splines
 from ..units import Array
 from .cylinder import Cylinder
 
@@ -68,7 +68,7 @@ class Poisson:
 
 def _modes(breaks: Array, radial: bool) -> tuple[Array, BSpline]:
     """The eigenvalues and orthonormal eigenfunctions of −∇² in one direction."""
-    splines, rule = Splines(breaks), Quadrature(breaks)
+    splines, rule = radial_splines(breaks), Quadrature(breaks)
     free, measure = slice(0 if radial else 1, -1), 2 * np.pi * rule.r if radial else 1.0
     value, slope = (splines.table(rule.r, order)[:, free] for order in (0, 1))
     eigenvalues, vectors = scipy.linalg.eigh(

@@ -12,16 +12,16 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import hankel1e
 
-from ..model.lda import lda
-from ..spherical.kohn_sham import KohnSham
-from ..spherical.particle import Particle
+from ..electrons.lda import lda
+from ..jellium.kohn_sham import KohnSham
+from ..radial.particle import Particle
 from ..units import LIGHT_SPEED, Array
 
 
-class TdldaSolver:
-    def __init__(self, particle: Particle, state: KohnSham) -> None:
+class TdldaSphere:
+    def __init__(self, particle: Particle, state: KohnSham, broadening: float) -> None:
         scene, orbitals, self.radius = particle.scene, state.orbitals, particle.radius
-        self._broadening = scene.solver.broadening
+        self._broadening = broadening
         self._particle = particle
         stride = int(np.clip(round(3 * scene.accuracy.size_factor**2), 1, 5))
         grid = slice(

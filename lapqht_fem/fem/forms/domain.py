@@ -12,18 +12,18 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from ...model.geometry.places import in_substrate
-from ...model.media.medium import Inertia, Medium, Points
-from ...model.meridian import EDGES, PML, MeridianMesh
-from ...model.scene import Scene
-from ...parallel import Comm, everywhere
+from ...geometry.meridian import EDGES, PML, MeridianMesh
+from ...geometry.places import in_substrate
+from ...media.medium import AffineTerm, Medium, Points
+from ...runtime.parallel import Comm, everywhere
+from ...scene.scene import Scene
 from ...units import Array
 from ..mesh.layout import Layout
 from ..mesh.partition import ranks_of_cells
 
 
 @dataclass(eq=False)
-class Patch:
+class Submesh:
     """A DOLFINx mesh over the cells of `meridian` that are `included`."""
 
     mesh: dolfinx.mesh.Mesh
@@ -35,7 +35,7 @@ class Patch:
     """For each of this rank's cells of the whole mesh, its index here, or −1."""
     quadrature_degree: int
     entity_maps: list[dolfinx.mesh.EntityMap] = field(default_factory=list)
-    open_rim: Callable[[Array], Array] | None = None
+    open_boundary: Callable[[Array], Array] | None = None
     """Which of some edges, given by their ends, are no end of the medium: it goes on as a local one."""
     _spaces: dict[int, fem.FunctionSpace] = field(default_factory=dict)
 
@@ -76,72 +76,87 @@ class Patch:
         plane = (ends[..., 1] == 0).all(axis=1) & whole.mirror
         local = np.full(len(whole.cells), -1)
         local[self.cells] = np.arange(len(self.cells))
-        wall = ~(axis | plane | (self.open_rim(ends) if self.open_rim else False))
+        wall = ~(axis | plane | (self.open_boundary(ends) if self.open_boundary else False))
         parts = {"axis": axis, "plane": plane, "wall": wall}
         here = local[cells] >= 0
         return {name: (local[cells[on & here]], edges[on & here]) for name, on in parts.items()}
 
 
-class Filling:
+class Subdomain:
     """A medium on its submesh, with all that its forms read there. All harmonics share it."""
 
     def __init__(
-        self, number: int, medium: Medium, patch: Patch, points: Points, names: Array, comm: Comm
+        self,
+        number: int,
+        medium: Medium,
+        submesh: Submesh,
+        points: Points,
+        names: Array,
+        comm: Comm,
     ) -> None:
         """`names` are those of the regions with a sharp edge, in every cell of the mesh."""
-        self.number, self.medium, self.patch = number, medium, patch
+        self.number, self.medium, self.submesh = number, medium, submesh
         self._points, self._names, self._comm = points, names, comm
-        every = {f"{number}.{i}": one for i, one in enumerate(medium.inertias())}
+        every = {f"{number}.{i}": one for i, one in enumerate(medium.affine_terms())}
         self.surfaces = {
             t: self._edges(one) for t, one in every.items() if one.acts.startswith("surface")
         }
         """For the terms that act on a surface, a mask of the edges of every cell of the mesh."""
         self.surfaces = {term: edges for term, edges in self.surfaces.items() if edges.any()}
-        self.inertias: dict[str, Inertia] = {
+        self.affine_terms: dict[str, AffineTerm] = {
             t: one
             for t, one in every.items()
             if t in self.surfaces or not one.acts.startswith("surface")
         }
         """By the name of their term."""
 
-    def _edges(self, inertia: Inertia) -> Array:
-        mesh, included = self.patch.meridian, self.patch.included
+    def _edges(self, affine: AffineTerm) -> Array:
+        mesh, included = self.submesh.meridian, self.submesh.included
         across = mesh.neighbours()
         cells, edges = np.nonzero(included[:, None] & (across >= 0) & ~included[across])
         rho, z = mesh.points[mesh.cells[cells[:, None], EDGES[edges]]].mean(axis=1).T
         mask = np.zeros(across.shape, bool)
-        mask[cells, edges] = inertia.weight(
+        mask[cells, edges] = affine.weight(
             Points(rho, z, self._names[cells], self._names[across[cells, edges]])
         )
         return mask
 
     @functools.cached_property
     def weights(self) -> dict[str, Array]:
-        inertias = [(term, one) for term, one in self.inertias.items() if term not in self.surfaces]
-        return everywhere(self._comm, lambda: {t: one.weight(self._points) for t, one in inertias})
+        affine_terms = [
+            (term, one) for term, one in self.affine_terms.items() if term not in self.surfaces
+        ]
+        return everywhere(
+            self._comm, lambda: {t: one.weight(self._points) for t, one in affine_terms}
+        )
 
     @functools.cached_property
     def weight_functions(self) -> dict[str, Expr]:
         """Each a vector, of one component unless the inertia acts on a component."""
-        return {t: self.patch.coefficient(1.0 * np.atleast_2d(w)) for t, w in self.weights.items()}
+        return {
+            t: self.submesh.coefficient(np.atleast_2d(w).astype(float))
+            for t, w in self.weights.items()
+        }
 
     @functools.cached_property
     def coefficients(self) -> list[Expr] | None:
         values = everywhere(self._comm, lambda: self.medium.coefficients(self._points))
         if values is None:
             return None
-        function = self.patch.coefficient(values)
+        function = self.submesh.coefficient(values)
         return [function[i] for i in range(len(values))]
 
 
 class Domain:
-    """`whole` carries E, each of `fillings` a medium with unknowns, and each of `embedded` one without."""
+    """`whole` carries E, each of `subdomains` a medium with unknowns, and each of `background_layers` one without."""
 
     def __init__(self, comm: Comm, scene: Scene, layout: Layout) -> None:
         self.comm, self.scene, self.layout = comm, scene, layout
         self.meridian, self.degree = layout.mesh, scene.accuracy.degree
         meridian, given = layout.mesh, slice(None) if comm.rank == 0 else slice(0)
-        geometry = basix.ufl.element("Lagrange", "triangle", 1 + meridian.curved, shape=(2,))
+        geometry = basix.ufl.element(
+            "Lagrange", "triangle", 2 if meridian.curved else 1, shape=(2,)
+        )
         mesh = dolfinx.mesh.create_mesh(
             comm,
             meridian.cells[given].astype(np.int64),
@@ -151,7 +166,7 @@ class Domain:
         )
         cells = np.array(mesh.topology.original_cell_index)
         # Exact for the coupling of E with P, which keeps charge-free currents at ω = 0.
-        self.whole = Patch(
+        self.whole = Submesh(
             mesh,
             meridian,
             np.ones(len(meridian.cells), bool),
@@ -159,21 +174,21 @@ class Domain:
             np.arange(len(cells)),
             2 * self.degree + 2,
         )
-        self.fillings: list[Filling] = []
-        self.embedded: list[Filling] = []
+        self.subdomains: list[Subdomain] = []
+        self.background_layers: list[Subdomain] = []
         self.outside_pml = meridian.regions != PML
-        sharp = np.array([not region.grain.reach for region in scene.regions] + [False])
+        sharp = np.array([not region.hints.margin for region in scene.regions] + [False])
         names = np.array([region.name for region in scene.regions] + [""])
         named = np.where(sharp[layout.owners], layout.owners, -1)
         in_body = np.array([not in_substrate(region.place) for region in scene.regions] + [False])
         body = np.where(in_body[named], named, -1).max(axis=0)
         names = names[np.where(body >= 0, body, named.max(axis=0))]
         for number, (medium, owners) in enumerate(zip(scene.media, layout.owners, strict=True)):
-            if (owners >= 0).any() and medium.inertias():
-                patch = self._patch(owners >= 0)
-                points = Points(patch.rho, patch.z, self.region_names(owners[patch.cells]))
-                (self.fillings if medium.unknowns(False) else self.embedded).append(
-                    Filling(number, medium, patch, points, names, comm)
+            if (owners >= 0).any() and medium.affine_terms():
+                submesh = self._submesh(owners >= 0)
+                points = Points(submesh.rho, submesh.z, self.region_names(owners[submesh.cells]))
+                (self.subdomains if medium.unknowns(False) else self.background_layers).append(
+                    Subdomain(number, medium, submesh, points, names, comm)
                 )
 
     def _partitioner(self, *_: object) -> object:
@@ -190,27 +205,32 @@ class Domain:
         names = np.array([region.name for region in self.scene.regions])
         return np.repeat(names[owners], len(self.whole.weights))
 
-    def _patch(self, included: Array) -> Patch:
+    def _submesh(self, included: Array) -> Submesh:
         whole = self.whole
         chosen = np.flatnonzero(included[whole.cells]).astype(np.int32)
         mesh, entity_map, _, _ = dolfinx.mesh.create_submesh(whole.mesh, 2, chosen)
         parents = entity_map.sub_topology_to_topology(np.arange(len(chosen), dtype=np.int32), False)
         cells = whole.cells[parents]
-        degree, open_rim = whole.quadrature_degree, self._open_rim if self.scene.stack else None
+        degree, open_boundary = (
+            whole.quadrature_degree,
+            self._open_boundary if self.scene.stack else None,
+        )
         places = np.full(len(whole.cells), -1)
         places[parents] = np.arange(len(parents))
-        return Patch(mesh, self.meridian, included, cells, places, degree, [entity_map], open_rim)
+        return Submesh(
+            mesh, self.meridian, included, cells, places, degree, [entity_map], open_boundary
+        )
 
-    def _open_rim(self, ends: Array) -> Array:
+    def _open_boundary(self, ends: Array) -> Array:
         assert self.scene.stack and self.layout.box
         level = np.abs(ends[..., 1, None] - np.array(self.scene.stack.transparent_ends)) < 1e-6
         return (ends[..., 0] > self.layout.box.width - 1e-6).all(axis=1) | level.all(axis=1).any(
             axis=1
         )
 
-    def stretch(self, patch: Patch) -> tuple[Expr, Expr]:
+    def stretch(self, submesh: Submesh) -> tuple[Expr, Expr]:
         """The tensors ε/ε_b and 1/μ of the PML."""
-        c = patch.coefficient(np.vstack(self.layout.tensors(patch.rho, patch.z)))
+        c = submesh.coefficient(np.vstack(self.layout.tensors(submesh.rho, submesh.z)))
         first, second = (
             ufl.as_matrix([[c[i], 0, c[i + 3]], [0, c[i + 1], 0], [c[i + 3], 0, c[i + 2]]])
             for i in (0, 4)

@@ -21,8 +21,8 @@ from dolfinx.mesh import EntityMap
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
-from ...cache import cache_folder
 from ...errors import ComputationError
+from ...runtime.cache import cache_folder
 from ...units import Array
 
 _PREFIX = "libffcx_"

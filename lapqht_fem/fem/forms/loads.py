@@ -7,60 +7,63 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from ...model.waves.waves import Site
+from ...excitation.waves import QuadraturePoints
+from ...media import maxwell
 from ...units import Array
-from . import maxwell
 from .assembly import Discretisation
 from .cells import cell_matrices
-from .domain import Filling, Patch
+from .domain import Subdomain, Submesh
+from .load_quadrature import LoadQuadrature, LoadQuadratures
 from .operator import Operator
-from .sites import Sites, Target
 
-type Density = Callable[[Site], Array]
+type LoadDensity = Callable[[QuadraturePoints], Array | None]
 """A load's rows at the points of a site: four for each unknown there, or fewer if the rest are nil."""
 
 
 class LoadForms:
-    def __init__(self, discretisation: Discretisation, sites: Sites) -> None:
-        self._discretisation, self.sites = discretisation, sites
+    def __init__(self, discretisation: Discretisation, quadratures: LoadQuadratures) -> None:
+        self.discretisation, self.quadratures = discretisation, quadratures
         self._form = functools.cache(self._compile)
 
-    def _compile(self, patch: Patch, name: str) -> fem.Form:
-        discretisation = self._discretisation
+    def _compile(self, submesh: Submesh, name: str) -> fem.Form:
+        discretisation = self.discretisation
         with discretisation.watch("forms"):
-            field = patch.coefficient(np.zeros((4, len(patch.rho)), complex))
+            field = submesh.coefficient(np.zeros((4, len(submesh.rho)), complex))
             test = discretisation.vector(
                 name, ufl.TestFunction(discretisation.spaces[name].functions)
             )
             integrand = maxwell.drive(field, test)
-            return discretisation.compile(integrand * patch.x[0] * patch.dx, patch)
+            return discretisation.compile(integrand * submesh.x[0] * submesh.dx, submesh)
 
-    def _add(self, load: Array, operator: Operator, filling: Filling | None, rows: Array) -> None:
+    def _add(
+        self, load: Array, operator: Operator, subdomain: Subdomain | None, rows: Array
+    ) -> None:
         """Rows at the quadrature points of a medium, or else of the whole mesh and acting on E."""
-        discretisation = self._discretisation
+        discretisation = self.discretisation
         discretisation.select(operator.sector.m)
-        names = discretisation.names[filling] if filling else ["E"]
-        patch = filling.patch if filling else discretisation.domain.whole
-        every = np.flatnonzero(patch.places >= 0)
-        rows = rows.reshape(len(rows), len(every), len(patch.weights))
+        names = discretisation.names[subdomain] if subdomain else ["E"]
+        submesh = subdomain.submesh if subdomain else discretisation.domain.whole
+        every = np.flatnonzero(submesh.places >= 0)
+        rows = rows.reshape(len(rows), len(every), len(submesh.weights))
         for name, start in zip(names, range(0, len(rows), 4), strict=False):
             own = rows[start : start + 4]
-            cells = every[own.any(axis=(0, 2))[patch.places[every]]]
-            places = patch.places[cells]
-            field = np.zeros((len(cells), len(patch.weights), 4), complex)
+            cells = every[own.any(axis=(0, 2))[submesh.places[every]]]
+            places = submesh.places[cells]
+            field = np.zeros((len(cells), len(submesh.weights), 4), complex)
             field[..., : len(own)] = own[:, places].transpose(1, 2, 0)
-            values = cell_matrices(self._form(patch, name), places, coefficients=field)
+            values = cell_matrices(self._form(submesh, name), places, coefficients=field)
             load[operator.slices[name]] += operator.load(name, cells, values)
 
-    def add(self, load: Array, operator: Operator, target: Target, rows: Array) -> None:
+    def add(self, load: Array, operator: Operator, quadrature: LoadQuadrature, rows: Array) -> None:
         """To this rank's part of a load, from its rows at the target's site."""
-        self._add(load, operator, target.filling, target.spread(rows))
+        self._add(load, operator, quadrature.subdomain, quadrature.spread(rows))
 
-    def assemble(self, operator: Operator, density: Density) -> Array:
+    def assemble(self, operator: Operator, density: LoadDensity) -> Array:
         """This rank's part of a load that acts on all matter."""
         load = np.zeros(operator.local_size, complex)
-        for target in self.sites.matter:
-            self.add(load, operator, target, density(target.site))
+        for quadrature in self.quadratures.matter:
+            if (rows := density(quadrature.site)) is not None:
+                self.add(load, operator, quadrature, rows)
         return load
 
     def noise(self, operator: Operator, weights: dict[str, float], seed: int) -> Array:
@@ -68,23 +71,33 @@ class LoadForms:
 
         It is a function of position alone, so it is the same on any number of ranks.
         """
-        domain, load = self._discretisation.domain, np.zeros(operator.local_size, complex)
+        domain, load = self.discretisation.domain, np.zeros(operator.local_size, complex)
         wavenumbers = np.random.default_rng(seed).uniform(
-            300, 1000, (len(domain.fillings) + 1, 3, 2)
+            300, 1000, (len(domain.subdomains) + 1, 3, 2)
         )
 
-        def rows(patch: Patch, variance: Array, own: Array) -> Array:
-            return np.sqrt(variance / patch.volumes) * np.exp(1j * (own @ [patch.rho, patch.z]))
+        def rows(submesh: Submesh, variance: Array, own: Array) -> Array:
+            return np.sqrt(variance / submesh.volumes) * np.exp(
+                1j * (own @ [submesh.rho, submesh.z])
+            )
 
-        for filling, own in zip(domain.fillings, wavenumbers, strict=False):
-            terms = {t: one.on for t, one in filling.inertias.items() if one.acts == "value"}
-            variance = np.sum([weights[term] * filling.weights[term] for term in terms], axis=0)
+        for subdomain, own in zip(domain.subdomains, wavenumbers, strict=False):
+            terms = {t: one.on for t, one in subdomain.affine_terms.items() if one.acts == "value"}
+            variance = np.sum([weights[term] * subdomain.weights[term] for term in terms], axis=0)
             before = [(4 * max(terms.values()), 0), (0, 0)]
-            self._add(load, operator, filling, np.pad(rows(filling.patch, variance, own), before))
-        if domain.embedded:
-            layers = [(term, f.patch.included) for f in domain.embedded for term in f.inertias]
-            variance = np.sum([weights[term] * inside for term, inside in layers], axis=0)
-            variance = (variance * domain.outside_pml)[domain.whole.cells].repeat(
+            self._add(
+                load, operator, subdomain, np.pad(rows(subdomain.submesh, variance, own), before)
+            )
+        if domain.background_layers:
+            layers = [
+                (term, f.submesh.included)
+                for f in domain.background_layers
+                for term in f.affine_terms
+            ]
+            variance = np.sum(
+                [np.where(inside, weights[term], 0) for term, inside in layers], axis=0
+            )
+            variance = np.where(domain.outside_pml, variance, 0)[domain.whole.cells].repeat(
                 len(domain.whole.weights)
             )
             self._add(load, operator, None, rows(domain.whole, variance, wavenumbers[-1]))

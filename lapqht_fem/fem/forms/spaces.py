@@ -15,10 +15,10 @@ import ufl
 from dolfinx import fem, la
 from ufl.core.expr import Expr
 
-from ...model.sectors import Sector
+from ...geometry.sectors import Sector
 from ...units import Array
 from .cells import oriented_dofs
-from .domain import Patch
+from .domain import Submesh
 
 type Element = ufl.AbstractFiniteElement
 Kind = Literal["meridian", "azimuthal", "full"]
@@ -29,7 +29,7 @@ def kind_of(sector: Sector) -> Kind:
     return "full" if sector.m else "azimuthal" if sector.azimuthal_only else "meridian"
 
 
-class Vector(NamedTuple):
+class UflVector(NamedTuple):
     """A field's (ρ, φ, z) amplitudes, with whichever derivative its element allows."""
 
     value: Expr
@@ -44,10 +44,13 @@ class Vector(NamedTuple):
     def div_times(self, scalar: Expr) -> Expr:
         return ufl.inner(scalar, self.div)
 
+    def curl_times(self, vector: Expr) -> Expr:
+        return ufl.inner(vector, self.curl)
+
 
 @dataclass
 class Space:
-    patch: Patch
+    submesh: Submesh
     kind: Kind
     functions: fem.FunctionSpace
 
@@ -72,8 +75,8 @@ class Space:
         dofs, signs = oriented_dofs(self.functions)
         return dofs[:, self.order], signs[:, self.order]
 
-    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
-        """The field of the unknown u, for use in an integral over `patch`."""
+    def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
+        """The field of the unknown u, for use in an integral over `submesh`."""
         raise NotImplementedError
 
     def on_edges(self, edges: list[tuple[Array, Array]], component: int | None = None) -> Array:
@@ -96,38 +99,38 @@ def _element(kind: Kind, meridian: Element, azimuthal: Element) -> Element:
 class CurlSpace(Space):
     """Nédélec E at m = 0. Otherwise Lagrange E_φ and Nédélec U = (m E_t + ∇(ρE_φ))/ρ."""
 
-    def __init__(self, patch: Patch, kind: Kind, degree: int, broken: bool = False) -> None:
+    def __init__(self, submesh: Submesh, kind: Kind, degree: int, broken: bool = False) -> None:
         nedelec = basix.ufl.element("N1curl", "triangle", degree, discontinuous=broken)
         lagrange = basix.ufl.element("Lagrange", "triangle", degree, discontinuous=broken)
         element = _element(kind, nedelec, lagrange)
-        super().__init__(patch, kind, fem.functionspace(patch.mesh, element))
+        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, element))
 
-    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
-        rho, vec = patch.x[0], ufl.as_vector
+    def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
+        rho, vec = submesh.x[0], ufl.as_vector
         if self.kind == "azimuthal":
-            return Vector(vec([0, u, 0]), curl=vec([-u.dx(1), 0, u.dx(0) + u / rho]))
+            return UflVector(vec([0, u, 0]), curl=vec([-u.dx(1), 0, u.dx(0) + u / rho]))
         twist = u[0].dx(1) - u[1].dx(0)
         if self.kind == "meridian":
-            return Vector(vec([u[0], 0, u[1]]), curl=vec([0, twist, 0]))
+            return UflVector(vec([u[0], 0, u[1]]), curl=vec([0, twist, 0]))
         along_rho, along_z = rho * (u[0] - u[2].dx(0)) - u[2], rho * (u[1] - u[2].dx(1))
         curl = vec([-u[1], (rho * twist - u[1]) / m, u[0]])
-        return Vector(vec([along_rho / m, u[2], along_z / m]), curl=curl)
+        return UflVector(vec([along_rho / m, u[2], along_z / m]), curl=curl)
 
 
-class JumpSpace(Space):
+class SurfacePotentialSpace(Space):
     """The gradient of a Lagrange potential. For m > 0 that is ρu, so that the gradient is an E."""
 
-    def __init__(self, patch: Patch, kind: Kind, degree: int) -> None:
-        super().__init__(patch, kind, fem.functionspace(patch.mesh, ("Lagrange", degree)))
+    def __init__(self, submesh: Submesh, kind: Kind, degree: int) -> None:
+        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, ("Lagrange", degree)))
 
     @functools.cached_property
     def inner(self) -> Array:
         """Those inside a cell are all fixed."""
         return np.zeros(self.functions.dofmap.dof_layout.num_dofs, bool)
 
-    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
-        potential, around = (patch.x[0] * u, -m * u) if self.kind == "full" else (u, 0)
-        return Vector(
+    def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
+        potential, around = (submesh.x[0] * u, -m * u) if self.kind == "full" else (u, 0)
+        return UflVector(
             ufl.as_vector([potential.dx(0), around, potential.dx(1)]), potential=potential
         )
 
@@ -135,16 +138,16 @@ class JumpSpace(Space):
 class DivSpace(Space):
     """Raviart-Thomas ρP_t, and a discontinuous P_φ that is mapped like the divergence."""
 
-    def __init__(self, patch: Patch, kind: Kind, degree: int) -> None:
+    def __init__(self, submesh: Submesh, kind: Kind, degree: int) -> None:
         raviart_thomas = basix.ufl.element("RT", "triangle", degree)
         discontinuous = basix.ufl.element("DG", "triangle", degree - 1)
         element = _element(kind, raviart_thomas, discontinuous)
-        super().__init__(patch, kind, fem.functionspace(patch.mesh, element))
+        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, element))
 
-    def vector(self, u: Expr, m: Expr, patch: Patch) -> Vector:
-        rho, area = patch.x[0], abs(ufl.JacobianDeterminant(patch.mesh))
+    def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
+        rho, area = submesh.x[0], abs(ufl.JacobianDeterminant(submesh.mesh))
         if self.kind == "azimuthal":
-            return Vector(ufl.as_vector([0, u / area, 0]))
+            return UflVector(ufl.as_vector([0, u / area, 0]))
         around = u[2] / area if self.kind == "full" else 0
         divergence = (u[0].dx(0) + u[1].dx(1) + m * around) / rho
-        return Vector(ufl.as_vector([u[0] / rho, around, u[1] / rho]), div=divergence)
+        return UflVector(ufl.as_vector([u[0] / rho, around, u[1] / rho]), div=divergence)

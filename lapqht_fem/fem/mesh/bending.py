@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import MeshingError
-from ...model.meridian import EDGES, MeridianMesh
+from ...geometry.meridian import EDGES, MeridianMesh
 from ...units import Array
-from .layers import Layers
+from .layers import MeshLayers
 from .pml import add_edge_nodes
-from .surfaces import Surface
+from .surface_grid import SurfaceGrid
 
 _SLACK = 1e-6
 _WIDEST_TURN = 1.1
@@ -17,7 +17,7 @@ _WORST_DISTORTION = 0.25
 _MOST_RELIEVED = 200
 
 
-def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
+def bend(mesh: MeridianMesh, layers: MeshLayers) -> MeridianMesh:
     """Second-order cells: among the layers, edges are straight in length along and in depth."""
     points, cells = add_edge_nodes(mesh.points, mesh.cells, {})
     nodes, first = np.unique(cells[:, 3:], return_index=True)
@@ -43,7 +43,9 @@ def bend(mesh: MeridianMesh, layers: Layers) -> MeridianMesh:
     # Where layers meet or thin out, a cell may not take the full curve.
     for _ in range(300):
         edges = cells[bent.distortion() < _WORST_DISTORTION, 3:]
-        bulges = np.linalg.norm(points[edges] - straight[edges], axis=2) * movable[edges]
+        bulges = np.where(
+            movable[edges], np.linalg.norm(points[edges] - straight[edges], axis=2), 0
+        )
         eased = np.unique(
             edges[(bulges > 0.7 * bulges.max(axis=1, keepdims=True)) & (bulges > _SLACK)]
         )
@@ -73,7 +75,7 @@ def _relieve(mesh: MeridianMesh, movable: Array, below: float, passes: int) -> N
             deepest = bulges[np.linalg.norm(bulges, axis=1).argmax()]
             for edge in np.flatnonzero(movable[mesh.cells[cell, 3:]] & (neighbours[cell] >= 0)):
                 node, pair = mesh.cells[cell, 3 + edge], mesh.cells[[cell, neighbours[cell, edge]]]
-                shifts = np.multiply.outer(steps, (pair == node)[..., None] * deepest)
+                shifts = np.multiply.outer(steps, np.where((pair == node)[..., None], deepest, 0))
                 trials = (mesh.points[pair] + shifts).reshape(-1, 2)
                 tried = replace(mesh, points=trials, cells=np.arange(len(trials)).reshape(-1, 6))
                 quality = np.minimum(
@@ -82,20 +84,20 @@ def _relieve(mesh: MeridianMesh, movable: Array, below: float, passes: int) -> N
                 mesh.points[node] += steps[np.argmax(quality - 1e-3 * np.abs(steps))] * deepest
 
 
-def _middles(surfaces: list[Surface], vertices: Array, ends: Array) -> Array:
+def _middles(surfaces: list[SurfaceGrid], vertices: Array, ends: Array) -> Array:
     """About the surface that lays out both ends of an edge, if one does."""
     chords = vertices[ends]
     middles, projections = chords.mean(axis=1), [s.contour.project(vertices) for s in surfaces]
-    claims = np.array(
-        [s.claim(level)[0] for s, (_, level) in zip(surfaces, projections, strict=True)]
+    priorities = np.array(
+        [s.priority(level)[0] for s, (_, level) in zip(surfaces, projections, strict=True)]
     )
-    for surface, (s, level), claim in zip(surfaces, projections, claims, strict=True):
+    for surface, (s, level), priority in zip(surfaces, projections, priorities, strict=True):
         contour = surface.contour
-        own = (claim == claims.min(axis=0)) & (level < surface.levels[-1] + _SLACK)
+        own = (priority == priorities.min(axis=0)) & (level < surface.levels[-1] + _SLACK)
         normals, along = contour.normals(s)[ends], s[ends].mean(axis=1)
         if contour.closed:
             seam = np.ptp(s[ends], axis=1) > contour.length / 2
-            along = (along + seam * contour.length / 2) % contour.length
+            along = np.where(seam, along + contour.length / 2, along) % contour.length
         curved = contour.at(along, level[ends].mean(axis=1))
         # At a centre of curvature, or across a ridge, the two ends share no grid.
         spread = 1 + level * contour.curvature(s) > _SLACK

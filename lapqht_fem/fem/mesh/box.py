@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from ...errors import warn
-from ...model.geometry.places import Outskirts, in_substrate
-from ...model.meridian import EDGES, PML, MeridianMesh
-from ...model.scene import Scene
+from ...geometry.meridian import MeridianMesh
+from ...geometry.places import PmlLayer, in_substrate
+from ...scene.scene import Scene
 from ...units import HARTREE_EV, LIGHT_SPEED, Array
 from . import pml
 from .sizing import Sizing
@@ -41,23 +41,27 @@ class Box:
     def around(cls, sizing: Sizing) -> Self:
         scene, stack = sizing.scene, sizing.scene.stack
         assert stack
-        corners = [complex(0, stack.top), *scene.source_foci]
+        corners = [complex(0, stack.top), *scene.refinement.positions]
         for region, solid in scene.solids:
             width = (
-                0 if in_substrate(solid) else solid.contour.width + solid.outer + region.grain.reach
+                0
+                if in_substrate(solid)
+                else solid.contour.width + solid.outer + region.hints.margin
             )
-            corners.append(complex(width, solid.top + region.grain.reach))
+            corners.append(complex(width, solid.top + region.hints.margin))
         width, top = max(c.real for c in corners), max(c.imag for c in corners)
         size = max(width, min(top - stack.top, 3 * max(width, 1 / sizing.wavenumbers[-1])) / 2)
         # First, room for the layers of cells that follow the bodies.
         clearance = min(0.7 * sizing.scale * size, 2.8 * sizing.air_size)
-        clearance += scene.mesh.pml_factor * max(0.3 * size, 1 / sizing.wavenumbers[-1])
-        faces = [s.bottom - 1.3 * r.grain.reach for r, s in scene.solids]
-        faces += [slab.top for slab in stack.slabs] + [focus.imag for focus in scene.source_foci]
+        clearance += scene.options.pml_factor * max(0.3 * size, 1 / sizing.wavenumbers[-1])
+        faces = [s.bottom - 1.3 * r.hints.margin for r, s in scene.solids]
+        faces += [slab.top for slab in stack.slabs] + [
+            position.imag for position in scene.refinement.positions
+        ]
         lowest = min(z for z in (*faces, *stack.transparent_ends) if np.isfinite(z))
         decay = np.abs(_light_below(sizing).imag).min()
         depth = min(clearance, _SKIN_DEPTHS / max(decay, 1e-30))
-        width = max(width + clearance, 1.15 * stack.ramp[1] * bool(stack.fluids))
+        width = max(width + clearance, 1.15 * stack.ramp[1] if stack.fluids else 0)
         bottom, strength = lowest - depth, _strength(scene, float(clearance))
         return cls(float(width), float(bottom), float(top + clearance), float(clearance), strength)
 
@@ -91,10 +95,9 @@ class Box:
         )
 
     def deepen(self, mesh: MeridianMesh, sizing: Sizing) -> MeridianMesh:
-        cells, edges = mesh.boundary_edges()
-        ends = np.sort(mesh.cells[cells[:, None], EDGES[edges]], axis=1)
-        middles = dict(zip(map(tuple, ends.tolist()), mesh.cells[cells, 3 + edges], strict=True))
-        points, vertices, added = mesh.points, np.unique(ends), [np.zeros((0, 3), int)]
+        """Adds the cells of the PML: rows below and above, and then columns outwards."""
+        points, strips = mesh.points, []
+        vertices = np.unique(pml.boundary_ends(mesh)[0])
         sides = ((1, self.bottom, -1), (1, self.top, 1), (0, self.width, 1))
         for (axis, place, sign), steps in zip(sides, self.steps(sizing), strict=True):
             row = vertices[np.abs(points[vertices, axis] - place) < 1e-7]
@@ -103,18 +106,16 @@ class Box:
             for step in steps:
                 new = len(points) + np.arange(len(row))
                 points = np.vstack([points, side + sign * step * np.eye(2)[axis]])
-                added += [np.c_[row[:-1], row[1:], new[1:]], np.c_[row[:-1], new[1:], new[:-1]]]
+                strips.append((row, new))
                 row, vertices = new, np.append(vertices, new)
-        points, outer = pml.add_edge_nodes(points, np.vstack(added), middles)
-        regions = np.append(mesh.regions, np.full(len(outer), PML))
-        return MeridianMesh(points, np.vstack([mesh.cells, outer]), regions, False)
+        return pml.with_strips(mesh, points, strips)
 
     def owners(self, scene: Scene, mesh: MeridianMesh, start: int) -> Array:
         """Of the cells of the PML, where every layer is local."""
         z = mesh.points[mesh.cells[start:, :3], 1].mean(axis=1)
         owners = np.full((len(scene.media), len(z)), -1)
         for index, region in enumerate(scene.regions):
-            if isinstance(place := region.place, Outskirts):
+            if isinstance(place := region.place, PmlLayer):
                 owners[scene.media.index(region.medium), (z > place.bottom) & (z < place.top)] = (
                     index
                 )
@@ -123,7 +124,7 @@ class Box:
 
 def _light_below(sizing: Sizing) -> Array:
     assert sizing.scene.stack
-    omegas = np.geomspace(*sizing.scene.spectrum.band, 40)
+    omegas = np.geomspace(*sizing.scene.frequencies.band, 40)
     return np.sqrt(sizing.scene.stack.slabs[0].permittivity(omegas) + 1e-30j) * omegas / LIGHT_SPEED
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...memory import memory_limits
-from ...model.scene import Scene
+from ...runtime.memory import memory_limits
+from ...scene.scene import Scene
 from ...units import Array
 
 MAX_UNKNOWNS = 3_000_000
@@ -27,27 +27,27 @@ def machine_megabytes() -> float:
     return min(memory_limits().values())
 
 
-def cost_of(scene: Scene, cells: int, filled: Array) -> Cost:
+def cost_of(scene: Scene, cells: int, filled: Array, only_m0: bool) -> Cost:
     """Of the largest system, from the number of cells in all and in each medium."""
-    driven = scene.last_harmonic is None or bool(scene.sectors(1, False))
-    k, full = scene.accuracy.degree, driven and scene.solver.max_harmonic != 0
-    each = {
-        "flow": k * (k + 0.5) + full * k * (k + 1) / 2,
-        "field": k * (k + 0.5) + full * k * k / 2,
-        "jump": 1,
-        "local": k * (k + 2) + full * (k + 1) * (k + 2) / 2,
-    }
+    k = scene.accuracy.degree
+    # The unknowns of one cell: those of the meridian components, and then those of the φ component.
+    each = {"H(div)": k * (k + 0.5), "H(curl)": k * (k + 0.5), "discontinuous": k * (k + 2)}
+    if not only_m0:
+        each["H(div)"] += k * (k + 1) / 2
+        each["H(curl)"] += k * k / 2
+        each["discontinuous"] += (k + 1) * (k + 2) / 2
+    each["surface potential"] = 1
     weights = [sum(each[u.element] for u in medium.unknowns(True)) for medium in scene.media]
-    unknowns = cells * each["field"] + filled @ weights
+    unknowns = cells * each["H(curl)"] + filled @ weights
     if unknowns > MAX_UNKNOWNS:
         raise InputError(
             f"this case needs about {unknowns:,.0f} unknowns, and the limit is {MAX_UNKNOWNS:,}: "
             "check its sizes, kappa_per_bohr, energies_ev and size_factor"
         )
     # Fitted to measured peaks: the factors, and the reduced sweep's bases.
-    bases = 0 if scene.direct else np.clip(unknowns * 1.6e-8, 0, 4e-3)
+    bases = 0 if scene.options.direct else np.clip(unknowns * 1.6e-8, 0, 4e-3)
     cost = Cost(int(unknowns), int(LIBRARY_MEGABYTES + unknowns * (1.3e-3 * k + bases)))
-    if cost.megabytes_per_rank(scene.solver.ranks_per_solve or 1) > (there := machine_megabytes()):
+    if cost.megabytes_per_rank(scene.options.ranks_per_solve or 1) > (there := machine_megabytes()):
         raise InputError(
             f"this case needs about {cost.megabytes / 1024:.1f} GB of memory, and this machine has "
             f'{there / 1024:.1f} GB. Reduce it with accuracy = "draft", a lower degree, a larger '

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, warn
-from ...model.canonical import digest
-from ...model.keys import suggestion
-from ...model.meridian import CORE, EDGES, PML, REGIONS, MeridianMesh
-from ...model.scene import Drawing
+from ...geometry.meridian import CORE, EDGES, PML, REGIONS, MeridianMesh
+from ...keys.canonical import digest
+from ...keys.checks import suggestion
+from ...scene.scene import UserMesh
 from ...units import BOHR_PER_UNIT, Array
 from .gmsh_session import in_gmsh
 from .smoothing import smoothed
@@ -52,18 +52,18 @@ def _write(gmsh: ModuleType, mesh: MeridianMesh, path: Path, unit: str) -> None:
     gmsh.write(str(path))
 
 
-def read_mesh(drawing: Drawing) -> tuple[MeridianMesh, dict[str, Array]]:
+def read_mesh(user_mesh: UserMesh) -> tuple[MeridianMesh, dict[str, Array]]:
     """A checked mesh, and a mask of each group's cells. One that covers only z ≥ 0 is mirrored."""
-    path = Path(drawing.path)
+    path = Path(user_mesh.path)
     try:
         version = _check_header(path)
         # gmsh runs the script NAME.msh.opt if it finds one, so it is shown a copy on its own.
         with tempfile.TemporaryDirectory() as folder:
             copy = shutil.copyfile(path, Path(folder, "mesh.msh"))
-            if drawing.sha256 not in (None, digest(copy.read_bytes())):
+            if user_mesh.sha256 not in (None, digest(copy.read_bytes())):
                 raise InputError("has changed since the run began: start it again")
-            content = in_gmsh(_extract, copy, version, drawing)
-        mesh = _checked(content.points * BOHR_PER_UNIT[drawing.unit], content)
+            content = in_gmsh(_extract, copy, version, user_mesh)
+        mesh = _checked(content.points * BOHR_PER_UNIT[user_mesh.unit], content)
     except InputError as error:
         raise InputError(f"{path} {error}") from None
     groups = {
@@ -98,7 +98,7 @@ def _check_header(path: Path) -> int:
     return 4 if re.match(rb"\$MeshFormat\s+4", head) else 2
 
 
-def _extract(gmsh: ModuleType, path: Path, version: int, drawing: Drawing) -> _Content:
+def _extract(gmsh: ModuleType, path: Path, version: int, user_mesh: UserMesh) -> _Content:
     try:
         gmsh.merge(str(path))
     except Exception as error:
@@ -117,7 +117,7 @@ def _extract(gmsh: ModuleType, path: Path, version: int, drawing: Drawing) -> _C
             if version == 2
             else "has no physical surface groups: put each surface in core, inner, air or pml"
         )
-    blocks, members, labels = [], [], _labels(names, drawing)
+    blocks, members, labels = [], [], _labels(names, user_mesh)
     for tag in labels:
         for entity in model.getEntitiesForPhysicalGroup(2, tag):
             blocks.append(
@@ -134,12 +134,12 @@ def _extract(gmsh: ModuleType, path: Path, version: int, drawing: Drawing) -> _C
     )
 
 
-def _labels(names: dict[int, str], drawing: Drawing) -> dict[int, set[str]]:
+def _labels(names: dict[int, str], user_mesh: UserMesh) -> dict[int, set[str]]:
     spellings = {tag: {str(tag), name.strip().lower()} for tag, name in names.items()}
     listed = ", ".join(f'{tag} "{name}"' if name else str(tag) for tag, name in names.items())
     roles: dict[int, str] = {}
     for role, group in (
-        (role, group) for role, groups in drawing.roles.items() for group in groups
+        (role, group) for role, groups in user_mesh.roles.items() for group in groups
     ):
         tag = next(
             (tag for tag, own in spellings.items() if str(group).strip().lower() in own), None
@@ -152,12 +152,12 @@ def _labels(names: dict[int, str], drawing: Drawing) -> dict[int, set[str]]:
     for tag, own in spellings.items():
         known, filled = (
             {roles[tag]} if tag in roles else own & REGIONS.keys(),
-            own & {*drawing.filled},
+            own & {*user_mesh.filled},
         )
         # A material of its own takes the place of the core's.
         labels[tag] = filled | (known - {"core"} if filled else known)
     advice = "or map yours with [geometry] mesh_groups = { core = 1, air = 2, pml = 3 }"
-    for name in (n for n in drawing.required if not any(n in own for own in labels.values())):
+    for name in (n for n in user_mesh.required if not any(n in own for own in labels.values())):
         raise InputError(
             f'lacks the physical surface group "{name}"; it has {listed}. Name one so, {advice}'
         )
@@ -192,8 +192,12 @@ def _checked(points: Array, content: _Content) -> MeridianMesh:
     owners, edges = mesh.boundary_edges()
     ends = mesh.points[cells[owners[:, None], EDGES[edges]]]
     radii = np.linalg.norm(ends, axis=2)
-    rim = (radii > radii.max() * (1 - 1e-6)).all(axis=1) & (regions[owners] == PML)
-    closed = rim | (ends[..., 0] == 0).all(axis=1) | (ends[..., 1] == 0).all(axis=1) & mesh.mirror
+    outer_nodes = (radii > radii.max() * (1 - 1e-6)).all(axis=1) & (regions[owners] == PML)
+    closed = (
+        outer_nodes
+        | (ends[..., 0] == 0).all(axis=1)
+        | (ends[..., 1] == 0).all(axis=1) & mesh.mirror
+    )
     if not closed.all():
         raise InputError(
             "has a boundary that is neither the axis nor the outer circle of the pml about the "

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Concatenate
 
 from ...errors import ComputationError
-from ...signals import handlers_kept
+from ...runtime.signals import handlers_kept
 from ..backend import import_gmsh
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 
 from ...errors import InputError, MeshingError
-from ...model.geometry.places import GRAZING_BOHR
-from ...model.geometry.plane import Plane
+from ...geometry.places import GRAZING_BOHR
+from ...geometry.plane import Plane
 from ...units import Array
 from .box import Box
 from .sizing import Sizing, spaced
-from .surfaces import Surface
+from .surface_grid import SurfaceGrid
 
 _CLEARANCE = 0.3
 """In layers: how far a level stops short of an interface, or of where it would meet another."""
@@ -37,7 +37,7 @@ class Edges:
         return Edges(*(column[chosen] for column in vars(self).values()))
 
 
-class Layers:
+class MeshLayers:
     def __init__(self, sizing: Sizing, mirror: bool, box: Box | None) -> None:
         self._sizing, self._scene, self.mirror = sizing, sizing.scene, mirror
         contours = [
@@ -45,12 +45,14 @@ class Layers:
             for c in dict.fromkeys(solid.contour for _, solid in self._scene.solids)
         ]
         every = [
-            Surface(contour, sizing, mirror, box.top if box else np.inf) for contour in contours
+            SurfaceGrid(contour, sizing, mirror, box.top if box else np.inf) for contour in contours
         ]
         for surface in every:
             surface.neighbours = [other for other in every if other is not surface]
         self.surfaces = [s for s in every if not mirror or s.contour.top + s.contour.bottom > -1e-6]
-        if (count := sum(len(s.levels) * len(s.stations) for s in self.surfaces)) > _MOST_NODES:
+        if (
+            count := sum(len(s.levels) * len(s.tangential_nodes) for s in self.surfaces)
+        ) > _MOST_NODES:
             raise InputError(
                 f"this case needs about {count:,} nodes along its surfaces, and far too many "
                 "unknowns: check its sizes, kappa_per_bohr, energies_ev and size_factor"
@@ -58,24 +60,24 @@ class Layers:
         curves = [edges for surface in self.surfaces for edges in self._curves(surface)]
         self.edges = _untangled(curves, mirror)
 
-    def _rivals(self, surface: Surface) -> list[Surface]:
+    def _rivals(self, surface: SurfaceGrid) -> list[SurfaceGrid]:
         """Those whose layers may reach this one's."""
-        reach = surface.levels[-1] - surface.whole.outer
+        depth = surface.levels[-1] - surface.whole.outer
         return [
             other
             for other in self.surfaces
             if other is not surface
             and max(other.whole.bottom - surface.whole.top, surface.whole.bottom - other.whole.top)
-            < 2 * (reach + other.levels[-1] - other.whole.outer)
+            < 2 * (depth + other.levels[-1] - other.whole.outer)
         ]
 
-    def _present(self, surface: Surface, s: Array, level: Array) -> tuple[Array, Array]:
+    def _present(self, surface: SurfaceGrid, s: Array, level: Array) -> tuple[Array, Array]:
         """Points of a level, and whether each is really at that distance, and in the mesh."""
         points = surface.contour.at(s, level)
         present = surface.contour.keeps_distance(points, level)
         return points, present & ((points.imag > -1e-9) | (not self.mirror))
 
-    def _interface_labels(self, surface: Surface, s: Array, level: Array) -> Array:
+    def _interface_labels(self, surface: SurfaceGrid, s: Array, level: Array) -> Array:
         """0 where a face parts nothing, and otherwise a number for the media on its two sides."""
         points, present = self._present(surface, s, level)
         step = 1e-7 * surface.contour.normals(s)
@@ -88,35 +90,34 @@ class Layers:
             np.isin(inside, own) & np.isin(outside, own) & (inside != outside)
         )
         if surface.contour.endless:
-            bodies = (solid for region, solid in self._scene.solids if not region.grain.reach)
+            bodies = (solid for region, solid in self._scene.solids if not region.hints.margin)
             depths = [s.contour.distance(points) - s.outer for s in bodies if not s.contour.endless]
             parted[0] |= np.min(depths, axis=0, initial=np.inf) > 0
             for _, body in self._scene.bodies if self._scene.has_sunk_body else ():
                 cut = np.minimum(points.imag - body.bottom, body.top - points.imag)
                 parted &= (cut > GRAZING_BOHR) | (body.contour.distance(points) > body.outer)
         weights = 1 + np.random.default_rng(0).integers(1, 2**40, (2, len(inside)))
-        return np.asarray(
-            (present & parted.any(axis=0))
-            * (1 + weights[0] @ (inside >= 0) + weights[1] @ (outside >= 0))
-        )
+        # A hash of which media are there.
+        label = 1 + weights[0] @ (inside >= 0).astype(int) + weights[1] @ (outside >= 0).astype(int)
+        return np.where(present & parted.any(axis=0), label, 0)
 
-    def _layer_labels(self, surface: Surface, s: Array, level: Array) -> Array:
+    def _layer_labels(self, surface: SurfaceGrid, s: Array, level: Array) -> Array:
         """1 where a layer has room, and is this surface's to lay out."""
         points, free = self._present(surface, s, level)
         room = _CLEARANCE * np.interp(level, surface.levels, surface.spacings)
         further = level + room * np.sign(level + 1e-12)
         free &= np.abs(surface.contour.distance(surface.contour.at(s, further)) - further) < 1e-9
-        claim, rate = surface.claim(level)
+        priority, rate = surface.priority(level)
         for other in self._rivals(surface):
             theirs = other.contour.distance(points)
-            free &= claim + 2 * room * rate < other.claim(theirs)[0]
+            free &= priority + 2 * room * rate < other.priority(theirs)[0]
             for face in other.faces:
                 free &= np.abs(theirs - face) > room
         return free.astype(int)
 
-    def _curves(self, surface: Surface) -> Iterator[Edges]:
+    def _curves(self, surface: SurfaceGrid) -> Iterator[Edges]:
         contour, sharp = surface.contour, np.isin(surface.levels, surface.faces)
-        steps = np.linspace(surface.stations[:-1], surface.stations[1:], 7, axis=1)
+        steps = np.linspace(surface.tangential_nodes[:-1], surface.tangential_nodes[1:], 7, axis=1)
         samples = np.unique(steps)
         for chosen, label in ((sharp, self._interface_labels), (~sharp, self._layer_labels)):
             levels, spacings = surface.levels[chosen], surface.spacings[chosen]
@@ -138,10 +139,14 @@ class Layers:
                     )
 
     def _nodes(
-        self, surface: Surface, level: float, start: float, stop: float, interface: bool
+        self, surface: SurfaceGrid, level: float, start: float, stop: float, interface: bool
     ) -> Array:
-        contour, s, thickness = surface.contour, surface.stations, float(surface.thickness(level))
-        if self._scene.mesh.cells == "isotropic":
+        contour, s, thickness = (
+            surface.contour,
+            surface.tangential_nodes,
+            float(surface.thickness(level)),
+        )
+        if self._scene.options.isotropic_cells:
             samples = np.linspace(start, stop, 2000)
             stretch = np.maximum(1 + level * contour.curvature(samples), 1e-3)
             sizes = np.interp(samples, (s[1:] + s[:-1]) / 2, np.diff(s))
@@ -154,9 +159,9 @@ class Layers:
         """Where normals meet the axis or the mirror plane, and the room that each needs there."""
         found, rooms = [], []
         for surface in self.surfaces:
-            contour, s = surface.contour, surface.stations
+            contour, s = surface.contour, surface.tangential_nodes
             feet, normals = contour.at(s), contour.normals(s)
-            for part in (np.real, np.imag)[: 1 + self.mirror]:
+            for part in (np.real, np.imag) if self.mirror else (np.real,):
                 with np.errstate(all="ignore"):
                     level = np.where(
                         np.abs(part(normals)) > 0.3, -part(feet) / part(normals), np.inf
@@ -192,9 +197,9 @@ def _stretches(
                 yield index, start, stop
 
 
-def _thinned(surface: Surface, level: float, longest: float) -> Array:
+def _thinned(surface: SurfaceGrid, level: float, longest: float) -> Array:
     """Drops normals, every other one at a time, where cells would be narrower than thick."""
-    s = surface.stations
+    s = surface.tangential_nodes
     normals, points = surface.contour.normals(s), surface.contour.at(s, level)
     turned = np.append(0, np.cumsum(np.abs(np.angle(normals[1:] / normals[:-1]))))
     index = np.arange(len(s))

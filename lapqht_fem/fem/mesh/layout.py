@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ...model.geometry.places import in_substrate
-from ...model.meridian import AIR, MeridianMesh
-from ...model.scene import Scene
+from ...geometry.meridian import AIR, MeridianMesh
+from ...geometry.places import in_substrate
+from ...scene.scene import Scene
 from ...units import Array
 from . import pml
 from .box import Box
@@ -29,7 +29,7 @@ class Layout:
     """The factor by which cells had to be made smaller than asked, so that none folded."""
 
     @property
-    def reach(self) -> float:
+    def bounding_radius(self) -> float:
         """The radius of the ball that holds all bodies."""
         nodes = self.mesh.points[self.mesh.cells[self.mesh.regions < AIR]]
         return float(np.linalg.norm(nodes, axis=-1).max(initial=0))

@@ -21,7 +21,7 @@ class Sketch:
 
     edges: Array
     """Shape (edges, 2)."""
-    rim: Array
+    outer_nodes: Array
     """The outer boundary, from the top of the axis."""
     boundary_nodes: Array
     """Further ones on the axis and the mirror plane."""
@@ -50,7 +50,7 @@ class Sketch:
 def triangulate(gmsh: ModuleType, sketch: Sketch) -> tuple[Array, Array]:
     """Points (ρ, z) and triangles of one plane surface, with every edge embedded in it."""
     geo, mesh = gmsh.model.geo, gmsh.model.mesh
-    points = np.unique(np.r_[sketch.edges.ravel(), sketch.rim, sketch.boundary_nodes])
+    points = np.unique(np.r_[sketch.edges.ravel(), sketch.outer_nodes, sketch.boundary_nodes])
     tags = {point: geo.addPoint(point.real, point.imag, 0) for point in points.tolist()}
 
     def fixed_line(a: complex, b: complex) -> int:
@@ -58,7 +58,7 @@ def triangulate(gmsh: ModuleType, sketch: Sketch) -> tuple[Array, Array]:
         return int(line)
 
     embedded = [fixed_line(a, b) for a, b in sketch.edges.tolist()]
-    outline = [fixed_line(a, b) for a, b in itertools.pairwise(sketch.rim.tolist())]
+    outline = [fixed_line(a, b) for a, b in itertools.pairwise(sketch.outer_nodes.tolist())]
     plane = points[(points.imag == 0) & (points.real > 0) & sketch.mirror][::-1]
     path = np.append(plane, points[points.real == 0]).tolist()
     outline += [geo.addLine(tags[a], tags[b]) for a, b in itertools.pairwise(path)]

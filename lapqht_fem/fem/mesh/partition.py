@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.linalg import eigsh
 
-from ...model.meridian import MeridianMesh
+from ...geometry.meridian import MeridianMesh
 from ...units import Array
 
 

@@ -7,21 +7,21 @@ import numpy as np
 import shapely
 
 from ...errors import MeshingError
-from ...model.geometry.places import in_substrate
-from ...model.meridian import AIR, CORE, INNER, PML, SUBSTRATE, MeridianMesh
-from ...model.scene import Scene
+from ...geometry.meridian import AIR, CORE, INNER, PML, SUBSTRATE, MeridianMesh
+from ...geometry.places import in_substrate
+from ...scene.scene import Scene
 from ...units import Array
 from .bending import bend
 from .box import Box
 from .cost import cost_of
-from .drawings import lay_out
 from .gmsh_session import in_gmsh
-from .layers import Layers
+from .layers import MeshLayers
 from .layout import Layout
 from .meshing import Sketch, triangulate
-from .rims import BallRim, BoxRim
+from .outer_boundary import BallBoundary, BoxBoundary
 from .sizing import Sizing
-from .surfaces import Surface
+from .surface_grid import SurfaceGrid
+from .user_mesh import lay_out
 
 _SHRINKAGES = (0.96, 0.92, 0.88, 0.84, 0.8, 0.75, 0.7, 0.62)
 
@@ -29,18 +29,19 @@ _SHRINKAGES = (0.96, 0.92, 0.88, 0.84, 0.8, 0.75, 0.7, 0.62)
 class MeshPlan:
     """Refuses a scene beyond the limit before anything is meshed."""
 
-    def __init__(self, scene: Scene, shrinkage: float = 1.0) -> None:
-        self._scene, self._sizing = scene, Sizing(scene, shrinkage)
-        self._plan = _Drawn(self._sizing) if scene.drawing else _Layered(self._sizing)
-        self.cost = cost_of(scene, *self._plan.cell_counts())
+    def __init__(self, scene: Scene, only_m0: bool = False, shrinkage: float = 1.0) -> None:
+        """`only_m0` says that no higher harmonic will be solved, which lowers the cost."""
+        self._scene, self._only_m0, self._sizing = scene, only_m0, Sizing(scene, shrinkage)
+        self._plan = _Drawn(self._sizing) if scene.user_mesh else _Layered(self._sizing)
+        self.cost = cost_of(scene, *self._plan.cell_counts(), only_m0)
 
     def layout(self) -> Layout:
         """Cells fold by an accident of where nodes fall, so a slightly finer mesh is tried then."""
         plan = self
-        for shrinkage in () if self._scene.drawing else _SHRINKAGES:
+        for shrinkage in () if self._scene.user_mesh else _SHRINKAGES:
             with contextlib.suppress(MeshingError):
                 return plan._attempt()
-            plan = MeshPlan(self._scene, shrinkage)
+            plan = MeshPlan(self._scene, self._only_m0, shrinkage)
         return plan._attempt()
 
     def _attempt(self) -> Layout:
@@ -65,16 +66,18 @@ class _Layered:
         assert self._scene.structure
         self._area, structure = self._scene.structure.area, self._scene.structure
         self._box = Box.around(sizing) if self._scene.stack else None
-        mirror = structure.symmetric and not (self._box or self._scene.host)
-        self._layers = layers = Layers(sizing, mirror, self._box)
-        self._rim = BoxRim(sizing, layers, self._box) if self._box else BallRim(sizing, layers)
+        mirror = structure.symmetric and not (self._box or self._scene.refinement.ball_radius)
+        self._layers = layers = MeshLayers(sizing, mirror, self._box)
+        self._boundary = (
+            BoxBoundary(sizing, layers, self._box) if self._box else BallBoundary(sizing, layers)
+        )
 
     def cell_counts(self) -> tuple[int, Array]:
         """Two cells lie under each edge, and a rough count stands for the air and the PML."""
         edges = self._layers.edges
         normals = 1j * np.diff(edges.ends)[:, 0] / np.abs(np.diff(edges.ends))[:, 0]
         under = edges.middles - 0.3 * edges.spacing * normals
-        exterior = 6 * int(edges.outermost.sum()) + self._rim.cell_count
+        exterior = 6 * int(edges.outermost.sum()) + self._boundary.cell_count
         return 2 * len(under) + exterior, 2 * (self._owners(under, under[:, None]) >= 0).sum(axis=1)
 
     def _owners(self, centres: Array, corners: Array) -> Array:
@@ -86,10 +89,10 @@ class _Layered:
             np.full(owners.shape, np.inf),
         )
         for index, (region, solid) in enumerate(scene.solids):
-            if region.grain.reach and solid.contour in surfaces:
-                low, high = surfaces[solid.contour].tail_ends(solid, region.grain)
+            if region.hints.margin and solid.contour in surfaces:
+                low, high = surfaces[solid.contour].tail_ends(solid, region.hints)
                 levels, row = solid.contour.distance(corners), scene.media.index(region.medium)
-                slack = 0.35 * self._sizing.scale * region.grain.layer
+                slack = 0.35 * self._sizing.scale * region.hints.thickness
                 spared = np.any([s.distance(centres) < 0 for s in region.except_in], axis=0)
                 covered[row] |= (
                     (levels > low - slack) & (levels < high + slack) & ~spared[..., None]
@@ -101,19 +104,19 @@ class _Layered:
     def _sketch(self) -> Sketch:
         sizing, layers, edges = self._sizing, self._layers, self._layers.edges
         return Sketch(
-            edges=self._rim.edges,
-            rim=self._rim.nodes,
+            edges=self._boundary.edges,
+            outer_nodes=self._boundary.nodes,
             boundary_nodes=self._boundary_nodes(),
             mirror=layers.mirror,
             layered=shapely.union_all([_zone(surface) for surface in layers.surfaces]),
-            pml_start=self._rim.pml_start,
+            pml_start=self._boundary.pml_start,
             fronts=edges.ends[edges.outermost if edges.outermost.any() else edges.interface],
             growth=0.45 * min(sizing.scale, 1.5),
             largest=sizing.air_size,
         )
 
     def _boundary_nodes(self) -> Array:
-        ends, added = np.unique(self._layers.edges.ends), [0j] * self._layers.mirror
+        ends, added = np.unique(self._layers.edges.ends), [0j] if self._layers.mirror else []
         taken = [*ends[(ends.real == 0) | (ends.imag == 0)], *added]
         for point, room in zip(*self._layers.boundary_nodes(), strict=True):
             if np.abs(np.subtract(taken, point)).min(initial=np.inf) > room:
@@ -130,16 +133,16 @@ class _Layered:
         corners = points[cells] @ [1, 1j]
         owners, regions = self._owners(rho + 1j * z, corners), mesh.regions.copy()
         kinds = [
-            SUBSTRATE if in_substrate(region.place) else INNER if region.grain.reach else CORE
+            SUBSTRATE if in_substrate(region.place) else INNER if region.hints.margin else CORE
             for region in self._scene.regions
         ]
         for kind in (SUBSTRATE, INNER, CORE):
             regions[(np.array([*kinds, AIR])[owners] == kind).any(axis=0)] = kind
-        regions[np.abs(corners).max(axis=1) > self._rim.pml_start * (1 + 1e-9)] = PML
+        regions[np.abs(corners).max(axis=1) > self._boundary.pml_start * (1 + 1e-9)] = PML
         return Layout(replace(mesh, regions=regions), owners, self._area, self._box)
 
 
-def _zone(surface: Surface) -> shapely.Geometry:
+def _zone(surface: SurfaceGrid) -> shapely.Geometry:
     """What its layers cover."""
     contour, (low, *_, high) = surface.contour, surface.levels
     if contour.endless:

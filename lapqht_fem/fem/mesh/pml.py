@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.meridian import EDGES, PML, MeridianMesh
+from ...geometry.meridian import EDGES, PML, MeridianMesh
 from ...units import Array
 
 ONE_WAY_ATTENUATION = 6.0
@@ -41,36 +41,42 @@ def start_radius(mesh: MeridianMesh) -> float:
 def deepen(
     mesh: MeridianMesh, lowest_k: complex, ring_width: Callable[[float, float], float]
 ) -> MeridianMesh:
-    """Adds rings to a mesh with a circular rim until the longest wave is absorbed."""
-    start, points, cells = start_radius(mesh), [mesh.points], []
-    rim, rim_middles = _rim(mesh)
-    radius = float(np.linalg.norm(mesh.points[rim[0]]))
-    directions, count = mesh.points[rim] / radius, len(mesh.points)
+    """Adds rings to a mesh whose outer boundary is a circle, until the longest wave is absorbed."""
+    start, points, strips, ends = start_radius(mesh), mesh.points, [], boundary_ends(mesh)[0]
+    radii = np.linalg.norm(points[ends], axis=2)
+    row = np.unique(ends[(radii > radii.max() * (1 - 1e-6)).all(axis=1)])
+    row = row[np.argsort(-points[row, 1])]
+    radius = float(np.linalg.norm(points[row[0]]))
+    directions = points[row] / radius
     while (lowest_k * complex(radius - start, depth(radius, start))).imag < ONE_WAY_ATTENUATION:
         radius += ring_width(radius, start)
-        ring = count + np.arange(len(rim))
-        cells += [np.c_[rim[:-1], rim[1:], ring[1:]], np.c_[rim[:-1], ring[1:], ring[:-1]]]
-        points.append(radius * directions)
-        rim, count = ring, count + len(ring)
-    if not cells:
-        return mesh
-    all_points, added = np.vstack(points), np.vstack(cells)
-    if mesh.curved:
-        all_points, added = add_edge_nodes(all_points, added, rim_middles)
-    regions = np.append(mesh.regions, np.full(len(added), PML))
-    return MeridianMesh(all_points, np.vstack([mesh.cells, added]), regions, mesh.mirror)
+        ring, points = len(points) + np.arange(len(row)), np.vstack([points, radius * directions])
+        strips.append((row, ring))
+        row = ring
+    return with_strips(mesh, points, strips)
 
 
-def _rim(mesh: MeridianMesh) -> tuple[Array, dict[tuple[int, ...], int]]:
-    """The vertices on the outer circle from top to bottom, and the middle node of each edge."""
+def boundary_ends(mesh: MeridianMesh) -> tuple[Array, Array]:
+    """The two vertices of each edge on the boundary, in order, and its middle node if it has one."""
     cells, edges = mesh.boundary_edges()
     ends = np.sort(mesh.cells[cells[:, None], EDGES[edges]], axis=1)
-    radii = np.linalg.norm(mesh.points[ends], axis=2)
-    outer = (radii > radii.max() * (1 - 1e-6)).all(axis=1)
-    vertices = np.unique(ends[outer])
-    middles = mesh.cells[cells[outer], 3 + edges[outer]] if mesh.curved else ()
-    known = dict(zip(map(tuple, ends[outer].tolist()), middles, strict=False))
-    return vertices[np.argsort(-mesh.points[vertices, 1])], known
+    return ends, mesh.cells[cells, 3 + edges] if mesh.curved else np.zeros(0, int)
+
+
+def with_strips(
+    mesh: MeridianMesh, points: Array, strips: list[tuple[Array, Array]]
+) -> MeridianMesh:
+    """With a strip of PML cells between each two rows of vertices. `points` includes the new ones."""
+    if not strips:
+        return mesh
+    triangles = [(np.c_[a[:-1], a[1:], b[1:]], np.c_[a[:-1], b[1:], b[:-1]]) for a, b in strips]
+    added = np.vstack([half for strip in triangles for half in strip])
+    if mesh.curved:
+        ends, middles = boundary_ends(mesh)
+        known = dict(zip(map(tuple, ends.tolist()), middles, strict=True))
+        points, added = add_edge_nodes(points, added, known)
+    regions = np.append(mesh.regions, np.full(len(added), PML))
+    return MeridianMesh(points, np.vstack([mesh.cells, added]), regions, mesh.mirror)
 
 
 def add_edge_nodes(

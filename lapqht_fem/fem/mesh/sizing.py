@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.media.medium import Grain
-from ...model.scene import LOWEST_Q, Scene
-from ...model.sources.source import Track
+from ...media.mesh_hints import MeshHints
+from ...scene.refinement import Trajectory
+from ...scene.scene import LOWEST_Q, Scene
 from ...units import Array
 from . import pml
 
@@ -15,9 +15,9 @@ from . import pml
 _GAP_ARC = 0.25
 _WAVE_PHASE = 1.5
 _BALL_CELL = 0.25
-_FOCUS_CELL_BOHR = 0.5
+_SOURCE_CELL_BOHR = 0.5
 _DENSE_TAIL_BOHR, _THINNING_BOHR = 3.0, 8.0
-_STIRRING_BOHR = 18.0
+_TAIL_WAVE_RANGE_BOHR = 18.0
 _BROADEST_MODE = 0.4
 """Im K/|K|. A mode that dies faster is part of the near field, which has its own cells."""
 DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
@@ -29,30 +29,30 @@ class Sizing:
     shrinkage: float = 1.0
 
     @property
-    def _grains(self) -> list[Grain]:
-        return [region.grain for region in self.scene.regions]
+    def _hints(self) -> list[MeshHints]:
+        return [region.hints for region in self.scene.regions]
 
     @functools.cached_property
     def scale(self) -> float:
-        accuracy, refinement = self.scene.accuracy, min(g.refinement for g in self._grains)
+        accuracy, refinement = self.scene.accuracy, min(g.refinement for g in self._hints)
         return accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * refinement * self.shrinkage
 
     @functools.cached_property
     def arc_scale(self) -> float:
         return self.scale * min(
-            0.75 if self.scene.for_modes else 1, *(g.arc_refinement for g in self._grains)
+            0.75 if self.scene.for_modes else 1, *(g.arc_refinement for g in self._hints)
         )
 
     @functools.cached_property
     def wavenumbers(self) -> Array:
         """Of light in the background."""
-        ends = [*self.scene.spectrum.band, *(omega for g in self._grains for omega in g.band)]
+        ends = [*self.scene.frequencies.band, *(omega for g in self._hints for omega in g.band)]
         return self.scene.wavenumber(np.geomspace(min(ends), max(ends), 40))
 
     @property
     def leak(self) -> complex:
         """k/Re k of the broadest mode that is sought. It grows outwards, against the PML."""
-        return 1 - 0.5j / LOWEST_Q * self.scene.for_modes
+        return 1 - 0.5j / LOWEST_Q if self.scene.for_modes else 1
 
     def _wave_size(self, wavenumbers: Array, depth: Array) -> Array:
         """A fixed phase per cell, relaxed as far as the wave has decayed at this depth."""
@@ -79,39 +79,42 @@ class Sizing:
         size = self._wave_size(self.wavenumbers * 1j, np.array(depth)) / 2
         return min(float(size), 0.6 * self.scale * radius)
 
-    def pml_start(self, reach: float) -> float:
+    def pml_start(self, bounding_radius: float) -> float:
         """Far enough that the near field leaves no false loss, but not many wavelengths out."""
-        start = max(1.4 * reach, min(10 * reach, 1 / self.wavenumbers[-1]))
-        return float(start * self.scene.mesh.pml_factor)
+        start = max(1.4 * bounding_radius, min(10 * bounding_radius, 1 / self.wavenumbers[-1]))
+        return float(start * self.scene.options.pml_factor)
 
-    def layer(self, grain: Grain, beyond: Array, finest_arc: Array) -> Array:
+    def layer(self, hints: MeshHints, beyond: Array, finest_arc: Array) -> Array:
         """The thickness of a layer at a signed distance from a region's edge."""
-        depth, own = np.maximum(-beyond, 0), self.scale * grain.layer
+        depth, own = np.maximum(-beyond, 0), self.scale * hints.thickness
         # A tail is not graded: one thick cell anywhere in it spoils the Laplacian kernel.
-        away = np.maximum(depth - grain.skin, 0) + np.maximum(beyond - grain.reach, 0)
+        away = np.maximum(depth - hints.fine_depth, 0) + np.maximum(beyond - hints.margin, 0)
         waves = self._wave_size(
-            np.append(grain.light, grain.plasmons), depth * (not self.scene.for_modes)
+            np.append(hints.light, hints.plasmons),
+            np.zeros_like(depth) if self.scene.for_modes else depth,
         )
         waves = np.minimum(
-            np.maximum(waves, own if grain.reach else 0), self.scale * grain.coarsest
+            np.maximum(waves, own if hints.margin else 0), self.scale * hints.coarsest
         )
-        first, growth = (own, 0.65) if grain.reach else (finest_arc, 0.4)
+        first, growth = (own, 0.65) if hints.margin else (finest_arc, 0.4)
         graded = first + growth * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
-    def focus_layer(self, separation: Array) -> Array:
+    def thickness_near_source(self, separation: Array) -> Array:
         """The same, at some distance from a point source that lies in or near a tail."""
-        return self.scale * (_FOCUS_CELL_BOHR + 0.6 * separation)
+        return self.scale * (_SOURCE_CELL_BOHR + 0.6 * separation)
 
     @staticmethod
-    def thinning(grain: Grain, beyond: Array | float) -> Array:
+    def thinning(hints: MeshHints, beyond: Array | float) -> Array:
         """How much coarser cells may be where a tail has few electrons left to answer a source."""
-        return np.exp(np.clip(beyond / grain.tail - _DENSE_TAIL_BOHR, 0, 100) / _THINNING_BOHR)
+        return np.exp(
+            np.clip(beyond / hints.tail_scale - _DENSE_TAIL_BOHR, 0, 100) / _THINNING_BOHR
+        )
 
-    def wave_arc(self, grain: Grain) -> float:
+    def wave_arc(self, hints: MeshHints) -> float:
         """The longest cell along a surface that light allows."""
         # Light that dies within a wavelength varies along the surface only as the field outside does.
-        light = np.sqrt(max((grain.light**2).real.max(), 0))
+        light = np.sqrt(max((hints.light**2).real.max(), 0))
         return min(self.air_size, self.scale * _WAVE_PHASE / 2 / max(light, 1e-12))
 
     def gap_arc(self, radius: Array, width: Array, slope: Array) -> Array:
@@ -119,27 +122,29 @@ class Sizing:
         opening = 0.6 * width / np.maximum(np.abs(slope), 1e-9)
         return self.arc_scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
 
-    def track_size(self, track: Track, distance: Array) -> Array:
+    def trajectory_size(self, trajectory: Trajectory, distance: Array) -> Array:
         """The same, and the size of any cell, at some distance from a beam."""
-        near = np.maximum(0.45 * distance, max(0.55 * track.radius, _FOCUS_CELL_BOHR))
-        wavenumber = track.slowness * self.scene.spectrum.band[1]
+        near = np.maximum(0.45 * distance, max(0.55 * trajectory.radius, _SOURCE_CELL_BOHR))
+        wavenumber = trajectory.slowness * self.scene.frequencies.band[1]
         return np.minimum(
             self.scale * near, self._wave_size(np.array([1j * wavenumber]), distance) / 2
         )
 
-    def focus_arc(self, separation: Array, in_tail: bool, stirring: bool) -> Array:
+    def arc_near_source(self, separation: Array, in_tail: bool, excited: bool) -> Array:
         """The same near a point source, with its separation from the nearest matter."""
-        return self.scale * ((0.12 if stirring else 0.3) * separation + _FOCUS_CELL_BOHR * in_tail)
+        least = _SOURCE_CELL_BOHR if in_tail else 0.0
+        return self.scale * ((0.12 if excited else 0.3) * separation + least)
 
     def ball_size(self, distance: Array) -> Array:
         """Of any cell at some distance from the centre of a spread dipole."""
-        assert self.scene.host
-        return self.scale * _BALL_CELL * np.maximum(distance, self.scene.host.radius)
+        radius = self.scene.refinement.ball_radius
+        assert radius
+        return self.scale * _BALL_CELL * np.maximum(distance, radius)
 
-    def stirs(self, grain: Grain, beyond: float) -> bool:
+    def excites_tail(self, hints: MeshHints, beyond: float) -> bool:
         """Whether a point source so far beyond an edge sets off strong short waves in its tail."""
-        near = 0 < beyond < _STIRRING_BOHR * grain.tail
-        return near and self.scene.spectrum.band[1] > grain.short_waves
+        near = 0 < beyond < _TAIL_WAVE_RANGE_BOHR * hints.tail_scale
+        return near and self.scene.frequencies.band[1] > hints.tail_wave_frequency
 
 
 def spaced(samples: Array, sizes: Array) -> Array:

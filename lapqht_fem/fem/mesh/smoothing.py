@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.meridian import AIR, EDGES, MeridianMesh
+from ...geometry.meridian import AIR, EDGES, MeridianMesh
 from ...units import Array
 from .pml import add_edge_nodes
 

@@ -1,45 +1,44 @@
-"""The direct sweep: one factorisation for each frequency."""
+"""The direct solver: one factorisation of T(ω) for each frequency."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from ...excitation.totals import Totals
 from ...units import Array
 from ..forms.operator import Operator
 from .factorisation import Factorisation
-from .observables import Observables
+from .sector_forms import SectorForms
 
 
-class DirectSweep:
+class DirectSolver:
     error_estimate = load_error = 0.0
 
-    def __init__(self, operator: Operator, observables: Callable[[Array], Observables]) -> None:
-        """`observables` makes them for some frequencies."""
-        self.operator, self._make, self._factors = operator, observables, Factorisation(operator)
-        self._latest: tuple[float, Observables, Array] | None = None
+    def __init__(self, operator: Operator, forms_at: Callable[[Array], SectorForms]) -> None:
+        """`forms_at` makes the sector's forms for some frequencies."""
+        self.operator, self._forms_at, self._factors = operator, forms_at, Factorisation(operator)
+        self._latest: tuple[float, SectorForms, Array] | None = None
 
-    def response(self, omegas: Array, others: Array) -> Array:
-        """The columns of `Observables.evaluate`. `others` matters only to the reduced sweep."""
-        operator, rows = self.operator, []
-        for omega in omegas[:, None]:
-            observables, x = self.solution(float(omega[0]), others)
-            images = zip(
-                operator.inertias, operator.images(x, list(operator.inertias)), strict=True
-            )
-            norms = {
-                term: operator.total((x[:, span].conj().T * image).sum(axis=0).real[None])
-                for term, (span, image) in images
-            }
-            rows.append(observables.evaluate(omega, observables.probe(x)[None], norms))
-        return np.vstack(rows)
+    def totals(self, omegas: Array, others: Totals) -> Totals:
+        """The sector's own. `others`, those of the sectors before it, matter only to a reduced model."""
+        rows = [self._totals_at(omega, others).values for omega in omegas.tolist()]
+        return Totals(others.names, np.vstack(rows))
 
-    def solution(self, omega: float, others: Array) -> tuple[Observables, Array]:
-        """With this rank's unknowns, one row for each source."""
+    def _totals_at(self, omega: float, others: Totals) -> Totals:
+        operator, (forms, x) = self.operator, self.solution(omega, others)
+        terms = list(operator.affine_terms)
+        norms = {
+            term: operator.total((x[:, span].conj().T * image).sum(axis=0).real[None])
+            for term, (span, image) in zip(terms, operator.images(x, terms), strict=True)
+        }
+        return forms.evaluate(np.array([omega]), forms.probe(x)[None], norms)
+
+    def solution(self, omega: float, others: Totals) -> tuple[SectorForms, Array]:
+        """The forms, and this rank's unknowns with one row for each incident field."""
         if self._latest is None or self._latest[0] != omega:
-            observables = self._make(np.array([omega]))
+            forms = self._forms_at(np.array([omega]))
             self._factors.factorise(omega)
-            loads = observables.right_hand_sides(omega)
-            self._latest = omega, observables, self._factors.solve_verified(loads)
+            self._latest = omega, forms, self._factors.solve_verified(forms.right_hand_sides(omega))
         return self._latest[1:]
 
     def release(self) -> None:

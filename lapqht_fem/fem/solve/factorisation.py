@@ -7,7 +7,8 @@ from scipy.linalg.lapack import zgetrf, zgetrs
 
 from ...errors import ComputationError
 from ...units import Array
-from ..forms.operator import Operator, scatter
+from ..forms.numbering import scatter
+from ..forms.operator import Operator
 from .mumps import SparseSolver
 
 _BACKWARD_ERROR = 1e-9
@@ -44,7 +45,7 @@ class _Cells:
         for block, matrices in self._operator.sides():
             rows = np.searchsorted(block.cells, self._cells).clip(max=len(block.cells) - 1)
             if len(block.cells) and (present := block.cells[rows] == self._cells).any():
-                pieces.append((block, matrices, rows, factors[block.term] * present))
+                pieces.append((block, matrices, rows, np.where(present, factors[block.term], 0)))
         step = max(_ENTRIES_AT_ONCE // size**2, 1)
         for part in (slice(start, start + step) for start in range(0, len(self._cells), step)):
             sums: dict[tuple[str, str], Array] = {}
@@ -97,7 +98,7 @@ class Factorisation:
 
     def _prepare(self) -> SparseSolver:
         operator, spaces = self._operator, self._operator.discretisation.spaces
-        present = np.array([space.patch.places >= 0 for space in spaces.values()]).T
+        present = np.array([space.submesh.places >= 0 for space in spaces.values()]).T
         kinds, kind_of = np.unique(present, axis=0, return_inverse=True)
         self._groups = [
             _Cells(

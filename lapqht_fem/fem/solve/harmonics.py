@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.scene import Scene
+from ...excitation.environment import Environment
 
 _MINOR_SHARES = (100, 5)
 """In harmonic tolerances: the shares below which a harmonic is solved one, and two, degrees lower."""
@@ -11,18 +11,20 @@ _FORESEEN_QUALITY, _MOST_CAUTION, _SHARP_CAUTION = 60, 30, 10
 """Up to the first, the resonances of successive harmonics overlap, so each announces the next."""
 
 
-class Series:
+class HarmonicSeries:
     """The share that each harmonic so far has had in the total."""
 
-    def __init__(self, scene: Scene, reach: float) -> None:
-        self._scene, self._period = scene, scene.source.harmonic_period
+    def __init__(self, environment: Environment) -> None:
+        scene, radius = environment.scene, environment.bounding_radius
+        self._scene, self._excitation = scene, environment.excitation
+        self._period = self._excitation.harmonic_period
         self._tolerance, self.shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * self._period
-        self._phase = reach * float(scene.wavenumber(scene.spectrum.band[1]))
-        matter = scene.matter(scene.spectrum.omegas, reach).values()
+        self._phase = radius * float(scene.wavenumber(scene.frequencies.band[1]))
+        resonance_bounds = scene.resonance_bounds(scene.frequencies.omegas, radius).values()
         self._last_guided = max(
-            (m.last_guided_harmonic(scene.background) for m in matter), default=0
+            (m.last_guided_harmonic(scene.background) for m in resonance_bounds), default=0
         )
-        quality = max((m.surface_quality for m in matter), default=0)
+        quality = max((m.surface_quality for m in resonance_bounds), default=0)
         self._caution = np.clip(quality / _FORESEEN_QUALITY, 1, _MOST_CAUTION) ** 2
 
     def _trend(self) -> tuple[float, float]:
@@ -45,19 +47,16 @@ class Series:
         return bool(m >= self._last_guided and rest < self._tolerance)
 
     def expected(self, m: int) -> float:
-        fields = [source.uniform_field for source in self._scene.sources]
-        uniform = all(field is not None for field in fields)
-        if 1 < m <= self._last_guided or (m > 1 and self._caution > _SHARP_CAUTION):
+        """A guess at the share of harmonic m, from which its degree is chosen."""
+        if m > 1 and (m <= self._last_guided or self._caution > _SHARP_CAUTION):
             # At a lower degree, a sharp resonance would move off its frequency and seem small.
             return 1.0
         if m > 1:
             last, ratio = self._trend()
-            # A hopeful guess: a wrong one costs a cheap solve, and a cautious one a dear solve.
-            fall = (self._phase / m) ** 2 / (40 if self._phase < 1.5 else 4)
-            return last * min(ratio, 1, fall if uniform else 1)
-        axial = all(field is not None and not field[:2].any() for field in fields)
-        # A field along the axis drives m = 1 only through its phase.
-        return self._phase**2 / 15 if m == 1 and axial and not self._scene.stack else 1.0
+            return last * min(ratio, 1, self._excitation.expected_fall(m, self._phase))
+        return (
+            self._excitation.expected_fall(m, self._phase) if m and not self._scene.stack else 1.0
+        )
 
     def spare_degrees(self, share: float, measured: bool = False) -> int:
         limits = np.multiply(_MINOR_SHARES, self._tolerance * (_SURPRISE if measured else 1))

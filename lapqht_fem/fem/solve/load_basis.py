@@ -12,12 +12,13 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from ...errors import ComputationError
-from ...model.waves.waves import Site, Waves, padded
+from ...excitation.waves import QuadraturePoints, Waves
+from ...numerics.arrays import padded
 from ...units import HARTREE_EV, Array
+from ..forms.load_quadrature import LoadQuadrature
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
-from ..forms.sites import Target
-from .skeleton import Column, Skeleton, balanced, decompose
+from .empirical_interpolation import Column, EmpiricalInterpolation, balanced, decompose
 
 _SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
 _MOST_NODES = 65
@@ -34,82 +35,81 @@ class LoadBasis:
         operator: Operator,
         waves: Waves,
         omegas: Array,
+        tolerance: float,
         drives: "LoadBasis | None" = None,
     ) -> None:
         """The waves read a solution for `drives`. Without those, they are the drives themselves."""
-        self._waves, self._operator, self._targets = waves, operator, forms.sites.of(waves)
+        self.forms, self.operator, self._drives = forms, operator, drives
+        self._waves, self._quadratures = waves, forms.quadratures.of(waves)
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
-        self.count, self._tolerance = waves.count, operator.scene.accuracy.load_tolerance
-        if not drives:
-            self._tolerance = operator.scene.load_tolerance
+        self.count, self._tolerance = waves.count, tolerance
         self.error = 0.0
         """Relative, of the loads between the frequencies at which they were assembled."""
-        if drives and operator.scene.source.uniform_field is not None:
-            # Only a near source leaves a far field that is a small difference of large parts.
-            self._tolerance = min(10 * self._tolerance, max(self._tolerance, 1e-3))
-        self._kept: dict[float, Array] = {}
+        self._kept: dict[float, tuple[Array, float]] = {}
         self._lifts = bool(waves.in_field or waves.ball) and not drives
         with operator.watch("loads"):
-            self._skeleton = self._choose(np.unique(omegas))
-            self._liftings: dict[Target, sparse.csr_array] = (
+            self._selected = self._choose(np.unique(omegas))
+            self._liftings: dict[LoadQuadrature, sparse.csr_array] = (
                 drives._liftings if drives else self._weighted_liftings()
             )
-            lifted = np.zeros((len(self._skeleton), len((drives or self)._skeleton)), complex)
+            lifted = np.zeros((len(self._selected), len((drives or self)._selected)), complex)
             vectors = np.zeros((len(lifted), operator.local_size), complex)
-            for column, vector, overlaps in zip(self._skeleton, vectors, lifted, strict=True):
-                for target in self._targets:
-                    rows = self._at(waves.loads, column, target)
-                    forms.add(vector, operator, target, rows)
-                    if target in self._liftings:
-                        overlaps += self._liftings[target] @ rows.ravel()
+            for column, vector, overlaps in zip(self._selected, vectors, lifted, strict=True):
+                for quadrature in self._quadratures:
+                    rows = self._at(waves.loads, column, quadrature)
+                    forms.add(vector, operator, quadrature, rows)
+                    if quadrature in self._liftings:
+                        overlaps += self._liftings[quadrature] @ rows.ravel()
         self.lifted = operator.total(lifted)
         """Shape (own loads, drives' liftings): the part of a reading that the solution leaves out."""
         self.support = np.flatnonzero(vectors.any(axis=0))
         """The local rows on which any of them acts. `vectors` holds only these."""
         self.vectors = vectors[:, self.support]
 
-    def _at(self, kind: Callable[..., Array], column: Column, target: Target) -> Array:
-        return kind(self._operator.sector, target.site, column[0], np.array(column[1:]))[0]
+    def _at(self, kind: Callable[..., Array], column: Column, quadrature: LoadQuadrature) -> Array:
+        return kind(self.operator.sector, quadrature.site, column[0], np.array(column[1:]))[0]
 
-    def _weighted_liftings(self) -> dict[Target, sparse.csr_array]:
+    def _weighted_liftings(self) -> dict[LoadQuadrature, sparse.csr_array]:
         """They matter only in a small part of the mesh."""
         found = {}
-        for target in self._targets if self._lifts and self._skeleton else []:
-            rows = (self._at(self._waves.liftings, own, target) for own in self._skeleton)
+        for quadrature in self._quadratures if self._lifts and self._selected else []:
+            rows = (self._at(self._waves.liftings, own, quadrature) for own in self._selected)
             stacked = sparse.vstack(
-                [sparse.csr_array((own * target.volumes).reshape(1, -1)) for own in rows], "csr"
+                [sparse.csr_array((own * quadrature.volumes).reshape(1, -1)) for own in rows], "csr"
             )
             if stacked.nnz:
-                found[target] = stacked
+                found[quadrature] = stacked
         return found
 
     def _sample(
-        self, sites: Sequence[Site], omega: float, members: Array | None = None
+        self, quadratures: Sequence[QuadraturePoints], omega: float, members: Array | None = None
     ) -> list[Array]:
         """For each site, an array of shape (members, rows, points)."""
-        waves, sector = self._waves, self._operator.sector
+        waves, sector = self._waves, self.operator.sector
         members = np.arange(waves.count(omega)) if members is None else members
-        kinds = [waves.loads, waves.liftings][: 1 + self._lifts]
-        return [np.hstack([kind(sector, site, omega, members) for kind in kinds]) for site in sites]
+        kinds = [waves.loads, waves.liftings] if self._lifts else [waves.loads]
+        return [
+            np.hstack([kind(sector, site, omega, members) for kind in kinds])
+            for site in quadratures
+        ]
 
     def _choose(self, omegas: Array) -> list[Column]:
         """Every rank takes the same decisions, but the first one's count."""
-        count, comm = self._waves.count(float(omegas[0])), self._operator.comm
-        if count * len(omegas) <= 1 and self._targets:
+        count, comm = self._waves.count(float(omegas[0])), self.operator.comm
+        if count * len(omegas) <= 1 and self._quadratures:
             self._series = np.ones((1, count, count))
             return [(float(omegas[0]), 0)] * count
-        if not self._targets:
+        if not self._quadratures:
             self._series = np.zeros((1, max(map(self._waves.count, omegas.tolist())), 0))
             return []
-        size = (
-            _SAMPLES_OF_A_SCAN if count > 1 and len(self._operator.scene.sources) > 1 else _SAMPLES
-        )
+        scan = count > 1 and (self._drives or self).count(float(omegas[0])) > 1
+        size = _SAMPLES_OF_A_SCAN if scan else _SAMPLES
         self._places = np.sort(np.random.default_rng(0).random(size))
-        self._sites = [target.sample(self._places) for target in self._targets]
+        self._sites = [quadrature.sample(self._places) for quadrature in self._quadratures]
         found = self._interpolate() if self._waves.smooth and comm.rank == 0 else None
         if (found := comm.bcast(found)) is not None:
-            skeleton, self._series, self.error = found
-            return list(skeleton)
+            selected, self._series, self.error = found
+            return list(selected)
         return self._fit(omegas)
 
     def _interpolate(self) -> tuple[list[Column], Array, float] | None:
@@ -133,12 +133,12 @@ class LoadBasis:
                 columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 series = np.tensordot(transform, weights, 1)
-                return [columns[i] for i in chosen], series, self._tolerance * (size > 1)
+                return [columns[i] for i in chosen], series, self._tolerance if size > 1 else 0.0
         return None
 
     def _fit(self, omegas: Array) -> list[Column]:
         """The skeleton. Its weights at any frequency come from a few telling samples."""
-        rng, every, comm = np.random.default_rng(0), self._sites, self._operator.comm
+        rng, every, comm = np.random.default_rng(0), self._sites, self.operator.comm
         training = np.unique(np.linspace(*self._band, _TRAINING_FREQUENCIES)).tolist()
         checked = omegas[:: -(-len(omegas) // _KEPT_FREQUENCIES)].tolist()
         columns, samples = list[Column](), list[list[Array]]()
@@ -150,13 +150,14 @@ class LoadBasis:
                 columns += [(omega, int(i)) for i in members]
                 samples.append(self._sample(every, omega, members))
             tolerance = self._tolerance / 3**attempt
-            found = Skeleton.of(columns, samples, tolerance) if comm.rank == 0 else None
+            found = (
+                EmpiricalInterpolation.of(columns, samples, tolerance) if comm.rank == 0 else None
+            )
             self._fitted = comm.bcast(found)
             self._sites = self._reduced_sites()
             own = {w: self._weights_at(w) for w in checked[comm.rank :: comm.size]}
-            fits = {w: fit for part in comm.allgather(own) for w, fit in part.items()}
-            self._kept = {omega: weights for omega, (weights, _) in fits.items()}
-            worst = sorted((misfit, omega) for omega, (_, misfit) in fits.items())[-6:]
+            self._kept = {w: fit for part in comm.allgather(own) for w, fit in part.items()}
+            worst = sorted((misfit, omega) for omega, (_, misfit) in self._kept.items())[-6:]
             training = [w for misfit, w in worst if misfit > 30 * max(self._tolerance, 1e-6)]
             if not training:
                 self.error = worst[-1][0]
@@ -169,9 +170,9 @@ class LoadBasis:
     def _weights_at(self, omega: float) -> tuple[Array, float]:
         return self._fitted.weights(self._sample(self._sites, omega))
 
-    def _reduced_sites(self) -> list[Site]:
-        pairs = zip(self._targets, self._fitted.points, strict=True)
-        return [target.sample(self._places[own]) for target, own in pairs]
+    def _reduced_sites(self) -> list[QuadraturePoints]:
+        pairs = zip(self._quadratures, self._fitted.points, strict=True)
+        return [quadrature.sample(self._places[own]) for quadrature, own in pairs]
 
     def weights(self, omegas: Array) -> Array:
         """Shape (frequencies, most members, vectors)."""
@@ -181,15 +182,19 @@ class LoadBasis:
             return np.tensordot(
                 chebyshev.chebvander(position, len(self._series) - 1), self._series, 1
             )
-        found = []
-        for omega in omegas.tolist():
-            if (weights := self._kept.get(omega)) is None:
-                with self._operator.watch("loads"):
-                    weights = self._weights_at(omega)[0]
-            if len(self._kept) < 2 * _KEPT_FREQUENCIES:
-                self._kept[omega] = weights
-            found.append(weights)
-        return padded(found)
+        return padded([self._kept_fit(omega)[0] for omega in omegas.tolist()])
+
+    def misfit(self, omegas: Array) -> float:
+        """The greatest relative error of `weights` there, where they were not known to be smooth."""
+        return 0.0 if len(self._series) else max(self._kept_fit(w)[1] for w in omegas.tolist())
+
+    def _kept_fit(self, omega: float) -> tuple[Array, float]:
+        if (fit := self._kept.get(omega)) is None:
+            with self.operator.watch("loads"):
+                fit = self._weights_at(omega)
+        if len(self._kept) < 2 * _KEPT_FREQUENCIES:
+            self._kept[omega] = fit
+        return fit
 
     def forget(self) -> None:
         self._kept = {}

@@ -4,7 +4,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ...errors import ComputationError
-from ...profiling import return_free_memory
+from ...runtime.profiling import return_free_memory
 from ...units import HARTREE_EV, Array
 from ..forms.operator import Operator
 

@@ -10,25 +10,26 @@ from typing import Self
 
 import numpy as np
 
+from ...excitation.totals import Totals
 from ...units import Array
-from .observables import Observables
+from .sector_forms import SectorForms
 
 _CHUNK_ENTRIES = 100_000
 
 
 class Projection:
-    def __init__(self, observables: Observables) -> None:
-        self._observables, self._operator = observables, observables.operator
-        self._drives = observables.drives
+    def __init__(self, forms: SectorForms) -> None:
+        self._forms, self._operator = forms, forms.operator
+        self._drives = forms.drives
         self._storage = np.empty((64, self._operator.local_size))
         self.size = 0
         self._terms = np.zeros((len(self._operator.names), 0, 0), complex)
         self._loads = np.zeros((len(self._drives.vectors), 0), complex)
-        self._probes = observables.probe(self.basis)
+        self._probes = forms.probe(self.basis)
         # Random functionals of the residual: their products with the loads and with each term.
-        self._sensors = np.zeros((0, self._operator.local_size), complex)
-        self._sensed_loads = np.zeros((len(self._loads), 0), complex)
-        self._sensed_terms = np.zeros((len(self._terms), 0, 0), complex)
+        self._duals = np.zeros((0, self._operator.local_size), complex)
+        self._dual_loads = np.zeros((len(self._loads), 0), complex)
+        self._dual_terms = np.zeros((len(self._terms), 0, 0), complex)
 
     @property
     def basis(self) -> Array:
@@ -71,12 +72,12 @@ class Projection:
         rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
         self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])
         self._terms[:, :, start:], self._terms[:, start:, :] = columns, rows
-        sensed = operator.total(
-            np.array([_times_block(self._sensors[:, span], image) for span, image in images])
+        tested = operator.total(
+            np.array([_times_block(self._duals[:, span], image) for span, image in images])
         )
-        self._sensed_terms = np.concatenate([self._sensed_terms, sensed], axis=2)
+        self._dual_terms = np.concatenate([self._dual_terms, tested], axis=2)
         self._loads = np.hstack([self._loads, self._with_loads(new)])
-        self._probes = np.vstack([self._probes, self._observables.probe(new)])
+        self._probes = np.vstack([self._probes, self._forms.probe(new)])
 
     def _overlaps(self, images: Iterable[tuple[slice, Array]]) -> Array:
         """basis @ each block of columns, without a complex copy of the basis."""
@@ -90,13 +91,13 @@ class Projection:
         images = self._operator.images(rows, self._operator.names, transposed=True)
         return self._overlaps(images).transpose(0, 2, 1)
 
-    def add_sensors(self, sensors: Array) -> None:
-        self._sensors = np.vstack([self._sensors, sensors])
-        self._sensed_loads = np.hstack([self._sensed_loads, self._with_loads(sensors)])
-        terms = np.zeros((len(self._terms), len(sensors), 0), complex)
+    def add_duals(self, duals: Array) -> None:
+        self._duals = np.vstack([self._duals, duals])
+        self._dual_loads = np.hstack([self._dual_loads, self._with_loads(duals)])
+        terms = np.zeros((len(self._terms), len(duals), 0), complex)
         if self.size:
-            terms = self._from_the_left(sensors)
-        self._sensed_terms = np.concatenate([self._sensed_terms, terms], axis=1)
+            terms = self._from_the_left(duals)
+        self._dual_terms = np.concatenate([self._dual_terms, terms], axis=1)
 
     def solve(self, omegas: Array) -> Array:
         """Coordinates in the basis, with shape (frequencies, sources, size)."""
@@ -130,7 +131,7 @@ class Projection:
         real, imaginary = _times(np.array([coordinates.real, coordinates.imag]), self.basis)
         return real + 1j * imaginary
 
-    def compressed(self, omegas: Array, most: int, sensors: Array) -> Self:
+    def compressed(self, omegas: Array, most: int, duals: Array) -> Self:
         """On the leading directions of the solutions at these frequencies, with only some sensors."""
         solutions = self.solve(omegas).reshape(-1, self.size)
         solutions /= np.linalg.norm(solutions, axis=1, keepdims=True) + 1e-300
@@ -145,14 +146,25 @@ class Projection:
             self._loads @ kept.T,
             kept @ self._probes,
         )
-        other._sensors, other._sensed_loads = self._sensors[sensors], self._sensed_loads[:, sensors]
-        other._sensed_terms = self._sensed_terms[:, sensors] @ kept.T
+        other._duals, other._dual_loads = self._duals[duals], self._dual_loads[:, duals]
+        other._dual_terms = self._dual_terms[:, duals] @ kept.T
         return other
 
-    def sensed_residuals(self, omegas: Array, coordinates: Array) -> Array:
+    def with_forms(self, forms: SectorForms) -> Self:
+        """The same projected operator, with other loads and probes."""
+        other = copy.copy(self)
+        other._forms, other._drives, other._storage = forms, forms.drives, self.basis
+        other._loads, other._dual_loads = (
+            other._with_loads(self.basis),
+            other._with_loads(self._duals),
+        )
+        other._probes = forms.probe(self.basis)
+        return other
+
+    def dual_residuals(self, omegas: Array, coordinates: Array) -> Array:
         """Shape (frequencies, sources, sensors)."""
-        applied = np.tensordot(self._operator.coefficients(omegas), self._sensed_terms, 1)
-        return self._drives.weights(omegas) @ self._sensed_loads - coordinates @ applied.swapaxes(
+        applied = np.tensordot(self._operator.coefficients(omegas), self._dual_terms, 1)
+        return self._drives.weights(omegas) @ self._dual_loads - coordinates @ applied.swapaxes(
             1, 2
         )
 
@@ -161,14 +173,14 @@ class Projection:
         terms = dict(zip(self._operator.names, self._terms, strict=True))
         return {
             name: np.abs((_times(coordinates.conj(), terms[name]) * coordinates).sum(axis=2))
-            for name in self._operator.inertias
+            for name in self._operator.affine_terms
         }
 
-    def response(
+    def totals(
         self, omegas: Array, coordinates: Array, norms: dict[str, Array] | None = None
-    ) -> Array:
+    ) -> Totals:
         overlaps = _times(coordinates, self._probes)
-        return self._observables.evaluate(omegas, overlaps, norms or self.norms(coordinates))
+        return self._forms.evaluate(omegas, overlaps, norms or self.norms(coordinates))
 
 
 def _times_block(rows: Array, columns: Array) -> Array:

@@ -1,26 +1,30 @@
-"""The driven response of a scene: a sum over sectors, with frequencies shared between groups."""
+"""The response of a meshed scene to an excitation: a sum over sectors, at any frequency of the band."""
 
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from ...errors import ComputationError, warn
-from ...model.fields import Fields
-from ...model.sectors import Sector
-from ...model.settings import MAX_HARMONIC
-from ...parallel import Groups
-from ...progress import Progress
+from ...errors import ComputationError
+from ...excitation.environment import Environment
+from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in
+from ...fields.fields import Fields
+from ...geometry.sectors import Sector
+from ...observables.observable_set import Measurements
+from ...runtime.groups import RankGroups
+from ...runtime.progress import Progress
+from ...scene.settings import MAX_HARMONIC
 from ...units import Array
-from .direct import DirectSweep
-from .harmonics import Series
-from .observables import ABSORPTION, FIRST_REGION, REACTION, SCATTERING, relative_size
-from .problem import Problem
-from .reduced import ReducedSweep
+from .direct import DirectSolver
+from .extinction_bound import extinction_bound
+from .field_samples import SectorSample, far_patterns, joined_fields
+from .harmonics import HarmonicSeries
+from .meshed_scene import MeshedScene
+from .reduced import ReducedModel
+from .sector_forms import SectorForms, total_names
 
-_NOTABLE_ERROR = 3
-"""In sweep tolerances."""
+type SectorSolver = DirectSolver | ReducedModel
 
 
 class Checkpoint(Protocol):
@@ -31,68 +35,50 @@ class Checkpoint(Protocol):
     def save(self, sector: Sector, index: int, row: Array) -> None: ...
 
 
-class _Sampled(NamedTuple):
-    """One sector of one source's fields."""
-
-    coefficients: Array
-    pattern: Array | None
-
-
 class Response:
-    """All methods are collective over every group.
-
-    Arrays have the shape (frequencies, sources, columns of `Observables.evaluate`).
-    """
+    """Groups of ranks share out the frequencies. All methods are collective over every group."""
 
     def __init__(
-        self, problem: Problem, groups: Groups, progress: Progress, checkpoint: Checkpoint | None
+        self,
+        meshed: MeshedScene,
+        environment: Environment,
+        measurements: Measurements,
+        groups: RankGroups,
+        progress: Progress,
     ) -> None:
-        self._problem, self._groups, self._scene = problem, groups, problem.scene
-        self._progress, self._checkpoint = progress, checkpoint
-        self._omegas = self._scene.spectrum.omegas
-        self.regions = problem.layout.names(problem.scene)
-        self._shape = len(self._scene.sources), FIRST_REGION + len(self.regions)
-        self._sweeps: dict[Sector, DirectSweep | ReducedSweep] = {}
-        self._problems: dict[Sector, Problem] = {}
-        self._totals: dict[float, dict[Sector, Array]] = {}
-        self._sampled: dict[float, dict[Sector, list[_Sampled]]] = {
-            float(omega): {} for omega in self._scene.spectrum.field_omegas
+        self._meshed, self._environment, self._measurements = meshed, environment, measurements
+        self._groups, self._progress = groups, progress
+        self._scene, self._omegas = meshed.scene, meshed.scene.frequencies.omegas
+        self._names = total_names(environment, measurements, meshed.layout.names(meshed.scene))
+        self._solvers: dict[Sector, tuple[MeshedScene, SectorSolver]] = {}
+        self._samples: dict[float, dict[Sector, list[SectorSample]]] = {
+            omega: {} for omega in self._scene.frequencies.field_omegas.tolist()
         }
-        self.error_estimate, self._load_error, self.last_harmonic = 0.0, 0.0, 0
+        self.error_estimate, self.load_error, self.last_harmonic = 0.0, 0.0, 0
 
-    def spectrum(self) -> Array:
-        total, scene = self._sum_of_harmonics(), self._scene
-        if scene.stack and scene.source.bare_rate:
-            reaction = total[..., REACTION]
-            magnified = self._load_error * np.abs(reaction / (reaction.imag + 1)).max()
-            self.error_estimate = max(self.error_estimate, float(magnified))
-        if self.error_estimate > _NOTABLE_ERROR * scene.accuracy.sweep_tolerance:
-            warn(
-                f"the reduced sweep may be off by {self.error_estimate:.1%}, since the rate is so "
-                'small a part of the reaction: set sweep = "direct"'
-            )
-        return total
+    def solve(
+        self, keep: bool, checkpoint: Checkpoint | None = None, earlier: "Response | None" = None
+    ) -> Totals:
+        """At the scene's frequencies. It sums over m = 0, 1, ... until the rest no longer matters.
 
-    def _sum_of_harmonics(self) -> Array:
-        """The sum over m = 0, 1, ... until what is left out no longer matters."""
-        scene, total = self._scene, self._apart_from_sectors(self._omegas)
-        series, limit = Series(scene, self._problem.reach), scene.solver.max_harmonic
+        With `keep`, each sector's solver stays for `at` and `fields`. An `earlier` response of the
+        same meshed scene gives its reduced bases to start from.
+        """
+        series = HarmonicSeries(self._environment)
+        excitation, limit = self._environment.excitation, self._scene.options.max_harmonic
+        add_sector = functools.partial(self._solve_sector, keep, checkpoint, earlier)
+        total = self._known_totals(self._omegas)
         for m in range(MAX_HARMONIC + 1):
-            sectors, automatic = (
-                scene.sectors(m, self._problem.layout.mesh.mirror),
-                limit == "auto" and m > 1,
-            )
-            if automatic:
-                # The bound is generous, so it gets some slack once the series is seen to plunge.
-                allowed = (3 if series.plunging else 1) * scene.accuracy.harmonic_tolerance
-                if (
-                    self._problem.extinction_bound(sectors, self._omegas)
-                    < allowed * total[:, 0, ABSORPTION].real
-                ).all():
-                    return total
+            sectors = excitation.sectors(m, self._meshed.layout.mesh.mirror)
+            automatic = limit is None and m > 1
+            if automatic and self._is_negligible(sectors, total, series):
+                return total
             if sectors:
-                total, self.last_harmonic = self._with_harmonic(total, sectors, series), m
-            if m in (limit, scene.last_harmonic) or (automatic and series.converged(m)):
+                total, self.last_harmonic = (
+                    self._with_harmonic(total, sectors, series, add_sector),
+                    m,
+                )
+            if m in (limit, excitation.last_harmonic) or (automatic and series.converged(m)):
                 return total
         raise ComputationError(
             f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
@@ -100,138 +86,190 @@ class Response:
             "a beam with beam_radius_nm"
         )
 
-    def _with_harmonic(self, before: Array, sectors: list[Sector], series: Series) -> Array:
+    def _is_negligible(self, sectors: list[Sector], total: Totals, series: HarmonicSeries) -> bool:
+        bound = extinction_bound(self._meshed.domain, self._environment.excitation, sectors)
+        # The bound is generous, so it gets some slack once the series is seen to plunge.
+        allowed = (3 if series.plunging else 1) * self._scene.accuracy.harmonic_tolerance
+        return bool((bound[:, None] < allowed * total[ABSORBED].real).all())
+
+    def _with_harmonic(
+        self,
+        before: Totals,
+        sectors: list[Sector],
+        series: HarmonicSeries,
+        solve_sector: Callable[[Sector, Totals, int], Totals],
+    ) -> Totals:
         """One that turns out to matter more than was expected is solved again, at a higher degree."""
         spare = series.spare_degrees(series.expected(sectors[0].m))
         while True:
             total = before
             for sector in sectors:
-                total = total + self._solve_sector(sector, total, spare)
-            share = float(relative_size(total - before, total, self._scene).max())
+                total = total + solve_sector(sector, total, spare)
+            share = float(self._measurements.relative_size(total - before, total).max())
             if spare <= series.spare_degrees(share, measured=True):
                 series.shares.append(share)
                 return total
             spare = series.spare_degrees(share)
 
-    def _apart_from_sectors(self, omegas: Array) -> Array:
-        scene, around = self._scene, self._problem.around
-        total = np.zeros((len(omegas), *self._shape), complex)
-        for own, source in zip(total.swapaxes(0, 1), scene.sources, strict=True):
-            scattered, own[:, REACTION] = around.bare(source, omegas)
-            own[:, SCATTERING:REACTION] = scattered.T
-            for name, loss in source.unresolved(scene.interiors, omegas).items():
-                own[:, [ABSORPTION, FIRST_REGION + self.regions.index(name)]] += loss[:, None]
-                own[:, REACTION] += 1j * loss
+    def _known_totals(self, omegas: Array) -> Totals:
+        """What the incident fields give apart from the sectors."""
+        fields = self._environment.excitation.fields
+        total = Totals.zeros(self._names, len(omegas), len(fields))
+        for index, field in enumerate(fields):
+            for name, values in self._environment.known_totals(field, omegas).items():
+                total[name][:, index] = values
+            for region, loss in field.subgrid_loss(self._scene.interiors, omegas).items():
+                total[ABSORBED][:, index] += loss
+                total[absorbed_in(region)][:, index] += loss
+                total[REACTION][:, index] += 1j * loss
         return total
 
-    def _solve_sector(self, sector: Sector, others: Array, spare: int) -> Array:
+    def _solve_sector(
+        self,
+        keep: bool,
+        checkpoint: Checkpoint | None,
+        earlier: "Response | None",
+        sector: Sector,
+        others: Totals,
+        spare: int,
+    ) -> Totals:
+        """With elements that are `spare` degrees below the full one."""
         self._progress.stage(f"harmonic {sector.m}")
-        problem, scene = self._problem.lowered(spare), self._scene
-        self._problems[sector] = problem
-        operator = problem.operator(sector)
-        observables = functools.partial(problem.observables, operator)
-        sweep: DirectSweep | ReducedSweep
-        if scene.direct:
-            sweep = self._sweeps[sector] = DirectSweep(operator, observables)
-            rows = self._direct_rows(sector, others, None if spare else self._checkpoint)
+        meshed = self._meshed.lowered(spare)
+        solver = self._new_solver(meshed, sector, earlier)
+        self._solvers[sector] = meshed, solver
+        if isinstance(solver, DirectSolver):
+            own = self._direct_totals(solver, others, None if spare else checkpoint)
         else:
-            band = observables(np.concatenate([self._omegas, scene.spectrum.field_omegas]))
-            sweep = self._sweeps[sector] = ReducedSweep(band, self._progress.report)
-            rows = self._reduced_rows(sector, others)
-        if self._groups.index == 0:
-            for omega, parts in self._sampled.items():
-                nearest = (
-                    others[[np.abs(self._omegas - omega).argmin()]]
-                    if scene.stack
-                    else 0 * others[:1]
-                )
-                parts[sector] = self._sample(sector, omega, nearest, range(len(scene.sources)))
-        sweep.release()
-        self.error_estimate = max(self.error_estimate, *self._groups.collect(sweep.error_estimate))
+            own = self._shared_out(
+                self._omegas, lambda i: solver.totals(self._omegas[i], others.rows(i))
+            )
+        for omega, samples in self._samples.items():
+            if self._owns(omega):
+                nearest = others.rows([int(np.abs(self._omegas - omega).argmin())])
+                if not self._scene.stack:
+                    # The sector is then converged for its own sake.
+                    nearest = nearest - nearest
+                samples[sector] = self._sample(sector, omega, nearest, range(own.values.shape[1]))
+        solver.release()
+        self.error_estimate = max(self.error_estimate, *self._groups.collect(solver.error_estimate))
         if not spare:
-            self._load_error = max(self._load_error, sweep.load_error)
-        if not self._scene.source.has_peak:
-            # No peak will be refined, and a point source may have a hundred sectors.
-            del self._sweeps[sector]
-        return rows
+            self.load_error = max(self.load_error, solver.load_error)
+        if not keep:
+            # A point source may have a hundred sectors.
+            del self._solvers[sector]
+        return own
 
-    def _reduced_rows(self, sector: Sector, others: Array) -> Array:
-        share = np.array_split(np.arange(len(self._omegas)), self._groups.count)[self._groups.index]
-        return np.vstack(
-            self._groups.collect(self._sweeps[sector].response(self._omegas[share], others[share]))
+    def _new_solver(
+        self, meshed: MeshedScene, sector: Sector, earlier: "Response | None"
+    ) -> SectorSolver:
+        operator = meshed.operator(sector)
+        forms_at = functools.partial(
+            SectorForms, operator, meshed.load_forms(sector), self._environment, self._measurements
         )
+        if self._scene.options.direct:
+            return DirectSolver(operator, forms_at)
+        _, start = earlier._solvers.get(sector, (None, None)) if earlier else (None, None)
+        if not (isinstance(start, ReducedModel) and start.operator is operator):
+            start = None
+        return ReducedModel(forms_at(self._scene.frequencies.every), self._progress.report, start)
 
-    def _direct_rows(self, sector: Sector, others: Array, checkpoint: Checkpoint | None) -> Array:
-        groups = self._groups
+    def _owners(self, omegas: Array) -> Array:
+        """The group that serves each frequency. A group's reduced models cover one part of the band."""
+        if self._scene.options.direct:
+            return np.arange(len(omegas)) % self._groups.count
+        starts = [share[0] for share in np.array_split(self._omegas, self._groups.count)[1:]]
+        return np.searchsorted(starts, omegas, "right")
+
+    def _owns(self, omega: float) -> bool:
+        return bool(self._owners(np.array([omega]))[0] == self._groups.index)
+
+    def _shared_out(self, omegas: Array, totals_at: Callable[[Array], Totals]) -> Totals:
+        """Each group calls `totals_at` with the indices of its own frequencies."""
+        own = np.flatnonzero(self._owners(omegas) == self._groups.index)
+        whole = Totals.zeros(self._names, len(omegas), len(self._environment.excitation.fields))
+        for parts in self._groups.collect([(own, totals_at(own).values)] if own.size else []):
+            for indices, values in parts:
+                whole.values[indices] = values
+        return whole
+
+    def _direct_totals(
+        self, solver: DirectSolver, others: Totals, checkpoint: Checkpoint | None
+    ) -> Totals:
+        groups, sector, count = self._groups, solver.operator.sector, len(self._omegas)
         done = groups.parent.bcast(
             checkpoint.load(sector) if checkpoint and groups.parent.rank == 0 else {}
         )
-        share = [i for i in range(len(self._omegas)) if i not in done][groups.index :: groups.count]
         rows = {}
-        for index in share:
-            rows[index] = self._sweeps[sector].response(self._omegas[[index]], others[[index]])[0]
+        for index in [i for i in range(count) if i not in done][groups.index :: groups.count]:
+            rows[index] = solver.totals(self._omegas[[index]], others).values.ravel()
             if checkpoint and groups.comm.rank == 0:
-                checkpoint.save(sector, index, rows[index].ravel())
-            self._progress.report((len(done) + len(rows) * groups.count) / len(self._omegas))
+                checkpoint.save(sector, index, rows[index])
+            self._progress.report((len(done) + len(rows) * groups.count) / count)
         for part in groups.collect(rows):
             done |= part
-        return np.array([done[index].reshape(self._shape) for index in range(len(self._omegas))])
+        return Totals(self._names, np.reshape([done[i] for i in range(count)], others.values.shape))
 
-    def at(self, omega: float) -> Array:
-        """The columns at one more frequency in the band, from the first group."""
-        total = self._apart_from_sectors(np.array([omega]))
-        if self._groups.index == 0:
-            self._totals[omega] = {}
-            for sector, sweep in self._sweeps.items():
-                self._totals[omega][sector] = total
-                total = total + sweep.response(np.array([omega]), total)
-                sweep.release()
-        return np.asarray(self._groups.parent.bcast(total[0]))
+    def at(self, omegas: Array) -> Totals:
+        """At other frequencies of the band, ascending. A reduced model grows if it falls short there."""
+        total = self._shared_out(omegas, lambda own: self._running_totals(omegas[own])[-1])
+        errors = [solver.error_estimate for _, solver in self._solvers.values()]
+        self.error_estimate = max(self._groups.collect(max([self.error_estimate, *errors])))
+        return total
+
+    def _running_totals(self, omegas: Array) -> list[Totals]:
+        """On this group: the sum before each kept sector, and then the whole."""
+        totals = [self._known_totals(omegas)]
+        for _, solver in self._solvers.values():
+            totals.append(totals[-1] + solver.totals(omegas, totals[-1]))
+            solver.release()
+        return totals
+
+    def fields(self, omega: float, index: int, gap: tuple[float, float] | None = None) -> Fields:
+        """Those that the incident field of this index makes, with no `source` set.
+
+        With a `gap`, they may be known only on the axis between its two heights.
+        """
+        fields = self._fields_on_group(omega, index, gap) if self._owns(omega) else None
+        return next(found for found in self._groups.collect(fields) if found)
+
+    def _fields_on_group(self, omega: float, index: int, gap: tuple[float, float] | None) -> Fields:
+        samples = {sector: own[index] for sector, own in self._samples.get(omega, {}).items()}
+        if samples:
+            gap = None
+        else:
+            before = self._running_totals(np.array([omega]))
+            for (sector, (_, solver)), others in zip(self._solvers.items(), before, strict=False):
+                # Higher harmonics vanish on the axis.
+                if sector.m < 2 or not gap:
+                    samples[sector] = self._sample(sector, omega, others, [index], gap)[0]
+                    solver.release()
+        incident = self._environment.excitation.fields[index]
+        return joined_fields(self._meshed, samples, incident, omega, gap)
 
     def _sample(
         self,
         sector: Sector,
         omega: float,
-        others: Array,
-        sources: Sequence[int],
+        others: Totals,
+        indices: Sequence[int],
         gap: tuple[float, float] | None = None,
-    ) -> list[_Sampled]:
-        observables, solutions = self._sweeps[sector].solution(omega, others)
-        problem, far = self._problems[sector], self._scene.stack and not gap
-        sampler = problem.sampler.on_axis(min(gap), max(gap)) if gap else problem.sampler
-        patterns = (
-            problem.pattern(observables, solutions, omega) if far else [None] * len(solutions)
-        )
+    ) -> list[SectorSample]:
+        meshed, solver = self._solvers[sector]
+        forms, solutions = solver.solution(omega, others)
+        sampler = meshed.sampler.on_axis(*gap) if gap else meshed.sampler
+        directions = self._meshed.pattern_directions if self._scene.stack and not gap else None
+        prepare = functools.partial(self._environment.prepare_for_storage, sector, omega)
+        patterns = far_patterns(forms, solutions, omega, directions) if directions else None
         return [
-            _Sampled(sampler.sample(observables.operator, solutions[i], omega), patterns[i])
-            for i in sources
+            SectorSample(
+                sampler.sample(forms.operator, solutions[i], prepare),
+                None if patterns is None else patterns[i],
+            )
+            for i in indices
         ]
 
-    def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
-        """At one of the case's field energies, or at a frequency that `at` has visited.
-
-        With a `gap`, they may be known only on the axis between its two heights.
-        """
-        fields, problem, sampler = None, self._problem, self._problem.sampler
-        if self._groups.index == 0:
-            parts = {sector: own[source] for sector, own in self._sampled.get(omega, {}).items()}
-            if not parts:
-                sampler = sampler.on_axis(min(gap), max(gap)) if gap else sampler
-                parts = {
-                    sector: self._sample(sector, omega, others, [source], gap)[0]
-                    for sector, others in self._totals[omega].items()
-                    if sector.m < 2 or not gap
-                }
-            own, patterns = self._scene.sources[source], [part.pattern for part in parts.values()]
-            backdrop = problem.backdrop(
-                own, omega, None if patterns[0] is None else np.array(patterns)
-            )
-            fields = sampler.fields(
-                omega, {s: p.coefficients for s, p in parts.items()}, own, backdrop
-            )
-        return self._groups.parent.bcast(fields)
-
     def close(self) -> None:
-        for sweep in self._sweeps.values():
-            sweep.release()
-        self._sweeps.clear()
+        for _, solver in self._solvers.values():
+            solver.release()
+        self._solvers.clear()

@@ -1,0 +1,185 @@
+"""A complete description of one simulation, as the user wrote it."""
+
+import copy
+import dataclasses
+import functools
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..electrons.density_tables import DensityTable
+from ..errors import InputError
+from ..geometry.places import in_substrate
+from ..keys.canonical import PinnedPath
+from ..keys.paths import CaseKeys, leaves, with_values
+from ..keys.section import Section, written_keys
+from ..materials.energy_tables import EnergyTable
+from ..materials.material import Material
+from ..media.classical import CLASSICAL
+from ..media.hard_wall import sound_speed
+from ..media.regions import MaterialRegion
+from ..scene.settings import ACCURACIES, Accuracy, SolverOptions
+from ..scene.structure import Structure
+from .checks.agreement import check_agreement
+from .model import Model
+from .released_names import ReleasedCaseNames
+from .shapes import Flat, MeshFile, Shape
+from .solver import Mesh, Solver
+from .sources import PlaneWave, Source
+from .spectrum import Spectrum
+from .substrate import Substrate
+
+_FEW_FREQUENCIES = 5
+"""For so few, a reduced model does not pay."""
+
+
+@dataclass(frozen=True, repr=False)
+class Case(ReleasedCaseNames):
+    """One attribute for each section of a case file. Construction checks that they agree."""
+
+    geometry: Shape
+    spectrum: Spectrum = field(default_factory=Spectrum)
+    model: Model = field(default_factory=Model)
+    material: Material = field(default_factory=Material)
+    source: Source = field(default_factory=PlaneWave)
+    solver: Solver = field(default_factory=Solver)
+    mesh: Mesh = field(default_factory=Mesh)
+    substrate: Substrate | None = None
+
+    def __post_init__(self) -> None:
+        for name, section in self.sections.items():
+            if not isinstance(section, Section) or section.section != name:
+                raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
+        if self.solver.method == "tdlda" and self.model.density == "model":
+            object.__setattr__(self, "model", dataclasses.replace(self.model, density="kohn-sham"))
+        check_agreement(self)
+
+    def __repr__(self) -> str:
+        """As one would write it, without the sections and keys that are as by default."""
+        sections = self.sections
+        shown = [repr(sections.pop("geometry"))]
+        for name, section in sections.items():
+            if (
+                written_keys(section)
+                or isinstance(section, Substrate)
+                or (name == "source" and not isinstance(section, PlaneWave))
+            ):
+                shown.append(f"{name}={section!r}")
+        return f"Case({', '.join(shown)})"
+
+    @classmethod
+    def from_keys(cls, keys: CaseKeys) -> "Case":
+        sections: dict[str, Any] = {name: kind.from_keys(own) for name, (kind, own) in keys.items()}
+        return cls(**sections)
+
+    @property
+    def sections(self) -> dict[str, Section]:
+        every = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        return {n: part for n, part in every.items() if part is not None or n != "substrate"}
+
+    def as_keys(self) -> CaseKeys:
+        return {name: (type(part), part.as_keys()) for name, part in self.sections.items()}
+
+    def replace(self, **keys: Any) -> "Case":
+        """A copy with some case-file keys changed, such as `case.replace(gap_nm=2.0)`."""
+        return self.from_keys(with_values(self.as_keys(), keys))
+
+    @functools.cached_property
+    def structure(self) -> Structure | None:
+        """The bodies of a built-in shape, or None for a user's mesh."""
+        if isinstance(self.geometry, MeshFile):
+            return None
+        return self.geometry.structure(self.material.rs)
+
+    @functools.cached_property
+    def material_regions(self) -> list[MaterialRegion]:
+        """Each part, with the material and the model that it ends up with."""
+        if isinstance(self.geometry, MeshFile):
+            parts: list[Any] = self.geometry.parts
+        else:
+            assert self.structure
+            bodies = self.structure.bodies
+            bodies += (self.substrate.body(self.structure),) if self.substrate else ()
+            parts = [pair for body in bodies for pair in zip(body.layers, body.solids, strict=True)]
+        regions = []
+        for layer, place in parts:
+            material, functional = layer.material or self.material, layer.functional
+            wanted = functional or self.model.functional
+            # A permittivity written beside a part is local, unless a model is written there too.
+            serves = material.has_electrons or (
+                wanted in CLASSICAL
+                and CLASSICAL[str(wanted)].any_metal
+                and bool(functional or not layer.material)
+                and material.negative
+            )
+            if not serves and functional not in (None, "local"):
+                owner = self.substrate if self.substrate and in_substrate(place) else self.geometry
+                raise owner.error(
+                    f'{layer.name} has no free electrons, so its functional can only be "local": '
+                    "give its material a plasma_ev"
+                )
+            chosen = wanted if serves else "local"
+            if layer.material:
+                # So that a material equals itself wherever it was written.
+                material = material.updated(
+                    {"background_permittivity": self.material.background_permittivity}
+                )
+            regions.append(MaterialRegion(layer.name, place, material, chosen))
+        return regions
+
+    def pinned(self) -> "Case":
+        """The same, held to what its mesh file contains now. Tables were read with the case."""
+        if not isinstance(self.geometry, MeshFile):
+            return self
+        return self.replace(mesh_file=PinnedPath.of(self.geometry.mesh_file))
+
+    def with_regions(self, parts: list[MaterialRegion]) -> "Case":
+        """The same as the user wrote it, but made of other materials."""
+        other = copy.copy(self)
+        vars(other)["material_regions"] = parts
+        return other
+
+    @property
+    def quantum_regions(self) -> list[MaterialRegion]:
+        return [part for part in self.material_regions if part.functional not in CLASSICAL]
+
+    @property
+    def input_files(self) -> list[Path]:
+        """Where its tables and its mesh were read from."""
+        return [
+            value if isinstance(value, Path) else Path(value.source)
+            for section in self.sections.values()
+            for value in leaves(section)
+            if isinstance(value, Path | DensityTable | EnergyTable)
+        ]
+
+    @property
+    def accuracy(self) -> Accuracy:
+        preset = ACCURACIES[self.solver.accuracy]
+        return preset._replace(
+            degree=self.mesh.degree or preset.degree,
+            size_factor=self.mesh.size_factor * preset.size_factor,
+        )
+
+    @property
+    def hard_wall_speed(self) -> float:
+        """β of the hard-wall model for [material]."""
+        return sound_speed(self.material, self.model.beta_m_per_s)
+
+    @property
+    def needs_axial_tdlda(self) -> bool:
+        """Whether it asks for the TD-LDA of bodies that are not one sphere."""
+        if self.solver.method != "tdlda" or isinstance(self.geometry, Flat):
+            return False
+        return not (self.structure and self.structure.spherical)
+
+    @property
+    def solver_options(self) -> SolverOptions:
+        solver, count = self.solver, len(self.spectrum.energies_ev or ())
+        return SolverOptions(
+            direct=solver.sweep == "direct" or count <= _FEW_FREQUENCIES,
+            max_harmonic=None if solver.max_harmonic == "auto" else int(solver.max_harmonic),
+            ranks_per_solve=solver.ranks_per_solve,
+            isotropic_cells=self.mesh.cells == "isotropic",
+            pml_factor=self.mesh.pml_factor,
+        )

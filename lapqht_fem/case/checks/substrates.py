@@ -1,0 +1,107 @@
+"""Refuses a case whose substrate does not go with the rest of it."""
+
+import itertools
+
+from ...geometry.places import in_substrate
+from ...media.classical import has_edge
+from ...media.regions import MaterialRegion, solids_of
+from ...planar.slabs import is_transparent
+from ...units import BOHR_NM, HARTREE_EV
+from .sections import CONTACT_NM, Sections
+
+
+def check_substrate(case: Sections) -> None:
+    substrate, source = case.substrate, case.source
+    if (
+        case.structure
+        and not case.structure.bodies
+        and not (substrate and source.excitation.refinement.positions)
+    ):
+        raise case.geometry.error(
+            'shape = "none" needs a [substrate] and a dipole: nothing responds'
+        )
+    if substrate is None:
+        return
+    if case.structure is None:
+        raise substrate.error(
+            'is not supported with shape = "mesh": use shape = "outline" or "bodies"'
+        )
+    if case.solver.method != "fem":
+        raise substrate.error('needs method = "fem"')
+    layers = [part for part in case.material_regions if in_substrate(part.place)]
+    if any(in_substrate(part.place) for part in case.quantum_regions):
+        if case.model.density != "relaxed":
+            case.model.refuse(["density"], 'must be "model" or "relaxed" with a quantum substrate')
+        case.solver.refuse(["formulation"], 'must be "symmetric" with a quantum substrate')
+    if any(body.contour.endless for body in case.structure.bodies):
+        raise substrate.error('does not go with shape = "flat"')
+    if substrate.gap_nm < 0:
+        _check_sunk(case, layers)
+    else:
+        _check_contact(case, layers[-1])
+    if not case.spectrum.energies_ev:
+        return
+    omegas = case.spectrum.frequencies.every
+    opaque = ~is_transparent(layers[0].material.local_permittivity(omegas))
+    if opaque.any() and any(field.from_below for field in source.incident_fields):
+        raise source.error(
+            f'side = "below" is opaque at {omegas[opaque][0] * HARTREE_EV:.4g} eV: no wave comes out of '
+            "an absorbing half-space. Make it a layer, with a transparent material beneath"
+        )
+
+
+def _is_mirror(part: MaterialRegion, case: Sections) -> bool:
+    """A case for a ground state has no energies, at which a permittivity could be judged."""
+    if not case.spectrum.energies_ev:
+        return part.material.has_electrons
+    return part.is_mirror(case.spectrum.omegas)
+
+
+def _check_contact(case: Sections, top: MaterialRegion) -> None:
+    assert case.substrate
+    gap, level = case.substrate.gap_nm, solids_of([top])[0][1].top
+    near = [
+        part
+        for part, solid in solids_of(case.material_regions)
+        if not in_substrate(solid) and (solid.bottom - level) * BOHR_NM < CONTACT_NM
+    ]
+    for part in (p for p in near if has_edge(p) or has_edge(top)):
+        if gap > 0:
+            raise case.substrate.error("gap_nm must be 0, or at least 0.01 nm")
+        if _is_mirror(part, case) and _is_mirror(top, case):
+            raise case.substrate.error(
+                f"gap_nm = 0 rests the metal of {part.name} on that of {top.name}, where the field is "
+                "singular: give a gap of at least 0.01 nm, a dielectric layer or a coating"
+            )
+
+
+def _check_sunk(case: Sections, layers: list[MaterialRegion]) -> None:
+    """A body may displace dielectrics. What it then comes nearest to is checked as a contact."""
+    assert case.substrate
+    bodies = [
+        (p, solid) for p, solid in solids_of(case.material_regions) if not in_substrate(solid)
+    ]
+    if not bodies:
+        raise case.substrate.error("gap_nm below zero sinks a body, and there is none")
+    if case.substrate.gap_nm > -CONTACT_NM:
+        raise case.substrate.error("gap_nm must be 0, or at least 0.01 nm from it")
+    highest = max(solid.top for _, solid in bodies)
+    for (layer, slab), (body, solid) in itertools.product(solids_of(layers), bodies):
+        depth = (slab.top - solid.bottom) * BOHR_NM
+        if depth > -CONTACT_NM and (layer.material.has_electrons or _is_mirror(layer, case)):
+            if (slab.bottom - highest) * BOHR_NM < CONTACT_NM:
+                raise case.substrate.error(
+                    f"gap_nm = {case.substrate.gap_nm:g} puts {body.name} inside the stack, "
+                    f"{max(depth, 0):.4g} nm below the top of the metal of {layer.name}: a structure "
+                    "may be sunk only in dielectric layers, and must stay 0.01 nm clear of a metal"
+                )
+            if layer.functional != "local":
+                raise case.substrate.error(
+                    f'a body beneath {layer.name} is supported only if that has functional = "local"'
+                )
+        for end, name in ((solid.bottom, "bottom"), (solid.top, "top")):
+            if 1e-7 < abs(end - slab.top) * BOHR_NM < CONTACT_NM:
+                raise case.substrate.error(
+                    f"gap_nm leaves the {name} of {body.name} within 0.01 nm of the top of "
+                    f"{layer.name}: let them meet exactly, or part them further"
+                )

@@ -1,0 +1,79 @@
+"""Refuses what TD-LDA cannot compute, whether as the method or for a surface of another model."""
+
+import numpy as np
+
+from ...errors import InputError
+from ...materials.material import Material
+from ..shapes import Flat
+from .sections import Sections
+
+METHOD = 'method = "tdlda"'
+_RS_RANGE = (1.8, 6.5)
+
+
+def check_flat_metal(metal: Material, purpose: str) -> None:
+    """`purpose` is the key that asks for the TD-LDA of its flat surface."""
+    if not metal.has_electrons:
+        raise InputError(f"{purpose} needs the metal's free electrons: give its plasma_ev")
+    if not _RS_RANGE[0] <= metal.rs <= _RS_RANGE[1]:
+        raise InputError(
+            f"{purpose} takes an r_s from {_RS_RANGE[0]:g} to {_RS_RANGE[1]:g} bohr, not {metal.rs:.3g}"
+        )
+
+
+def check_tdlda_surfaces(case: Sections) -> None:
+    for part in case.material_regions:
+        metal = part.material
+        if part.functional == "feibelman" and case.model.d_perp_nm == "tdlda":
+            check_flat_metal(metal, '[model] d_perp_nm = "tdlda"')
+        if part not in case.quantum_regions:
+            continue
+        if case.model.calibration:
+            check_flat_metal(metal, "[model] calibration")
+            metal.refuse(["surface_damping"], "would count twice: calibration damps the surface")
+        if metal.work_function_ev and case.model.density == "kohn-sham":
+            check_flat_metal(metal, "[material] work_function_ev")
+
+
+def check_tdlda_method(case: Sections) -> None:
+    if not case.structure:
+        raise case.solver.error(f'{METHOD} needs a built-in shape: draw yours as shape = "outline"')
+    if case.model.density != "kohn-sham":
+        raise case.model.error(f'density must be "kohn-sham" for {METHOD}')
+    case.model.refuse(
+        ["functional", "alpha", "beta", "q0", "calibration"], f"does not apply to {METHOD}"
+    )
+    metals = {part.material for part in case.quantum_regions}
+    if len(metals) > 1:
+        raise case.solver.error(f"{METHOD} takes only one metal")
+    for metal in metals:
+        metal.refuse(["surface_damping"], f"does not apply to {METHOD}")
+        # A measured permittivity needs it, to be split into a core and free electrons.
+        if metal.permittivity is None:
+            metal.refuse(["damping_ev"], f"does not apply to {METHOD}: use broadening_ev")
+        if metal.work_function or isinstance(case.geometry, Flat):
+            check_flat_metal(metal, METHOD)
+    if case.structure.spherical:
+        if len({part.name for part in case.quantum_regions}) > 1:
+            raise case.solver.error(f"{METHOD} takes no coating with an electron fluid")
+    elif not isinstance(case.geometry, Flat):
+        _check_body_of_revolution(case)
+
+
+def _check_body_of_revolution(case: Sections) -> None:
+    bare = case.material.background_permittivity == 1 and all(
+        part in case.quantum_regions and not part.material.has_core
+        for part in case.material_regions
+    )
+    if not bare:
+        raise case.solver.error(
+            f"{METHOD} takes a core, a coating or a host only on a sphere or a shell: other shapes "
+            "must be bare jellium in vacuum"
+        )
+    fields = (field.uniform_field for field in case.source.incident_fields)
+    if any(field is not None and not np.allclose(field[:2], 0) for field in fields):
+        raise case.source.error(
+            f"must have its field along the axis for {METHOD} on this shape: angle_deg = 90, and "
+            'polarization = "p"'
+        )
+    case.spectrum.refuse(["field_energies_ev"], f"needs a sphere or a shell for {METHOD}")

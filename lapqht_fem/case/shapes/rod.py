@@ -1,0 +1,49 @@
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...geometry.contour import Contour, sphere
+from ...geometry.polygons import rounded
+from ...keys.descriptions import with_keys_documented
+from ...keys.section import key
+from ...units import BOHR_NM, Array
+from .shape import LENGTH, Shape
+
+
+class _Capsule(Contour):
+    @property
+    def smooth(self) -> bool:
+        return True
+
+    def profile_distance(self, points: Array, softness: float) -> Array:
+        """A soft ramp in place of max(|z| − L, 0) keeps ∇²n₀ continuous where the caps begin."""
+        height, straight = points.imag - self.centre, self.segments[1].length / 2
+        above, below = (np.logaddexp(0, (s * height - straight) / softness / 2) for s in (1, -1))
+        return np.asarray(np.hypot(points.real, 2 * softness * (above - below)) - self.width)
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class Rod(Shape):
+    """A cylinder with hemispherical caps, `length_nm` from tip to tip."""
+
+    name: ClassVar[str] = "rod"
+
+    length_nm: float = key(LENGTH, doc="From tip to tip.", unset="required")
+
+    def check(self) -> None:
+        super().check()
+        self.require("length_nm")
+
+    def contour(self, rs: float) -> Contour:
+        length, radius = self.length_nm / BOHR_NM, self._radius(rs)
+        if length < 2 * radius * (1 - 1e-12):
+            raise self.error(f"length_nm must be at least {2 * radius * BOHR_NM:.4g}, the diameter")
+        if self.electrons:
+            # The rod's volume, πR²(L − 2R/3), is that of the sphere with as many electrons.
+            radius = float(np.sort(np.roots([-2, 3 * length, 0, -4 * radius**3]).real)[1])
+        if length / 2 - radius < 1e-3:
+            return sphere(radius)
+        top = 0.5j * length
+        return _Capsule(rounded([top, radius + top, radius - top, -top], radius).segments)

@@ -1,0 +1,38 @@
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...geometry.contour import Contour, sphere
+from ...geometry.segments import HalfEllipse
+from ...keys.descriptions import with_keys_documented
+from ...keys.section import key
+from ...units import BOHR_NM
+from .shape import LENGTH, RADIUS, Shape
+
+_MOST_ELONGATED = 20
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class Spheroid(Shape):
+    """`radius_nm` across the axis, and `length_nm` from pole to pole."""
+
+    name: ClassVar[str] = "spheroid"
+    _inapplicable: ClassVar[tuple[str, ...]] = ("electrons",)
+
+    radius_nm: float | None = key(RADIUS, doc="Its semi-axis across the axis.", unset="required")
+    length_nm: float = key(LENGTH, doc="From pole to pole, along the axis.", unset="required")
+
+    def check(self) -> None:
+        self._needs("radius_nm", "length_nm")
+
+    def contour(self, rs: float) -> Contour:
+        across, along = self._radius(rs), self.length_nm / BOHR_NM / 2
+        if max(across / along, along / across) > _MOST_ELONGATED * (1 + 1e-9):
+            raise self.error(
+                f"length_nm must be within a factor of {_MOST_ELONGATED} of the diameter"
+            )
+        return (
+            sphere(across)
+            if abs(along / across - 1) < 1e-9
+            else Contour((HalfEllipse(across, along),))
+        )

@@ -1,0 +1,119 @@
+"""The [model], [spectrum], [solver] and [mesh] sections."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..keys.checks import (
+    choice,
+    integer,
+    number,
+    word_or,
+)
+from ..keys.descriptions import with_keys_documented
+from ..keys.section import Section, key
+from ..scene.settings import MAX_HARMONIC
+from ..units import HARTREE_EV
+
+DEFAULT_BROADENING_EV = 0.033
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class Solver(Section):
+    section: ClassVar[str] = "solver"
+
+    method: str = key(
+        choice("fem", "radial", "tdlda"),
+        "fem",
+        doc='"fem" for finite elements, "radial" for quasistatic spheres and shells, or "tdlda". '
+        "The last is time-dependent density-functional theory of jellium.",
+    )
+    formulation: str = key(
+        choice("symmetric", "paper"),
+        "symmetric",
+        doc='"symmetric" or "paper": the weak form of QHT, integrated by parts or as it is '
+        "printed.",
+    )
+    sweep: str = key(
+        choice("reduced", "direct"),
+        "reduced",
+        doc='"reduced" serves all energies from a few factorisations, and "direct" makes one for '
+        "each. Five energies or fewer are always solved directly.",
+    )
+    max_harmonic: int | str = key(
+        word_or("auto", integer(0, MAX_HARMONIC)),
+        "auto",
+        doc='The last azimuthal harmonic m, or "auto" to sum until converged. The paper uses 0.',
+    )
+    accuracy: str = key(
+        choice("draft", "standard", "high"),
+        "standard",
+        doc='"draft", "standard" or "high". It sets the cells, the margin and the tolerances.',
+    )
+    margin_bohr: float | None = key(
+        number(1, 200),
+        doc="How far the electron fluid extends beyond the jellium edge.",
+        unset="25 for sodium, and in proportion to 1/κ",
+    )
+    ranks_per_solve: int | None = key(
+        integer(1, 100000),
+        doc="How many MPI ranks share one factorisation.",
+        unset="about 4 for a reduced spectrum of one case, and otherwise 1",
+    )
+    multipole: int = key(integer(1, 60), 1, doc='The order l that "radial" solves for.')
+    boundary: str = key(
+        choice("clamped", "mixed"),
+        "clamped",
+        doc='Where the fluid of "radial" ends. "clamped" has n₁ = 0, and "mixed" ∂n₁/∂r + νκ n₁ ='
+        " 0.",
+    )
+    decay_exponent: float | None = key(
+        number(0.55, 5),
+        doc="That ν. A functional without a Laplacian term requires it.",
+        unset="1.123",
+    )
+    broadening_ev: float | None = key(
+        number(0.001, 2),
+        doc='How far above the real axis "tdlda" is evaluated: half of a line\'s width.',
+        unset="0.033",
+    )
+
+    def check(self) -> None:
+        if self.method != "fem":
+            self.refuse(["formulation"], 'applies only to method = "fem"')
+        if self.method != "radial":
+            self.refuse(["multipole", "boundary"], 'applies only to method = "radial"')
+        if self.method != "tdlda":
+            self.refuse(["broadening_ev"], 'applies only to method = "tdlda"')
+        if self.boundary != "mixed":
+            self.refuse(["decay_exponent"], 'applies only to boundary = "mixed"')
+
+    @property
+    def broadening(self) -> float:
+        """TD-LDA is solved this far above the real axis, in hartree."""
+        return (self.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class Mesh(Section):
+    """Overrides of the discretisation that `accuracy` selects."""
+
+    section: ClassVar[str] = "mesh"
+
+    degree: int | None = key(
+        integer(2, 5),
+        doc="The polynomial degree of the elements, from 2 to 5. Cell sizes follow it.",
+        unset='4, or 5 at "high" accuracy',
+    )
+    size_factor: float = key(number(0.1, 4), 1.0, doc="A factor for the size of every cell.")
+    cells: str = key(
+        choice("stretched", "isotropic"),
+        "stretched",
+        doc='"stretched" along the surfaces, or "isotropic".',
+    )
+    pml_factor: float = key(
+        number(0.5, 10),
+        1.0,
+        doc="A factor for the distance at which the absorbing layer (PML) begins.",
+    )

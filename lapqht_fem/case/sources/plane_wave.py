@@ -1,0 +1,90 @@
+"""[source] kind = "plane-wave"."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...excitation.incident import IncidentField
+from ...excitation.plane_wave import PlaneWaveField
+from ...keys.checks import choice, number
+from ...keys.descriptions import with_keys_documented
+from ...keys.section import key
+from ...observables.cross_sections import CrossSections
+from ...observables.observable_set import ObservableSet
+from ..released_names import ReleasedPlaneWaveNames
+from .source import Arrow, Source, aperture_key
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class PlaneWave(Source, ReleasedPlaneWaveNames):
+    """A polarised plane wave of unit amplitude. The spectrum then holds cross-sections.
+
+    In open space it travels along (sin θ, 0, cos θ), with θ = `angle_deg`. By default it comes from
+    the side, with its field along the axis, which drives the gap of a dimer.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.PlaneWave(incidence_deg=55, numerical_aperture=0.8)  # dark field, on a substrate
+        PlaneWave(incidence_deg=55.0, numerical_aperture=0.8)
+    """
+
+    kind: ClassVar[str] = "plane-wave"
+    observables: ClassVar[ObservableSet] = CrossSections()
+    scan_keys: ClassVar[tuple[str, ...]] = ("angle_deg", "incidence_deg")
+
+    angle_deg: float = key(
+        number(0, 180), 90.0, doc="Between the wave vector and the axis. Not with a substrate."
+    )
+    polarization: str = key(
+        choice("p", "s"),
+        "p",
+        doc='"p" has E in the plane of the axis and the wave vector, and "s" across it.',
+    )
+    incidence_deg: float | None = key(
+        number(-360, 360),
+        doc="From the normal of a substrate, in the medium that the light comes from. It is required with one.",
+    )
+    side: str | None = key(
+        choice("above", "below"),
+        doc='Where the light comes from: "above", or "below" through a transparent substrate.',
+        unset='"above"',
+    )
+    numerical_aperture: float | None = aperture_key()
+
+    def check(self) -> None:
+        if self.incidence_deg is not None and not 0 <= self.incidence_deg < 90:
+            raise self.error(
+                f"incidence_deg = {self.incidence_deg:g} never reaches the particle: it is taken from "
+                'the normal, from 0 to under 90. For light through the substrate, set side = "below"'
+            )
+
+    def check_surroundings(self, permittivity: float, substrate: bool) -> None:
+        super().check_surroundings(permittivity, substrate)
+        if not substrate:
+            self.refuse(
+                ["incidence_deg", "side"], "needs a [substrate]: without one, use angle_deg"
+            )
+            return
+        self.refuse(["angle_deg"], "does not apply with a [substrate]: use incidence_deg")
+        if self.incidence_deg is None:
+            raise self.error("incidence_deg is required with a [substrate]")
+
+    @property
+    def theta(self) -> float:
+        """Between the wave vector and +z, in radians."""
+        if self.incidence_deg is None:
+            return math.radians(self.angle_deg)
+        return math.radians(
+            self.incidence_deg if self.side == "below" else 180 - self.incidence_deg
+        )
+
+    @property
+    def incident_fields(self) -> dict[IncidentField, float]:
+        return {PlaneWaveField(self.theta, self.polarization): 1.0}
+
+    def arrows(self, size: float) -> list[Arrow]:
+        wave = PlaneWaveField(self.theta, self.polarization)
+        travel, (x, _, z) = complex(*wave.sin_cos), wave.uniform_field
+        start = -1.5 * size * travel
+        return [Arrow("k", start, travel), Arrow("E", start, complex(x, z))]

@@ -1,0 +1,78 @@
+"""What every kind of [source] has: its keys, the fields that it stands for, and its observables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ...excitation.excitation import Excitation
+from ...excitation.incident import IncidentField
+from ...keys.checks import number
+from ...keys.section import Section, key
+from ...observables.observable_set import ObservableSet
+from ...scene.scene import Interior
+from ...units import Array
+from ..released_names import ReleasedSourceNames
+
+
+class Arrow(NamedTuple):
+    """For a preview. Places and directions are x + iz."""
+
+    label: str
+    place: complex
+    direction: complex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Section, ReleasedSourceNames):
+    """A new kind needs its keys, `kind`, `observables` and `incident_fields`."""
+
+    section: ClassVar[str] = "source"
+    kind: ClassVar[str]
+    """Its name in a case file."""
+    observables: ClassVar[ObservableSet]
+    scan_keys: ClassVar[tuple[str, ...]] = ()
+    """Sources that differ only in these share their mesh and their factorisations."""
+
+    @property
+    def incident_fields(self) -> dict[IncidentField, float]:
+        """Its coherent fields, each with the weight of its power."""
+        raise NotImplementedError
+
+    @property
+    def excitation(self) -> Excitation:
+        return Excitation.of([self.incident_fields])
+
+    @property
+    def aperture(self) -> float | None:
+        """The numerical aperture of an objective above."""
+        return getattr(self, "numerical_aperture", None)
+
+    def check_surroundings(self, permittivity: float, substrate: bool) -> None:
+        """Refuses a background, or a substrate or its absence, that does not suit it."""
+        if (self.aperture or 0) > np.sqrt(permittivity):
+            raise self.error(
+                f"numerical_aperture cannot exceed the background's index, {np.sqrt(permittivity):.4g}"
+            )
+        if self.aperture and not substrate:
+            raise self.error(
+                "numerical_aperture needs a [substrate], which may be of the background's permittivity"
+            )
+
+    def among(
+        self, interiors: Sequence[Interior], omegas: Array | None = None, background: float = 1.0
+    ) -> Self:
+        """The same among these bodies, with whatever it leaves to the structure filled in."""
+        return self
+
+    def arrows(self, size: float) -> list[Arrow]:
+        """What shows it in the picture of a structure of this size, in bohr."""
+        return []
+
+
+def aperture_key() -> Any:
+    return key(
+        number(0.01, 10),
+        doc="That of an objective above a substrate. It adds a column for the light that is collected.",
+    )

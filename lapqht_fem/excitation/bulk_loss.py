@@ -1,0 +1,65 @@
+"""The part of an electron's loss inside a body that lies at momenta which no mesh holds.
+
+    Γ(ω) = (2L/πv²) ∫ Q dQ Im[−1/ε(q, ω)]/q²,        q² = Q² + ω²/v²
+
+L is the length of the path in the body, and Q the momentum across it, up to that which the
+spectrometer admits. See Ritchie, Phys. Rev. 106, 874 (1957). The mesh holds what the beam's width
+resolves, and the rest is added from this formula.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import jv
+
+from ..errors import warn
+from ..numerics.quadrature import gauss_panels
+from ..scene.refinement import Trajectory
+from ..scene.scene import Interior
+from ..units import BOHR_NM, LIGHT_SPEED, Array
+
+_NOTABLE_EXCESS = 0.02
+
+
+def bulk_loss(
+    path: Trajectory, collection_angle: float, interiors: Sequence[Interior], omegas: Array
+) -> dict[str, Array]:
+    """By region, as a probability per hartree.
+
+    What the mesh resolves beyond the aperture is taken off only if its surface terms, which are
+    negative and would stay, are small.
+    """
+    losses: dict[str, Array] = {}
+    if not path.radius:
+        return losses
+    speed = 1 / path.slowness
+    cutoff = collection_angle * speed / np.sqrt(1 - (speed / LIGHT_SPEED) ** 2)
+    ends = min(cutoff, 1e-2 / path.radius), max(cutoff, 30 / path.radius)
+    Q, weights = gauss_panels(np.union1d(np.geomspace(*ends, 200), [0, cutoff]), 4)
+    x, collected = Q * path.radius, cutoff > Q
+    # The squared form factor of the spread charge.
+    resolved = (1920 * jv(4, x) / x**4 - 192 * jv(3, x) / x**3) ** 2
+    shares = [np.where(collected, 1 - resolved, 0), np.where(collected, 0, resolved), collected]
+    for index, (name, solid, permittivity) in enumerate(interiors):
+        if length := path.length_in(solid, [earlier.solid for earlier in interiors[:index]]):
+            spectra = []
+            for omega in omegas[:, None]:
+                square = Q**2 + (omega / speed) ** 2
+                spectra.append((-1 / permittivity(omega, square)).imag * Q / square)
+            added, excess, admitted = (np.array(shares) * weights) @ np.transpose(spectra)
+            if (excess <= admitted).all() and _is_thick(length, cutoff, omegas.max() / speed):
+                added = added - excess
+            elif (excess > _NOTABLE_EXCESS * admitted).any():
+                warn(
+                    f"collection_mrad admits less than a beam of {path.radius * BOHR_NM:g} nm "
+                    "resolves, so the loss includes scattering to angles beyond the aperture"
+                )
+            losses[name] = losses.get(name, 0) + 2 * length / (np.pi * speed**2) * added
+    return losses
+
+
+def _is_thick(length: float, cutoff: float, wavenumber: float) -> bool:
+    """Whether the surface terms beyond a momentum are small beside the bulk loss within it."""
+    lowest = np.hypot(wavenumber, 1 / length)
+    highest = np.hypot(cutoff, lowest)
+    return bool(2 / (length * highest) < _NOTABLE_EXCESS * np.log(highest / lowest))

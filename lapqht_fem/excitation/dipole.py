@@ -1,0 +1,128 @@
+"""A point dipole p of unit moment at azimuth 0, where (ρ, φ, z) point along (x, y, z).
+
+    ε E = exp(ikr) [k² (p − r̂ r̂·p)/r + (3 r̂ r̂·p − p)(1 − ikr)/r³]
+
+Its harmonics come from quadrature about the axis. See Jackson, Classical Electrodynamics, ch. 9.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.sectors import FAMILIES, Sector, parities
+from ..scene.refinement import Refinement
+from ..units import Array
+from .azimuthal_quadrature import AzimuthalQuadrature, singular_azimuth
+from .incident import IncidentField
+
+
+@dataclass(frozen=True)
+class DipoleField(IncidentField):
+    position: tuple[float, float]
+    """(ρ, z)."""
+    moment: tuple[float, ...]
+    """A unit vector."""
+
+    @property
+    def direction(self) -> Array:
+        return np.array(self.moment)
+
+    @property
+    def refinement(self) -> Refinement:
+        return Refinement(positions=(complex(*self.position),))
+
+    @property
+    def last_harmonic(self) -> int | None:
+        return 1 if self.position[0] == 0 else None
+
+    def _moment_in(self, sector: Sector) -> Array:
+        """The part of the moment that drives this sector."""
+        rho, z = self.position
+        drives = np.array([True, False, True] if sector.family == "cos" else [False, True, False])
+        if rho == 0:
+            drives &= [sector.m == 1, sector.m == 1, sector.m == 0]
+        if z == 0 and sector.parity:
+            drives &= sector.mirror_signs[:3] >= 0
+        return np.where(drives, self.direction, 0)
+
+    def sectors(self, m: int, mirror: bool) -> list[Sector]:
+        every = (Sector(m, family, parity) for family in FAMILIES for parity in parities(mirror))
+        return [sector for sector in every if self._moment_in(sector).any()]
+
+    def harmonic(
+        self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
+    ) -> Array:
+        kernel = functools.partial(_dipole_rows, self._moment_in(sector), k, split=split)
+        return self._about_axis(sector, k, rho, z, kernel) / permittivity
+
+    def cartesian(self, k: float, permittivity: float, points: Array) -> Array:
+        offset = points.T - np.array([[self.position[0]], [0], [self.position[1]]])
+        return _dipole_rows(self.direction, k, offset, split=False)[:3].T / permittivity
+
+    def _about_axis(
+        self, sector: Sector, k: float, rho: Array, z: Array, kernel: Callable[[Array], Array]
+    ) -> Array:
+        """Of the Cartesian rows that `kernel` gives for offsets from the dipole."""
+
+        rho0, z0 = self.position
+
+        def unprojected(height: Array) -> Array:
+            rule = AzimuthalQuadrature(sector, singular_azimuth(rho, rho0, height - z0), k * rho0)
+            cos, sin, radius = rule.cos, rule.sin, rho[rule.points]
+            offset = np.array([radius * cos - rho0, radius * sin, height[rule.points] - z0])
+            x, y, along, psi = kernel(offset)
+            return rule.project(np.array([x * cos + y * sin, y * cos - x * sin, along, psi]))
+
+        # In the mirror plane, the moment has been given the sector's parity already.
+        return sector.project(unprojected, z) if z0 else unprojected(z)
+
+    def reaction_probe(self, load: Array) -> Array:
+        """By reciprocity, its own load reads p·E: the field that returns to it."""
+        return load
+
+    def power_unit(self, k0: Array, index: Array) -> Array:
+        """What it radiates in the bare background."""
+        return 8 * np.pi / 3 * k0**4
+
+    def per_steradian(self, k0: float, k: float) -> float:
+        return 3 / (8 * np.pi)
+
+    def overlap(self, sector: Sector, harmonic: Array) -> Array:
+        """p·E, given the components of E's harmonic at the dipole along the first axis."""
+        moment = self._moment_in(sector) * sector.pattern(np.array(0.0))[:3]
+        return np.tensordot(moment, harmonic[:3], 1)
+
+    def far_amplitudes(self, k: float, theta: Array, phi: Array) -> Array:
+        """Its own p and s far fields in open space, over k₀²: shape (2, directions)."""
+        (sin, cos), (sine, cosine) = ((np.sin(a), np.cos(a)) for a in (theta, phi))
+        axes = np.array([[-cos * cosine, -cos * sine, sin], [-sine, cosine, 0 * sine]])
+        rho, z = self.position
+        return np.asarray(self.direction @ axes * np.exp(-1j * k * (rho * sin * cosine + z * cos)))
+
+    def mirrored(self, height: float) -> "DipoleField":
+        """Its geometric image in the level plane at this height."""
+        rho, z = self.position
+        return DipoleField((rho, 2 * height - z), tuple(self.direction * [1, 1, -1]))
+
+    def image_plane_current(self, sector: Sector, k: float, rho: Array, z: Array) -> Array:
+        """The harmonic of the polarisation that would cancel its own on a perfect conductor at z."""
+
+        def kernel(offset: Array) -> Array:
+            r, moment = np.sqrt((offset**2).sum(axis=0)), self._moment_in(sector)
+            slope = (1j * k * r - 1) * np.exp(1j * k * r) / r**3 / (2 * np.pi)
+            along = [slope * (moment[i] * offset[2] - moment[2] * offset[i]) for i in (0, 1)]
+            return np.array([*along, 0 * r, 0 * r])
+
+        return self._about_axis(sector, k, rho, z, kernel)
+
+
+def _dipole_rows(moment: Array, k: float, offset: Array, split: bool) -> Array:
+    """(E_x, E_y, E_z, ψ) times ε, for Cartesian offsets from the dipole along the first axis."""
+    r = np.sqrt((offset**2).sum(axis=0))
+    along = np.tensordot(moment, offset, 1) / r**2
+    wave, static = np.exp(1j * k * r), 1.0 if split else 0.0
+    near, far = (wave * (1 - 1j * k * r) - static) / r**3, k**2 * wave / r
+    field = (3 * near - far) * along * offset + np.multiply.outer(moment, far - near)
+    return np.concatenate([field, [static * along / r]])

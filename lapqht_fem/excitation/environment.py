@@ -1,0 +1,54 @@
+"""An excitation in its surroundings: what it drives the solver with, and how its light is counted."""
+
+import numpy as np
+
+from ..geometry.sectors import Sector
+from ..scene.scene import Scene
+from ..scene.settings import Accuracy
+from ..units import Array
+from .dipole import DipoleField
+from .excitation import Excitation
+from .incident import IncidentField
+from .waves import Detectors, Waves
+
+
+class Environment:
+    """One subclass is for a uniform background, one for a substrate, and one for a dipole in a body."""
+
+    drives: Waves
+    """One member for each field of the excitation."""
+    bounding_radius: float
+    """Of all that radiates, about the origin or the top of the substrate."""
+    channels: tuple[str, ...]
+    """Those of its detectors."""
+
+    def __init__(self, scene: Scene, excitation: Excitation) -> None:
+        self.scene, self.excitation = scene, excitation
+        self.dipoles = [field for field in excitation.fields if isinstance(field, DipoleField)]
+        """The fields whose direct light reaches the detectors, where it meets the scattered light."""
+
+    def detectors(self, sector: Sector) -> Detectors:
+        raise NotImplementedError
+
+    def incident_index(self, omegas: Array) -> Array:
+        """That of the medium in which the irradiance is taken."""
+        return np.full(len(omegas), self.scene.index)
+
+    def known_totals(self, field: IncidentField, omegas: Array) -> dict[str, Array]:
+        """What one field adds to the `Totals` apart from the solution, by their names."""
+        return {}
+
+    def load_tolerances(self, accuracy: Accuracy) -> tuple[float, float]:
+        """The relative errors allowed in the loads of the drives, and in those of the detectors."""
+        usual = accuracy.load_tolerance
+        # Only a near source leaves a far field that is a small difference of large parts.
+        near = self.scene.refinement.has_near_field
+        return usual, usual if near else min(10 * usual, max(usual, 1e-3))
+
+    def prepare_for_storage(
+        self, sector: Sector, omega: float, points: Array, field: Array, polarisation: Array
+    ) -> None:
+        """Changes, in place, a solution's values from what was solved for into what is stored.
+
+        `points` has the shape (ρ and z, cells, points), and the values (cells, components, points).
+        """

@@ -1,0 +1,61 @@
+"""What drives a scene: some coherent fields, and the weights with which their powers add up."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..geometry.sectors import Sector
+from ..scene.refinement import Refinement
+from ..units import Array
+from .incident import IncidentField
+
+
+@dataclass(frozen=True, eq=False)
+class Excitation:
+    """The solver finds the response to each field, with the same factorisations for all.
+
+    The fields must be of one class. A scan has one row of weights for each of its sources.
+    """
+
+    fields: tuple[IncidentField, ...]
+    weights: Array
+    """Shape (sources, fields). Each row is one incoherent sum."""
+
+    @classmethod
+    def of(cls, sources: Sequence[Mapping[IncidentField, float]]) -> Self:
+        """From the weight of each field in each source. A field that several have is solved once."""
+        fields = tuple(dict.fromkeys(field for source in sources for field in source))
+        return cls(fields, np.array([[source.get(f, 0.0) for f in fields] for source in sources]))
+
+    @functools.cached_property
+    def refinement(self) -> Refinement:
+        every = [field.refinement for field in self.fields]
+        return Refinement(
+            tuple(position for one in every for position in one.positions),
+            tuple(trajectory for one in every for trajectory in one.trajectories),
+        )
+
+    @property
+    def last_harmonic(self) -> int | None:
+        lasts = [field.last_harmonic for field in self.fields]
+        return None if None in lasts else max(last or 0 for last in lasts)
+
+    @property
+    def harmonic_period(self) -> int:
+        return self.fields[0].harmonic_period
+
+    def sectors(self, m: int, mirror: bool) -> list[Sector]:
+        """Those of harmonic m that any field drives."""
+        return list(dict.fromkeys(s for field in self.fields for s in field.sectors(m, mirror)))
+
+    def expected_fall(self, m: int, phase: float) -> float:
+        return max(field.expected_fall(m, phase) for field in self.fields)
+
+    def reaction_probe(self, load: Array) -> Array:
+        return self.fields[0].reaction_probe(load)
+
+    def power_unit(self, k0: Array, index: Array) -> Array:
+        return self.fields[0].power_unit(k0, index)

@@ -1,0 +1,83 @@
+"""Sources and detectors in a uniform background."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry.sectors import Sector
+from ..scene.scene import Scene
+from ..units import LIGHT_SPEED, Array
+from .environment import Environment
+from .excitation import Excitation
+from .incident import IncidentField
+from .plane_wave import PlaneWaveField
+from .totals import SCATTERED
+from .waves import Detectors, QuadraturePoints, Waves
+
+
+class _Incident(Waves):
+    def __init__(self, fields: Sequence[IncidentField], permittivity: float) -> None:
+        self._fields, self._permittivity = fields, permittivity
+
+    def count(self, omega: float) -> int:
+        return len(self._fields)
+
+    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+        k, rows = np.sqrt(self._permittivity) * omega / LIGHT_SPEED, []
+        for field in (self._fields[i] for i in members):
+            at = site.rho, site.z, site.has_divergence
+            driven = sector in field.sectors(sector.m, bool(sector.parity))
+            rows.append(
+                field.harmonic(sector, k, self._permittivity, *at)
+                if driven
+                else np.zeros((4, len(site.z)))
+            )
+        return np.array(rows, complex)
+
+
+class _Detectors(Detectors):
+    channels = (SCATTERED,)
+
+    def __init__(self, sector: Sector, index: float, phase: float) -> None:
+        """Gauss points in cos θ, exact for the multipoles that a source of this size radiates."""
+        multipoles = int(np.ceil(phase + 2.5 * np.cbrt(phase) + 1.5))
+        cosines, weights = np.polynomial.legendre.leggauss(2 * (multipoles // 2 + 1))
+        kept = (cosines > (0 if sector.parity else -1)) & (sector.m <= multipoles)
+        self._waves = [
+            PlaneWaveField(float(np.arccos(cosine)), polarization)
+            for polarization in sector.polarizations
+            for cosine in cosines[kept]
+        ]
+        weights = np.tile(weights[kept], len(sector.polarizations)) * (2 if sector.parity else 1)
+        self._index, self._weights = index, index * weights[None]
+
+    def count(self, omega: float) -> int:
+        return len(self._waves)
+
+    def weights(self, omegas: Array) -> Array:
+        return np.broadcast_to(self._weights, (len(omegas), *self._weights.shape))
+
+    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+        k = self._index * omega / LIGHT_SPEED
+        return np.conj([self._waves[i].term(sector, k, site.rho, site.z) for i in members])
+
+    def at(self, sector: Sector, omegas: Array, rho: float, z: float) -> Array:
+        # A plane wave depends on k and position only through their product.
+        k = self._index * omegas / LIGHT_SPEED
+        values = [wave.term(sector, 1, k * rho, k * z)[:3] for wave in self._waves]
+        return np.conj(values).reshape(-1, 3, len(k)).transpose(1, 2, 0)
+
+
+class OpenSpace(Environment):
+    channels = _Detectors.channels
+
+    def __init__(self, scene: Scene, excitation: Excitation, body_radius: float) -> None:
+        """`body_radius` is that of the ball about the origin which holds all matter."""
+        super().__init__(scene, excitation)
+        self.bounding_radius = body_radius + max(map(abs, scene.refinement.positions), default=0)
+        self.drives = _Incident(excitation.fields, scene.background)
+
+    def detectors(self, sector: Sector) -> Detectors:
+        scene = self.scene
+        phase = self.bounding_radius * float(scene.wavenumber(scene.frequencies.band[1]))
+        return _Detectors(sector, scene.index, phase)

@@ -1,0 +1,133 @@
+"""An excitation over a substrate. The solver is left with what the bodies add to the bare stack's field."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry.places import Solid
+from ..geometry.sectors import Sector
+from ..planar.multilayer import MultilayerWaves
+from ..planar.stack import Stack
+from ..scene.scene import Scene
+from ..scene.settings import Accuracy
+from ..units import LIGHT_SPEED, Array
+from .dipole import DipoleField
+from .environment import Environment
+from .excitation import Excitation
+from .incident import IncidentField
+from .plane_wave import PlaneWaveField
+from .stack_detectors import Directions, StackDetectors
+from .stack_dipoles import DipolesOverStack, ReferenceMedium
+from .stack_waves import KEPT_FREQUENCIES, StackWaves
+from .totals import REACTION, SCATTERED
+from .waves import Detectors, QuadraturePoints
+
+_FINEST_LOADS = 1e-12
+
+
+class OverStack(Environment):
+    def __init__(
+        self, scene: Scene, excitation: Excitation, body_points: Array, aperture: float | None
+    ) -> None:
+        """`body_points` are the nodes of all bodies, as ρ + iz. `aperture` is that of an objective."""
+        super().__init__(scene, excitation)
+        assert scene.stack
+        self._stack, self._aperture = scene.stack, aperture
+        places = np.concatenate([body_points, scene.refinement.positions])
+        self.bounding_radius = float(np.abs(places - 1j * self._stack.top).max())
+        self._directions = Directions.for_totals(
+            self._stack, self.bounding_radius, aperture, scene.heights
+        )
+        self.channels = StackDetectors(self._directions, "ps", aperture).channels
+        if self.dipoles:
+            self.drives = DipolesOverStack(self.dipoles, self._stack)
+        else:
+            self.drives = PlaneWavesOverStack(excitation.fields, self._stack)
+
+    def detectors(self, sector: Sector) -> Detectors:
+        return StackDetectors(self._directions, sector.polarizations, self._aperture)
+
+    def incident_index(self, omegas: Array) -> Array:
+        above = not self.excitation.fields[0].from_below
+        return np.array([self._stack.multilayer.index(omega, above) for omega in omegas.tolist()])
+
+    def load_tolerances(self, accuracy: Accuracy) -> tuple[float, float]:
+        """A dipole's rate is the small imaginary part of its reaction, which magnifies errors."""
+        drives, detectors = super().load_tolerances(accuracy)
+        if self.dipoles:
+            needed = 0.003 * accuracy.sweep_tolerance / self._reactive_ratio
+            drives = float(np.clip(needed, _FINEST_LOADS, drives))
+        return drives, detectors
+
+    @functools.cached_property
+    def _reactive_ratio(self) -> float:
+        """Roughly the greatest |reaction|/rate of any dipole."""
+        scene, ratios = self.scene, [1.0]
+        for region, bounds in scene.resonance_bounds(scene.frequencies.omegas).items():
+            if isinstance(region.place, Solid):
+                distances = np.abs(region.place.distance(np.array(scene.refinement.positions)))
+                ratios += [bounds.reactive_ratio(max(d, 1), scene.background) for d in distances]
+        return max(ratios)
+
+    def known_totals(self, field: IncidentField, omegas: Array) -> dict[str, Array]:
+        """A dipole's own radiation and that of its image, less what it gives in the background."""
+        if not isinstance(field, DipoleField):
+            return {}
+        detectors = StackDetectors(self._directions, "ps", self._aperture)
+        radiated = np.array([self._radiated(field, detectors, w) for w in omegas.tolist()])
+        totals = dict(zip(self.channels, radiated.T, strict=True))
+        totals[SCATTERED] = totals[SCATTERED] - 1
+        return totals | {REACTION: np.array([self._reaction(field, w) for w in omegas.tolist()])}
+
+    def _radiated(self, dipole: DipoleField, detectors: StackDetectors, omega: float) -> Array:
+        """Into each channel, by reciprocity, from the bare stack's field at the dipole."""
+        moment, height = dipole.direction, np.array([dipole.position[1]])
+        # Averaged over the azimuth, the two components along the layers count alike.
+        squares = np.array([moment[:2] @ moment[:2] / 2] * 2 + [moment[2] ** 2])
+        rows = detectors.profiles(omega, np.arange(detectors.count(omega)), height)[1]
+        counted = detectors.weights(np.array([omega]))[0] @ np.abs(rows[:, :3, 0]) ** 2 @ squares
+        return np.asarray(3 / (4 * self._stack.multilayer.index(omega, True)) * counted)
+
+    def _reaction(self, dipole: DipoleField, omega: float) -> complex:
+        """That of its image, and of lying in another medium than the background."""
+        index = self._stack.multilayer.index(omega, True)
+        medium = ReferenceMedium.of(dipole, self._stack, omega)
+        here, k = np.array([[dipole.position[0], 0, dipole.position[1]]]), medium.wavenumber(omega)
+        returned = sum(
+            sign * image.cartesian(k, medium.permittivity, here)[0] @ dipole.direction
+            for sign, image in medium.images(dipole)
+        )
+        from_image = 1.5 * returned / (index * (omega / LIGHT_SPEED) ** 3)
+        return complex(from_image + 1j * (np.sqrt(medium.permittivity) / index - 1))
+
+
+class PlaneWavesOverStack(StackWaves):
+    """Those that come in, each with its own angle and polarisation."""
+
+    def __init__(self, fields: Sequence[IncidentField], stack: Stack) -> None:
+        waves = [field for field in fields if isinstance(field, PlaneWaveField)]
+        if len(waves) < len(fields):
+            raise InputError("[source] over a substrate must consist of plane waves, or of dipoles")
+        is_p = np.array([wave.polarization == "p" for wave in waves])
+        angles = np.array([wave.theta for wave in waves])
+
+        @functools.lru_cache(KEPT_FREQUENCIES)
+        def solve(omega: float, p: bool) -> MultilayerWaves:
+            return stack.multilayer.travelling(omega, angles[is_p == p], p)
+
+        super().__init__(stack, solve, lambda omega: is_p)
+        self._families = np.array([wave.family for wave in waves])
+
+    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+        loads = super().loads(sector, site, omega, members)
+        loads[self._families[members] != sector.family] = 0
+        return loads
+
+    def liftings(
+        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
+    ) -> Array:
+        liftings = super().liftings(sector, site, omega, members)
+        liftings[self._families[members] != sector.family] = 0
+        return liftings

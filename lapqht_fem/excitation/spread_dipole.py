@@ -1,0 +1,116 @@
+"""A point dipole as a smooth ball of polarisation, whose field outside the ball is exactly the same.
+
+The dipole's field is E = (k₀² + ∇∇/ε) p U, with U = exp(ikr)/r. Within the ball, cos(kr)/r gives way
+to its Taylor polynomial in r² about the ball's surface. The source is then P = −p (∇² + k²) U/4π. By
+the mean-value theorem, ∫ P·E is p·E at the centre for any field E that is regular in the ball.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.special import factorial, spherical_jn, spherical_yn
+
+from ..geometry.sectors import Sector
+from ..numerics.quadrature import gauss_rule
+from ..units import LIGHT_SPEED, Array
+from .azimuthal_quadrature import AzimuthalQuadrature, singular_azimuth
+from .dipole import DipoleField
+
+_DEGREE = 6
+
+type Kernel = Callable[[Array], Array]
+"""Cartesian offsets from the dipole → a Cartesian vector, both along the first axis."""
+
+
+@dataclass(frozen=True)
+class SpreadDipole:
+    point: DipoleField
+    radius: float
+    permittivity: float
+    omega: float
+
+    @property
+    def _k(self) -> float:
+        return float(np.sqrt(self.permittivity) * self.omega / LIGHT_SPEED)
+
+    def _derivative(self, bessel: Callable[..., Array], n: Array | int, r: Array | float) -> Array:
+        """Of k j₀(kr) or k y₀(kr), n times by r²."""
+        return np.asarray(self._k * (-self._k / (2 * r)) ** n * bessel(n, self._k * r))
+
+    def _cap(self, r: Array) -> list[Array]:
+        """The polynomial, and its first two derivatives by r²."""
+        n = np.arange(_DEGREE + 1)
+        cap = Polynomial(-self._derivative(spherical_yn, n, self.radius) / factorial(n))
+        return [cap.deriv(order)(r**2 - self.radius**2) for order in range(3)]
+
+    def _field(self, offset: Array, U: list[Array]) -> Array:
+        moment = self.point.direction
+        along = np.outer(moment, self._k**2 * U[0] + 2 * U[1])
+        return np.asarray((along + 4 * U[2] * (moment @ offset) * offset) / self.permittivity)
+
+    def polarisation(self, sector: Sector, rho: Array, z: Array) -> Array:
+        def kernel(offset: Array) -> Array:
+            r = np.linalg.norm(offset, axis=0)
+            U = self._cap(r)
+            source = self._k**2 * U[0] + 6 * U[1] + 4 * r**2 * U[2]
+            return np.outer(self.point.direction, -source / (4 * np.pi))
+
+        return self._within_ball(sector, rho, z, kernel)
+
+    def reactive_field(self, sector: Sector, rho: Array, z: Array) -> Array:
+        """The real part of its own E, within the ball only."""
+
+        def kernel(offset: Array) -> Array:
+            return self._field(offset, self._cap(np.linalg.norm(offset, axis=0)))
+
+        return self._within_ball(sector, rho, z, kernel)
+
+    def field(self, sector: Sector, rho: Array, z: Array) -> Array:
+        """Its own E, anywhere."""
+        (rho0, z0), outside = self.point.position, self.passes(rho, z) >= self.radius
+        singular = singular_azimuth(
+            rho, rho0, np.hypot(z - z0, np.where(outside, 0, self.radius / 2))
+        )
+        rule = AzimuthalQuadrature(sector, singular, self._k * rho0, outside)
+
+        def kernel(offset: Array) -> Array:
+            r = np.maximum(np.linalg.norm(offset, axis=0), 1e-6 * self.radius)
+            U = [
+                np.where(r < self.radius, cap, -self._derivative(spherical_yn, n, r))
+                + 1j * self._derivative(spherical_jn, n, r)
+                for n, cap in enumerate(self._cap(r))
+            ]
+            return self._field(offset, U)
+
+        return rule.project(
+            self._symmetric(sector, rho[rule.points], rule.phi, z[rule.points], kernel)
+        )
+
+    def passes(self, rho: Array, z: Array) -> Array:
+        """How near to the dipole the circle through each point comes."""
+        return np.abs(rho + 1j * z - complex(*self.point.position))
+
+    def _symmetric(self, sector: Sector, rho: Array, phi: Array, z: Array, kernel: Kernel) -> Array:
+        """(ρ, φ, z) of the part of a kernel that has the symmetry of this family under φ → −φ."""
+        (rho0, z0), cos, sin = self.point.position, np.cos(phi), np.sin(phi)
+        offset, flip = np.array([rho * cos - rho0, rho * sin, z - z0]), np.array([[1], [-1], [1]])
+        image = flip * kernel(flip * offset)
+        x, y, along = (kernel(offset) + (image if sector.family == "cos" else -image)) / 2
+        return np.array([x * cos + y * sin, y * cos - x * sin, along])
+
+    def _within_ball(self, sector: Sector, rho: Array, z: Array, kernel: Kernel) -> Array:
+        """The harmonic of a kernel, by a Gauss rule over the arc of each circle that is in the ball."""
+        rows, near = np.zeros((3, len(rho))), self.passes(rho, z) < self.radius
+        rho, z = rho[near, None], z[near, None]
+        room = (self.radius**2 - self.passes(rho, z) ** 2) / (rho * self.point.position[0] + 1e-30)
+        arc = 2 * np.arcsin(np.minimum(np.sqrt(room) / 2, 1))
+        nodes, weights = gauss_rule(20 + int(sector.m * arc.max(initial=0) / 2))
+        phi = arc * (nodes + 1) / 2
+        values = self._symmetric(
+            sector, rho.repeat(len(nodes)), phi.ravel(), z.repeat(len(nodes)), kernel
+        )
+        terms = values.reshape(3, *phi.shape) * sector.pattern(phi)[:3] * arc * weights
+        rows[:, near] = terms.sum(axis=2) / sector.azimuth_weight
+        return rows

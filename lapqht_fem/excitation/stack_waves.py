@@ -1,0 +1,135 @@
+"""Plane waves over a substrate, as the loads of one sector.
+
+The lifting is the field of the bare stack, with its fluids' unknowns scaled by χ(ρ). Near the bodies
+χ = 0, so that overlapping tails are one fluid with its total polarisation. Far from them χ = 1, and
+no load is left. In between, the load is the commutator of the fluid's equation with χ.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from ..geometry.contour import FAR
+from ..geometry.sectors import Sector
+from ..media.medium import Medium, Points
+from ..numerics.jacobi_anger import jacobi_anger
+from ..planar.multilayer import MultilayerWaves
+from ..planar.pointwise import stiffness_matrix
+from ..planar.stack import Stack, ramp_at
+from ..units import Array
+from .waves import QuadraturePoints, Waves
+
+KEPT_FREQUENCIES = 1000
+
+
+def stack_harmonics(m: int, K: Array, rho: Array, profiles: Array) -> Array:
+    """Of profile(z) exp(iKx), for profiles of shape (waves, groups, x y z and any scalar, points)."""
+    components = list(profiles.transpose(2, 0, 1, 3))
+    return np.stack(jacobi_anger(m, np.outer(K, rho)[:, None], components), axis=2)
+
+
+class StackWaves(Waves):
+    smooth = False
+
+    def __init__(
+        self,
+        stack: Stack,
+        solve: Callable[[float, bool], MultilayerWaves],
+        is_p: Callable[[float], Array],
+    ) -> None:
+        """At a frequency, `is_p` says which members are p waves, and `solve` gives those or the rest."""
+        self._stack, self._solve, self._is_p = stack, solve, is_p
+        self.in_field = bool(stack.fluids)
+        self._stiffness = functools.lru_cache(8)(_stiffness)
+
+    def count(self, omega: float) -> int:
+        return len(self._is_p(omega))
+
+    def profiles(self, omega: float, members: Array, z: Array) -> tuple[Array, Array]:
+        """K of each, and its rows at each z."""
+        K, is_p = np.zeros(len(members)), self._is_p(omega)
+        values = np.zeros((len(members), self._stack.multilayer.rows, len(z)), complex)
+        for p in (True, False):
+            if (own := is_p[members] == p).any():
+                places = np.searchsorted(np.flatnonzero(is_p == p), members[own])
+                waves = self._solve(omega, p).only(places)
+                K[own], values[own] = waves.K, self._stack.multilayer.profiles(waves, z)
+        return K, values
+
+    def _harmonics(
+        self, m: int, site: QuadraturePoints, omega: float, members: Array, where: Array
+    ) -> tuple[Array, Array]:
+        """Of E, and of the unknowns of the site's fluid or else of the polarisation of all."""
+        K, values = self.profiles(omega, members, site.z.real[where])
+        rho, fluids = site.rho.real[where], self._stack.fluids
+        groups = [np.pad(values[:, :3], [(0, 0), (0, 1), (0, 0)])]
+        if site.medium in fluids:
+            groups.append(values[:, fluids[site.medium]])
+        elif site.role == "field":
+            groups.append(np.sum([values[:, rows][:, :4] for rows in fluids.values()], axis=0))
+        both = stack_harmonics(m, K, rho, np.hstack(groups).reshape(len(K), -1, 4, len(rho)))
+        return both[:, 0], both[:, 1:].reshape(len(K), -1, len(rho))
+
+    def _near(self, site: QuadraturePoints) -> Array:
+        near = site.rho.real < self._stack.ramp[1]
+        if site.role == "matter":
+            # A layer with unknowns that is no fluid has only scattered ones.
+            above = (site.z.real > self._stack.mirror) | site.has_divergence
+            return above & (near | (not self._stack.fluids))
+        return near & self._stack.in_nonlocal_slabs(site.z.real) & (site.role == "field")
+
+    def _placed(
+        self, site: QuadraturePoints, members: Array, rows: int, values: Callable[[Array], Array]
+    ) -> Array:
+        result, near = np.zeros((len(members), rows, len(site.z)), complex), self._near(site)
+        if near.any():
+            result[..., near] = values(near)
+        return result
+
+    def _rows(self, site: QuadraturePoints) -> int:
+        own = self._stack.fluids.get(site.medium) if site.medium else None
+        return own.stop - own.start if own else 4 if site.role == "matter" else 3
+
+    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+        def values(near: Array) -> Array:
+            E, U = self._harmonics(sector.m, site, omega, members, near)
+            if not self._stack.fluids:
+                return E
+            share, slope = ramp_at(self._stack.ramp, site.rho.real[near])
+            if site.role == "field":
+                return (share - 1) * U[:, :3]
+            if site.medium not in self._stack.fluids:
+                return E
+            load, ramp = np.zeros_like(U), slope > 0
+            load[:, :4] = (1 - share) * E
+            if ramp.any():
+                matrix = self._stiffness(site.medium, site.z.real[near][ramp].tobytes())
+                sloped = U[..., ramp] * slope[ramp]
+                change = -np.einsum("ijp,wjp->wip", matrix[:, 3::4], sloped[:, ::4])
+                change[:, ::4] += np.einsum("ijp,wjp->wip", matrix[3::4], sloped)
+                load[..., ramp] += change
+            return load
+
+        return self._placed(site, members, self._rows(site), values)
+
+    def liftings(
+        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
+    ) -> Array:
+        def values(near: Array) -> Array:
+            E, U = self._harmonics(sector.m, site, omega, members, near)
+            if site.role == "field":
+                return E[:, :3]
+            share, slope = ramp_at(self._stack.ramp, site.rho.real[near])
+            lifted = share * U
+            lifted[:, 3::4] += slope * U[:, ::4]
+            return lifted
+
+        if not (self.in_field and (site.role == "field" or site.medium in self._stack.fluids)):
+            return super().liftings(sector, site, omega, members)
+        return self._placed(site, members, self._rows(site), values)
+
+
+def _stiffness(medium: Medium, heights: bytes) -> Array:
+    z = np.frombuffer(heights)
+    return stiffness_matrix(medium, Points(np.full(len(z), FAR), z, np.full(len(z), "")))

@@ -1,0 +1,70 @@
+"""The face that a set of known fields shows to the solver.
+
+Each stands for a known part of the solution, its *lifting*, and for the load that is left once that
+part is taken away. By reciprocity, a detector reads the overlap of its own load with the solution.
+"""
+
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..geometry.sectors import Sector
+from ..media.medium import Medium
+from ..units import Array
+
+
+class QuadraturePoints(NamedTuple):
+    """Points at which a load acts. In a PML, their coordinates are complex."""
+
+    role: Literal["matter", "field", "plane"]
+    """On the unknowns of a medium, on E in the volume, or on E in a level plane."""
+    rho: Array
+    z: Array
+    medium: Medium | None = None
+    permittivity: Callable[[float], Array] | None = None
+    """For "field": that of the background and the substrate at each point."""
+
+    @property
+    def has_divergence(self) -> bool:
+        """Whether a load may act through the divergence, in place of a gradient."""
+        return self.medium is not None and self.medium.is_fluid
+
+
+class Waves:
+    smooth = True
+    """Whether they may be smooth functions of frequency, and are as many at each."""
+    image_planes: tuple[float, ...] = ()
+    """z of the planes in which they have loads."""
+    in_field = False
+    """Whether they have loads on E, and liftings."""
+    ball: tuple[complex, float] | None = None
+    """The centre, as ρ + iz, and the radius of a ball to which such loads are confined."""
+
+    def count(self, omega: float) -> int:
+        raise NotImplementedError
+
+    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+        """Shape (members, rows, points): (ρ, φ, z) and, in matter, the divergence of each unknown."""
+        raise NotImplementedError
+
+    def liftings(
+        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
+    ) -> Array:
+        """Likewise. Rows that are left off are nil."""
+        return np.zeros((len(members), 0, len(site.z)))
+
+
+class Detectors(Waves):
+    """Plane waves of unit E that come from the directions in which light is counted."""
+
+    channels: tuple[str, ...]
+    """The names of the totals that they count, such as all scattered light and that sent down."""
+
+    def weights(self, omegas: Array) -> Array:
+        """n sin θ dθ of each, with shape (frequencies, `channels`, most members)."""
+        raise NotImplementedError
+
+    def at(self, sector: Sector, omegas: Array, rho: float, z: float) -> Array:
+        """The harmonics of their E at one point, with shape (3, frequencies, most members)."""
+        raise NotImplementedError

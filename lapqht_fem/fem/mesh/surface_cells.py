@@ -1,0 +1,212 @@
+"""TODO"""
+
+import functools
+import itertools
+from typing import Self
+
+import numpy as np
+
+from ...geometry.contour import Contour
+from ...geometry.places import Solid
+from ...units import Array
+from .sizing import Sizing
+
+_BLUNTEST_CONTACT = 20.0
+
+
+class SurfaceCells:
+    def __init__(self, contour: Contour, sizing: Sizing, mirror: bool, ceiling: float) -> None:
+        """`ceiling` is the z at which the domain ends."""
+        self._headroom = ceiling - contour.top
+        self.contour, self._sizing, self._mirror = contour, sizing, mirror
+        solids = sizing.scene.solids
+        self._parts = [
+            (solid, region.hints) for region, solid in solids if solid.contour == contour
+        ]
+        self.tails = [(solid, hints) for solid, hints in self._parts if hints.margin]
+        sharp = [s for r, own in solids if not r.hints.margin for s in (own, *r.except_in)]
+        faces = {face for s in sharp if s.contour == contour for face in s.faces}
+        self.faces = sorted(faces - {np.inf})
+        """The levels at which a medium ends sharply."""
+        if contour.endless and (stack := sizing.scene.stack):
+            # Also where only the density of a fluid changes, since a dipole's load does.
+            tops = (slab.top - contour.centre for slab in stack.slabs[:-1])
+            self.faces += [t for t in tops if not any(abs(t - face) < 0.1 for face in self.faces)]
+            self.faces.sort()
+        self.whole = Solid(contour, outer=max(solid.outer for solid, _ in self._parts))
+        self.neighbours: list[Self] = []
+        """With their mirror images. To be set before anything is read."""
+        self._positions = [
+            f.conjugate() if mirror and f.imag < 0 else f for f in sizing.scene.refinement.positions
+        ]
+        self._trajectories = list(sizing.scene.refinement.trajectories)
+        self._trajectories += [
+            t._replace(place=t.place.conjugate()) for t in self._trajectories if mirror
+        ]
+
+    @functools.cached_property
+    def _gaps(self) -> list[float]:
+        return [self.whole.separation(other.whole) for other in self.neighbours]
+
+    @property
+    def _thinnest_tail(self) -> float:
+        return min((self._sizing.scale * hints.thickness for _, hints in self.tails), default=0.0)
+
+    def _source_levels(self) -> list[float]:
+        return [float(self.contour.distance(np.array(position))) for position in self._positions]
+
+    @property
+    def _sunk(self) -> list[Self]:
+        """The bodies that lie among this substrate's levels."""
+        return self.neighbours if self.contour.endless and self._sizing.scene.has_sunk_body else []
+
+    @functools.cached_property
+    def _pierced_size(self) -> float:
+        """Of every cell in a body that a beam passes through."""
+        inside = (
+            trajectory for trajectory in self._trajectories if trajectory.length_in(self.whole)
+        )
+        return min(
+            (float(self._sizing.trajectory_size(t, np.zeros(1))[0]) for t in inside), default=np.inf
+        )
+
+    @functools.cached_property
+    def _samples(self) -> Array:
+        return np.union1d(
+            self.contour.samples, np.linspace(0, self.contour.length, 1001)[1:-1] + 1e-7
+        )
+
+    @functools.cached_property
+    def _curvatures(self) -> Array:
+        """That of a bend that hardly turns counts for less, since a cell can span it."""
+        s = self._samples
+        curvature, normals = self.contour.curvature(s), self.contour.normals(s)
+        turned = np.append(0, np.cumsum(np.abs(np.angle(normals[1:] / normals[:-1]))))
+        window = 0.11 / np.maximum(np.abs(curvature), 1e-12)
+        turns = np.interp(s + window, s, turned) - np.interp(s - window, s, turned)
+        return np.asarray(curvature * np.minimum(turns / 0.1, 1))
+
+    def _stretch(self, level: float) -> Array:
+        return np.maximum(1 + level * self._curvatures, 0.2)
+
+    def size_around(self, distance: Array) -> Array:
+        """Of cells at some distance outside this body."""
+        typical = np.median(self._arc_sizes * self._stretch(self.whole.outer))
+        return np.asarray(typical + 0.4 * self._sizing.scale * np.maximum(distance, 0))
+
+    @functools.cached_property
+    def _arc_sizes(self) -> Array:
+        """The longest cell at each sample, measured on the contour itself."""
+        sizing, contour, s, outer = self._sizing, self.contour, self._samples, self.whole.outer
+        radii, stretch = 1 / np.maximum(np.abs(self._curvatures), 1e-12), self._stretch(outer)
+        turn = sizing.arc_scale * min(hints.turn for _, hints in self._parts)
+        sizes = turn * np.minimum(
+            radii, 4 * (contour.thickness(s) + max(outer, 0)) + 1e-3 * contour.length
+        )
+        sizes = np.minimum(sizes, min(sizing.wave_arc(hints) for _, hints in self._parts) / stretch)
+        if contour.endless:
+            sizes = np.minimum(sizes, sizing.guided_arc(np.maximum(s - self._sources_end, 0)))
+        for trajectory in self._trajectories:
+            sizes = np.minimum(
+                sizes,
+                sizing.trajectory_size(trajectory, trajectory.distance(contour.at(s, outer)))
+                / stretch,
+            )
+        sizes = np.minimum(sizes, self._pierced_size)
+        for other, gap in zip(self.neighbours, self._gaps, strict=True):
+            for faces in self._facing(other) if gap < 4 * (contour.width + outer) else ():
+                sizes = np.minimum(sizes, self._beside(other, *faces, gap, radii) / stretch)
+        for body in self._sunk:
+            sizes = np.minimum(sizes, body.size_around(s - body.contour.width - body.whole.outer))
+        for position, level in zip(self._positions, self._source_levels(), strict=True):
+            if sizing.scene.refinement.ball_radius:
+                distance = np.abs(contour.at(s, level) - position)
+                sizes = np.minimum(sizes, sizing.ball_size(distance) / self._stretch(level))
+            if not (sizing.scene.refinement.ball_radius and level < outer):
+                sizes = np.minimum(sizes, self._near_source(position, level))
+        return sizes
+
+    def _near_source(self, position: complex, level: float) -> Array:
+        sizing, contour, s = self._sizing, self.contour, self._samples
+        outermost = max(solid.outer + hints.margin for solid, hints in self._parts)
+        innermost = min(solid.inner - hints.margin for solid, hints in self._parts)
+        nearest, within = float(np.clip(level, innermost, outermost)), innermost < level < outermost
+        if contour.endless and not any(t.beyond(level) < g.margin for t, g in self.tails):
+            ends = [solid.outer + hints.margin for solid, hints in self.tails]
+            nearest, within = min([*self.faces, *ends], key=lambda f: abs(f - level)), False
+
+        excited = any(sizing.excites_tail(g, float(solid.beyond(level))) for solid, g in self.tails)
+
+        def size(level: float) -> Array:
+            reliefs = [
+                float(sizing.thinning(hints, solid.beyond(level)))
+                for solid, hints in self.tails
+                if solid.beyond(level) < hints.margin + 1e-9
+            ]
+            sharp = any(s.beyond(level) < 1e-9 for s, hints in self._parts if not hints.margin)
+            relief = 1 if sharp else min(reliefs, default=1)
+            arc = sizing.arc_near_source(np.abs(contour.at(s, level) - position), within, excited)
+            # Cells are longer on a coating than on the contour beneath it.
+            return relief * arc / self._stretch(float(np.clip(level, 0, max(self.whole.outer, 0))))
+
+        edges = [face for solid, _ in self._parts for face in solid.faces if self.tails]
+        levels = np.linspace(nearest, [nearest, *edges], 8)
+        return np.asarray(np.min([size(level) for level in np.unique(levels).tolist()], axis=0))
+
+    @property
+    def _sources_end(self) -> float:
+        """The ρ beyond which nothing launches a wave along a substrate."""
+        widths = [other.contour.width + other.whole.outer for other in self.neighbours]
+        return max([*widths, *(position.real for position in self._positions)])
+
+    def _facing(self, other: Self) -> list[tuple[float, float]]:
+        """The levels of the two between which a gap may be narrow."""
+        own, theirs = (one.faces if one._sunk else [one.whole.outer] for one in (self, other))
+        return list(itertools.product(own, theirs))
+
+    def _beside(
+        self, other: Self, outer: float, facing: float, narrowest: float, radii: Array
+    ) -> Array:
+        s = self._samples
+        feet, levels = other.contour.project(self.contour.at(s, outer))
+        gap, theirs = levels - facing, np.abs(other.contour.curvature(feet))
+        # Flat faces count as curved like their whole body.
+        bends = [
+            1 / (np.minimum(r, max(one.contour.width, one.contour.depth)) + one.whole.outer)
+            for r, one in ((radii, self), (1 / np.maximum(theirs, 1e-12), other))
+        ]
+        radius, tail = (
+            2 / (bends[0] + bends[1]),
+            max((g.tail_scale for _, g in self.tails), default=0),
+        )
+        width = np.abs(gap) + (tail or (0.01 * radius if narrowest < 0 else 0))
+        if (stack := self._sizing.scene.stack) and (self.contour.endless or other.contour.endless):
+            # A dielectric under a body holds no gap plasmon, but a metal beneath it does.
+            face = stack.top
+            if self._sizing.scene.has_sunk_body:
+                plane, level = (self, outer) if self.contour.endless else (other, facing)
+                face, width = plane.contour.centre + level, np.abs(gap) + tail
+            spacer = stack.distance_to_metal(face)
+            blunt = np.maximum(0.01 * radius, np.minimum(radius, _BLUNTEST_CONTACT) / 2)
+            width = np.maximum(width, np.abs(gap) + np.minimum(blunt, spacer))
+        slope = np.gradient(gap, s) / self._stretch(outer)
+        if not tail:
+            # Without a tail's thin layers, only short cells give the field at a point of the axis.
+            radius = radius * np.minimum(
+                0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1
+            )
+        # Seen from further than its size, a body is a point.
+        distant = 0.5 * self._sizing.arc_scale * gap if self.contour.endless and tail else 0
+        sizes = np.maximum(self._sizing.gap_arc(radius, width, slope), distant)
+        return np.maximum(sizes, self._thinnest_tail)
+
+    @functools.cached_property
+    def _finest_arc(self) -> float:
+        return float((self._arc_sizes * self._stretch(self.whole.outer)).min())
+
+    @functools.cached_property
+    def _finest_arc_at_faces(self) -> tuple[list[float], list[float]]:
+        inner = [face for face in self.faces if face < self.whole.outer]
+        arcs = [float((self._arc_sizes * self._stretch(face)).min()) for face in inner]
+        arcs = [min(arc, self._finest_arc) for arc in arcs]
+        return [*inner, self.whole.outer], [*arcs, self._finest_arc]

@@ -1,0 +1,196 @@
+"""The grid about one contour: levels parallel to it, and the normals that all of them share.
+
+Fields vary within a bohr across a surface but slowly along it. With nodes on common normals, the
+cells between successive levels are long, thin and right-angled.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+
+from ...geometry.places import Solid
+from ...media.mesh_hints import MeshHints
+from ...units import Array
+from .sizing import spaced
+from .surface_cells import SurfaceCells
+
+_LARGEST_SAG, _LARGEST_FREE_SAG = 0.75, 6.0
+"""In layers: near another surface, and where all layers run on side by side."""
+_GROWTH, _FREE_GROWTH = 0.3, 0.55
+"""Of cells along a surface. Waves run along a slender body, and need them more even."""
+_TAILS_FIRST = 1e6
+
+
+class SurfaceGrid(SurfaceCells):
+    def thickness(self, level: Array | float) -> Array:
+        """Of a layer at this signed distance from the contour."""
+        sizing, level = self._sizing, np.asarray(level)
+        # On an inner face the cells are shorter, and the field varies faster across it too.
+        arc = np.interp(level, *self._finest_arc_at_faces)
+        sizes = [sizing.layer(hints, solid.beyond(level), arc) for solid, hints in self._parts]
+        for position, (solid, hints) in itertools.product(self._source_levels(), self.tails):
+            if (
+                solid.beyond(position)
+                < hints.margin + sizing.scale * hints.thickness * hints.tail_scale
+            ):
+                relief = sizing.thinning(hints, solid.beyond(level))
+                sizes.append(relief * sizing.thickness_near_source(np.abs(level - position)))
+        sizes.append(np.where(level < self.whole.outer, self._pierced_size, np.inf))
+        if sizing.scene.refinement.ball_radius:
+            sizes.append(sizing.ball_size(np.abs(level - self._source_levels()[0])))
+        for body in self._sunk:
+            z = self.contour.centre + level
+            sizes.append(body.size_around(np.maximum(body.whole.bottom - z, z - body.whole.top)))
+        return np.asarray(np.min(sizes, axis=0))
+
+    def priority(self, level: Array) -> tuple[Array, Array]:
+        """Of two surfaces, the one with the lower claim lays out a point. Also its rate per bohr.
+
+        A tail needs its own layers wherever it goes, and of two tails the denser one wins.
+        """
+        priority, rate = level - self.whole.outer, np.ones(np.shape(level))
+        if self._sunk:
+            priority = np.abs(np.subtract.outer(level, self.faces)).min(axis=-1)
+        elif self._sizing.scene.has_sunk_body:
+            priority = np.where(level < self.levels[-1] + self.spacings[-1] / 2, priority, np.inf)
+        for solid, hints in self.tails:
+            beyond = solid.beyond(level)
+            own = beyond / hints.tail_scale - _TAILS_FIRST
+            wins = (beyond < hints.margin + 1.2 * self._sizing.scale * hints.thickness) & (
+                own < priority
+            )
+            priority, rate = (
+                np.where(wins, own, priority),
+                np.where(wins, 1 / hints.tail_scale, rate),
+            )
+        return priority, rate
+
+    def in_tail(self, level: Array) -> Array:
+        return self.priority(level)[0] < -_TAILS_FIRST / 2
+
+    @functools.cached_property
+    def _medial_levels(self) -> list[float]:
+        """The levels at which its layers first meet a neighbour's, or those of a ring the axis."""
+        nearest = sorted({round(gap, 6) for gap in self._gaps})[:2]
+        hole = [float(self.contour.points.real.min())] if self.contour.closed else []
+        return [self.whole.outer + gap / 2 for gap in nearest] + hole
+
+    def tail_ends(self, solid: Solid, hints: MeshHints) -> tuple[float, float]:
+        """The levels between which a tail's medium lies, moved out to spare slivers."""
+        ends = []
+        for level, side in ((solid.inner - hints.margin, -1), (solid.outer + hints.margin, 1)):
+            half = self._sizing.scale * hints.thickness / 2
+            for medial in (medial for medial in self._medial_levels if abs(medial - level) < half):
+                level = medial + half
+            for face in (f for f in self.faces[::side] if abs(f - level) < 0.6 * half):
+                level = face
+            ends.append(level)
+        return ends[0], ends[1]
+
+    @functools.cached_property
+    def levels(self) -> Array:
+        margins = sorted(
+            (end for tail in self.tails for end in self.tail_ends(*tail)), reverse=True
+        )
+        low, high = -self.contour.depth, max(margins, default=-np.inf)
+        if high <= self.whole.outer + 1e-9:
+            high = self.whole.outer + 2.2 * self._finest_arc
+            high += sum(
+                0.5 * float(self.thickness(r))
+                for r in self._medial_levels
+                if abs(r - high) < 0.3 * self.thickness(r)
+            )
+            high = min(high, self.whole.outer + 0.8 * (self._headroom - self.whole.outer))
+        breaks = [*self.faces, high, low] if self.contour.endless else [*self.faces, high]
+        wanted = [
+            *margins,
+            *(r + s * self.thickness(r) / 2 for r in (low, *self._medial_levels) for s in (-1, 1)),
+        ]
+        if self.tails or not self.contour.endless:
+            wanted += self._source_levels()
+        wanted += [
+            face + s * hints.fine_depth
+            for solid, hints in self.tails
+            for face, s in ((solid.outer, -1), (solid.inner, 1))
+        ]
+        for level in (level for level in wanted if low < level < high):
+            if np.abs(np.subtract(breaks, level)).min() > 0.299 * self.thickness(level):
+                breaks.append(float(level))
+        levels = list(breaks)
+        for start, stop in itertools.pairwise(sorted(breaks)):
+            # Crowded at both ends, where the layers may be thinner by many orders.
+            samples = start + (stop - start) * np.sin(np.linspace(0, np.pi / 2, 300)) ** 2
+            for level in spaced(samples, self.thickness(samples))[1:-1]:
+                if all(
+                    abs(level - medial) > 0.3 * self.thickness(level)
+                    for medial in self._medial_levels
+                ):
+                    levels.append(level)
+        return np.sort(levels)
+
+    @functools.cached_property
+    def spacings(self) -> Array:
+        """From each level to the nearest other, or the thickness that was asked for if less."""
+        steps = np.diff(self.levels, prepend=-np.inf, append=np.inf)
+        return np.minimum(np.minimum(steps[1:], steps[:-1]), self.thickness(self.levels))
+
+    def _sag_limits(self) -> Array:
+        """A chord may sag by a fraction of a layer at most, and must resolve a tail that it crosses."""
+        edges = [face for solid, _ in self._parts for face in solid.faces]
+        thinnest = float(self.thickness(np.add.outer(edges, [-1e-9, 1e-9])).min())
+        thinnest = min(thinnest, *(2 * self.spacings[np.isin(self.levels, self.faces)]), np.inf)
+        radii = 1 / np.maximum(np.abs(self._curvatures), 1e-12)
+        room, points = (
+            3 * (self.levels[-1] - self.whole.outer),
+            self.contour.at(self._samples, self.whole.outer),
+        )
+        free = self.contour.thickness(self._samples) > room + 4 * _LARGEST_FREE_SAG * thinnest
+        for other in self.neighbours:
+            free &= other.whole.distance(points) > room + other.levels[-1] - other.whole.outer
+        sag = np.where(free & bool(self.tails), _LARGEST_FREE_SAG, _LARGEST_SAG)
+        limits = np.sqrt(8 * sag * thinnest * radii / self._stretch(self.whole.outer))
+        if self.contour.endless:
+            limits[:] = np.inf
+        for face, other in itertools.product(self.faces, self.neighbours):
+            if other.tails:
+                levels = other.contour.distance(self.contour.at(self._samples, face))
+                layer, slope = other._thinnest_tail, np.abs(np.gradient(levels, self._samples))
+                crossing = np.minimum(
+                    2.6 * layer / np.maximum(slope, 1e-9), 2 * np.sqrt(layer * radii)
+                )
+                theirs = other.in_tail(levels) & (
+                    other.priority(levels)[0] < self.priority(np.array(face))[0]
+                )
+                limits = np.minimum(limits, np.where(theirs, crossing, np.inf))
+        return np.asarray(limits)
+
+    @functools.cached_property
+    def tangential_nodes(self) -> Array:
+        """Where along the contour the common normals stand."""
+        contour, s = self.contour, self._samples
+        sizes = np.minimum(self._arc_sizes, self._sag_limits())
+        stout = contour.endless or contour.length < 4 * contour.depth
+        if contour.closed:
+            sizes[[0, -1]] = sizes[[0, -1]].min()
+        for _ in range(2 if contour.closed else 1):
+            ramp = (_FREE_GROWTH if self.tails and stout else _GROWTH) * s
+            sizes = np.minimum.accumulate(sizes - ramp) + ramp
+            sizes = np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp
+            sizes[[0, -1]] = sizes[[0, -1]].min() if contour.closed else sizes[[0, -1]]
+        fixed = [0.0, contour.length, *self._equator()]
+        for joint in contour.joints[1:-1]:
+            if np.abs(np.subtract(fixed, joint)).min() > 0.2 * np.interp(joint, s, sizes):
+                fixed.append(joint)
+        pieces = (np.r_[a, s[(s > a) & (s < b)], b] for a, b in itertools.pairwise(sorted(fixed)))
+        return np.unique(np.concatenate([spaced(p, np.interp(p, s, sizes)) for p in pieces]))
+
+    def _equator(self) -> list[float]:
+        """Where a body that is its own mirror image crosses the plane."""
+        contour = self.contour
+        if not self._mirror or abs(contour.top + contour.bottom) > 1e-6:
+            return []
+        z, s = contour.points.imag, contour.samples
+        crossings = np.flatnonzero((z[1:] < 0) != (z[:-1] < 0))
+        found = s[crossings] + np.diff(s)[crossings] * z[crossings] / -np.diff(z)[crossings]
+        return [float(place) for place in found if 1e-6 < place < contour.length - 1e-6]

@@ -1,0 +1,80 @@
+"""TODO"""
+
+import itertools
+import math
+import warnings
+
+import numpy as np
+from scipy.interpolate import AAA
+
+from ...excitation.plane_wave import PlaneWaveField
+from ...runtime.parallel import released
+from ...scene.scene import LOWEST_Q
+from ...units import Array
+from ..forms.loads import LoadForms
+from ..forms.operator import Operator
+from ..solve.factorisation import Factorisation
+from .arnoldi import Arnoldi
+
+_NOTABLE_POLE = 0.03
+
+
+def driven_poles(operator: Operator, loads: LoadForms) -> Array:
+    """The strong poles of the response to an oblique wave, fitted on the real axis.
+
+    It shares neither shifts nor vectors with the search for modes.
+    """
+    scene, sector = operator.scene, operator.sector
+    bounding_radius = operator.discretisation.domain.layout.bounding_radius
+    low, high = scene.frequencies.omegas[[0, -1]]
+    wave = PlaneWaveField(math.radians(50), "p" if sector.family == "cos" else "s")
+    k = max(float(scene.wavenumber(high)), 1 / bounding_radius)
+    load = loads.assemble(
+        operator,
+        lambda site: np.where(
+            np.hypot(site.rho, site.z) <= bounding_radius, wave.term(sector, k, site.rho, site.z), 0
+        ),
+    )
+    if not operator.total(np.vdot(load, load)):
+        return np.zeros(0, complex)
+    omegas = np.linspace(low, high, 300)
+    response = operator.comm.bcast(_response(operator, load, omegas))
+    with warnings.catch_warnings():
+        # It is stopped early on purpose.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        fit = AAA(omegas, response, rtol=1e-6, max_terms=60)
+    poles = fit.poles()
+    height = np.abs(fit.residues()) / np.maximum(np.abs(poles.imag), omegas[1] - omegas[0])
+    beside = np.interp(poles.real, omegas, np.abs(response))
+    sharp = (poles.imag < 0) & (poles.real > -2.5 * LOWEST_Q * poles.imag)
+    # A pole is known only as far as its line lies within the band.
+    inside = (poles.real + poles.imag > low) & (poles.real - poles.imag < high)
+    return np.asarray(poles[sharp & inside & (height > _NOTABLE_POLE * beside)])
+
+
+def _response(operator: Operator, load: Array, omegas: Array) -> Array:
+    """bᵀT(ω)⁻¹b, projected on Krylov spaces about a few shifts above the real axis."""
+    edges = np.geomspace(omegas[0], omegas[-1], 2 + int(np.log(omegas[-1] / omegas[0]) / 0.5))
+    factors, parts = Factorisation(operator), []
+    with released(operator.comm, factors.close):
+        for start, stop in itertools.pairwise(edges):
+            shift = complex(start + stop, 0.3 * (stop - start)) / 2
+            factors.factorise(shift)
+            change = np.subtract(*operator.coefficients(np.array([stop, start]) + 1j * shift.imag))
+
+            def step(x: Array, change: Array = change) -> Array:
+                return factors.solve(operator.apply(change, x[None]))[0]
+
+            arnoldi = Arnoldi(operator, step, factors.solve(load[None])[0])
+            arnoldi.extend(24)
+            parts.append(arnoldi.basis)
+    basis = np.vstack(parts)
+    squares, rotation = operator.comm.bcast(np.linalg.eigh(operator.total(basis.conj() @ basis.T)))
+    kept = squares > 1e-13 * squares[-1]
+    basis = (rotation[:, kept] / np.sqrt(squares[kept])).T @ basis
+    terms = operator.total(
+        np.array([basis[:, span] @ image for span, image in operator.images(basis, operator.names)])
+    )
+    right = operator.total(basis @ load)
+    matrices = (np.tensordot(row, terms, 1) for row in operator.coefficients(omegas))
+    return np.array([right @ np.linalg.solve(matrix, right) for matrix in matrices])

@@ -1,0 +1,66 @@
+"""The most that some sectors can take from a smooth incident field, without solving for them.
+
+With every medium on resonance, the extinction is 4πk₀ ∫ |E_inc|²/(weight · |Im factor|) dV over its
+affine terms. That ends the sum over m of a small particle early.
+"""
+
+import numpy as np
+
+from ...excitation.excitation import Excitation
+from ...excitation.incident import IncidentField
+from ...geometry.sectors import Sector
+from ...media.medium import AffineTerm, Points
+from ...units import LIGHT_SPEED, Array
+from ..forms.domain import Domain, Subdomain
+
+
+def extinction_bound(domain: Domain, excitation: Excitation, sectors: list[Sector]) -> Array:
+    """At each frequency of the scene, in the units of `Totals`.
+
+    It is infinite where it does not apply: for a medium without loss, or a large particle.
+    """
+    scene, omegas = domain.scene, domain.scene.frequencies.omegas
+    unknown = np.full(len(omegas), np.inf)
+    plain = not any(term.on for part in domain.subdomains for term in part.affine_terms.values())
+    if scene.stack or scene.refinement.has_near_field or len(excitation.fields) > 1 or not plain:
+        return unknown
+    wavenumbers = scene.wavenumber(np.geomspace(omegas[0], omegas[-1], 3))
+    losses = [
+        np.min([-term.factor(omegas).imag for term in _mass_terms(subdomain)], axis=0)
+        for subdomain in domain.subdomains
+    ]
+    if wavenumbers[-1] * domain.layout.bounding_radius > 1 or np.min(losses) <= 0:
+        return unknown
+    total, log_k = np.zeros(len(omegas)), np.log(scene.wavenumber(omegas))
+    for subdomain, loss in zip(domain.subdomains, losses, strict=True):
+        drives = _drives(domain, subdomain, excitation.fields[0], sectors, wavenumbers)
+        # For a small particle the drive is close to a power of k.
+        total += np.exp(np.interp(log_k, np.log(wavenumbers), np.log(drives + 1e-300))) / loss
+    k0 = omegas / LIGHT_SPEED
+    unit = excitation.power_unit(k0, np.full(len(k0), scene.index))
+    return np.asarray(4 * np.pi * k0 * total / (scene.index * unit))
+
+
+def _mass_terms(subdomain: Subdomain) -> list[AffineTerm]:
+    return [term for term in subdomain.affine_terms.values() if term.acts == "value"]
+
+
+def _drives(
+    domain: Domain,
+    subdomain: Subdomain,
+    field: IncidentField,
+    sectors: list[Sector],
+    wavenumbers: Array,
+) -> Array:
+    """∫ |E_inc|²/weight dV over one medium, for each wavenumber."""
+    owners = domain.layout.owners[subdomain.number]
+    points, jacobians = domain.meridian.map(domain.whole.reference, np.flatnonzero(owners >= 0))
+    at = Points(points[0].ravel(), points[1].ravel(), domain.region_names(owners[owners >= 0]))
+    volumes = at.rho * (np.abs(jacobians) * domain.whole.weights).ravel()
+    volumes /= sum(term.weight(at) for term in _mass_terms(subdomain))
+
+    def drive(sector: Sector, k: float) -> float:
+        rows = field.harmonic(sector, k, domain.scene.background, at.rho, at.z, False)
+        return float(sector.weight * (np.abs(rows) ** 2).sum(axis=0) @ volumes)
+
+    return np.array([sum(drive(sector, k) for sector in sectors) for k in wavenumbers])

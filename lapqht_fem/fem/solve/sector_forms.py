@@ -1,0 +1,127 @@
+"""The loads of one sector, and the linear and quadratic forms by which its solutions are measured.
+
+Every total follows from xᴴMx of the operator's lossy terms M, or from the overlaps of x with a few known
+vectors, the *probes*. A reduced model can therefore give it without rebuilding x.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...excitation.environment import Environment
+from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in
+from ...excitation.waves import Detectors
+from ...observables.observable_set import Measurements
+from ...units import LIGHT_SPEED, Array
+from ..forms.loads import LoadForms
+from ..forms.operator import Operator
+from .far_field import FarField
+from .load_basis import LoadBasis
+
+
+class Probes(NamedTuple):
+    """Some vectors, on only those of this rank's rows where any of them is not zero."""
+
+    support: Array
+    vectors: Array
+
+    def overlaps(self, rows: Array) -> Array:
+        """This rank's part of them, with shape (rows, probes)."""
+        return np.asarray(rows[:, self.support] @ self.vectors.T)
+
+
+def total_names(
+    environment: Environment, measurements: Measurements, regions: Sequence[str]
+) -> tuple[str, ...]:
+    moments = (moment.name for moment in measurements.moments)
+    return ABSORBED, *environment.channels, REACTION, *moments, *map(absorbed_in, regions)
+
+
+class SectorForms:
+    def __init__(
+        self,
+        operator: Operator,
+        load_forms: LoadForms,
+        environment: Environment,
+        measurements: Measurements,
+        omegas: Array,
+    ) -> None:
+        """Collective. They serve any frequency between the least and the greatest of `omegas`."""
+        self.operator, self.load_forms, self._environment = operator, load_forms, environment
+        self._moments, self.relative_size = measurements.moments, measurements.relative_size
+        self._regions = operator.discretisation.domain.layout.names(operator.scene)
+        self._names = total_names(environment, measurements, self._regions)
+        self.count = len(environment.excitation.fields)
+        """Of the incident fields."""
+        tolerance, self._far_tolerance = environment.load_tolerances(operator.scene.accuracy)
+        self.drives = LoadBasis(load_forms, operator, environment.drives, omegas, tolerance)
+        self._far = self.far_field(environment.detectors(operator.sector), omegas)
+        self._reciprocal = environment.excitation.reaction_probe
+        self._probes = [
+            Probes(self.drives.support, self._reciprocal(self.drives.vectors)),
+            Probes(self._far.basis.support, self._far.basis.vectors),
+            self._moment_probes(),
+        ]
+
+    def far_field(self, detectors: Detectors, omegas: Array) -> FarField:
+        return FarField(detectors, self.drives, omegas, self._far_tolerance)
+
+    def _moment_probes(self) -> Probes:
+        operator = self.operator
+        vectors = np.zeros((len(self._moments), operator.local_size), complex)
+        for vector, moment in zip(vectors, self._moments, strict=True):
+            density = functools.partial(moment.density, operator.sector)
+            vector[:] = self.load_forms.assemble(operator, density)
+        support = np.flatnonzero(vectors.any(axis=0))
+        return Probes(support, vectors[:, support])
+
+    def probe(self, rows: Array) -> Array:
+        """The overlaps of some vectors with all probes: shape (vectors, probes)."""
+        parts = [probes.overlaps(rows) for probes in self._probes]
+        return self.operator.total(np.hstack(parts).astype(complex))
+
+    def right_hand_sides(self, omega: float) -> Array:
+        """This rank's part of them, with one row for each incident field."""
+        loads = np.zeros((self.count, self.operator.local_size), complex)
+        loads[:, self.drives.support] = (
+            self.drives.weights(np.array([omega]))[0] @ self.drives.vectors
+        )
+        return loads
+
+    def evaluate(self, omegas: Array, overlaps: Array, norms: dict[str, Array]) -> Totals:
+        """From `probe` of the solutions, and their xᴴMx by the name of each material term.
+
+        Both begin with the axes (frequencies, fields).
+        """
+        environment, sector = self._environment, self.operator.sector
+        k0, index = omegas / LIGHT_SPEED, environment.incident_index(omegas)
+        unit = environment.excitation.power_unit(k0, index)[:, None]
+        # Im ∫ P·E* dV times this is a power, over the irradiance of a unit field.
+        to_power = (4 * np.pi * k0 / index * sector.weight)[:, None] / unit
+        cuts = np.cumsum([len(probes.vectors) for probes in self._probes[:-1]])
+        with_drives, with_detectors, with_moments = np.split(overlaps, cuts, axis=2)
+
+        totals = Totals.zeros(self._names, len(omegas), self.count)
+        for term, loss in self.operator.losses(omegas).items():
+            if (region := self.operator.affine_terms[term].region) in self._regions:
+                for name in (ABSORBED, absorbed_in(region)):
+                    totals[name] += to_power * loss[:, None] * norms[term]
+        for channel, power in self._far.powers(omegas, with_detectors, environment.dipoles).items():
+            totals[channel] = power / (index[:, None] * unit)
+        weights = self.drives.weights(omegas)
+        returned = with_drives + weights @ self.drives.lifted.T
+        totals[REACTION] = to_power * (self._reciprocal(weights) * returned).sum(axis=2)
+        for moment, values in zip(self._moments, with_moments.transpose(2, 0, 1), strict=True):
+            totals[moment.name] = (
+                sector.weight * values * (moment.factors(sector) if moment.factors else 1)
+            )
+        return totals
+
+    def load_misfit(self, omegas: Array) -> float:
+        """The greatest relative error of the loads, of drives and detectors, at these frequencies."""
+        return max(self.drives.misfit(omegas), self._far.basis.misfit(omegas))
+
+    def release(self) -> None:
+        self._far.release()

@@ -1,0 +1,215 @@
+"""Solved fields at one energy, in a form that needs only NumPy to evaluate."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..excitation.dipole import DipoleField
+from ..excitation.incident import IncidentField
+from ..excitation.plane_wave import PlaneWaveField
+from ..geometry.locator import Locator
+from ..geometry.meridian import AIR, CORE, MeridianMesh
+from ..geometry.sectors import Sector
+from ..numerics.polynomials import monomials
+from ..numerics.quadrature import gauss_panels
+from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
+from .background import BackgroundField
+
+E_ROWS, P_ROWS, N1_ROWS = slice(0, 3), slice(3, 6), slice(6, 7)
+"""The rows of a sector's coefficients: scattered E and total P as (ρ, φ, z), then n₁."""
+
+
+class CoherentSource(Protocol):
+    """What is read of the [source] that made some fields. It has just one incident field."""
+
+    kind: ClassVar[str]
+
+    @property
+    def incident_fields(self) -> dict[IncidentField, float]: ...
+
+    def as_keys(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True)
+class HostCells:
+    """Where the coefficients leave out the field of an emitter that lies in a dielectric."""
+
+    included: Array
+    permittivity: Array
+    is_body: Array
+    """If so, the emitter's own polarisation is part of P, smoothed over a ball."""
+
+
+@dataclass(frozen=True, repr=False)
+class Fields:
+    """A polynomial in each cell, for each sector.
+
+    Points are Cartesian, in nm, with shape (..., 3). Values are in Gaussian atomic units for an
+    incident field, or a dipole, of unit amplitude.
+    """
+
+    energy_ev: float
+    mesh: MeridianMesh
+    degree: int
+    sectors: tuple[Sector, ...]
+    coefficients: Array
+    """Shape (sectors, cells, 7, terms)."""
+    log_density: Array
+    """Shape (cells, terms)."""
+    source: CoherentSource | None
+    """None for an eigenmode, whose scale is arbitrary."""
+    background_permittivity: float
+    backdrop: BackgroundField | None = None
+    """Over a substrate."""
+    host: HostCells | None = None
+
+    def __repr__(self) -> str:
+        origin = repr(self.source) if self.source else "a mode"
+        return f"<fields at {self.energy_ev:.6g} eV of {origin}>"
+
+    @property
+    def incident_field(self) -> IncidentField | None:
+        """That of the source, in atomic units. A mode has none."""
+        return next(iter(self.source.incident_fields)) if self.source else None
+
+    @property
+    def _wavenumber(self) -> float:
+        return self.energy_ev / HARTREE_EV * np.sqrt(self.background_permittivity) / LIGHT_SPEED
+
+    def electric_field(self, points_nm: ArrayLike) -> Array:
+        """The total field, E/E₀."""
+        field = self._evaluate(points_nm, E_ROWS)
+        points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+        if (incident := self.incident_field) and self.host:
+            inside = self.host.included[self._locate(points_nm, outside_allowed=False)[0]]
+            permittivity = float(self.host.permittivity)
+            k = self._wavenumber * np.sqrt(permittivity / self.background_permittivity)
+            field.reshape(-1, 3)[inside] += incident.cartesian(k, permittivity, points[inside])
+        elif incident and not self.backdrop:
+            direct = incident.cartesian(self._wavenumber, self.background_permittivity, points)
+            field += direct.reshape(field.shape)
+        return field
+
+    def polarisation(self, points_nm: ArrayLike) -> Array:
+        """P in excess of the background's: that of the electron gas and of the core."""
+        matter = self._evaluate(points_nm, P_ROWS)
+        if self.backdrop:
+            points, rows = np.reshape(points_nm, (-1, 3)), matter.reshape(-1, 3)
+            cells = self._locate(points, outside_allowed=True)[0]
+            bound = (cells >= 0) & (self.mesh.regions[cells] != CORE)
+            susceptibility = self.backdrop.susceptibility(points[bound, 2] / BOHR_NM)
+            rows[bound] += susceptibility[:, None] * self.electric_field(points[bound])
+        return matter
+
+    def induced_density(self, points_nm: ArrayLike) -> Array:
+        """n₁, the change in the number of free electrons per bohr³."""
+        return self._evaluate(points_nm, N1_ROWS)[..., 0]
+
+    def ground_density(self, points_nm: ArrayLike) -> Array:
+        """n₀ per bohr³. It is zero beyond the margin."""
+        cells, terms, _, _ = self._locate(points_nm, outside_allowed=True)
+        density = np.exp((self.log_density[cells] * terms).sum(axis=1))
+        return np.where(cells >= 0, density, 0).reshape(np.shape(points_nm)[:-1])
+
+    def _evaluate(self, points_nm: ArrayLike, rows: slice) -> Array:
+        cells, terms, phi, below = self._locate(points_nm, outside_allowed=rows != E_ROWS)
+        kinds = slice(3, 4) if rows == N1_ROWS else slice(0, 3)
+        total = np.zeros((len(cells), rows.stop - rows.start), complex)
+        for sector, coefficients in zip(self.sectors, self.coefficients, strict=True):
+            factors = sector.pattern(phi).T * np.where(below[:, None], sector.mirror_signs, 1)
+            total += factors[:, kinds] * np.einsum(
+                "prt,pt->pr", coefficients[:, rows][cells], terms
+            )
+        if rows != N1_ROWS:
+            (along, around, z), cos, sin = total.T, np.cos(phi), np.sin(phi)
+            total = np.column_stack([along * cos - around * sin, along * sin + around * cos, z])
+        if self.backdrop and not self.host:
+            points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+            total += self.backdrop.known(self.incident_field, self.energy_ev, points)[:, rows]
+        total[cells < 0] = 0
+        return total.reshape(*np.shape(points_nm)[:-1], total.shape[1])
+
+    def _locate(self, points_nm: ArrayLike, outside_allowed: bool) -> tuple[Array, ...]:
+        if np.shape(points_nm)[-1:] != (3,) or not np.isfinite(np.asarray(points_nm, float)).all():
+            raise InputError("points must be finite (x, y, z) in nm, with shape (..., 3)")
+        x, y, z = np.reshape(points_nm, (-1, 3)).T / BOHR_NM
+        below = (z < 0) & self.mesh.mirror
+        cells, reference = self._locator(np.column_stack([np.hypot(x, y), np.where(below, -z, z)]))
+        if not outside_allowed and (cells < 0).any():
+            raise InputError(
+                f"E is known only within {self.reach_nm:.4g} nm of the origin, where the PML begins. "
+                "Raise [mesh] pml_factor, or use far_field"
+            )
+        return cells, monomials(reference, self.degree), np.arctan2(y, x), below
+
+    @functools.cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.mesh)
+
+    @property
+    def reach_nm(self) -> float:
+        """The radius about the origin within which E can be evaluated."""
+        if self.backdrop:
+            rho, z = self.mesh.points[self.mesh.cells].reshape(-1, 2).T
+            return float(0.999 * max(min(rho.max(), z.max(), -z.min()), 0) * BOHR_NM)
+        return float(
+            0.96 * np.linalg.norm(self.mesh.points[self.mesh.cells], axis=-1).max() * BOHR_NM
+        )
+
+    def covers(self, points_nm: ArrayLike) -> Array:
+        """Whether E can be evaluated at each point."""
+        return (self._locate(points_nm, outside_allowed=True)[0] >= 0).reshape(
+            np.shape(points_nm)[:-1]
+        )
+
+    def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0) -> Array:
+        """What leaves per steradian: dσ/dΩ in nm², a dipole's rate, or an electron's photons per eV."""
+        theta, phi = np.broadcast_arrays(np.asarray(theta_deg, float), np.radians(phi_deg))
+        shape, angle, phi = theta.shape, np.radians(theta.ravel()), phi.ravel()
+        incident, backdrop, flux = self.incident_field or IncidentField(), self.backdrop, np.ones(1)
+        if not backdrop:
+            angles, which = np.unique(theta.ravel(), return_inverse=True)
+            parts = self._plane_wave_overlaps(angles)[:, which].swapaxes(1, 2)
+        elif len(backdrop.amplitudes) and ((angle >= 0) & (angle <= np.pi)).all():
+            parts = backdrop.at_angles(backdrop.amplitudes, angle)
+            flux = np.where(angle < np.pi / 2, backdrop.flux[0], backdrop.flux[-1])
+        else:
+            raise InputError(
+                "over a substrate, far_field needs a source, and theta_deg from 0 to 180"
+            )
+        amplitudes = np.zeros((2, theta.size), complex)
+        for sector, part in zip(self.sectors, parts, strict=True):
+            amplitudes += part * sector.pattern(phi)[:2] * [[1], [-1]]
+        if isinstance(incident, DipoleField) and not (self.host and self.host.is_body):
+            amplitudes += (
+                backdrop.own_amplitudes(incident, angle, phi)
+                if backdrop
+                else incident.far_amplitudes(self._wavenumber, angle, phi)
+            )
+        k0, intensity = (
+            self.energy_ev / HARTREE_EV / LIGHT_SPEED,
+            (np.abs(amplitudes) ** 2).sum(axis=0),
+        )
+        return (flux * intensity * incident.per_steradian(k0, self._wavenumber)).reshape(shape)
+
+    def _plane_wave_overlaps(self, angles_deg: Array) -> Array:
+        """∫ P·E* for the p and s waves leaving at each angle, with shape (sectors, angles, 2)."""
+        nodes, weights = gauss_panels(np.array([0.0, 1.0]), self.degree + 2)
+        x, y = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
+        reference, cells = np.column_stack([x, y]), np.flatnonzero(self.mesh.regions < AIR)
+        (rho, z), jacobians = self.mesh.map(reference, cells)
+        volumes = rho * np.abs(jacobians) * np.outer(weights * (1 - nodes), weights).ravel()
+        overlaps = np.zeros((len(self.sectors), len(angles_deg), 2), complex)
+        for i, sector in enumerate(self.sectors):
+            values = self.coefficients[i, cells, P_ROWS] @ monomials(reference, self.degree).T
+            weighted = (sector.weight * volumes * values.transpose(1, 0, 2)).reshape(3, -1)
+            for j, k in np.ndindex(len(angles_deg), 2):
+                wave = PlaneWaveField(math.radians(angles_deg[j]), "ps"[k])
+                harmonic = wave.term(sector, self._wavenumber, rho.ravel(), z.ravel())
+                overlaps[i, j, k] = np.vdot(harmonic[:3], weighted)
+        return overlaps

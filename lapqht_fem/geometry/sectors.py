@@ -1,0 +1,66 @@
+"""The symmetry classes into which an axisymmetric problem separates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..units import Array
+
+Family = Literal["cos", "sin"]
+Parity = Literal[-1, 0, 1]
+FAMILIES: tuple[Family, ...] = ("cos", "sin")
+
+
+@dataclass(frozen=True)
+class Sector:
+    """A standing combination of the harmonics +m and −m, with a parity in z.
+
+    Components (ρ, φ, z) vary as (cos, sin, cos) of mφ in the family "cos", and as
+    (sin, −cos, sin) in "sin". Scalars vary like the z component. `parity` is the sign that a
+    scalar takes under z → −z, or 0 without a mirror plane.
+    """
+
+    m: int
+    family: Family = "cos"
+    parity: Parity = 0
+
+    @property
+    def azimuthal_only(self) -> bool:
+        """At m = 0 the family "sin" has only a φ component, and carries no charge."""
+        return self.m == 0 and self.family == "sin"
+
+    @property
+    def polarizations(self) -> str:
+        """Those of the plane waves that it radiates."""
+        return "ps" if self.m else "s" if self.azimuthal_only else "p"
+
+    @property
+    def azimuth_weight(self) -> float:
+        return np.pi if self.m else 2 * np.pi
+
+    @property
+    def weight(self) -> float:
+        """Turns an integral over the mesh, with ρ dρ dz, into one over all space."""
+        return self.azimuth_weight * (2 if self.parity else 1)
+
+    def pattern(self, phi: Array) -> Array:
+        """The factors of (ρ, φ, z, scalar) at the azimuth φ."""
+        cos, sin = np.cos(self.m * phi), np.sin(self.m * phi)
+        return np.array([cos, sin, cos, cos] if self.family == "cos" else [sin, -cos, sin, sin])
+
+    @property
+    def mirror_signs(self) -> Array:
+        """The factors of (ρ, φ, z, scalar) under z → −z."""
+        return self.parity * np.array([1, 1, -1, 1])
+
+    def project(self, field: Callable[[Array], Array], z: Array) -> Array:
+        """The part with this parity of field(z), whose rows are (ρ, φ, z, scalar)."""
+        if not self.parity:
+            return field(z)
+        return (field(z) + (self.mirror_signs * field(-z).T).T) / 2
+
+
+def parities(mirror: bool) -> tuple[Parity, ...]:
+    return (-1, 1) if mirror else (0,)

@@ -1,0 +1,107 @@
+"""The built-in materials. Their tables come from the refractiveindex.info database (CC0)."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...keys.checks import suggestion
+from ...units import HARTREE_EV, PHOTON_EV_NM
+from ..energy_tables import EnergyTable
+
+DRUDE_ORIGIN = (
+    "plasma_ev is fitted to Re ε below the interband edge. damping_ev is the largest that leaves "
+    "the core, ε less the Drude part, without gain anywhere in the table."
+)
+KAPPA_ORIGIN = (
+    "work_function_ev is the W of Michaelson, J. Appl. Phys. 48, 4729 (1977). kappa_per_bohr is "
+    "2√(2W), the decay of a state at the Fermi level; calibration chooses its own."
+)
+
+
+class Metal(NamedTuple):
+    plasma_ev: float
+    damping_ev: float
+    work_function_ev: float
+    kappa_per_bohr: float
+    core_inset_bohr: float = 0.0
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    alias: str
+    source: str
+    metal: Metal | None = None
+
+    @functools.cached_property
+    def table(self) -> EnergyTable:
+        with (resources.files(__package__) / f"{self.name}.csv").open(encoding="utf-8") as file:
+            microns, n, k = np.loadtxt(file, delimiter=",", unpack=True)
+        energies = PHOTON_EV_NM / (1e3 * microns)
+        return EnergyTable(tuple(energies), tuple((n + 1j * k) ** 2), f"the library's {self.name}")
+
+
+def _kappa(work_function_ev: float) -> float:
+    return round(2 * float(np.sqrt(2 * work_function_ev / HARTREE_EV)), 2)
+
+
+_NOBLE = "Johnson and Christy, Phys. Rev. B 6, 4370 (1972)"
+_ALKALI = "Smith, Phys. Rev. 183, 634 (1969)"
+_SILVER_INSET = "core_inset_bohr is a parameter of the model, and has not been measured."
+_SODIUM_KAPPA = "kappa_per_bohr is that of Baghramyan et al., Phys. Rev. X 11, 011049 (2021)."
+_ALUMINIUM = "plasma_ev is 15, the bulk plasmon: a Drude fit leaves a core that is a metal itself."
+ENTRIES = {
+    entry.name: entry
+    for entry in (
+        Entry("Au", "gold", _NOBLE, Metal(8.88, 0.065, 5.1, _kappa(5.1))),
+        Entry("Ag", "silver", _NOBLE, Metal(9.22, 0.010, 4.26, _kappa(4.26), 3.5, _SILVER_INSET)),
+        Entry("Cu", "copper", _NOBLE, Metal(8.76, 0.100, 4.65, _kappa(4.65))),
+        Entry(
+            "Al",
+            "aluminium",
+            "Rakić, Appl. Opt. 34, 4755 (1995)",
+            Metal(15.0, 0.033, 4.28, _kappa(4.28), remark=_ALUMINIUM),
+        ),
+        Entry("Na", "sodium", _ALKALI, Metal(5.57, 0.027, 2.75, 1.05, remark=_SODIUM_KAPPA)),
+        Entry("K", "potassium", _ALKALI, Metal(3.97, 0.020, 2.30, _kappa(2.30))),
+        Entry("silica", "SiO2", "Malitson, J. Opt. Soc. Am. 55, 1205 (1965)"),
+        Entry(
+            "alumina", "Al2O3", "Malitson and Dodge, J. Opt. Soc. Am. 62, 1405 (1972); ordinary ray"
+        ),
+        Entry("silicon", "Si", "Green, Sol. Energy Mater. Sol. Cells 92, 1305 (2008)"),
+        Entry("water", "H2O", "Hale and Querry, Appl. Opt. 12, 555 (1973)"),
+    )
+}
+_NAMES = {word.lower(): name for name, e in ENTRIES.items() for word in (name, e.alias)}
+_NAMES["aluminum"] = "Al"
+
+
+def knows(word: str) -> bool:
+    return word.strip().lower() in _NAMES
+
+
+def spelling(word: object) -> str:
+    """The library's own name for a material."""
+    if not (isinstance(word, str) and knows(word)):
+        raise InputError(f"cannot be {word!r}: {suggestion(str(word), ENTRIES)}")
+    return _NAMES[word.strip().lower()]
+
+
+def catalogue(entries: Sequence[Entry]) -> str:
+    """Each entry with its range, source and parameters, and where the parameters come from."""
+    lines = []
+    for entry in entries:
+        low, *_, high = entry.table.energies_ev
+        lines.append(f"{entry.name} ({entry.alias}): {low:.3g} to {high:.3g} eV. {entry.source}")
+        if entry.metal:
+            *numbers, (_, remark) = entry.metal._asdict().items()
+            lines += ["    " + ", ".join(f"{key} = {value:g}" for key, value in numbers)]
+            lines += [f"    {remark}"] if remark else []
+    origins = ["Unless stated:", DRUDE_ORIGIN, KAPPA_ORIGIN] * any(e.metal for e in entries)
+    return "\n".join([*lines, "", *origins, "The tables are those of refractiveindex.info (CC0)."])

@@ -1,0 +1,317 @@
+"""The [material] section: an electron gas, its polarisable core, and the medium around them."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..keys.checks import Default, is_pair, number
+from ..keys.descriptions import with_keys_documented
+from ..keys.section import Section, built, key
+from ..units import HARTREE_EV, Array
+from . import library
+from .energy_tables import EnergyTable
+
+SODIUM_RS = 4.0
+
+
+def bulk_density(rs: float) -> float:
+    return 3 / (4 * np.pi * rs**3)
+
+
+def _permittivity(value: Any) -> complex | EnergyTable:
+    part = number(-1e7, 1e7)
+    if isinstance(value, Default):
+        return value
+    if isinstance(value, str):
+        raise InputError(f"cannot be {value!r}: in Python, read a table with read_permittivity")
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, list | tuple):
+        if len(value) != 2:
+            raise InputError("must be a number, a pair [real, imaginary] or the path of a table")
+        value = complex(part(value[0]), part(value[1]))
+    elif not isinstance(value, EnergyTable):
+        value = complex(part(value))
+    if np.min(np.imag(value.values if isinstance(value, EnergyTable) else value)) < 0:
+        raise InputError("has a negative imaginary part: with exp(−iωt), loss is positive")
+    return value
+
+
+def _damping(value: Any) -> float | EnergyTable:
+    if isinstance(value, list | tuple):
+        if not all(isinstance(row, list | tuple) and len(row) == 2 for row in value):
+            raise InputError("must be a number, a list of [energy_ev, damping_ev] or a table")
+        energies, values = ([number(0, 1e3)(row[i]) for row in value] for i in (0, 1))
+        value = EnergyTable(tuple(energies), tuple(values), "the damping table")
+    if not isinstance(value, EnergyTable):
+        return number(1e-4, 10)(value)  # type: ignore[no-any-return]
+    for entry in value.values:
+        number(1e-4, 10)(entry if entry.imag else entry.real)
+    return value
+
+
+def _at(value: complex | EnergyTable, omega: Array) -> Array:
+    if isinstance(value, EnergyTable):
+        return value.continued(np.asarray(omega * HARTREE_EV))
+    return np.full(np.shape(omega), value, complex)
+
+
+def _rows(values: Any) -> bool:
+    return any(isinstance(value, list) for value in values)
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class Material(Section):
+    """Sodium in vacuum by default. Frequencies passed to the methods are in hartree.
+
+    A measured permittivity, given or from the library, stands for the whole. If the material also
+    has free electrons, their core is that permittivity less their Drude part.
+    """
+
+    section: ClassVar[str] = "material"
+
+    rs_bohr: float | None = key(
+        number(0.5, 20),
+        doc="The Wigner-Seitz radius of the electron gas. Give this or `plasma_ev`.",
+        unset="the library's, or 4.0 for sodium",
+    )
+    plasma_ev: float | None = key(
+        number(0.5, 130),
+        doc="The plasma energy ħω_p of the electron gas, unscreened.",
+        unset="from `rs_bohr`",
+    )
+    damping_ev: float | EnergyTable = key(
+        _damping,
+        Default(0.066),
+        doc="The Drude damping ħγ. A number, a list of [energy_ev, damping_ev], or a table.",
+        unset="the library's, or 0.066",
+        whole=_rows,
+    )
+    core_permittivity: complex | EnergyTable = key(
+        _permittivity,
+        Default(1.0),
+        doc="That of the bound electrons inside the jellium edge. A number, [real, imaginary], or"
+        " a table.",
+        unset="what a measured permittivity leaves, or 1",
+        whole=is_pair,
+    )
+    background_permittivity: float = key(
+        number(1, 100),
+        1.0,
+        doc="ε of the medium around everything. It is real, and 1.77 for water.",
+    )
+    permittivity: complex | EnergyTable | None = key(
+        _permittivity,
+        doc="ε of the whole material, not its index n. A number, [real, imaginary], or a table. "
+        "An electron fluid needs `plasma_ev` too.",
+        unset="the library's, or the core with a Drude part",
+        whole=is_pair,
+    )
+    name: str | None = key(
+        library.spelling,
+        doc='An entry of the library, such as "Au", which `lapqht materials` lists. The other '
+        "keys override its values.",
+    )
+    core_inset_bohr: float | None = key(
+        number(0, 20),
+        doc="How far inside the jellium edge the core ends.",
+        unset="the library's, or 0",
+    )
+    kappa_per_bohr: float | None = key(
+        number(0.2, 10),
+        doc="The decay constant of this material's model density.",
+        unset="that of [model], or the library's",
+    )
+    surface_damping: float | None = key(
+        number(0, 3),
+        doc="The coefficient of an empirical Landau damping at the surface, for QHT without "
+        "calibration.",
+        unset="0",
+    )
+    work_function_ev: float | None = key(
+        number(1.5, 7),
+        doc="The work function, for TD-LDA, calibration and a Kohn-Sham density.",
+        unset="the library's, or that of plain jellium",
+    )
+
+    def check(self) -> None:
+        if self.rs_bohr and self.plasma_ev:
+            raise self.error("takes only one of rs_bohr and plasma_ev")
+        if not isinstance(self.core_permittivity, EnergyTable) and self.core_permittivity.real <= 0:
+            raise self.error("core_permittivity must have a positive real part")
+        if self.permittivity is not None:
+            self.refuse(["core_permittivity"], "has no effect when permittivity is given")
+        if not self.has_electrons:
+            self.refuse(
+                [
+                    "damping_ev",
+                    "core_permittivity",
+                    "core_inset_bohr",
+                    "kappa_per_bohr",
+                    "surface_damping",
+                    "work_function_ev",
+                ],
+                "has no effect when permittivity is given, unless plasma_ev is too"
+                if self.name is None
+                else f"does not apply to {self.name}, which has no free electrons",
+            )
+
+    def as_plain(self) -> dict[str, Any]:
+        """For one from the library: what the entry supplied, and what the user wrote in its place."""
+        keys = super().as_plain()
+        if not self.entry:
+            return keys
+        metal = self.entry.metal._asdict() if self.entry.metal else {}
+        # Only TD-LDA reads the work function, and stored cases of other models must keep their names.
+        supplied = {k: v for k, v in metal.items() if k not in ("remark", "work_function_ev")}
+        own = {name: value for name, value in keys.items() if not isinstance(value, Default)}
+        return own | {"library": supplied | {"table": self.entry.table.as_plain()["sha256"]}}
+
+    @property
+    def entry(self) -> library.Entry | None:
+        return library.ENTRIES[self.name] if self.name else None
+
+    @property
+    def _metal(self) -> library.Metal | None:
+        return self.entry.metal if self.entry else None
+
+    @functools.cached_property
+    def measured(self) -> complex | EnergyTable | None:
+        """The permittivity of the whole, if it is not made up of a core and a Drude part."""
+        own_core = self._metal and not isinstance(self.core_permittivity, Default)
+        if self.permittivity is not None or own_core:
+            return self.permittivity
+        return self.entry.table if self.entry else None
+
+    @property
+    def has_electrons(self) -> bool:
+        """Whether it has free ones, and so follows the model."""
+        return bool(self.measured is None or self.plasma_ev or self.rs_bohr or self._metal)
+
+    @property
+    def negative(self) -> bool:
+        """Whether a permittivity that is given has a negative real part anywhere."""
+        given = self.permittivity
+        values = given.values if isinstance(given, EnergyTable) else given or 0
+        return bool(np.min(np.real(values)) < 0)
+
+    def is_metal(self, omegas: Array) -> bool:
+        """Whether it has free electrons, or Re ε < 0 at any of these frequencies."""
+        return self.has_electrons or self.reflects(omegas)
+
+    def reflects(self, omegas: Array) -> bool:
+        """Whether Re ε < 0 at any of these frequencies. A metal above its plasma edge is not."""
+        return bool((self.local_permittivity(omegas).real < 0).any())
+
+    @property
+    def is_dielectric(self) -> bool:
+        """By its lowest known energy, so that the answer is the same for every band."""
+        given = self.measured
+        static = given.values[0] if isinstance(given, EnergyTable) else given
+        return not self.has_electrons and static is not None and static.real > 0
+
+    @property
+    def work_function(self) -> float | None:
+        """In hartree. None stands for that of plain jellium."""
+        given = self.work_function_ev or (self._metal.work_function_ev if self._metal else None)
+        return given and given / HARTREE_EV
+
+    @property
+    def rs(self) -> float:
+        plasma = self.plasma_ev or (self._metal and self._metal.plasma_ev)
+        if plasma and not self.rs_bohr:
+            return float(np.cbrt(3 * (HARTREE_EV / plasma) ** 2))
+        return self.rs_bohr or SODIUM_RS
+
+    @property
+    def density(self) -> float:
+        return bulk_density(self.rs)
+
+    @property
+    def plasma_frequency(self) -> float:
+        return float(np.sqrt(4 * np.pi * self.density))
+
+    @property
+    def plasma_energy_ev(self) -> float:
+        """ħω_p in eV, whichever key set the density."""
+        return self.plasma_frequency * HARTREE_EV
+
+    @property
+    def fermi_velocity(self) -> float:
+        return float(np.cbrt(3 * np.pi**2 * self.density))
+
+    def decay(self, default: float) -> float:
+        """κ of its model density. [model] kappa_per_bohr, if it is set, outranks the library's."""
+        listed = (
+            self._metal.kappa_per_bohr if self._metal and isinstance(default, Default) else None
+        )
+        return float(self.kappa_per_bohr or listed or default)
+
+    @property
+    def inset(self) -> float:
+        """How far inside the jellium edge the core ends, where electrons spill out."""
+        listed = self._metal.core_inset_bohr if self._metal else 0.0
+        return listed if self.core_inset_bohr is None else self.core_inset_bohr
+
+    @property
+    def tables(self) -> list[EnergyTable]:
+        values = (self.damping_ev, self.core_permittivity, self.measured)
+        return [value for value in values if isinstance(value, EnergyTable)]
+
+    @property
+    def constant_core(self) -> complex | None:
+        """The core's permittivity, unless it depends on frequency."""
+        constant = self.measured is None and not isinstance(self.core_permittivity, EnergyTable)
+        return self.core_permittivity if constant else None  # type: ignore[return-value]
+
+    @property
+    def has_core(self) -> bool:
+        """Whether the medium under the electron gas changes at the jellium edge."""
+        return self.constant_core != self.background_permittivity
+
+    def damping(self, omega: Array) -> Array:
+        listed = self._metal and isinstance(self.damping_ev, Default) and self._metal.damping_ev
+        return _at(listed or self.damping_ev, omega).real / HARTREE_EV
+
+    def drude_denominator(self, omega: Array) -> Array:
+        """ω² + iγω."""
+        return omega * (omega + 1j * self.damping(omega))
+
+    inertia = drude_denominator  # Its released name.
+
+    def core(self, omega: Array) -> Array:
+        if self.measured is None:
+            return _at(self.core_permittivity, omega)
+        # The library's data keep their own damping, so that another one changes the material.
+        listed = self._metal.damping_ev if self._metal and self.permittivity is None else None
+        drude = (
+            omega * (omega + 1j * listed / HARTREE_EV) if listed else self.drude_denominator(omega)
+        )
+        return _at(self.measured, omega) + 4 * np.pi * self.density / drude
+
+    def local_permittivity(self, omega: Array) -> Array:
+        """ε_core − ω_p²/(ω² + iγω), or what was measured."""
+        if self.permittivity is not None or not self.has_electrons:
+            assert self.measured is not None
+            return _at(self.measured, omega)
+        return self.core(omega) - 4 * np.pi * self.density / self.drude_denominator(omega)
+
+
+def as_material(value: Any) -> Material:
+    """From a name in the library, a permittivity, or a table of the keys of [material]."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            value = {"name": value}
+    material = built(
+        Material, value if isinstance(value, Material | Mapping) else {"permittivity": value}
+    )
+    if material.changed("background_permittivity"):
+        raise InputError("cannot set background_permittivity: that belongs under [material]")
+    return material

@@ -1,0 +1,54 @@
+"""Keeps a fluid free of charge deep inside a metal, where cells are far too large for its waves.
+
+An element of P can hold more patterns of charge than one of E can hold fields. Those left over feel
+only the pressure, and in a cell of some nanometres they resonate in the visible. Below the plasma
+edge the true n₁ has died away at such depths, so the fluid is made incompressible there.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..geometry.places import Solid
+from ..units import Array
+from .medium import Points
+from .regions import MaterialRegion, SceneContext
+
+_DECAY_LENGTHS = 5.5
+"""At this depth the pressure has doubled, and n₁² has fallen by e⁻¹¹. At 3.5, d⊥ moves by 2%."""
+_SMALLEST_BOHR = 100
+"""A thinner body has no large cells, and more of its response comes from the pressure."""
+_STIFFEST = 1e4
+
+
+class DivergencePenalty(NamedTuple):
+    solid: Solid
+    decay: float
+    """Of the longitudinal wave that reaches deepest."""
+    pressure: float
+    others: Sequence[Solid]
+    """Whose surfaces may lie inside it."""
+
+    @classmethod
+    def of(cls, part: MaterialRegion, waves: Array, context: SceneContext) -> list[Self]:
+        """There is none where a source puts charge inside, or where modes of any energy are sought."""
+        solid, metal = part.place, part.material
+        if not isinstance(solid, Solid):
+            return []
+        thickness = solid.outer - max(solid.inner, -solid.contour.depth)
+        if thickness < _SMALLEST_BOHR or context.for_modes or context.holds_source(solid):
+            return []
+        others = [p.place for p in context.material_regions if isinstance(p.place, Solid)]
+        others = [other for other in others if other != solid and other.separation(solid) < 0]
+        pressure = metal.fermi_velocity**2 / (3 * metal.density)
+        return [cls(solid, float(np.abs(waves.imag).min()), pressure, others)]
+
+    def added_pressure(self, points: Points) -> Array:
+        """A factor of |div P|²."""
+        where = points.rho + 1j * points.z
+        depth = -self.solid.distance(where)
+        for other in self.others:
+            depth = np.minimum(depth, np.abs(other.distance(where)))
+        exponent = np.minimum(4 * (self.decay * depth - _DECAY_LENGTHS), np.log(_STIFFEST))
+        return np.where(exponent > -6, self.pressure * np.exp(exponent), 0)

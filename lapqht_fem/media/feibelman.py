@@ -1,0 +1,188 @@
+"""A local metal whose surface responds through Feibelman's d⊥ and d∥.
+
+The conditions are those of a sheet of no thickness with the excess ∫(1/ε) dn = d⊥(1/ε_m − 1/ε_d) and
+∫ε dn = d∥(ε_m − ε_d). The first makes the potential jump, by the unknown φ, which lives on the metal's
+surface: inside, the field is W = E + E_inc + ∇φ. Q is the polarisation that E sees.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry.places import in_substrate
+from ..materials.energy_tables import SurfaceTable
+from ..materials.flat_surface import FlatSurface
+from ..materials.material import Material
+from ..units import BOHR_NM, HARTREE_EV, Array
+from .local import is_opaque, local_bulk
+from .medium import AffineTerm, Expression, Medium, OfFrequency, Points, Unknown, VectorField
+from .mesh_hints import MeshHints
+from .regions import (
+    ClassicalModel,
+    MaterialRegion,
+    Region,
+    SceneContext,
+    by_material,
+    names_of,
+    within,
+)
+
+_SMOOTHING = 1.5
+"""d⊥ is divided by 1 + (1.5 k Re d⊥)² where Re d⊥ > 0, for a wave of k along the surface. The bare
+conditions would have a false mode at k ≈ 1/d⊥ at every frequency. The change is of third order in d."""
+
+
+class Face(NamedTuple):
+    """The metal's surface towards one dielectric."""
+
+    permittivity: OfFrequency
+    """The dielectric's."""
+    perpendicular: OfFrequency
+    parallel: OfFrequency | None
+
+
+@dataclass(eq=False)
+class Feibelman(Medium):
+    names: list[str]
+    material: Material
+    background: float
+    faces: dict[str, Face]
+    """By the name of each region that is no metal. The background's is empty."""
+    computed: bool
+    """Whether the parameters are TD-LDA's, rather than the user's."""
+    layer: bool
+    """Whether it belongs to a substrate."""
+    opaque: bool
+    """As for bound charge."""
+
+    @property
+    def measured(self) -> bool:  # type: ignore[override]
+        return True
+
+    def contrast(self, omegas: Array) -> Array:
+        return self.material.local_permittivity(omegas) - self.background
+
+    def excesses(self, beyond: str, omegas: Array) -> tuple[Array, Array]:
+        """Those of 1/ε and of ε, across its surface towards this region."""
+        face = self.faces[beyond]
+        own, other = self.material.local_permittivity(omegas), face.permittivity(omegas)
+        along = face.parallel(omegas) * (own - other) if face.parallel else 0 * own
+        return face.perpendicular(omegas) * (1 / own - 1 / other), along
+
+    def smoothing(self, beyond: str, omegas: Array) -> Array:
+        """The length below which waves along the surface feel less of d⊥."""
+        return _SMOOTHING * np.maximum(self.faces[beyond].perpendicular(omegas).real, 0)
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        fields = [Unknown(name, "H(curl)" if self.opaque else "discontinuous") for name in "QW"]
+        return [*fields, Unknown("J", "surface potential")] if charged else fields
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        damping = self.material.damping if self.material.permittivity is None else None
+        found = [
+            AffineTerm(name, lambda w: -self.contrast(w) / (4 * np.pi), within(name), damping, on=1)
+            for name in self.names
+        ]
+        return found + [
+            one for n in self.names for d in self.faces for one in self._surface_terms(n, d)
+        ]
+
+    def _surface_terms(self, name: str, beyond: str) -> list[AffineTerm]:
+        def facing(points: Points) -> Array:
+            return np.asarray((points.region == name) & (points.beyond == beyond))
+
+        def jump(omegas: Array) -> Array:
+            excess = self.excesses(beyond, omegas)[0]
+            return -1 / (4 * np.pi * np.where(np.abs(excess) < 1e-9, 1e-9, excess))
+
+        def slope(omegas: Array) -> Array:
+            return jump(omegas) * self.smoothing(beyond, omegas) ** 2
+
+        def current(omegas: Array) -> Array:
+            return -self.excesses(beyond, omegas)[1] / (4 * np.pi)
+
+        terms = [
+            AffineTerm(name, jump, facing, on=2, acts="surface value"),
+            AffineTerm(name, slope, facing, on=2, acts="surface tangent"),
+        ]
+        if self.faces[beyond].parallel:
+            terms.append(AffineTerm(name, current, facing, on=1, acts="surface tangent"))
+        return terms
+
+    def coefficients(self, points: Points) -> Array:
+        return np.full((1, len(points.rho)), self.background / (4 * np.pi))
+
+    def stiffness(
+        self, c: Sequence[Expression], u: Sequence[VectorField], v: Sequence[VectorField]
+    ) -> Expression:
+        (Q, W, *jumps), (q, w, *tests) = u, v
+        total = q.times(W.value) + w.times(Q.value)
+        for J, j in zip(jumps, tests, strict=True):
+            total += -q.times(J.value) - w.times(c[0] * J.value)
+            total += j.times(c[0] * (J.value - W.value) - Q.value)
+        return total
+
+    def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+        gradient = values[2] if values[2:] else 0.0
+        if self.layer:
+            # A substrate's polarisation is added later, from the total field.
+            return gradient, np.zeros_like(values[0])
+        return gradient, values[0] - self.background / (4 * np.pi) * gradient
+
+    def log_electrons(self, points: Points) -> Array | None:
+        return (
+            np.full(len(points.rho), np.log(self.material.density))
+            if self.material.has_electrons
+            else None
+        )
+
+
+def _in_bohr(given: complex | SurfaceTable, parallel: bool) -> OfFrequency:
+    if isinstance(given, SurfaceTable):
+        table = given.parallel if parallel and given.parallel else given
+        return lambda omegas: table.continued(np.asarray(omegas * HARTREE_EV))
+    return lambda omegas: np.full(np.shape(omegas), given / BOHR_NM, complex)
+
+
+def _face(surface: FlatSurface, context: SceneContext) -> Face:
+    given = context.keys["d_perp_nm"]
+    across = context.tdlda_parameters(surface) if given == "tdlda" else given
+    beside = getattr(across, "parallel", None)
+    along = context.keys.get("d_par_nm", across if beside and np.any(beside.values) else None)
+    return Face(
+        surface.dielectric, _in_bohr(across, False), _in_bohr(along, True) if along else None
+    )
+
+
+def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:
+    if not parts:
+        return []
+    if (given := context.keys.get("d_perp_nm")) is None:
+        raise InputError(
+            '[model] d_perp_nm is required for "feibelman": give "tdlda", a number or a table'
+        )
+    dielectrics: dict[str, Material | None] = {"": None}
+    dielectrics |= {
+        p.name: p.material for p in context.material_regions if p.material.is_dielectric
+    }
+    regions = []
+    for material, own in by_material(parts):
+        faces = {
+            n: _face(FlatSurface(material, other), context) for n, other in dielectrics.items()
+        }
+        layer, hints = in_substrate(own[0].place), MeshHints(context.light(material))
+        opaque = not layer and is_opaque(own, context)
+        medium = Feibelman(
+            names_of(own), material, context.background, faces, given == "tdlda", layer, opaque
+        )
+        regions += [
+            Region(part.name, part.place, medium, hints, permittivity=local_bulk(material))
+            for part in own
+        ]
+    return regions
+
+
+FEIBELMAN = ClassicalModel(_fill, ("d_perp_nm", "d_par_nm"), any_metal=True)

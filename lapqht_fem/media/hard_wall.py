@@ -1,0 +1,104 @@
+"""A uniform electron fluid with the pressure β²∇n₁, and no current through its edge."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..materials.material import Material
+from ..units import BOHR_NM, VELOCITY_M_PER_S, Array
+from .dispersion import longitudinal, plasmon_wavenumbers
+from .divergence_penalty import DivergencePenalty
+from .local import cores
+from .medium import AffineTerm, Expression, Medium, Points, Unknown, VectorField
+from .mesh_hints import MeshHints
+from .regions import (
+    ClassicalModel,
+    MaterialRegion,
+    Region,
+    SceneContext,
+    by_material,
+    names_of,
+    within,
+)
+
+
+@dataclass(eq=False)
+class HardWall(Medium):
+    names: list[str]
+    material: Material
+    speed: float
+    diffusion: float
+    """D of the generalised nonlocal response: β² becomes β² + D(γ − iω)."""
+    penalties: Sequence[DivergencePenalty] = ()
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return [Unknown("P", "H(div)", no_flux=True)]
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        metal = self.material
+
+        def spreading(omegas: Array) -> Array:
+            return self.diffusion * (metal.damping(omegas) - 1j * omegas)
+
+        diffusive = [
+            AffineTerm(name, spreading, within(name, 1 / metal.density), acts="div")
+            for name in self.names
+            if self.diffusion
+        ]
+        return diffusive + [
+            AffineTerm(
+                name,
+                lambda w: -metal.drude_denominator(w),
+                within(name, 1 / metal.density),
+                metal.damping,
+                resonant=True,
+            )
+            for name in self.names
+        ]
+
+    def coefficients(self, points: Points) -> Array:
+        pressure = np.full((1, len(points.rho)), self.speed**2 / self.material.density)
+        return np.asarray(
+            pressure + sum(penalty.added_pressure(points) for penalty in self.penalties)
+        )
+
+    def stiffness(
+        self, c: Sequence[Expression], u: Sequence[VectorField], v: Sequence[VectorField]
+    ) -> Expression:
+        return v[0].div_times(c[0] * u[0].div)
+
+    def static_contrast(self, omega: Array) -> float:
+        return -np.inf
+
+    def log_electrons(self, points: Points) -> Array:
+        return np.full(len(points.rho), np.log(self.material.density))
+
+
+def sound_speed(material: Material, beta_m_per_s: float | None) -> float:
+    """β: as given, or else Thomas-Fermi's v_F/√3."""
+    return beta_m_per_s / VELOCITY_M_PER_S if beta_m_per_s else material.fermi_velocity / 3**0.5
+
+
+def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:
+    regions = []
+    for material, own in by_material(parts):
+        speed = sound_speed(material, context.keys.get("beta_m_per_s"))
+        diffusion = context.keys.get("diffusion_m2_per_s", 0) / (VELOCITY_M_PER_S * BOHR_NM * 1e-9)
+        medium, omegas = HardWall(names_of(own), material, speed, diffusion), context.omegas
+        stiffnesses = speed**2 + diffusion * (material.damping(omegas) - 1j * omegas)
+        plasmons = plasmon_wavenumbers(material, np.ones(1), omegas, omegas) / np.sqrt(stiffnesses)
+        medium.penalties = [
+            penalty for part in own for penalty in DivergencePenalty.of(part, plasmons, context)
+        ]
+        hints = MeshHints(context.light(material), plasmons)
+        permittivity = longitudinal(material, np.array([speed**2]), diffusion)
+        regions += [
+            Region(part.name, part.place, medium, hints, permittivity=permittivity) for part in own
+        ]
+        # The library's inset goes with spill-out, so here only one that is asked for applies.
+        regions += cores(own, context, material.core_inset_bohr or 0.0)
+    return regions
+
+
+HARD_WALL = ClassicalModel(_fill, ("beta_m_per_s", "diffusion_m2_per_s"), fluid=True)

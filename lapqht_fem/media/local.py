@@ -1,0 +1,202 @@
+"""Bound charge, P = χ(ω)(E + E_inc): dielectrics, local metals, and the cores under a fluid."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.places import Solid, in_substrate
+from ..materials.material import Material
+from ..units import LIGHT_SPEED, Array
+from .medium import AffineTerm, Medium, OfFrequency, Points, Unknown
+from .mesh_hints import MeshHints
+from .regions import (
+    ClassicalModel,
+    MaterialRegion,
+    Region,
+    SceneContext,
+    by_material,
+    names_of,
+    within,
+)
+
+_OPAQUE_SKIN_DEPTHS = 15
+
+
+@dataclass(eq=False)
+class BoundCharge(Medium):
+    names: list[str]
+    contrast: OfFrequency
+    """4πχ: the permittivity that it adds to the background's."""
+    measured: bool = False
+    metal: Material | None = None
+    """Whose free electrons it includes."""
+    resonant: bool = False
+    opaque: bool = False
+    """Deep inside, E must cancel E_inc in cells too large for either. The jumps that an unknown of
+    each cell alone would keep of E_inc are then multiplied by χ, and absorb more than the skin."""
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return [Unknown("Q", "H(curl)" if self.opaque else "discontinuous")]
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        def factor(omegas: Array) -> Array:
+            contrast = self.contrast(omegas)
+            return 4 * np.pi / np.where(contrast == 0, 1e-14, contrast)
+
+        damping = self.metal.damping if self.metal else None
+        return [
+            AffineTerm(name, factor, within(name), damping, self.resonant) for name in self.names
+        ]
+
+    def log_electrons(self, points: Points) -> Array | None:
+        return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
+
+
+@dataclass(eq=False)
+class CancelledLayer(BoundCharge):
+    """Cancels a layer within a body that is sunk in it. The layer itself stays whole and flat."""
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        (whole,) = super().affine_terms()
+        return [whole._replace(weight=lambda points: np.ones(len(points.z)))]
+
+    def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+        return 0.0, 0 * values[0]
+
+
+@dataclass(eq=False)
+class BackgroundLayer(Medium):
+    """The same in a substrate. It is part of the background, and has no unknown of its own."""
+
+    contrast: OfFrequency
+    measured: bool = False
+    metal: Material | None = None
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return []
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        def factor(omegas: Array) -> Array:
+            return -self.contrast(omegas) / (4 * np.pi)
+
+        damping = self.metal.damping if self.metal else None
+        return [AffineTerm("", factor, lambda points: np.ones(len(points.z)), damping)]
+
+    def log_electrons(self, points: Points) -> Array | None:
+        return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
+
+
+def _is_drude(material: Material) -> bool:
+    return material.has_electrons and material.permittivity is None
+
+
+def background_layer(material: Material, context: SceneContext) -> Medium:
+    """One for each material, however many layers it makes."""
+    contrast = _less(material.local_permittivity, context.background)
+    metal = material if _is_drude(material) else None
+    return context.shared.setdefault(
+        material, BackgroundLayer(contrast, bool(material.tables), metal)
+    )
+
+
+def cancelled_layer(material: Material, context: SceneContext) -> Medium:
+    """Its gain makes up for the layer's loss, and is credited to no region."""
+    return CancelledLayer(
+        [""], lambda omegas: context.background - material.local_permittivity(omegas), measured=True
+    )
+
+
+def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:
+    regions = []
+    for material, own in by_material(parts):
+        drude = _is_drude(material)
+        if in_substrate(own[0].place):
+            medium = background_layer(material, context)
+        elif drude and context.for_modes:
+            # Apart from their core, free electrons make the problem linear in ω².
+            regions += cores(own, context, 0.0)
+            medium = BoundCharge(names_of(own), _drude(material), metal=material, resonant=True)
+        else:
+            contrast = _less(material.local_permittivity, context.background)
+            measured, opaque = material.measured is not None, is_opaque(own, context)
+            medium = BoundCharge(
+                names_of(own), contrast, measured, material if drude else None, opaque=opaque
+            )
+        # Over a substrate, a body of the background's permittivity may be a bubble in a layer.
+        layered = any(in_substrate(part.place) for part in context.material_regions)
+        if layered or material.measured != context.background:
+            hints = MeshHints(context.light(material))
+            regions += [
+                Region(part.name, part.place, medium, hints, permittivity=local_bulk(material))
+                for part in own
+            ]
+    return regions
+
+
+def is_opaque(parts: Sequence[MaterialRegion], context: SceneContext) -> bool:
+    """A body that a user has drawn may be a wavelength thick."""
+    depths = [
+        p.place.outer - max(p.place.inner, -p.place.contour.depth)
+        if isinstance(p.place, Solid)
+        else LIGHT_SPEED / context.omegas
+        for p in parts
+    ]
+    decay = np.abs(context.light(parts[0].material).imag)
+    return any((decay * depth).max() > _OPAQUE_SKIN_DEPTHS for depth in depths)
+
+
+def local_bulk(material: Material) -> Callable[[Array, Array], Array]:
+    return lambda omega, _: material.local_permittivity(omega)
+
+
+def _drude(material: Material) -> OfFrequency:
+    return lambda omegas: -4 * np.pi * material.density / material.drude_denominator(omegas)
+
+
+def _less(permittivity: OfFrequency, background: float) -> OfFrequency:
+    return lambda omegas: permittivity(omegas) - background
+
+
+def cores(parts: Sequence[MaterialRegion], context: SceneContext, inset: float) -> list[Region]:
+    """The bound charge under the electrons of one material, and the vacuum that an inset leaves."""
+    material, names = parts[0].material, names_of(parts)
+    bound = (
+        BackgroundLayer if in_substrate(parts[0].place) else functools.partial(BoundCharge, names)
+    )
+    core = bound(_less(material.core, context.background), material.constant_core is None)
+    vacuum = bound(_less(np.ones_like, context.background))
+    places = [
+        _recessed(p.place, inset, context) if isinstance(p.place, Solid) else p.place for p in parts
+    ]
+    regions = [
+        Region(part.name, place, core, MeshHints())
+        for part, place in zip(parts, places, strict=True)
+        if place and material.has_core
+    ]
+    if inset and context.background != 1:
+        filled = tuple(place for place in places if isinstance(place, Solid))
+        regions += [
+            Region(part.name, part.place, vacuum, MeshHints(), filled)
+            for part, place in zip(parts, places, strict=True)
+            if place != part.place
+        ]
+    return regions
+
+
+def _recessed(solid: Solid, inset: float, context: SceneContext) -> Solid | None:
+    """Moved in from each face, unless another metal continues there. None if nothing is left."""
+    others = [p.place for p in context.material_regions if p.material.has_electrons]
+    joined = {
+        face
+        for other in others
+        if isinstance(other, Solid) and other.contour == solid.contour and other != solid
+        for face in other.faces
+    }
+    inner = solid.inner if solid.inner in joined else solid.inner + inset
+    outer = solid.outer if solid.outer in joined else solid.outer - inset
+    return solid.between(inner, outer) if outer > max(inner, -solid.contour.depth) + 0.05 else None
+
+
+LOCAL = ClassicalModel(_fill)

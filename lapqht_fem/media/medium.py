@@ -1,0 +1,118 @@
+"""The face that every medium shows to the mesher and to the assembler.
+
+A medium is a polarisation P that is driven by the field and is a source of it. Its equation is
+
+    stiffness(P) + Σ factor(ω) · weight(r) · P = E + E_inc,
+
+in Gaussian atomic units, and it absorbs −Im factor · ∫ weight |P|² for each term of the sum.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, Protocol
+
+from ..units import Array
+
+type Expression = Any
+"""Of UFL, which this layer does not import."""
+type OfFrequency = Callable[[Array], Array]
+
+
+class VectorField(Protocol):
+    """A field's (ρ, φ, z) amplitudes. As a test function, it makes the terms of a weak form."""
+
+    @property
+    def value(self) -> Expression: ...
+
+    @property
+    def div(self) -> Expression: ...
+
+    @property
+    def curl(self) -> Expression: ...
+
+    def times(self, vector: Expression) -> Expression: ...
+
+    def div_times(self, scalar: Expression) -> Expression: ...
+
+    def curl_times(self, vector: Expression) -> Expression: ...
+
+
+class Unknown(NamedTuple):
+    name: str
+    element: Literal["H(div)", "discontinuous", "H(curl)", "surface potential"]
+    """A flow has a divergence. A local field may jump from cell to cell, and a field is as smooth as E.
+    The last is the gradient of a potential that has unknowns only on the surfaces where an inertia
+    acts on it."""
+    no_flux: bool = False
+    """Whether its normal component vanishes where the medium ends."""
+
+
+class Points(NamedTuple):
+    rho: Array
+    z: Array
+    region: Array
+    """The name of the region that each lies in."""
+    beyond: Array | None = None
+    """For points of a surface, that of the region on its other side. The background's is empty."""
+
+
+class AffineTerm(NamedTuple):
+    region: str
+    """To which its loss is credited."""
+    factor: OfFrequency
+    weight: Callable[[Points], Array]
+    damping: OfFrequency | None = None
+    """γ, if it belongs to free electrons. No resonance of theirs is narrower."""
+    resonant: bool = False
+    """Whether the factor is −(ω² + iγω) times a constant, as the search for modes needs."""
+    on: int = 0
+    """Which of the medium's unknowns it multiplies."""
+    acts: Literal["value", "component", "div", "surface value", "surface tangent"] = "value"
+    """What of that unknown, and where. On a surface, the weight only says whether. For a component,
+    the weight is a vector a of shape (ρ and z, points), and the term is a (a·P)."""
+    correction: float = 0.0
+    """If it only corrects a resonant term, its typical weight relative to that one's."""
+
+
+class Medium:
+    symmetric = True
+    """Whether its stiffness is."""
+    measured = False
+    """Whether a table or a fixed number gives its response, which may then vary at any rate."""
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        """P, and then any others. A sector that is not `charged` has no divergence.
+
+        With none, the medium's inertias act on E itself.
+        """
+        raise NotImplementedError
+
+    @property
+    def is_fluid(self) -> bool:
+        """Whether its electrons flow under a pressure, so that its P has a divergence."""
+        return any(unknown.element == "H(div)" for unknown in self.unknowns(False))
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        raise NotImplementedError
+
+    def coefficients(self, points: Points) -> Array | None:
+        """The rows that `stiffness` reads, or None if it has no stiffness."""
+        return None
+
+    def stiffness(
+        self, c: Sequence[Expression], u: Sequence[VectorField], v: Sequence[VectorField]
+    ) -> Expression:
+        """The integrand, from the coefficients and the trial and test functions of the unknowns."""
+        raise NotImplementedError
+
+    def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+        """From those of its unknowns that are no flows, or else its first: what it adds to E, and its P."""
+        return 0.0, values[0]
+
+    def static_contrast(self, omega: Array) -> float | None:
+        """The permittivity that it adds to the background's for a ground state. A metal's is −∞."""
+        contrast = getattr(self, "contrast", None)
+        return float(contrast(omega)[0].real) if contrast else None
+
+    def log_electrons(self, points: Points) -> Array | None:
+        """ln n₀, for pictures."""
+        return None

@@ -1,0 +1,45 @@
+"""What a medium tells the mesher about the cells that it needs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..electrons.densities import MODEL_DECAY, critical_frequency
+from ..numerics.derivatives import ScalarField
+from ..units import Array
+
+
+@dataclass(frozen=True, eq=False)
+class MeshHints:
+    """How fine cells must be in and near one region. Lengths are in bohr, before any scaling."""
+
+    light: Array = field(default_factory=lambda: np.zeros(1))
+    """The complex wavenumbers of light inside it, over the band."""
+    plasmons: Array = field(default_factory=lambda: np.zeros(1))
+    """Those of its longitudinal waves."""
+    band: tuple[float, ...] = ()
+    """Frequencies that the mesh must serve besides the case's."""
+    margin: float = 0.0
+    """How far its electrons spill out beyond the region's edge. With 0, cells must follow the edge."""
+    thickness: float = np.inf
+    """Of the cells from `fine_depth` inside the edge out to the margin."""
+    fine_depth: float = 0.0
+    coarsest: float = np.inf
+    """The thickest cell anywhere inside, if the density has ripples there."""
+    tail_scale: float = 0.0
+    """The decay length of its density, relative to sodium's. It is 0 without spill-out."""
+    turn: float = 0.25
+    """The angle, in radians, by which the surface may turn along one cell."""
+    refinement: float = 1.0
+    """A factor for every cell of the mesh."""
+    arc_refinement: float = 1.0
+    """A further one for lengths along surfaces."""
+    log_density: ScalarField | None = None
+    """ln n₀, which the cells must resolve. A user's mesh is checked against it."""
+
+    @property
+    def tail_wave_frequency(self) -> float:
+        """From here up, short waves run along the tail: just below the critical frequency."""
+        return (
+            0.95 * critical_frequency(MODEL_DECAY / self.tail_scale) if self.tail_scale else np.inf
+        )

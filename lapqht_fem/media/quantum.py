@@ -1,0 +1,101 @@
+"""The electron fluid of QHT: Eqs. B2b-d of the paper.
+
+P is its polarisation, with n₁ = div P, and F = ∇n₁. O is ∇∇²n₁ in the paper's form, and in the
+symmetric one the multiplier that enforces F. Lower-case letters are test functions. All metals
+under one functional form one fluid, with their densities summed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..electrons.densities import Density, critical_frequency
+from ..electrons.functionals import Functional
+from ..electrons.kernels import (
+    balanced_kernel,
+    bulk_stiffness,
+    paper_kernel,
+)
+from ..geometry.places import Solid
+from ..materials.flat_surface import added_pressure
+from ..materials.material import Material
+from ..numerics.derivatives import differentiate
+from ..units import HARTREE_EV, Array
+from .calibrated import Calibration
+from .divergence_penalty import DivergencePenalty
+from .medium import AffineTerm, Expression, Medium, Points, Unknown, VectorField
+from .quantum_damping import ElectronGas, damping_terms
+from .quantum_forms import paper_form, symmetric_form
+
+
+@dataclass(eq=False)
+class QuantumFluid(Medium):
+    functional: Functional
+    density: Density
+    gases: Sequence[ElectronGas]
+    symmetric: bool = True
+    relaxing: float | None = None
+    """λ, if `density` is only a first guess, to be relaxed once there is a mesh."""
+    penalties: Sequence[DivergencePenalty] = ()
+    calibration: Calibration | None = None
+
+    @property
+    def margin(self) -> float:
+        return max(gas.margin for gas in self.gases)
+
+    @property
+    def critical_energy_ev(self) -> float:
+        """ω_c = κ²√λ/8. Above it, the tail of a functional without ∇²n terms does not decay."""
+        decay = min(map(_decay_at_margin, self.gases))
+        n = np.array(1e-30)
+        slope = self.functional.derivatives(["w"], n, (decay * n) ** 2, decay**2 * n)["w"]
+        return float(critical_frequency(decay) * np.sqrt(abs(8 * n * slope)) * HARTREE_EV)
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        # A free O makes n₁ vanish at the margin.
+        F = Unknown("F", "H(div)", not self.symmetric or self.functional.depends_on("qq"))
+        others = [F, Unknown("O", "H(div)", not self.symmetric)] if charged else []
+        return [Unknown("P", "H(div)", no_flux=True), *others]
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        """The inertia and damping of each metal's electrons, and then what calibration adds."""
+        terms = damping_terms(self.density, self.gases)
+        calibrated = self.calibration.affine_terms(self.density) if self.calibration else []
+        return [*terms, *calibrated]
+
+    def dispersion(self, material: Material) -> Array:
+        """[c₃, c₂, c₁] of one metal's bulk plasmon, ω² = ω_p² + c₁k² + c₂k⁴ + c₃k⁶."""
+        stiffness = np.array(bulk_stiffness(self.functional, material.density))
+        if self.calibration:
+            stiffness[-1] += added_pressure(material) * material.fermi_velocity**2
+        return np.where(np.abs(stiffness) < 1e-9, 0, stiffness)
+
+    def coefficients(self, points: Points) -> Array:
+        kernel = balanced_kernel if self.symmetric else paper_kernel
+        rows = np.array(kernel(self.functional, self.density, points.rho, points.z))
+        rows[0] += self.added_pressure(points) + sum(
+            b.added_pressure(points) for b in self.penalties
+        )
+        return rows
+
+    def added_pressure(self, points: Points) -> Array | float:
+        """That of calibration, as a factor of |div P|²."""
+        return self.calibration.added_pressure(self.density, points) if self.calibration else 0.0
+
+    def stiffness(
+        self, c: Sequence[Expression], u: Sequence[VectorField], v: Sequence[VectorField]
+    ) -> Expression:
+        return symmetric_form(c, u, v) if self.symmetric else paper_form(c, u, v)
+
+    def log_electrons(self, points: Points) -> Array:
+        return self.density.log(points.rho, points.z)
+
+
+def _decay_at_margin(gas: ElectronGas) -> float:
+    """That of a Kohn-Sham density still falls slowly further out."""
+    solid = gas.part.place
+    if not (gas.log_density and isinstance(solid, Solid) and solid.contour.radius):
+        return gas.decay
+    height = np.array([solid.top + gas.margin])
+    return float(-differentiate(gas.log_density, np.zeros(1), height, 0.05).gradient[1, 0])

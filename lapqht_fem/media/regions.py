@@ -1,0 +1,111 @@
+"""Regions of space, first with the material that the user gave them, and then with their media."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..electrons.functionals import Functional
+from ..geometry.places import Place, Solid, in_substrate
+from ..materials.energy_tables import SurfaceTable
+from ..materials.flat_surface import FlatSurface
+from ..materials.material import Material
+from ..units import LIGHT_SPEED, Array
+from .medium import Medium, Points
+from .mesh_hints import MeshHints
+
+type LongitudinalPermittivity = Callable[[Array, Array], Array]
+"""(ω, q²) → ε of a bulk material for a longitudinal wave of wavenumber q."""
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A place with a medium. Several may share a place, as an electron fluid does with its core."""
+
+    name: str
+    place: Place
+    medium: Medium
+    hints: MeshHints
+    except_in: tuple[Solid, ...] = ()
+    """Parts of the place that the medium leaves out."""
+    permittivity: LongitudinalPermittivity | None = None
+    """Of the whole material. Of the regions that share a place, only one has it."""
+
+    def local_permittivity(self, omegas: Array) -> Array:
+        assert self.permittivity
+        return self.permittivity(omegas, 0 * omegas)
+
+
+class MaterialRegion(NamedTuple):
+    """A named place of one material under one model: what a case consists of."""
+
+    name: str
+    place: Place
+    material: Material
+    functional: str | Functional
+
+    @property
+    def substance(self) -> tuple[Material, str | Functional]:
+        """What it is made of, wherever it lies."""
+        return self.material, self.functional
+
+    def is_mirror(self, omegas: Array) -> bool:
+        """Whether it shuts out light, or has a surface charge of its own, at any of these frequencies."""
+        return self.functional != "local" or self.material.reflects(omegas)
+
+
+class SceneContext(NamedTuple):
+    """What a model needs to know in order to fill its portions with media."""
+
+    background: float
+    omegas: Array
+    """Across the band of the case."""
+    keys: Mapping[str, Any]
+    """Those of [model] that are set."""
+    for_modes: bool
+    material_regions: Sequence[MaterialRegion]
+    """All of the case's, of whatever model."""
+    shared: dict[Material, Medium]
+    """Media that several models fill regions with."""
+    tdlda_parameters: Callable[[FlatSurface], SurfaceTable]
+    holds_source: Callable[[Solid], bool]
+    """Whether a source lies inside, or passes through."""
+
+    def light(self, material: Material) -> Array:
+        return np.sqrt(material.local_permittivity(self.omegas)) * self.omegas / LIGHT_SPEED
+
+
+class ClassicalModel(NamedTuple):
+    fill: Callable[[Sequence[MaterialRegion], SceneContext], list[Region]]
+    keys: tuple[str, ...] = ()
+    """Those of [model] that it reads."""
+    fluid: bool = False
+    """Whether the electrons move apart from their core."""
+    any_metal: bool = False
+    """Whether it also takes a metal of which only the permittivity is known."""
+
+
+def by_material(parts: Sequence[MaterialRegion]) -> list[tuple[Material, list[MaterialRegion]]]:
+    """Bodies of one material share a medium, and so merge where they overlap. Layers share another."""
+    groups: dict[tuple[Material, bool], list[MaterialRegion]] = {}
+    for part in parts:
+        groups.setdefault((part.material, in_substrate(part.place)), []).append(part)
+    return [(material, own) for (material, _), own in groups.items()]
+
+
+def names_of(parts: Sequence[MaterialRegion]) -> list[str]:
+    return list(dict.fromkeys(part.name for part in parts))
+
+
+def within(name: str, value: float = 1.0) -> Callable[[Points], Array]:
+    return lambda points: np.where(points.region == name, value, 0.0)
+
+
+def solids_of(parts: Sequence[MaterialRegion]) -> list[tuple[MaterialRegion, Solid]]:
+    return [(part, part.place) for part in parts if isinstance(part.place, Solid)]
+
+
+def solid_of(owner: MaterialRegion | Region) -> Solid:
+    assert isinstance(owner.place, Solid)
+    return owner.place

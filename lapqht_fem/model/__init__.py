@@ -1,1 +1,0 @@
-"""What is simulated: shapes, materials, functionals, densities and sources."""

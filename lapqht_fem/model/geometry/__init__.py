@@ -1,1 +1,0 @@
-"""Outlines in the meridian plane, and the bodies and regions that they bound."""

@@ -1,1 +1,0 @@
-"""A bare substrate, and the plane waves in it."""

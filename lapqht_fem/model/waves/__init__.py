@@ -1,1 +1,0 @@
-"""The incident fields and the detectors of a scene, in open space or over a substrate."""

@@ -1,0 +1,15 @@
+"""TODO"""
+
+import numpy as np
+
+from ..units import Array
+
+
+def padded(arrays: list[Array], axis: int = 0) -> Array:
+    """Stacked along a new first axis, with zeros after those that are shorter along `axis`."""
+    shape = list(arrays[0].shape)
+    shape[axis] = max(array.shape[axis] for array in arrays)
+    stacked = np.zeros((len(arrays), *shape), np.result_type(*(a.dtype for a in arrays[:1])))
+    for row, array in zip(stacked, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return stacked

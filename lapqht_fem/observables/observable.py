@@ -1,0 +1,92 @@
+"""An observable is one column of a spectrum: its name and unit, and how it follows from a solution."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Self
+
+from ..excitation.excitation import Excitation
+from ..excitation.totals import ABSORBED, COLLECTED, DOWN, REACTION, SCATTERED, Totals
+from ..excitation.waves import QuadraturePoints
+from ..geometry.sectors import Sector
+from ..scene.scene import Scene
+from ..units import Array
+
+
+class Moment(NamedTuple):
+    """A linear form on the solution: ∫ (a·P + b n₁) dV over all matter, for given a and b."""
+
+    name: str
+    density: Callable[[Sector, QuadraturePoints], Array | None]
+    """The harmonic of (a_ρ, a_φ, a_z, b), with shape (4, points). None where it has none."""
+    factors: Callable[[Sector], Array] | None = None
+    """One for each incident field, if the form depends on that."""
+    judged: bool = True
+    """Whether the reduced model and the sum over m go on until it too has converged."""
+
+
+class Readings(NamedTuple):
+    """The `Totals` of one source, as arrays over frequency. What a method does not give is None."""
+
+    absorbed: Array
+    area: float
+    """What an efficiency divides by, in bohr²."""
+    scattered: Array | None = None
+    reaction: Array | None = None
+    down: Array | None = None
+    collected: Array | None = None
+    by_region: Mapping[str, Array] = {}
+    """What each region absorbs. It is empty if there is only one."""
+    moments: Mapping[str, Array] = {}
+    complete: bool = True
+    """Whether `absorbed` and `scattered` are all that is lost. A substrate may absorb or guide more."""
+
+    @classmethod
+    def of(cls, totals: Totals, weights: Array, area: float, complete: bool) -> Self:
+        """For the incoherent sum of the fields with these weights."""
+        summed = {name: totals[name] @ weights for name in totals.names}
+        regions = {name: (part @ weights).real for name, part in totals.by_region.items()}
+        down, collected = (summed[n].real if n in summed else None for n in (DOWN, COLLECTED))
+        return cls(
+            summed[ABSORBED].real,
+            area,
+            summed[SCATTERED].real,
+            summed[REACTION],
+            down,
+            collected,
+            regions if len(regions) > 1 else {},
+            summed,
+            complete,
+        )
+
+    @property
+    def up(self) -> Array | None:
+        return None if self.down is None else self.scattered - self.down
+
+    @property
+    def lost(self) -> Array | None:
+        """Absorbed plus scattered, if that is all."""
+        return (
+            self.absorbed + self.scattered if self.complete and self.scattered is not None else None
+        )
+
+
+class Observable(NamedTuple):
+    column: str
+    """Its heading. "REGION" stands for the name of each region in turn."""
+    label: str
+    """For the axis of a plot."""
+    unit: str
+    meaning: str
+    """For the manual."""
+    value: Callable[[Readings], Array | Mapping[str, Array] | None]
+    """By region if its heading has one. None leaves the column out."""
+    moments: Callable[[Scene, Excitation], Sequence[Moment]] = lambda scene, excitation: ()
+    """Those that `value` reads, for the solver to measure."""
+
+
+def scaled(values: Array | None, factor: float, offset: float = 0.0) -> Array | None:
+    """`factor` · `values` + `offset`, if there are any."""
+    return None if values is None else factor * values + offset
+
+
+def regions_scaled(readings: Readings, factor: float) -> dict[str, Array]:
+    return {name: factor * part for name, part in readings.by_region.items()}

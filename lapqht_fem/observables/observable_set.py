@@ -1,0 +1,75 @@
+"""The observables of one kind of experiment, and the sense in which they have converged."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..excitation.excitation import Excitation
+from ..excitation.totals import ABSORBED, COLLECTED, DOWN, REACTION, SCATTERED, Totals
+from ..scene.scene import Scene
+from ..units import Array
+from .observable import Moment, Observable, Readings
+
+
+class ObservableSet:
+    columns: ClassVar[tuple[Observable, ...]]
+    main_column: ClassVar[str]
+    """The one that gets error bars."""
+    has_lsp: ClassVar[bool] = False
+    """Whether the summary gives the localised surface plasmon, as the highest peak of that column."""
+    bare_power: ClassVar[float] = 0.0
+    """What the source radiates on its own, in its `power_unit`. `Totals` leave it out."""
+
+    def table(self, readings: Readings) -> dict[str, Array]:
+        table: dict[str, Array] = {}
+        for observable in self.columns:
+            value = observable.value(readings)
+            if isinstance(value, Mapping):
+                table |= {observable.column.replace("REGION", n): v for n, v in value.items()}
+            elif value is not None:
+                table[observable.column] = value
+        return table
+
+    def moments(self, scene: Scene, excitation: Excitation) -> list[Moment]:
+        every = (moment for one in self.columns for moment in one.moments(scene, excitation))
+        return list({moment.name: moment for moment in every}.values())
+
+    def shares(self, part: Totals, total: Totals) -> Iterator[tuple[Array, Array]]:
+        """For each reported quantity: the size of a part of it, and what that is measured against."""
+        absorbed, radiated = np.abs(total[ABSORBED]), np.abs(total[SCATTERED] + self.bare_power)
+        for absorption in (part[ABSORBED], *part.by_region.values()):
+            yield np.abs(absorption), absorbed + 1e-9 * radiated
+        yield np.abs(part[SCATTERED]), radiated + 1e-9 * absorbed
+        for channel in (name for name in (DOWN, COLLECTED) if name in total):
+            yield np.abs(part[channel]), np.abs(total[channel]) + 1e-3 * radiated
+        yield from self._reaction_shares(part, total, absorbed + radiated)
+
+    def _reaction_shares(
+        self, part: Totals, total: Totals, lost: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Only the work of the source counts, as far as it is resolved, and only in open space."""
+        if DOWN not in total:
+            yield np.abs(part[REACTION].imag), lost + 1e-3 * np.abs(total[REACTION])
+
+    def load_sensitivity(self, total: Totals) -> float:
+        """The factor by which an error of the loads shows in the columns, where that matters."""
+        return 0.0
+
+
+class Measurements(NamedTuple):
+    """What the solver is asked to measure."""
+
+    observables: ObservableSet
+    moments: Sequence[Moment]
+    aperture: float | None
+    """The numerical aperture of an objective above a substrate."""
+
+    def relative_size(self, part: Totals, total: Totals) -> Array:
+        """The largest share that `part` has of any reported quantity: shape (frequencies, fields)."""
+        pairs = list(self.observables.shares(part, total))
+        for name in (moment.name for moment in self.moments if moment.judged):
+            pairs.append((np.abs(part[name]), np.abs(total[name]).max(axis=0)))
+        return np.asarray(
+            np.max([size / np.maximum(whole, 1e-300) for size, whole in pairs], axis=0)
+        )

@@ -1,0 +1,75 @@
+"""TODO"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..units import LIGHT_SPEED, Array
+from .slabs import Slab, Stratum, is_transparent
+
+
+class MultilayerWaves(NamedTuple):
+    """Plane waves of one frequency and polarisation."""
+
+    omega: float
+    K: Array
+    p: bool
+    amounts: Array
+    """Shape (waves, parts, 2)."""
+
+    def only(self, chosen: Array) -> "MultilayerWaves":
+        return self._replace(K=self.K[chosen], amounts=self.amounts[chosen])
+
+
+@dataclass(eq=False)
+class Multilayer:
+    parts: Sequence[Stratum]
+    """From the bottom up. The first and the last are half-spaces."""
+    below: Slab
+    above: Slab
+    rows: int = 3
+
+    def solve(
+        self, omega: float, K: Array, p: bool, from_above: Array, amplitude: Array
+    ) -> MultilayerWaves:
+        """`amplitude` is a of the incident wave, where it meets the stack."""
+        count, ends = len(self.parts), [part.ends(omega, K, p) for part in self.parts]
+        matrix = np.zeros((len(K), 2 * count, 2 * count), complex)
+        for i in range(count - 1):
+            rows = slice(2 * i + 1, 2 * i + 3)
+            matrix[:, rows, 2 * i : 2 * i + 2] = ends[i][:, 1]
+            matrix[:, rows, 2 * i + 2 : 2 * i + 4] = -ends[i + 1][:, 0]
+        matrix[:, 0, 0] = matrix[:, -1, -1] = 1
+        incident = np.zeros((len(K), 2 * count, 1), complex)
+        incident[:, 0, 0] = np.where(from_above, 0, amplitude)
+        incident[:, -1, 0] = np.where(from_above, amplitude, 0)
+        return MultilayerWaves(
+            omega, K, p, np.linalg.solve(matrix, incident).reshape(len(K), count, 2)
+        )
+
+    def profiles(self, waves: MultilayerWaves, z: Array) -> Array:
+        """Shape (waves, rows, z)."""
+        values = np.zeros((len(waves.K), self.rows, len(z)), complex)
+        for i, part in enumerate(self.parts):
+            if (inside := (z >= part.bottom) & (z < part.top)).any():
+                own = part.profiles(waves.omega, waves.K, waves.p, waves.amounts[:, i], z[inside])
+                values[:, : own.shape[1], inside] = own
+        return values
+
+    def index(self, omega: float, above: bool) -> float:
+        """Of a half-space, or 0 if it is opaque."""
+        permittivity = (self.above if above else self.below).at(omega)
+        return float(np.sqrt(permittivity).real) if is_transparent(permittivity) else 0.0
+
+    def travelling(self, omega: float, theta: Array, p: bool) -> MultilayerWaves:
+        """Waves of unit E that travel along (sin θ, 0, cos θ), with their phase 0 at the origin.
+
+        For p, E lies along (−cos θ, 0, sin θ).
+        """
+        down = np.cos(theta) < 0
+        index = np.where(down, self.index(omega, True), self.index(omega, False))
+        k, face = index * omega / LIGHT_SPEED, np.where(down, self.above.bottom, self.below.top)
+        amplitude = (-index if p else 1) * np.exp(1j * k * np.cos(theta) * face)
+        return self.solve(omega, k * np.sin(theta), p, down, amplitude)

@@ -1,0 +1,168 @@
+"""A case once it is resolved: regions with their media, a source, and how finely to solve."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry.places import GRAZING_BOHR, Solid, in_substrate
+from ..media.medium import Medium
+from ..media.quantum import QuantumFluid
+from ..media.regions import LongitudinalPermittivity, Region
+from ..planar.guided import GuidedModes, guided_modes
+from ..planar.stack import Stack
+from ..units import HARTREE_EV, LIGHT_SPEED, Array
+from .refinement import Refinement
+from .resonance_bounds import ResonanceBounds
+from .settings import Accuracy, Frequencies, SolverOptions
+from .structure import Structure
+
+LOWEST_Q = 2.0
+"""Of the modes that are sought."""
+_BROADEST_LINE = 0.066 / HARTREE_EV
+"""What a sweep assumes at the most, where no medium has a damping rate."""
+
+
+class UserMesh(NamedTuple):
+    """A user's mesh, and how to read it."""
+
+    path: str
+    unit: str
+    roles: dict[str, tuple[int | str, ...]]
+    """The physical groups that are core, inner, air or pml under another name."""
+    filled: tuple[str, ...]
+    """Those that have a material of their own."""
+    required: tuple[str, ...]
+    radius: float | None
+    """For the efficiencies."""
+    sha256: str | None = None
+    """Of the file, when the run began."""
+
+
+class Interior(NamedTuple):
+    """The bulk of one part of a body."""
+
+    name: str
+    solid: Solid
+    permittivity: LongitudinalPermittivity
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """In atomic units. Exactly one of `structure` and `user_mesh` says where the regions are."""
+
+    regions: tuple[Region, ...]
+    background: float
+    """The permittivity around the bodies."""
+    frequencies: Frequencies
+    accuracy: Accuracy
+    options: SolverOptions
+    refinement: Refinement
+    structure: Structure | None = None
+    user_mesh: UserMesh | None = None
+    for_modes: bool = False
+    """Eigenmodes need the whole interior fine: no wave may be assumed to have decayed."""
+    stack: Stack | None = None
+    gap: tuple[float, float] | None = None
+    """z of the two surfaces on the axis between which the gap field is read."""
+
+    @property
+    def interiors(self) -> list[Interior]:
+        return [
+            Interior(r.name, solid, r.permittivity) for r, solid in self.solids if r.permittivity
+        ]
+
+    @property
+    def spherical(self) -> bool:
+        return bool(self.structure and self.structure.spherical and not self.stack)
+
+    @functools.cached_property
+    def media(self) -> list[Medium]:
+        return list(dict.fromkeys(region.medium for region in self.regions))
+
+    @property
+    def quantum_fluids(self) -> list[QuantumFluid]:
+        return [medium for medium in self.media if isinstance(medium, QuantumFluid)]
+
+    @property
+    def solids(self) -> list[tuple[Region, Solid]]:
+        """They come first among the regions, so an index serves for both."""
+        return [(r, r.place) for r in self.regions if isinstance(r.place, Solid)]
+
+    @property
+    def bodies(self) -> list[tuple[Region, Solid]]:
+        return [(region, solid) for region, solid in self.solids if not in_substrate(solid)]
+
+    @property
+    def has_sunk_body(self) -> bool:
+        top = self.stack.top if self.stack else -np.inf
+        return any(solid.bottom < top - GRAZING_BOHR for _, solid in self.bodies)
+
+    @property
+    def is_bare_stack(self) -> bool:
+        """Whether there are only local layers, for which Sommerfeld's integral is the solution."""
+        empty = self.structure is not None and not self.structure.bodies
+        return bool(empty and self.stack and self.stack.is_local)
+
+    @property
+    def heights(self) -> list[float]:
+        """A few z from which light is launched into a substrate: by the sources, and by the bodies."""
+        positions = np.unique(np.imag(self.refinement.positions))
+        spans = [(solid.bottom, solid.top) for _, solid in self.bodies]
+        inside = [low + share * (high - low) for low, high in spans for share in (0.05, 0.5, 0.95)]
+        return sorted(
+            {*positions[:: 1 + len(positions) // 8].tolist(), *positions[-1:].tolist(), *inside}
+        )
+
+    @functools.cached_property
+    def guided_modes(self) -> GuidedModes:
+        assert self.stack
+        return guided_modes(self.stack.slabs, self.frequencies.every, self.heights)
+
+    @property
+    def index(self) -> float:
+        return float(np.sqrt(self.background))
+
+    def wavenumber(self, omega: Array | float) -> Array:
+        return np.asarray(self.index * omega / LIGHT_SPEED)
+
+    def resonance_bounds(
+        self, omegas: Array, bounding_radius: float | None = None
+    ) -> dict[Region, ResonanceBounds]:
+        """`bounding_radius` is the size of a drawn structure, where it is known."""
+        bounding_radius = bounding_radius or 2 * (
+            (self.user_mesh and self.user_mesh.radius) or LIGHT_SPEED / omegas.min()
+        )
+        regions = [region for region in self.regions if region.permittivity]
+        return {
+            region: ResonanceBounds.of(region, omegas, self.frequencies.band, bounding_radius)
+            for region in regions
+        }
+
+    def half_width(self, omegas: Array) -> Array:
+        """How near to the real axis a resonance can lie."""
+        terms = (term for medium in self.media for term in medium.affine_terms())
+        widths = [term.damping(omegas) / 2 for term in terms if term.damping]
+        widths = widths or [_BROADEST_LINE / 2 + 0 * omegas]
+        widths += [
+            one.half_width(self.background) for one in self.resonance_bounds(omegas).values()
+        ]
+        return np.asarray(np.min(widths, axis=0))
+
+    def owners(self, points: Array) -> Array:
+        """Shape (media, points): the index of the region that puts each medium there, or −1.
+
+        Only regions with a sharp edge are counted.
+        """
+        levels = {c: c.distance(points) for c in {solid.contour for _, solid in self.solids}}
+
+        def inside(solid: Solid) -> Array:
+            return solid.beyond(levels[solid.contour]) < 0
+
+        owners = np.full((len(self.media), len(points)), -1)
+        for index, (region, solid) in reversed(list(enumerate(self.solids))):
+            if not region.hints.margin:
+                excepted = np.any([inside(other) for other in region.except_in], axis=0)
+                owners[self.media.index(region.medium), inside(solid) & ~excepted] = index
+        return owners

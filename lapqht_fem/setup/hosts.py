@@ -1,0 +1,83 @@
+"""Finds the dielectric that an emitter lies in, and how much room it has there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..case.case import Case
+from ..case.checks.sections import region_holding
+from ..errors import warn
+from ..excitation.dipole import DipoleField
+from ..excitation.in_host import HostDielectric
+from ..geometry.places import Solid, in_substrate
+from ..materials.energy_tables import EnergyTable
+from ..materials.material import Material
+from ..media.regions import Region
+from ..units import BOHR_NM, LIGHT_SPEED
+
+_NOTABLE_LOSS = 1e-7
+_GOOD_CONDUCTOR = 2000
+"""|ε|. A field that must cancel the emitter's own in such a layer would leave a false loss there."""
+_FILLING, _LARGEST_PHASE = 0.8, 1.5
+
+
+def with_lossless_host(case: Case) -> Case:
+    """Any loss at all would give a point dipole an infinite rate, so a trace of it is dropped."""
+    host = region_holding(case)
+    if host is None or not case.spectrum.energies_ev:
+        return case
+    permittivity = host.material.local_permittivity(case.spectrum.frequencies.every)
+    if not (loss := (permittivity.imag / permittivity.real).max()):
+        return case
+    if loss > _NOTABLE_LOSS:
+        warn(f"{host.name} holds the dipole, so its loss (Im ε/Re ε = {loss:.1e}) is left out")
+    given = host.material.measured
+    assert given is not None
+    lossless = Material(
+        permittivity=EnergyTable(given.energies_ev, tuple(np.real(given.values)), given.source)
+        if isinstance(given, EnergyTable)
+        else given.real
+    )
+    return case.with_regions(
+        [p._replace(material=lossless) if p is host else p for p in case.material_regions]
+    )
+
+
+def needs_host(case: Case) -> bool:
+    """Whether the emitter lies in a body, or in a layer that is open to a good conductor."""
+    host = region_holding(case)
+    if host is None or not case.spectrum.energies_ev:
+        return False
+    if not in_substrate(host.place):
+        return (
+            bool(case.substrate) or host.material.measured != case.material.background_permittivity
+        )
+    layers = [part for part in case.material_regions if in_substrate(part.place)]
+    above = [layer.material for layer in layers[layers.index(host) + 1 :]]
+    return any(
+        np.abs(m.local_permittivity(case.spectrum.frequencies.every)).max() > _GOOD_CONDUCTOR
+        for m in above
+    )
+
+
+def host_of(case: Case, regions: Sequence[Region]) -> HostDielectric | None:
+    part, (dipole, *_) = region_holding(case), case.source.incident_fields
+    if not (needs_host(case) and part and isinstance(dipole, DipoleField)):
+        return None
+    assert isinstance(part.place, Solid)
+    position, permittivity = np.array(complex(*dipole.position)), part.material.local_permittivity
+    room = -float(part.place.distance(position))
+    for region in regions:
+        if isinstance(region.place, Solid) and (away := float(region.place.distance(position))) > 0:
+            clear = max(away - region.hints.margin, away / 4)
+            if away - region.hints.margin < clear <= room:
+                warn(
+                    f"the dipole lies in the electron tail of {region.name}, and is spread over a "
+                    f"radius of {_FILLING * clear * BOHR_NM:.2g} nm there"
+                )
+            room = min(room, clear)
+    omegas = case.spectrum.frequencies.every
+    wavenumber = (np.sqrt(permittivity(omegas).real) * omegas / LIGHT_SPEED).max()
+    medium = next(region.medium for region in regions if region.name == part.name)
+    radius = min(_FILLING * room, _LARGEST_PHASE / wavenumber)
+    return HostDielectric(dipole, part.place, medium, permittivity, float(radius))

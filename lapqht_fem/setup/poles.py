@@ -1,0 +1,65 @@
+"""Continues tabulated permittivities to complex frequencies, by fitting poles to them over the band."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..case.case import Case
+from ..materials.energy_tables import common_energies
+from ..materials.material import Material
+from ..materials.pole_fits import PoleFit, fit_poles
+from ..media.calibrated import LOWEST_CALIBRATED_Q
+from ..media.classical import CLASSICAL
+from ..media.regions import MaterialRegion
+from ..units import HARTREE_EV, Array
+
+
+def trusted(case: Case) -> Callable[[Array], Array]:
+    """Whether fits hold at some complex frequencies: not nearer to one of their poles than to the data."""
+    tables = [table for part in continued(case)[0] for table in part.material.tables]
+    poles = np.array([pole for t in tables if isinstance(t, PoleFit) for pole in t.poles_ev])
+    lowest_q = LOWEST_CALIBRATED_Q if case.model.calibration else 0
+
+    def holds(omegas: Array) -> Array:
+        clear = np.abs(omegas[:, None] - poles / HARTREE_EV) > -0.7 * omegas.imag[:, None]
+        return np.asarray(clear.all(axis=1) & (-2 * lowest_q * omegas.imag < omegas.real))
+
+    return holds
+
+
+def continued(case: Case) -> tuple[list[MaterialRegion], float]:
+    """The portions with poles in place of tables, and the largest relative misfit of any ε."""
+    parts, misfit = [], 0.0
+    fitted: dict[tuple[Material, bool], Material] = {}
+    for part in case.material_regions:
+        material, key = part.material, (part.material, part.functional in CLASSICAL)
+        if material.tables and key not in fitted:
+            fitted[key], omegas = _fitted(case, *key), np.linspace(*case.spectrum.band, 200)
+            true = material.local_permittivity(omegas)
+            error = np.abs(fitted[key].local_permittivity(omegas) - true) / np.maximum(
+                np.abs(true), 1
+            )
+            misfit = max(misfit, float(error.max()))
+        parts.append(part._replace(material=fitted.get(key, material)))
+    return parts, misfit
+
+
+def _fitted(case: Case, material: Material, classical: bool) -> Material:
+    low, high = np.multiply(case.spectrum.band, HARTREE_EV) * [0.95, 1.05]
+    low, high = np.clip([low, high], *common_energies(material.tables))
+    energies, background = np.linspace(low, high, 200), material.background_permittivity
+    if not material.has_electrons:
+        table = fit_poles(energies, material.local_permittivity(energies / HARTREE_EV))
+        return Material(permittivity=table, background_permittivity=background)
+    work_function = material.work_function if case.model.calibration else None
+    # The Drude part is known everywhere, so only the core is fitted.
+    return Material(
+        plasma_ev=material.plasma_energy_ev,
+        damping_ev=float(material.damping(np.array(low / HARTREE_EV))) * HARTREE_EV,
+        core_permittivity=fit_poles(energies, material.core(energies / HARTREE_EV)),
+        background_permittivity=background,
+        core_inset_bohr=material.core_inset_bohr if classical else material.inset,
+        surface_damping=material.surface_damping,
+        work_function_ev=work_function * HARTREE_EV if work_function else material.work_function_ev,
+        kappa_per_bohr=material.decay(case.model.kappa_per_bohr),
+    )

@@ -1,0 +1,74 @@
+"""Sets a case up as a problem: a scene, an excitation, and what to measure."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..case.case import Case
+from ..case.sources.source import Source
+from ..excitation.environment import Environment
+from ..excitation.excitation import Excitation
+from ..excitation.in_host import HostDielectric, InHost
+from ..excitation.open_space import OpenSpace
+from ..excitation.over_stack import OverStack
+from ..fem.mesh.layout import Layout
+from ..fem.mesh.planning import MeshPlan
+from ..geometry.meridian import AIR
+from ..observables.observable_set import Measurements
+from ..scene.refinement import Refinement
+from ..scene.scene import Scene
+from .hosts import host_of, with_lossless_host
+from .scenes import scene_of
+
+
+class Problem(NamedTuple):
+    scene: Scene
+    sources: tuple[Source, ...]
+    """With what they left to the structure filled in. Several make a scan."""
+    excitation: Excitation
+    measurements: Measurements
+    host: HostDielectric | None
+    """Of a dipole whose whole field the mesh must carry."""
+    request: Refinement
+    """What the sources asked for as they were written. Any that ask the same can share the scene."""
+
+    def mesh_plan(self) -> MeshPlan:
+        excitation = self.excitation
+        higher = excitation.last_harmonic is None or excitation.sectors(1, mirror=False)
+        return MeshPlan(self.scene, only_m0=not higher or self.scene.options.max_harmonic == 0)
+
+    def environment(self, layout: Layout) -> Environment:
+        scene, mesh = self.scene, layout.mesh
+        outside: Environment
+        if scene.stack:
+            bodies = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2) @ [1, 1j]
+            outside = OverStack(scene, self.excitation, bodies, self.measurements.aperture)
+        else:
+            outside = OpenSpace(scene, self.excitation, layout.bounding_radius)
+        return InHost(self.host, outside) if self.host else outside
+
+
+def set_up(
+    case: Case, for_modes: bool = False, scan: Sequence[Source] = (), earlier: Problem | None = None
+) -> Problem:
+    """The sources of a `scan` take the place of the case's own.
+
+    An `earlier` problem must be of the same case but for its source. Its scene is taken if it serves.
+    """
+    case, written = case if for_modes else with_lossless_host(case), scan or [case.source]
+    request = Excitation.of([source.incident_fields for source in written]).refinement
+    shared = earlier.scene if earlier and earlier.request == request else None
+    scene = shared or scene_of(case, request, for_modes)
+    omegas = np.geomspace(*scene.frequencies.band, 40)
+    sources = tuple(source.among(scene.interiors, omegas, scene.background) for source in written)
+    excitation = Excitation.of([source.incident_fields for source in sources])
+    host = None if for_modes else host_of(case, scene.regions)
+    if not shared:
+        refinement = excitation.refinement._replace(ball_radius=host.radius if host else None)
+        scene = dataclasses.replace(scene, refinement=refinement)
+    observables = case.source.observables
+    moments = observables.moments(scene, excitation)
+    measurements = Measurements(observables, moments, case.source.aperture)
+    return Problem(scene, sources, excitation, measurements, host, request)

@@ -1,0 +1,114 @@
+"""One case on some ranks, with what is made of it on the way to any result: its problem and its mesh."""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ..case.case import Case
+from ..electrons.relaxed import RelaxedDensity
+from ..errors import collected_warnings, warn
+from ..fem.backend import import_gmsh, require_dolfinx
+from ..fem.mesh.layout import Layout
+from ..media.quantum import QuantumFluid
+from ..runtime.memory import check_shared_memory
+from ..runtime.parallel import Comm, everywhere, on_root
+from ..runtime.profiling import Stopwatch
+from ..runtime.progress import Progress
+from ..scene.scene import Scene
+from ..setup.problem import Problem, set_up
+
+if TYPE_CHECKING:
+    from ..fem.solve.meshed_scene import MeshedScene
+    from ..fem.solve.response import Checkpoint
+
+
+@dataclass
+class Job:
+    """All ranks of `comm` must use it together."""
+
+    case: Case
+    comm: Comm
+    progress: Progress
+    checkpoint: "Checkpoint | None" = None
+    for_modes: bool = False
+    scan: Sequence[Case] = ()
+    """Cases that differ only in where their source is, and are solved together. `case` is the first."""
+    watch: Stopwatch = field(default_factory=Stopwatch)
+    earlier: "Job | None" = None
+    """Of the same case with another source. Its scene and mesh are taken if they serve."""
+    warnings: list[str] = field(default_factory=list, init=False)
+    """Those of the set-up and the mesh, which hold for every result that rests on them."""
+
+    @functools.cached_property
+    def problem(self) -> Problem:
+        sources = [case.source for case in self.scan]
+        earlier = self.earlier.problem if self.earlier else None
+        with self.watch("ground state"), self._noting_warnings():
+            return everywhere(
+                self.comm, lambda: set_up(self.case, self.for_modes, sources, earlier)
+            )
+
+    @property
+    def scene(self) -> Scene:
+        return self.problem.scene
+
+    @property
+    def shares_scene(self) -> bool:
+        """With the earlier job."""
+        return self.earlier is not None and self.scene is self.earlier.scene
+
+    @property
+    def margin(self) -> float | None:
+        """The widest of any electron fluid, if the case has been set up."""
+        fluids = self.scene.quantum_fluids if "problem" in vars(self) else []
+        return max((fluid.margin for fluid in fluids), default=None)
+
+    @property
+    def shrinkage(self) -> float:
+        """That of the mesh, and 1 if none has been made."""
+        return self.layout.shrinkage if "layout" in vars(self) else 1.0
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """The mesh. Any density that is to be relaxed on it, is so from here on."""
+        if self.earlier and self.shares_scene:
+            self.warnings += self.earlier.warnings
+            return self.earlier.layout
+        self.progress.stage("mesh")
+        with self.watch("imports"):
+            everywhere(self.comm, require_dolfinx)
+            on_root(self.comm, lambda: import_gmsh().__version__)
+        problem = self.problem
+        with self.watch("mesh"), self._noting_warnings():
+            layout = on_root(self.comm, lambda: problem.mesh_plan().layout())
+        for fluid in (fluid for fluid in self.scene.quantum_fluids if fluid.relaxing):
+            self._relax(fluid, layout)
+        return layout
+
+    def _relax(self, fluid: QuantumFluid, layout: Layout) -> None:
+        from ..fem.relaxation import relax
+
+        self.progress.stage("ground state")
+        with self.watch("ground state"):
+            relaxation = on_root(
+                self.comm, lambda: relax(self.scene, layout, fluid, self.progress.report)
+            )
+        fluid.density = RelaxedDensity.of(relaxation, fluid.density)
+
+    def meshed_scene(self, comm: Comm, keep: bool = False) -> "MeshedScene":
+        """On `comm`, a group of the job's ranks."""
+        layout = self.layout
+        check_shared_memory(self.comm, layout.cost.megabytes_per_rank(comm.size))
+        with self.watch("imports"):
+            from ..fem.solve.meshed_scene import MeshedScene
+        return MeshedScene(self.scene, layout, comm, self.watch, keep)
+
+    @contextlib.contextmanager
+    def _noting_warnings(self) -> Iterator[None]:
+        with collected_warnings() as texts:
+            yield
+        self.warnings += texts
+        for text in texts:
+            warn(text)

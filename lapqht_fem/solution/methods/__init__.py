@@ -1,0 +1,1 @@
+"""The ways to solve a case, each behind the same `Method`."""

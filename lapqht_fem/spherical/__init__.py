@@ -1,1 +1,0 @@
-"""One-dimensional solvers for spherical systems. They do not need DOLFINx."""
