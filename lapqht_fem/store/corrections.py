@@ -103,6 +103,14 @@ def _was_qht_in_place_of_tdlda(result: Result) -> bool:
     return bool(result.kind == "surface" and result.summary["case"]["solver"]["method"] == "tdlda")
 
 
+def _has_fields_of_a_reduced_model(result: Result) -> bool:
+    """Away from a resonance, they could be off by several per cent."""
+    solver, summary = result.summary["case"]["solver"], result.summary
+    reduced = solver["method"] == "fem" and solver["sweep"] == "reduced" and summary["rows"] > 5
+    off_peak = set(summary["case"]["spectrum"].get("field_energies_ev", [])) - {"lsp"}
+    return bool(reduced and off_peak and result.kind in ("spectrum", "convergence"))
+
+
 CORRECTIONS = [
     Correction((0, 2, 0), "the tail of a tabulated density", _has_density_table),
     Correction((0, 2, 0), "the outlines of a user's mesh", _has_mesh),
@@ -117,6 +125,7 @@ CORRECTIONS = [
     Correction((0, 4, 0), "materials that were taken for one", _may_have_merged_materials),
     Correction((0, 4, 0), "the sum over harmonics", _may_lack_a_resonance),
     Correction((0, 5, 0), "the method of a flat surface", _was_qht_in_place_of_tdlda),
+    Correction((0, 6, 0), "fields away from the LSP", _has_fields_of_a_reduced_model),
 ]
 
 

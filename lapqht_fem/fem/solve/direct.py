@@ -33,7 +33,9 @@ class DirectSolver:
         }
         return forms.evaluate(np.array([omega]), forms.probe(x)[None], norms)
 
-    def solution(self, omega: float, others: Totals) -> tuple[SectorForms, Array]:
+    def solution(
+        self, omega: float, others: Totals, for_map: bool = True
+    ) -> tuple[SectorForms, Array]:
         """The forms, and this rank's unknowns with one row for each incident field."""
         if self._latest is None or self._latest[0] != omega:
             forms = self._forms_at(np.array([omega]))

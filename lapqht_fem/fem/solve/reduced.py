@@ -20,6 +20,8 @@ MAX_VECTORS = 1200
 _LARGEST_BASIS, _UNKNOWNS_PER_VECTOR = (150, 400), 500
 _TRAINING_POINTS = 48
 _ROWS_AT_ONCE = 10_000
+_FIELD_TOLERANCE = 3e-8
+"""Of the squared error. It keeps E and n₁ within about 0.1% of their largest values."""
 
 
 class ReducedModel:
@@ -71,12 +73,18 @@ class ReducedModel:
         steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._scene.half_width(omegas))
         return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
 
-    def solution(self, omega: float, others: Totals) -> tuple[SectorForms, Array]:
-        """With this rank's unknowns, one row for each source."""
+    def solution(self, omega: float, others: Totals, for_map: bool) -> tuple[SectorForms, Array]:
+        """The forms, and this rank's unknowns with one row for each incident field.
+
+        Totals have only the square of the solution's error. Where the model is not close enough `for_map`
+        of the whole field, the solution comes from a factorisation at this very frequency.
+        """
+        omegas, model = np.array([omega]), self._models[np.searchsorted(self._cuts, omega)]
         with self.operator.watch("projection"):
-            self._converge(omegas := np.array([omega]), others)
-            projection = self._models[np.searchsorted(self._cuts, omega)].projection
-            return self._forms, projection.expand(projection.solve(omegas)[0])
+            if not for_map or model.estimate(omegas, others)[1].max() < _FIELD_TOLERANCE:
+                return self._forms, model.projection.expand(model.projection.solve(omegas)[0])
+        self._factors.factorise(omega)
+        return self._forms, self._factors.solve_verified(self._forms.right_hand_sides(omega))
 
     def release(self) -> None:
         """The projections stand alone. Should they need more vectors, the terms are rebuilt."""

@@ -147,9 +147,6 @@ class Response:
         for omega, samples in self._samples.items():
             if self._owns(omega):
                 nearest = others.rows([int(np.abs(self._omegas - omega).argmin())])
-                if not self._scene.stack:
-                    # The sector is then converged for its own sake.
-                    nearest = nearest - nearest
                 samples[sector] = self._sample(sector, omega, nearest, range(own.values.shape[1]))
         solver.release()
         self.error_estimate = max(self.error_estimate, *self._groups.collect(solver.error_estimate))
@@ -256,7 +253,7 @@ class Response:
         gap: tuple[float, float] | None = None,
     ) -> list[SectorSample]:
         meshed, solver = self._solvers[sector]
-        forms, solutions = solver.solution(omega, others)
+        forms, solutions = solver.solution(omega, others, for_map=not gap)
         sampler = meshed.sampler.on_axis(*gap) if gap else meshed.sampler
         directions = self._meshed.pattern_directions if self._scene.stack and not gap else None
         prepare = functools.partial(self._environment.prepare_for_storage, sector, omega)

@@ -81,11 +81,15 @@ class FiniteElements(Method):
                 'interpolated closely enough: set sweep = "direct"'
             )
         bare_power = self.job.problem.measurements.observables.bare_power
-        return {
-            "energy_imbalance": energy_imbalance(scene, omegas, readings, bare_power),
-            "last_harmonic": self._response.last_harmonic,
-            "sweep_error_estimate": float(error),
-        }
+        imbalance = {"energy_imbalance": energy_imbalance(scene, omegas, readings, bare_power)}
+        return (
+            imbalance
+            | self.costs()
+            | {
+                "last_harmonic": self._response.last_harmonic,
+                "sweep_error_estimate": float(error),
+            }
+        )
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
         problem = self.job.problem
