@@ -53,7 +53,7 @@ def _once(tables: Tables, ranks: int) -> Run:
                     sep="\n",
                     file=file,
                 )
-        launcher = ["mpirun", "-n", str(ranks)] * (ranks > 1)
+        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
         words = [
             *launcher,
             sys.executable,

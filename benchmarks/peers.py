@@ -75,7 +75,7 @@ def compare(
 
 def dimers() -> None:
     for gap, orders in ((2.0, (16, 20, 24, 28, 36)), (0.5, (48, 56, 64))):
-        settings = [{"orders": n, "last_harmonic": 2 + (n == orders[-1])} for n in orders]
+        settings = [{"orders": n, "last_harmonic": 3 if n == orders[-1] else 2} for n in orders]
         geometry = {"shape": "dimer", "radius_nm": 40, "gap_nm": gap}
         compare(geometry, sys.executable, "treams_dimer.py", settings, CHECKED, radius=40, gap=gap)
 
@@ -87,7 +87,7 @@ def rod() -> None:
             [python := f"{folder}/bin/python", "-m", "pip", "install", "-q", NGSOLVE]
         )
         settings = [
-            {"order": order, "size": size, "last_harmonic": 1 + (order == 6)}
+            {"order": order, "size": size, "last_harmonic": 2 if order == 6 else 1}
             for order, size in ((2, 10), (3, 15), (3, 10), (4, 15), (4, 10), (5, 10), (6, 5))
         ]
         geometry = {"shape": "rod", "radius_nm": 10, "length_nm": 70}

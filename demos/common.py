@@ -38,7 +38,7 @@ def options(name: str, description: str | None) -> argparse.Namespace:
     parser.add_argument("--quick", action="store_true", help="a small version, to try it out")
     parser.add_argument("--overwrite", action="store_true", help="recompute stored results")
     arguments = parser.parse_args()
-    arguments.out = arguments.out or Path("results", name + "-quick" * arguments.quick)
+    arguments.out = arguments.out or Path("results", f"{name}-quick" if arguments.quick else name)
     return arguments
 
 

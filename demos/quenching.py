@@ -29,7 +29,9 @@ def main() -> None:
     ):
         for axes, (name, label) in zip(grid[:, gaps.index(gap)], PANELS.items(), strict=True):
             axes.semilogy(energies, result[name], color=COLOURS[model], label=model)
-            axes.set(xlabel=ENERGY, ylabel=label, title=f"Gap {gap:g} nm" * (name == "total_rate"))
+            axes.set(
+                xlabel=ENERGY, ylabel=label, title=f"Gap {gap:g} nm" if name == "total_rate" else ""
+            )
             axes.label_outer()
         rows.append([gap, model, *(f"{np.interp(2.5, energies, result[n]):.3g}" for n in PANELS)])
     grid[0, 0].legend()

@@ -1,4 +1,15 @@
-"""Laplacian-level quantum hydrodynamic plasmonics on FEniCSx."""
+"""Quantum hydrodynamic plasmonics: spectra and near fields of nanoparticles and nanometre gaps.
+
+Describe a structure as a `Case`. `run` gives its spectrum as a `Result`, and `solve` keeps the
+solution for further questions. Lengths are in nm and energies in eV, as the end of each name says.
+
+Examples:
+    >>> import lapqht_fem as lq
+    >>> band = lq.Spectrum(energies_ev={"start": 3, "stop": 3.8, "count": 9})
+    >>> case = lq.Case(lq.Sphere(radius_nm=2), band, lq.Model(functional="local"))
+    >>> round(lq.run(case).summary["lsp_ev"], 1)
+    3.4
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -14,7 +25,7 @@ _HOMES = {
     "plots.maps": "plot_fields",
     "io.material_files": "read_damping read_permittivity",
     "io.surface_files": "read_surface",
-    "plots.curves": "plot_results",
+    "plots.results": "plot_results",
     "store.results": "Result load",
     "case.case": "Case",
     "electrons.density_tables": "DensityTable",
@@ -74,8 +85,8 @@ if TYPE_CHECKING:
     from .io.surface_files import read_surface
     from .materials.energy_tables import EnergyTable
     from .materials.material import Material
-    from .plots.curves import plot_results
     from .plots.maps import plot_fields
+    from .plots.results import plot_results
     from .runtime.parallel import is_root
     from .solution.solution import Solution
     from .store.results import Result, load

@@ -9,7 +9,6 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from importlib import resources
 from pathlib import Path
 
 from .errors import AccuracyWarning, InputError
@@ -93,19 +92,21 @@ def _compute(arguments: argparse.Namespace) -> None:
 
 
 def _init(arguments: argparse.Namespace) -> None:
+    from .io.template import commented_case
+
     path = arguments.path
     if path.exists() and not arguments.overwrite:
         raise InputError(f"{path} exists: name another file, or pass --overwrite")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes((resources.files(__package__) / "io" / "template.toml").read_bytes())
+        path.write_text(commented_case(), encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     print(f"Wrote {path}. Next: lapqht run {path} --out results/{path.stem}")
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    from .plots.curves import plot_results
+    from .plots.results import plot_results
     from .store.results import STEMS, load
 
     folders, out = arguments.folders, arguments.out

@@ -1,4 +1,4 @@
-"""The errors and the warning that the package raises on purpose."""
+"""The errors and the warning that the package raises on purpose, and how they are reported."""
 
 import contextlib
 import traceback
@@ -8,11 +8,31 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A key, value or file is wrong. The command line exits with status 2."""
+    """A key, value or file is wrong. The command line exits with status 2.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> try:
+        ...     lq.Dimer(radius_nm=40)
+        ... except lq.InputError as error:
+        ...     print(error)
+        [geometry] gap_nm is required
+    """
 
 
 class ComputationError(RuntimeError):
-    """A computation failed or did not converge. The command line exits with status 1."""
+    """A computation failed or did not converge. The command line exits with status 1.
+
+    If it comes from a sweep, its attribute `result` holds the cases that did finish.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> def lsp_or_none(case):
+        ...     try:
+        ...         return lq.run(case).summary["lsp_ev"]
+        ...     except lq.ComputationError:
+        ...         return None
+    """
 
 
 class MeshingError(ComputationError):
@@ -20,7 +40,14 @@ class MeshingError(ComputationError):
 
 
 class AccuracyWarning(UserWarning):
-    """The result stands, with a caveat. Stored results keep the text."""
+    """The result stands, with a caveat. Its summary keeps the text, under "warnings".
+
+    Examples:
+        >>> import warnings
+        >>> import lapqht_fem as lq
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", lq.AccuracyWarning)  # Stop at the first one.
+    """
 
 
 def warn(message: str) -> None:

@@ -47,7 +47,7 @@ class SweepError(ComputationError):
 
 
 class Study:
-    """Every rank of `comm` must make the same calls, and every rank gets the result."""
+    """One kind of computation, with its folder. Every rank of `comm` makes the same calls."""
 
     def __init__(
         self, kind: str, out: str | Path | None, overwrite: bool, progress: bool, comm: Comm | None

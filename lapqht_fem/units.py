@@ -1,4 +1,8 @@
-"""Constants (CODATA 2018). Inside the package everything is in Hartree atomic units."""
+"""Constants (CODATA 2018). Inside the package everything is in Hartree atomic units.
+
+Fields are Gaussian, and time goes as exp(−iωt). `omega` is a frequency in hartree. A name in any
+other unit ends in it, as `energy_ev` does.
+"""
 
 from typing import Any
 

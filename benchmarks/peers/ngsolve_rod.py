@@ -43,7 +43,9 @@ def stretched(tangential, around, power):
 
 
 def harmonic(mesh, order, m, points, background):
-    space = ng.HCurl(mesh, order=order, complex=True, dirichlet="plane" + "|axis" * (m > 0))
+    space = ng.HCurl(
+        mesh, order=order, complex=True, dirichlet="plane" + ("|axis" if m > 0 else "")
+    )
     if m:
         space *= ng.H1(mesh, order=order + 1, complex=True, dirichlet="plane|axis")
     pairs = space.TnT() if m else [(u, ng.CF(0)) for u in space.TnT()]

@@ -23,9 +23,20 @@ def gap_field(fields: Fields, lower: float, upper: float) -> tuple[float, float 
 
 
 def tail_exponent(fields: Fields | RadialFields, start_bohr: float, stop_bohr: float) -> float:
-    """ν in |n₁| ∝ n₀^ν, fitted between two distances from the origin along +z.
+    """ν in |n₁| ∝ n₀^ν, fitted along +z. Keep clear of the margin, where the boundary bends n₁.
 
-    Keep clear of the margin, where the boundary condition bends n₁.
+    Args:
+        fields: Those of a QHT case.
+        start_bohr: The least distance from the origin, in bohr.
+        stop_bohr: The greatest, in bohr.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> at = lq.Spectrum(energies_ev=3.3, field_energies_ev=3.3)
+        >>> case = lq.Case(lq.Sphere(electrons=338), at, lq.Model(functional="PGSL"))
+        >>> fields = lq.run(case.replace(method="radial", margin_bohr=50)).fields(3.3)
+        >>> round(lq.analysis.tail_exponent(fields, 42, 52), 1)
+        1.1
     """
     if isinstance(fields, RadialFields):
         window = (fields.radius_bohr >= start_bohr) & (fields.radius_bohr <= stop_bohr)

@@ -13,6 +13,17 @@ _TOLERANCE_EV = 3e-5
 
 
 class Peak(NamedTuple):
+    """A maximum of a spectrum.
+
+    Args:
+        energy_ev: Where it lies, in eV.
+        height: Its value, in the unit of the spectrum.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> energy_ev, height = lq.analysis.Peak(2.4, 3.0)
+    """
+
     energy_ev: float
     height: float
 
@@ -37,20 +48,54 @@ def _vertex(energies: Array, values: Array) -> Peak:
 
 
 def find_peaks(energies_ev: ArrayLike, values: ArrayLike) -> list[Peak]:
-    """Every interior maximum, ascending in energy. The grid must resolve the line widths."""
+    """Every interior maximum, ascending in energy. The grid must resolve the line widths.
+
+    Args:
+        energies_ev: In eV, in any order.
+        values: The spectrum at each, such as a column of a result.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> peaks = lq.analysis.find_peaks([2.0, 2.1, 2.2, 2.3, 2.4], [1, 3, 1, 2, 1])
+        >>> [round(peak.energy_ev, 1) for peak in peaks]
+        [2.1, 2.3]
+    """
     order = np.argsort(np.asarray(energies_ev))
     x, y = np.asarray(energies_ev, float)[order], np.asarray(values, float)[order]
     return [_vertex(x[i - 1 : i + 2], y[i - 1 : i + 2]) for i in _maxima(y)]
 
 
 def lsp_peak(energies_ev: ArrayLike, values: ArrayLike) -> Peak | None:
-    """The highest peak, or None if the band holds none."""
+    """The highest peak, which is taken for the localised surface plasmon. None if there is no peak.
+
+    Args:
+        energies_ev: In eV, in any order.
+        values: The spectrum at each, such as a column of a result.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> round(lq.analysis.lsp_peak([2.0, 2.1, 2.2, 2.3, 2.4], [1, 3, 1, 2, 1]).energy_ev, 1)
+        2.1
+    """
     return max(find_peaks(energies_ev, values), key=lambda peak: peak.height, default=None)
 
 
 def bennett_peak(energies_ev: ArrayLike, values: ArrayLike, plasma_ev: float) -> Peak | None:
-    """The multipole surface plasmon: the highest peak between ω_p/√2, where the ordinary surface
-    plasmons end, and ω_p. It is meaningful only for functionals with a Laplacian term.
+    """The multipole surface plasmon: the highest peak between ω_p/√2 and ω_p, or None.
+
+    The ordinary surface plasmons end at ω_p/√2. It has a meaning only for functionals with a
+    Laplacian term.
+
+    Args:
+        energies_ev: In eV, in any order.
+        values: The spectrum at each.
+        plasma_ev: ħω_p in eV, such as `case.material.plasma_energy_ev`.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> peak = lq.analysis.bennett_peak([3.0, 3.2, 4.6, 4.7, 4.8], [5, 9, 1, 2, 1], 5.89)
+        >>> round(peak.energy_ev, 1)
+        4.7
     """
     peaks = find_peaks(energies_ev, values)
     inside = (peak for peak in peaks if plasma_ev / np.sqrt(2) < peak.energy_ev < plasma_ev)

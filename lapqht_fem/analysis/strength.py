@@ -19,6 +19,15 @@ def integrated_absorption(energies_ev: ArrayLike, absorption_nm2: ArrayLike) -> 
     """∫σ dω from the first energy to each, in electrons.
 
     By the f-sum rule it tends to the electron count, for a small particle in vacuum.
+
+    Args:
+        energies_ev: In eV, ascending.
+        absorption_nm2: The cross-section at each, in nm².
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.analysis.integrated_absorption([3, 4], [1.1, 1.1]).round()
+        array([  0., 100.])
     """
     from scipy.integrate import cumulative_trapezoid
 
@@ -26,14 +35,27 @@ def integrated_absorption(energies_ev: ArrayLike, absorption_nm2: ArrayLike) -> 
 
 
 class OscillatorFit(NamedTuple):
+    """What `fit_oscillator` finds.
+
+    Args:
+        energy_ev: The oscillator's energy, in eV.
+        width_ev: Its γ, in eV. With energy-dependent broadening, the value at the end of the
+            window.
+        strength_electrons: Its strength, in electrons.
+        relative_error: ∫|fit − σ| / ∫σ over the window.
+        onset_ev: Where an energy-dependent broadening starts to grow, in eV. Default: None.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.analysis.OscillatorFit(3.2, 0.07, 1000.0, 0.01).width_ev
+        0.07
+    """
+
     energy_ev: float
     width_ev: float
-    """γ; with energy-dependent broadening, its value at the end of the window."""
     strength_electrons: float
     relative_error: float
-    """∫|fit − σ| / ∫σ over the window."""
     onset_ev: float | None = None
-    """Where an energy-dependent broadening starts to grow."""
 
 
 def _line(energies: Array, centre: float, width: Array | float) -> Array:
@@ -52,10 +74,27 @@ def fit_oscillator(
     base_width_ev: float | None = None,
     plasma_ev: float | None = None,
 ) -> OscillatorFit:
-    """Fits one oscillator between `start_ev` and `stop_ev`, by least absolute deviation.
+    """Fits one oscillator to an absorption spectrum, by least absolute deviation, as the paper does.
 
-    With `base_width_ev` (2Γ₀ for TD-LDA) and `plasma_ev`, the width depends on energy: it rises
-    linearly from the base width to γ at `stop_ev`, and falls back by the plasma energy.
+    With `base_width_ev` and `plasma_ev`, the width depends on energy: it rises linearly from the
+    base width to γ at `stop_ev`, and falls back by the plasma energy.
+
+    Args:
+        energies_ev: In eV, ascending.
+        absorption_nm2: The cross-section at each, in nm².
+        stop_ev: The end of the window that is fitted, in eV.
+        start_ev: Its start, in eV. Default: 1.
+        base_width_ev: In eV. For TD-LDA it is twice `broadening_ev`. Default: None, for a constant
+            width.
+        plasma_ev: ħω_p in eV. Default: None.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> band = lq.Spectrum(energies_ev={"start": 2.5, "stop": 3.6, "count": 111})
+        >>> result = lq.run(lq.Case(lq.Sphere(electrons=1074), band).replace(method="radial"))
+        >>> fit = lq.analysis.fit_oscillator(result["energy_ev"], result["absorption_nm2"], 3.6)
+        >>> round(fit.width_ev, 3)
+        0.066
     """
     x, y = np.asarray(energies_ev, float), np.asarray(absorption_nm2, float) / _NM2_EV_PER_ELECTRON
     window = (x >= start_ev - 1e-9) & (x <= stop_ev + 1e-9)

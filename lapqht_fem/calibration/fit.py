@@ -115,7 +115,7 @@ def surface_term(surface: FlatSurface, model: FlatQht) -> tuple[SurfaceTerm, Mis
     fits = (
         least_squares(
             residuals,
-            loss * lossy,
+            np.where(lossy, loss, 0),
             jacobian,
             (np.where(lossy, 0, -1), 1),
             loss="soft_l1",

@@ -48,7 +48,7 @@ class FlatQht:
         breaks = graded_breaks(anchors, size)
         rule, splines = Quadrature(breaks), radial_splines(breaks)
         # P and n₁ vanish at the margin, and so does n₁′ under a Laplacian term.
-        free = splines.size - 2 - functional.depends_on("qq")
+        free = splines.size - (3 if functional.depends_on("qq") else 2)
         value, *charge = (splines.table(rule.r, order)[:, :free] for order in range(4))
         z, density = rule.r, Density(lambda rho, _: profile.log(rho - _AWAY), profile.decay)
         g = symmetric_kernel(functional, density, z + _AWAY, 0 * z, np.longdouble)
@@ -56,7 +56,8 @@ class FlatQht:
         n = local.value
         g = g._replace(nn=g.nn + added_pressure(metal) * np.cbrt(3 * np.pi**2 * n) ** 2 / n)
         deep = np.maximum(-2 * z / (_DEPTH * rs) - 1, 0) ** 3
-        places = [z < -inset, (z >= -inset) & (z < 0), z >= 0]
+        # Indicator functions of the core, the vacuum that its inset leaves, and the dielectric.
+        places = np.array([z < -inset, (z >= -inset) & (z < 0), z >= 0], float)
         matrices = [
             kernel_matrix(rule, g, (charge[0], charge[1], charge[2])),
             rule.matrix(charge[0], 30 * deep * rs**2 * 4 * np.pi, charge[0]),
@@ -69,7 +70,7 @@ class FlatQht:
         )
         self._surface = scale[:, None] * matrices[3] * scale
         self._terms = np.array([banded(scale[:, None] * matrix * scale) for matrix in matrices])
-        self._loads = np.array([scale * rule.vector(value, 1.0 * place) for place in places])
+        self._loads = np.array([scale * rule.vector(value, place) for place in places])
         self._lengths = np.array([rule.weights @ place for place in places])
 
     def d_perp(

@@ -35,7 +35,28 @@ _FEW_FREQUENCIES = 5
 
 @dataclass(frozen=True, repr=False)
 class Case(ReleasedCaseNames):
-    """One attribute for each section of a case file. Construction checks that they agree."""
+    """One simulation: a structure, what it is made of, what drives it, and how it is solved.
+
+    Each argument is a section of a case file. Construction checks that they agree, and computes
+    nothing.
+
+    Args:
+        geometry: A shape, such as `Sphere` or `Dimer`.
+        spectrum: The photon energies or wavelengths. Default: none, which serves only
+            `ground_state`.
+        model: The theory of the electrons. Default: `Model()`, the paper's PGSLN.
+        material: What the bodies are made of. Default: `Material()`, sodium jellium in vacuum.
+        source: A `PlaneWave`, `Dipole` or `Electron`. Default: `PlaneWave()`, polarised along the
+            axis.
+        solver: The method and its accuracy. Default: `Solver()`, finite elements.
+        mesh: Overrides of the cells. Default: `Mesh()`.
+        substrate: Endless layers beneath the structure. Default: None.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Case(lq.Dimer(electrons=1074, gap_nm=1), lq.Spectrum(energies_ev=[2.9, 3.0]))
+        Case(Dimer(electrons=1074.0, gap_nm=1.0), spectrum=Spectrum(energies_ev=[2.9, 3.0]))
+    """
 
     geometry: Shape
     spectrum: Spectrum = field(default_factory=Spectrum)
@@ -69,6 +90,7 @@ class Case(ReleasedCaseNames):
 
     @classmethod
     def from_keys(cls, keys: CaseKeys) -> "Case":
+        """From the class and the keys of each section, as `as_keys` gives them."""
         sections: dict[str, Any] = {name: kind.from_keys(own) for name, (kind, own) in keys.items()}
         return cls(**sections)
 
@@ -81,7 +103,17 @@ class Case(ReleasedCaseNames):
         return {name: (type(part), part.as_keys()) for name, part in self.sections.items()}
 
     def replace(self, **keys: Any) -> "Case":
-        """A copy with some case-file keys changed, such as `case.replace(gap_nm=2.0)`."""
+        """A copy with some keys changed, whatever their section.
+
+        Args:
+            **keys: As in a case file. A nested one goes by its path, such as
+                "layers.1.thickness_nm".
+
+        Examples:
+            >>> import lapqht_fem as lq
+            >>> lq.Case(lq.Sphere(electrons=1074)).replace(radius_nm=2, functional="local")
+            Case(Sphere(radius_nm=2.0), model=Model(functional='local'))
+        """
         return self.from_keys(with_values(self.as_keys(), keys))
 
     @functools.cached_property
@@ -93,7 +125,7 @@ class Case(ReleasedCaseNames):
 
     @functools.cached_property
     def material_regions(self) -> list[MaterialRegion]:
-        """Each part, with the material and the model that it ends up with."""
+        """Each part of the structure and the substrate, with its own material and model."""
         if isinstance(self.geometry, MeshFile):
             parts: list[Any] = self.geometry.parts
         else:
@@ -141,6 +173,7 @@ class Case(ReleasedCaseNames):
 
     @property
     def quantum_regions(self) -> list[MaterialRegion]:
+        """Those of the material regions whose electrons spill out."""
         return [part for part in self.material_regions if part.functional not in CLASSICAL]
 
     @property
@@ -155,6 +188,7 @@ class Case(ReleasedCaseNames):
 
     @property
     def accuracy(self) -> Accuracy:
+        """The preset of [solver], with the overrides of [mesh]."""
         preset = ACCURACIES[self.solver.accuracy]
         return preset._replace(
             degree=self.mesh.degree or preset.degree,

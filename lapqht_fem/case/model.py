@@ -1,4 +1,4 @@
-"""TODO"""
+"""The [model] section."""
 
 import functools
 import inspect
@@ -56,8 +56,10 @@ def _feibelman(value: Any) -> complex | SurfaceTable:
 def _parallel(value: Any) -> complex | SurfaceTable:
     if isinstance(table := _feibelman(value), SurfaceTable) and table.only_perpendicular:
         raise InputError(f"needs columns of d∥, and {table.source} has only those of d⊥")
-    nil = isinstance(table, SurfaceTable) and table.parallel and not np.any(table.parallel.values)
-    return table.parallel if nil else table  # type: ignore[union-attr, return-value]
+    vanishes = (
+        isinstance(table, SurfaceTable) and table.parallel and not np.any(table.parallel.values)
+    )
+    return table.parallel if vanishes else table  # type: ignore[union-attr, return-value]
 
 
 def applicable_keys(functional: str | Functional) -> list[str]:
@@ -73,7 +75,15 @@ def applicable_keys(functional: str | Functional) -> list[str]:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Model(Section):
-    """The theory of the electron gas. Unset parameters take the paper's values."""
+    """The theory of the free electrons. By default it is the paper's: PGSLN on the model density.
+
+    For results to compare with a measurement or with TD-DFT, set `calibration="tdlda"`.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Model(functional="PGSL", calibration="tdlda")
+        Model(functional='PGSL', calibration='tdlda')
+    """
 
     section: ClassVar[str] = "model"
 
@@ -159,6 +169,7 @@ class Model(Section):
 
     @property
     def orbital_free(self) -> bool:
+        """Whether the density is computed from the TFλvW equations."""
         return self.density in ("self-consistent", "relaxed")
 
     def check_in_use(self, functionals: Iterable[str | Functional]) -> None:
@@ -192,6 +203,7 @@ class Model(Section):
 
     @functools.cached_property
     def kinetic(self) -> Functional:
+        """The kinetic energy functional of QHT, with its parameters."""
         if isinstance(self.functional, Functional):
             return self.functional
         return named(self.functional, self.parameters)

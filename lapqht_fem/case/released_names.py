@@ -5,7 +5,6 @@ Nothing in the package calls them, and the manual leaves them out. They are here
 
 from typing import Any
 
-from ..excitation.dipole import DipoleField
 from ..geometry.sectors import Sector
 from ..media.classical import is_fluid
 from ..units import BOHR_NM, Array
@@ -49,9 +48,7 @@ class ReleasedSourceNames:
         return self._coherent.cartesian(k, permittivity, points)
 
     def own_amplitude(self, sector: Sector, returning: Any) -> Any:
-        field = self._coherent
-        is_dipole = isinstance(field, DipoleField)
-        return field.overlap(sector, returning(*field.position)) if is_dipole else 0.0
+        return self._coherent.own_amplitude(sector, returning)
 
     def unresolved(self, interiors: Any, omegas: Array) -> Any:
         return self._coherent.subgrid_loss(interiors, omegas)

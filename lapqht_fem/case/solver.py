@@ -1,4 +1,4 @@
-"""The [model], [spectrum], [solver] and [mesh] sections."""
+"""The [solver] and [mesh] sections."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -20,6 +20,14 @@ DEFAULT_BROADENING_EV = 0.033
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Solver(Section):
+    """The method that solves a case, and its accuracy. The defaults suit nearly every case.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Solver(accuracy="draft", max_harmonic=0)  # for a first look at a small particle
+        Solver(max_harmonic=0, accuracy='draft')
+    """
+
     section: ClassVar[str] = "solver"
 
     method: str = key(
@@ -97,7 +105,13 @@ class Solver(Section):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Mesh(Section):
-    """Overrides of the discretisation that `accuracy` selects."""
+    """Overrides of the cells that `Solver(accuracy=...)` selects.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Mesh(size_factor=0.7)
+        Mesh(size_factor=0.7)
+    """
 
     section: ClassVar[str] = "mesh"
 

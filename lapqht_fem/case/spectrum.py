@@ -1,4 +1,4 @@
-"""TODO"""
+"""The [spectrum] section."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -51,9 +51,14 @@ def _range(table: dict[str, Any], each: Check, quantity: str) -> Array:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Section):
-    """Photon energies, kept in ascending order. Fields are stored at `field_energies_ev`.
+    """The photon energies or wavelengths of a spectrum, and those at which fields are stored.
 
-    `wavelengths_nm`, in vacuum, may stand in place of `energies_ev`.
+    More of them within the same band cost almost nothing.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Spectrum(wavelengths_nm=range(500, 901, 2))
+        Spectrum(wavelengths_nm={'start': 500.0, 'stop': 900.0, 'count': 201})
     """
 
     section: ClassVar[str] = "spectrum"
@@ -90,11 +95,13 @@ class Spectrum(Section):
 
     @property
     def omegas(self) -> Array:
+        """The energies in hartree, ascending."""
         self.require("energies_ev")
         return np.array(self.energies_ev) / HARTREE_EV
 
     @property
     def field_omegas(self) -> Array:
+        """The field energies in hartree, without "lsp"."""
         return np.array([e for e in self.field_energies_ev if e != "lsp"], float) / HARTREE_EV
 
     @property

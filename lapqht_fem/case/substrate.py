@@ -32,10 +32,14 @@ class Film(Coating):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Substrate(Section):
-    """`layers` go from the top down, and `material` fills the half-space below them.
+    """An endless half-space, under any number of layers, beneath the structure.
 
-    `gap_nm` lies between the structure's lowest point and the top of the stack. Below zero, the
-    structure is sunk in the layers.
+    With one, a `PlaneWave` needs `incidence_deg`.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Substrate(layers=[{"thickness_nm": 1, "material": "silica"}], material="Au").layers
+        ({'thickness_nm': 1.0, 'material': Material(name='silica')},)
     """
 
     section: ClassVar[str] = "substrate"

@@ -20,10 +20,20 @@ MAX_CASES = 10_000
 
 
 class Sweep:
-    """`Sweep(case, gap_nm=[1, 2], functional=["TFvW", "PGSLN"])` holds four cases.
+    """Every combination of some values of some keys. `run` shares the cases out between MPI ranks.
 
-    A nested key goes by its path, such as "coatings.1.thickness_nm". In a sweep over functionals,
-    a key such as q0 acts on those that have it.
+    In a sweep over functionals, a key such as q0 acts on those that have it.
+
+    Args:
+        case: The `Case` that gives all other keys.
+        **values: A list for each key, in the key's own unit. A nested key goes by its path, such as
+            "coatings.1.thickness_nm".
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> dimer = lq.Case(lq.Dimer(electrons=1074, gap_nm=1))
+        >>> list(lq.Sweep(dimer, gap_nm=[1, 2], functional=["local"]).cases)
+        ['gap_nm=1.0_functional=local', 'gap_nm=2.0_functional=local']
     """
 
     def __init__(self, case: Case | CaseKeys, **values: Iterable[Any]) -> None:

@@ -11,10 +11,13 @@ from ..numerics.derivatives import Derivatives, ScalarField, differentiate, expo
 from ..units import BOHR_NM, Array
 
 MODEL_DECAY = 1.05
+"""κ of the paper's model density of sodium, per bohr."""
 
 
 @dataclass(frozen=True)
 class Density:
+    """n₀ per bohr³. Call it with arrays (ρ, z) in bohr."""
+
     log: ScalarField
     decay: float
     """κ of the tail, n₀ ∝ exp(−κr), per bohr."""
@@ -23,6 +26,7 @@ class Density:
 
     @property
     def step(self) -> float:
+        """Of finite differences, in bohr."""
         return 0.04 / max(self.decay, 1.0)
 
     def __call__(self, rho: Array, z: Array) -> Array:
@@ -57,7 +61,7 @@ class RadialProfile:
 def summed_densities(
     profiles: Sequence[RadialProfile], centres: Sequence[float]
 ) -> tuple[Density, list[ScalarField]]:
-    """The sum over spheres, and its terms."""
+    """The density of spheres at these heights on the axis, and the logarithm of each one's own."""
 
     def term(profile: RadialProfile, centre: float) -> ScalarField:
         return lambda rho, z: profile.log(np.hypot(rho, z - centre))
@@ -75,6 +79,8 @@ def mirrored(field: ScalarField, height: float) -> ScalarField:
 
 
 def with_image(density: Density, height: float) -> Density:
+    """The density plus its mirror image in the level plane at this height."""
+
     def log(rho: Array, z: Array) -> Array:
         return np.logaddexp(density.log(rho, z), mirrored(density.log, height)(rho, z))
 

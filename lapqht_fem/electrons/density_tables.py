@@ -14,7 +14,25 @@ from .density_walls import without_wall
 
 @dataclass(frozen=True, repr=False)
 class DensityTable:
-    """n₀ per bohr³ against the radius in bohr or, with `z_bohr`, on a grid in (ρ, z)."""
+    """A ground-state density of your own, for `Model(density=...)`.
+
+    `read_density` makes one from a file.
+
+    Args:
+        radius_bohr: In bohr: the distance from the centre or, with `z_bohr`, from the axis. There
+            must be 16 rows or more.
+        density_per_bohr3: n₀ in electrons per bohr³, one for each row.
+        z_bohr: In bohr: the height of each row of a full grid in (ρ, z). Default: None, for a
+            sphere.
+        source: What messages call it. Default: "the density table".
+
+    Examples:
+        >>> import numpy as np
+        >>> import lapqht_fem as lq
+        >>> r = np.linspace(0, 60, 301)
+        >>> lq.DensityTable(r, 0.0037 / (1 + np.exp(1.05 * (r - 28))))
+        <the density table: 301 rows out to 60 bohr>
+    """
 
     radius_bohr: tuple[float, ...]
     density_per_bohr3: tuple[float, ...]

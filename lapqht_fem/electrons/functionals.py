@@ -1,4 +1,18 @@
-"""Kinetic energy functionals, each an energy density τ(n, w, q) with w = |∇n|² and q = ∇²n."""
+"""Kinetic energy functionals T_s = ∫ τ(n, w, q) dV, with w = |∇n|² and q = ∇²n, in atomic units.
+
+    TFvW   τ_TF + λ τ_vW                            Thomas-Fermi-von Weizsäcker
+    PGS    τ_vW + τ_TF exp(−αs²)                    Pauli-Gaussian, second order
+    PGSL   PGS + β τ_TF q_r²                        with a Laplacian term
+    PGSLN  PGSL + 2β q₀² τ_TF ln(1 + q_r/q₀)        which a logarithm cancels inside the metal
+
+See Baghramyan, Della Sala and Ciracì, Phys. Rev. X 11, 011049 (2021). The functions here take SymPy
+symbols or expressions, and are the terms from which a `Functional` of your own can be put together.
+
+Examples:
+    >>> import lapqht_fem as lq
+    >>> lq.Model(functional=lq.functionals.pgsl(beta=0.3))
+    Model(functional=<the functional PGSL>)
+"""
 
 import functools
 import inspect
@@ -60,7 +74,20 @@ def laplacian_logarithm(n: Symbolic, q: Symbolic, beta: float, q0: float) -> Sym
 
 @dataclass(frozen=True, repr=False)
 class Functional:
-    """A named τ(n, w, q) in atomic units, written with arithmetic and SymPy functions."""
+    """A kinetic energy functional of your own. Every derivative is generated from it.
+
+    Args:
+        name: What results and plots call it.
+        tau: τ(n, w, q) in atomic units, with w = |∇n|² and q = ∇²n. It is called with SymPy
+            symbols, so it must use arithmetic, `sympy.exp` and the like.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> terms = lq.functionals
+        >>> own = lq.Functional("PG1", lambda n, w, q: w / (8 * n) + terms.pauli_gaussian(n, w, 1))
+        >>> own.depends_on("q")
+        False
+    """
 
     name: str
     tau: EnergyDensity
@@ -73,6 +100,7 @@ class Functional:
 
     @functools.cached_property
     def expression(self) -> Symbolic:
+        """τ as a SymPy expression."""
         sympy = _sympy()
         try:
             expression = sympy.sympify(self.tau(*_symbols()))
@@ -156,19 +184,23 @@ def _compiled(expression: Symbolic, names: tuple[str, ...]) -> Callable[..., lis
 
 
 def tfvw(vw_lambda: float = 1.0) -> Functional:
+    """τ_TF + λ τ_vW, with λ = `vw_lambda`."""
     return Functional("TFvW", lambda n, w, q: thomas_fermi(n) + vw_lambda * von_weizsaecker(n, w))
 
 
 def pgs(alpha: float = 40 / 27) -> Functional:
+    """τ_vW + τ_TF exp(−αs²). α = 40/27 meets the second-order gradient expansion."""
     return Functional("PGS", lambda n, w, q: von_weizsaecker(n, w) + pauli_gaussian(n, w, alpha))
 
 
 def pgsl(alpha: float = 40 / 27, beta: float = 0.25) -> Functional:
+    """PGS + β τ_TF q_r²."""
     base = pgs(alpha).tau
     return Functional("PGSL", lambda n, w, q: base(n, w, q) + laplacian_square(n, q, beta))
 
 
 def pgsln(alpha: float = 40 / 27, beta: float = 0.25, q0: float = 700.0) -> Functional:
+    """PGSL + 2β q₀² τ_TF ln(1 + q_r/q₀)."""
     base = pgsl(alpha, beta).tau
     return Functional("PGSLN", lambda n, w, q: base(n, w, q) + laplacian_logarithm(n, q, beta, q0))
 
@@ -182,4 +214,5 @@ FUNCTIONALS: dict[str, Callable[..., Functional]] = {
 
 
 def named(name: str, parameters: dict[str, float]) -> Functional:
+    """The built-in functional of this name, with these values of its parameters."""
     return _BuiltIn(name, FUNCTIONALS[name](**parameters).tau, tuple(parameters.items()))

@@ -1,4 +1,8 @@
-"""The response kernel δ²G/δn², G = T_s + E_xc, as coefficients at a set of points."""
+"""The response kernel δ²G/δn² of G = T_s + E_xc, as coefficients at a set of points.
+
+It gives the potential V₁ = ∫ (δ²G/δn δn′) n₁′ dV′ that an induced density feels. Eq. 12 of the
+paper writes it with up to four derivatives of n₁. The symmetric form integrates those by parts.
+"""
 
 from typing import NamedTuple
 
@@ -36,6 +40,7 @@ class SymmetricKernel(NamedTuple):
 def symmetric_kernel(
     functional: Functional, density: Density, rho: Array, z: Array, dtype: type = np.float64
 ) -> SymmetricKernel:
+    """At the points (ρ, z). A `dtype` of long doubles holds the powers of a very thin tail."""
     n, gradient, q = density.derivatives(rho, z, dtype)
     g = functional.derivatives(_SECOND_ORDER, n, (gradient**2).sum(axis=0), q)
     g["nn"] += lda(n).kernel
@@ -82,6 +87,7 @@ class PaperKernel(NamedTuple):
 
 
 def paper_kernel(functional: Functional, density: Density, rho: Array, z: Array) -> PaperKernel:
+    """At the points (ρ, z). It needs four derivatives of n₀."""
     if functional.depends_on("wq"):
         raise InputError(
             f'[solver] formulation "paper" cannot hold {functional.name}: Eq. 12 has no terms '

@@ -1,4 +1,9 @@
-"""TODO"""
+"""The model ground state: a Fermi function of the distance d beyond the jellium edge.
+
+    n₀ = A/(1 + exp κd)
+
+A is such that each body holds its electrons. The densities of several bodies add up.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -21,6 +26,8 @@ def fermi_profile(bulk: float, decay: float) -> RadialProfile:
 
 
 class JelliumBody(NamedTuple):
+    """A solid of uniform positive charge, with its bulk density and the κ of its tail."""
+
     solid: Solid
     density: float
     decay: float
@@ -97,10 +104,12 @@ def _shifted(log: ScalarField, offset: float) -> ScalarField:
 
 
 def _congruent(part: JelliumBody) -> tuple[object, ...]:
+    """Equal for bodies that differ only in their place."""
     return part.solid.contour.segments, part.solid.inner, part.solid.outer, part.decay
 
 
 def _fermi(part: JelliumBody, distance: Array) -> Array:
+    """ln of the Fermi function, at these distances from the contour."""
     outer = -_softplus(part.decay * (distance - part.solid.outer))
     return (
         outer - _softplus(part.decay * (part.solid.inner - distance))
@@ -115,10 +124,12 @@ def _profile(part: JelliumBody) -> ScalarField:
 
 
 def _softplus(x: Array) -> Array:
+    """ln(1 + eˣ), without overflow."""
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
 def _normalisation(part: JelliumBody, profile: ScalarField) -> float:
+    """A over the bulk density."""
     if part.solid.contour.endless:
         return float(-np.expm1(part.decay * (part.solid.inner - part.solid.outer)))
     return part.solid.volume / _integral(part, profile)

@@ -66,6 +66,9 @@ def _crowded(
 
 
 def singular_azimuth(rho: Array, radius: float, offset: Array | float) -> Array:
-    """The azimuth at which a circle meets a point at `radius` from the axis, `offset` out of its plane."""
+    """The complex φ at which a circle of radius `rho` would meet a point source.
+
+    The source lies at azimuth 0, `radius` from the axis and `offset` out of the circle's plane.
+    """
     width = np.sqrt(((rho - radius) ** 2 + offset**2) / (rho * radius + 1e-30))
     return np.asarray(2j * np.abs(np.arcsinh(width / 2).real))

@@ -17,7 +17,10 @@ _PHASE_ACROSS = 0.5
 def widest_beam(
     trajectory: Trajectory, interior: Interior, omegas: Array | None, background: float
 ) -> float:
-    """The radius within which the beam emits as a point does. Infinite if it needs none."""
+    """The radius within which a beam still emits as a point does, in bohr.
+
+    Infinite if it needs none.
+    """
     solid = interior.solid
     points = solid.contour.at(solid.contour.samples, solid.outer)
     distances = trajectory.distance(points)

@@ -8,6 +8,7 @@ Its harmonics come from quadrature about the axis. See Jackson, Classical Electr
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from .incident import IncidentField
 
 @dataclass(frozen=True)
 class DipoleField(IncidentField):
+    radiates: ClassVar[bool] = True
+
     position: tuple[float, float]
     """(ρ, z)."""
     moment: tuple[float, ...]
@@ -93,6 +96,9 @@ class DipoleField(IncidentField):
         """p·E, given the components of E's harmonic at the dipole along the first axis."""
         moment = self._moment_in(sector) * sector.pattern(np.array(0.0))[:3]
         return np.tensordot(moment, harmonic[:3], 1)
+
+    def own_amplitude(self, sector: Sector, returning: Callable[[float, float], Array]) -> Array:
+        return self.overlap(sector, returning(*self.position))
 
     def far_amplitudes(self, k: float, theta: Array, phi: Array) -> Array:
         """Its own p and s far fields in open space, over k₀²: shape (2, directions)."""

@@ -6,7 +6,6 @@ from ..geometry.sectors import Sector
 from ..scene.scene import Scene
 from ..scene.settings import Accuracy
 from ..units import Array
-from .dipole import DipoleField
 from .excitation import Excitation
 from .incident import IncidentField
 from .waves import Detectors, Waves
@@ -24,7 +23,7 @@ class Environment:
 
     def __init__(self, scene: Scene, excitation: Excitation) -> None:
         self.scene, self.excitation = scene, excitation
-        self.dipoles = [field for field in excitation.fields if isinstance(field, DipoleField)]
+        self.radiating = [field for field in excitation.fields if field.radiates]
         """The fields whose direct light reaches the detectors, where it meets the scattered light."""
 
     def detectors(self, sector: Sector) -> Detectors:

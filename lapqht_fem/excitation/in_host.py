@@ -51,24 +51,20 @@ class _Drive(Waves):
     def count(self, omega: float) -> int:
         return 1
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
-        if site.role == "matter":
-            return np.zeros((len(members), 4, len(site.z)), complex)
-        return self._host.spread(omega).polarisation(sector, site.rho, site.z)[None] + 0j
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        if at.role == "matter":
+            return np.zeros((len(members), 4, len(at.z)), complex)
+        return self._host.spread(omega).polarisation(sector, at.rho, at.z)[None] + 0j
 
-    def liftings(
-        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
-    ) -> Array:
+    def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         dipole = self._host.spread(omega)
-        if site.role == "field":
+        if at.role == "field":
             # The reaction is that of the returning field, without the ball's on itself.
-            return -dipole.reactive_field(sector, site.rho, site.z)[None] + 0j
-        if site.medium is self._host.medium:
+            return -dipole.reactive_field(sector, at.rho, at.z)[None] + 0j
+        if at.medium is self._host.medium:
             # To a detector, the ball is part of the body's polarisation.
-            return (
-                np.pad(dipole.polarisation(sector, site.rho, site.z), [(0, 1), (0, 0)])[None] + 0j
-            )
-        return super().liftings(sector, site, omega, members)
+            return np.pad(dipole.polarisation(sector, at.rho, at.z), [(0, 1), (0, 0)])[None] + 0j
+        return super().liftings(sector, at, omega, members)
 
 
 class InHost(Environment):
@@ -79,7 +75,7 @@ class InHost(Environment):
         self.bounding_radius, self.channels = outside.bounding_radius, outside.channels
         if host.is_body:
             # Its light leaves as that of the body's polarisation.
-            self.dipoles = []
+            self.radiating = []
 
     def detectors(self, sector: Sector) -> Detectors:
         return self._outside.detectors(sector)

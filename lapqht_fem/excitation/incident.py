@@ -4,7 +4,7 @@ A *harmonic* of it has the rows (ρ, φ, z, ψ) at some points, and stands for t
 (E_ρ, E_φ, E_z) − ∇ψ, with the dependence on φ that its `Sector` gives. Units are Gaussian atomic.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -20,6 +20,8 @@ class IncidentField:
 
     harmonic_period: ClassVar[int] = 1
     """Of every so many harmonics, all but one may be weak although the sum has not converged."""
+    radiates: ClassVar[bool] = False
+    """Whether its own light is counted with the scattered light, as a dipole's is."""
 
     def sectors(self, m: int, mirror: bool) -> list[Sector]:
         """Those of harmonic m that it drives. `mirror` says whether z = 0 is a mirror plane."""
@@ -57,6 +59,13 @@ class IncidentField:
     def from_below(self) -> bool:
         """Whether it comes up through a substrate."""
         return False
+
+    def own_amplitude(self, sector: Sector, returning: Callable[[float, float], Array]) -> Array:
+        """If it `radiates`: its far field over k₀², by reciprocity.
+
+        `returning` maps (ρ, z) to the harmonics there of the waves that come from the detectors.
+        """
+        return np.zeros(())
 
     def expected_fall(self, m: int, phase: float) -> float:
         """A guess at the power in harmonic m over that in m − 1, for bodies of size kR = `phase`."""

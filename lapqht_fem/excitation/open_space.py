@@ -1,4 +1,4 @@
-"""Sources and detectors in a uniform background."""
+"""An excitation in a uniform background. The load of a field is the field itself, on all matter."""
 
 from collections.abc import Sequence
 
@@ -22,15 +22,15 @@ class _Incident(Waves):
     def count(self, omega: float) -> int:
         return len(self._fields)
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         k, rows = np.sqrt(self._permittivity) * omega / LIGHT_SPEED, []
         for field in (self._fields[i] for i in members):
-            at = site.rho, site.z, site.has_divergence
+            where = at.rho, at.z, at.has_divergence
             driven = sector in field.sectors(sector.m, bool(sector.parity))
             rows.append(
-                field.harmonic(sector, k, self._permittivity, *at)
+                field.harmonic(sector, k, self._permittivity, *where)
                 if driven
-                else np.zeros((4, len(site.z)))
+                else np.zeros((4, len(at.z)))
             )
         return np.array(rows, complex)
 
@@ -39,7 +39,7 @@ class _Detectors(Detectors):
     channels = (SCATTERED,)
 
     def __init__(self, sector: Sector, index: float, phase: float) -> None:
-        """Gauss points in cos θ, exact for the multipoles that a source of this size radiates."""
+        """Gauss points in cos θ, exact for the multipoles that a source of size kR = `phase` radiates."""
         multipoles = int(np.ceil(phase + 2.5 * np.cbrt(phase) + 1.5))
         cosines, weights = np.polynomial.legendre.leggauss(2 * (multipoles // 2 + 1))
         kept = (cosines > (0 if sector.parity else -1)) & (sector.m <= multipoles)
@@ -57,9 +57,9 @@ class _Detectors(Detectors):
     def weights(self, omegas: Array) -> Array:
         return np.broadcast_to(self._weights, (len(omegas), *self._weights.shape))
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         k = self._index * omega / LIGHT_SPEED
-        return np.conj([self._waves[i].term(sector, k, site.rho, site.z) for i in members])
+        return np.conj([self._waves[i].term(sector, k, at.rho, at.z) for i in members])
 
     def at(self, sector: Sector, omegas: Array, rho: float, z: float) -> Array:
         # A plane wave depends on k and position only through their product.

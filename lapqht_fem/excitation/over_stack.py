@@ -41,8 +41,8 @@ class OverStack(Environment):
             self._stack, self.bounding_radius, aperture, scene.heights
         )
         self.channels = StackDetectors(self._directions, "ps", aperture).channels
-        if self.dipoles:
-            self.drives = DipolesOverStack(self.dipoles, self._stack)
+        if dipoles := [field for field in excitation.fields if isinstance(field, DipoleField)]:
+            self.drives = DipolesOverStack(dipoles, self._stack)
         else:
             self.drives = PlaneWavesOverStack(excitation.fields, self._stack)
 
@@ -56,7 +56,7 @@ class OverStack(Environment):
     def load_tolerances(self, accuracy: Accuracy) -> tuple[float, float]:
         """A dipole's rate is the small imaginary part of its reaction, which magnifies errors."""
         drives, detectors = super().load_tolerances(accuracy)
-        if self.dipoles:
+        if self.radiating:
             needed = 0.003 * accuracy.sweep_tolerance / self._reactive_ratio
             drives = float(np.clip(needed, _FINEST_LOADS, drives))
         return drives, detectors
@@ -120,14 +120,12 @@ class PlaneWavesOverStack(StackWaves):
         super().__init__(stack, solve, lambda omega: is_p)
         self._families = np.array([wave.family for wave in waves])
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
-        loads = super().loads(sector, site, omega, members)
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        loads = super().loads(sector, at, omega, members)
         loads[self._families[members] != sector.family] = 0
         return loads
 
-    def liftings(
-        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
-    ) -> Array:
-        liftings = super().liftings(sector, site, omega, members)
+    def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        liftings = super().liftings(sector, at, omega, members)
         liftings[self._families[members] != sector.family] = 0
         return liftings

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The plane waves that count the light which leaves a substrate, by reciprocity."""
 
 import functools
 import itertools
@@ -28,6 +28,7 @@ class Directions:
     def for_totals(
         cls, stack: Stack, bounding_radius: float, aperture: float | None, heights: Sequence[float]
     ) -> "Directions":
+        """Few angles, with the weights of a rule of integration."""
         return cls(
             stack,
             lambda omega: angular_rule(stack.local, omega, bounding_radius, aperture, heights),
@@ -53,6 +54,7 @@ class Directions:
         return waves._replace(amounts=-waves.amounts if p else waves.amounts)
 
     def indices(self, omega: float) -> Array:
+        """The refractive index on the side of each angle."""
         above, below = (self.stack.multilayer.index(omega, side) for side in (True, False))
         return np.where(self.rule(omega)[0] < np.pi / 2, above, below)
 

@@ -1,8 +1,9 @@
-"""Point sources in or over a substrate, as the loads of one sector.
+"""Dipoles in or over a substrate, as the loads of one sector.
 
-The lifting is the source's field in the uniform medium that it lies in. If there is a metal below, it
-is the field over a perfect conductor in that metal's place, and nil beneath it: the solver is then
-left with the total field in the metal, however small that is, and with a current on its surface.
+The lifting is the dipole's field in the uniform medium that it lies in. If there is a metal below,
+it is the field over a perfect conductor in that metal's place, the *image plane*, and zero beneath
+it. The solver is then left with the total field in the metal, however small that is, and with a
+current on its surface.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from .waves import QuadraturePoints, Waves
 
 
 class ReferenceMedium(NamedTuple):
-    """The medium that an emitter's lifting is written for."""
+    """The permittivity that a dipole's lifting is written for, and the height of its image plane."""
 
     permittivity: float
     image_plane: float
@@ -32,7 +33,7 @@ class ReferenceMedium(NamedTuple):
         return float(np.sqrt(self.permittivity) * omega / LIGHT_SPEED)
 
     def images(self, dipole: DipoleField) -> list[tuple[float, DipoleField]]:
-        """Each with its sign."""
+        """The dipole's image with its sign, if there is an image plane."""
         return [(-1.0, dipole.mirrored(self.image_plane))] if np.isfinite(self.image_plane) else []
 
     def field(self, dipole: DipoleField, omega: float, points: Array) -> Array:
@@ -56,41 +57,39 @@ class DipolesOverStack(Waves):
         return len(self._dipoles)
 
     def _rows(
-        self, dipole: DipoleField, sector: Sector, site: QuadraturePoints, omega: float
+        self, dipole: DipoleField, sector: Sector, at: QuadraturePoints, omega: float
     ) -> tuple[Array, Array]:
         """The lifting where it is needed, and the factor that makes a load of it."""
         reference = ReferenceMedium.of(dipole, self._stack, omega)
-        k, rows = reference.wavenumber(omega), np.zeros((4, len(site.z)), complex)
-        factor = np.ones(len(site.z))
-        if site.permittivity:
-            factor = (site.permittivity(omega) - reference.permittivity) / (4 * np.pi)
-        if site.role == "plane":
-            on = site.z.real == reference.image_plane
-            rows[:, on] = dipole.image_plane_current(sector, k, site.rho[on], site.z[on])
+        k, rows = reference.wavenumber(omega), np.zeros((4, len(at.z)), complex)
+        factor = np.ones(len(at.z))
+        if at.permittivity:
+            factor = (at.permittivity(omega) - reference.permittivity) / (4 * np.pi)
+        if at.role == "plane":
+            on = at.z.real == reference.image_plane
+            rows[:, on] = dipole.image_plane_current(sector, k, at.rho[on], at.z[on])
             return rows, factor
         # A detector has loads on E wherever the substrate has a fluid.
-        needed = (site.z.real > reference.image_plane) & ((factor != 0) | self._in_fluid(site))
-        at = (
-            np.real_if_close(site.rho[needed]),
-            np.real_if_close(site.z[needed]),
-            site.has_divergence,
+        needed = (at.z.real > reference.image_plane) & ((factor != 0) | self._in_fluid(at))
+        where = (
+            np.real_if_close(at.rho[needed]),
+            np.real_if_close(at.z[needed]),
+            at.has_divergence,
         )
         if needed.any():
             for sign, one in [(1.0, dipole), *reference.images(dipole)]:
-                rows[:, needed] += sign * one.harmonic(sector, k, reference.permittivity, *at)
+                rows[:, needed] += sign * one.harmonic(sector, k, reference.permittivity, *where)
         return rows, factor
 
-    def _in_fluid(self, site: QuadraturePoints) -> Array:
-        return self._stack.in_nonlocal_slabs(site.z.real) & (site.rho.real < self._stack.ramp[1])
+    def _in_fluid(self, at: QuadraturePoints) -> Array:
+        return self._stack.in_nonlocal_slabs(at.z.real) & (at.rho.real < self._stack.ramp[1])
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
-        pairs = (self._rows(self._dipoles[i], sector, site, omega) for i in members)
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        pairs = (self._rows(self._dipoles[i], sector, at, omega) for i in members)
         loads = np.array([rows * factor for rows, factor in pairs])
-        return loads if site.role == "matter" else loads[:, :3]
+        return loads if at.role == "matter" else loads[:, :3]
 
-    def liftings(
-        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
-    ) -> Array:
-        if site.role != "field":
-            return super().liftings(sector, site, omega, members)
-        return np.array([self._rows(self._dipoles[i], sector, site, omega)[0][:3] for i in members])
+    def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        if at.role != "field":
+            return super().liftings(sector, at, omega, members)
+        return np.array([self._rows(self._dipoles[i], sector, at, omega)[0][:3] for i in members])

@@ -58,76 +58,74 @@ class StackWaves(Waves):
         return K, values
 
     def _harmonics(
-        self, m: int, site: QuadraturePoints, omega: float, members: Array, where: Array
+        self, m: int, at: QuadraturePoints, omega: float, members: Array, where: Array
     ) -> tuple[Array, Array]:
-        """Of E, and of the unknowns of the site's fluid or else of the polarisation of all."""
-        K, values = self.profiles(omega, members, site.z.real[where])
-        rho, fluids = site.rho.real[where], self._stack.fluids
+        """Of E, and of the unknowns of the points' fluid, or else of the polarisation of all."""
+        K, values = self.profiles(omega, members, at.z.real[where])
+        rho, fluids = at.rho.real[where], self._stack.fluids
         groups = [np.pad(values[:, :3], [(0, 0), (0, 1), (0, 0)])]
-        if site.medium in fluids:
-            groups.append(values[:, fluids[site.medium]])
-        elif site.role == "field":
+        if at.medium in fluids:
+            groups.append(values[:, fluids[at.medium]])
+        elif at.role == "field":
             groups.append(np.sum([values[:, rows][:, :4] for rows in fluids.values()], axis=0))
         both = stack_harmonics(m, K, rho, np.hstack(groups).reshape(len(K), -1, 4, len(rho)))
         return both[:, 0], both[:, 1:].reshape(len(K), -1, len(rho))
 
-    def _near(self, site: QuadraturePoints) -> Array:
-        near = site.rho.real < self._stack.ramp[1]
-        if site.role == "matter":
+    def _near(self, at: QuadraturePoints) -> Array:
+        near = at.rho.real < self._stack.ramp[1]
+        if at.role == "matter":
             # A layer with unknowns that is no fluid has only scattered ones.
-            above = (site.z.real > self._stack.mirror) | site.has_divergence
+            above = (at.z.real > self._stack.mirror) | at.has_divergence
             return above & (near | (not self._stack.fluids))
-        return near & self._stack.in_nonlocal_slabs(site.z.real) & (site.role == "field")
+        return near & self._stack.in_nonlocal_slabs(at.z.real) & (at.role == "field")
 
     def _placed(
-        self, site: QuadraturePoints, members: Array, rows: int, values: Callable[[Array], Array]
+        self, at: QuadraturePoints, members: Array, rows: int, values: Callable[[Array], Array]
     ) -> Array:
-        result, near = np.zeros((len(members), rows, len(site.z)), complex), self._near(site)
+        result, near = np.zeros((len(members), rows, len(at.z)), complex), self._near(at)
         if near.any():
             result[..., near] = values(near)
         return result
 
-    def _rows(self, site: QuadraturePoints) -> int:
-        own = self._stack.fluids.get(site.medium) if site.medium else None
-        return own.stop - own.start if own else 4 if site.role == "matter" else 3
+    def _rows(self, at: QuadraturePoints) -> int:
+        own = self._stack.fluids.get(at.medium) if at.medium else None
+        return own.stop - own.start if own else 4 if at.role == "matter" else 3
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         def values(near: Array) -> Array:
-            E, U = self._harmonics(sector.m, site, omega, members, near)
+            E, U = self._harmonics(sector.m, at, omega, members, near)
             if not self._stack.fluids:
                 return E
-            share, slope = ramp_at(self._stack.ramp, site.rho.real[near])
-            if site.role == "field":
+            share, slope = ramp_at(self._stack.ramp, at.rho.real[near])
+            if at.role == "field":
                 return (share - 1) * U[:, :3]
-            if site.medium not in self._stack.fluids:
+            if at.medium not in self._stack.fluids:
                 return E
             load, ramp = np.zeros_like(U), slope > 0
             load[:, :4] = (1 - share) * E
             if ramp.any():
-                matrix = self._stiffness(site.medium, site.z.real[near][ramp].tobytes())
+                matrix = self._stiffness(at.medium, at.z.real[near][ramp].tobytes())
                 sloped = U[..., ramp] * slope[ramp]
                 change = -np.einsum("ijp,wjp->wip", matrix[:, 3::4], sloped[:, ::4])
                 change[:, ::4] += np.einsum("ijp,wjp->wip", matrix[3::4], sloped)
                 load[..., ramp] += change
             return load
 
-        return self._placed(site, members, self._rows(site), values)
+        return self._placed(at, members, self._rows(at), values)
 
-    def liftings(
-        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
-    ) -> Array:
+    def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         def values(near: Array) -> Array:
-            E, U = self._harmonics(sector.m, site, omega, members, near)
-            if site.role == "field":
+            E, U = self._harmonics(sector.m, at, omega, members, near)
+            if at.role == "field":
                 return E[:, :3]
-            share, slope = ramp_at(self._stack.ramp, site.rho.real[near])
+            share, slope = ramp_at(self._stack.ramp, at.rho.real[near])
             lifted = share * U
             lifted[:, 3::4] += slope * U[:, ::4]
             return lifted
 
-        if not (self.in_field and (site.role == "field" or site.medium in self._stack.fluids)):
-            return super().liftings(sector, site, omega, members)
-        return self._placed(site, members, self._rows(site), values)
+        if not (self.in_field and (at.role == "field" or at.medium in self._stack.fluids)):
+            return super().liftings(sector, at, omega, members)
+        return self._placed(at, members, self._rows(at), values)
 
 
 def _stiffness(medium: Medium, heights: bytes) -> Array:

@@ -1,7 +1,8 @@
-"""The face that a set of known fields shows to the solver.
+"""What a set of known fields shows to the solver.
 
-Each stands for a known part of the solution, its *lifting*, and for the load that is left once that
-part is taken away. By reciprocity, a detector reads the overlap of its own load with the solution.
+Each field stands for a known part of the solution, its *lifting*, and for the *load*, or right-hand
+side, that is left once that part is taken away. By reciprocity, a detector reads the overlap of its
+own load with the solution.
 """
 
 from collections.abc import Callable
@@ -32,6 +33,8 @@ class QuadraturePoints(NamedTuple):
 
 
 class Waves:
+    """Some fields, its *members*, at any frequency."""
+
     smooth = True
     """Whether they may be smooth functions of frequency, and are as many at each."""
     image_planes: tuple[float, ...] = ()
@@ -42,17 +45,16 @@ class Waves:
     """The centre, as ρ + iz, and the radius of a ball to which such loads are confined."""
 
     def count(self, omega: float) -> int:
+        """The number of its members."""
         raise NotImplementedError
 
-    def loads(self, sector: Sector, site: QuadraturePoints, omega: float, members: Array) -> Array:
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         """Shape (members, rows, points): (ρ, φ, z) and, in matter, the divergence of each unknown."""
         raise NotImplementedError
 
-    def liftings(
-        self, sector: Sector, site: QuadraturePoints, omega: float, members: Array
-    ) -> Array:
-        """Likewise. Rows that are left off are nil."""
-        return np.zeros((len(members), 0, len(site.z)))
+    def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        """The same for the known parts. Rows that are left off are zero."""
+        return np.zeros((len(members), 0, len(at.z)))
 
 
 class Detectors(Waves):

@@ -1,1 +1,1 @@
-"""The finite-element solver: meshes, forms, sweeps and modes."""
+"""The finite-element solver: mesh, forms, driven solutions and modes."""

@@ -57,9 +57,9 @@ class _Equations:
             submesh.x[0],
             fem.Constant(submesh.mesh, vw_lambda / 4),
         )
-        slope, rim = grad(self.u), ufl.ds(submesh.mesh, metadata={"quadrature_degree": 10})
+        slope, ds = grad(self.u), ufl.ds(submesh.mesh, metadata={"quadrature_degree": 10})
         # The tail leaves the margin as steeply as the first guess does. An error there dies inwards.
-        leaving = -quarter * dot(grad(start), ufl.FacetNormal(submesh.mesh)) * w * rho * rim
+        leaving = -quarter * dot(grad(start), ufl.FacetNormal(submesh.mesh)) * w * rho * ds
         euler = (
             quarter * (dot(slope, grad(w)) - dot(slope, slope) * w / 2) + (potential + self.v) * w
         )

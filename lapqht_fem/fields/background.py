@@ -30,8 +30,9 @@ class BackgroundField:
     wavenumber: Array
     """That wave's, along x."""
     ramp: Array
+    """The radii between which a fluid's stored P turns from the total into the scattered one."""
     reference: Array
-    """For an emitter: the permittivity around it, and the height of its image plane."""
+    """For a dipole: the permittivity around it, and the height of its image plane."""
     angles: Array
     """θ of the far field, ascending."""
     amplitudes: Array
@@ -54,7 +55,7 @@ class BackgroundField:
     ) -> Self:
         """`levels` are the heights of the mesh's nodes far from the axis."""
         stack, multilayer = directions.stack, directions.stack.multilayer
-        slabs = [slab for part in multilayer.parts for slab in getattr(part, "slabs", [part])]
+        slabs = [slab for part in multilayer.strata for slab in getattr(part, "slabs", [part])]
         slabs = [slab for slab in slabs if slab.top > slab.bottom]
         heights = np.union1d(levels.round(7), np.round([slab.top for slab in slabs[:-1]], 7))
         middles = (heights[1:] + heights[:-1]) / 2
@@ -126,7 +127,7 @@ class BackgroundField:
         return np.reshape(found, (*values.shape[:-1], len(theta)))
 
     def own_amplitudes(self, incident: DipoleField, theta: Array, phi: Array) -> Array:
-        """Shape (p and s, directions)."""
+        """A dipole's direct light in these directions, with shape (p and s, directions)."""
         (x, y, z), cos, sin = incident.direction, np.cos(phi), np.sin(phi)
         moment = np.array([x * cos + y * sin, y * cos - x * sin, z + 0 * phi])
         phase = np.exp(1j * self.at_angles(self.lateral, theta) * incident.position[0] * cos)

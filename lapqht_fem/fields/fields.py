@@ -1,4 +1,4 @@
-"""Solved fields at one energy, in a form that needs only NumPy to evaluate."""
+"""The fields at one energy, as a polynomial in each cell for each sector."""
 
 import functools
 import math
@@ -47,10 +47,31 @@ class HostCells:
 
 @dataclass(frozen=True, repr=False)
 class Fields:
-    """A polynomial in each cell, for each sector.
+    """E, P and the electron densities at one energy, anywhere near the structure.
 
-    Points are Cartesian, in nm, with shape (..., 3). Values are in Gaussian atomic units for an
-    incident field, or a dipole, of unit amplitude.
+    `Solution.fields` and `Result.fields` give them. Points are Cartesian, in nm, with shape (...,
+    3). Values are complex, in Gaussian atomic units, for an incident field or a dipole of unit
+    amplitude.
+
+    Args:
+        energy_ev: The photon energy, in eV.
+        mesh: The cells in (ρ, z), in bohr.
+        degree: That of the polynomial in each cell.
+        sectors: The azimuthal harmonics and parities that the fields consist of.
+        coefficients: Of the scattered E, of P and of n₁, with shape (sectors, cells, 7, terms).
+        log_density: Those of ln n₀, with shape (cells, terms).
+        source: What drove them. None for an eigenmode, whose scale is arbitrary.
+        background_permittivity: ε around the structure.
+        backdrop: The field of a bare substrate, and the far field over it. Default: None.
+        host: The cells of a dielectric that holds a dipole. Default: None.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> glass = lq.Material(permittivity=2.25)
+        >>> at = lq.Spectrum(energies_ev=1.0, field_energies_ev=1.0)
+        >>> fields = lq.run(lq.Case(lq.Sphere(radius_nm=5), at, material=glass)).fields(1.0)
+        >>> print(abs(fields.electric_field([0, 0, 1]))[2].round(2))  # 3/(ε + 2)
+        0.71
     """
 
     energy_ev: float
@@ -58,14 +79,10 @@ class Fields:
     degree: int
     sectors: tuple[Sector, ...]
     coefficients: Array
-    """Shape (sectors, cells, 7, terms)."""
     log_density: Array
-    """Shape (cells, terms)."""
     source: CoherentSource | None
-    """None for an eigenmode, whose scale is arbitrary."""
     background_permittivity: float
     backdrop: BackgroundField | None = None
-    """Over a substrate."""
     host: HostCells | None = None
 
     def __repr__(self) -> str:
@@ -82,7 +99,11 @@ class Fields:
         return self.energy_ev / HARTREE_EV * np.sqrt(self.background_permittivity) / LIGHT_SPEED
 
     def electric_field(self, points_nm: ArrayLike) -> Array:
-        """The total field, E/E₀."""
+        """The total field E/E₀, with shape (..., 3). It is known wherever `covers` is true.
+
+        Args:
+            points_nm: (x, y, z) in nm, with shape (..., 3).
+        """
         field = self._evaluate(points_nm, E_ROWS)
         points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
         if (incident := self.incident_field) and self.host:
@@ -96,7 +117,11 @@ class Fields:
         return field
 
     def polarisation(self, points_nm: ArrayLike) -> Array:
-        """P in excess of the background's: that of the electron gas and of the core."""
+        """P in excess of the background's, of the electron gas and the core, with shape (..., 3).
+
+        Args:
+            points_nm: (x, y, z) in nm, with shape (..., 3).
+        """
         matter = self._evaluate(points_nm, P_ROWS)
         if self.backdrop:
             points, rows = np.reshape(points_nm, (-1, 3)), matter.reshape(-1, 3)
@@ -107,11 +132,19 @@ class Fields:
         return matter
 
     def induced_density(self, points_nm: ArrayLike) -> Array:
-        """n₁, the change in the number of free electrons per bohr³."""
+        """n₁, the change in the number of free electrons per bohr³, with shape (...).
+
+        Args:
+            points_nm: (x, y, z) in nm, with shape (..., 3).
+        """
         return self._evaluate(points_nm, N1_ROWS)[..., 0]
 
     def ground_density(self, points_nm: ArrayLike) -> Array:
-        """n₀ per bohr³. It is zero beyond the margin."""
+        """n₀ per bohr³, with shape (...). It is zero beyond the margin.
+
+        Args:
+            points_nm: (x, y, z) in nm, with shape (..., 3).
+        """
         cells, terms, _, _ = self._locate(points_nm, outside_allowed=True)
         density = np.exp((self.log_density[cells] * terms).sum(axis=1))
         return np.where(cells >= 0, density, 0).reshape(np.shape(points_nm)[:-1])
@@ -135,6 +168,7 @@ class Fields:
         return total.reshape(*np.shape(points_nm)[:-1], total.shape[1])
 
     def _locate(self, points_nm: ArrayLike, outside_allowed: bool) -> tuple[Array, ...]:
+        """For each point: its cell, the monomials there, its azimuth, and whether it is mirrored."""
         if np.shape(points_nm)[-1:] != (3,) or not np.isfinite(np.asarray(points_nm, float)).all():
             raise InputError("points must be finite (x, y, z) in nm, with shape (..., 3)")
         x, y, z = np.reshape(points_nm, (-1, 3)).T / BOHR_NM
@@ -162,13 +196,22 @@ class Fields:
         )
 
     def covers(self, points_nm: ArrayLike) -> Array:
-        """Whether E can be evaluated at each point."""
+        """Whether E can be evaluated at each point, which it cannot within the PML.
+
+        Args:
+            points_nm: (x, y, z) in nm, with shape (..., 3).
+        """
         return (self._locate(points_nm, outside_allowed=True)[0] >= 0).reshape(
             np.shape(points_nm)[:-1]
         )
 
     def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0) -> Array:
-        """What leaves per steradian: dσ/dΩ in nm², a dipole's rate, or an electron's photons per eV."""
+        """What leaves per steradian: dσ/dΩ in nm², a dipole's rate, or an electron's photons per eV.
+
+        Args:
+            theta_deg: The angle from +z, in degrees.
+            phi_deg: The azimuth from +x, in degrees. Default: 0.
+        """
         theta, phi = np.broadcast_arrays(np.asarray(theta_deg, float), np.radians(phi_deg))
         shape, angle, phi = theta.shape, np.radians(theta.ravel()), phi.ravel()
         incident, backdrop, flux = self.incident_field or IncidentField(), self.backdrop, np.ones(1)

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The fields that the radial solvers give."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from ..units import Array
 
 @dataclass(frozen=True)
 class RadialFields:
-    """From the radial and TD-LDA solvers: n₁ = induced_density(r) P_l(cos θ), for E₀ = 1 along z."""
+    """n₁ = induced_density(r) P_l(cos θ), for E₀ = 1 along z. Densities are per bohr³."""
 
     energy_ev: float
     radius_bohr: Array

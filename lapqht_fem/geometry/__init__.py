@@ -1,1 +1,1 @@
-"""TODO"""
+"""Shapes and meshes in the meridian plane, and the symmetry sectors of fields on them."""

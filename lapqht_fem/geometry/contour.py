@@ -1,4 +1,7 @@
-"""The outline of a solid of revolution: a curve without corners, with its signed distance."""
+"""The outline of a solid of revolution: a curve without corners, with its signed distance.
+
+s is the length along it. An *offset* or *level* is a signed distance from it, positive outwards.
+"""
 
 import dataclasses
 import functools
@@ -21,6 +24,7 @@ class Contour:
     """Clockwise from the axis back to the axis, or round a ring. A point is ρ + iz, in bohr."""
 
     endless: ClassVar[bool] = False
+    """Whether it is the top of a substrate."""
 
     segments: tuple[Segment, ...]
     centre: float = 0.0
@@ -40,11 +44,12 @@ class Contour:
 
     @functools.cached_property
     def closed(self) -> bool:
+        """Whether it goes round a ring, rather than ending on the axis."""
         return bool(self.at(np.zeros(1))[0].real > 1e-9)
 
     @property
     def radius(self) -> float | None:
-        """If this is a sphere."""
+        """Its radius if it is a sphere, and otherwise None."""
         first, *others = self.segments
         return first.radius if isinstance(first, Arc) and not (others or first.centre) else None
 
@@ -89,7 +94,7 @@ class Contour:
         return s.reshape(np.shape(points)), distance.reshape(np.shape(points))
 
     def _upper_bound(self, points: Array) -> Array | float:
-        """Of the distance. It spares each of many segments most of the points."""
+        """Of the distance to each point. It spares each of many segments most of the points."""
         if len(self.segments) < 12:
             return np.inf
         from scipy.spatial import KDTree
@@ -165,7 +170,7 @@ class Contour:
 
     @functools.cached_property
     def depth(self) -> float:
-        """Of the deepest point inside."""
+        """The distance from it of the deepest point inside."""
         return float(self._rule[2].max())
 
     def integral(self, profile: Callable[[Array], Array], breaks: Array) -> float:

@@ -20,7 +20,7 @@ class MeridianMesh:
     cells: Array
     """Three nodes for each cell, or six if any edge is curved."""
     regions: Array
-    """CORE lies in a body's medium with a sharp edge, and INNER in its electron tail alone."""
+    """The kind of each cell. CORE lies in a body with a sharp edge, INNER in an electron tail alone."""
     mirror: bool
     """Whether only z ≥ 0 is meshed."""
 

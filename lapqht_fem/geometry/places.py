@@ -26,6 +26,7 @@ class Solid:
 
     @property
     def faces(self) -> list[float]:
+        """The offsets from the contour at which it ends, from the inside out."""
         return [self.inner, self.outer] if self.hollow else [self.outer]
 
     @property
@@ -50,6 +51,7 @@ class Solid:
         return self.beyond(self.contour.distance(points))
 
     def between(self, inner: float, outer: float) -> "Solid":
+        """The solid between two other offsets of the same contour."""
         return dataclasses.replace(self, inner=inner, outer=outer)
 
     def separation(self, other: "Solid") -> float:
@@ -86,11 +88,12 @@ Place = Solid | PhysicalGroup | PmlLayer
 
 
 def in_substrate(place: Place) -> bool:
+    """Whether a place is an endless layer, rather than part of a body."""
     return place.contour.endless if isinstance(place, Solid) else isinstance(place, PmlLayer)
 
 
 def joint_volume(solids: list[Solid]) -> float:
-    """With what two of them share counted once."""
+    """The volume of some solids in bohr³, with what two of them share counted once."""
     total = sum(solid.volume for solid in solids)
     for lower, upper, _ in overlaps(solids):
         import shapely

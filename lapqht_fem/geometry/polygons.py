@@ -31,7 +31,7 @@ def rounded(corners: Sequence[complex], radii: Sequence[float] | float) -> Conto
             centre, start = point - cut * arriving[i] - radius * spoke, float(np.angle(spoke))
             if not ring and i in (0, len(points) - 1):
                 centre, turn = 1j * centre.imag, turn / 2
-                start -= turn * (i == 0)
+                start = start - turn if i == 0 else start
             segments.append(Arc(complex(centre), radius, start, float(turn)))
         side = Line(point + cut * leaving[i], after[i] - cuts[(i + 1) % len(points)] * leaving[i])
         if (ring or i < len(points) - 1) and side.length > _NOTHING:

@@ -1,4 +1,8 @@
-"""The symmetry classes into which an axisymmetric problem separates."""
+"""The symmetry classes into which a problem with an axis separates.
+
+A field is a sum of terms that vary as cos mφ or sin mφ, and are even or odd in z if z = 0 is a
+mirror plane. Each such term, a *sector*, is a problem of its own in (ρ, z).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,4 +67,5 @@ class Sector:
 
 
 def parities(mirror: bool) -> tuple[Parity, ...]:
+    """Those of the sectors of a structure with, or without, a mirror plane."""
     return (-1, 1) if mirror else (0,)

@@ -36,9 +36,19 @@ _SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
 
 
 def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
-    """A Sweep if any key is given a list of values, and otherwise a Case.
+    """Reads a case file. It gives a `Sweep` if any key has a list of values, and otherwise a `Case`.
 
-    With `flat`, a half-space takes the place of any geometry, substrate and source.
+    Args:
+        path: Of the TOML file. Paths within it are relative to its folder.
+        flat: Whether a half-space takes the place of its geometry, substrate and source. Default:
+            False.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import lapqht_fem as lq
+        >>> _ = Path("two.toml").write_text('[geometry]\\nshape = "sphere"\\nradius_nm = [1, 2]')
+        >>> lq.read_case("two.toml")
+        <sweep of 2 cases over radius_nm>
     """
     path = Path(path)
     document = _parse(path)

@@ -99,7 +99,9 @@ class Reader:
             try:
                 return reader(file, *(options.get(key) for key in TABLE_KEYS[Material]))
             except InputError as error:
-                advice = f'. For the library\'s, write name = "{text}"' * library.knows(text)
+                advice = (
+                    f'. For the library\'s, write name = "{text}"' if library.knows(text) else ""
+                )
                 raise InputError(f"{_shown(path)}: {error}{advice}") from None
         return text
 

@@ -38,10 +38,19 @@ def read_density(
     density_unit: str | None = None,
     columns: Sequence[str] | None = None,
 ) -> DensityTable:
-    """Reads n₀(r), or n₀(ρ, z) on a grid.
+    """Reads a ground-state density n₀(r), or n₀(ρ, z) on a grid, as a `DensityTable`.
 
-    Units such as "nm" and "1/nm^3", and `columns` such as ["radius", "density"], say what a header
-    does not.
+    Args:
+        path: Of a text table, as a program or a spreadsheet saves it.
+        length_unit: Such as "nm" or "bohr". Default: that in the header.
+        density_unit: Such as "1/nm^3". Default: that in the header.
+        columns: What each column is, such as ["radius", "density"]. Default: what the header says.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Sphere(electrons=20), model=lq.Model(density="kohn-sham"))
+        >>> _ = lq.ground_state(case, "results/density")
+        >>> model = lq.Model(density=lq.read_density("results/density/density.csv"))
     """
     source, (table, *others) = str(path), read_tables(Path(path), lambda h: bool(_role(h)))
     for other in others:

@@ -70,7 +70,19 @@ def read_fields(path: Path) -> Fields | RadialFields:
 
 
 def export_fields(fields: Fields | RadialFields, path: str | Path, azimuth_deg: float = 0) -> None:
-    """Writes a .vtu file of the cut through the axis at this azimuth. Lengths are in nm."""
+    """Writes E, P, n₁ and n₀ on a cut through the axis, as a file for ParaView. Lengths are in nm.
+
+    Args:
+        fields: `Fields` from finite elements.
+        path: The file, which must end in .vtu.
+        azimuth_deg: That of the cut, in degrees from +x. Default: 0.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> at = lq.Spectrum(energies_ev=3.4, field_energies_ev=3.4)
+        >>> case = lq.Case(lq.Sphere(radius_nm=5), at, lq.Model(functional="local"))
+        >>> lq.export_fields(lq.run(case).fields(3.4), "sphere.vtu")
+    """
     import meshio
 
     if not isinstance(fields, Fields) or Path(path).suffix != ".vtu":

@@ -27,9 +27,20 @@ _DAMPING = {
 def read_permittivity(
     path: str | Path, unit: str | None = None, columns: Sequence[str] | None = None
 ) -> EnergyTable:
-    """Reads n and k, ε, or a refractiveindex.info file.
+    """Reads a table of n and k or of ε, or a file of refractiveindex.info, as an `EnergyTable` of ε.
 
-    `unit`, such as "nm", and `columns`, such as ["wavelength", "n", "k"], say what a header does not.
+    Args:
+        path: Of a text table, or of a .yml file.
+        unit: That of its axis, such as "nm" or "eV". Default: that in the header.
+        columns: What each column is, such as ["wavelength", "n", "k"]. Default: what the header
+            says.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import lapqht_fem as lq
+        >>> _ = Path("oxide.csv").write_text("wavelength (nm), n\\n400, 1.47\\n800, 1.45")
+        >>> lq.read_permittivity("oxide.csv")
+        <oxide.csv: 2 rows from 1.55 to 3.1 eV>
     """
     source, given = str(path), given_unit(unit)
     if Path(path).suffix.lower() in (".yml", ".yaml"):
@@ -67,7 +78,20 @@ def read_permittivity(
 def read_damping(
     path: str | Path, unit: str | None = None, columns: Sequence[str] | None = None
 ) -> EnergyTable:
-    """Reads γ against energy or wavelength."""
+    """Reads a Drude damping against energy or wavelength, as an `EnergyTable` in eV.
+
+    Args:
+        path: Of a text table.
+        unit: That of its axis, such as "nm" or "eV". Default: that in the header.
+        columns: What each column is, such as ["energy", "damping (eV)"]. Default: what the header
+            says.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import lapqht_fem as lq
+        >>> _ = Path("gamma.csv").write_text("energy (eV), damping (eV)\\n1, 0.06\\n5, 0.2")
+        >>> material = lq.Material(damping_ev=lq.read_damping("gamma.csv"))
+    """
     source = str(path)
     table, *others = read_tables(Path(path), lambda h: bool(parse_axis(h) or _damping_unit(h)))
     energies, rest = _split(source, table, given_unit(unit), columns, _damping_unit)

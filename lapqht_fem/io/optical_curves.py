@@ -99,7 +99,7 @@ def _check_negative_loss(source: str, energies: Array, index: Array) -> None:
     )
     opposite_convention = (k < 0).mean() > 0.5 and -k.min() > 3 * largest
     if opposite_convention or (k < -noise).any():
-        worst = energies[np.argmin(k + noise * (not opposite_convention))]
+        worst = energies[np.argmin(k + (0 if opposite_convention else noise))]
         raise InputError(
             f"{source} has a negative k or Im ε at {worst:.5g} eV: {_SIGN}. If the table has the "
             'other convention, head the column "-k" or "-eps_imag"'

@@ -39,11 +39,13 @@ class Axis(NamedTuple):
         angular = self.name == "angular frequency"
         ev = {
             "energy": 1.0,
-            "per length": PHOTON_EV_NM / BOHR_NM * (self.name != "wavelength"),
+            "per length": None if self.name == "wavelength" else PHOTON_EV_NM / BOHR_NM,
             "radians": EV_PER_RADIAN_S,
             "cycles": None if angular else PLANCK_EV_S,
-            "per time": EV_PER_RADIAN_S if angular else PLANCK_EV_S * (self.name == "frequency"),
-            "atomic": HARTREE_EV * (self.name not in ("axis", "wavenumber")),
+            "per time": {"angular frequency": EV_PER_RADIAN_S, "frequency": PLANCK_EV_S}.get(
+                self.name
+            ),
+            "atomic": None if self.name in ("axis", "wavenumber") else HARTREE_EV,
         }.get(unit.dimension)
         if not ev:
             raise InputError(

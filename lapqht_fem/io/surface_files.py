@@ -98,7 +98,17 @@ def _with_both(source: str, found: dict[str, SurfaceTable]) -> SurfaceTable:
 
 
 def read_surface(path: str | Path) -> SurfaceTable:
-    """d⊥, with d∥ if the table has it. Each heading states its unit."""
+    """Reads Feibelman's d⊥, with d∥ if the table has it, for `Model(d_perp_nm=...)`.
+
+    Args:
+        path: Of a text table, in which each heading states its unit.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> _ = lq.surface(lq.Case(lq.Flat(), lq.Spectrum(energies_ev=[2, 3])), "results/flat")
+        >>> d = lq.read_surface("results/flat/surface.csv")
+        >>> model = lq.Model(functional="feibelman", d_perp_nm=d)
+    """
     return _with_both(str(path), _read(Path(path)))
 
 

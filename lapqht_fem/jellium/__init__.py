@@ -1,1 +1,1 @@
-"""TODO"""
+"""Computed ground states of jellium spheres and flat surfaces. They need no mesh."""

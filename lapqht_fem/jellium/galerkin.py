@@ -1,4 +1,4 @@
-"""B-splines on a radial grid: the Galerkin basis of every spherical solver."""
+"""Galerkin's method in one dimension, on B-splines of degree 7: the basis of every radial solver."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -28,6 +28,8 @@ def graded_breaks(anchors: Sequence[float], size: Callable[[Array], Array]) -> A
 
 
 class Quadrature:
+    """Gauss points `r`, with their `weights`, between some break points."""
+
     def __init__(self, breaks: Array) -> None:
         self.r, self.weights = gauss_panels(breaks, DEGREE + 3)
 

@@ -1,7 +1,10 @@
 """The Kohn-Sham LDA ground state of a jellium sphere.
 
-Self-consistency is found by Newton's method with the exact response function, so there is no
-mixing parameter. Cooling the electrons step by step settles open and nearly degenerate shells.
+    [−∇²/2 + v_H + v_xc] ψ_i = ε_i ψ_i,        n = Σ f_i |ψ_i|²
+
+See Ekardt, Phys. Rev. B 29, 1558 (1984). Self-consistency is found by Newton's method with the
+exact response function, so there is no mixing parameter. Cooling the electrons step by step settles
+open and nearly degenerate shells.
 """
 
 from dataclasses import dataclass
@@ -38,7 +41,7 @@ class KohnSham:
         return self.orbitals.profile()
 
 
-class _State(NamedTuple):
+class _Iterate(NamedTuple):
     potential: Array
     energies: Array
     """Shape (l, level), as `filling` has."""
@@ -82,7 +85,7 @@ class _Problem:
         self._frame = np.pad(inverse, [(1, 1), (0, 0)])
         self._kinetic = self._in_frame(rule.matrix(jellium.slopes, 0.5, jellium.slopes))
         # A step, which the splines of the mean field could not hold.
-        self._well, self._step = well, -well * (jellium.background > 0)
+        self._well, self._step = well, np.where(jellium.background > 0, -well, 0)
         self._barrier = self._in_frame(rule.matrix(self._values, 0.5 / rule.r**2, self._values))
         self._l = np.arange(int(self.fermi_wavenumber * radius) + 4)
         self._degeneracy = (4 * self._l + 2)[:, None]
@@ -98,7 +101,7 @@ class _Problem:
         exchange_correlation = self._fit(lda(density + EMPTY).potential)
         return self.jellium.hartree(density - self.jellium.background) + exchange_correlation
 
-    def _state(self, potential: Array, temperature: float) -> _State:
+    def _state(self, potential: Array, temperature: float) -> _Iterate:
         rule, values = self.jellium.rule, self._values
         radial = self._kinetic + self._in_frame(
             rule.matrix(values, values @ potential + self._step, values)
@@ -116,11 +119,11 @@ class _Problem:
         l, n = np.nonzero(filling > _OCCUPIED)
         shells = (values @ vectors[l, :, n].T) ** 2 @ (self._degeneracy * filling)[l, n]
         density = shells / (4 * np.pi * rule.r**2)
-        return _State(
+        return _Iterate(
             potential, energies, vectors, filling, density, self.mean_field(density) - potential
         )
 
-    def _response(self, state: _State, temperature: float) -> Array:
+    def _response(self, state: _Iterate, temperature: float) -> Array:
         """The change of density for a unit change of each coefficient of the potential."""
         rule, values = self.jellium.rule, self._values
         change = np.zeros(values.shape)
@@ -140,7 +143,7 @@ class _Problem:
         change += (orbitals**2).T @ (rates[:, None] * shifts)
         return change / (4 * np.pi * rule.r**2)[:, None]
 
-    def converge(self, potential: Array, temperature: float, tolerance: float) -> _State:
+    def converge(self, potential: Array, temperature: float, tolerance: float) -> _Iterate:
         state, occupied_region = (
             self._state(potential, temperature),
             self._values.T @ self.jellium.trial_density(1),
@@ -169,7 +172,7 @@ class _Problem:
             f"{self.rs:g} did not converge: the potential is still off by {remaining:.1e} hartree"
         )
 
-    def finish(self, state: _State) -> KohnSham:
+    def finish(self, state: _Iterate) -> KohnSham:
         l, n = np.nonzero(state.filling > 1e-6)
         order = np.argsort(state.energies[l, n])
         l, n = l[order], n[order]

@@ -1,7 +1,10 @@
 """The Kohn-Sham LDA ground state of a thick jellium slab, which stands for a flat surface.
 
-A real metal's work function is not jellium's. A constant well inside the jellium edge gives it, as
-in the stabilised jellium model, but with the depth chosen to meet a measured value.
+    [−∂²/∂z²/2 + v_H + v_xc − U θ(−z)] ψ_i = ε_i ψ_i,        n = Σ (μ − ε_i) |ψ_i|²/π
+
+See Lang and Kohn, Phys. Rev. B 1, 4555 (1970). A real metal's work function is not jellium's. The
+well U gives it, as in the stabilised jellium model, but with the depth chosen to meet a measured
+value.
 """
 
 import functools
@@ -76,7 +79,7 @@ def _self_consistent(rs: float, well: float, start: SlabGroundState | None) -> S
     """The electrons are just warm enough for the far face not to matter."""
     bulk, h = bulk_density(rs), rs / _POINTS_PER_RS
     z, temperature = h * (np.arange(-_INSIDE, _OUTSIDE) + 0.5), 0.03 / rs**2
-    inside = z < 0
+    inside = np.heaviside(-z, 0)
 
     def density(potential: Array) -> tuple[Array, float]:
         """With the Fermi level."""
@@ -104,14 +107,14 @@ def _self_consistent(rs: float, well: float, start: SlabGroundState | None) -> S
         """Towards the potential of its own density, as far as Thomas-Fermi screening allows."""
         n = density(potential)[0]
         hartree = -4 * np.pi * h * h * np.cumsum(np.append(0, np.cumsum(n - bulk * inside)[:-1]))
-        change = hartree - hartree[0] + lda(n).potential + well * ~inside - potential
+        change = hartree - hartree[0] + lda(n).potential + well * (1 - inside) - potential
         screening = 4 / np.pi * np.cbrt(3 * np.pi**2 * n) * h * h
         bands = np.array([-np.ones(len(z)), 2 + screening, -np.ones(len(z))])
         bands[1, [0, -1]] -= 1
         return np.asarray(change - solve_banded((1, 1), bands, screening * change))
 
     if start:
-        guess = start.potential + (well - start.well) * ~inside * (
+        guess = start.potential + (well - start.well) * (1 - inside) * (
             0.35 + 0.65 * np.exp(-abs(z) / rs)
         )
     else:

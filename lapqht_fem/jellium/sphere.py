@@ -35,7 +35,7 @@ class JelliumSphere:
         self._beyond = np.where(inside, -1, 1) * np.abs(self.rule.r[:, None] - self.edges).min(
             axis=1
         )
-        self.background = bulk_density(rs) * inside
+        self.background = np.where(inside, bulk_density(rs), 0)
         self._coulomb = scipy.linalg.cho_factor(coulomb_matrix(self.splines, self.rule, 0))
 
     def hartree(self, density: Array) -> Array:
@@ -44,6 +44,7 @@ class JelliumSphere:
         return scipy.linalg.cho_solve(self._coulomb, self.values.T @ source)
 
     def trial_density(self, decay: float) -> Array:
+        """A Fermi function of this κ, with all the electrons, at the quadrature points."""
         shape = np.exp(-np.logaddexp(0, decay * self._beyond))
         return shape * self.electrons / (4 * np.pi * self.rule.weights @ (self.rule.r**2 * shape))
 

@@ -1,1 +1,1 @@
-"""TODO"""
+"""The machinery of case-file keys: their checks, descriptions, paths and stored form."""

@@ -1,4 +1,4 @@
-"""TODO"""
+"""Checks of single values. Each returns its value in a normal form, or raises an `InputError`."""
 
 import difflib
 import math
@@ -16,15 +16,17 @@ class Default(float):
 
 
 def always(values: Any) -> bool:
+    """For a key whose list is never a sweep."""
     return True
 
 
 def is_pair(values: Any) -> bool:
-    """[real, imaginary]."""
+    """For a key whose list of two numbers is [real, imaginary], and no sweep."""
     return len(values) == 2 and all(isinstance(value, numbers.Real) for value in values)
 
 
 def lowered(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """The table with its keys in lower case, and with underscores for hyphens."""
     keys: dict[str, Any] = {}
     for spelling, value in table.items():
         name = str(spelling).strip().lower().replace("-", "_")

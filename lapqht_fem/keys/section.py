@@ -1,4 +1,4 @@
-"""Checked dataclass fields. A field's name is its key in the case file."""
+"""A section of a case file, as a dataclass whose fields are its checked keys."""
 
 import dataclasses
 import functools
@@ -56,6 +56,7 @@ def built[S: Section](kind: type[S], value: Any, also: Iterable[str] = ()) -> S:
 
 
 def sections(kind: "type[Section]", most: int) -> Check:
+    """The check of a list of up to `most` nested tables."""
     check = several(lambda value: built(kind, value), most, numbered=True)
     return lambda value: check(value) or None
 
@@ -85,7 +86,10 @@ class Section:
 
     @functools.cached_property
     def _identity(self) -> tuple[Any, ...]:
-        """Its plain form. Files, which may yet change, and functions count as themselves."""
+        """What it is compared by: its plain form.
+
+        Files, which may yet change, and functions count as themselves.
+        """
         keys = self.as_keys()
         if any(
             isinstance(v, Path) or (callable(v) and not hasattr(v, "as_plain"))
@@ -95,6 +99,7 @@ class Section:
         return (json.dumps(without_sources(self.as_plain()), sort_keys=True),)
 
     def as_plain(self) -> dict[str, Any]:
+        """Its keys as JSON, with checksums for tables and files."""
         return {name: plain(value) for name, value in self.as_keys().items()}
 
     def __post_init__(self) -> None:
@@ -112,6 +117,7 @@ class Section:
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        """From a table as a case file has it."""
         return cls(**keys)
 
     @classmethod
@@ -125,6 +131,7 @@ class Section:
         return {name: value for name, value in values if value is not None}
 
     def updated(self, keys: Mapping[str, Any]) -> Self:
+        """A copy with these keys changed."""
         return self.from_keys(self.as_keys() | dict(keys))
 
     def check(self) -> None:

@@ -1,1 +1,1 @@
-"""TODO"""
+"""What things are made of: electron gases, permittivities and their tables."""

@@ -13,7 +13,21 @@ from ..units import Array
 
 @dataclass(frozen=True, repr=False)
 class EnergyTable:
-    """A permittivity, or a damping in eV, against photon energy. It is never extrapolated."""
+    """A permittivity, or a damping in eV, against photon energy. It is never extrapolated.
+
+    Calling it interpolates. `read_permittivity` and `read_damping` make one from a file.
+
+    Args:
+        energies_ev: In eV, in any order. There must be two or more.
+        values: One for each energy. Loss is a positive imaginary part.
+        source: What messages call it. Default: "the table".
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> oxide = lq.EnergyTable([1.0, 4.0], [2.10, 2.25], "oxide")
+        >>> lq.Coating(thickness_nm=2, material=oxide)
+        Coating(thickness_nm=2.0, material=Material(permittivity=<oxide: 2 rows from 1 to 4 eV>))
+    """
 
     energies_ev: tuple[float, ...]
     values: tuple[complex, ...]

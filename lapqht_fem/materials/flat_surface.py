@@ -61,5 +61,5 @@ class FlatSurface(NamedTuple):
     def d_par(self, omegas: Array, damped: Array) -> Array:
         """In bohr. The electrons are neutral, so only a recessed core counts."""
         missing = self.metal.inset * (self.metal.core(omegas) - 1)
-        # Subtracting keeps a nil result from being written as −0.
+        # Subtracting keeps a zero from being written as −0.
         return np.asarray(0 - missing / self.contrast(omegas, damped))

@@ -1,4 +1,7 @@
-"""The [material] section: an electron gas, its polarisable core, and the medium around them."""
+"""The [material] section: an electron gas, its polarisable core, and the medium around them.
+
+ε(ω) = ε_core(ω) − ω_p²/(ω² + iγω),        ω_p² = 4πn₊ = 3/r_s³
+"""
 
 import functools
 from collections.abc import Mapping
@@ -67,10 +70,18 @@ def _rows(values: Any) -> bool:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Material(Section):
-    """Sodium in vacuum by default. Frequencies passed to the methods are in hartree.
+    """What the bodies are made of, and what lies around them. By default, sodium jellium in vacuum.
 
     A measured permittivity, given or from the library, stands for the whole. If the material also
-    has free electrons, their core is that permittivity less their Drude part.
+    has free electrons, their core is that permittivity less their Drude part. The methods take and
+    give atomic units.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Material(name="gold", background_permittivity=1.77)  # water: ε, not the index
+        Material(background_permittivity=1.77, name='Au')
+        >>> print(f"{lq.Material().plasma_energy_ev:.2f} eV")
+        5.89 eV
     """
 
     section: ClassVar[str] = "material"
@@ -174,6 +185,7 @@ class Material(Section):
 
     @property
     def entry(self) -> library.Entry | None:
+        """Its entry in the library, if it has a `name`."""
         return library.ENTRIES[self.name] if self.name else None
 
     @property
@@ -223,6 +235,7 @@ class Material(Section):
 
     @property
     def rs(self) -> float:
+        """The Wigner-Seitz radius in bohr, whichever key set it."""
         plasma = self.plasma_ev or (self._metal and self._metal.plasma_ev)
         if plasma and not self.rs_bohr:
             return float(np.cbrt(3 * (HARTREE_EV / plasma) ** 2))
@@ -230,10 +243,12 @@ class Material(Section):
 
     @property
     def density(self) -> float:
+        """n₊, the bulk density of free electrons, per bohr³."""
         return bulk_density(self.rs)
 
     @property
     def plasma_frequency(self) -> float:
+        """ω_p in hartree."""
         return float(np.sqrt(4 * np.pi * self.density))
 
     @property
@@ -243,6 +258,7 @@ class Material(Section):
 
     @property
     def fermi_velocity(self) -> float:
+        """v_F in atomic units."""
         return float(np.cbrt(3 * np.pi**2 * self.density))
 
     def decay(self, default: float) -> float:
@@ -260,6 +276,7 @@ class Material(Section):
 
     @property
     def tables(self) -> list[EnergyTable]:
+        """Those of its values that depend on energy."""
         values = (self.damping_ev, self.core_permittivity, self.measured)
         return [value for value in values if isinstance(value, EnergyTable)]
 
@@ -275,16 +292,18 @@ class Material(Section):
         return self.constant_core != self.background_permittivity
 
     def damping(self, omega: Array) -> Array:
+        """γ at these frequencies, both in hartree."""
         listed = self._metal and isinstance(self.damping_ev, Default) and self._metal.damping_ev
         return _at(listed or self.damping_ev, omega).real / HARTREE_EV
 
     def drude_denominator(self, omega: Array) -> Array:
-        """ω² + iγω."""
+        """ω² + iγω, for ω in hartree."""
         return omega * (omega + 1j * self.damping(omega))
 
     inertia = drude_denominator  # Its released name.
 
     def core(self, omega: Array) -> Array:
+        """ε_core at these frequencies in hartree."""
         if self.measured is None:
             return _at(self.core_permittivity, omega)
         # The library's data keep their own damping, so that another one changes the material.
@@ -295,7 +314,7 @@ class Material(Section):
         return _at(self.measured, omega) + 4 * np.pi * self.density / drude
 
     def local_permittivity(self, omega: Array) -> Array:
-        """ε_core − ω_p²/(ω² + iγω), or what was measured."""
+        """ε at these frequencies in hartree: ε_core − ω_p²/(ω² + iγω), or what was measured."""
         if self.permittivity is not None or not self.has_electrons:
             assert self.measured is not None
             return _at(self.measured, omega)

@@ -1,4 +1,7 @@
-"""TODO"""
+"""Continues a tabulated permittivity to complex frequencies, as a rational function.
+
+The fit is SciPy's AAA: Nakatsukasa, Sète and Trefethen, SIAM J. Sci. Comput. 40, A1494 (2018).
+"""
 
 import warnings
 from collections.abc import Callable
@@ -17,6 +20,8 @@ _NEED, _CLOSE_ENOUGH = 8, 0.02
 
 @dataclass(frozen=True, repr=False)
 class PoleFit(EnergyTable):
+    """A table that is evaluated by its fit, and so also off the real axis."""
+
     function: Callable[[Array], Array] = field(default=np.ones_like, compare=False)
     poles_ev: tuple[complex, ...] = ()
 

@@ -1,1 +1,1 @@
-"""TODO"""
+"""How matter responds: each medium's unknowns, weak form, dispersion and need for cells."""

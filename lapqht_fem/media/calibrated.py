@@ -2,11 +2,10 @@
 
     s(ω) (1 − O)³ k_F (|∇n₀|/n₀) n̂ (n̂·P)/n₀  +  iω Γ(ω) O (1 − n₀/n₊) √(n₊/n₀) ĝ (ĝ·P)/n₀.
 
-The first gives a surface its Landau damping, and acts along n̂ = ∇n₀/|∇n₀|. The second makes the bridge
-of electrons in a gap a resistor, and acts along ĝ, across the gap. O = 4 n_a n_b/n₀² for the tails n_a
-and n_b of two facing surfaces: it is 1 midway between them, and 0 at a lone one. n₊ is the bulk density.
-
-A metal with a polarisable core also gains some pressure.
+The first gives a surface its Landau damping, and acts along n̂ = ∇n₀/|∇n₀|. The second makes the
+bridge of electrons in a gap a resistor, and acts along ĝ, across the gap. O = 4 n_a n_b/n₀² for the
+tails n_a and n_b of two facing surfaces: it is 1 midway between them, and 0 at a lone one. n₊ is
+the bulk density. A metal with a polarisable core also gains some pressure.
 """
 
 import functools
@@ -60,7 +59,7 @@ class CalibratedMetal(NamedTuple):
     """What it adds to β²/v_F²."""
     neighbours: tuple[Neighbour, ...]
     among: Sequence[MaterialRegion]
-    """All the portions of its case."""
+    """All the regions of its case."""
 
 
 def neighbour_shares(
@@ -78,6 +77,8 @@ def neighbour_shares(
 
 @dataclass(frozen=True)
 class Calibration:
+    """That of one fluid."""
+
     functional: str
     metals: Sequence[CalibratedMetal]
     tails: Sequence[ScalarField]

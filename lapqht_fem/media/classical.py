@@ -1,4 +1,4 @@
-"""What fills a region. A new classical model is one file here, and an entry below."""
+"""The models without spill-out. A new one is a file of this folder, and an entry below."""
 
 from .feibelman import FEIBELMAN
 from .hard_wall import HARD_WALL
@@ -9,8 +9,10 @@ CLASSICAL = {"hard-wall": HARD_WALL, "local": LOCAL, "feibelman": FEIBELMAN}
 
 
 def is_fluid(part: MaterialRegion) -> bool:
+    """Whether its electrons move apart from their core."""
     return part.functional not in CLASSICAL or CLASSICAL[str(part.functional)].fluid
 
 
 def has_edge(part: MaterialRegion) -> bool:
+    """Whether the permittivity jumps at its surface."""
     return part.functional in CLASSICAL or part.material.has_core or bool(part.material.inset)

@@ -1,4 +1,7 @@
-"""TODO"""
+"""The longitudinal waves of a uniform electron fluid with a core.
+
+ε(ω, q) = ε_core − ω_p²/(ω² + iγω − c₁q² − c₂q⁴ − c₃q⁶)
+"""
 
 from collections.abc import Callable
 
@@ -11,7 +14,10 @@ from ..units import Array
 def longitudinal(
     material: Material, stiffness: Array, diffusion: float = 0.0
 ) -> Callable[[Array, Array], Array]:
-    """`stiffness` holds the coefficients of the bulk dispersion, from the highest power of q²."""
+    """ε as a function of (ω, q²).
+
+    `stiffness` is [..., c₂, c₁], and `diffusion` adds D(γ − iω) to c₁.
+    """
 
     def permittivity(omega: Array, square: Array) -> Array:
         spreading = np.polyval(stiffness, square) + diffusion * (
@@ -24,7 +30,7 @@ def longitudinal(
 
 
 def plasmon_wavenumbers(material: Material, stiffness: Array, omegas: Array, known: Array) -> Array:
-    """Roots of the bulk dispersion, a polynomial in k². Tables are read at `known` instead."""
+    """The complex roots q of ε(ω, q) = 0 at each frequency. Tables are read at `known` instead."""
     excess = omegas * (omegas + 1j * material.damping(known))
     excess -= 4 * np.pi * material.density / material.core(known)
     return np.concatenate([np.sqrt(np.roots([*stiffness, -e])) for e in excess])

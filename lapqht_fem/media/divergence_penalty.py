@@ -1,4 +1,4 @@
-"""Keeps a fluid free of charge deep inside a metal, where cells are far too large for its waves.
+"""A penalty on div P, which keeps a fluid free of charge deep inside a metal, where cells are large.
 
 An element of P can hold more patterns of charge than one of E can hold fields. Those left over feel
 only the pressure, and in a cell of some nanometres they resonate in the visible. Below the plasma
@@ -32,7 +32,10 @@ class DivergencePenalty(NamedTuple):
 
     @classmethod
     def of(cls, part: MaterialRegion, waves: Array, context: SceneContext) -> list[Self]:
-        """There is none where a source puts charge inside, or where modes of any energy are sought."""
+        """That of one region, if any. `waves` are the wavenumbers of its bulk plasmons.
+
+        There is none where a source puts charge inside, or where modes of any energy are sought.
+        """
         solid, metal = part.place, part.material
         if not isinstance(solid, Solid):
             return []

@@ -1,8 +1,12 @@
 """A local metal whose surface responds through Feibelman's d⊥ and d∥.
 
-The conditions are those of a sheet of no thickness with the excess ∫(1/ε) dn = d⊥(1/ε_m − 1/ε_d) and
-∫ε dn = d∥(ε_m − ε_d). The first makes the potential jump, by the unknown φ, which lives on the metal's
-surface: inside, the field is W = E + E_inc + ∇φ. Q is the polarisation that E sees.
+The conditions are those of a sheet of no thickness, between a metal m and a dielectric d, with
+
+    ∫ (1/ε) dn = d⊥ (1/ε_m − 1/ε_d),        ∫ ε dn = d∥ (ε_m − ε_d)
+
+in excess. The first makes the potential jump, by the unknown φ, which lives on the metal's surface:
+inside, the field is W = E + E_inc + ∇φ. Q is the polarisation that E sees, and J stands for ∇φ. See
+Feibelman, Prog. Surf. Sci. 12, 287 (1982), and Yang et al., Nature 576, 248 (2019).
 """
 
 from collections.abc import Sequence
@@ -56,7 +60,7 @@ class Feibelman(Medium):
     layer: bool
     """Whether it belongs to a substrate."""
     opaque: bool
-    """As for bound charge."""
+    """As for `BoundCharge`."""
 
     @property
     def measured(self) -> bool:  # type: ignore[override]
@@ -66,7 +70,7 @@ class Feibelman(Medium):
         return self.material.local_permittivity(omegas) - self.background
 
     def excesses(self, beyond: str, omegas: Array) -> tuple[Array, Array]:
-        """Those of 1/ε and of ε, across its surface towards this region."""
+        """∫(1/ε) dn and ∫ε dn in excess, across its surface towards the region of this name."""
         face = self.faces[beyond]
         own, other = self.material.local_permittivity(omegas), face.permittivity(omegas)
         along = face.parallel(omegas) * (own - other) if face.parallel else 0 * own

@@ -1,4 +1,10 @@
-"""A uniform electron fluid with the pressure β²∇n₁, and no current through its edge."""
+"""The hard-wall hydrodynamic model: a uniform electron fluid, with no current through its edge.
+
+    −β² ∇(∇·P) − (ω² + iγω) P = n₊ (E + E_inc),        P·n = 0 on the surface
+
+With diffusion it is the generalised nonlocal optical response of Mortensen et al., Nat. Commun. 5,
+3809 (2014).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

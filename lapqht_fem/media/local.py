@@ -1,4 +1,7 @@
-"""Bound charge, P = χ(ω)(E + E_inc): dielectrics, local metals, and the cores under a fluid."""
+"""Bound charge, Q = χ(ω)(E + E_inc): dielectrics, local metals, and the cores under a fluid.
+
+4πχ is the permittivity less the background's.
+"""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -26,6 +29,8 @@ _OPAQUE_SKIN_DEPTHS = 15
 
 @dataclass(eq=False)
 class BoundCharge(Medium):
+    """In a body, where Q is an unknown of its own."""
+
     names: list[str]
     contrast: OfFrequency
     """4πχ: the permittivity that it adds to the background's."""
@@ -68,7 +73,7 @@ class CancelledLayer(BoundCharge):
 
 @dataclass(eq=False)
 class BackgroundLayer(Medium):
-    """The same in a substrate. It is part of the background, and has no unknown of its own."""
+    """In a substrate. It is part of the medium in which E is solved, and has no unknown of its own."""
 
     contrast: OfFrequency
     measured: bool = False
@@ -136,7 +141,7 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
 
 
 def is_opaque(parts: Sequence[MaterialRegion], context: SceneContext) -> bool:
-    """A body that a user has drawn may be a wavelength thick."""
+    """Whether one is many skin depths thick. A body that a user has drawn may be a wavelength thick."""
     depths = [
         p.place.outer - max(p.place.inner, -p.place.contour.depth)
         if isinstance(p.place, Solid)
@@ -148,6 +153,7 @@ def is_opaque(parts: Sequence[MaterialRegion], context: SceneContext) -> bool:
 
 
 def local_bulk(material: Material) -> Callable[[Array, Array], Array]:
+    """Its permittivity as a function of (ω, q²), on the second of which it does not depend."""
     return lambda omega, _: material.local_permittivity(omega)
 
 
@@ -156,6 +162,7 @@ def _drude(material: Material) -> OfFrequency:
 
 
 def _less(permittivity: OfFrequency, background: float) -> OfFrequency:
+    """The same permittivity, less the background's."""
     return lambda omegas: permittivity(omegas) - background
 
 

@@ -1,10 +1,12 @@
-"""The face that every medium shows to the mesher and to the assembler.
+"""What every medium shows to the assembler.
 
 A medium is a polarisation P that is driven by the field and is a source of it. Its equation is
 
     stiffness(P) + Σ factor(ω) · weight(r) · P = E + E_inc,
 
-in Gaussian atomic units, and it absorbs −Im factor · ∫ weight |P|² for each term of the sum.
+in Gaussian atomic units. Each term of the sum is *affine*: a constant matrix times a function of ω.
+It absorbs −Im factor · ∫ weight |P|². A Drude metal has one, with factor −(ω² + iγω) and weight
+1/n₀.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,16 +39,21 @@ class VectorField(Protocol):
 
 
 class Unknown(NamedTuple):
+    """One field of a medium, and the finite elements that hold it."""
+
     name: str
     element: Literal["H(div)", "discontinuous", "H(curl)", "surface potential"]
-    """A flow has a divergence. A local field may jump from cell to cell, and a field is as smooth as E.
-    The last is the gradient of a potential that has unknowns only on the surfaces where an inertia
-    acts on it."""
+    """H(div) is for a P with a divergence. A discontinuous field may jump from cell to cell, and one in
+    H(curl) is as smooth as E. The last is the gradient of a potential that has unknowns only on the
+    surfaces where an affine term acts on it.
+    """
     no_flux: bool = False
     """Whether its normal component vanishes where the medium ends."""
 
 
 class Points(NamedTuple):
+    """Where a weight or a coefficient is wanted, in bohr."""
+
     rho: Array
     z: Array
     region: Array
@@ -56,6 +63,8 @@ class Points(NamedTuple):
 
 
 class AffineTerm(NamedTuple):
+    """factor(ω) · weight(r) times one of a medium's unknowns."""
+
     region: str
     """To which its loss is credited."""
     factor: OfFrequency
@@ -74,6 +83,8 @@ class AffineTerm(NamedTuple):
 
 
 class Medium:
+    """A new one needs `unknowns` and `affine_terms`, and `stiffness` if it is nonlocal."""
+
     symmetric = True
     """Whether its stiffness is."""
     measured = False
@@ -82,7 +93,7 @@ class Medium:
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         """P, and then any others. A sector that is not `charged` has no divergence.
 
-        With none, the medium's inertias act on E itself.
+        With none, the medium's affine terms act on E itself.
         """
         raise NotImplementedError
 
@@ -105,7 +116,10 @@ class Medium:
         raise NotImplementedError
 
     def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
-        """From those of its unknowns that are no flows, or else its first: what it adds to E, and its P."""
+        """What it adds to E, and its P, from the values of its unknowns.
+
+        A fluid is given only its first.
+        """
         return 0.0, values[0]
 
     def static_contrast(self, omega: Array) -> float | None:

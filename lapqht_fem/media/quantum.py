@@ -1,8 +1,10 @@
-"""The electron fluid of QHT: Eqs. B2b-d of the paper.
+"""The electron fluid of quantum hydrodynamic theory (QHT), with spill-out.
 
-P is its polarisation, with n₁ = div P, and F = ∇n₁. O is ∇∇²n₁ in the paper's form, and in the
-symmetric one the multiplier that enforces F. Lower-case letters are test functions. All metals
-under one functional form one fluid, with their densities summed.
+    −n₀ ∇V₁ − (ω² + iγω) P = n₀ (E + E_inc),        V₁ = ∫ (δ²G/δn δn′) n₁′ dV′,        n₁ = div P
+
+n₀ is the ground-state density, and G the kinetic and exchange-correlation energy. All metals under
+one functional form one fluid, with their densities summed. See Baghramyan, Della Sala and Ciracì,
+Phys. Rev. X 11, 011049 (2021), which is "the paper" throughout this package.
 """
 
 from collections.abc import Sequence
@@ -35,6 +37,7 @@ class QuantumFluid(Medium):
     density: Density
     gases: Sequence[ElectronGas]
     symmetric: bool = True
+    """Whether it has the symmetric form, rather than the paper's."""
     relaxing: float | None = None
     """λ, if `density` is only a first guess, to be relaxed once there is a mesh."""
     penalties: Sequence[DivergencePenalty] = ()
@@ -42,6 +45,7 @@ class QuantumFluid(Medium):
 
     @property
     def margin(self) -> float:
+        """How far it extends beyond the jellium edge, in bohr."""
         return max(gas.margin for gas in self.gases)
 
     @property
@@ -80,7 +84,7 @@ class QuantumFluid(Medium):
         return rows
 
     def added_pressure(self, points: Points) -> Array | float:
-        """That of calibration, as a factor of |div P|²."""
+        """What calibration adds, as a factor of |div P|²."""
         return self.calibration.added_pressure(self.density, points) if self.calibration else 0.0
 
     def stiffness(

@@ -1,4 +1,7 @@
-"""TODO"""
+"""The inertia and the damping of QHT's electrons, as affine terms.
+
+−(ω² + iγω) P/n₀,        γ → γ + a k_F |∇n₀|/n₀ with a surface damping a
+"""
 
 import functools
 from collections.abc import Sequence
@@ -15,7 +18,7 @@ from .regions import MaterialRegion
 
 
 class ElectronGas(NamedTuple):
-    """One portion's electrons."""
+    """The electrons of one region: their own ln n₀, its κ, and their margin in bohr."""
 
     part: MaterialRegion
     log_density: ScalarField | None

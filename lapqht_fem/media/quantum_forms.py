@@ -1,4 +1,13 @@
-"""TODO"""
+"""The weak forms of QHT's pressure: Eqs. B2b-d of the paper, and their symmetric equivalent.
+
+Four derivatives of n₁ = div P are too many for finite elements, so F = ∇n₁ and O are unknowns too.
+Lower-case letters are test functions. Beside the inertia and the field, the paper has
+
+    ∫ V₁ div p,        ∫ F·f + div P div f = 0,        ∫ O·o + div F div o = 0,
+
+with O = ∇∇²n₁. In the symmetric form O is the multiplier that enforces F = ∇n₁, and the last
+equation makes the energy stationary with respect to F.
+"""
 
 from collections.abc import Sequence
 
@@ -30,6 +39,7 @@ def _gradient(A: VectorField, gradient: VectorField, test: VectorField) -> Expre
 
 
 def _in_plane(along_rho: Expression, along_z: Expression, A: VectorField) -> Expression:
+    """The product of A with a vector of the meridian plane."""
     return along_rho * A.value[0] + along_z * A.value[2]
 
 

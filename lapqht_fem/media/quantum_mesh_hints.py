@@ -1,4 +1,4 @@
-"""TODO"""
+"""The cells that a QHT fluid needs: thin ones across its surface, and all through its tail."""
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _TURN = 0.34
 def fluid_mesh_hints(
     fluid: QuantumFluid, gas: ElectronGas, context: SceneContext, isotropic: bool
 ) -> MeshHints:
+    """For one region's electrons. `isotropic` says that cells are not stretched along the surface."""
     material, omegas, tail_scale = gas.part.material, context.omegas, MODEL_DECAY / gas.decay
     place = gas.part.place
     large = isinstance(place, Solid) and place.contour.depth + place.outer > 25 * material.rs

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The regions that a QHT fluid fills, with the cores and the ions beneath it."""
 
 import dataclasses
 

@@ -56,7 +56,7 @@ class MaterialRegion(NamedTuple):
 
 
 class SceneContext(NamedTuple):
-    """What a model needs to know in order to fill its portions with media."""
+    """What a model needs to know in order to fill its regions with media."""
 
     background: float
     omegas: Array
@@ -73,11 +73,15 @@ class SceneContext(NamedTuple):
     """Whether a source lies inside, or passes through."""
 
     def light(self, material: Material) -> Array:
+        """The complex wavenumber of light in a material, across the band."""
         return np.sqrt(material.local_permittivity(self.omegas)) * self.omegas / LIGHT_SPEED
 
 
 class ClassicalModel(NamedTuple):
+    """One value of [model] functional that has no spill-out."""
+
     fill: Callable[[Sequence[MaterialRegion], SceneContext], list[Region]]
+    """Makes the regions, with their media, of all that follows this model."""
     keys: tuple[str, ...] = ()
     """Those of [model] that it reads."""
     fluid: bool = False
@@ -99,13 +103,16 @@ def names_of(parts: Sequence[MaterialRegion]) -> list[str]:
 
 
 def within(name: str, value: float = 1.0) -> Callable[[Points], Array]:
+    """A weight that has this value in the region of this name, and is 0 elsewhere."""
     return lambda points: np.where(points.region == name, value, 0.0)
 
 
 def solids_of(parts: Sequence[MaterialRegion]) -> list[tuple[MaterialRegion, Solid]]:
+    """Those of a built-in shape or a substrate, each with its solid."""
     return [(part, part.place) for part in parts if isinstance(part.place, Solid)]
 
 
 def solid_of(owner: MaterialRegion | Region) -> Solid:
+    """Its place, which must not be part of a user's mesh."""
     assert isinstance(owner.place, Solid)
     return owner.place

@@ -1,1 +1,1 @@
-"""TODO"""
+"""Numerical tools that know no physics: quadrature, derivatives, splines and series."""

@@ -1,4 +1,4 @@
-"""TODO"""
+"""Stacks of arrays of unequal length."""
 
 import numpy as np
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..units import Array
 
 ScalarField = Callable[[Array, Array], Array]
+"""A function of arrays (ρ, z), in bohr."""
 
 
 class Derivatives(NamedTuple):
@@ -22,7 +23,7 @@ class Derivatives(NamedTuple):
 
 
 def differentiate(field: ScalarField, rho: Array, z: Array, step: float) -> Derivatives:
-    """Fourth-order stencils on a field that is even in ρ."""
+    """The value, gradient and Laplacian of a field that is even in ρ, by fourth-order stencils."""
     centre = field(np.abs(rho), z)
     first, second = [], []
     for along_rho, along_z in ((step, 0), (0, step)):

@@ -1,4 +1,4 @@
-"""TODO"""
+"""The azimuthal harmonics of a plane wave, from exp(iKρ cos φ) = Σ iᵐ J_m(Kρ) exp(imφ)."""
 
 import functools
 from collections.abc import Sequence

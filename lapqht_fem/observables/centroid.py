@@ -26,13 +26,13 @@ def _charge_moments(scene: Scene, excitation: Excitation) -> list[Moment]:
         return []
     x, y, z = np.transpose(np.array(fields))
 
-    def density(power: int, sector: Sector, site: QuadraturePoints) -> Array | None:
+    def density(power: int, sector: Sector, at: QuadraturePoints) -> Array | None:
         def rows(height: Array) -> Array:
-            r = np.hypot(site.rho, height)
-            angular = (site.rho if sector.m else height) / r
+            r = np.hypot(at.rho, height)
+            angular = (at.rho if sector.m else height) / r
             return np.outer([0, 0, 0, 1], angular * (r - max(edges)) ** power)
 
-        return sector.project(rows, site.z) if site.has_divergence and sector.m <= 1 else None
+        return sector.project(rows, at.z) if at.has_divergence and sector.m <= 1 else None
 
     def component(sector: Sector) -> Array:
         """Of ê, along the axis of this sector's dipole."""

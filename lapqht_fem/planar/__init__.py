@@ -1,1 +1,1 @@
-"""TODO"""
+"""A bare substrate: its layers, and the plane waves and guided modes in it."""

@@ -1,6 +1,8 @@
 """Reflection and transmission of a stack of local layers, for many waves at once.
 
-A wave varies as exp(iKx), and K may be complex. Its amplitude is H_y for p, and E_y for s.
+Each interface turns the reflection r from beyond it into (ρ + r)/(1 + ρr), where ρ is its own
+Fresnel coefficient. A wave varies as exp(iKx), and K may be complex. Its amplitude is H_y for p,
+and E_y for s.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""TODO"""
+"""The response of flat strata to a plane wave, by matching their solutions at every interface.
+
+The *profile* of a wave is its dependence on z. Its rows are E_x, E_y, E_z, and then the three
+components and the divergence of each unknown of each electron fluid.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +15,13 @@ from .slabs import Slab, Stratum, is_transparent
 
 
 class MultilayerWaves(NamedTuple):
-    """Plane waves of one frequency and polarisation."""
+    """Solved plane waves of one frequency and polarisation, with their wavenumbers K along x."""
 
     omega: float
     K: Array
     p: bool
     amounts: Array
-    """Shape (waves, parts, 2)."""
+    """Of the two solutions of each stratum: shape (waves, strata, 2)."""
 
     def only(self, chosen: Array) -> "MultilayerWaves":
         return self._replace(K=self.K[chosen], amounts=self.amounts[chosen])
@@ -25,7 +29,7 @@ class MultilayerWaves(NamedTuple):
 
 @dataclass(eq=False)
 class Multilayer:
-    parts: Sequence[Stratum]
+    strata: Sequence[Stratum]
     """From the bottom up. The first and the last are half-spaces."""
     below: Slab
     above: Slab
@@ -35,7 +39,7 @@ class Multilayer:
         self, omega: float, K: Array, p: bool, from_above: Array, amplitude: Array
     ) -> MultilayerWaves:
         """`amplitude` is a of the incident wave, where it meets the stack."""
-        count, ends = len(self.parts), [part.ends(omega, K, p) for part in self.parts]
+        count, ends = len(self.strata), [stratum.ends(omega, K, p) for stratum in self.strata]
         matrix = np.zeros((len(K), 2 * count, 2 * count), complex)
         for i in range(count - 1):
             rows = slice(2 * i + 1, 2 * i + 3)
@@ -52,14 +56,16 @@ class Multilayer:
     def profiles(self, waves: MultilayerWaves, z: Array) -> Array:
         """Shape (waves, rows, z)."""
         values = np.zeros((len(waves.K), self.rows, len(z)), complex)
-        for i, part in enumerate(self.parts):
-            if (inside := (z >= part.bottom) & (z < part.top)).any():
-                own = part.profiles(waves.omega, waves.K, waves.p, waves.amounts[:, i], z[inside])
+        for i, stratum in enumerate(self.strata):
+            if (inside := (z >= stratum.bottom) & (z < stratum.top)).any():
+                own = stratum.profiles(
+                    waves.omega, waves.K, waves.p, waves.amounts[:, i], z[inside]
+                )
                 values[:, : own.shape[1], inside] = own
         return values
 
     def index(self, omega: float, above: bool) -> float:
-        """Of a half-space, or 0 if it is opaque."""
+        """The refractive index of the upper or lower half-space, or 0 if it is opaque."""
         permittivity = (self.above if above else self.below).at(omega)
         return float(np.sqrt(permittivity).real) if is_transparent(permittivity) else 0.0
 

@@ -1,4 +1,4 @@
-"""The part of a substrate that holds electron fluids."""
+"""The stratum of a substrate that holds electron fluids, solved numerically across its thickness."""
 
 import functools
 from collections.abc import Sequence
@@ -23,7 +23,10 @@ def _interpolation(count: int) -> Array:
 
 
 class NonlocalSlab:
-    """It is thin beside a wavelength, so a polynomial through a few K serves every angle."""
+    """A `Stratum`.
+
+    It is thin beside a wavelength, so a polynomial through a few K serves every angle.
+    """
 
     def __init__(
         self,
@@ -76,7 +79,7 @@ class NonlocalSlab:
         return self._system(True, True).normal_field(omega, z), along
 
     def _mixture(self, omega: float, K: Array, nodes: Array) -> Array:
-        """Shape (waves, nodes)."""
+        """The weights that interpolate from the solved wavenumbers to K: shape (waves, nodes)."""
         places = 2 * np.abs(K) * LIGHT_SPEED / (self._index * omega) - 1
         return np.asarray(np.vander(places, len(nodes)) @ _interpolation(len(nodes)))
 

@@ -1,7 +1,9 @@
-"""The equations of a substrate's electron fluids across its thickness, on splines.
+"""The equations of a substrate's electron fluids across its thickness, by Galerkin's method on splines.
 
-They are those of the media themselves, so their solution is the background that the meridian mesh sees
-far from the bodies. With x components divided by i, every matrix is real.
+    Σ factor(ω) (A₀ + K A₁ + K² A₂) x = load,        for a wave that varies as exp(iKx)
+
+They are the weak forms of the media themselves, so their solution is the background that the
+meridian mesh sees far from the bodies. With x components divided by i, every matrix is real.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,7 +26,10 @@ _DEGREE = 5
 
 type Sparse = sparse.csr_array
 type PointRows = tuple[list[Sparse], ...]
-"""Rows of values at some points: the part that is constant in K, and the part linear in it."""
+"""For each component of a field, the matrix from the unknowns to its values at some points.
+
+There are two such lists: the part that is constant in K, and the part that is linear in it.
+"""
 
 
 class FluidLayer(NamedTuple):
@@ -62,7 +67,7 @@ class _Splines(BSplines):
 
 
 class NonlocalSystem:
-    """Σ factor(ω) (A₀ + K A₁ + K² A₂), for one polarisation."""
+    """The matrices of one polarisation."""
 
     def __init__(
         self,

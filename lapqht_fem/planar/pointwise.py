@@ -1,4 +1,7 @@
-"""A medium's stiffness as a matrix at each point, read off its weak form."""
+"""The coefficients of a weak form at each point, read off it by giving it unit fields.
+
+The flat solver thus shares each medium's own form with the meridian mesh.
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +13,8 @@ from ..units import Array
 
 
 class _UnitField(NamedTuple):
+    """A `VectorField` of plain arrays."""
+
     value: Array
     div: Array
 
@@ -30,11 +35,11 @@ class _UnitField(NamedTuple):
 
 def maxwell_coefficients() -> tuple[float, float, float]:
     """The factors of curl E·curl e/k², of ε E·e, and of P·e and E·p in the wave equation."""
-    one, nil = (_UnitField(np.array([value]), np.zeros(())) for value in (1.0, 0.0))
+    one, zero = (_UnitField(np.array([value]), np.zeros(())) for value in (1.0, 0.0))
     return (
         float(maxwell.curl_curl(1, [one], [one])),
         float(maxwell.displacement(1, [one], [one])),
-        float(maxwell.coupling(nil, one, one, nil)),
+        float(maxwell.coupling(zero, one, one, zero)),
     )
 
 

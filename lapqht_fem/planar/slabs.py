@@ -1,4 +1,8 @@
-"""TODO"""
+"""The strata of a substrate that have solutions in closed form: local slabs, and bare interfaces.
+
+A wave varies as exp(iKx). It is carried by a pair (a, b) that is continuous from one stratum to the
+next: (H_y, E_x) for p, and (E_y, −H_x) for s. In a slab, a = exp(±iqz) with q² = εω²/c² − K².
+"""
 
 import functools
 from collections.abc import Callable
@@ -15,10 +19,13 @@ _MOST_ABSORBED = 1e-3
 
 
 def is_transparent(permittivity: Array | complex) -> Array:
+    """Whether light crosses a half-space of this permittivity to reach a detector."""
     return np.abs(np.sqrt(permittivity + 0j).imag) <= _MOST_ABSORBED
 
 
 class Stratum(Protocol):
+    """Anything between two heights that has two independent solutions for each K."""
+
     @property
     def bottom(self) -> float: ...
 
@@ -42,6 +49,7 @@ class Slab:
 
     @functools.cache  # noqa: B019  (a slab holds nothing large)
     def at(self, omega: float) -> complex:
+        """Its permittivity at one frequency."""
         return complex(self.permittivity(np.array([omega]))[0])
 
     def normal_wavenumber(self, omega: float, K: Array) -> Array:
@@ -72,7 +80,7 @@ class Slab:
 
 @dataclass(frozen=True, eq=False)
 class Interface:
-    """A surface with a response of its own, and no thickness."""
+    """A surface with a response of its own, as Feibelman's parameters give it, and no thickness."""
 
     bottom: float
     top: float

@@ -1,9 +1,4 @@
-"""Flat layers as a chain of parts, and the response of that chain to a plane wave.
-
-A wave varies as exp(iKx). It is carried by a pair (a, b) that is continuous across every interface:
-(H_y, E_x) for p, and (E_y, −H_x) for s. Its profile has the rows E_x, E_y, E_z, and then the three
-components and the divergence of each unknown of each electron fluid.
-"""
+"""A substrate as the rest of the package sees it: its multilayer, and where its metals lie."""
 
 import functools
 from collections.abc import Sequence
@@ -37,19 +32,26 @@ class Stack:
 
     @functools.cached_property
     def local(self) -> Multilayer:
+        """The multilayer as it would be if all of it were local."""
         return Multilayer(self.slabs, self.slabs[0], self.slabs[-1])
 
     @property
     def is_local(self) -> bool:
-        return all(isinstance(part, Slab) for part in self.multilayer.parts)
+        return all(isinstance(stratum, Slab) for stratum in self.multilayer.strata)
 
     @property
     def top(self) -> float:
+        """z of its upper surface."""
         return self.slabs[-1].bottom
 
     def in_nonlocal_slabs(self, z: Array) -> Array:
-        sheets = [part for part in self.multilayer.parts if not isinstance(part, Slab | Interface)]
-        return np.any([z < -np.inf] + [(z > s.bottom) & (z < s.top) for s in sheets], axis=0)
+        """Whether each height lies where there is an electron fluid."""
+        fluid = [
+            stratum
+            for stratum in self.multilayer.strata
+            if not isinstance(stratum, Slab | Interface)
+        ]
+        return np.any([z < -np.inf] + [(z > s.bottom) & (z < s.top) for s in fluid], axis=0)
 
     def slab_at(self, z: float) -> Slab:
         return next(slab for slab in self.slabs if z < slab.top)
@@ -74,6 +76,6 @@ class Stack:
 
 
 def ramp_at(ramp: tuple[float, float], rho: Array) -> tuple[Array, Array]:
-    """χ, which rises smoothly from 0 to 1, and its slope."""
+    """The cut-off function χ(ρ), which rises smoothly from 0 to 1 between two radii, and its slope."""
     t = np.clip((rho - ramp[0]) / (ramp[1] - ramp[0]), 0, 1)
     return t**3 * (10 - 15 * t + 6 * t**2), 30 * (t * (1 - t)) ** 2 / (ramp[1] - ramp[0])

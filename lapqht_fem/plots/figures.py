@@ -13,8 +13,6 @@ from ..fields.radial import RadialFields
 from ..io.files import atomic
 from ..units import Array
 
-ENERGY = "Photon energy (eV)"
-
 
 class Drawable(Protocol):
     """What is read of a Result."""

@@ -1,4 +1,4 @@
-"""Pictures of fields in the plane y = 0, and of eigenmodes."""
+"""Pictures of fields and densities in the plane y = 0."""
 
 from typing import Any
 
@@ -12,11 +12,12 @@ from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..geometry.meridian import AIR, INNER, SUBSTRATE
 from ..keys.checks import suggestion
-from ..units import BOHR_NM, Array
-from .figures import ENERGY, Drawable, Picture
+from ..units import BOHR_NM, PHOTON_EV_NM, Array
+from .figures import Drawable, Picture
+from .ticks import add_colour_bar, colour_scale
+from .titles import title_of
 
 _LABELS = {"E": "|E|/E₀", "P": "|P|/E₀", "n1": "n₁ / max |n₁|", "n0": "n₀ (1/bohr³)"}
-_MODES_DRAWN = 12
 
 
 def plot_fields(
@@ -27,14 +28,29 @@ def plot_fields(
     pixels: int = 300,
     bar: bool = True,
 ) -> Figure:
-    """A map of "E", "P", "n1" or "n0". n₁ is shown at the phase where it is largest."""
+    """Draws a map of some fields in the plane y = 0, and returns the figure.
+
+    Args:
+        fields: `Fields` from finite elements.
+        quantity: "E", "P", "n1" or "n0". n₁ is shown at the phase where it is largest. Default:
+            "E".
+        axes: The Matplotlib axes to draw on. Default: those of a new figure.
+        pixels: Along the longer side. Default: 300.
+        bar: Whether to add a colour bar. Default: True.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> at = lq.Spectrum(energies_ev=3.4, field_energies_ev=3.4)
+        >>> case = lq.Case(lq.Sphere(radius_nm=5), at, lq.Model(functional="local"))
+        >>> lq.plot_fields(lq.run(case).fields(3.4), pixels=100).savefig("field.png")
+    """
     if quantity not in _LABELS or not isinstance(fields, Fields):
         advice = (
             suggestion(quantity, _LABELS) if isinstance(fields, Fields) else 'use method = "fem"'
         )
         raise InputError(f"cannot map {quantity!r}: {advice}")
     axes = axes or Picture(4.5, 4.5).add_subplot()
-    x, z = _window(fields, pixels)
+    x, z = _pixel_grid(fields, pixels)
     points = np.stack(np.broadcast_arrays(x, 0, z[:, None]), axis=-1)
     known = fields.covers(points)
     values, ground = np.full(known.shape, np.nan), fields.ground_density(points)
@@ -50,14 +66,15 @@ def plot_fields(
         # A point source's own field is unbounded, and would leave the rest dark.
         singular = fields.source is not None and not _plane_wave(fields)
         top = np.nanpercentile(values, 99.9 if singular else 100)
-        style["norm"] = LogNorm(max(np.nanpercentile(values, 2), top / 1e3), top)
+        if top > 0:
+            style["norm"] = colour_scale(max(np.percentile(values[values > 0], 2), top / 1e3), top)
     image = axes.imshow(values, origin="lower", extent=(x[0], x[-1], z[0], z[-1]), **style)
     if ground.any():
         colour = "0.45" if quantity == "n1" else "white"
         axes.contour(x, z, ground, [ground.max() / 2], colors=colour, linewidths=0.5)
     if bar:
         label = "|E| (atomic units)" if quantity == "E" and not _plane_wave(fields) else None
-        axes.figure.colorbar(image, label=label or _LABELS[quantity], format="{x:g}", shrink=0.9)
+        add_colour_bar(axes, image, label or _LABELS[quantity])
     axes.set(xlabel="x (nm)", ylabel="z (nm)")
     return axes.figure  # type: ignore[return-value]
 
@@ -66,7 +83,7 @@ def _plane_wave(fields: Fields) -> bool:
     return fields.incident_field is not None and not fields.incident_field.refinement.has_near_field
 
 
-def _window(fields: Fields, pixels: int) -> tuple[Array, Array]:
+def _pixel_grid(fields: Fields, pixels: int) -> tuple[Array, Array]:
     mesh = fields.mesh
     rho, z = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2).T * BOHR_NM
     with_tail = (mesh.regions == INNER).any() and not fields.backdrop
@@ -106,63 +123,37 @@ def density_figure(result: Drawable) -> Figure:
         np.hstack([density[:, :0:-1], density]),
     )
     image = plane.imshow(both, origin="lower", extent=(-rho[-1], rho[-1], z[0], z[-1]), norm=scale)
-    figure.colorbar(image, label=_LABELS["n0"], format="{x:g}")
+    add_colour_bar(plane, image, _LABELS["n0"])
+    figure.suptitle(title_of([result], 95), size="medium")
     line.plot(density[:, 0], z)
     plane.set(xlabel="x (nm)", ylabel="z (nm)")
     line.set(xlabel=f"{_LABELS['n0']} on the axis")
     return figure
 
 
-def _radial_profile(axes: Axes, fields: RadialFields) -> None:
+def draw_radial_profile(axes: Axes, fields: RadialFields) -> None:
     ground = fields.ground_density / fields.ground_density.max()
     axes.fill_between(fields.radius_bohr, ground, color="0.9", label="n₀")
     axes.plot(fields.radius_bohr, _in_phase(fields.induced_density), label="n₁")
     axes.set(xlabel="Radius (bohr)", ylabel="Relative to the maximum")
 
 
-def field_figure(fields: Fields | RadialFields) -> Figure:
-    figure = Picture(8, 4.2)
-    figure.suptitle(f"{fields.energy_ev:.4f} eV")
+def field_figure(fields: Fields | RadialFields, result: Drawable) -> Figure:
+    """|E| and the charge of some of a result's fields."""
+    figure, energy = Picture(8, 4.6), fields.energy_ev
+    at = (
+        f"{PHOTON_EV_NM / energy:.1f} nm" if "wavelength_nm" in result.table else f"{energy:.4f} eV"
+    )
+    figure.suptitle(f"{title_of([result], 95)}: {at}", size="medium")
     if isinstance(fields, RadialFields):
-        _radial_profile(figure.add_subplot(), fields)
+        draw_radial_profile(figure.add_subplot(), fields)
         figure.legend()
         return figure
-    for axes, quantity in zip(figure.subplots(1, 2), ["E", _charge(fields)], strict=True):
+    for axes, quantity in zip(figure.subplots(1, 2), ["E", charge_quantity(fields)], strict=True):
         plot_fields(fields, quantity, axes)
     return figure
 
 
-def _charge(fields: Fields) -> str:
+def charge_quantity(fields: Fields) -> str:
     """A local model has its charge on the surface alone, so P is shown in its place."""
     return "n1" if fields.coefficients[:, :, -1].any() else "P"
-
-
-def mode_figure(result: Drawable) -> Figure:
-    """Strengths against energy, and n₁ of the brightest and the lowest modes."""
-    energies, strengths = result["energy_ev"], result["strength_electrons"]
-    brightest = np.argsort(-strengths)[: _MODES_DRAWN // 3]
-    drawn = sorted(list(dict.fromkeys([*brightest, *range(len(energies))]))[:_MODES_DRAWN])
-    rows = -(-len(drawn) // 6)
-    figure = Picture(11, 2.5 + 2.4 * rows)
-    grid = figure.add_gridspec(1 + rows, 6)
-    axes = figure.add_subplot(grid[0, :])
-    axes.vlines(energies, 0, strengths, color="0.4")
-    for m in np.unique(result["harmonic"]):
-        chosen = result["harmonic"] == m
-        axes.plot(energies[chosen], strengths[chosen], "ox+*"[m % 4], label=f"m = {m}")
-    axes.set(xlabel=ENERGY, ylabel="Strength (electrons)")
-    if drawn:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    for place, index in enumerate(drawn):
-        axes, fields = (
-            figure.add_subplot(grid[1 + place // 6, place % 6]),
-            result.fields_at_index(index),
-        )
-        if isinstance(fields, RadialFields):
-            _radial_profile(axes, fields)
-            axes.set_ylabel("")
-        else:
-            plot_fields(fields, _charge(fields), axes, pixels=150, bar=False)
-            axes.set_axis_off()
-        axes.set_title(f"{energies[index]:.3f} eV, m = {result['harmonic'][index]}", size="medium")
-    return figure

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..materials.library import Entry
-from .figures import ENERGY, Picture
+from .figures import Picture
+from .quantities import label_of
 
 _SHOWN_EV = 0.5, 6.5
 
@@ -24,6 +25,6 @@ def library_figure(entries: Sequence[Entry]) -> Figure:
     for axes, label, linear in ((real, "Re ε", 2), (imaginary, "Im ε", 0.1)):
         axes.set_yscale("symlog", linthresh=linear)
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.set(xlabel=ENERGY, ylabel=label)
+        axes.set(xlabel=label_of("energy_ev"), ylabel=label)
     figure.legend(loc="outside right upper", frameon=False)
     return figure

@@ -1,1 +1,1 @@
-"""TODO"""
+"""Quasistatic QHT of concentric spheres, in the radius alone. It does not need DOLFINx."""

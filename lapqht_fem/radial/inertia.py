@@ -43,7 +43,7 @@ class RadialInertia:
             )
 
     def at(self, omega: complex, strength: float = 1.0) -> Array:
-        """With the added inertias times `strength`."""
+        """With the added terms times `strength`."""
         omegas = np.array([omega])
         z = self._particle.inertia(omegas)[0]
         if not (self._added and strength):

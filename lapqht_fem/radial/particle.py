@@ -16,6 +16,8 @@ from ..units import Array
 
 @dataclass(frozen=True)
 class Particle:
+    """A spherical scene with one QHT fluid. Radii are in bohr."""
+
     scene: Scene
 
     @functools.cached_property
@@ -74,11 +76,11 @@ class Particle:
 
     @property
     def added_terms(self) -> list[AffineTerm]:
-        """Those of surface damping or of calibration, which vary from place to place."""
+        """The affine terms of surface damping or of calibration, which vary from place to place."""
         return [term for term in self.fluid.affine_terms() if not term.resonant]
 
     def added_weights(self, r: Array) -> Array:
-        """Shape (radial and tangential, added inertias, radii): the weight of each, times n₀."""
+        """Shape (radial and tangential, added terms, radii): the weight of each, times n₀."""
         points = self.points(r)
         weights = np.zeros((2, len(self.added_terms), len(r)))
         for index, term in enumerate(self.added_terms):

@@ -180,7 +180,7 @@ class RadialSolver:
         return response, own + 4 * np.pi / (2 * self.l + 1) * load @ response
 
     def damped_mode(self, index: int) -> tuple[complex, float, Array]:
-        """Its complex frequency, strength and coefficients, followed as added inertias are turned on."""
+        """A mode's complex frequency, strength and coefficients, as added terms are turned on."""
         omega, x = complex(self.frequencies[index]), self._vectors[:, self._squares > 0][:, index]
         stiffness, load, _ = self._plain_screening
         scale = 1 / np.sqrt(np.abs(np.diag(stiffness)))
@@ -253,6 +253,7 @@ class RadialSolver:
         return 2 * np.pi * k / index * share * polarisability.imag
 
     def feibelman(self, omegas: Array) -> Array:
+        """The centroid d of n₁ beyond the outer edge, in bohr."""
         moments = self._responses(omegas, self._moments)
         return moments[:, 1] / moments[:, 0]
 

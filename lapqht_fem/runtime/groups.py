@@ -1,4 +1,4 @@
-"""TODO"""
+"""Groups of MPI ranks, each of which takes its own share of some tasks."""
 
 import contextlib
 import shutil

@@ -1,4 +1,7 @@
-"""MPI helpers. Without mpi4py everything runs on a communicator of one."""
+"""MPI's world, and ways to make a failure on one rank a failure on all.
+
+Without mpi4py everything runs on a communicator of one.
+"""
 
 import contextlib
 import functools
@@ -50,15 +53,24 @@ def world() -> Comm:
 
 
 def started() -> bool:
+    """Whether MPI has been asked for yet."""
     return bool(world.cache_info().currsize)
 
 
 def is_root() -> bool:
-    """True on the one rank that should print and draw."""
+    """True on the one MPI rank that should print and draw, and always in a serial run.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> if lq.is_root():
+        ...     print("once, however many ranks there are")
+        once, however many ranks there are
+    """
     return bool(world().rank == 0)
 
 
 def abort(status: int) -> NoReturn:
+    """Ends every rank with this exit status."""
     sys.stdout.flush()
     sys.stderr.flush()
     # The launcher needs a moment to forward the message before it tears the job down.

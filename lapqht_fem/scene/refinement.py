@@ -10,7 +10,10 @@ from ..units import Array
 
 
 class Trajectory(NamedTuple):
-    """A straight path in the meridian plane: parallel to the axis, or outwards from its nearest point."""
+    """The straight path of a beam, as the meridian plane shows it.
+
+    It runs through `place`, either `along` the axis or else outwards from there, its nearest point.
+    """
 
     place: complex
     along: bool
@@ -25,6 +28,7 @@ class Trajectory(NamedTuple):
         )
 
     def length_in(self, solid: Solid, except_in: Sequence[Solid] = ()) -> float:
+        """How much of it lies in a solid, apart from what also lies in the others."""
         half_length = np.abs(solid.contour.points).max() + solid.outer + 1
         s = np.linspace(-half_length, half_length, 4001)
         level = np.hypot(self.place.real, s) + 1j * self.place.imag

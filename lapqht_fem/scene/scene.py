@@ -1,4 +1,4 @@
-"""A case once it is resolved: regions with their media, a source, and how finely to solve."""
+"""A case once it is set up: regions with their media, and how finely they are to be solved."""
 
 import functools
 from dataclasses import dataclass
@@ -59,16 +59,19 @@ class Scene:
     accuracy: Accuracy
     options: SolverOptions
     refinement: Refinement
+    """Where the sources have asked for finer cells."""
     structure: Structure | None = None
     user_mesh: UserMesh | None = None
     for_modes: bool = False
     """Eigenmodes need the whole interior fine: no wave may be assumed to have decayed."""
     stack: Stack | None = None
+    """The substrate, if there is one."""
     gap: tuple[float, float] | None = None
     """z of the two surfaces on the axis between which the gap field is read."""
 
     @property
     def interiors(self) -> list[Interior]:
+        """The bulk of each solid, for the loss of a beam that passes through."""
         return [
             Interior(r.name, solid, r.permittivity) for r, solid in self.solids if r.permittivity
         ]
@@ -87,11 +90,15 @@ class Scene:
 
     @property
     def solids(self) -> list[tuple[Region, Solid]]:
-        """They come first among the regions, so an index serves for both."""
+        """The regions of a built-in shape or substrate.
+
+        They come first, so an index serves for both.
+        """
         return [(r, r.place) for r in self.regions if isinstance(r.place, Solid)]
 
     @property
     def bodies(self) -> list[tuple[Region, Solid]]:
+        """Those solids that are no part of the substrate."""
         return [(region, solid) for region, solid in self.solids if not in_substrate(solid)]
 
     @property
@@ -122,15 +129,17 @@ class Scene:
 
     @property
     def index(self) -> float:
+        """The refractive index of the background."""
         return float(np.sqrt(self.background))
 
     def wavenumber(self, omega: Array | float) -> Array:
+        """Of light in the background."""
         return np.asarray(self.index * omega / LIGHT_SPEED)
 
     def resonance_bounds(
         self, omegas: Array, bounding_radius: float | None = None
     ) -> dict[Region, ResonanceBounds]:
-        """`bounding_radius` is the size of a drawn structure, where it is known."""
+        """For each material. `bounding_radius` is the size of a user's mesh, where it is known."""
         bounding_radius = bounding_radius or 2 * (
             (self.user_mesh and self.user_mesh.radius) or LIGHT_SPEED / omegas.min()
         )
@@ -141,7 +150,7 @@ class Scene:
         }
 
     def half_width(self, omegas: Array) -> Array:
-        """How near to the real axis a resonance can lie."""
+        """How near to the real axis a resonance can lie, at each frequency."""
         terms = (term for medium in self.media for term in medium.affine_terms())
         widths = [term.damping(omegas) / 2 for term in terms if term.damping]
         widths = widths or [_BROADEST_LINE / 2 + 0 * omegas]

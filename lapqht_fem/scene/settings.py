@@ -39,13 +39,17 @@ MAX_HARMONIC = 1000
 
 
 class Accuracy(NamedTuple):
+    """What a preset of [solver] accuracy stands for."""
+
     degree: int
     size_factor: float
     margin_factor: float
     subcritical_margin_factor: float
-    """The same for a metal with a strong core, far below the energies that stir its tail."""
+    """The same for a metal with a strong core, far below the critical frequency of its tail."""
     sweep_tolerance: float
+    """Of the reduced model, relative to each reported quantity."""
     harmonic_tolerance: float
+    """Of the sum over m, likewise."""
     load_tolerance: float
     """To which a few assembled loads span those of all frequencies and sources."""
 

@@ -26,12 +26,15 @@ class Layer:
 
 @dataclass(frozen=True)
 class Body:
+    """One contour, with its own material and its coatings."""
+
     contour: Contour
     layers: tuple[Layer, ...] = (Layer("core"),)
     """From the inside out."""
 
     @property
     def whole(self) -> Solid:
+        """The solid within its outermost surface."""
         return Solid(self.contour, outer=self.layers[-1].outer)
 
     @property

@@ -1,1 +1,1 @@
-"""Turns what the user wrote into a scene, computing ground states on the way."""
+"""Problem set-up: turns what the user wrote into a scene and an excitation."""

@@ -1,4 +1,4 @@
-"""The electron fluids of a case: their ground states, and the margins that their tails call for."""
+"""The electron fluids of a case, each with its ground-state density."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -35,6 +35,8 @@ from .stacks import perfect_conductor
 
 
 class _Ground(NamedTuple):
+    """The density of a fluid, with ln n₀ and κ of each of its regions."""
+
     density: Density
     terms: Sequence[ScalarField | None]
     decays: list[float]
@@ -61,7 +63,7 @@ def ground_state_keys(
                 f'[model] density = "{kind}" takes 1 to {MAX_ELECTRONS[kind]:,.0f} electrons for '
                 f"each particle, not {count:,.4g}"
             )
-        metal, edges = part.material, tuple(radii) * (len(radii) > 1)
+        metal, edges = part.material, tuple(radii) if len(radii) > 1 else ()
         for_tdlda = bool(case.model.calibration) or case.solver.method == "tdlda"
         work_function = None if vw_lambda else _work_function(metal, for_tdlda)
         found.append(GroundStateKey(kind, count, metal.rs, vw_lambda, edges, work_function))

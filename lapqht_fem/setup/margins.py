@@ -1,4 +1,4 @@
-"""TODO"""
+"""How far an electron fluid must extend beyond the jellium edge."""
 
 import numpy as np
 
@@ -28,6 +28,7 @@ def full_margin(model: Model, decay: float) -> float:
 
 
 def margin_of(case: Case, model: Model, decay: float) -> float:
+    """In bohr, for a tail of this κ: the case's own, or what its accuracy calls for."""
     if case.solver.margin_bohr:
         return case.solver.margin_bohr
     accuracy = case.accuracy

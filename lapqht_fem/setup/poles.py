@@ -1,4 +1,4 @@
-"""Continues tabulated permittivities to complex frequencies, by fitting poles to them over the band."""
+"""Replaces the tables of a case by fits of poles, so that modes can be sought off the real axis."""
 
 from collections.abc import Callable
 
@@ -28,7 +28,7 @@ def trusted(case: Case) -> Callable[[Array], Array]:
 
 
 def continued(case: Case) -> tuple[list[MaterialRegion], float]:
-    """The portions with poles in place of tables, and the largest relative misfit of any ε."""
+    """The regions with poles in place of tables, and the largest relative misfit of any ε."""
     parts, misfit = [], 0.0
     fitted: dict[tuple[Material, bool], Material] = {}
     for part in case.material_regions:

@@ -1,4 +1,4 @@
-"""TODO"""
+"""A body that rests on a substrate."""
 
 import dataclasses
 

@@ -1,4 +1,4 @@
-"""TODO"""
+"""Warns of matter that the chosen models describe badly."""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Resolves a case into a scene. Nothing that comes after this reads the case."""
+"""Turns the matter of a case into a scene. Nothing that meshes or solves reads the case itself."""
 
 import functools
 

@@ -15,6 +15,7 @@ from ..media.regions import Region, SceneContext, solids_of
 
 
 def sunk(regions: list[Region], context: SceneContext) -> list[Region]:
+    """The regions, with one more for each layer within each body."""
     solids = solids_of(context.material_regions)
     bodies = [(part, solid) for part, solid in solids if not in_substrate(solid)]
     sharp = [r.place for r in regions if isinstance(r.place, Solid) and not r.hints.margin]

@@ -1,4 +1,4 @@
-"""Turns the regions of a substrate into a stack, and fits them to the bodies that rest on it."""
+"""Turns the regions of a substrate into a `Stack`."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ _PERFECT = 1e4
 
 
 def stacked(regions: list[Region], context: SceneContext) -> tuple[list[Region], Stack]:
+    """The regions, fitted to the bodies and run out into the PML, and their stack."""
     parts = [p for p in context.material_regions if in_substrate(p.place)]
     regions, ends = _with_local_interiors(regions, parts, context)
     if conductor := perfect_conductor(parts):

@@ -1,4 +1,4 @@
-"""TODO"""
+"""Cuts the regions of a substrate into the strata of a `Multilayer`."""
 
 import functools
 import itertools
@@ -17,6 +17,7 @@ from ..planar.slabs import Interface, Slab, Stratum
 
 
 def _holds(region: Region, z: float) -> bool:
+    """Whether its medium is there at this height, tail and all."""
     bottom, top = heights_of(region)
     excepted = any(other.bottom < z < other.top for other in region.except_in)
     return bottom - region.hints.margin < z < top + region.hints.margin and not excepted
@@ -29,7 +30,7 @@ def strata_of(
     rows: int,
     context: SceneContext,
 ) -> list[Stratum]:
-    """The very regions that are meshed, as slabs of bound charge and sheets with fluids."""
+    """The very regions that are meshed, as slabs and interfaces, from the bottom up."""
     own = [region for region in regions if in_substrate(region.place)]
     heights = {slab.bottom for slab in slabs} | {np.inf}
     for region in own:
@@ -98,6 +99,7 @@ def _nonlocal_slab(
 
 
 def heights_of(owner: MaterialRegion | Region) -> tuple[float, float]:
+    """z of its bottom and its top."""
     return solid_of(owner).bottom, solid_of(owner).top
 
 

@@ -92,14 +92,11 @@ def warn_of_necks(job: Job) -> None:
     for width, decay, between_bodies in (
         gap for f in job.scene.quantum_fluids for gap in _gaps(job, f)
     ):
-        if (
-            between_bodies
-            and width * decay < _NECK
-            and job.scene.frequencies.band[1] > critical_frequency(decay)
-        ):
+        critical = critical_frequency(decay)
+        if between_bodies and width * decay < _NECK and job.scene.frequencies.band[1] > critical:
             warn(
                 f"with a gap of {width * BOHR_NM:.2g} nm, the spectrum above "
-                f"{critical_frequency(decay) * HARTREE_EV:.3g} eV is not converged to 1%, and may be off by 10%: "
+                f"{critical * HARTREE_EV:.3g} eV is not converged to 1%, and may be off by 10%: "
                 "`lapqht converge` gives the error at each energy"
             )
             return

@@ -47,7 +47,7 @@ class Solution:
     Examples:
         >>> import lapqht_fem as lq
         >>> band = lq.Spectrum(wavelengths_nm={"start": 450, "stop": 650, "count": 41})
-        >>> gold = lq.Case(lq.Sphere(radius_nm=20), band, lq.Model(functional="local"), lq.Material(name="Au"))
+        >>> gold = lq.Case(lq.Sphere(radius_nm=20), band).replace(name="Au", functional="local")
         >>> with lq.solve(gold) as solution:
         ...     print(f"{solution.result.summary['lsp_ev']:.2f} eV")
         ...     print(solution.fields("lsp").electric_field([0, 0, 21]).shape)
@@ -188,7 +188,8 @@ class Solution:
 
         Examples:
             >>> import lapqht_fem as lq
-            >>> case = lq.Case(lq.Sphere(radius_nm=5), lq.Spectrum(energies_ev=3), lq.Model(functional="local"))
+            >>> case = lq.Case(lq.Sphere(radius_nm=5), lq.Spectrum(energies_ev=3))
+            >>> case = case.replace(functional="local")
             >>> with lq.solve(case) as first, first.with_source(lq.PlaneWave(angle_deg=25)) as second:
             ...     second.case.source
             PlaneWave(angle_deg=25.0)

@@ -99,9 +99,10 @@ class CaseFolder:
             result = load(self.path)
         except InputError:
             # Release 0.1.0 kept no checksum.
-            self._refuse_edited([table] * (table.exists() and "table_sha256" not in summary))
+            if table.exists() and "table_sha256" not in summary:
+                self._refuse_edited([table])
             return None
-        picture = [self.path / f"{STEMS[self._kind]}.png"] * has_picture(result)
+        picture = [self.path / f"{STEMS[self._kind]}.png"] if has_picture(result) else []
         present = all(os.path.exists(str(path)) for path in [*picture, *result.stored_fields])
         return result if present and summary.get("fingerprint") == self.fingerprint else None
 
@@ -124,11 +125,9 @@ class CaseFolder:
         # An earlier release may have given the same case another fingerprint.
         if not keys and (summary.get("fingerprint") == self.fingerprint or release != __version__):
             return None
-        return (
-            "results of a different case"
-            + f" (they differ in {', '.join(keys)})" * bool(keys)
-            + f", as version {release} read it" * (release != __version__)
-        )
+        which = f" (they differ in {', '.join(keys)})" if keys else ""
+        whose = f", as version {release} read it" if release != __version__ else ""
+        return f"results of a different case{which}{whose}"
 
     def begin(self, afresh: bool) -> None:
         make_writable(self.path)

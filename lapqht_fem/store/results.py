@@ -37,16 +37,32 @@ _LONGEST_SCAN_DRAWN = 10
 
 @dataclass(repr=False, eq=False)
 class Result:
-    """`result["energy_ev"]` is a column of the table, and `summary` is summary.json."""
+    """What a computation returns: a table, a summary, and any fields. `load` reads a stored one.
+
+    `result["energy_ev"]` is a column of the table. A name that has a dimension ends in its unit.
+
+    Args:
+        summary: Single figures, such as "lsp_ev", with the case and its warnings: summary.json.
+        table: The columns, as arrays by name. Those of a sweep have one row for each case.
+        stored_fields: The fields, or the files that hold them. Default: none.
+        cases: The finished cases of a sweep, by the name of their folder. Default: none.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Sphere(electrons=138), lq.Spectrum(energies_ev=[3.0, 3.1]))
+        >>> result = lq.run(case.replace(method="radial"))
+        >>> result["absorption_nm2"].shape, result.summary["warnings"]
+        ((2,), [])
+    """
 
     summary: dict[str, Any]
     table: dict[str, Array]
     stored_fields: Sequence[Fields | RadialFields | Path] = ()
     cases: dict[str, "Result"] = field(default_factory=dict)
-    """The finished cases of a sweep, by folder."""
 
     @property
     def kind(self) -> str:
+        """ "spectrum", "convergence", "ground-state", "modes", "surface" or "sweep", for what it holds."""
         return str(self.summary["kind"])
 
     def __getitem__(self, column: str) -> Array:
@@ -58,7 +74,13 @@ class Result:
         return f"<{self.kind} result with columns {', '.join(self.table)}>"
 
     def fields(self, energy_ev: float | str = "lsp") -> Fields | RadialFields:
-        """The Fields (RadialFields from a 1D solver) at "lsp", or at a stored energy ± 1 meV."""
+        """The stored `Fields` at one of the case's `field_energies_ev`.
+
+        Radial solvers give `RadialFields`.
+
+        Args:
+            energy_ev: In eV, to within 1 meV, or "lsp". Default: "lsp".
+        """
         energies = self.summary.get("field_energies_ev", [])
         wanted = self.summary.get("lsp_ev") if energy_ev == "lsp" else energy_ev
         if energies and isinstance(wanted, int | float):
@@ -71,13 +93,21 @@ class Result:
         )
 
     def fields_at_index(self, index: int) -> Fields | RadialFields:
-        """By position in summary["field_energies_ev"]: for modes, the row of the table."""
+        """Stored fields by their position.
+
+        Args:
+            index: In summary["field_energies_ev"]. For modes it is the row of the table.
+        """
         stored = self.stored_fields[index]
         return read_fields(stored) if isinstance(stored, Path) else stored
 
     def plot(self, path: str | Path | None = None) -> "Figure":
-        """The Matplotlib figure, which is also saved if a path is given."""
-        from ..plots.curves import plot_results
+        """Draws it, and returns the Matplotlib figure.
+
+        Args:
+            path: A file to save it to, ending in .png, .pdf, .svg, .eps or .jpg. Default: None.
+        """
+        from ..plots.results import plot_results
 
         return plot_results([self], path)
 
@@ -100,7 +130,7 @@ def save(result: Result, folder: Path) -> dict[str, str]:
         write_fields(written[-1], fields)
         if result.kind != "modes":
             written.append(folder / f"fields-{index}.png")
-            save_figure(field_figure(fields), written[-1])
+            save_figure(field_figure(fields, result), written[-1])
     if has_picture(result):
         written.append(folder / f"{STEMS[result.kind]}.png")
         result.plot(written[-1])
@@ -123,7 +153,18 @@ def edited_files(folder: Path, summary: dict[str, Any]) -> list[Path]:
 
 
 def load(folder: str | Path) -> Result:
-    """Any result folder, or as much of a sweep as is finished. DOLFINx is not needed."""
+    """Reads a stored result, or as much of a sweep as is finished. DOLFINx is not needed.
+
+    Args:
+        folder: The `out` of the run that made it.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Sphere(electrons=138), lq.Spectrum(energies_ev=[3.0, 3.1]))
+        >>> _ = lq.run(case.replace(method="radial"), "results/sphere")
+        >>> lq.load("results/sphere")["energy_ev"]
+        array([3. , 3.1])
+    """
     folder = Path(folder)
     try:
         if (folder / MANIFEST).is_file():

@@ -1,1 +1,1 @@
-"""What can be computed for one case: its spectrum, ground state, resonances or error bars."""
+"""What else can be computed for one case: its ground state, modes, surface or error bars."""

@@ -13,7 +13,17 @@ from ..setup.problem import set_up
 
 
 def preview(case: Case | Sweep, path: str | Path | None = None) -> Figure:
-    """The regions, the mesh and the source of a case, or of a sweep's first. It needs only gmsh."""
+    """Draws the regions, the mesh and the source of a case, and returns the figure. Nothing is solved.
+
+    Args:
+        case: A `Case`, or a `Sweep`, of which the first case is drawn.
+        path: A file to save the picture to. Default: None.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Dimer(radius_nm=5, gap_nm=1), lq.Spectrum(energies_ev=3))
+        >>> figure = lq.preview(case.replace(functional="local"), "preview.png")
+    """
     first = next(iter(case.cases.values())) if isinstance(case, Sweep) else case
     first.spectrum.require("energies_ev")
     problem, labels = set_up(first), {part.name: _label(part) for part in first.material_regions}

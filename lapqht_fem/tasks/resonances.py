@@ -121,7 +121,7 @@ def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, 
         particle.scene.frequencies.omegas,
         Sector(0, "cos", -1 if solver.l % 2 else 1),
     )
-    # Added inertias move a mode by less than this.
+    # Added terms move a mode by less than this.
     surface_damping = particle.fluid.gases[0].part.material.surface_damping or 0
     slack = max(0.15, 0.3 * surface_damping) if particle.added_terms else 0.0
     for index in np.flatnonzero(

@@ -65,7 +65,7 @@ def _from_fluid(job: Job) -> tuple[Array, Array]:
     """d⊥ and d∥."""
     stack, omegas = job.scene.stack, job.case.spectrum.omegas
     assert stack
-    fluid_slab = next(part for part in stack.multilayer.parts if isinstance(part, NonlocalSlab))
+    fluid_slab = next(part for part in stack.multilayer.strata if isinstance(part, NonlocalSlab))
     z, weights = gauss_panels(fluid_slab.breaks, 7)
 
     def parameters(omega: float) -> tuple[Array, Array]:
@@ -88,5 +88,5 @@ def _from_fluid(job: Job) -> tuple[Array, Array]:
             ],
         )
     across, along = np.array([pair for part in job.comm.allgather(own) for pair in part]).T
-    # Where nothing displaces the bound charge, d∥ is nil but for rounding and the tail's end.
+    # Where nothing displaces the bound charge, d∥ is zero but for rounding and the tail's end.
     return across, np.where(np.abs(along) < 1e-4, 0, along)

@@ -60,7 +60,7 @@ class HalfSpace:
         self._potential = ripples * (np.interp(self._z, slab.z, slab.potential) - bottom)
         self._density = ripples * np.interp(self._z, slab.z, slab.density) + (
             1 - ripples
-        ) * self._bulk * (self._z < 0)
+        ) * np.where(self._z < 0, self._bulk, 0)
         fermi = np.cbrt(3 * np.pi**2 * self._bulk)
         k, dk = gauss_panels(np.linspace(0, fermi, grid.panels + 1), _ORDER)
         self._energies = (1 - np.cos(k * self._h)) / self._h**2
@@ -107,8 +107,10 @@ class HalfSpace:
         # With E_b = 1, the field is `rigid` plus `coulomb` times the charge m above each point.
         rigid = (metal + 4 * np.pi * shift * self._density) * screening
         coulomb = 4 * np.pi * screening
-        force = rigid - 1 - 4 * np.pi * shift * (self._density - self._bulk * inside)
-        source = _running(fade * force, h) + shift * self._well / (2 * h) * (np.abs(z) < h)
+        force = rigid - 1 - 4 * np.pi * shift * (self._density - np.where(inside, self._bulk, 0))
+        source = _running(fade * force, h) + np.where(
+            np.abs(z) < h, shift * self._well / (2 * h), 0
+        )
         # χ₀ times the integral from below, the screening, and the integral from above.
         chi = self._susceptibility(omega)
         hartree = _running(_running(chi[::-1], h)[::-1] * (fade * coulomb)[:, None], h)

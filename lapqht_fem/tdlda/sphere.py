@@ -1,8 +1,11 @@
 """The TD-LDA dipole response of a jellium sphere: Appendix A of the paper.
 
-χ₀ comes from radial Green's functions with outgoing waves, so the continuum is exact and no
-unoccupied level is needed. The Dyson equation is solved on a uniform grid, to fourth order.
-A core, coatings and a host screen the response, and leave the ground state as it is.
+    n₁ = χ₀ [v_ext + (v_C + f_xc) n₁],        χ₀ = Σ_i f_i ψ_i ψ_i′ [G(ε_i + ω) + G(ε_i − ω)]
+
+G is the radial Green's function with outgoing waves, so the continuum is exact and no unoccupied
+level is needed. See Zangwill and Soven, Phys. Rev. A 21, 1561 (1980). The first equation is solved
+on a uniform grid, to fourth order. A core, coatings and a host screen the response, and leave the
+ground state as it is.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Refuses a case whose sections contradict each other. None of this costs a computation."""
+"""Runs every check of a case, and holds those of its models, contacts, density and method."""
 
 import itertools
 

@@ -1,4 +1,4 @@
-"""What the checks read of a case, and the questions that they ask about its portions."""
+"""What the checks read of a case."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -47,7 +47,7 @@ class Sections(Protocol):
 
 
 def region_holding(case: Sections) -> MaterialRegion | None:
-    """The one that the emitter lies in, if any. A sunk body takes the place of its layer."""
+    """The region that a dipole lies in, if any. A sunk body takes the place of its layer."""
     holding = [
         (in_substrate(solid), depth, part)
         for position in case.source.excitation.refinement.positions

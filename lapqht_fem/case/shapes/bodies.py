@@ -1,3 +1,5 @@
+"""[geometry] shape = "bodies"."""
+
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -101,7 +103,15 @@ def _placed(value: Any) -> tuple[Placed, ...]:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Bodies(Shape):
-    """Bodies of any shapes, each with its own place on the axis, material and model."""
+    """Bodies of any shapes, each with its own place on the axis, material and model.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> ball = {"shape": "sphere", "radius_nm": 20, "z_nm": -23, "material": "Au"}
+        >>> tip = {"shape": lq.Cone(radius_nm=10, length_nm=30), "z_nm": 14, "material": "Ag"}
+        >>> len(lq.Bodies(bodies=[ball, tip]).bodies)
+        2
+    """
 
     name: ClassVar[str] = "bodies"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons", "radius_nm", "coatings")

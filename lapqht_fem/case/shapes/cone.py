@@ -1,3 +1,5 @@
+"""[geometry] shape = "cone"."""
+
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -14,7 +16,13 @@ from .shape import DEFAULT_ROUNDING_NM, LENGTH, RADIUS, ROUNDING, Shape
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Cone(Shape):
-    """A flat base of `radius_nm` on top, and `length_nm` below it the end of a spherical tip."""
+    """A cone with its flat base on top and a rounded tip that points down, as that of a probe does.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Cone(radius_nm=20, length_nm=80, tip_radius_nm=5)
+        Cone(radius_nm=20.0, length_nm=80.0, tip_radius_nm=5.0)
+    """
 
     name: ClassVar[str] = "cone"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons",)

@@ -1,3 +1,5 @@
+"""[geometry] shape = "disc"."""
+
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,7 +15,13 @@ from .shape import LENGTH, RADIUS, ROUNDING, Shape
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Disc(Shape):
-    """A cylinder with flat ends, `length_nm` high. With `inner_radius_nm` it is a ring."""
+    """A cylinder with flat ends, or a ring.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Disc(radius_nm=50, length_nm=20, rounding_nm=4)
+        Disc(radius_nm=50.0, length_nm=20.0, rounding_nm=4.0)
+    """
 
     name: ClassVar[str] = "disc"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons",)

@@ -1,3 +1,5 @@
+"""[geometry] shape = "flat"."""
+
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +12,13 @@ from .shape import Shape
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Flat(Shape):
-    """The half-space z < 0, of which `surface` gives the d parameters."""
+    """The half-space z < 0, whose Feibelman parameters `surface` gives.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Case(lq.Flat(), material=lq.Material(name="Ag"))
+        Case(Flat(), material=Material(name='Ag'))
+    """
 
     name: ClassVar[str] = "flat"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons", "radius_nm", "coatings")

@@ -1,3 +1,5 @@
+"""[geometry] shape = "mesh"."""
+
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -85,7 +87,13 @@ def _fillings(value: Any) -> tuple[GroupMaterial, ...]:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class MeshFile(Shape):
-    """A user's meridian mesh. `radius_nm` only sets the area πR² of the efficiencies."""
+    """A meridian mesh of your own, from gmsh. Its x is ρ, and its y is z.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.MeshFile(mesh_file="spheroid.msh", mesh_unit="nm")
+        MeshFile(mesh_file='spheroid.msh', mesh_unit='nm')
+    """
 
     name: ClassVar[str] = "mesh"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons", "coatings")

@@ -1,3 +1,5 @@
+"""[geometry] shape = "outline"."""
+
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -26,7 +28,13 @@ def _point(value: Any) -> tuple[float, float]:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Outline(Shape):
-    """A polygon in (ρ, z), in either sense. It closes along the axis, or round a ring."""
+    """A body of revolution from a polygon in (ρ, z), which closes along the axis or round a ring.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Outline(points_nm=[[0, 30], [10, 0], [0, -30]])  # a double cone
+        Outline(points_nm=[[0.0, 30.0], [10.0, 0.0], [0.0, -30.0]])
+    """
 
     name: ClassVar[str] = "outline"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons", "radius_nm")

@@ -1,3 +1,5 @@
+"""[geometry] shape = "rod"."""
+
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -26,7 +28,13 @@ class _Capsule(Contour):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Rod(Shape):
-    """A cylinder with hemispherical caps, `length_nm` from tip to tip."""
+    """A cylinder along the axis, with hemispherical caps.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Rod(radius_nm=10, length_nm=70)
+        Rod(radius_nm=10.0, length_nm=70.0)
+    """
 
     name: ClassVar[str] = "rod"
 

@@ -25,7 +25,13 @@ DEFAULT_ROUNDING_NM = 1.0
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Coating(Section):
-    """A layer of even thickness. With no `material` it has the case's."""
+    """A layer of even thickness around a body, outside its stated size.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Sphere(radius_nm=60, coatings=[lq.Coating(thickness_nm=10, material="Au")]).coatings
+        (Coating(thickness_nm=10.0, material=Material(name='Au')),)
+    """
 
     section: ClassVar[str] = "geometry"
 
@@ -86,6 +92,7 @@ class Shape(Section):
         raise NotImplementedError
 
     def structure(self, rs: float) -> Structure:
+        """Its bodies, in bohr. The Wigner-Seitz radius rs turns `electrons` into a size."""
         return Structure((self._coated(self.contour(rs)),))
 
     def _coated(self, contour: Contour, own: tuple[Layer, ...] = (Layer("core"),)) -> Body:

@@ -1,3 +1,5 @@
+"""[geometry] shape = "shell"."""
+
 import itertools
 from dataclasses import dataclass
 from typing import ClassVar
@@ -16,7 +18,13 @@ from .shape import RADIUS, Shape
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Shell(Shape):
-    """A hollow sphere. Several inner radii nest: metal and background alternate inwards."""
+    """A hollow sphere, or several within one another. For a filled one, use a `Sphere` with a coating.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Shell(radius_nm=3, inner_radius_nm=2)
+        Shell(radius_nm=3.0, inner_radius_nm=[2.0])
+    """
 
     name: ClassVar[str] = "shell"
 
@@ -24,7 +32,7 @@ class Shell(Shape):
         several(RADIUS, 20),
         doc="The radius of the hole. In a list of radii, metal and background alternate inwards.",
         unset="required",
-        whole=lambda radii: not any((isinstance(r, list) for r in radii)),
+        whole=lambda radii: not any(isinstance(r, list) for r in radii),
     )
 
     def check(self) -> None:

@@ -83,7 +83,13 @@ class _Spheres(Shape):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Sphere(_Spheres):
-    """`facet_nm` is the diameter of a flat cut below it."""
+    """A sphere about the origin, with a flat facet below it if wanted.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Sphere(radius_nm=40, facet_nm=20)
+        Sphere(radius_nm=40.0, facet_nm=20.0)
+    """
 
     name: ClassVar[str] = "sphere"
 
@@ -94,7 +100,13 @@ class Sphere(_Spheres):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Dimer(_Spheres):
-    """Two spheres. The `second_` keys size the upper one; a negative gap is an overlap."""
+    """Two spheres on the axis, with a gap between them. The origin is the centre of the whole.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Dimer(electrons=1074, gap_nm=1)
+        Dimer(electrons=1074.0, gap_nm=1.0)
+    """
 
     name: ClassVar[str] = "dimer"
 
@@ -126,7 +138,13 @@ class Dimer(_Spheres):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Chain(_Spheres):
-    """`count` equal spheres in a row."""
+    """Equal spheres in a row along the axis.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Chain(radius_nm=10, gap_nm=1, count=5)
+        Chain(radius_nm=10.0, gap_nm=1.0, count=5)
+    """
 
     name: ClassVar[str] = "chain"
 

@@ -1,3 +1,5 @@
+"""[geometry] shape = "spheroid"."""
+
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -14,7 +16,13 @@ _MOST_ELONGATED = 20
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Spheroid(Shape):
-    """`radius_nm` across the axis, and `length_nm` from pole to pole."""
+    """An ellipsoid of revolution, prolate or oblate, of an aspect ratio up to 20.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Spheroid(radius_nm=10, length_nm=60)
+        Spheroid(radius_nm=10.0, length_nm=60.0)
+    """
 
     name: ClassVar[str] = "spheroid"
     _inapplicable: ClassVar[tuple[str, ...]] = ("electrons",)

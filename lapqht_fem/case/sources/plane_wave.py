@@ -43,7 +43,7 @@ class PlaneWave(Source, ReleasedPlaneWaveNames):
     )
     incidence_deg: float | None = key(
         number(-360, 360),
-        doc="From the normal of a substrate, in the medium that the light comes from. It is required with one.",
+        doc="From the normal of a substrate, which requires it, in the medium that the light comes from.",
     )
     side: str | None = key(
         choice("above", "below"),

@@ -20,17 +20,19 @@ from .jit import compile_form
 from .spaces import CurlSpace, DivSpace, Kind, Space, SurfacePotentialSpace, UflVector
 
 CURL, FIELD, STATIC = "curl", "field", "static"
-"""The terms that every scene has. Each inertia of each medium adds one."""
+"""The terms that every scene has. Each affine term of each medium adds one."""
 
 type Integrand = Callable[[Sequence[UflVector], Sequence[UflVector]], Expr]
 
 
 class Block(NamedTuple):
+    """The part of one term that couples two spaces, which are given by name."""
+
     term: str
     test: str
     trial: str
     cells: Array
-    """Those of this rank in which it is not nil, ascending."""
+    """Those of this rank in which it is not zero, ascending."""
     edges: Array | None = None
     """For an integral over a surface, a mask of their edges."""
 
@@ -72,6 +74,7 @@ class Discretisation:
         return next(same, None) or DivSpace(submesh, self.kind, self.domain.degree)
 
     def select(self, m: int) -> None:
+        """Sets the harmonic m that the forms are evaluated for."""
         for constant in self._m.values():
             constant.value = m
 
@@ -117,8 +120,8 @@ class Discretisation:
                 STATIC, subdomain.submesh, ["E", *names], functools.partial(self._static, subdomain)
             )
             for term, affine in subdomain.affine_terms.items():
-                nil = self.kind == "azimuthal" and affine.acts in ("div", "component")
-                if affine.on < len(names) and not nil:
+                vanishes = self.kind == "azimuthal" and affine.acts in ("div", "component")
+                if affine.on < len(names) and not vanishes:
                     yield from self._affine_blocks(subdomain, term, names[affine.on])
 
     def _affine_blocks(
@@ -145,7 +148,7 @@ class Discretisation:
 
     def _static(self, subdomain: Subdomain, u: Sequence[UflVector], v: Sequence[UflVector]) -> Expr:
         total = maxwell.coupling(u[0], v[0], u[1], v[1])
-        # A flow about the axis has no charge, and so no stiffness.
+        # A current about the axis has no charge, and so no stiffness.
         if (self.kind == "azimuthal" and len(u) == 2) or subdomain.coefficients is None:
             return total
         return total + subdomain.medium.stiffness(subdomain.coefficients, u[1:], v[1:])

@@ -123,6 +123,7 @@ class Subdomain:
 
     @functools.cached_property
     def weights(self) -> dict[str, Array]:
+        """Of each affine term, at this rank's quadrature points."""
         affine_terms = [
             (term, one) for term, one in self.affine_terms.items() if term not in self.surfaces
         ]
@@ -132,7 +133,7 @@ class Subdomain:
 
     @functools.cached_property
     def weight_functions(self) -> dict[str, Expr]:
-        """Each a vector, of one component unless the inertia acts on a component."""
+        """The same as UFL vectors, of one component unless the term acts on a component."""
         return {
             t: self.submesh.coefficient(np.atleast_2d(w).astype(float))
             for t, w in self.weights.items()
@@ -148,7 +149,11 @@ class Subdomain:
 
 
 class Domain:
-    """`whole` carries E, each of `subdomains` a medium with unknowns, and each of `background_layers` one without."""
+    """The mesh on its ranks.
+
+    `whole` carries E. Each of `subdomains` is a medium with unknowns, and each of
+    `background_layers` one without.
+    """
 
     def __init__(self, comm: Comm, scene: Scene, layout: Layout) -> None:
         self.comm, self.scene, self.layout = comm, scene, layout
@@ -196,7 +201,7 @@ class Domain:
         ranks = np.zeros(0, np.int32)
         if self.comm.rank == 0:
             counts = [len(medium.unknowns(True)) for medium in self.scene.media]
-            fields = 1.0 + counts @ (self.layout.owners >= 0)
+            fields = 1.0 + counts @ (self.layout.owners >= 0).astype(int)
             ranks = ranks_of_cells(self.meridian, fields**1.7, self.comm.size)
         return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
 
@@ -222,6 +227,7 @@ class Domain:
         )
 
     def _open_boundary(self, ends: Array) -> Array:
+        """Where a substrate's fluid meets the PML or its own local interior, and so has no wall."""
         assert self.scene.stack and self.layout.box
         level = np.abs(ends[..., 1, None] - np.array(self.scene.stack.transparent_ends)) < 1e-6
         return (ends[..., 0] > self.layout.box.width - 1e-6).all(axis=1) | level.all(axis=1).any(

@@ -1,4 +1,4 @@
-"""The unknowns that cells of several ranks touch. Only their values ever pass between ranks."""
+"""Ghost degrees of freedom: those that cells of several ranks touch. Only they pass between ranks."""
 
 import numpy as np
 from mpi4py import MPI
@@ -15,26 +15,26 @@ class GhostDofs:
         self._numbers = np.unique(np.concatenate(comm.allgather(np.unique(foreign))))
         self.count, self._own = len(self._numbers), self._is_own(self._numbers)
         self.rows = self._numbers[self._own] - owned.start
-        """Those of this rank's rows that lie on a border."""
+        """Those of this rank's rows that are ghosts on another."""
 
     def _is_own(self, numbers: Array) -> Array:
         return (numbers >= self._owned.start) & (numbers < self._owned.stop)
 
     def places(self, numbers: Array) -> Array:
-        """Of some unknowns in a widened vector."""
+        """Where some unknowns lie in a vector from `with_ghosts`."""
         beyond = self._owned.stop - self._owned.start + np.searchsorted(self._numbers, numbers)
         return np.where(self._is_own(numbers), numbers - self._owned.start, beyond)
 
     def with_ghosts(self, columns: Array) -> Array:
-        """This rank's rows, then those of every border, and a nil one for what is fixed."""
-        borders = np.zeros((self.count + 1, *columns.shape[1:]), columns.dtype)
-        borders[:-1][self._own] = columns[self.rows]
+        """This rank's rows, then those of every ghost, and a row of zeros for what is fixed."""
+        ghosts = np.zeros((self.count + 1, *columns.shape[1:]), columns.dtype)
+        ghosts[:-1][self._own] = columns[self.rows]
         if self.count:
-            self._comm.Allreduce(MPI.IN_PLACE, borders)
-        return np.concatenate([columns, borders])
+            self._comm.Allreduce(MPI.IN_PLACE, ghosts)
+        return np.concatenate([columns, ghosts])
 
     def collected(self, sent: Array) -> Array:
-        """What the ranks add to `rows`, given what this one adds to every border."""
+        """What the ranks add to `rows`, given what this one adds to every ghost."""
         summed = np.array(sent, complex)
         if self.count:
             self._comm.Allreduce(MPI.IN_PLACE, summed)

@@ -1,4 +1,4 @@
-"""Where loads act: this rank's quadrature points, and a few samples that all ranks share."""
+"""Where loads are evaluated: this rank's quadrature points, and a few samples that all ranks share."""
 
 import functools
 from collections.abc import Callable
@@ -19,14 +19,16 @@ _CORNERS = np.array([[0.0, 0], [1, 0], [0, 1]])
 
 @dataclass(frozen=True, eq=False)
 class LoadQuadrature:
-    site: QuadraturePoints
+    """One place in which loads act: a medium, the whole mesh, a ball or a level plane."""
+
+    points: QuadraturePoints
     subdomain: Subdomain | None
     spread: Callable[[Array], Array]
-    """From a load's rows at the site to those at the quadrature points of its patch."""
+    """From a load's rows at `points` to those at the quadrature points of its submesh."""
     volumes: Array
-    """Of the site's points, for the overlap of a load with a lifting."""
+    """Of the points, for the overlap of a load with a lifting."""
     sample: Callable[[Array], QuadraturePoints]
-    """The site at some places, given as fractions of all that there are on any rank."""
+    """Some of its points, given as fractions of all that there are on any rank."""
 
 
 class LoadQuadratures:
@@ -39,6 +41,7 @@ class LoadQuadratures:
         )
 
     def of(self, waves: Waves) -> list[LoadQuadrature]:
+        """Those in which these waves have loads."""
         return (
             self.matter
             + ([self._field] if waves.in_field else [])
@@ -62,8 +65,8 @@ class LoadQuadratures:
                 "matter", *self._points(np.flatnonzero(submesh.included), fractions)[:2], medium
             )
 
-        site = QuadraturePoints("matter", submesh.rho, submesh.z, medium)
-        return LoadQuadrature(site, subdomain, lambda rows: rows, submesh.volumes, sample)
+        at = QuadraturePoints("matter", submesh.rho, submesh.z, medium)
+        return LoadQuadrature(at, subdomain, lambda rows: rows, submesh.volumes, sample)
 
     def _stretched(self, rho: Array, z: Array) -> tuple[Array, Array, Array]:
         """Complex coordinates, and the factors that turn a load there into one on the real mesh."""
@@ -72,7 +75,7 @@ class LoadQuadratures:
         rho, z, factors = box.stretched(rho, z)
         return rho, z, factors.prod(axis=0) / factors
 
-    def _field_site(self, rho: Array, z: Array, cells: Array) -> QuadraturePoints:
+    def _field_points(self, rho: Array, z: Array, cells: Array) -> QuadraturePoints:
         domain = self._domain
         media: list[tuple[Medium, Array]] = [
             (f.medium, f.submesh.included[cells]) for f in domain.background_layers
@@ -89,15 +92,15 @@ class LoadQuadratures:
     @functools.cached_property
     def _field(self) -> LoadQuadrature:
         whole, every = self._domain.whole, np.arange(len(self._domain.meridian.cells))
-        site = self._field_site(whole.rho, whole.z, whole.cells.repeat(len(whole.weights)))
+        at = self._field_points(whole.rho, whole.z, whole.cells.repeat(len(whole.weights)))
         box, factors = self._domain.layout.box, self._stretched(whole.rho, whole.z)[2]
         assert box
         volumes = whole.volumes * box.stretched(whole.rho, whole.z)[2].prod(axis=0)
 
         def sample(fractions: Array) -> QuadraturePoints:
-            return self._field_site(*self._points(every, fractions))
+            return self._field_points(*self._points(every, fractions))
 
-        return LoadQuadrature(site, None, lambda rows: rows * factors, volumes, sample)
+        return LoadQuadrature(at, None, lambda rows: rows * factors, volumes, sample)
 
     def _in_ball(self, centre: complex, radius: float) -> LoadQuadrature:
         whole, mesh = self._domain.whole, self._domain.meridian
@@ -128,7 +131,7 @@ class LoadQuadratures:
             start, stop = mesh.points[mesh.cells[cells[:, None], EDGES[edges]], 0].T[:, :, None]
             return (start + (stop - start) * t).ravel(), (np.abs(stop - start) * dt).ravel()
 
-        def site(rho: Array) -> QuadraturePoints:
+        def at(rho: Array) -> QuadraturePoints:
             return QuadraturePoints(
                 "plane", self._stretched(rho, 0 * rho + height)[0], 0 * rho + height
             )
@@ -145,5 +148,5 @@ class LoadQuadratures:
 
         every = along(*np.nonzero(level))[0]
         return LoadQuadrature(
-            site(rho), None, spread, 0 * rho, lambda f: site(every[(f * len(every)).astype(int)])
+            at(rho), None, spread, 0 * rho, lambda f: at(every[(f * len(every)).astype(int)])
         )

@@ -17,7 +17,7 @@ from .load_quadrature import LoadQuadrature, LoadQuadratures
 from .operator import Operator
 
 type LoadDensity = Callable[[QuadraturePoints], Array | None]
-"""A load's rows at the points of a site: four for each unknown there, or fewer if the rest are nil."""
+"""A load's rows at some points: four for each unknown there, fewer if the rest are zero, or None."""
 
 
 class LoadForms:
@@ -55,14 +55,14 @@ class LoadForms:
             load[operator.slices[name]] += operator.load(name, cells, values)
 
     def add(self, load: Array, operator: Operator, quadrature: LoadQuadrature, rows: Array) -> None:
-        """To this rank's part of a load, from its rows at the target's site."""
+        """Adds to this rank's part of a load, from its rows at the quadrature's points."""
         self._add(load, operator, quadrature.subdomain, quadrature.spread(rows))
 
     def assemble(self, operator: Operator, density: LoadDensity) -> Array:
         """This rank's part of a load that acts on all matter."""
         load = np.zeros(operator.local_size, complex)
         for quadrature in self.quadratures.matter:
-            if (rows := density(quadrature.site)) is not None:
+            if (rows := density(quadrature.points)) is not None:
                 self.add(load, operator, quadrature, rows)
         return load
 

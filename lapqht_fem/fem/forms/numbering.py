@@ -54,7 +54,7 @@ class Numbering:
         return self._places[name][self.discretisation.spaces[name].submesh.places[cells]]
 
     def _spread(self, values: dict[CellSet, Array], count: int) -> tuple[slice, Array, Array]:
-        """From what cells hold for a space: a span of this rank's rows, those rows, and the borders'."""
+        """Adds up what some cells hold: a span of this rank's rows, those rows, and the ghosts' rows."""
         spans = [self.slices[name] for name, _ in values] or [slice(0, 0)]
         start, stop = min(span.start for span in spans), max(span.stop for span in spans)
         dtype, ghosts = np.result_type(float, *values.values()), self._ghosts.count
@@ -75,7 +75,10 @@ class Numbering:
         return slice(start, stop), own, sent
 
     def _exchange(self, images: list[tuple[slice, Array]], sent: list[Array]) -> None:
-        """All at once, since ranks hold different media and would wait for each other at every term."""
+        """Adds the ghosts' rows to their owners', for all images at once.
+
+        Ranks hold different media, and would otherwise wait for each other at every term.
+        """
         if not (self._ghosts.count and images):
             return
         rows, added = self._ghosts.rows, self._ghosts.collected(np.stack(sent, axis=1))
@@ -94,7 +97,7 @@ class Numbering:
         return whole
 
     def total(self, local: ArrayLike) -> Array:
-        """A sum over the ranks."""
+        """The sum of a number, or an array, over the ranks."""
         summed = np.array(local, order="C")
         self.comm.Allreduce(MPI.IN_PLACE, summed)
         return summed
@@ -110,7 +113,7 @@ def scatter(dofs: Array, size: int) -> scipy.sparse.csc_array:
 
 
 def block_product(matrices: Array, columns: Array) -> Array:
-    """Without the complex copy that real matrices would otherwise get."""
+    """matrices @ columns, without the complex copy that real matrices would otherwise get."""
     if matrices.dtype.kind == "c" or columns.dtype.kind != "c":
         return matrices @ columns
     return (matrices @ columns.view(float)).view(complex)

@@ -1,4 +1,10 @@
-"""The system matrix of one sector: constant terms, each with a factor f(ω)."""
+"""The system matrix of one sector: constant matrices, each with a factor that depends on frequency.
+
+    T(ω) = curl/k² + field + static + Σ factor(ω) M
+
+The M are the affine terms of the media. All are assembled once, and kept as a dense block for each
+cell.
+"""
 
 from collections.abc import Iterator
 
@@ -12,11 +18,7 @@ from .scaling import equilibrate
 
 
 class Operator(Numbering):
-    """T(ω) = curl/k² + field + static + Σ factor(ω) inertia.
-
-    Each rank holds its own cells and its own rows of a vector. Unknowns fixed by boundary conditions
-    are left out, and the rest are scaled so that the largest entry of each row is about one.
-    """
+    """T(ω), on the scaled unknowns of its `Numbering`."""
 
     def __init__(self, discretisation: Discretisation, sector: Sector) -> None:
         """Collective."""
@@ -56,6 +58,7 @@ class Operator(Numbering):
         return self._pieces or self._build()
 
     def release(self) -> None:
+        """Frees the matrices, unless they are `kept`."""
         if not self.kept:
             self._pieces, self._scatters = None, {}
 
@@ -88,7 +91,7 @@ class Operator(Numbering):
         return np.column_stack([(LIGHT_SPEED / retarded) ** 2, one, one, *own]).astype(complex)
 
     def losses(self, omegas: Array) -> dict[str, Array]:
-        """For each inertia M, the factor of xᴴMx in Im ∫ P·E*."""
+        """For each affine term M, the factor of xᴴMx in Im ∫ P·E*."""
         return {term: -affine.factor(omegas).imag for term, affine in self.affine_terms.items()}
 
     def images(

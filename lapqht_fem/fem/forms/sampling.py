@@ -126,6 +126,7 @@ class Sampler:
         parts: dict[Sector, Array],
         background: BackgroundField | None,
     ) -> Fields:
+        """From the `sample` of each sector. They have no source yet."""
         domain, log = self._domain, np.full(self._volumes.shape, _NO_ELECTRONS)
         mesh, regions = domain.meridian, domain.meridian.regions[self._cells]
         for subdomain in domain.subdomains + domain.background_layers:

@@ -99,7 +99,7 @@ def _middles(surfaces: list[SurfaceGrid], vertices: Array, ends: Array) -> Array
             seam = np.ptp(s[ends], axis=1) > contour.length / 2
             along = np.where(seam, along + contour.length / 2, along) % contour.length
         curved = contour.at(along, level[ends].mean(axis=1))
-        # At a centre of curvature, or across a ridge, the two ends share no grid.
+        # At a centre of curvature, or across the medial axis, the two ends share no grid.
         spread = 1 + level * contour.curvature(s) > _SLACK
         gentle = np.abs(np.angle(normals[:, 0] / normals[:, 1])) < _WIDEST_TURN
         near = np.abs(curved - chords.mean(axis=1)) < 0.25 * np.abs(np.diff(chords))[:, 0]

@@ -27,7 +27,7 @@ _LONGEST_MODE = 1e-4
 
 @dataclass(frozen=True)
 class Box:
-    """Where the PML begins."""
+    """The cylinder within which nothing is stretched. Lengths are in bohr."""
 
     width: float
     bottom: float

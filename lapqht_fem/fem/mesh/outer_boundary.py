@@ -8,7 +8,7 @@ from .sizing import Sizing, spaced
 
 
 class BallBoundary:
-    """With the first ring of the PML."""
+    """A circle, with the first ring of the PML."""
 
     def __init__(self, sizing: Sizing, layers: MeshLayers) -> None:
         bounding_radius = max(

@@ -1,7 +1,8 @@
-"""The perfectly matched layer: a complex radius r̃ = r + i (r − r₀)²/r beyond r₀.
+"""The perfectly matched layer (PML): a complex radius r̃ = r + i (r − r₀)²/r beyond r₀.
 
-The stretch does not depend on frequency, so one matrix serves the whole band. The layer is
-thick and graded instead: short waves die in its first rings and long waves in its last.
+See Chew and Weedon, Microw. Opt. Technol. Lett. 7, 599 (1994). The stretch does not depend on
+frequency, so one matrix serves the whole band. The layer is thick and graded instead: short waves
+die in its first rings and long waves in its last.
 """
 
 from collections.abc import Callable
@@ -35,6 +36,7 @@ def tensors(rho: Array, z: Array, start: float) -> tuple[Array, Array]:
 
 
 def start_radius(mesh: MeridianMesh) -> float:
+    """r₀."""
     return float(np.linalg.norm(mesh.points[mesh.cells[mesh.regions != PML]], axis=-1).max())
 
 

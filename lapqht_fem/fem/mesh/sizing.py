@@ -25,6 +25,8 @@ DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
 
 @dataclass(frozen=True)
 class Sizing:
+    """Sizes in bohr. `scale` multiplies all of them."""
+
     scene: Scene
     shrinkage: float = 1.0
 
@@ -61,6 +63,7 @@ class Sizing:
         )
 
     def phase_size(self, wavenumbers: Array, attenuation: Array) -> Array:
+        """The size that resolves all of these waves, each of which has decayed by its `attenuation`."""
         relief = np.exp(np.minimum(attenuation / (self.scene.accuracy.degree + 1), 20))
         return self.scale * _WAVE_PHASE * (relief / np.maximum(wavenumbers, 1e-12)).min(-1)
 
@@ -72,9 +75,11 @@ class Sizing:
 
     @property
     def air_size(self) -> float:
+        """The largest cell that light in the background allows."""
         return float(self.scale * _WAVE_PHASE / 2 / self.wavenumbers[-1])
 
     def ring_width(self, radius: float, start: float) -> float:
+        """Of the PML's ring at this radius, if the PML begins at `start`."""
         depth = max(float(pml.depth(radius, start)) + self.leak.imag * (radius - start), 0)
         size = self._wave_size(self.wavenumbers * 1j, np.array(depth)) / 2
         return min(float(size), 0.6 * self.scale * radius)
@@ -101,7 +106,7 @@ class Sizing:
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
     def thickness_near_source(self, separation: Array) -> Array:
-        """The same, at some distance from a point source that lies in or near a tail."""
+        """The thickness of a layer at some distance from a point source that lies in or near a tail."""
         return self.scale * (_SOURCE_CELL_BOHR + 0.6 * separation)
 
     @staticmethod
@@ -118,12 +123,12 @@ class Sizing:
         return min(self.air_size, self.scale * _WAVE_PHASE / 2 / max(light, 1e-12))
 
     def gap_arc(self, radius: Array, width: Array, slope: Array) -> Array:
-        """The same beside a neighbour, across a gap that opens at the rate `slope`."""
+        """The longest cell beside a gap of this `width`, which opens at the rate `slope`."""
         opening = 0.6 * width / np.maximum(np.abs(slope), 1e-9)
         return self.arc_scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
 
     def trajectory_size(self, trajectory: Trajectory, distance: Array) -> Array:
-        """The same, and the size of any cell, at some distance from a beam."""
+        """The size of any cell at some distance from a beam."""
         near = np.maximum(0.45 * distance, max(0.55 * trajectory.radius, _SOURCE_CELL_BOHR))
         wavenumber = trajectory.slowness * self.scene.frequencies.band[1]
         return np.minimum(
@@ -131,7 +136,7 @@ class Sizing:
         )
 
     def arc_near_source(self, separation: Array, in_tail: bool, excited: bool) -> Array:
-        """The same near a point source, with its separation from the nearest matter."""
+        """The longest cell along a surface, at some distance from a point source."""
         least = _SOURCE_CELL_BOHR if in_tail else 0.0
         return self.scale * ((0.12 if excited else 0.3) * separation + least)
 

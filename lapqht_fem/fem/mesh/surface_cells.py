@@ -1,4 +1,7 @@
-"""TODO"""
+"""How long cells may be along one surface: by its curvature, the light, gaps and sources nearby.
+
+A *level* is a signed distance from the contour, and s is the length along it. All are in bohr.
+"""
 
 import functools
 import itertools
@@ -16,7 +19,7 @@ _BLUNTEST_CONTACT = 20.0
 
 class SurfaceCells:
     def __init__(self, contour: Contour, sizing: Sizing, mirror: bool, ceiling: float) -> None:
-        """`ceiling` is the z at which the domain ends."""
+        """`mirror` says that only z ≥ 0 is meshed. `ceiling` is the z at which the domain ends."""
         self._headroom = ceiling - contour.top
         self.contour, self._sizing, self._mirror = contour, sizing, mirror
         solids = sizing.scene.solids
@@ -46,6 +49,7 @@ class SurfaceCells:
 
     @functools.cached_property
     def _gaps(self) -> list[float]:
+        """To each neighbour."""
         return [self.whole.separation(other.whole) for other in self.neighbours]
 
     @property
@@ -53,6 +57,7 @@ class SurfaceCells:
         return min((self._sizing.scale * hints.thickness for _, hints in self.tails), default=0.0)
 
     def _source_levels(self) -> list[float]:
+        """The level at which each point source lies."""
         return [float(self.contour.distance(np.array(position))) for position in self._positions]
 
     @property
@@ -72,6 +77,7 @@ class SurfaceCells:
 
     @functools.cached_property
     def _samples(self) -> Array:
+        """Values of s at which sizes are worked out."""
         return np.union1d(
             self.contour.samples, np.linspace(0, self.contour.length, 1001)[1:-1] + 1e-7
         )
@@ -87,6 +93,7 @@ class SurfaceCells:
         return np.asarray(curvature * np.minimum(turns / 0.1, 1))
 
     def _stretch(self, level: float) -> Array:
+        """How much longer a cell is at this level than on the contour."""
         return np.maximum(1 + level * self._curvatures, 0.2)
 
     def size_around(self, distance: Array) -> Array:
@@ -127,6 +134,7 @@ class SurfaceCells:
         return sizes
 
     def _near_source(self, position: complex, level: float) -> Array:
+        """The longest cell at each sample that a point source at this level allows."""
         sizing, contour, s = self._sizing, self.contour, self._samples
         outermost = max(solid.outer + hints.margin for solid, hints in self._parts)
         innermost = min(solid.inner - hints.margin for solid, hints in self._parts)
@@ -167,6 +175,7 @@ class SurfaceCells:
     def _beside(
         self, other: Self, outer: float, facing: float, narrowest: float, radii: Array
     ) -> Array:
+        """The longest cell at each sample that the gap between this level and a neighbour's allows."""
         s = self._samples
         feet, levels = other.contour.project(self.contour.at(s, outer))
         gap, theirs = levels - facing, np.abs(other.contour.curvature(feet))

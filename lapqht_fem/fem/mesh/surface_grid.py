@@ -45,7 +45,7 @@ class SurfaceGrid(SurfaceCells):
         return np.asarray(np.min(sizes, axis=0))
 
     def priority(self, level: Array) -> tuple[Array, Array]:
-        """Of two surfaces, the one with the lower claim lays out a point. Also its rate per bohr.
+        """Of two surfaces, the one with the lower value lays out a point. Also its rate per bohr.
 
         A tail needs its own layers wherever it goes, and of two tails the denser one wins.
         """
@@ -71,7 +71,7 @@ class SurfaceGrid(SurfaceCells):
 
     @functools.cached_property
     def _medial_levels(self) -> list[float]:
-        """The levels at which its layers first meet a neighbour's, or those of a ring the axis."""
+        """The medial axis: the levels where its layers meet a neighbour's, or a ring's the axis."""
         nearest = sorted({round(gap, 6) for gap in self._gaps})[:2]
         hole = [float(self.contour.points.real.min())] if self.contour.closed else []
         return [self.whole.outer + gap / 2 for gap in nearest] + hole
@@ -90,6 +90,7 @@ class SurfaceGrid(SurfaceCells):
 
     @functools.cached_property
     def levels(self) -> Array:
+        """The signed distances from the contour at which layers of cells meet, ascending."""
         margins = sorted(
             (end for tail in self.tails for end in self.tail_ends(*tail)), reverse=True
         )
@@ -167,7 +168,7 @@ class SurfaceGrid(SurfaceCells):
 
     @functools.cached_property
     def tangential_nodes(self) -> Array:
-        """Where along the contour the common normals stand."""
+        """The values of s at which the common normals stand."""
         contour, s = self.contour, self._samples
         sizes = np.minimum(self._arc_sizes, self._sag_limits())
         stout = contour.endless or contour.length < 4 * contour.depth

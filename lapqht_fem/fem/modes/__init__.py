@@ -1,1 +1,1 @@
-"""TODO"""
+"""The complex eigenfrequencies of a sector, and the checks that none is false or missing."""

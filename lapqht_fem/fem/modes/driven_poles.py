@@ -1,4 +1,4 @@
-"""TODO"""
+"""A check that no mode was missed: the poles of a driven response, found independently."""
 
 import itertools
 import math
@@ -31,8 +31,8 @@ def driven_poles(operator: Operator, loads: LoadForms) -> Array:
     k = max(float(scene.wavenumber(high)), 1 / bounding_radius)
     load = loads.assemble(
         operator,
-        lambda site: np.where(
-            np.hypot(site.rho, site.z) <= bounding_radius, wave.term(sector, k, site.rho, site.z), 0
+        lambda at: np.where(
+            np.hypot(at.rho, at.z) <= bounding_radius, wave.term(sector, k, at.rho, at.z), 0
         ),
     )
     if not operator.total(np.vdot(load, load)):

@@ -1,4 +1,4 @@
-"""Which eigenvectors are modes of the bodies, and whether a driven response has any other pole."""
+"""Which eigenvectors are modes of the bodies, rather than of the PML, the substrate or the mesh."""
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _BULK_PLASMON = 1e-3
 
 
 class ModeJudge:
+    """Call it with a complex frequency and its eigenvector."""
+
     def __init__(self, operator: Operator, sampler: Sampler) -> None:
         self._operator, domain = operator, operator.discretisation.domain
         mesh, scene = domain.meridian, operator.scene
@@ -47,7 +49,7 @@ class ModeJudge:
         operator, omegas = self._operator, np.array([omega])
         if operator.scene.stack and self._share_of_bodies(omegas, x) < _LEAST_SHARE_OF_BODIES:
             return "not of the bodies"
-        # The PML has modes of its own, which stand in it. Those of the bodies have died at its rim.
+        # The PML has modes of its own, which stand in it. Those of the bodies have died at its far end.
         outermost, near = (
             s.outgoing_amplitude(s.sample(operator, x)) for s in (self._outermost, self._near)
         )

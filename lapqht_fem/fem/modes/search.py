@@ -30,6 +30,8 @@ type Verdict = Literal["mode", "too fine", "not of the bodies"]
 
 
 class Mode(NamedTuple):
+    """Its strength is in electrons, and `vector` holds this rank's unknowns."""
+
     omega: complex
     strength: float
     norm: complex
@@ -228,7 +230,7 @@ class ModeFinder:
             mirror = stack.mirror if stack else -np.inf
             load = self._loads.assemble(
                 operator,
-                lambda site: np.where(site.z > mirror, wave.term(sector, 0, site.rho, site.z), 0),
+                lambda at: np.where(at.z > mirror, wave.term(sector, 0, at.rho, at.z), 0),
             )
             moment = complex(operator.total(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
@@ -249,4 +251,4 @@ def random_load(operator: Operator, loads: LoadForms, seed: int, fineness: float
             np.where(near, amounts @ np.exp(1j * wavenumbers @ [rho, z]), 0), [(0, 1), (0, 0)]
         )
 
-    return loads.assemble(operator, lambda site: rows(site.rho, site.z))
+    return loads.assemble(operator, lambda at: rows(at.rho, at.z))

@@ -1,1 +1,1 @@
-"""From matrices to responses: factorisation, direct and reduced sweeps, and modes."""
+"""From matrices to driven solutions: factorisation, reduced models, and the sum over sectors."""

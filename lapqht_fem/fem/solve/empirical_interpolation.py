@@ -1,4 +1,10 @@
-"""Picks a few sampled waves that span all the others."""
+"""Empirical interpolation: a few sampled waves that span all the others.
+
+    u(x) ≈ Σ_j w_j u_j(x),        with the weights w fitted at a few points x alone
+
+An interpolative decomposition selects the waves u_j. A pivoted QR selects the points, which is the
+Q-DEIM of Drmač and Gugercin, SIAM J. Sci. Comput. 38, A631 (2016).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -9,22 +15,22 @@ from scipy.linalg.interpolative import interp_decomp
 
 from ...units import Array
 
-type Column = tuple[float, int]
-"""A frequency, and a member of the waves."""
+type WaveIndex = tuple[float, int]
+"""A frequency, and a member of some `Waves`."""
 
 
 class EmpiricalInterpolation(NamedTuple):
-    columns: list[Column]
+    selected: list[WaveIndex]
     points: list[Array]
-    """For each site, the samples that tell a wave's weights."""
+    """For each set of quadrature points, the samples at which the weights are fitted."""
     scales: list[Array]
     values: Array
-    """Of its own waves there."""
+    """Of the selected waves at those points."""
     inverse: Array
 
     @classmethod
-    def of(cls, columns: list[Column], samples: list[list[Array]], tolerance: float) -> Self:
-        """`samples` has, for each frequency and site, an array of shape (members, rows, points)."""
+    def of(cls, candidates: list[WaveIndex], samples: list[list[Array]], tolerance: float) -> Self:
+        """`samples` has, by frequency and set of points, arrays of shape (members, rows, points)."""
         blocks = [np.concatenate(part) for part in zip(*samples, strict=True)]
         every, scales = balanced(blocks)
         chosen = decompose(every, tolerance)[0]
@@ -34,7 +40,7 @@ class EmpiricalInterpolation(NamedTuple):
         values = _joined(kept, scales)
         norms = np.linalg.norm(values, axis=1, keepdims=True)
         inverse = scipy.linalg.pinv(values / norms, rtol=1e-13) / norms.T
-        return cls([columns[i] for i in chosen], points, scales, values, inverse)
+        return cls([candidates[i] for i in chosen], points, scales, values, inverse)
 
     def weights(self, sampled: Sequence[Array]) -> tuple[Array, float]:
         """Of some waves that are sampled at `points`, and the worst relative misfit."""
@@ -78,7 +84,7 @@ def decompose(values: Array, tolerance: float) -> tuple[Array, Array]:
 
 
 def _deim_points(selected: Array, blocks: Sequence[Array]) -> list[Array]:
-    """For each site, the samples that tell the rows apart best, and a few more to check them by."""
+    """For each block, the samples that tell the rows apart best, and a few more to check them by."""
     pivots = np.zeros(0, int)
     if len(selected):
         basis = np.linalg.qr((selected / np.linalg.norm(selected, axis=1, keepdims=True)).T)[0]

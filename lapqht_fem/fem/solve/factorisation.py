@@ -1,4 +1,8 @@
-"""T(ω)⁻¹ by static condensation: each cell's own unknowns by dense algebra, and the rest by MUMPS."""
+"""T(ω)⁻¹ by static condensation: each cell's own unknowns by dense algebra, and the rest by MUMPS.
+
+A cell's matrix is [[A, B], [C, D]], with its inner unknowns first. MUMPS factorises the sum of the
+Schur complements D − C A⁻¹B.
+"""
 
 from collections.abc import Iterator
 
@@ -174,7 +178,10 @@ class Factorisation:
         return solution.T
 
     def solve_verified(self, loads: Array) -> Array:
-        """With iterative refinement, where condensation has cost digits."""
+        """`solve` with iterative refinement, where condensation has cost digits.
+
+        It raises if that fails.
+        """
         operator, solutions, residuals = self._operator, np.zeros(loads.shape, complex), loads
         for _ in range(4):
             solutions += self.solve(residuals)

@@ -33,6 +33,7 @@ class HarmonicSeries:
 
     @property
     def plunging(self) -> bool:
+        """Whether the last harmonic added under 1%."""
         return self.shares[-1] < 0.01
 
     def converged(self, m: int) -> bool:
@@ -59,5 +60,6 @@ class HarmonicSeries:
         )
 
     def spare_degrees(self, share: float, measured: bool = False) -> int:
+        """By how many degrees a harmonic of this expected, or `measured`, share may be lowered."""
         limits = np.multiply(_MINOR_SHARES, self._tolerance * (_SURPRISE if measured else 1))
         return min(int((share < np.minimum(limits, 0.1)).sum()), self._scene.accuracy.degree - 2)

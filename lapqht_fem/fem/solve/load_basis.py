@@ -1,8 +1,10 @@
 """A few assembled loads, of which every wave's at every frequency is a combination.
 
+    b_i(ω) = Σ_j w_ij(ω) b_j
+
 The waves are compared at some sample points, which costs far less than assembling them. An
-interpolative decomposition picks the few that span the rest: fifty positions of a beam, or a hundred
-detectors, need little more than one.
+interpolative decomposition picks the few that span the rest: fifty positions of a beam, or a
+hundred detectors, need little more than one.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +20,7 @@ from ...units import HARTREE_EV, Array
 from ..forms.load_quadrature import LoadQuadrature
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
-from .empirical_interpolation import Column, EmpiricalInterpolation, balanced, decompose
+from .empirical_interpolation import EmpiricalInterpolation, WaveIndex, balanced, decompose
 
 _SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
 _MOST_NODES = 65
@@ -38,7 +40,7 @@ class LoadBasis:
         tolerance: float,
         drives: "LoadBasis | None" = None,
     ) -> None:
-        """The waves read a solution for `drives`. Without those, they are the drives themselves."""
+        """The waves are detectors for `drives`. Without those, they are the drives themselves."""
         self.forms, self.operator, self._drives = forms, operator, drives
         self._waves, self._quadratures = waves, forms.quadratures.of(waves)
         self._band, self._series = (float(omegas.min()), float(omegas.max())), np.zeros((0, 0, 0))
@@ -54,9 +56,9 @@ class LoadBasis:
             )
             lifted = np.zeros((len(self._selected), len((drives or self)._selected)), complex)
             vectors = np.zeros((len(lifted), operator.local_size), complex)
-            for column, vector, overlaps in zip(self._selected, vectors, lifted, strict=True):
+            for wave, vector, overlaps in zip(self._selected, vectors, lifted, strict=True):
                 for quadrature in self._quadratures:
-                    rows = self._at(waves.loads, column, quadrature)
+                    rows = self._at(waves.loads, wave, quadrature)
                     forms.add(vector, operator, quadrature, rows)
                     if quadrature in self._liftings:
                         overlaps += self._liftings[quadrature] @ rows.ravel()
@@ -66,8 +68,9 @@ class LoadBasis:
         """The local rows on which any of them acts. `vectors` holds only these."""
         self.vectors = vectors[:, self.support]
 
-    def _at(self, kind: Callable[..., Array], column: Column, quadrature: LoadQuadrature) -> Array:
-        return kind(self.operator.sector, quadrature.site, column[0], np.array(column[1:]))[0]
+    def _at(self, kind: Callable[..., Array], wave: WaveIndex, quadrature: LoadQuadrature) -> Array:
+        omega, member = wave
+        return kind(self.operator.sector, quadrature.points, omega, np.array([member]))[0]
 
     def _weighted_liftings(self) -> dict[LoadQuadrature, sparse.csr_array]:
         """They matter only in a small part of the mesh."""
@@ -84,17 +87,16 @@ class LoadBasis:
     def _sample(
         self, quadratures: Sequence[QuadraturePoints], omega: float, members: Array | None = None
     ) -> list[Array]:
-        """For each site, an array of shape (members, rows, points)."""
+        """For each set of points, an array of shape (members, rows, points)."""
         waves, sector = self._waves, self.operator.sector
         members = np.arange(waves.count(omega)) if members is None else members
         kinds = [waves.loads, waves.liftings] if self._lifts else [waves.loads]
         return [
-            np.hstack([kind(sector, site, omega, members) for kind in kinds])
-            for site in quadratures
+            np.hstack([kind(sector, at, omega, members) for kind in kinds]) for at in quadratures
         ]
 
-    def _choose(self, omegas: Array) -> list[Column]:
-        """Every rank takes the same decisions, but the first one's count."""
+    def _choose(self, omegas: Array) -> list[WaveIndex]:
+        """The waves to assemble. Every rank takes the same decisions, but the first one's count."""
         count, comm = self._waves.count(float(omegas[0])), self.operator.comm
         if count * len(omegas) <= 1 and self._quadratures:
             self._series = np.ones((1, count, count))
@@ -105,20 +107,20 @@ class LoadBasis:
         scan = count > 1 and (self._drives or self).count(float(omegas[0])) > 1
         size = _SAMPLES_OF_A_SCAN if scan else _SAMPLES
         self._places = np.sort(np.random.default_rng(0).random(size))
-        self._sites = [quadrature.sample(self._places) for quadrature in self._quadratures]
+        self._sample_points = [quadrature.sample(self._places) for quadrature in self._quadratures]
         found = self._interpolate() if self._waves.smooth and comm.rank == 0 else None
         if (found := comm.bcast(found)) is not None:
             selected, self._series, self.error = found
             return list(selected)
         return self._fit(omegas)
 
-    def _interpolate(self) -> tuple[list[Column], Array, float] | None:
-        """The skeleton, Chebyshev series for its weights, and their error, if the waves are smooth."""
+    def _interpolate(self) -> tuple[list[WaveIndex], Array, float] | None:
+        """For waves that are smooth in ω: those selected, series for their weights, and the error."""
         (low, high), known = self._band, dict[float, list[Array]]()
         for size in [n for n in (9, 17, 33, 65) if n <= _MOST_NODES] if high > low else [1]:
             nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)
             omegas = (low + (high - low) * (nodes + 1) / 2).tolist()
-            known |= {w: self._sample(self._sites, w) for w in omegas if w not in known}
+            known |= {w: self._sample(self._sample_points, w) for w in omegas if w not in known}
             values, _ = balanced(
                 [np.concatenate(part) for part in zip(*map(known.get, omegas), strict=True)]
             )
@@ -130,52 +132,54 @@ class LoadBasis:
             allowed = np.clip(1e-3 * norms.min(axis=0), 1e-10 * largest, wanted * largest)
             if size == 1 or (tail <= allowed).all():
                 chosen, weights = decompose(values, self._tolerance / 10)
-                columns = [(w, i) for w in omegas for i in range(by_node.shape[1])]
+                candidates = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 series = np.tensordot(transform, weights, 1)
-                return [columns[i] for i in chosen], series, self._tolerance if size > 1 else 0.0
+                return [candidates[i] for i in chosen], series, self._tolerance if size > 1 else 0.0
         return None
 
-    def _fit(self, omegas: Array) -> list[Column]:
-        """The skeleton. Its weights at any frequency come from a few telling samples."""
-        rng, every, comm = np.random.default_rng(0), self._sites, self.operator.comm
+    def _fit(self, omegas: Array) -> list[WaveIndex]:
+        """Selects waves by empirical interpolation, adding frequencies until all of `omegas` are met."""
+        rng, every, comm = np.random.default_rng(0), self._sample_points, self.operator.comm
         training = np.unique(np.linspace(*self._band, _TRAINING_FREQUENCIES)).tolist()
         checked = omegas[:: -(-len(omegas) // _KEPT_FREQUENCIES)].tolist()
-        columns, samples = list[Column](), list[list[Array]]()
+        candidates, samples = list[WaveIndex](), list[list[Array]]()
         for attempt in range(8):
             for omega in training if comm.rank == 0 else []:
                 members = rng.permutation(self._waves.count(omega))[
                     : None if attempt else _TRAINING_MEMBERS
                 ]
-                columns += [(omega, int(i)) for i in members]
+                candidates += [(omega, int(i)) for i in members]
                 samples.append(self._sample(every, omega, members))
             tolerance = self._tolerance / 3**attempt
             found = (
-                EmpiricalInterpolation.of(columns, samples, tolerance) if comm.rank == 0 else None
+                EmpiricalInterpolation.of(candidates, samples, tolerance)
+                if comm.rank == 0
+                else None
             )
             self._fitted = comm.bcast(found)
-            self._sites = self._reduced_sites()
+            self._sample_points = self._deim_points_of_each()
             own = {w: self._weights_at(w) for w in checked[comm.rank :: comm.size]}
             self._kept = {w: fit for part in comm.allgather(own) for w, fit in part.items()}
             worst = sorted((misfit, omega) for omega, (_, misfit) in self._kept.items())[-6:]
             training = [w for misfit, w in worst if misfit > 30 * max(self._tolerance, 1e-6)]
             if not training:
                 self.error = worst[-1][0]
-                return list(self._fitted.columns)
+                return list(self._fitted.selected)
         raise ComputationError(
             f"the incident field near {training[-1] * HARTREE_EV:.4g} eV cannot be interpolated: "
             'narrow the band, or set sweep = "direct"'
         )
 
     def _weights_at(self, omega: float) -> tuple[Array, float]:
-        return self._fitted.weights(self._sample(self._sites, omega))
+        return self._fitted.weights(self._sample(self._sample_points, omega))
 
-    def _reduced_sites(self) -> list[QuadraturePoints]:
+    def _deim_points_of_each(self) -> list[QuadraturePoints]:
         pairs = zip(self._quadratures, self._fitted.points, strict=True)
         return [quadrature.sample(self._places[own]) for quadrature, own in pairs]
 
     def weights(self, omegas: Array) -> Array:
-        """Shape (frequencies, most members, vectors)."""
+        """w, with shape (frequencies, most members, vectors)."""
         if len(self._series):
             low, high = self._band
             position = (2 * omegas - low - high) / max(high - low, 1e-300)
@@ -197,4 +201,5 @@ class LoadBasis:
         return fit
 
     def forget(self) -> None:
+        """Drops the weights that it has kept."""
         self._kept = {}

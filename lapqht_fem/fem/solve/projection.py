@@ -1,7 +1,9 @@
-"""A sector's operator and loads, projected on a growing real basis.
+"""A sector's operator and loads, projected on a growing real basis V.
 
-With a real basis the projection stays both symmetric and passive, so errors in the absorption
-are of second order in the error of the solution.
+    Σ factor(ω) (VᵀAV) y = Vᵀb(ω)
+
+With a real basis the projection stays both symmetric and passive, so errors in the absorption are
+of second order in the error of the solution.
 """
 
 import copy
@@ -92,6 +94,7 @@ class Projection:
         return self._overlaps(images).transpose(0, 2, 1)
 
     def add_duals(self, duals: Array) -> None:
+        """Adds rows with which `dual_residuals` measures the residual."""
         self._duals = np.vstack([self._duals, duals])
         self._dual_loads = np.hstack([self._dual_loads, self._with_loads(duals)])
         terms = np.zeros((len(self._terms), len(duals), 0), complex)
@@ -100,7 +103,7 @@ class Projection:
         self._dual_terms = np.concatenate([self._dual_terms, terms], axis=1)
 
     def solve(self, omegas: Array) -> Array:
-        """Coordinates in the basis, with shape (frequencies, sources, size)."""
+        """The coordinates y, with shape (frequencies, fields, size)."""
         return np.vstack([np.linalg.solve(*system) for system in self._systems(omegas)]).swapaxes(
             1, 2
         )
@@ -128,11 +131,12 @@ class Projection:
             yield (factors[part] @ terms).reshape(len(loads[part]), size, size), loads[part]
 
     def expand(self, coordinates: Array) -> Array:
+        """Vy: this rank's unknowns, from coordinates."""
         real, imaginary = _times(np.array([coordinates.real, coordinates.imag]), self.basis)
         return real + 1j * imaginary
 
     def compressed(self, omegas: Array, most: int, duals: Array) -> Self:
-        """On the leading directions of the solutions at these frequencies, with only some sensors."""
+        """On the leading directions of the solutions at these frequencies, with only some of the duals."""
         solutions = self.solve(omegas).reshape(-1, self.size)
         solutions /= np.linalg.norm(solutions, axis=1, keepdims=True) + 1e-300
         _, values, directions = np.linalg.svd(np.vstack([solutions.real, solutions.imag]), False)
@@ -162,14 +166,14 @@ class Projection:
         return other
 
     def dual_residuals(self, omegas: Array, coordinates: Array) -> Array:
-        """Shape (frequencies, sources, sensors)."""
+        """Each dual times b − TVy, with shape (frequencies, fields, duals)."""
         applied = np.tensordot(self._operator.coefficients(omegas), self._dual_terms, 1)
         return self._drives.weights(omegas) @ self._dual_loads - coordinates @ applied.swapaxes(
             1, 2
         )
 
     def norms(self, coordinates: Array) -> dict[str, Array]:
-        """xᴴMx for each inertia M."""
+        """xᴴMx for each affine term M, with shape (frequencies, fields)."""
         terms = dict(zip(self._operator.names, self._terms, strict=True))
         return {
             name: np.abs((_times(coordinates.conj(), terms[name]) * coordinates).sum(axis=2))

@@ -1,7 +1,10 @@
-"""The reduced sweep: adaptive projections with an error estimate.
+"""A reduced model of one sector over the whole band, built greedily from an error estimate.
 
-A projection costs the cube of its size at each frequency. One that grows too large is therefore split
-in two, and each half goes on with what it needs of the basis.
+    VᵀT(ω)V y = Vᵀb(ω),        x ≈ Vy
+
+V is a small real basis. See Benner, Gugercin and Willcox, SIAM Rev. 57, 483 (2015). A projection
+costs the cube of its size at each frequency. One that grows too large is therefore split into two
+sub-bands, and each goes on with what it needs of the basis.
 """
 
 from collections.abc import Callable
@@ -16,7 +19,7 @@ from .sector_forms import SectorForms
 from .sub_band import SubBandModel
 
 MAX_VECTORS = 1200
-"""Of a window that cannot be split."""
+"""Of a sub-band that cannot be split."""
 _LARGEST_BASIS, _UNKNOWNS_PER_VECTOR = (150, 400), 500
 _TRAINING_POINTS = 48
 _ROWS_AT_ONCE = 10_000
@@ -93,6 +96,7 @@ class ReducedModel:
         self._forms.release()
 
     def _converge(self, omegas: Array, others: Totals) -> tuple[Array, float]:
+        """The values of the totals, and their greatest error, once every sub-band meets the tolerance."""
         values, errors, place = np.empty_like(others.values), np.ones(others.values.shape[:2]), 0
         while place < len(self._models):
             own, model = (
@@ -133,7 +137,10 @@ class ReducedModel:
         values: Array,
         errors: Array,
     ) -> bool:
-        """On a few frequencies at a time, until every one of its own passes. False if it must be split."""
+        """Enriches one sub-band until each of its `own` frequencies passes. False if it must be split.
+
+        It fills those rows of `values` and `errors`.
+        """
         tolerance = self._tolerance
         # A model that has vectors is first tested as it is.
         active = own[:0] if model.projection.size else own

@@ -108,7 +108,9 @@ class SectorForms:
             if (region := self.operator.affine_terms[term].region) in self._regions:
                 for name in (ABSORBED, absorbed_in(region)):
                     totals[name] += to_power * loss[:, None] * norms[term]
-        for channel, power in self._far.powers(omegas, with_detectors, environment.dipoles).items():
+        for channel, power in self._far.powers(
+            omegas, with_detectors, environment.radiating
+        ).items():
             totals[channel] = power / (index[:, None] * unit)
         weights = self.drives.weights(omegas)
         returned = with_drives + weights @ self.drives.lifted.T

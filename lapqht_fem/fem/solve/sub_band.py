@@ -1,4 +1,9 @@
-"""One reduced model, trained for a stretch of the band by series about a few complex shifts."""
+"""The reduced model of one sub-band: where it takes new vectors, and how large its error is.
+
+The vectors are Taylor coefficients of the solution about a few complex shifts σ. The residual r is
+measured by random dual solutions, gᵀT(σ)⁻¹r, which is the randomised estimator of Smetana, Zahm and
+Patera, SIAM J. Sci. Comput. 41, A900 (2019).
+"""
 
 import copy
 from typing import Self
@@ -26,12 +31,12 @@ class SubBandModel:
         self._operator, self._scene = forms.operator, forms.operator.scene
         self.projection = Projection(forms)
         self._shifts: list[complex] = []
-        """Those whose sensors are kept."""
+        """Those whose duals are kept."""
         self._taylor: TaylorSeries | None = None
         self.shifts_made = self._rounds_left = self._previous_size = 0
 
     def narrowed(self, omegas: Array, most: int) -> Self:
-        """A smaller one, which keeps what the solutions at these frequencies have in common."""
+        """A smaller one of at `most` vectors, which keeps what the solutions at these frequencies share."""
         other = copy.copy(self)
         nearest = np.argsort(np.abs(np.real(self._shifts) - np.median(omegas)))[:_SHIFTS_KEPT]
         duals = (_DUALS_PER_SHIFT * nearest[:, None] + np.arange(_DUALS_PER_SHIFT)).ravel()
@@ -52,7 +57,7 @@ class SubBandModel:
         self._taylor = None
 
     def enrich(self, omegas: Array, errors: Array) -> None:
-        """`errors` has the shape (frequencies, sources)."""
+        """Adds vectors where they are most needed. `errors` has the shape (frequencies, fields)."""
         if not (self._rounds_left and self._taylor and self._factors.shift == self._shifts[-1]):
             self._shift(omegas, errors.max(axis=1))
         assert self._taylor
@@ -81,6 +86,7 @@ class SubBandModel:
         self.projection.add_duals(self._duals(shift))
 
     def _weights(self, shift: complex) -> dict[str, float]:
+        """|factor| of each affine term, which together define the energy norm."""
         affine_terms = self._operator.affine_terms.items()
         return {
             term: float(np.abs(affine.factor(np.array([shift]))[0]))
@@ -97,7 +103,7 @@ class SubBandModel:
         return self._factors.solve(noise, transposed=True)
 
     def estimate(self, omegas: Array, others: Totals) -> tuple[Totals, Array]:
-        """The observables, and the larger of two estimates of their relative error.
+        """The sector's totals, and the larger of two estimates of their relative error.
 
         One is the change that the last round made. The other guards against stagnation: it is the
         squared error of the solution if a resonance that the basis misses sat at this frequency.
@@ -126,7 +132,7 @@ class SubBandModel:
 
 
 def _worst(errors: Array, stretches: int) -> list[int]:
-    """The worst of each stretch, since neighbours have much the same residual."""
+    """The index of the worst in each stretch of fields, since neighbours have much the same residual."""
     parts = np.array_split(np.arange(len(errors)), min(len(errors), stretches))
     worst = (int(part[np.argmax(errors[part])]) for part in parts)
     return [index for index in worst if errors[index] >= errors.max() / 100]

@@ -1,9 +1,12 @@
 """The Taylor series of the solution about a complex frequency, one term for each solve.
 
-Tables and the waves of a substrate are known only on the real axis, so the series is that of a nearby
-problem, whose factors and loads are polynomials in ln ω fitted there. It supplies vectors, never results.
-Corrections made from residuals would do without the fit, but they stir up every acoustic mode of the
-mesh, which the true solution leaves alone: over a mirror they need ten times the vectors.
+    T₀ x_n = b_n − Σ_{k≥1} T_k x_{n−k},        in powers of ln(ω/σ)
+
+This is moment matching. Tables and the waves of a substrate are known only on the real axis, so the
+series is that of a nearby problem, whose factors and loads are polynomials fitted there. It
+supplies vectors, never results. Corrections made from residuals would do without the fit, but they
+excite every acoustic mode of the mesh, which the true solution leaves alone: over a mirror they
+need ten times the vectors.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,7 +48,7 @@ class TaylorSeries:
         factors.factorise(shift, self._terms[0])
 
     def advance(self, fields: Sequence[int]) -> Array:
-        """For each of these sources, a row with what is new in its next term."""
+        """For each of the incident fields with these indices, a row with what is new in its next term."""
         operator, lags = self._operator, len(self._terms) - 1
         series = [
             self._series.setdefault(i, _Recurrence(lags, operator.local_size)) for i in fields

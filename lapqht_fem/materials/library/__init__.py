@@ -103,5 +103,7 @@ def catalogue(entries: Sequence[Entry]) -> str:
             *numbers, (_, remark) = entry.metal._asdict().items()
             lines += ["    " + ", ".join(f"{key} = {value:g}" for key, value in numbers)]
             lines += [f"    {remark}"] if remark else []
-    origins = ["Unless stated:", DRUDE_ORIGIN, KAPPA_ORIGIN] * any(e.metal for e in entries)
+    origins = (
+        ["Unless stated:", DRUDE_ORIGIN, KAPPA_ORIGIN] if any(e.metal for e in entries) else []
+    )
     return "\n".join([*lines, "", *origins, "The tables are those of refractiveindex.info (CC0)."])

@@ -1,0 +1,63 @@
+"""Chooses the picture that suits some results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from .curves import draw_curves
+from .figures import Drawable, Picture, save_figure
+from .maps import density_figure
+from .modes import mode_figure
+from .sweeps import case_labels, sweep_figure
+from .titles import legend_of, title_of
+
+
+def plot_results(
+    results: Sequence[Drawable], path: str | Path | None = None, labels: Sequence[str] | None = None
+) -> Figure:
+    """Draws one result in the way that suits its kind, or overlays several. Returns the figure.
+
+    A spectrum shows what its set-up measures, such as the light that an objective collects, over
+    wavelength if its case has `wavelengths_nm`.
+
+    Args:
+        results: A list of `Result`, all of one kind.
+        path: A file to save it to, ending in .png, .pdf, .svg, .eps or .jpg. Default: None.
+        labels: One for each result, for the legend. Default: what their cases differ in.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Sphere(electrons=138), lq.Spectrum(energies_ev=[3.0, 3.1, 3.2]))
+        >>> results = [lq.run(case.replace(method="radial", functional=f)) for f in ("PGSL", "PGSLN")]
+        >>> lq.plot_results(results, "two.png").axes[0].get_legend_handles_labels()[1]
+        ['PGSL', 'PGSLN']
+    """
+    return save_figure(_figure(results, labels), path)
+
+
+def _figure(results: Sequence[Drawable], labels: Sequence[str] | None) -> Figure:
+    if labels is not None and len(labels) != len(results):
+        raise InputError(
+            f"labels needs one entry for each of {len(results)} results, not {len(labels)}"
+        )
+    if len(results) == 1:
+        if results[0].kind == "modes":
+            return mode_figure(results[0])
+        if "z_bohr" in results[0].table:
+            return density_figure(results[0])
+        if results[0].cases:
+            return sweep_figure(results[0])
+    curves, names = list[Drawable](), list[str]()
+    for result, label in zip(results, labels or legend_of(results), strict=True):
+        if result.kind == "sweep":
+            curves += result.cases.values()
+            names += [f"{label} {own}".strip() for own in case_labels(result).values()]
+        else:
+            curves.append(result)
+            names.append(label)
+    figure = Picture(6.5, 4.5)
+    draw_curves(axes := figure.add_subplot(), curves, names)
+    axes.set_title(title_of(curves), size="medium", y=1.0)
+    return figure

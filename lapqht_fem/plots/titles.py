@@ -1,0 +1,137 @@
+"""A title that names the structure of a result, with its model and its source.
+
+It is made from the case as a summary records it, and so serves stored results of any release.
+"""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from ..materials.material import SODIUM_RS
+from ..media.classical import CLASSICAL
+from .figures import Drawable, literal
+
+type _Keys = Mapping[str, Any]
+
+_SIZES = {
+    "electrons": "{:,.0f} electrons",
+    "radius_nm": "radius {:g} nm",
+    "length_nm": "length {:g} nm",
+    "count": "{} spheres",
+    "gap_nm": "gap {:g} nm",
+    "facet_nm": "facet {:g} nm",
+}
+_MOST_LISTED = 3
+"""Of layers, coatings or bodies."""
+
+
+def _cases_of(results: Sequence[Drawable]) -> list[_Keys]:
+    """Their cases, without a source that played no part. A table that a user has made has none."""
+    cases = [
+        (result.kind, dict(result.summary["case"]))
+        for result in results
+        if "case" in result.summary
+    ]
+    for kind, case in cases:
+        if kind not in ("spectrum", "convergence"):
+            del case["source"]
+        if kind == "surface":
+            case |= {"geometry": {"shape": "flat"}, "substrate": None}
+    return [case for _, case in cases]
+
+
+def title_of(results: Sequence[Drawable], width: int = 70) -> str:
+    """What their cases have in common, wrapped to so many characters."""
+    if not (cases := _cases_of(results)):
+        return ""
+    lines = []
+    for describe in (_structure, _model_and_source):
+        first, *others = (describe(case) for case in cases)
+        common = [phrase for phrase in first if phrase and all(phrase in other for other in others)]
+        lines += textwrap.wrap(", ".join(common), width)
+    return literal("\n".join(lines))
+
+
+def legend_of(results: Sequence[Drawable]) -> list[str]:
+    """For each of them, what tells it from the others."""
+    every = [[*_structure(case), *_model_and_source(case)] for case in _cases_of(results)]
+    if len(every) < len(results):
+        return [""] * len(results)
+    return [", ".join(p for p in own if not all(p in other for other in every)) for own in every]
+
+
+def _structure(case: _Keys) -> list[str]:
+    geometry, material = case["geometry"], _material(case["material"])
+
+    def made_of(part: _Keys) -> str:
+        return _material(part["material"]) if part.get("material") else material
+
+    def layers(parts: Sequence[_Keys]) -> list[str]:
+        listed = [f"{part['thickness_nm']:g} nm of {made_of(part)}" for part in parts]
+        return listed if len(listed) <= _MOST_LISTED else [f"{len(listed)} layers"]
+
+    shape = geometry["shape"]
+    if shape == "bodies":
+        bodies = [f"{made_of(body)} {body['shape']}" for body in geometry["bodies"]]
+        phrases = [" and ".join(bodies) if len(bodies) <= _MOST_LISTED else f"{len(bodies)} bodies"]
+    elif shape == "mesh":
+        phrases = [f"{material} body of {PurePath(geometry['mesh_file']['source']).name}"]
+    else:
+        phrases = [
+            {"none": "Bare substrate", "flat": f"Flat {material}"}.get(shape, f"{material} {shape}")
+        ]
+    phrases += [form.format(geometry[key]) for key, form in _SIZES.items() if key in geometry]
+    phrases += [f"coated with {layer}" for layer in layers(geometry.get("coatings", ()))]
+    if (background := case["material"].get("background_permittivity", 1)) != 1:
+        phrases.append(f"in ε = {background:g}")
+    if substrate := case.get("substrate"):
+        gap = substrate["gap_nm"]
+        place = f"{gap:g} nm above" if gap > 0 else f"sunk {-gap:g} nm in" if gap else "on"
+        if shape == "none":
+            place = f"from z = {0 - gap:g} nm down:"
+        stack = [*layers(substrate.get("layers", ())), made_of(substrate)]
+        phrases += [f"{place} {stack[0]}", *(f"over {part}" for part in stack[1:])]
+    return phrases
+
+
+def _material(keys: _Keys) -> str:
+    given = keys.get("permittivity")
+    if keys.get("name"):
+        return str(keys["name"])
+    if isinstance(given, Mapping):
+        return PurePath(given["source"]).stem
+    if given is not None:
+        return f"ε = {given[0]:g}{given[1]:+g}i" if isinstance(given, list) else f"ε = {given:g}"
+    if keys.get("plasma_ev"):
+        return f"Drude (ħωp = {keys['plasma_ev']:g} eV)"
+    rs = keys.get("rs_bohr") or SODIUM_RS
+    return "Na jellium" if rs == SODIUM_RS else f"Jellium (rs = {rs:.3g})"
+
+
+def _model_and_source(case: _Keys) -> list[str]:
+    functional, source = case["model"]["functional"], case.get("source")
+    model = functional["name"] if isinstance(functional, Mapping) else functional
+    if case["model"].get("calibration"):
+        model = f"calibrated {model}"
+    # Only a case with a QHT fluid records a margin. In any other, a QHT functional is an idle default.
+    if functional not in list(CLASSICAL) and "margin_bohr" not in case["solver"]:
+        model = model if case["geometry"]["shape"] == "mesh" else "local"
+    phrases = ["TD-LDA" if case["solver"]["method"] == "tdlda" else model]
+    if not source:
+        return phrases
+    if "polarization" in source:
+        angle = source.get("incidence_deg", source["angle_deg"])
+        phrases += [f"{source['polarization']}-polarised light", f"at {angle:g}°"]
+    elif "energy_kev" in source:
+        phrases += [f"{source['energy_kev']:g} keV electron {source['path']} the axis"]
+    else:
+        phrases += [source["kind"]]
+    phrases += [
+        f"{name} = {source[key]:g} nm"
+        for key, name in (("rho_nm", "ρ"), ("z_nm", "z"))
+        if source.get(key)
+    ]
+    if "numerical_aperture" in source:
+        phrases.append(f"NA {source['numerical_aperture']:g}")
+    return phrases
