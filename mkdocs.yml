@@ -2,25 +2,45 @@ site_name: lapqht_fem
 theme: readthedocs
 nav:
   - index.md
-  - gallery.md
   - installation.md
-  - case-files.md
-  - models.md
-  - calibration.md
-  - materials.md
-  - substrates.md
-  - electrons.md
-  - surfaces.md
-  - python.md
-  - sweeps.md
-  - results.md
-  - user-files.md
-  - accuracy.md
-  - model.md
+  - tutorial.md
+  - Choosing:
+      - choosing/model.md
+      - choosing/accuracy.md
+      - choosing/shape.md
+  - Theory:
+      - theory/qht.md
+      - theory/classical-models.md
+      - theory/calibration.md
+      - theory/observables.md
+  - numerics.md
+  - How to:
+      - how-to/dark-field.md
+      - how-to/purcell-factor.md
+      - how-to/eels.md
+      - how-to/near-fields.md
+      - how-to/modes.md
+      - how-to/error-bars.md
+      - how-to/analysis.md
+      - how-to/materials.md
+      - how-to/feibelman.md
+      - how-to/td-dft.md
+      - how-to/ground-states.md
+      - how-to/sweeps.md
+      - how-to/own-files.md
+  - Reference:
+      - reference/commands.md
+      - reference/keys.md
+      - reference/columns.md
+      - reference/api.md
+      - reference/units.md
+      - reference/glossary.md
+  - troubleshooting.md
   - validation.md
   - performance.md
-  - api.md
+  - gallery.md
   - contributing.md
+  - paper-tables.md
 validation:
   anchors: warn
   omitted_files: warn
@@ -33,7 +53,14 @@ plugins:
       handlers:
         python:
           options:
+            # The keys are put into the docstrings when the classes are made.
+            force_inspection: true
             show_source: false
-            show_if_no_docstring: true
-            docstring_style: null
-            filters: ["!^_", "!^(check|section|contour|structure)$"]
+            show_bases: false
+            show_labels: false
+            docstring_options:
+              warnings: false
+            filters:
+              - "!^_"
+              - "!^(among|arrows|check.*|contour|structure|as_.*|from_keys|fields_of|incident_fields?)$"
+              - "!^(pinned|with_regions|solver_options|needs_axial_tdlda|inertia|body|parts)$"

@@ -34,7 +34,9 @@ def junction(functional, rs, gap_bohr, energies):
         substrate=lq.Substrate(layers=layers),
     )
     sheet = next(
-        part for part in set_up(case).stack.multilayer.parts if isinstance(part, NonlocalSlab)
+        part
+        for part in set_up(case).scene.stack.multilayer.strata
+        if isinstance(part, NonlocalSlab)
     )
     z, weights = gauss_panels(sheet.breaks[sheet.breaks < -THICKNESS_NM / 2 / BOHR_NM], 7)
 

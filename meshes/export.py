@@ -5,7 +5,6 @@ from pathlib import Path
 
 import lapqht_fem as lq
 from lapqht_fem.fem.mesh.files import write_mesh
-from lapqht_fem.fem.mesh.planning import MeshPlan
 from lapqht_fem.setup.problem import set_up
 
 
@@ -26,7 +25,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     try:
         for name, case in read_cases(arguments.case).items():
-            mesh = MeshPlan(set_up(case)).layout().mesh
+            mesh = set_up(case).mesh_plan().layout().mesh
             write_mesh(mesh, path := arguments.out / f"{name}.msh")
             print(f"Wrote {path}: {len(mesh.cells)} cells")
     except lq.InputError as error:

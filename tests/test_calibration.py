@@ -110,7 +110,7 @@ def test_gold_shifts_to_the_blue_only_when_calibrated():
 def test_no_term_has_gain(log_energy):
     dimer = lq.Dimer(electrons=138, gap_nm=0.3)
     omega = np.array([10.0**log_energy / 27.2])
-    for inertia in set_up(make_case(dimer, [3.0], **CALIBRATED)).media[0].affine_terms():
+    for inertia in set_up(make_case(dimer, [3.0], **CALIBRATED)).scene.media[0].affine_terms():
         assert inertia.factor(omega).imag <= 0
 
 

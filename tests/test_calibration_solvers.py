@@ -114,7 +114,7 @@ def test_each_part_of_a_surface_has_the_term_of_its_own_dielectric():
         lq.PlaneWave(incidence_deg=45),
         substrate=lq.Substrate(material=2.1),
     )
-    fluid, body = set_up(case).media[0], case.material_regions[0].place
+    fluid, body = set_up(case).scene.media[0], case.material_regions[0].place
     surfaces = [neighbour.surface for neighbour in fluid.calibration.metals[0].neighbours]
     assert [float(s.dielectric(np.array(0.1)).real) for s in surfaces] == [1, 2.1]
     ends = Points(np.ones(2), np.array([body.top, body.bottom]), np.array(["core"] * 2))
@@ -126,7 +126,7 @@ def test_each_part_of_a_surface_has_the_term_of_its_own_dielectric():
 def test_bridge_is_found_in_a_density_that_is_no_sum():
     """As on a user's mesh, where only ln n₀ is known. The curvature of the spheres lowers it a little."""
     case = make_case(lq.Dimer(electrons=6174, gap_nm=0.5), [3.0], **CALIBRATED)
-    fluid = set_up(case).media[0]
+    fluid = set_up(case).scene.media[0]
     unsummed = Calibration("PGSLN", fluid.calibration.metals[:1], [])
     z = np.array([0, 0.5, 1, 20, (0.25 + 2 * 3.88) / BOHR_NM + 10])
     points = Points(np.full(5, 0.5), z, np.array(["core"] * 5))

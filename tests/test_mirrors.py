@@ -90,8 +90,8 @@ def assert_peak(absorption, low, high, shape, gap, tolerance, **keys):
 def test_fluid_mirror_leaves_no_trace_of_where_its_unknowns_change(monkeypatch):
     keys = {"functional": "hard-wall", "max_harmonic": 1, "field_energies_ev": [3.0]}
     case = lit(lq.Sphere(radius_nm=1), [3.0], {"gap_nm": 0.5}, **keys)
-    first, stack = lq.run(case), lq.resolution.stacks.Stack
-    monkeypatch.setattr(lq.resolution.stacks, "Stack", lambda *a: stack(*a[:3], (90, 200), *a[4:]))
+    first, stack = lq.run(case), lq.setup.stacks.Stack
+    monkeypatch.setattr(lq.setup.stacks, "Stack", lambda *a: stack(*a[:3], (90, 200), *a[4:]))
     second, points = lq.run(case), [[1.5, 0.5, -1.55], [6, 1, -1.55]]
     for name in ("absorption_nm2", "scattering_up_nm2"):
         assert_allclose(first[name], second[name], rtol=1e-3)

@@ -10,7 +10,6 @@ from scipy.special import iv, k0, kv
 import lapqht_fem as lq
 from lapqht_fem.excitation.azimuthal_quadrature import AzimuthalQuadrature, singular_azimuth
 from lapqht_fem.fem.mesh.partition import ranks_of_cells
-from lapqht_fem.fem.mesh.planning import MeshPlan
 from lapqht_fem.geometry.meridian import CORE, MeridianMesh
 from lapqht_fem.geometry.sectors import Sector
 from lapqht_fem.setup.problem import set_up
@@ -51,6 +50,6 @@ def test_surfaces_that_graze_a_mirrors_layers_are_meshed(radius, gap, coat):
         source=lq.PlaneWave(incidence_deg=60),
         substrate=lq.Substrate(gap_nm=gap, material=gold),
     )
-    mesh = MeshPlan(set_up(case)).layout().mesh
+    mesh = set_up(case).mesh_plan().layout().mesh
     assert mesh.distortion().min() > 0
     assert_allclose(mesh.volume(np.flatnonzero(mesh.regions == CORE)), case.structure.volume, 2e-3)

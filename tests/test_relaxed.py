@@ -96,6 +96,6 @@ def test_facet_over_a_mirror_with_a_spacer_is_converged():
 
 def test_failure_to_converge_is_an_error(monkeypatch):
     require_dolfinx()
-    monkeypatch.setattr("lapqht_fem.fem.solve.relaxation.MAX_STEPS", 2)
+    monkeypatch.setattr("lapqht_fem.fem.relaxation.MAX_STEPS", 2)
     with pytest.raises(lq.ComputationError, match=r"did not converge.*size_factor"):
         lq.run(relaxed(lq.Sphere(electrons=20), [3.0]))

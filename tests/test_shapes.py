@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import lapqht_fem as lq
-from lapqht_fem.fem.mesh.planning import MeshPlan
 from lapqht_fem.geometry.meridian import AIR
 from lapqht_fem.setup.problem import set_up
 
@@ -45,8 +44,8 @@ def integral(mesh, function):
 @example(lq.Dimer(electrons=100_000, gap_nm=0.2))
 def test_meshed_density_holds_the_electron_count(shape):
     case = make_case(shape, [2, 5], rs_bohr=3.7)
-    scene = set_up(case)
-    mesh, ground = MeshPlan(scene).layout().mesh, scene.media[0].density
+    problem = set_up(case)
+    mesh, ground = problem.mesh_plan().layout().mesh, problem.scene.media[0].density
     assert mesh.distortion().min() > 0
     assert integral(mesh, ground) == approx(case.structure.volume * case.material.density, rel=1e-4)
 
@@ -54,7 +53,7 @@ def test_meshed_density_holds_the_electron_count(shape):
 @given(shapes)
 def test_classical_mesh_has_the_volume_of_the_shape(shape):
     case = make_case(shape, [2, 5], functional="local")
-    assert integral(MeshPlan(set_up(case)).layout().mesh, lambda *_: 1) == approx(
+    assert integral(set_up(case).mesh_plan().layout().mesh, lambda *_: 1) == approx(
         case.structure.volume, rel=5e-4
     )
 
@@ -69,7 +68,7 @@ def test_size_from_an_electron_count(shape):
 
 def test_estimate_of_the_unknowns_is_close():
     case = make_case(lq.Dimer(electrons=338, gap_nm=1), [3.0], max_harmonic=1, angle_deg=45)
-    estimate = MeshPlan(set_up(case)).cost.unknowns
+    estimate = set_up(case).mesh_plan().cost.unknowns
     assert estimate == approx(lq.run(case).summary["unknowns"], rel=0.3)
 
 

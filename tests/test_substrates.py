@@ -11,7 +11,6 @@ from pytest import approx
 from substrate_cases import AU, BALL, NA, emitter, film, lit
 
 import lapqht_fem as lq
-from lapqht_fem.fem.mesh.planning import MeshPlan
 from lapqht_fem.geometry.meridian import CORE
 from lapqht_fem.setup.problem import set_up
 
@@ -26,7 +25,7 @@ def test_background_matches_tmm(seed):
     side, polarization, angle = ["above", "below"][seed % 2], "ps"[seed // 4], rng.uniform(0, 85)
     substrate = {"gap_nm": 1, "layers": [film(*one) for one in films], "material": 2.25}
     case = lit(BALL, [2.0], substrate, angle, side=side, polarization=polarization)
-    stack, order = set_up(case).stack, slice(None, None, -1 if side == "below" else 1)
+    stack, order = set_up(case).scene.stack, slice(None, None, -1 if side == "below" else 1)
     indices = np.sqrt([1, *(eps for _, eps in films), 2.25 + 0j])[order]
     thicknesses = [np.inf, *(t for t, _ in films), np.inf][order]
     exact = tmm.coh_tmm(polarization, indices, thicknesses, np.radians(angle), 1239.841984 / 2)
@@ -45,7 +44,7 @@ def test_background_matches_tmm(seed):
 @pytest.mark.parametrize("polarization", "ps")
 def test_hard_wall_mirror_reflects_as_its_closed_form(polarization):
     case = lit(BALL, [4.0], {"gap_nm": 1}, functional="hard-wall", beta_m_per_s=1e6, **NA)
-    wave = set_up(case).stack.multilayer.travelling(
+    wave = set_up(case).scene.stack.multilayer.travelling(
         4 / HARTREE_EV, np.radians([120]), polarization == "p"
     )
     surface, eps = sommerfeld.hard_wall(4, 5.89, 0.066, 1e6), mie.drude(4, 5.89, 0.066)
@@ -179,7 +178,7 @@ def test_any_body_meshes_on_any_stack(seed):
     case = lit(
         shape, [2.0], substrate | {"material": 2.25}, functional=["local", "PGSLN"][seed // 6], **AU
     )
-    mesh = MeshPlan(set_up(case)).layout().mesh
+    mesh = set_up(case).mesh_plan().layout().mesh
     assert mesh.distortion().min() > 0
     assert mesh.volume(np.flatnonzero(mesh.regions == CORE)) == approx(
         case.structure.volume, rel=2e-3
