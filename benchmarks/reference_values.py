@@ -15,10 +15,7 @@ from scipy.interpolate import make_interp_spline
 TESTS = Path(__file__).parent.parent / "tests"
 sys.path.append(str(TESTS))
 
-import mie  # noqa: E402
-import point_electron  # noqa: E402
-import quasistatic  # noqa: E402
-import t_matrix  # noqa: E402
+from independent import mie, point_electron, quasistatic, t_matrix  # noqa: E402
 
 import lapqht_fem as lq  # noqa: E402
 from lapqht_fem.units import BOHR_NM, HARTREE_EV, Array  # noqa: E402

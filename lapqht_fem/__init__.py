@@ -30,7 +30,7 @@ _HOMES = {
     "case.case": "Case",
     "electrons.density_tables": "DensityTable",
     "fields.fields": "Fields",
-    "electrons.functionals": "Functional",
+    "electrons.differentiation": "Functional",
     "materials.energy_tables": "EnergyTable",
     "materials.material": "Material",
     "case.model": "Model",
@@ -75,7 +75,7 @@ if TYPE_CHECKING:
     from .computations import converge, find_modes, ground_state, run, solve, surface
     from .electrons import functionals
     from .electrons.density_tables import DensityTable
-    from .electrons.functionals import Functional
+    from .electrons.differentiation import Functional
     from .errors import AccuracyWarning, ComputationError, InputError
     from .fields.fields import Fields
     from .io.case_file import read_case

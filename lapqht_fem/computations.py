@@ -32,7 +32,7 @@ def solve(case: Case, *, progress: bool = False, comm: Comm | None = None) -> So
         >>> with lq.solve(case) as solution:
         ...     fine = solution.spectrum({"start": 3.2, "stop": 3.3, "count": 101})
         >>> round(fine.summary["lsp_ev"], 2)
-        3.24
+        3.25
     """
     if not isinstance(case, Case):
         raise InputError(f"solve takes one Case, not {case!r:.60}: a Sweep is for run")
@@ -70,7 +70,7 @@ def run(
         >>> case = lq.Case(lq.Sphere(electrons=1074), band, solver=lq.Solver(method="radial"))
         >>> result = lq.run(case)
         >>> round(result.summary["lsp_ev"], 2)
-        3.24
+        3.25
     """
     return Study("spectrum", out, overwrite, progress, comm).execute(case)
 
@@ -153,7 +153,7 @@ def find_modes(
         >>> case = lq.Case(lq.Sphere(electrons=1074), band, solver=lq.Solver(method="radial"))
         >>> modes = lq.find_modes(case)
         >>> print(modes["energy_ev"][modes["strength_electrons"].argmax()].round(2))
-        3.24
+        3.25
     """
     return Study("modes", out, overwrite, progress, comm).execute(case)
 

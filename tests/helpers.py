@@ -116,3 +116,18 @@ def succeed(*words, **options):
     done = execute(*words, **options)
     assert done.returncode == 0, done.stderr
     return done
+
+
+def flat_d(energies, functional="PGSLN", **keys):
+    result = lq.surface(make_case(lq.Flat(), energies, functional=functional, **keys))
+    return tuple(
+        result[f"re_d_{part}_bohr"] + 1j * result[f"im_d_{part}_bohr"] for part in ("perp", "par")
+    )
+
+
+def small_sphere(**keys):
+    return sphere(np.linspace(2.8, 3.4, 7), 138, method="radial").replace(**keys)
+
+
+def radial(energies, **keys):
+    return sphere(energies, method="radial", **keys)

@@ -6,11 +6,8 @@ Each kind returns what it ran, and its worst error as a multiple of the toleranc
 import warnings
 from typing import NamedTuple
 
-import mie
-import multipoles
 import numpy as np
-import point_electron
-import sommerfeld
+from independent import mie, multipoles, point_electron, sommerfeld
 
 import lapqht_fem as lq
 

@@ -1,6 +1,6 @@
 """Materials and cases that the tests of substrates share."""
 
-import mie
+from independent import mie
 
 import lapqht_fem as lq
 
@@ -34,3 +34,15 @@ def emitter(substrate, energy, z, shape=None, functional="local", **keys):
     return lq.Case(
         shape or lq.Nothing(), *sections, lq.Dipole(z_nm=z), substrate=substrate
     ).replace(**keys)
+
+
+def on_stack(shape, energies, source, layers, below, gap=0.0, functional="local", **material):
+    films = [{"thickness_nm": thickness, "material": own} for thickness, own in layers]
+    return lq.Case(
+        shape,
+        lq.Spectrum(energies_ev=energies),
+        lq.Model(functional=functional),
+        lq.Material(**material),
+        source,
+        substrate=lq.Substrate(gap_nm=gap, layers=films, material=below),
+    )

@@ -2,9 +2,15 @@
 
 import json
 
+import public_interface
 import pytest
-import surface
 from helpers import DATA
+
+import lapqht_fem as lq
+
+
+def test_public_names_resolve():
+    assert all(getattr(lq, name) is not None for name in lq.__all__)
 
 
 @pytest.fixture(params=["release-0.1.0", "release-0.3.0", "release-0.4.0", "release-0.5.0"])
@@ -17,7 +23,7 @@ def released(folder, part):
 
 
 def test_every_released_name_takes_its_released_arguments(folder):
-    current, names = surface.names(), released(folder, "names")
+    current, names = public_interface.names(), released(folder, "names")
     assert sorted(names.keys() - current.keys()) == []
     for name, parameters in names.items():
         positional = [p for p in parameters if p[1] != "KEYWORD_ONLY"]
@@ -28,10 +34,10 @@ def test_every_released_name_takes_its_released_arguments(folder):
 
 
 def test_every_released_command_takes_its_released_flags(folder):
-    current = surface.commands()
+    current = public_interface.commands()
     for command, flags in released(folder, "commands").items():
         assert {flag: current[command].get(flag) for flag in flags} == flags, command
 
 
 def test_released_case_files_keep_their_folders_and_fingerprints(folder):
-    assert surface.fingerprints(folder) == released(folder, "fingerprints")
+    assert public_interface.fingerprints(folder) == released(folder, "fingerprints")

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from ..electrons.densities import Density, RadialProfile, surface_rate
-from ..electrons.functionals import Functional
+from ..electrons.differentiation import Functional
 from ..electrons.kernels import symmetric_kernel
 from ..jellium.galerkin import (
     DEGREE,

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..electrons.densities import MODEL_DECAY
 from ..electrons.density_tables import DensityTable
-from ..electrons.functionals import FUNCTIONALS, Functional, named
+from ..electrons.differentiation import Functional
+from ..electrons.functionals import FUNCTIONALS, named
 from ..errors import InputError
 from ..keys.checks import Default, choice, instance_or, is_pair, number, several
 from ..keys.descriptions import with_keys_documented

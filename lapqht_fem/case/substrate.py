@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..electrons.functionals import Functional
+from ..electrons.differentiation import Functional
 from ..geometry.plane import Plane
 from ..keys.checks import always, is_pair, number
 from ..keys.descriptions import with_keys_documented

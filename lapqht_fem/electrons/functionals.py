@@ -14,193 +14,183 @@ Examples:
     Model(functional=<the functional PGSL>)
 """
 
-import functools
-import inspect
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
+from .differentiation import BuiltInFunctional, Functional, Symbolic, load_sympy
 
-from ..errors import ComputationError, InputError
-from ..runtime.cache import remembered
-from ..units import Array
+__all__ = [
+    "Functional",
+    "laplacian_logarithm",
+    "laplacian_square",
+    "named",
+    "pauli_gaussian",
+    "pgs",
+    "pgsl",
+    "pgsln",
+    "reduced_laplacian",
+    "tfvw",
+    "thomas_fermi",
+    "von_weizsaecker",
+]
 
-Symbolic = Any
-EnergyDensity = Callable[[Symbolic, Symbolic, Symbolic], Symbolic]
 
 _FERMI = (3 * math.pi**2) ** (2 / 3)
 
 
-def _sympy() -> Any:
-    # Imported late: it takes a third of a second, and most runs never need it.
-    import sympy
-
-    return sympy
-
-
 def thomas_fermi(n: Symbolic) -> Symbolic:
-    """τ_TF = (3/10) (3π²)^(2/3) n^(5/3)."""
-    return 0.3 * _FERMI * n ** _sympy().Rational(5, 3)
+    """τ_TF = (3/10) (3π²)^(2/3) n^(5/3), the energy density of the uniform gas, in hartree/bohr³.
+
+    Args:
+        n: The density, in 1/bohr³.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> print(round(functionals.thomas_fermi(1), 3))
+        2.871
+    """
+    return 0.3 * _FERMI * n ** load_sympy().Rational(5, 3)
 
 
 def von_weizsaecker(n: Symbolic, w: Symbolic) -> Symbolic:
-    """τ_vW = w/(8n)."""
+    """τ_vW = w/(8n), which is exact for one orbital and so governs the tail, in hartree/bohr³.
+
+    Args:
+        n: The density, in 1/bohr³.
+        w: |∇n|², in 1/bohr⁸.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> functionals.von_weizsaecker(n=1, w=2)
+        0.25
+    """
     return w / (8 * n)
 
 
 def pauli_gaussian(n: Symbolic, w: Symbolic, alpha: float) -> Symbolic:
-    """τ_TF exp(−α s²), with the reduced gradient s² = w/(4 (3π²)^(2/3) n^(8/3))."""
-    sympy = _sympy()
+    """τ_TF exp(−α s²) in hartree/bohr³, with the reduced gradient s² = w/(4 (3π²)^(2/3) n^(8/3)).
+
+    Args:
+        n: The density, in 1/bohr³.
+        w: |∇n|², in 1/bohr⁸.
+        alpha: α, a pure number.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> print(round(functionals.pauli_gaussian(n=1, w=0, alpha=1), 3))  # τ_TF, with no gradient
+        2.871
+    """
+    sympy = load_sympy()
     return thomas_fermi(n) * sympy.exp(-alpha * w / (4 * _FERMI * n ** sympy.Rational(8, 3)))
 
 
 def reduced_laplacian(n: Symbolic, q: Symbolic) -> Symbolic:
-    """q_r = 3q/(40 τ_TF)."""
+    """q_r = 3q/(40 τ_TF), a pure number.
+
+    Args:
+        n: The density, in 1/bohr³.
+        q: ∇²n, in 1/bohr⁵.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> print(round(functionals.reduced_laplacian(n=1, q=10), 3))
+        0.261
+    """
     return 3 * q / (40 * thomas_fermi(n))
 
 
 def laplacian_square(n: Symbolic, q: Symbolic, beta: float) -> Symbolic:
-    """β τ_TF q_r²."""
+    """β τ_TF q_r², in hartree/bohr³.
+
+    Args:
+        n: The density, in 1/bohr³.
+        q: ∇²n, in 1/bohr⁵.
+        beta: β, a pure number.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> print(round(functionals.laplacian_square(n=1, q=10, beta=0.25), 3))
+        0.049
+    """
     return beta * thomas_fermi(n) * reduced_laplacian(n, q) ** 2
 
 
 def laplacian_logarithm(n: Symbolic, q: Symbolic, beta: float, q0: float) -> Symbolic:
-    """2β q₀² τ_TF ln(1 + q_r/q₀), which cancels `laplacian_square` where q_r ≪ q₀."""
-    return 2 * beta * q0**2 * thomas_fermi(n) * _sympy().log(1 + reduced_laplacian(n, q) / q0)
-
-
-@dataclass(frozen=True, repr=False)
-class Functional:
-    """A kinetic energy functional of your own. Every derivative is generated from it.
+    """2β q₀² τ_TF ln(1 + q_r/q₀), in hartree/bohr³. It cancels `laplacian_square` where q_r ≪ q₀.
 
     Args:
-        name: What results and plots call it.
-        tau: τ(n, w, q) in atomic units, with w = |∇n|² and q = ∇²n. It is called with SymPy
-            symbols, so it must use arithmetic, `sympy.exp` and the like.
+        n: The density, in 1/bohr³.
+        q: ∇²n, in 1/bohr⁵.
+        beta: β, a pure number.
+        q0: q₀, a pure number.
 
     Examples:
-        >>> import lapqht_fem as lq
-        >>> terms = lq.functionals
-        >>> own = lq.Functional("PG1", lambda n, w, q: w / (8 * n) + terms.pauli_gaussian(n, w, 1))
-        >>> own.depends_on("q")
-        False
+        >>> from lapqht_fem import functionals
+        >>> functionals.laplacian_logarithm(n=1, q=0, beta=0.25, q0=700)
+        0
     """
-
-    name: str
-    tau: EnergyDensity
-
-    def __repr__(self) -> str:
-        return f"<the functional {self.name}>"
-
-    def as_plain(self) -> dict[str, str]:
-        return {"name": self.name, "tau": str(self.expression)}
-
-    @functools.cached_property
-    def expression(self) -> Symbolic:
-        """τ as a SymPy expression."""
-        sympy = _sympy()
-        try:
-            expression = sympy.sympify(self.tau(*_symbols()))
-        except (TypeError, AttributeError, ValueError) as error:
-            raise InputError(
-                f"functional {self.name}: tau(n, w, q) is called with SymPy symbols, so it must "
-                f"use sympy.exp, sympy.log and the like ({error})"
-            ) from None
-        if not expression.free_symbols <= set(_symbols()):
-            raise InputError(f"functional {self.name} has symbols other than n, w and q")
-        return expression
-
-    def depends_on(self, variables: str) -> bool:
-        """Whether the derivative named by letters, such as "qq", is not identically zero."""
-        return bool(_derivative(self.expression, variables) != 0)
-
-    def derivatives(self, names: Sequence[str], n: Array, w: Array, q: Array) -> dict[str, Array]:
-        """Partial derivatives by name: "nw" is ∂²τ/∂n∂w, and "" is τ itself."""
-        with np.errstate(all="ignore"):
-            values = self._function(tuple(names))(n, w, q)
-        table = {name: value + np.zeros_like(n) for name, value in zip(names, values, strict=True)}
-        for value in table.values():
-            if not np.isfinite(value).all():
-                raise ComputationError(
-                    f"functional {self.name} is not finite where the density is "
-                    f"{float(np.asarray(n)[~np.isfinite(value)].flat[0]):.3g}/bohr³"
-                )
-        return table
-
-    def _function(self, names: tuple[str, ...]) -> Callable[..., list[Array]]:
-        return _compiled(self.expression, names)
-
-
-@dataclass(frozen=True, repr=False)
-class _BuiltIn(Functional):
-    """One that its parameters and this file define, so that SymPy's work can be kept between runs."""
-
-    parameters: tuple[tuple[str, float], ...]
-
-    def depends_on(self, variables: str) -> bool:
-        depends_on = super().depends_on
-        return self._remembered(variables, lambda: str(depends_on(variables))) == "True"
-
-    def _function(self, names: tuple[str, ...]) -> Callable[..., list[Array]]:
-        function = super()._function
-        return _defined(self._remembered(names, lambda: inspect.getsource(function(names))))
-
-    def _remembered(self, question: object, answer: Callable[[], str]) -> str:
-        return remembered(repr((_definitions(), self.name, self.parameters, question)), answer)
-
-
-@functools.cache
-def _definitions() -> bytes:
-    return Path(__file__).read_bytes()
-
-
-@functools.lru_cache(maxsize=64)
-def _defined(source: str) -> Callable[..., list[Array]]:
-    defined: dict[str, Callable[..., list[Array]]] = {}
-    exec(source, dict(vars(np)), defined)
-    return defined.popitem()[1]
-
-
-def _symbols() -> tuple[Symbolic, Symbolic, Symbolic]:
-    symbol = _sympy().Symbol
-    return symbol("n", positive=True), symbol("w", positive=True), symbol("q", real=True)
-
-
-@functools.lru_cache(maxsize=512)
-def _derivative(expression: Symbolic, variables: str) -> Symbolic:
-    if not variables:
-        return expression
-    return _derivative(expression, variables[:-1]).diff(_symbols()["nwq".index(variables[-1])])
-
-
-@functools.lru_cache(maxsize=64)
-def _compiled(expression: Symbolic, names: tuple[str, ...]) -> Callable[..., list[Array]]:
-    derivatives = [_derivative(expression, name) for name in names]
-    # Given the name "numpy", SymPy would import every one of its submodules.
-    return _sympy().lambdify(_symbols(), derivatives, modules=[np], docstring_limit=0)
+    return 2 * beta * q0**2 * thomas_fermi(n) * load_sympy().log(1 + reduced_laplacian(n, q) / q0)
 
 
 def tfvw(vw_lambda: float = 1.0) -> Functional:
-    """τ_TF + λ τ_vW, with λ = `vw_lambda`."""
+    """The Thomas-Fermi-von Weizsäcker functional, τ_TF + λ τ_vW.
+
+    Args:
+        vw_lambda: λ. Default: 1.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> functionals.tfvw(1 / 9)
+        <the functional TFvW>
+    """
     return Functional("TFvW", lambda n, w, q: thomas_fermi(n) + vw_lambda * von_weizsaecker(n, w))
 
 
 def pgs(alpha: float = 40 / 27) -> Functional:
-    """τ_vW + τ_TF exp(−αs²). α = 40/27 meets the second-order gradient expansion."""
+    """The Pauli-Gaussian second-order functional, τ_vW + τ_TF exp(−αs²).
+
+    Args:
+        alpha: α. Default: 40/27, which meets the second-order gradient expansion.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> functionals.pgs().depends_on("q")
+        False
+    """
     return Functional("PGS", lambda n, w, q: von_weizsaecker(n, w) + pauli_gaussian(n, w, alpha))
 
 
 def pgsl(alpha: float = 40 / 27, beta: float = 0.25) -> Functional:
-    """PGS + β τ_TF q_r²."""
+    """PGS with a Laplacian term: PGS + β τ_TF q_r².
+
+    Args:
+        alpha: α. Default: 40/27, which meets the second-order gradient expansion.
+        beta: β. Default: 0.25.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> functionals.pgsl(beta=0.3).depends_on("q")
+        True
+    """
     base = pgs(alpha).tau
     return Functional("PGSL", lambda n, w, q: base(n, w, q) + laplacian_square(n, q, beta))
 
 
 def pgsln(alpha: float = 40 / 27, beta: float = 0.25, q0: float = 700.0) -> Functional:
-    """PGSL + 2β q₀² τ_TF ln(1 + q_r/q₀)."""
+    """PGSL with a logarithm that cancels its Laplacian term in the metal.
+
+    That is PGSL + 2β q₀² τ_TF ln(1 + q_r/q₀).
+
+    Args:
+        alpha: α. Default: 40/27, which meets the second-order gradient expansion.
+        beta: β. Default: 0.25.
+        q0: q₀. Default: 700.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> functionals.pgsln(q0=500)
+        <the functional PGSLN>
+    """
     base = pgsl(alpha, beta).tau
     return Functional("PGSLN", lambda n, w, q: base(n, w, q) + laplacian_logarithm(n, q, beta, q0))
 
@@ -214,5 +204,15 @@ FUNCTIONALS: dict[str, Callable[..., Functional]] = {
 
 
 def named(name: str, parameters: dict[str, float]) -> Functional:
-    """The built-in functional of this name, with these values of its parameters."""
-    return _BuiltIn(name, FUNCTIONALS[name](**parameters).tau, tuple(parameters.items()))
+    """The built-in functional of this name, whose derivatives are kept between runs.
+
+    Args:
+        name: "TFvW", "PGS", "PGSL" or "PGSLN".
+        parameters: Arguments of `tfvw`, `pgs`, `pgsl` or `pgsln`, by name.
+
+    Examples:
+        >>> from lapqht_fem import functionals
+        >>> functionals.named("PGSL", {"beta": 0.3})
+        <the functional PGSL>
+    """
+    return BuiltInFunctional(name, FUNCTIONALS[name](**parameters).tau, tuple(parameters.items()))

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..numerics.derivatives import differentiate
 from ..units import Array
 from .densities import Density
-from .functionals import Functional
+from .differentiation import Functional
 from .lda import lda
 
 _BALANCE = 0.25

@@ -63,7 +63,11 @@ def with_keys_documented[S: Section](kind: type[S]) -> type[S]:
     for name, unit, default, meaning in described_keys(kind):
         entry = f"{name}: In {unit}. {meaning}" if unit else f"{name}: {meaning}"
         lines += textwrap.wrap(
-            f"{entry} {default}", 96, initial_indent=" " * 4, subsequent_indent=" " * 8
+            f"{entry} {default}",
+            96,
+            initial_indent=" " * 4,
+            subsequent_indent=" " * 8,
+            break_on_hyphens=False,
         )
     lines += [f"    {name}: Does not apply here; leave it unset." for name in kind._inapplicable]
     purpose, heading, example = inspect.cleandoc(kind.__doc__ or "").partition("Examples:")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..electrons.densities import Density, critical_frequency
-from ..electrons.functionals import Functional
+from ..electrons.differentiation import Functional
 from ..electrons.kernels import (
     balanced_kernel,
     bulk_stiffness,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..electrons.functionals import Functional
+from ..electrons.differentiation import Functional
 from ..geometry.places import Place, Solid, in_substrate
 from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface

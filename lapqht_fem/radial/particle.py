@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..electrons.functionals import Functional
+from ..electrons.differentiation import Functional
 from ..geometry.places import Solid
 from ..media.medium import AffineTerm, Points
 from ..media.quantum import QuantumFluid

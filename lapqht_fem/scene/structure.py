@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..electrons.functionals import Functional
+from ..electrons.differentiation import Functional
 from ..geometry.contour import Contour
 from ..geometry.places import Solid, joint_volume
 from ..materials.material import Material

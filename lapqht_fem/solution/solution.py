@@ -135,8 +135,8 @@ class Solution:
 
         Args:
             energies_ev: In eV: a number, a list, or {"start": ..., "stop": ..., "count": ...}. The rows
-                are in ascending order of energy.
-            wavelengths_nm: In nm, in vacuum, in place of `energies_ev`.
+                are in ascending order of energy. Required, unless wavelengths are given.
+            wavelengths_nm: In nm, in vacuum, in place of `energies_ev`. Default: None.
 
         Examples:
             >>> import lapqht_fem as lq

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from ...electrons.functionals import Functional
+from ...electrons.differentiation import Functional
 from ...errors import InputError
 from ...keys.checks import always, choice, is_pair, lowered, number, several
 from ...keys.descriptions import with_keys_documented

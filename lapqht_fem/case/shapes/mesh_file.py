@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ...electrons.functionals import Functional
+from ...electrons.differentiation import Functional
 from ...errors import InputError
 from ...geometry.meridian import REGIONS
 from ...geometry.places import PhysicalGroup

@@ -1,0 +1,1 @@
+"""Reference solvers, which share no code with the package."""

@@ -1,0 +1,57 @@
+"""Case files as people save them, and the template."""
+
+import numpy as np
+import pytest
+from helpers import HARTREE_EV, write
+from independent import multipoles
+
+import lapqht_fem as lq
+from lapqht_fem.cli import main
+
+DIMER = (
+    '[geometry]\nshape = "dimer"\nelectrons = 1074\ngap_nm = 1.0\n[spectrum]\nenergies_ev = [3]\n'
+)
+
+
+def test_template_shows_the_defaults_but_for_calibration(tmp_path):
+    assert main(["init", str(tmp_path / "case.toml")]) == 0
+    band = lq.Spectrum(energies_ev={"start": 2, "stop": 5, "count": 301})
+    expected = lq.Case(lq.Dimer(electrons=1074, gap_nm=1), band, material=lq.Material(rs_bohr=4))
+    assert lq.read_case(tmp_path / "case.toml") == expected.replace(calibration="tdlda")
+    assert main(["init", str(tmp_path / "case.toml")]) == 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_case_file_as_people_save_it(tmp_path, encoding):
+    text = "# Größe\n" + DIMER.replace("dimer", "Dimer") + '[Model]\nFunctional = "pgsln"\n'
+    (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert lq.read_case(tmp_path / "saved.toml") == lq.read_case(write(tmp_path, DIMER))
+
+
+def test_lists_make_every_combination(tmp_path):
+    text = DIMER.replace("1.0", "{ start = 1, stop = 2, count = 3 }")
+    text += (
+        '[model]\nfunctional = ["local", "tfvw", "PGSLN"]\nq0 = 500\n[solver]\nmargin_bohr = 20\n'
+    )
+    cases = lq.read_case(write(tmp_path, text)).cases
+    assert len(cases) == 9
+    assert cases["gap_nm=1.5_functional=PGSLN"].model.q0 == 500
+    assert cases["gap_nm=2.0_functional=TFvW"].model.q0 is None
+    assert cases["gap_nm=2.0_functional=TFvW"].solver.margin_bohr == 20
+
+
+def test_spectrum_by_wavelength():
+    spectrum, gold = lq.Spectrum(wavelengths_nm=[450, 520, 600]), lq.Material(name="Au")
+    result = lq.run(lq.Case(lq.Sphere(radius_nm=20), spectrum, lq.Model(functional="local"), gold))
+    assert sorted(result["wavelength_nm"]) == [450, 520, 600]
+    for wavelength, computed in zip(result["wavelength_nm"], result["absorption_nm2"], strict=True):
+        energy = 1239.841984 / wavelength
+        eps = complex(gold.local_permittivity(np.array(energy / HARTREE_EV)))
+        assert computed == pytest.approx(
+            multipoles.cross_sections(energy, [20], [eps, 1])[0], rel=1e-3
+        )
+
+
+def test_number_in_quotes_is_a_permittivity():
+    quoted, plain = (lq.Substrate(material=value) for value in ("2.25", 2.25))
+    assert quoted == plain

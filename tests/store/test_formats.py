@@ -1,0 +1,62 @@
+"""Results that earlier releases stored still open, whole."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import (
+    DATA,
+    sphere,
+)
+from numpy.testing import assert_array_equal
+from pytest import approx
+
+import lapqht_fem as lq
+from lapqht_fem.cli import main
+
+
+def test_newer_format_is_refused(tmp_path):
+    shutil.copytree(DATA / "format-1" / "dimer", tmp_path, dirs_exist_ok=True)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"format_version": 99}))
+    with pytest.raises(lq.InputError, match="upgrade"):
+        lq.load(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["dimer", "sweep", "modes", "density", "convergence"])
+def test_format_1_opens_whole(tmp_path, name):
+    result = lq.load(DATA / "format-1" / name)
+    stored = np.genfromtxt(
+        next((DATA / "format-1" / name).glob("*.csv")), delimiter=",", names=True
+    )
+    for column, values in result.table.items():
+        if values.dtype.kind in "fi":
+            assert_array_equal(values, stored[column])
+    for index, energy in enumerate(result.summary.get("field_energies_ev", [])):
+        assert result.fields_at_index(index).energy_ev == energy
+    assert main(["plot", str(DATA / "format-1" / name), "--out", str(tmp_path / "a.png")]) == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_format_1_fields_give_the_stored_gap_field():
+    result = lq.load(DATA / "format-1" / "dimer")
+    centre = np.linalg.norm(result.fields("lsp").electric_field([0, 0, 0]))
+    assert centre == approx(result.summary["gap_field_centre"], rel=1e-6)
+
+
+def test_format_1_is_still_recognised_as_the_same_case(tmp_path):
+    shutil.copytree(DATA / "format-1" / "convergence", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "spectrum.png").touch()
+    case = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
+    with pytest.warns(lq.AccuracyWarning, match="reusing"):
+        reused = lq.converge(case, tmp_path)
+    assert reused.summary == lq.load(DATA / "format-1" / "convergence").summary
+
+
+def test_stored_sample_opens():
+    """It holds the second case of data/smuthi.csv."""
+    result = lq.load(DATA / "format-1-substrate")
+    fields = result.fields(2.3)
+    assert result["scattering_up_nm2"][0] == approx(14.115, rel=0.02)
+    assert np.abs(fields.electric_field([0, 0, -21])).max() > 1 and fields.far_field(150) > 0

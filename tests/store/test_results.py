@@ -1,0 +1,95 @@
+"""The files of a stored result, and when it is reused or replaced."""
+
+import meshio
+import numpy as np
+import pytest
+from helpers import (
+    SMALL_DIMER,
+    make_case,
+    small_sphere,
+    write,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+from pytest import approx
+
+import lapqht_fem as lq
+from lapqht_fem.cli import main
+
+BALL = make_case(lq.Sphere(radius_nm=5), [3.0], functional="local", max_harmonic=0)
+pytestmark = pytest.mark.filterwarnings("ignore:above the critical")
+
+
+def test_balance_that_was_not_computed_is_null():
+    case = lq.Case(
+        lq.Sphere(radius_nm=1),
+        lq.Spectrum(energies_ev=[3.0]),
+        lq.Model(functional="hard-wall"),
+        source=lq.PlaneWave(incidence_deg=50),
+        solver=lq.Solver(max_harmonic=0),
+        substrate=lq.Substrate(gap_nm=1),
+    )
+    assert lq.run(case).summary["energy_imbalance"] is None
+    assert 0 < lq.run(BALL).summary["energy_imbalance"] < 1e-3
+
+
+def test_files_follow_the_interface(tmp_path):
+    path = write(tmp_path, SMALL_DIMER + 'field_energies_ev = ["lsp"]\n')
+    out = tmp_path / "out"
+    assert main(["run", str(path), "--out", str(out)]) == 0
+    names = {"spectrum.csv", "spectrum.png", "summary.json", "fields-0.npz", "fields-0.png"}
+    assert {file.name for file in out.iterdir()} == names
+    assert (out / "spectrum.csv").read_text().splitlines()[0] == (
+        "energy_ev,absorption_nm2,absorption_efficiency,scattering_efficiency,extinction_efficiency"
+        ",scattering_nm2,extinction_nm2"
+    )
+    stored, fresh = lq.load(out), lq.run(lq.read_case(path))
+    assert_allclose(stored["absorption_nm2"], fresh["absorption_nm2"], rtol=1e-9)
+    assert_allclose(stored["absorption_nm2"], stored["absorption_efficiency"] * 8 * np.pi)
+    assert stored.summary["case"]["material"]["damping_ev"] == 0.066
+    centre = np.linalg.norm(stored.fields("lsp").electric_field([0, 0, 0]))
+    assert centre == approx(stored.summary["gap_field_centre"])
+    assert main(["export", str(out)]) == 0
+    cut = meshio.read(out / "fields-0.vtu")
+    nearest = np.linalg.norm(cut.points, axis=1).argmin()
+    field = cut.point_data["E_real"] + 1j * cut.point_data["E_imag"]
+    assert np.linalg.norm(field[nearest]) == approx(centre, rel=1e-3)
+
+
+def test_band_without_a_peak_has_null_figures():
+    summary = lq.run(small_sphere(energies_ev=[1, 1.5, 2])).summary
+    assert [summary[name] for name in ("lsp_ev", "peak_efficiency", "re_d_bohr")] == [None] * 3
+
+
+def test_another_case_is_neither_reused_nor_overwritten(tmp_path):
+    first = lq.run(small_sphere(), tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    assert lq.run(small_sphere(rs_bohr=4), tmp_path).summary == first.summary
+    for attempt in (small_sphere(damping_ev=0.1), lq.Sweep(small_sphere(), electrons=[20])):
+        with pytest.raises(lq.InputError, match="--overwrite"):
+            lq.run(attempt, tmp_path)
+    assert lq.load(tmp_path).summary == first.summary
+    lq.ground_state(small_sphere(), tmp_path, overwrite=True)
+    names = {"notes.txt", "density.csv", "density.png", "summary.json"}
+    assert {file.name for file in tmp_path.iterdir()} == names
+
+
+def test_failed_overwrite_keeps_the_old_result(tmp_path):
+    first = lq.run(small_sphere(), tmp_path)
+    with pytest.raises(lq.InputError, match="decay_exponent"):
+        lq.run(small_sphere(functional="TFvW", boundary="mixed"), tmp_path, overwrite=True)
+    assert lq.load(tmp_path).summary == first.summary
+
+
+def test_edited_table_makes_a_different_case(tmp_path):
+    r, n = lq.ground_state(small_sphere()).table.values()
+    lq.run(small_sphere(density=lq.DensityTable(r, n)), tmp_path)
+    with pytest.raises(lq.InputError, match="differ in density"):
+        lq.run(small_sphere(density=lq.DensityTable(r, n * 1.001)), tmp_path)
+
+
+def test_damaged_table_is_refused_on_loading_and_recomputed_on_running(tmp_path):
+    first = lq.run(small_sphere(), tmp_path)
+    (tmp_path / "spectrum.csv").write_text((tmp_path / "spectrum.csv").read_text()[:300])
+    with pytest.raises(lq.InputError, match="damaged"):
+        lq.load(tmp_path)
+    assert_array_equal(lq.run(small_sphere(), tmp_path)["absorption_nm2"], first["absorption_nm2"])
