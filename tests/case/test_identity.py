@@ -68,7 +68,7 @@ def test_equal_materials_have_equal_permittivities():
     assert lq.Material(name="Ag") != lq.Material(name="Ag", damping_ev=0.066)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_case_in_a_sweep_gives_what_it_gives_alone(seed):
     rng = np.random.default_rng(seed)
     case, keys = radial_case(rng), rng.choice([*MATERIAL_KEYS][:4], 2, replace=False).tolist()

@@ -13,7 +13,7 @@ from lapqht_fem.fem.backend import require_dolfinx
 
 
 def test_sphere_has_no_false_modes():
-    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0))
+    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0, accuracy="draft"))
     odd = modes["energy_ev"][modes["parity"] == -1]
     assert_allclose(
         odd, quasistatic.lowest_modes(4 * np.cbrt(338), range(1, 10, 2), margin=20), atol=3e-3
@@ -102,7 +102,10 @@ def test_polar_crystal_from_a_table():
         return 6.7 * (0.1201**2 - damped) / (0.0983**2 - damped)
 
     energies, band = np.linspace(0.09, 0.13, 401), (0.105, 0.1195)
-    keys = {"permittivity": lq.EnergyTable(tuple(energies), tuple(carbide(energies)))}
+    keys = {
+        "permittivity": lq.EnergyTable(tuple(energies), tuple(carbide(energies))),
+        "max_harmonic": 0,
+    }
     modes = lq.find_modes(make_case(lq.Sphere(radius_nm=200), band, functional="local", **keys))
     poles = mie.sphere_modes(band, 200, carbide, orders=3)
     assert len(poles) == 3

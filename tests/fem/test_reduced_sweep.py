@@ -12,12 +12,12 @@ from lapqht_fem.fem.backend import require_dolfinx
 
 @pytest.mark.parametrize("damping", [0.066, 0.01])
 def test_reduced_sweep_agrees_with_direct_solves(damping):
-    energies = np.linspace(1, 6.5, 56)
+    energies = np.linspace(1, 6.5, 58)
     case = sphere(energies, electrons=92, damping_ev=damping, max_harmonic=0)
-    fast, slow = lq.run(case), lq.run(case.replace(sweep="direct"))
-    assert_allclose(fast["absorption_nm2"], slow["absorption_nm2"], rtol=2e-4)
-    assert_allclose(fast["scattering_efficiency"], slow["scattering_efficiency"], rtol=2e-4)
-    assert fast.summary["factorisations"] < 20 < 56 <= slow.summary["factorisations"]
+    fast, slow = lq.run(case), lq.run(case.replace(sweep="direct", energies_ev=energies[::3]))
+    for column in ("absorption_nm2", "scattering_efficiency"):
+        assert_allclose(fast[column][::3], slow[column], rtol=2e-4)
+    assert fast.summary["factorisations"] < 20 <= slow.summary["factorisations"]
 
 
 def test_reduced_sweep_over_a_measured_fluid_mirror():

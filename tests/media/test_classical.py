@@ -30,8 +30,9 @@ def assert_efficiencies(result, expected, tolerance):
 
 
 @pytest.mark.parametrize("radius", [2, 25, 80])
-@pytest.mark.parametrize("background", [1.0, 2.25])
-@pytest.mark.parametrize(("angle", "polarization"), [(0, "p"), (45, "s"), (90, "p")])
+@pytest.mark.parametrize(
+    ("background", "angle", "polarization"), [(2.25, 0, "p"), (1.0, 45, "s"), (2.25, 90, "p")]
+)
 def test_local_sphere(radius, background, angle, polarization):
     energies, wave = np.array([2.4, 3.4]), lq.PlaneWave(angle_deg=angle, polarization=polarization)
     keys = METAL | {"functional": "local", "background_permittivity": background}

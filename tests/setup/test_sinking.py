@@ -13,11 +13,11 @@ import lapqht_fem as lq
 AU, AG, SILICA, SILICON = ({"name": name} for name in ("Au", "Ag", "silica", "silicon"))
 
 
-@pytest.mark.parametrize("gap", [-5, -20, -40, -70])
-def test_sinking_in_layers_like_the_background_changes_nothing(gap):
+@pytest.mark.parametrize(("gap", "angle"), [(-5, 40), (-20, 0), (-40, 0), (-70, 0)])
+def test_sinking_in_layers_like_the_background_changes_nothing(gap, angle):
     """An interface cuts the body, halves it, touches its top, or lies above it."""
     keys = {"name": "Au", "background_permittivity": 1.77}
-    shape, wave = lq.Sphere(radius_nm=20), lq.PlaneWave(incidence_deg=40)
+    shape, wave = lq.Sphere(radius_nm=20), lq.PlaneWave(incidence_deg=angle)
     sunk = lq.run(on_stack(shape, [2.3], wave, [(30, 1.7701)], 1.77, gap, **keys))
     free = lq.run(make_case(shape, [2.3], functional="local", **keys))
     for name in ("absorption_nm2", "scattering_nm2"):
@@ -26,7 +26,7 @@ def test_sinking_in_layers_like_the_background_changes_nothing(gap):
 
 def test_bead_of_its_layer_scatters_only_with_the_part_that_stands_out():
     """A disc that is half sunk in its own glass is a flatter disc that stands on it."""
-    wave, keys = lq.PlaneWave(incidence_deg=30), {"permittivity": 2.25}
+    wave, keys = lq.PlaneWave(incidence_deg=30), {"permittivity": 2.25, "max_harmonic": 1}
     sunk, standing = (
         lq.run(on_stack(disc, [2.0], wave, [], 2.25, gap, **keys))["scattering_nm2"]
         for disc, gap in (

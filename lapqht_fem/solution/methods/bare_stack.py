@@ -63,9 +63,12 @@ class BareStack(Method):
                 f"{omegas[errors.argmax()] * HARTREE_EV:.4g} eV: give the metals some loss"
             )
         assert readings.scattered is not None and readings.reaction is not None
-        imbalance = np.abs(readings.scattered - readings.reaction.imag) / (1 + readings.scattered)
+        imbalance = None
+        if readings.complete:
+            missing = np.abs(readings.scattered - readings.reaction.imag)
+            imbalance = float(np.max(missing / (1 + readings.scattered)))
         return {
-            "energy_imbalance": float(imbalance.max()) if readings.complete else None,
+            "energy_imbalance": imbalance,
             "last_harmonic": last or 1,
             "sweep_error_estimate": float(errors.max()),
         }
