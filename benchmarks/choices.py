@@ -21,7 +21,7 @@ DIMER = lq.Case(
 
 def shapes() -> None:
     print("facet_nm, rounding_nm, LSP in nm, |E|/E0 at the centre of the gap")
-    for facet, rounding in [(None, None), (10, 1), (20, 1), (30, 1), (20, 0.2), (20, 5), (20, 10)]:
+    for facet, rounding in [(None, None), (10, 1), (20, 1), (30, 1), (40, 1), (20, 0.2), (20, 10)]:
         summary = lq.run(MIRROR.replace(facet_nm=facet, rounding_nm=rounding)).summary
         print(
             facet, rounding, f"{1239.84 / summary['lsp_ev']:.0f} {summary['gap_field_centre']:.0f}"

@@ -42,17 +42,17 @@ def _toml(value: Any) -> str:
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
+def write_case(tables: Tables, folder: str) -> Path:
+    lines = []
+    for name, keys in tables.items():
+        lines += [f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
+    (path := Path(folder, "case.toml")).write_text("\n".join(lines))
+    return path
+
+
 def _once(tables: Tables, ranks: int) -> Run:
     with tempfile.TemporaryDirectory() as folder:
-        case, out = Path(folder, "case.toml"), Path(folder, "out")
-        with case.open("w") as file:
-            for name, keys in tables.items():
-                print(
-                    f"[{name}]",
-                    *(f"{k} = {_toml(v)}" for k, v in keys.items()),
-                    sep="\n",
-                    file=file,
-                )
+        case, out = write_case(tables, folder), Path(folder, "out")
         launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
         words = [
             *launcher,

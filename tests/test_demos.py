@@ -36,7 +36,7 @@ def test_demo_of_the_readme_under_mpi_and_then_alone(tmp_path):
     assert run_demo("dimer", tmp_path, ranks=2) == run_demo("dimer", tmp_path, ranks=1)
 
 
-@pytest.mark.demos
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PICTURES if name != "dimer"])
 def test_other_demo_under_mpi_and_then_alone(tmp_path, name):
     assert run_demo(name, tmp_path, ranks=2) == run_demo(name, tmp_path, ranks=1)

@@ -64,6 +64,7 @@ class Fields:
         background_permittivity: ε around the structure.
         backdrop: The field of a bare substrate, and the far field over it. Default: None.
         host: The cells of a dielectric that holds a dipole. Default: None.
+        summary: That of the result which they come from, for the title of a map. Default: None.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -84,6 +85,7 @@ class Fields:
     background_permittivity: float
     backdrop: BackgroundField | None = None
     host: HostCells | None = None
+    summary: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         origin = repr(self.source) if self.source else "a mode"

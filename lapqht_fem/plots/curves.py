@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 
 from .figures import Drawable, literal
 from .quantities import Measurement, abscissa_of, label_of, measurement_of, name_of
-from .ticks import label_logarithmically, needs_logarithm
+from .ticks import label_logarithmically
 
 _MOST_IN_A_LEGEND = 12
+_WIDEST_LINEAR_RANGE = 50
 _NEGLIGIBLE = 0.01
 """Of the absorption. A particle that scatters less is drawn with that alone."""
 
@@ -56,7 +57,9 @@ def _companions(result: Drawable, measurement: Measurement) -> list[str]:
 
 def _scale_spectrum(axes: Axes) -> None:
     low, high = axes.dataLim.intervaly
-    if needs_logarithm(low, high):
+    # On a linear axis, half of some curve would be lost in the line at zero.
+    lowest_median = min(np.median(np.asarray(line.get_ydata())) for line in axes.lines)
+    if low > 0 and high > _WIDEST_LINEAR_RANGE * lowest_median:
         axes.set_yscale("log")
         label_logarithmically(axes.yaxis, low, high)
     else:

@@ -15,7 +15,7 @@ from ..keys.checks import suggestion
 from ..units import BOHR_NM, PHOTON_EV_NM, Array
 from .figures import Drawable, Picture
 from .ticks import add_colour_bar, colour_scale
-from .titles import title_of
+from .titles import Summarised, title_of
 
 _LABELS = {"E": "|E|/E₀", "P": "|P|/E₀", "n1": "n₁ / max |n₁|", "n0": "n₀ (1/bohr³)"}
 
@@ -49,7 +49,9 @@ def plot_fields(
             suggestion(quantity, _LABELS) if isinstance(fields, Fields) else 'use method = "fem"'
         )
         raise InputError(f"cannot map {quantity!r}: {advice}")
-    axes = axes or Picture(4.5, 4.5).add_subplot()
+    if axes is None:
+        axes = Picture(5, 5).add_subplot()
+        axes.figure.suptitle(_title(fields, fields.energy_ev, 52), size="medium")
     x, z = _pixel_grid(fields, pixels)
     points = np.stack(np.broadcast_arrays(x, 0, z[:, None]), axis=-1)
     known = fields.covers(points)
@@ -77,6 +79,11 @@ def plot_fields(
         add_colour_bar(axes, image, label or _LABELS[quantity])
     axes.set(xlabel="x (nm)", ylabel="z (nm)")
     return axes.figure  # type: ignore[return-value]
+
+
+def _title(origin: Summarised, energy_ev: float, width: int) -> str:
+    at = f"{energy_ev:.4f} eV ({PHOTON_EV_NM / energy_ev:.1f} nm)"
+    return f"{title_of([origin], width)}\n{at}".strip()
 
 
 def _plane_wave(fields: Fields) -> bool:
@@ -140,11 +147,8 @@ def draw_radial_profile(axes: Axes, fields: RadialFields) -> None:
 
 def field_figure(fields: Fields | RadialFields, result: Drawable) -> Figure:
     """|E| and the charge of some of a result's fields."""
-    figure, energy = Picture(8, 4.6), fields.energy_ev
-    at = (
-        f"{PHOTON_EV_NM / energy:.1f} nm" if "wavelength_nm" in result.table else f"{energy:.4f} eV"
-    )
-    figure.suptitle(f"{title_of([result], 95)}: {at}", size="medium")
+    figure = Picture(8, 4.6)
+    figure.suptitle(_title(result, fields.energy_ev, 95), size="medium")
     if isinstance(fields, RadialFields):
         draw_radial_profile(figure.add_subplot(), fields)
         figure.legend()

@@ -6,12 +6,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import LogLocator, NullFormatter
 
-_WIDEST_LINEAR_RANGE = 100
-
-
-def needs_logarithm(low: float, high: float) -> bool:
-    return high > _WIDEST_LINEAR_RANGE * low > 0
-
 
 def label_logarithmically(axis: Axis, low: float, high: float) -> None:
     """At 1, 2 and 5 of each decade while there is room for them, and otherwise at powers of ten."""

@@ -6,11 +6,11 @@ It is made from the case as a summary records it, and so serves stored results o
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Protocol
 
 from ..materials.material import SODIUM_RS
 from ..media.classical import CLASSICAL
-from .figures import Drawable, literal
+from .figures import literal
 
 type _Keys = Mapping[str, Any]
 
@@ -26,12 +26,19 @@ _MOST_LISTED = 3
 """Of layers, coatings or bodies."""
 
 
-def _cases_of(results: Sequence[Drawable]) -> list[_Keys]:
+class Summarised(Protocol):
+    """A result, or some of its fields."""
+
+    @property
+    def summary(self) -> Mapping[str, Any] | None: ...
+
+
+def _cases_of(results: Sequence[Summarised]) -> list[_Keys]:
     """Their cases, without a source that played no part. A table that a user has made has none."""
     cases = [
-        (result.kind, dict(result.summary["case"]))
+        (result.summary["kind"], dict(result.summary["case"]))
         for result in results
-        if "case" in result.summary
+        if result.summary and "case" in result.summary
     ]
     for kind, case in cases:
         if kind not in ("spectrum", "convergence"):
@@ -41,7 +48,7 @@ def _cases_of(results: Sequence[Drawable]) -> list[_Keys]:
     return [case for _, case in cases]
 
 
-def title_of(results: Sequence[Drawable], width: int = 70) -> str:
+def title_of(results: Sequence[Summarised], width: int = 70) -> str:
     """What their cases have in common, wrapped to so many characters."""
     if not (cases := _cases_of(results)):
         return ""
@@ -53,7 +60,7 @@ def title_of(results: Sequence[Drawable], width: int = 70) -> str:
     return literal("\n".join(lines))
 
 
-def legend_of(results: Sequence[Drawable]) -> list[str]:
+def legend_of(results: Sequence[Summarised]) -> list[str]:
     """For each of them, what tells it from the others."""
     every = [[*_structure(case), *_model_and_source(case)] for case in _cases_of(results)]
     if len(every) < len(results):

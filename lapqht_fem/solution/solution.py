@@ -16,7 +16,7 @@ from ..errors import InputError, collected_warnings
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..runtime.parallel import closed_on_failure, failing_together, released, single_threaded
-from ..store.results import Result
+from ..store.results import Result, with_summary
 from ..units import HARTREE_EV, Array, energy_span
 from .job import Job
 from .methods.choice import solve_job
@@ -175,7 +175,7 @@ class Solution:
         if energy == "lsp" and (energy := self.result.summary["lsp_ev"]) is None:
             raise InputError("this spectrum has no LSP: give the energy of the fields in eV")
         with self._method_for(Spectrum(energies_ev=(float(energy),))) as method:
-            return method.fields(float(energy) / HARTREE_EV, 0)
+            return with_summary(method.fields(float(energy) / HARTREE_EV, 0), self.result)
 
     def with_source(self, source: Source) -> "Solution":
         """The solution for another source. It is independent of this one, and is closed on its own.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +62,7 @@ class Result:
 
     @property
     def kind(self) -> str:
-        """ "spectrum", "convergence", "ground-state", "modes", "surface" or "sweep", for what it holds."""
+        """What it holds: "spectrum", "convergence", "ground-state", "modes", "surface" or "sweep"."""
         return str(self.summary["kind"])
 
     def __getitem__(self, column: str) -> Array:
@@ -99,7 +99,7 @@ class Result:
             index: In summary["field_energies_ev"]. For modes it is the row of the table.
         """
         stored = self.stored_fields[index]
-        return read_fields(stored) if isinstance(stored, Path) else stored
+        return with_summary(read_fields(stored) if isinstance(stored, Path) else stored, self)
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draws it, and returns the Matplotlib figure.
@@ -110,6 +110,11 @@ class Result:
         from ..plots.results import plot_results
 
         return plot_results([self], path)
+
+
+def with_summary(fields: Fields | RadialFields, result: Result) -> Fields | RadialFields:
+    """So that a map of them can name their structure."""
+    return replace(fields, summary=result.summary) if isinstance(fields, Fields) else fields
 
 
 def has_picture(result: Result) -> bool:

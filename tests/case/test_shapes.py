@@ -88,6 +88,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHAPES)
 def test_local_shapes_are_converged(name):
     keys = METAL | {"angle_deg": 50, "max_harmonic": 1}

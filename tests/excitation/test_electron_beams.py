@@ -58,11 +58,12 @@ def library(name, energy):
     return complex(lq.Material(name=name).local_permittivity(np.array(energy / HARTREE_EV)))
 
 
+@pytest.mark.slow
 def test_grazing_path_is_that_of_a_point():
     """The series is slow here, so benchmarks/reference_values.py sums it."""
     keys = {"energy_kev": 200, "name": "Ag", "rho_nm": 77}
-    result = lq.run(beam(lq.Sphere(radius_nm=75), [3.5], **keys))
-    assert_allclose(result["loss_per_ev"], 0.0162919, rtol=0.005)
+    result = lq.run(beam(lq.Sphere(radius_nm=75), [3.2, 3.5, 3.6], **keys))
+    assert_allclose(result["loss_per_ev"], [0.00551318, 0.0162919, 0.0279467], rtol=0.005)
     assert result.summary["beam_radius_nm"] == 0
 
 

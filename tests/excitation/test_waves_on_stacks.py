@@ -98,6 +98,7 @@ def test_resting_sphere_is_the_limit_of_a_closing_gap():
     assert resting == approx(2 * near - far, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_facet_on_a_spacer_under_mpi_and_resumed(tmp_path):
     text = """
         [geometry]

@@ -1,12 +1,14 @@
 """Where the sum over m ends."""
 
 import numpy as np
+import pytest
 from helpers import make_case
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
 
 
+@pytest.mark.slow
 def test_sum_does_not_stop_before_a_whispering_gallery_mode():
     disc, band = (
         lq.Disc(radius_nm=500, length_nm=200, rounding_nm=40),

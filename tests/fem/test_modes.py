@@ -12,14 +12,16 @@ import lapqht_fem as lq
 from lapqht_fem.fem.backend import require_dolfinx
 
 
+@pytest.mark.slow
 def test_sphere_has_no_false_modes():
-    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0, accuracy="draft"))
+    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0))
     odd = modes["energy_ev"][modes["parity"] == -1]
     assert_allclose(
         odd, quasistatic.lowest_modes(4 * np.cbrt(338), range(1, 10, 2), margin=20), atol=3e-3
     )
 
 
+@pytest.mark.slow
 def test_multipoles_are_the_same_for_every_harmonic_and_match_the_radial_solver():
     case = sphere([2.9, 3.63], electrons=138)
     radial = [lq.find_modes(case.replace(method="radial", multipole=l)) for l in range(1, 8)]
@@ -39,6 +41,7 @@ def test_multipoles_are_the_same_for_every_harmonic_and_match_the_radial_solver(
     assert_allclose(modes["linewidth_ev"], 0.066, rtol=5e-3)
 
 
+@pytest.mark.slow
 def test_bright_modes_rebuild_the_driven_spectrum():
     case = make_case(lq.Dimer(electrons=338, gap_nm=1.0), [2.0, 3.7], max_harmonic=0)
     modes = lq.find_modes(case)

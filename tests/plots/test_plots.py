@@ -88,3 +88,9 @@ def test_sweep_of_a_lossless_body_is_drawn(tmp_path):
     case = make_case(lq.Sphere(radius_nm=20), [1.5, 2, 2.5], functional="local", permittivity=2.1)
     lq.run(lq.Sweep(case, radius_nm=[20, 30]), tmp_path)
     assert (tmp_path / "sweep.png").stat().st_size > 0
+
+
+def test_map_names_its_structure_and_its_energy():
+    fields = lq.load(DATA / "format-1" / "dimer").fields("lsp")
+    title = lq.plot_fields(fields, pixels=40).get_suptitle()
+    assert "Na jellium dimer" in title and f"{fields.energy_ev:.4f} eV" in title

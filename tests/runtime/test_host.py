@@ -108,7 +108,7 @@ def test_cache_of_another_user_is_shared_or_left(monkeypatch):
 
 TICKETS = """
 import json, pathlib, sys, time
-from lapqht_fem import parallel
+from lapqht_fem.runtime import parallel
 comm, folder = parallel.world(), pathlib.Path(sys.argv[1])
 from mpi4py import MPI
 assert comm.Split_type(MPI.COMM_TYPE_SHARED).size == 1

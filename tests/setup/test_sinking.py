@@ -26,7 +26,7 @@ def test_sinking_in_layers_like_the_background_changes_nothing(gap, angle):
 
 def test_bead_of_its_layer_scatters_only_with_the_part_that_stands_out():
     """A disc that is half sunk in its own glass is a flatter disc that stands on it."""
-    wave, keys = lq.PlaneWave(incidence_deg=30), {"permittivity": 2.25, "max_harmonic": 1}
+    wave, keys = lq.PlaneWave(incidence_deg=0), {"permittivity": 2.25}
     sunk, standing = (
         lq.run(on_stack(disc, [2.0], wave, [], 2.25, gap, **keys))["scattering_nm2"]
         for disc, gap in (
