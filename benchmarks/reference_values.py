@@ -1,6 +1,6 @@
 """Computes again the fixed values of the tests that are too slow to be computed there.
 
-The solvers are in tests/independent/, and share no code with the package. Only the Kohn-Sham density and the
+The solvers in tests/independent/ share no code with the package. Only the Kohn-Sham density and the
 library's silver are taken from it. Each line gives a fixed value, and the one found here.
 """
 

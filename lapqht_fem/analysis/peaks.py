@@ -29,12 +29,13 @@ class Peak(NamedTuple):
 
 
 def _maxima(values: Array) -> Array:
+    """The indices of the positive values that exceed their neighbours."""
     middle = values[1:-1]
     return 1 + np.flatnonzero((middle > values[:-2]) & (middle >= values[2:]) & (middle > 0))
 
 
 def _vertex(energies: Array, values: Array) -> Peak:
-    """From three points. For an oscillator, E²/σ is exactly a parabola in E²."""
+    """The peak through three points. For an oscillator, E²/σ is exactly a parabola in E²."""
     if values.min() <= 0:
         return Peak(float(energies[1]), float(values[1]))
     centre = energies[1] ** 2
@@ -123,6 +124,7 @@ def _climb(energies: Array, values: Array, evaluate: Callable[[float], float]) -
         energy, widths = _vertex(energies, values).energy_ev, np.diff(energies)
         if best and best.energy_ev == energies[1] and abs(energy - best.energy_ev) < _TOLERANCE_EV:
             return best
+        # Interpolation can creep up from one side. A golden-section step then shrinks the other.
         if step % 3 == 2 and widths.max() > 4 * widths.min():
             energy = energies[1] + 0.38 * (widths[1] if widths[1] > widths[0] else -widths[0])
         if abs(energy - energies[1]) < _TOLERANCE_EV:

@@ -82,6 +82,7 @@ def static_decay(surface: FlatSurface, model: Callable[[float], FlatQht]) -> flo
 
 
 def surface_term(surface: FlatSurface, model: FlatQht) -> tuple[SurfaceTerm, Misfit]:
+    """The s(ω) with which `model` has the d⊥ of TD-LDA, by least squares, and what it still misses."""
     metal, (static_core, edge, real) = surface.metal, _scales(surface)
     plasma, damping = metal.plasma_frequency, metal.damping(real)
     omegas = np.sqrt(real * (real + 1j * np.maximum(damping, _LEAST_DAMPING * edge)))

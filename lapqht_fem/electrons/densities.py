@@ -56,6 +56,7 @@ class RadialProfile:
 
     log: Callable[[Array], Array]
     decay: float
+    """κ of its tail, per bohr."""
 
 
 def summed_densities(

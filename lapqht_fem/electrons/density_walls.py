@@ -99,6 +99,7 @@ def _fitted(rows: Rows, near: Array, decay: float, interacting: bool) -> tuple[f
 
 
 def _freed(rows: Rows, tail: _Tail, first: int, decay: float) -> Rows:
+    """The density without its wall: its tail is solved anew from row `first`, and it is rescaled."""
     start = rows.r[first]
     step = min(max(start - rows.r[first - 1], 0.1 / decay), 0.5 / decay)
     r = np.arange(start, start + 40 / decay, step)

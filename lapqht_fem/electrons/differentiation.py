@@ -106,12 +106,14 @@ class BuiltInFunctional(Functional):
 
 @functools.cache
 def _definitions() -> bytes:
+    """Our source, so that an edited formula never meets the derivatives of the old one."""
     here = Path(__file__)
     return here.read_bytes() + here.with_name("functionals.py").read_bytes()
 
 
 @functools.lru_cache(maxsize=64)
 def _defined(source: str) -> Callable[..., list[Array]]:
+    """The function whose source SymPy wrote in an earlier run."""
     defined: dict[str, Callable[..., list[Array]]] = {}
     exec(source, dict(vars(np)), defined)
     return defined.popitem()[1]
@@ -131,6 +133,7 @@ def _derivative(expression: Symbolic, variables: str) -> Symbolic:
 
 @functools.lru_cache(maxsize=64)
 def _compiled(expression: Symbolic, names: tuple[str, ...]) -> Callable[..., list[Array]]:
+    """A function of arrays (n, w, q) that gives these derivatives."""
     derivatives = [_derivative(expression, name) for name in names]
     # Given the name "numpy", SymPy would import every one of its submodules.
     return load_sympy().lambdify(_symbols(), derivatives, modules=[np], docstring_limit=0)

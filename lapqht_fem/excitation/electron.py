@@ -146,6 +146,7 @@ class ElectronField(IncidentField):
     def _across_axis(
         self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
     ) -> Array:
+        """The harmonic for a path along y, by quadrature in φ, with shape (4, points)."""
         b, rise = self.place.real, z - self.place.imag
         outside = np.hypot(np.maximum(b - rho, 0), rise) >= self.radius
         nearest = np.arccos((b + 1j * np.hypot(rise, np.where(outside, 0, self.radius / 2))) / rho)

@@ -21,6 +21,7 @@ class Plane(Contour):
     meshed_depth: float = field(default=FAR, compare=False)
 
     def piece(self, length: float, depth: float) -> "Plane":
+        """The part from the axis out to ρ = `length`, meshed to this depth. Both are in bohr."""
         return Plane((Line(0j, length),), self.centre, depth)
 
     @property
@@ -29,9 +30,11 @@ class Plane(Contour):
 
     @functools.cached_property
     def samples(self) -> Array:
+        """Distances from the axis, in bohr, which crowd towards it, where the bodies are."""
         return self.length * np.linspace(0, 1, 4001) ** 2
 
     def project(self, points: Array) -> tuple[Array, Array]:
+        """ρ and the height above the plane, for points given as ρ + iz."""
         return np.real(points), np.imag(points) - self.centre
 
     def thickness(self, s: Array) -> Array:

@@ -79,6 +79,7 @@ class Reader:
         return value
 
     def _text(self, name: str, text: str, path: str, options: dict[str, Any]) -> Any:
+        """The value of a key that is given as text: a word, a number in quotes, or a file's table."""
         file = self._located(text)
         if name == "mesh_file":
             return file

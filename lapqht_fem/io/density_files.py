@@ -120,6 +120,7 @@ def _named_role(source: str, name: str, column: Column) -> _Role:
 
 
 def _roles(source: str, columns: list[Column]) -> list[tuple[_Role, Column]]:
+    """The columns of coordinates and of the density, each with its role and its unit."""
     roles = [_role(column.heading) for column in columns]
     if len(columns) == 2:
         # A mere label, such as "col2", says nothing that could be ignored.

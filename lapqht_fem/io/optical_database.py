@@ -40,6 +40,7 @@ def database_curves(path: Path) -> dict[Name, Curve]:
 
 
 def _entry(source: str, entry: dict[str, Any]) -> dict[Name, Curve]:
+    """The curves of n and k in one entry of the file's DATA, whether it is a table or a formula."""
     kind, _, variant = " ".join(entry["type"].lower().split()).partition(" ")
     if kind == "tabulated" and variant in _TABULATED:
         names = _TABULATED[variant]

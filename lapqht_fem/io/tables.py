@@ -132,8 +132,9 @@ def _delimiter(lines: list[str]) -> str:
 def _table(
     path: Path, above: list[str], rows: dict[int, list[str]], delimiter: str, understood: Understood
 ) -> Table:
+    """From the lines of text `above` the numbers, and the cells of each row by its line number."""
     width = max(map(len, rows.values()))
-    used = [i for i in range(width) if any(cells[i : i + 1] > [""] for cells in rows.values())]
+    used = [i for i in range(width) if any(i < len(cells) and cells[i] for cells in rows.values())]
     numeric = [i for i in used if any(_NUMBER.match("".join(c[i : i + 1])) for c in rows.values())]
     values: dict[int, list[float | complex]] = {i: [] for i in numeric}
     marks: dict[str, tuple[int, str]] = {}

@@ -102,6 +102,10 @@ class _Problem:
         return self.jellium.hartree(density - self.jellium.background) + exchange_correlation
 
     def _state(self, potential: Array, temperature: float) -> _Iterate:
+        """The levels in this potential, filled at this temperature, with their density.
+
+        Both are in hartree.
+        """
         rule, values = self.jellium.rule, self._values
         radial = self._kinetic + self._in_frame(
             rule.matrix(values, values @ potential + self._step, values)
@@ -144,6 +148,7 @@ class _Problem:
         return change / (4 * np.pi * rule.r**2)[:, None]
 
     def converge(self, potential: Array, temperature: float, tolerance: float) -> _Iterate:
+        """Newton's iteration from this potential to the self-consistent one."""
         state, occupied_region = (
             self._state(potential, temperature),
             self._values.T @ self.jellium.trial_density(1),
@@ -173,6 +178,7 @@ class _Problem:
         )
 
     def finish(self, state: _Iterate) -> KohnSham:
+        """The occupied orbitals on an even radial grid, with exact tails, and their kinetic energy."""
         l, n = np.nonzero(state.filling > 1e-6)
         order = np.argsort(state.energies[l, n])
         l, n = l[order], n[order]

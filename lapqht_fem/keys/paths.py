@@ -50,6 +50,10 @@ def with_values(case_keys: CaseKeys, values: Mapping[str, Any]) -> CaseKeys:
 def _put(
     kind: type[Section], table: Any, steps: list[str], value: Any, spared: set[str], path: str
 ) -> Any:
+    """A copy of a section's keys, with `value` at the end of these steps.
+
+    What it replaces is dropped.
+    """
     step, *rest = steps
     if isinstance(table, list | tuple):
         if not (rest and step.isdigit() and 1 <= int(step) <= len(table)):

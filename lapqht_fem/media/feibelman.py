@@ -95,6 +95,8 @@ class Feibelman(Medium):
         ]
 
     def _surface_terms(self, name: str, beyond: str) -> list[AffineTerm]:
+        """Where region `name` faces `beyond`: the jump of d⊥, its smoothing, and d∥'s current."""
+
         def facing(points: Points) -> Array:
             return np.asarray((points.region == name) & (points.beyond == beyond))
 
@@ -162,6 +164,7 @@ def _face(surface: FlatSurface, context: SceneContext) -> Face:
 
 
 def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:
+    """One medium for each metal, which knows its d towards each dielectric of the scene."""
     if not parts:
         return []
     if (given := context.keys.get("d_perp_nm")) is None:

@@ -134,6 +134,7 @@ class NonlocalSystem:
         return [*constant, div], [zero] * 3 + [-along if self._p else zero]
 
     def _terms(self) -> Iterator[tuple[OfFrequency, list[Sparse]]]:
+        """Each function of frequency, with a matrix for each power of the in-plane wavenumber."""
         z, dz = gauss_panels(self._breaks, _DEGREE + 2)
         E, slope = (
             self._point_rows(self._field, z, False),

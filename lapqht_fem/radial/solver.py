@@ -84,6 +84,7 @@ class RadialSolver:
         return exponent * float(-slope.gradient[0, 0] / slope.value[0])
 
     def _make_breaks(self) -> Array:
+        """The knots of the splines, in bohr: close at each surface, and wider away from it."""
         density, rs = self._fluid.density, self._particle.rs
         scale = self._scene.accuracy.size_factor
         fine = scale * min(0.6 / density.decay, 0.15 * rs)

@@ -37,6 +37,7 @@ def calibrated_metals(case: Case) -> dict[Place, CalibratedMetal]:
 
 
 def _calibrated(case: Case, part: MaterialRegion) -> CalibratedMetal:
+    """The metal of this region, with its κ and a surface term for each dielectric that it faces."""
     model, metal = dataclasses.replace(case.model, functional=part.functional), part.material
     shares = {FlatSurface(metal, other): share for other, share in _faced(case, part).items()}
     given = metal.kappa_per_bohr or not isinstance(model.kappa_per_bohr, Default)

@@ -61,6 +61,7 @@ def needs_host(case: Case) -> bool:
 
 
 def host_of(case: Case, regions: Sequence[Region]) -> HostDielectric | None:
+    """The dielectric that holds the dipole, if any, with the ball over which it is spread."""
     part, (dipole, *_) = region_holding(case), case.source.incident_fields
     if not (needs_host(case) and part and isinstance(dipole, DipoleField)):
         return None

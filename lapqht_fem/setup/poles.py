@@ -45,6 +45,7 @@ def continued(case: Case) -> tuple[list[MaterialRegion], float]:
 
 
 def _fitted(case: Case, material: Material, classical: bool) -> Material:
+    """The material with its table replaced by poles, which reach complex frequencies about the band."""
     low, high = np.multiply(case.spectrum.band, HARTREE_EV) * [0.95, 1.05]
     low, high = np.clip([low, high], *common_energies(material.tables))
     energies, background = np.linspace(low, high, 200), material.background_permittivity

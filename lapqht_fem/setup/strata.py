@@ -72,6 +72,7 @@ def _total(regions: Sequence[Region], background: float) -> OfFrequency:
 def _nonlocal_slab(
     contents: dict[Slab, list[Region]], fluids: dict[Medium, slice], rows: int, index: float
 ) -> NonlocalSlab:
+    """The one-dimensional elements across these slabs, with each run of them that holds one fluid."""
     breaks, fluid_layers = [], []
     for slab, regions in contents.items():
         size = min(
@@ -82,7 +83,8 @@ def _nonlocal_slab(
     for medium, own_rows in fluids.items():
         found = {slab: [r for r in here if r.medium is medium] for slab, here in contents.items()}
         for present, run in itertools.groupby(found, lambda slab, found=found: bool(found[slab])):  # type: ignore[misc]
-            first, *_, last = 2 * list(run)
+            slabs = list(run)
+            first, last = slabs[0], slabs[-1]
             if present:
                 interiors = [s for r in found[first] + found[last] for s in r.except_in]
                 walls = (

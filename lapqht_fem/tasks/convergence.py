@@ -55,6 +55,7 @@ def compute_convergence(job: Job) -> list[Result]:
 
 
 def _with_error_bars(job: Job) -> Result:
+    """The spectrum, with the change that each variation of its settings makes as an uncertainty."""
     base, others = compute_spectra(job)[0], {}
     changes = variations(job, base.summary.get("last_harmonic", 0))
     for cause, keys in changes.items():

@@ -82,6 +82,7 @@ def _relaxed(job: Job) -> Result:
 
 
 def _describe(case: Case) -> Result:
+    """n₀(r) of a sphere or a shell, with its levels and its kinetic energy under each functional."""
     from ..jellium.kohn_sham import KohnSham
 
     particle, summary = Particle(set_up(case).scene), {}

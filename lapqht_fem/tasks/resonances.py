@@ -107,6 +107,7 @@ def _mode_table(job: Job) -> Result:
 
 
 def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
+    """The quasistatic modes of one multipole order in the band, and the figures for the summary."""
     from ..solution.methods.spheres import radial_solver
 
     found: list[Resonance] = []
@@ -139,6 +140,7 @@ def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, 
 
 
 def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
+    """The modes of each sector, with m rising until it brings none, and the figures for the summary."""
     solver, searches = job.case.solver, list[Search]()
     with RankGroups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
         meshed = job.meshed_scene(groups.comm)
@@ -199,6 +201,7 @@ def _gaps_in_list(searches: list[Search]) -> dict[str, Any]:
 
 
 def _search(job: Job, meshed: "MeshedScene", sector: Sector) -> Search:
+    """The modes of one sector, checked against the poles of a driven response."""
     from ..fem.modes.driven_poles import driven_poles
     from ..fem.modes.judge import ModeJudge
     from ..fem.modes.search import ModeFinder

@@ -57,6 +57,7 @@ class Outline(Shape):
         self._corners()
 
     def _corners(self) -> Array:
+        """As ρ + iz in bohr, clockwise, from where the outline leaves the axis to where it returns."""
         import shapely
 
         points = np.reshape(self.points_nm, (-1, 2)) @ [1, 1j]

@@ -87,6 +87,7 @@ class Discretisation:
         )
 
     def _compiled(self) -> Iterator[tuple[Block, Submesh, fem.Form]]:
+        """Each block of each term, with the submesh that it is integrated on and its form."""
         domain = self.domain
         # Only the PML is complex. Real cells take a quarter of the time, and half of the memory.
         for real in (True, False):
@@ -127,6 +128,7 @@ class Discretisation:
     def _affine_blocks(
         self, subdomain: Subdomain, term: str, name: str
     ) -> Iterator[tuple[Block, Submesh, fem.Form]]:
+        """Those of one affine term of a medium, on the cells or edges where it is not zero."""
         submesh, acts, edges = subdomain.submesh, subdomain.affine_terms[term].acts, None
         if term in subdomain.surfaces:
             edges = subdomain.surfaces[term][submesh.cells]

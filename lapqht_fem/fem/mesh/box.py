@@ -39,6 +39,7 @@ class Box:
 
     @classmethod
     def around(cls, sizing: Sizing) -> Self:
+        """One that holds the bodies, their tails, the source and the layers, with room to spare."""
         scene, stack = sizing.scene, sizing.scene.stack
         assert stack
         corners = [complex(0, stack.top), *scene.refinement.positions]

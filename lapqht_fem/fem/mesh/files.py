@@ -99,6 +99,7 @@ def _check_header(path: Path) -> int:
 
 
 def _extract(gmsh: ModuleType, path: Path, version: int, user_mesh: UserMesh) -> _Content:
+    """The triangles of a .msh file of this format version, with their physical groups."""
     try:
         gmsh.merge(str(path))
     except Exception as error:
@@ -135,6 +136,7 @@ def _extract(gmsh: ModuleType, path: Path, version: int, user_mesh: UserMesh) ->
 
 
 def _labels(names: dict[int, str], user_mesh: UserMesh) -> dict[int, set[str]]:
+    """What each physical group stands for, by its tag: a region, a material of its own, or both."""
     spellings = {tag: {str(tag), name.strip().lower()} for tag, name in names.items()}
     listed = ", ".join(f'{tag} "{name}"' if name else str(tag) for tag, name in names.items())
     roles: dict[int, str] = {}
@@ -170,6 +172,7 @@ def _labels(names: dict[int, str], user_mesh: UserMesh) -> dict[int, set[str]]:
 
 
 def _checked(points: Array, content: _Content) -> MeridianMesh:
+    """The mesh on these points, in bohr, if it is a closed meridian half-plane with no folded cell."""
     cells, regions = content.cells, np.zeros(len(content.cells), int)
     for tag, own in content.labels.items():
         regions[content.tags == tag] = min(REGIONS.get(label, CORE) for label in own)

@@ -116,6 +116,7 @@ class MeshLayers:
         return free.astype(int)
 
     def _curves(self, surface: SurfaceGrid) -> Iterator[Edges]:
+        """The edges that follow one surface: its interfaces, and the layers of cells beside them."""
         contour, sharp = surface.contour, np.isin(surface.levels, surface.faces)
         steps = np.linspace(surface.tangential_nodes[:-1], surface.tangential_nodes[1:], 7, axis=1)
         samples = np.unique(steps)

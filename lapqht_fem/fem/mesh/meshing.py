@@ -82,6 +82,7 @@ def triangulate(gmsh: ModuleType, sketch: Sketch) -> tuple[Array, Array]:
 
 
 def _generate(gmsh: ModuleType, size: Callable[[float, float], float], algorithm: int) -> None:
+    """Triangulates gmsh's model, with cells of `size`(ρ, z)."""
     for name in ("MeshSizeExtendFromBoundary", "MeshSizeFromPoints", "Smoothing"):
         gmsh.option.setNumber(f"Mesh.{name}", 0)
     gmsh.option.setNumber("Mesh.Algorithm", algorithm)

@@ -14,6 +14,7 @@ from .sizing import Sizing
 
 
 def lay_out(sizing: Sizing) -> Layout:
+    """Reads the user's mesh, gives each cell its region, and checks that it resolves the case."""
     scene, user_mesh = sizing.scene, sizing.scene.user_mesh
     assert user_mesh
     mesh, groups = read_mesh(user_mesh)

@@ -45,6 +45,7 @@ class _Cells:
         """C A⁻¹."""
 
     def _matrices(self, factors: dict[str, complex]) -> Iterator[tuple[slice, Array]]:
+        """Σ factor · term for a few cells at a time, with shape (cells, unknowns, unknowns)."""
         size, pieces = sum(self.response.shape[1:]), []
         for block, matrices in self._operator.sides():
             rows = np.searchsorted(block.cells, self._cells).clip(max=len(block.cells) - 1)
@@ -101,6 +102,7 @@ class Factorisation:
         """The frequency that is factorised."""
 
     def _prepare(self) -> SparseSolver:
+        """Groups the cells by their spaces, and numbers the shared unknowns for MUMPS."""
         operator, spaces = self._operator, self._operator.discretisation.spaces
         present = np.array([space.submesh.places >= 0 for space in spaces.values()]).T
         kinds, kind_of = np.unique(present, axis=0, return_inverse=True)

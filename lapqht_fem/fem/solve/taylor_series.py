@@ -88,6 +88,7 @@ class _Recurrence:
         return self._loads[-1] / (self._unit or 1)
 
     def append(self, term: Array, total: Callable[[ArrayLike], Array]) -> None:
+        """Takes the next term: orthogonalises it in space, and then the state that it completes."""
         coordinates = np.zeros(len(self.directions) + 1, complex)
         for _ in range(2):
             along = total(self.directions @ term.conj()).conj()
