@@ -23,20 +23,11 @@ PICTURES = {
 }
 
 
-def run_demo(name, folder, ranks):
-    """The table that it prints."""
-    script = ROOT / "demos" / f"{name}.py"
-    table = succeed(sys.executable, script, "--quick", "--out", folder, ranks=ranks).stdout
-    assert re.search(r"\| +\d+\.\d+", table) and (folder / PICTURES[name]).stat().st_size > 10_000
-    return table
-
-
-def test_demo_of_the_readme_under_mpi_and_then_alone(tmp_path):
-    """The second run finds the stored results, and must print the same table."""
-    assert run_demo("dimer", tmp_path, ranks=2) == run_demo("dimer", tmp_path, ranks=1)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in PICTURES if name != "dimer"])
-def test_other_demo_under_mpi_and_then_alone(tmp_path, name):
-    assert run_demo(name, tmp_path, ranks=2) == run_demo(name, tmp_path, ranks=1)
+@pytest.mark.parametrize("name", PICTURES)
+def test_demo_under_mpi_and_then_alone(tmp_path, name):
+    """The second run finds the stored results, and must print the same table."""
+    words = sys.executable, ROOT / "demos" / f"{name}.py", "--quick", "--out", tmp_path
+    parallel, serial = (succeed(*words, ranks=ranks).stdout for ranks in (2, 1))
+    assert parallel == serial and re.search(r"\| +\d+\.\d+", serial)
+    assert (tmp_path / PICTURES[name]).stat().st_size > 10_000

@@ -35,6 +35,7 @@ def test_finite_elements_agree_with_the_radial_solver(geometry, keys):
     assert result.summary["energy_imbalance"] < 1e-3
 
 
+@pytest.mark.slow
 def test_reduced_sweep_on_two_ranks_agrees_with_direct_solves(tmp_path):
     text = """
 [geometry]

@@ -194,6 +194,7 @@ def test_scan_gives_what_its_cases_give_alone(tmp_path, source, key, values, col
     assert (again["seconds"] == scan["seconds"]).all() and (tmp_path / "sweep.png").exists()
 
 
+@pytest.mark.slow
 def test_line_scan_from_a_file_under_mpi(tmp_path):
     text = """
         [geometry]

@@ -98,6 +98,7 @@ def test_broad_dipole_of_a_large_sphere():
     assert_lists(modes, [pole])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*cut off")
 def test_polar_crystal_from_a_table():
     def carbide(energy):
@@ -126,6 +127,7 @@ def driven_poles(case, column):
     return poles[strong & sharp & (poles.real > low) & (poles.real < high)]
 
 
+@pytest.mark.slow
 def test_long_rod_has_every_standing_wave():
     keys = {"plasma_ev": 9.0, "damping_ev": 0.07, "core_permittivity": 9.5, "angle_deg": 60}
     rod, band = lq.Rod(radius_nm=20, length_nm=600), np.linspace(0.3, 1.7, 261)

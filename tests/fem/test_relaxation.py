@@ -50,6 +50,7 @@ def test_only_the_ions_pull_on_the_centre_of_mass():
     assert (charges * (inertia * z - pull)).sum() == approx(276, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_unlike_metals_share_their_electrons(tmp_path):
     text = """
         [geometry]

@@ -73,6 +73,7 @@ def test_body_of_nothing_changes_no_rate(name):
     assert result.summary["unknowns"] > 0
 
 
+@pytest.mark.slow
 def test_estimate_of_a_reduced_sweep_covers_its_error():
     """Half a nanometre above an oxide, the rate is a tiny part of the field that acts on the dipole."""
     layers, below, height, orientation, _ = HARD_STACKS["oxide"]

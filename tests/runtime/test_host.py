@@ -109,11 +109,12 @@ def test_cache_of_another_user_is_shared_or_left(monkeypatch):
 TICKETS = """
 import json, pathlib, sys, time
 from lapqht_fem.runtime import parallel
+from lapqht_fem.runtime.groups import RankGroups
 comm, folder = parallel.world(), pathlib.Path(sys.argv[1])
 from mpi4py import MPI
 assert comm.Split_type(MPI.COMM_TYPE_SHARED).size == 1
 taken, expected = [], int(sys.argv[3])
-with parallel.Groups(comm, 1, 9) as groups:
+with RankGroups(comm, 1, 9) as groups:
     for ticket in groups.tickets([1] * 9, folder if sys.argv[2] == "shared" else None):
         taken.append(ticket)
         # The first rank stays out of MPI until the others have done all that they can.

@@ -53,6 +53,7 @@ energies_ev = { start = 1, stop = 5, count = 41 }
     )
 
 
+@pytest.mark.slow
 def test_dimer_of_338_electrons():
     """In draft accuracy: benchmarks/tdlda.py has every gap at the default."""
     rows = np.genfromtxt(DATA / "tdlda-dimers.csv", delimiter=",", names=True, deletechars="")
