@@ -83,7 +83,7 @@ class Case(ReleasedCaseNames):
             if (
                 written_keys(section)
                 or isinstance(section, Substrate)
-                or (name == "source" and not isinstance(section, PlaneWave))
+                or (name == "source" and type(section) is not PlaneWave)
             ):
                 shown.append(f"{name}={section!r}")
         return f"Case({', '.join(shown)})"

@@ -56,6 +56,7 @@ def test_unpolarised_light_gives_the_mean_of_two_polarisations(case, monkeypatch
     source = Unpolarised(incidence_deg=case.source.incidence_deg)
     lq.run(replace(case, source=source), tmp_path)
     stored = lq.load(tmp_path)
+    assert "Unpolarised(" in repr(replace(case, source=source))
     for column in ("absorption_nm2", "scattering_nm2"):
         assert stored[column] == pytest.approx((p[column] + s[column]) / 2, rel=1e-3)
 
