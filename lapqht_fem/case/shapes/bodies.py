@@ -7,14 +7,13 @@ from typing import Any, ClassVar, Self
 
 from ...electrons.differentiation import Functional
 from ...errors import InputError
-from ...keys.checks import always, choice, is_pair, lowered, number, several
+from ...keys.checks import always, choice, lowered, number, several
 from ...keys.descriptions import with_keys_documented
 from ...keys.section import Section, built, key, written_keys
-from ...materials.material import Material, as_material
+from ...materials.material import Material
 from ...scene.structure import Body, Structure
 from ...units import BOHR_NM
-from ..model import as_functional
-from .shape import Shape
+from .shape import Shape, functional_key, material_key
 
 SINGLE_SHAPES: dict[str, type[Shape]] = {}
 """Those that can be one of several bodies. The registry fills it."""
@@ -38,17 +37,8 @@ class Placed(Section):
         unset="required",
     )
     z_nm: float = key(number(-2000, 2000), 0.0, doc="The height of its centre.")
-    material: Material | None = key(
-        as_material,
-        doc="A name from the library, a permittivity (ε, not the index n), or a table of the keys"
-        " of [material].",
-        unset="that of the case",
-        whole=is_pair,
-        holds=Material,
-    )
-    functional: str | Functional | None = key(
-        as_functional, doc="Its own model of the electrons.", unset="that of [model]"
-    )
+    material: Material | None = material_key()
+    functional: str | Functional | None = functional_key()
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:

@@ -10,14 +10,13 @@ from ...electrons.differentiation import Functional
 from ...errors import InputError
 from ...geometry.meridian import REGIONS
 from ...geometry.places import PhysicalGroup
-from ...keys.checks import always, choice, instance_or, integer, is_pair, several
+from ...keys.checks import always, choice, instance_or, integer, several
 from ...keys.descriptions import with_keys_documented
 from ...keys.section import Section, built, key, written_keys
-from ...materials.material import Material, as_material
+from ...materials.material import Material
 from ...scene.structure import Layer
 from ...units import BOHR_PER_UNIT
-from ..model import as_functional
-from .shape import RADIUS, Shape
+from .shape import RADIUS, Shape, functional_key, material_key
 
 
 def _path(value: Any) -> Path:
@@ -44,17 +43,8 @@ class GroupMaterial(Section):
         doc="The name or number of the physical group.",
         unset="required",
     )
-    material: Material | None = key(
-        as_material,
-        doc="A name from the library, a permittivity (ε, not the index n), or a table of the keys"
-        " of [material].",
-        unset="that of the case",
-        whole=is_pair,
-        holds=Material,
-    )
-    functional: str | Functional | None = key(
-        as_functional, doc="Its own model of the electrons.", unset="that of [model]"
-    )
+    material: Material | None = material_key()
+    functional: str | Functional | None = functional_key()
 
     def __repr__(self) -> str:
         return repr(written_keys(self))

@@ -1,7 +1,7 @@
 """What every shape shares: its size, its coatings, and the rounding of its corners."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,23 @@ ROUNDING = number(0.01, 500)
 DEFAULT_ROUNDING_NM = 1.0
 
 
+def material_key() -> Any:
+    """Of a part of the structure that may have its own: a coating, a body or a group of a mesh."""
+    return key(
+        as_material,
+        doc="A name from the library, a permittivity (ε, not the index n), or a table of the keys"
+        " of [material].",
+        unset="that of the case",
+        whole=is_pair,
+        holds=Material,
+    )
+
+
+def functional_key() -> Any:
+    """Of the same parts."""
+    return key(as_functional, doc="Its own model of the electrons.", unset="that of [model]")
+
+
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Coating(Section):
@@ -36,17 +53,8 @@ class Coating(Section):
     section: ClassVar[str] = "geometry"
 
     thickness_nm: float = key(number(0.02, 500), doc="Of this layer.", unset="required")
-    material: Material | None = key(
-        as_material,
-        doc="A name from the library, a permittivity (ε, not the index n), or a table of the keys"
-        " of [material].",
-        unset="that of the case",
-        whole=is_pair,
-        holds=Material,
-    )
-    functional: str | Functional | None = key(
-        as_functional, doc="Its own model of the electrons.", unset="that of [model]"
-    )
+    material: Material | None = material_key()
+    functional: str | Functional | None = functional_key()
 
     def check(self) -> None:
         self.require("thickness_nm")

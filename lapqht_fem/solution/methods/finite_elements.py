@@ -82,6 +82,7 @@ class FiniteElements(Method):
             )
         bare_power = self.job.problem.measurements.observables.bare_power
         imbalance = {"energy_imbalance": energy_imbalance(scene, omegas, readings, bare_power)}
+        # The costs are updated later. Their place here sets the order of a sweep's columns.
         return (
             imbalance
             | self.costs()
