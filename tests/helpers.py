@@ -23,6 +23,12 @@ SILVER_LIKE = {
     "core_inset_bohr": 3.5,
 }
 GOLD_LIKE = {"rs_bohr": 3, "work_function_ev": 5.1, "core_permittivity": 9.5}
+DRUDE_SODIUM = {"plasma_ev": 5.89, "damping_ev": 0.1}
+DAMPED = {"damping_ev": 0.2, "surface_damping": 0.175}
+TDLDA = {"method": "tdlda", "broadening_ev": 0.1}
+SODIUM_DIMER = (
+    '[geometry]\nshape = "dimer"\nelectrons = 1074\ngap_nm = 1.0\n[spectrum]\nenergies_ev = [3]\n'
+)
 
 SMALL_DIMER = """
 [geometry]
@@ -131,3 +137,6 @@ def small_sphere(**keys):
 
 def radial(energies, **keys):
     return sphere(energies, method="radial", **keys)
+
+
+LOCAL_SPHERE = make_case(lq.Sphere(radius_nm=5), [3.0], functional="local", max_harmonic=0)

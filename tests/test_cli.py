@@ -1,13 +1,9 @@
 """The command line: its exit statuses, its messages and its dry run."""
 
 import pytest
-from helpers import RADIAL_SPHERE, write
+from helpers import RADIAL_SPHERE, SODIUM_DIMER, write
 
 from lapqht_fem.cli import main
-
-DIMER = (
-    '[geometry]\nshape = "dimer"\nelectrons = 1074\ngap_nm = 1.0\n[spectrum]\nenergies_ev = [3]\n'
-)
 
 
 @pytest.mark.parametrize(
@@ -42,14 +38,14 @@ DIMER = (
     ids=lambda value: value[:30],
 )
 def test_bad_input_exits_2_and_names_the_cause(tmp_path, capsys, old, new, message):
-    path = write(tmp_path, DIMER.replace(old, new))
+    path = write(tmp_path, SODIUM_DIMER.replace(old, new))
     assert main(["run", str(path), "--out", str(tmp_path / "out")]) == 2
     error = capsys.readouterr().err
     assert message in error and "Traceback" not in error
 
 
 def test_dry_run_prints_the_cost_and_writes_nothing(tmp_path, capsys):
-    path = write(tmp_path, DIMER.replace("1.0", "[1, 2]"))
+    path = write(tmp_path, SODIUM_DIMER.replace("1.0", "[1, 2]"))
     assert main(["run", str(path), "--out", str(tmp_path / "out"), "--dry-run"]) == 0
     text = capsys.readouterr().out
     assert all(word in text for word in ("gap_nm=2.0", "unknowns", "memory", "q0 = 700"))

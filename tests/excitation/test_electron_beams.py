@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import BOHR_NM, HARTREE_EV, LAPQHT, make_case, succeed, write
+from helpers import BOHR_NM, DRUDE_SODIUM, HARTREE_EV, LAPQHT, make_case, succeed, write
 from independent import mie, point_electron
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -11,7 +11,6 @@ from scipy.special import gammaln, lpmv, sici
 import lapqht_fem as lq
 from lapqht_fem.fem.backend import require_dolfinx
 
-NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
 BALL = lq.Sphere(radius_nm=10)
 
 
@@ -27,7 +26,7 @@ def probabilities(result):
 
 def beside_ball(energy):
     return point_electron.singular_azimuth(
-        energy, 79.0518, 12, [10], [mie.drude(energy, *NA.values()), 1], 30
+        energy, 79.0518, 12, [10], [mie.drude(energy, *DRUDE_SODIUM.values()), 1], 30
     )
 
 
@@ -40,15 +39,15 @@ def beside_ball(energy):
     ],
 )
 def test_every_path_at_one_distance_matches_the_series(path):
-    result = lq.run(beam(BALL, [3.35, 3.7], **NA, **path))
+    result = lq.run(beam(BALL, [3.35, 3.7], **DRUDE_SODIUM, **path))
     assert_allclose(probabilities(result), [beside_ball(3.35), beside_ball(3.7)], rtol=1e-3)
 
 
 def test_hard_wall_sphere_matches_the_series():
-    keys = NA | {"beta_m_per_s": 0.82e6, "path": "across", "z_nm": 12}
+    keys = DRUDE_SODIUM | {"beta_m_per_s": 0.82e6, "path": "across", "z_nm": 12}
     result = lq.run(beam(BALL, [3.0, 3.2, 3.35, 3.5, 3.7, 4.0], "hard-wall", **keys))
     for energy, computed in zip(result["energy_ev"], probabilities(result), strict=True):
-        series = mie.hard_wall(energy, 10, *NA.values(), 0.82e6)
+        series = mie.hard_wall(energy, 10, *DRUDE_SODIUM.values(), 0.82e6)
         coefficients = np.transpose([series(order) for order in range(1, 26)])
         expected = point_electron.passing_any_sphere(energy, 79.0518, 12, coefficients)
         assert computed == approx(expected, rel=2e-3)
@@ -81,20 +80,24 @@ def test_emission_through_a_large_body_is_that_of_a_point():
 )
 def test_narrow_aperture_is_named_and_leaves_the_loss_positive(radius, keys):
     with pytest.warns(lq.AccuracyWarning, match="beyond the aperture"):
-        result = lq.run(beam(lq.Sphere(radius_nm=radius), [3.4, 5.89], **NA, **keys))
+        result = lq.run(beam(lq.Sphere(radius_nm=radius), [3.4, 5.89], **DRUDE_SODIUM, **keys))
     assert result["loss_per_ev"].min() > 0
 
 
 def test_overlapping_bodies_count_their_matter_once():
     """They differ from the rod by a shallow groove, far from the beam."""
     shapes = lq.Dimer(radius_nm=5, gap_nm=-4), lq.Rod(radius_nm=5, length_nm=16)
-    merged, rod = (lq.run(beam(shape, [5.89], **NA))["loss_per_ev"] for shape in shapes)
+    merged, rod = (lq.run(beam(shape, [5.89], **DRUDE_SODIUM))["loss_per_ev"] for shape in shapes)
     assert merged == approx(rod, rel=0.05)
 
 
 def penetrating_series(energy, radius_nm, offset_nm, speed, cutoff, orders=60):
     """The quasistatic loss of a point charge through a sphere: bulk, surface and boundary terms."""
-    eps, a, b = mie.drude(energy, *NA.values()), radius_nm / BOHR_NM, offset_nm / radius_nm
+    eps, a, b = (
+        mie.drude(energy, *DRUDE_SODIUM.values()),
+        radius_nm / BOHR_NM,
+        offset_nm / radius_nm,
+    )
     q, half = energy / HARTREE_EV / speed * a, np.sqrt(1 - b * b)
     x, w = np.polynomial.legendre.leggauss(400)
     inside, t = half * (x + 1) / 2, (x + 1) / (1 - x)
@@ -125,7 +128,7 @@ def penetrating_series(energy, radius_nm, offset_nm, speed, cutoff, orders=60):
 def test_path_through_a_sphere(offset):
     """The series knows no retardation, so the sphere is small and the electron slow."""
     energies = [3.0, 3.4, 5.89] if offset == 0 else [3.4]
-    keys = NA | {"energy_kev": 0.25, "rho_nm": offset, "collection_mrad": 400}
+    keys = DRUDE_SODIUM | {"energy_kev": 0.25, "rho_nm": offset, "collection_mrad": 400}
     case = beam(lq.Sphere(radius_nm=1), energies, **keys)
     result, speed = lq.run(case), case.source.speed
     expected = [penetrating_series(e, 1, offset, speed, 0.4 * speed, 40) for e in energies]
@@ -150,16 +153,18 @@ def test_paths_through_the_tail_agree():
 def test_path_through_a_gap_finds_only_the_dark_mode():
     """Both spheres are pushed the same way, so the bonding dipole is not driven."""
     dimer, band = lq.Dimer(radius_nm=2, gap_nm=1), np.linspace(2.8, 3.7, 46)
-    loss = lq.run(beam(dimer, band, path="across", accuracy="draft", **NA))["loss_per_ev"]
-    bright = lq.run(make_case(dimer, band, functional="local", max_harmonic=0, **NA)).summary[
-        "lsp_ev"
-    ]
+    loss = lq.run(beam(dimer, band, path="across", accuracy="draft", **DRUDE_SODIUM))["loss_per_ev"]
+    bright = lq.run(
+        make_case(dimer, band, functional="local", max_harmonic=0, **DRUDE_SODIUM)
+    ).summary["lsp_ev"]
     peaks = lq.analysis.find_peaks(band, loss)
     assert peaks and min(peak.energy_ev for peak in peaks) > bright + 0.15
 
 
 def test_emission_pattern_adds_up():
-    result = lq.run(beam(BALL, [3.35], path="across", z_nm=20, field_energies_ev=[3.35], **NA))
+    result = lq.run(
+        beam(BALL, [3.35], path="across", z_nm=20, field_energies_ev=[3.35], **DRUDE_SODIUM)
+    )
     cosines, weights = np.polynomial.legendre.leggauss(6)
     pattern = result.fields(3.35).far_field(
         np.degrees(np.arccos(cosines))[:, None], np.arange(0, 360, 30)
@@ -222,7 +227,7 @@ def test_sum_that_has_not_converged_is_an_error(monkeypatch):
     require_dolfinx()
     monkeypatch.setattr("lapqht_fem.fem.solve.response.MAX_HARMONIC", 3)
     with pytest.raises(lq.ComputationError, match="has not converged"):
-        lq.run(beam(BALL, [4.0], rho_nm=11, **NA))
+        lq.run(beam(BALL, [4.0], rho_nm=11, **DRUDE_SODIUM))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import make_case
+from helpers import LOCAL_SPHERE, make_case
 from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -17,7 +17,6 @@ from lapqht_fem.fem.mesh.partition import ranks_of_cells
 from lapqht_fem.geometry.meridian import AIR, CORE, MeridianMesh
 from lapqht_fem.setup.problem import set_up
 
-SMALL = make_case(lq.Sphere(radius_nm=5), [3.0], functional="local", max_harmonic=0)
 radii, gaps = st.floats(0.55, 10), st.floats(0.2, 20) | st.floats(-0.4, -0.02)
 shapes = st.one_of(
     st.builds(lq.Dimer, radius_nm=radii, gap_nm=gaps, second_radius_nm=st.none() | radii),
@@ -42,17 +41,17 @@ def fail_first(monkeypatch, errors):
 
 def test_mesh_that_had_to_shrink_says_so_and_is_not_compared_with_itself(monkeypatch):
     fail_first(monkeypatch, [MeshingError("folded")] * 7)
-    result = lq.converge(SMALL)
+    result = lq.converge(LOCAL_SPHERE)
     assert result.summary["size_factor_used"] == 0.7
     assert result.summary["variations"]["mesh"]["size_factor"] < 0.5
     assert "size_factor = 0.7" in reports.outcome(result)
-    assert "size_factor_used" not in lq.run(SMALL).summary
+    assert "size_factor_used" not in lq.run(LOCAL_SPHERE).summary
 
 
 def test_other_failure_of_the_mesher_is_not_retried(monkeypatch):
     fail_first(monkeypatch, [lq.ComputationError("gmsh died")])
     with pytest.raises(lq.ComputationError, match="gmsh died"):
-        lq.run(SMALL)
+        lq.run(LOCAL_SPHERE)
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 7])

@@ -2,15 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import HARTREE_EV, write
+from helpers import HARTREE_EV, SODIUM_DIMER, write
 from independent import multipoles
 
 import lapqht_fem as lq
 from lapqht_fem.cli import main
-
-DIMER = (
-    '[geometry]\nshape = "dimer"\nelectrons = 1074\ngap_nm = 1.0\n[spectrum]\nenergies_ev = [3]\n'
-)
 
 
 def test_template_shows_the_defaults_but_for_calibration(tmp_path):
@@ -23,13 +19,13 @@ def test_template_shows_the_defaults_but_for_calibration(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_case_file_as_people_save_it(tmp_path, encoding):
-    text = "# Größe\n" + DIMER.replace("dimer", "Dimer") + '[Model]\nFunctional = "pgsln"\n'
+    text = "# Größe\n" + SODIUM_DIMER.replace("dimer", "Dimer") + '[Model]\nFunctional = "pgsln"\n'
     (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert lq.read_case(tmp_path / "saved.toml") == lq.read_case(write(tmp_path, DIMER))
+    assert lq.read_case(tmp_path / "saved.toml") == lq.read_case(write(tmp_path, SODIUM_DIMER))
 
 
 def test_lists_make_every_combination(tmp_path):
-    text = DIMER.replace("1.0", "{ start = 1, stop = 2, count = 3 }")
+    text = SODIUM_DIMER.replace("1.0", "{ start = 1, stop = 2, count = 3 }")
     text += (
         '[model]\nfunctional = ["local", "tfvw", "PGSLN"]\nq0 = 500\n[solver]\nmargin_bohr = 20\n'
     )

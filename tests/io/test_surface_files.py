@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import BOHR_NM, make_case, write
+from helpers import BOHR_NM, DRUDE_SODIUM, make_case, write
 from independent import mie
 from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
 
-NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
 ENERGIES = [3.2, 3.3, 3.4]
 
 
@@ -17,13 +16,13 @@ def table(folder, heading, values):
     return write(folder, "\n".join([heading, *(f"{e},{values}" for e in range(1, 6))]), "d.csv")
 
 
-def with_d(shape, energies, material=NA, **model):
+def with_d(shape, energies, material=DRUDE_SODIUM, **model):
     spectrum, model = lq.Spectrum(energies_ev=energies), lq.Model(functional="feibelman", **model)
     return lq.Case(shape, spectrum, model, lq.Material(**material))
 
 
 def extinction(radius, *d):
-    series = [mie.feibelman(e, radius, mie.drude(e, *NA.values()), *d) for e in ENERGIES]
+    series = [mie.feibelman(e, radius, mie.drude(e, *DRUDE_SODIUM.values()), *d) for e in ENERGIES]
     pairs = zip(series, ENERGIES, strict=True)
     return [np.pi * radius**2 * sum(mie.efficiencies(*pair, radius)) for pair in pairs]
 

@@ -2,14 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import make_case, retarded, sphere
+from helpers import DAMPED, DRUDE_SODIUM, make_case, retarded, sphere
 from independent import mie, quasistatic
 from pytest import approx
 
 import lapqht_fem as lq
-
-NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
-DAMPED = {"damping_ev": 0.2, "surface_damping": 0.175}
 
 
 @pytest.mark.parametrize(
@@ -37,11 +34,15 @@ def test_damped_mode_is_the_same_in_both_solvers():
 
 
 def test_diffusion_matches_its_mie_series():
-    keys = NA | {"functional": "hard-wall", "beta_m_per_s": 0.82e6, "diffusion_m2_per_s": 2e-4}
+    keys = DRUDE_SODIUM | {
+        "functional": "hard-wall",
+        "beta_m_per_s": 0.82e6,
+        "diffusion_m2_per_s": 2e-4,
+    }
     result = lq.run(
         make_case(lq.Sphere(radius_nm=3), np.linspace(3.2, 3.8, 7), angle_deg=30, **keys)
     )
     for energy, computed in zip(result["energy_ev"], result["extinction_nm2"], strict=True):
         speed = np.sqrt(0.82e6**2 + 2e-4 * (0.1 - 1j * energy) / (1e-9 * mie.HBAR_M_PER_S))
-        series = mie.hard_wall(energy, 3, *NA.values(), speed)
+        series = mie.hard_wall(energy, 3, *DRUDE_SODIUM.values(), speed)
         assert computed == approx(mie.extinction_nm2(series, energy, 3), rel=1e-3)

@@ -4,21 +4,24 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import flat_d, make_case, sphere, succeed, write
+from helpers import DRUDE_SODIUM, flat_d, make_case, sphere, succeed, write
 from independent import mie, sommerfeld
 from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
 
-NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
-
 
 def with_d(shape, energies, across, source=None, **keys):
     model = lq.Model(functional="feibelman", d_perp_nm=across)
     substrate, band = keys.pop("substrate", None), lq.Spectrum(energies_ev=energies)
     case = lq.Case(
-        shape, band, model, lq.Material(**NA), source or lq.PlaneWave(), substrate=substrate
+        shape,
+        band,
+        model,
+        lq.Material(**DRUDE_SODIUM),
+        source or lq.PlaneWave(),
+        substrate=substrate,
     )
     return case.replace(**keys)
 
@@ -27,7 +30,7 @@ def with_d(shape, energies, across, source=None, **keys):
 def test_boundary_conditions_match_the_series(along):
     expected = [
         mie.extinction_nm2(
-            mie.feibelman(e, 5, mie.drude(e, *NA.values()), 0.07 + 0.05j, along), e, 5
+            mie.feibelman(e, 5, mie.drude(e, *DRUDE_SODIUM.values()), 0.07 + 0.05j, along), e, 5
         )
         for e in (3.2, 3.35, 3.5)
     ]
@@ -41,7 +44,7 @@ def test_boundary_conditions_match_the_series(along):
 
 def test_difference_from_the_series_falls_as_the_square_of_d():
     def misfit(d):
-        series = mie.feibelman(3.2, 5, mie.drude(3.2, *NA.values()), d)
+        series = mie.feibelman(3.2, 5, mie.drude(3.2, *DRUDE_SODIUM.values()), d)
         computed = lq.run(with_d(lq.Sphere(radius_nm=5), [3.2], d, accuracy="high"))[
             "extinction_efficiency"
         ]
@@ -64,7 +67,7 @@ def test_mirror_with_the_hard_wall_parameter_is_the_hard_wall_mirror():
     d = -0.82e6 * mie.HBAR_M_PER_S / np.sqrt(5.89**2 - 3 * (3 + 0.1j))
     result = lq.run(with_d(lq.Nothing(), [3.0], d, lq.Dipole(z_nm=5), substrate=lq.Substrate()))
     below, surface = (
-        (5, [mie.drude(3, *NA.values())], []),
+        (5, [mie.drude(3, *DRUDE_SODIUM.values())], []),
         sommerfeld.hard_wall(3, 5.89, 0.1, 0.82e6),
     )
     expected = sommerfeld.rate_and_shift(3.0, 1, below, surface=surface)

@@ -1,12 +1,10 @@
 """The memory that a run may use, in a batch job and among ranks."""
 
 import pytest
-from helpers import make_case
+from helpers import LOCAL_SPHERE
 
 import lapqht_fem as lq
 from lapqht_fem.runtime import memory
-
-BALL = make_case(lq.Sphere(radius_nm=5), [3.0], functional="local", max_harmonic=0)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +22,7 @@ def test_limit_of_a_batch_job_is_found(tmp_path, monkeypatch, line, file):
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "own")
     with pytest.raises(lq.InputError, match=r"has 0\.1 GB"):
-        lq.run(BALL)
+        lq.run(LOCAL_SPHERE)
 
 
 def test_ranks_are_counted_under_the_limit_that_they_share():

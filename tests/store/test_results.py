@@ -4,8 +4,8 @@ import meshio
 import numpy as np
 import pytest
 from helpers import (
+    LOCAL_SPHERE,
     SMALL_DIMER,
-    make_case,
     small_sphere,
     write,
 )
@@ -15,7 +15,6 @@ from pytest import approx
 import lapqht_fem as lq
 from lapqht_fem.cli import main
 
-BALL = make_case(lq.Sphere(radius_nm=5), [3.0], functional="local", max_harmonic=0)
 pytestmark = pytest.mark.filterwarnings("ignore:above the critical")
 
 
@@ -29,7 +28,7 @@ def test_balance_that_was_not_computed_is_null():
         substrate=lq.Substrate(gap_nm=1),
     )
     assert lq.run(case).summary["energy_imbalance"] is None
-    assert 0 < lq.run(BALL).summary["energy_imbalance"] < 1e-3
+    assert 0 < lq.run(LOCAL_SPHERE).summary["energy_imbalance"] < 1e-3
 
 
 def test_files_follow_the_interface(tmp_path):

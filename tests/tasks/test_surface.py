@@ -2,15 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import BOHR_NM, flat_d, make_case
+from helpers import BOHR_NM, DAMPED, DRUDE_SODIUM, flat_d, make_case
 from independent import mie, quasistatic
 from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
-
-NA = {"plasma_ev": 5.89, "damping_ev": 0.1}
-DAMPED = {"damping_ev": 0.2, "surface_damping": 0.175}
 
 
 @pytest.mark.parametrize("functional", ["PGSLN", "PGSL"])
@@ -25,7 +22,9 @@ def test_flat_hard_wall_has_its_closed_form():
     energies = np.array([2, 5, 7])
     square = 5.89**2 - energies * (energies + 0.1j)
     expected = -1e6 * mie.HBAR_M_PER_S / np.sqrt(square) / BOHR_NM
-    assert_allclose(flat_d(energies, "hard-wall", beta_m_per_s=1e6, **NA)[0], expected, rtol=5e-3)
+    assert_allclose(
+        flat_d(energies, "hard-wall", beta_m_per_s=1e6, **DRUDE_SODIUM)[0], expected, rtol=5e-3
+    )
 
 
 @pytest.mark.parametrize("keys", [{}, {"density": "self-consistent", "functional": "TFvW"}, DAMPED])

@@ -6,6 +6,7 @@ from helpers import (
     BOHR_NM,
     DATA,
     LAPQHT,
+    TDLDA,
     execute,
     make_case,
     spectral_error,
@@ -17,7 +18,6 @@ from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
 
-TDLDA = {"method": "tdlda", "broadening_ev": 0.1}
 BAND = np.linspace(1, 5, 41)
 
 

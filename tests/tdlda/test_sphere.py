@@ -6,6 +6,7 @@ from helpers import (
     DATA,
     SILVER_LIKE,
     SODIUM_PLASMA_EV,
+    TDLDA,
     make_case,
     spectral_error,
     sphere,
@@ -14,8 +15,6 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
-
-TDLDA = {"method": "tdlda", "broadening_ev": 0.1}
 
 
 def test_tdlda_fit_matches_the_supplement():
