@@ -38,7 +38,7 @@ _HOMES = {
     "case.spectrum": "Spectrum",
     "case.shapes": "Bodies Chain Coating Cone Dimer Disc Flat MeshFile Nothing Outline Rod Shell "
     "Sphere Spheroid",
-    "case.sources": "Dipole Electron PlaneWave",
+    "case.sources": "Condenser Dipole Electron Focus PlaneWave",
     "case.substrate": "Substrate",
     "case.sweep": "Sweep",
     "runtime.parallel": "is_root",
@@ -68,7 +68,7 @@ if TYPE_CHECKING:
         Spheroid,
     )
     from .case.solver import Mesh, Solver
-    from .case.sources import Dipole, Electron, PlaneWave
+    from .case.sources import Condenser, Dipole, Electron, Focus, PlaneWave
     from .case.spectrum import Spectrum
     from .case.substrate import Substrate
     from .case.sweep import Sweep
@@ -99,6 +99,7 @@ __all__ = [
     "Chain",
     "Coating",
     "ComputationError",
+    "Condenser",
     "Cone",
     "DensityTable",
     "Dimer",
@@ -108,6 +109,7 @@ __all__ = [
     "EnergyTable",
     "Fields",
     "Flat",
+    "Focus",
     "Functional",
     "InputError",
     "Material",

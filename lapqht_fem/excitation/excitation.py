@@ -11,6 +11,7 @@ from ..geometry.sectors import Sector
 from ..scene.refinement import Refinement
 from ..units import Array
 from .incident import IncidentField
+from .totals import Totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,19 @@ class Excitation:
             tuple(position for one in every for position in one.positions),
             tuple(trajectory for one in every for trajectory in one.trajectories),
         )
+
+    @functools.cached_property
+    def _means(self) -> Array | None:
+        """Shape (fields, fields): in each row, the weights of the sum that the field belongs to."""
+        if (np.count_nonzero(self.weights, axis=1) == 1).all():
+            return None
+        alone = np.count_nonzero(self.weights, axis=0) == 1
+        own = self.weights[self.weights.argmax(axis=0)]
+        return np.where(alone[:, None], own / own.sum(axis=1, keepdims=True), np.eye(len(own)))
+
+    def pooled(self, totals: Totals) -> Totals:
+        """For each field, the mean over its source. A weak field then need not be accurate in itself."""
+        return totals if self._means is None else Totals(totals.names, self._means @ totals.values)
 
     @property
     def last_harmonic(self) -> int | None:

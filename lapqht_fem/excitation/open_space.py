@@ -10,7 +10,7 @@ from ..units import LIGHT_SPEED, Array
 from .environment import Environment
 from .excitation import Excitation
 from .incident import IncidentField
-from .plane_wave import PlaneWaveField
+from .plane_wave import PlaneWaveField, highest_multipole
 from .totals import SCATTERED
 from .waves import Detectors, QuadraturePoints, Waves
 
@@ -40,7 +40,7 @@ class _Detectors(Detectors):
 
     def __init__(self, sector: Sector, index: float, phase: float) -> None:
         """Gauss points in cos θ, exact for the multipoles that a source of size kR = `phase` radiates."""
-        multipoles = int(np.ceil(phase + 2.5 * np.cbrt(phase) + 1.5))
+        multipoles = highest_multipole(phase)
         cosines, weights = np.polynomial.legendre.leggauss(2 * (multipoles // 2 + 1))
         kept = (cosines > (0 if sector.parity else -1)) & (sector.m <= multipoles)
         self._waves = [

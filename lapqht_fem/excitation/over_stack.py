@@ -1,15 +1,11 @@
 """An excitation over a substrate. The solver is left with what the bodies add to the bare stack's field."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
 from ..geometry.places import Solid
 from ..geometry.sectors import Sector
-from ..planar.multilayer import MultilayerWaves
-from ..planar.stack import Stack
 from ..scene.scene import Scene
 from ..scene.settings import Accuracy
 from ..units import LIGHT_SPEED, Array
@@ -17,12 +13,11 @@ from .dipole import DipoleField
 from .environment import Environment
 from .excitation import Excitation
 from .incident import IncidentField
-from .plane_wave import PlaneWaveField
 from .stack_detectors import Directions, StackDetectors
 from .stack_dipoles import DipolesOverStack, ReferenceMedium
-from .stack_waves import KEPT_FREQUENCIES, StackWaves
+from .stack_light import PlaneWavesOverStack
 from .totals import REACTION, SCATTERED
-from .waves import Detectors, QuadraturePoints
+from .waves import Detectors
 
 _FINEST_LOADS = 1e-12
 
@@ -101,31 +96,3 @@ class OverStack(Environment):
         )
         from_image = 1.5 * returned / (index * (omega / LIGHT_SPEED) ** 3)
         return complex(from_image + 1j * (np.sqrt(medium.permittivity) / index - 1))
-
-
-class PlaneWavesOverStack(StackWaves):
-    """Those that come in, each with its own angle and polarisation."""
-
-    def __init__(self, fields: Sequence[IncidentField], stack: Stack) -> None:
-        waves = [field for field in fields if isinstance(field, PlaneWaveField)]
-        if len(waves) < len(fields):
-            raise InputError("[source] over a substrate must consist of plane waves, or of dipoles")
-        is_p = np.array([wave.polarization == "p" for wave in waves])
-        angles = np.array([wave.theta for wave in waves])
-
-        @functools.lru_cache(KEPT_FREQUENCIES)
-        def solve(omega: float, p: bool) -> MultilayerWaves:
-            return stack.multilayer.travelling(omega, angles[is_p == p], p)
-
-        super().__init__(stack, solve, lambda omega: is_p)
-        self._families = np.array([wave.family for wave in waves])
-
-    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
-        loads = super().loads(sector, at, omega, members)
-        loads[self._families[members] != sector.family] = 0
-        return loads
-
-    def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
-        liftings = super().liftings(sector, at, omega, members)
-        liftings[self._families[members] != sector.family] = 0
-        return liftings

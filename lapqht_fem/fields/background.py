@@ -7,10 +7,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..excitation.dipole import DipoleField
+from ..excitation.focus import FocusedField
 from ..excitation.incident import IncidentField
 from ..excitation.plane_wave import PlaneWaveField
+from ..excitation.pupil import incidence_on
 from ..excitation.stack_detectors import Directions, StackDetectors
 from ..excitation.stack_dipoles import ReferenceMedium
+from ..numerics.jacobi_anger import jacobi_anger
 from ..planar.stack import Stack, ramp_at
 from ..units import HARTREE_EV, Array
 
@@ -26,9 +29,12 @@ class BackgroundField:
     contrasts: Array
     """4πχ of the bound charge in each."""
     series: Array
-    """Chebyshev coefficients of a plane wave's E, and of its fluids' P and n₁: (panels, 7, terms)."""
+    """Chebyshev coefficients of a plane wave's E, and of its fluids' P and n₁: (panels, 7, terms).
+
+    A focused beam has a first axis more, for its plane waves with their amplitudes.
+    """
     wavenumber: Array
-    """That wave's, along x."""
+    """That of each wave, along x."""
     ramp: Array
     """The radii between which a fluid's stored P turns from the total into the scattered one."""
     reference: Array
@@ -62,7 +68,7 @@ class BackgroundField:
         contrasts = [
             next(s.at(omega) for s in slabs if z < s.top) - slabs[-1].at(omega) for z in middles
         ]
-        series, wavenumber = _bare_wave(stack, incident, omega, heights)
+        series, wavenumber = _bare_waves(stack, incident, omega, heights)
         if amplitudes is None:
             directions = Directions(stack, lambda _: (np.zeros(1), np.zeros(1)))
         theta, z = (
@@ -80,7 +86,7 @@ class BackgroundField:
             heights,
             np.array(contrasts),
             series,
-            np.array(wavenumber),
+            wavenumber,
             np.array(stack.ramp),
             np.array(reference),
             theta,
@@ -108,13 +114,29 @@ class BackgroundField:
             terms = chebyshev.chebvander(
                 np.clip((2 * z - low - high) / (high - low), -1, 1), _DEGREE
             )
-            values = np.einsum("prt,pt->pr", self.series[panels], terms)
-            values *= np.exp(1j * self.wavenumber * x)[:, None]
+            if isinstance(incident, FocusedField):
+                values = self._beam(incident, x, y, panels, terms)
+            else:
+                values = np.einsum("prt,pt->pr", self.series[panels], terms)
+                values *= np.exp(1j * self.wavenumber * x)[:, None]
             share, slope = ramp_at(tuple(self.ramp), rho := np.hypot(x, y))
             outwards = (values[:, 3] * x + values[:, 4] * y) / np.maximum(rho, 1e-9)
             values[:, 3:] *= share[:, None]
             values[:, 6] += slope * outwards
         return values
+
+    def _beam(self, beam: FocusedField, x: Array, y: Array, panels: Array, terms: Array) -> Array:
+        """About its own axis, it is one harmonic of its plane waves."""
+        sector, x = beam.centred_sector, x - beam.position[0]
+        rho, phi, rows = np.hypot(x, y), np.arctan2(y, x), np.zeros((7, len(x)), complex)
+        for series, K in zip(self.series, self.wavenumber, strict=True):
+            profile = np.einsum("prt,pt->rp", series[panels], terms)
+            rows += [
+                *jacobi_anger(sector.m, K * rho, profile[:3]),
+                *jacobi_anger(sector.m, K * rho, profile[3:]),
+            ]
+        vectors = (sector.cartesian(rows[own], phi) for own in (slice(3), slice(3, 6)))
+        return np.vstack([*vectors, rows[6] * sector.pattern(phi)[3]]).T
 
     def susceptibility(self, z: Array) -> Array:
         return self.contrasts[self._panels(z)] / (4 * np.pi)
@@ -134,17 +156,28 @@ class BackgroundField:
         return (self.at_angles(self.own.swapaxes(1, 2), theta) * moment).sum(axis=1) * phase
 
 
-def _bare_wave(
+def _bare_waves(
     stack: Stack, incident: IncidentField | None, omega: float, heights: Array
-) -> tuple[Array, float]:
-    if not isinstance(incident, PlaneWaveField):
-        return np.zeros((0, 7, _DEGREE + 1)), 0.0
+) -> tuple[Array, Array]:
+    """`BackgroundField.series`, and its `wavenumber`."""
+    if isinstance(incident, PlaneWaveField):
+        return _bare_wave(stack, omega, heights, incident.theta, incident.polarization == "p")
+    if not isinstance(incident, FocusedField):
+        return np.zeros((0, 7, _DEGREE + 1)), np.array(0.0)
+    incidence = incidence_on(stack, omega, incident.from_below)
+    theta, is_p, amplitudes = incident.centred.plane_waves(incident.centred_sector, incidence)
+    waves = (_bare_wave(stack, omega, heights, *one) for one in zip(theta, is_p, strict=True))
+    series, wavenumbers = map(np.array, zip(*waves, strict=True))
+    return amplitudes[:, None, None, None] * series, wavenumbers
+
+
+def _bare_wave(
+    stack: Stack, omega: float, heights: Array, theta: float, p: bool
+) -> tuple[Array, Array]:
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     z = heights[:-1, None] + np.outer(np.diff(heights), (nodes + 1) / 2)
-    wave = stack.multilayer.travelling(
-        omega, np.array([incident.theta]), incident.polarization == "p"
-    )
+    wave = stack.multilayer.travelling(omega, np.array([theta]), p)
     rows = stack.multilayer.profiles(wave, z.ravel())[0].reshape(-1, *z.shape)
     fluids = sum((rows[own][:4] for own in stack.fluids.values()), np.zeros((4, *z.shape)))
     series = np.vstack([rows[:3], fluids]) @ np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE)).T
-    return series.swapaxes(0, 1), float(wave.K[0])
+    return series.swapaxes(0, 1), np.array(wave.K[0])

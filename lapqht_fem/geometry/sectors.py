@@ -54,6 +54,11 @@ class Sector:
         cos, sin = np.cos(self.m * phi), np.sin(self.m * phi)
         return np.array([cos, sin, cos, cos] if self.family == "cos" else [sin, -cos, sin, sin])
 
+    def cartesian(self, rows: Array, phi: Array) -> Array:
+        """(x, y, z) at the azimuth φ, from the amplitudes (ρ, φ, z)."""
+        (outwards, around, z), cos, sin = rows * self.pattern(phi)[:3], np.cos(phi), np.sin(phi)
+        return np.array([outwards * cos - around * sin, outwards * sin + around * cos, z])
+
     @property
     def mirror_signs(self) -> Array:
         """The factors of (ρ, φ, z, scalar) under z → −z."""

@@ -37,12 +37,15 @@ class Measurement(NamedTuple):
 
 _MEASUREMENTS = (
     Measurement("scattering_collected_nm2"),
+    Measurement("scattered_collected_fraction"),
     Measurement("radiative_collected_rate", ("total_rate", "radiative_rate"), "Rate (Γ₀)"),
     Measurement("scattering_up_nm2", ("absorption_nm2",), "Cross-section (nm²)"),
     Measurement(
         "absorption_efficiency", ("scattering_efficiency", "extinction_efficiency"), "Efficiency"
     ),
     Measurement("scattering_efficiency"),
+    Measurement("absorbed_fraction", ("scattered_fraction",), "Fraction of the beam's power"),
+    Measurement("scattered_fraction"),
     Measurement("total_rate", ("radiative_rate",), "Rate (Γ₀)"),
     Measurement("loss_per_ev", ("emission_per_ev",), "Probability (1/eV)"),
     Measurement("density_per_bohr3"),

@@ -127,9 +127,16 @@ def _model_and_source(case: _Keys) -> list[str]:
     phrases = ["TD-LDA" if case["solver"]["method"] == "tdlda" else model]
     if not source:
         return phrases
-    if "polarization" in source:
-        angle = source.get("incidence_deg", source["angle_deg"])
-        phrases += [f"{source['polarization']}-polarised light", f"at {angle:g}°"]
+    if source.get("angle_deg") == "random":
+        phrases += ["random orientation"]
+    elif "angle_deg" in source:
+        angle, kind = source.get("incidence_deg", source["angle_deg"]), source["polarization"]
+        light = "unpolarised" if kind == "unpolarized" else f"{kind}-polarised"
+        phrases += [f"{light} light", f"at {angle:g}°"]
+    elif "illumination_na" in source:
+        inner = f"{source['inner_na']:g} to " if source.get("inner_na") else ""
+        lens = f"{source.get('polarization', '')} {source['kind']}".strip()
+        phrases += [f"{lens} of NA {inner}{source['illumination_na']:g}"]
     elif "energy_kev" in source:
         phrases += [f"{source['energy_kev']:g} keV electron {source['path']} the axis"]
     else:

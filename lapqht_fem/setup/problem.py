@@ -63,7 +63,7 @@ def set_up(
     scene = shared or scene_of(case, request, for_modes)
     omegas = np.geomspace(*scene.frequencies.band, 40)
     sources = tuple(source.among(scene.interiors, omegas, scene.background) for source in written)
-    excitation = Excitation.of([source.incident_fields for source in sources])
+    excitation = Excitation.of([source.fields_in(scene) for source in sources])
     host = None if for_modes else host_of(case, scene.regions)
     if not shared:
         refinement = excitation.refinement._replace(ball_radius=host.radius if host else None)

@@ -62,7 +62,11 @@ def _lsp_figures(method: Method, index: int, table: dict[str, Array]) -> Figures
 
     column = source.observables.main_column
     peak = refine_lsp(table["energy_ev"], table[column], lambda energy: row(energy)[column])
-    figures: Figures = {"lsp_ev": peak and peak.energy_ev, "peak_efficiency": peak and peak.height}
+    figures: Figures = {"lsp_ev": peak and peak.energy_ev, "peak_efficiency": None}
+    # The other figures are relative to a uniform field, which a focused beam has not.
+    if any(field.uniform_field is None for field in source.incident_fields):
+        return figures
+    figures["peak_efficiency"] = peak and peak.height
     if scene.spherical:
         at_peak = row(peak.energy_ev) if peak else {}
         figures |= {name: at_peak.get(name) for name in ("re_d_bohr", "im_d_bohr")}

@@ -10,7 +10,7 @@ from ...geometry.places import Solid, in_substrate, overlaps
 from ...materials.energy_tables import EnergyTable
 from ...media.classical import has_edge, is_fluid
 from ...media.regions import MaterialRegion, solids_of
-from ...units import BOHR_NM, HARTREE_EV
+from ...units import BOHR_NM, HARTREE_EV, Array
 from .emitters import check_emitter
 from .sections import CONTACT_NM, Sections
 from .substrates import check_substrate
@@ -28,6 +28,7 @@ def check_agreement(case: Sections) -> None:
             if isinstance(given, EnergyTable):
                 given(np.array(case.spectrum.band) * HARTREE_EV)
     check_substrate(case)
+    _check_incidence(case)
     _check_models(case)
     _check_contacts(case)
     check_tdlda_surfaces(case)
@@ -39,6 +40,16 @@ def check_agreement(case: Sections) -> None:
     else:
         check_tdlda_method(case)
         _check_quasistatic_method(case)
+
+
+def _check_incidence(case: Sections) -> None:
+    if not case.spectrum.energies_ev:
+        return
+    permittivity: Array | float = case.material.background_permittivity
+    if any(field.from_below for field in case.source.incident_fields) and case.substrate:
+        below = next(part for part in case.material_regions if in_substrate(part.place))
+        permittivity = below.material.local_permittivity(case.spectrum.frequencies.every).real
+    case.source.check_incidence(float(np.sqrt(np.min(permittivity))))
 
 
 def _check_models(case: Sections) -> None:
@@ -160,7 +171,10 @@ def _check_fem(case: Sections) -> None:
     if "lsp" in spectrum.field_energies_ev and not source.observables.has_lsp:
         raise spectrum.error(f'field_energies_ev cannot be "lsp" for a {source.kind} source')
     if spectrum.field_energies_ev and len(source.incident_fields) > 1:
-        raise spectrum.error(f"field_energies_ev needs a coherent source, and {source.kind} is not")
+        raise spectrum.error(
+            f"field_energies_ev needs a coherent source, and this {source.kind} is a mean "
+            "over directions or polarisations"
+        )
     if case.structure is None:
         if source.excitation.refinement.trajectories:
             raise source.error(f'kind = "{source.kind}" is not supported with shape = "mesh"')

@@ -2,23 +2,29 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ...excitation.incident import IncidentField
-from ...excitation.plane_wave import PlaneWaveField
-from ...keys.checks import choice, number
+from ...excitation.plane_wave import PlaneWaveField, from_all_directions, unpolarised
+from ...keys.checks import choice, number, word_or
 from ...keys.descriptions import with_keys_documented
 from ...keys.section import key
 from ...observables.cross_sections import CrossSections
 from ...observables.observable_set import ObservableSet
+from ...scene.scene import Scene
 from ..released_names import ReleasedPlaneWaveNames
-from .source import Arrow, Source, aperture_key
+from .source import Arrow, Source, aperture_key, side_key
+
+
+def _polarization(value: Any) -> str:
+    british = isinstance(value, str) and value.strip().lower() == "unpolarised"
+    return str(choice("p", "s", "unpolarized")("unpolarized" if british else value))
 
 
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class PlaneWave(Source, ReleasedPlaneWaveNames):
-    """A polarised plane wave of unit amplitude. The spectrum then holds cross-sections.
+    """A plane wave of unit amplitude. The spectrum then holds cross-sections.
 
     In open space it travels along (sin θ, 0, cos θ), with θ = `angle_deg`. By default it comes from
     the side, with its field along the axis, which drives the gap of a dimer.
@@ -33,23 +39,23 @@ class PlaneWave(Source, ReleasedPlaneWaveNames):
     observables: ClassVar[ObservableSet] = CrossSections()
     scan_keys: ClassVar[tuple[str, ...]] = ("angle_deg", "incidence_deg")
 
-    angle_deg: float = key(
-        number(0, 180), 90.0, doc="Between the wave vector and the axis. Not with a substrate."
+    angle_deg: float | str = key(
+        word_or("random", number(0, 180)),
+        90.0,
+        doc='Between the wave vector and the axis. "random" gives the mean over all orientations of '
+        "the structure, whatever the polarisation. Not with a substrate.",
     )
     polarization: str = key(
-        choice("p", "s"),
+        _polarization,
         "p",
-        doc='"p" has E in the plane of the axis and the wave vector, and "s" across it.',
+        doc='"p" has E in the plane of the axis and the wave vector, and "s" across it. '
+        '"unpolarized" gives their mean.',
     )
     incidence_deg: float | None = key(
         number(-360, 360),
         doc="From the normal of a substrate, which requires it, in the medium that the light comes from.",
     )
-    side: str | None = key(
-        choice("above", "below"),
-        doc='Where the light comes from: "above", or "below" through a transparent substrate.',
-        unset='"above"',
-    )
+    side: str | None = side_key()
     numerical_aperture: float | None = aperture_key()
 
     def check(self) -> None:
@@ -72,19 +78,30 @@ class PlaneWave(Source, ReleasedPlaneWaveNames):
 
     @property
     def theta(self) -> float:
-        """Between the wave vector and +z, in radians."""
+        """Between the wave vector and +z, in radians. A random orientation is drawn from the side."""
         if self.incidence_deg is None:
-            return math.radians(self.angle_deg)
+            return math.radians(90 if self.angle_deg == "random" else float(self.angle_deg))
         return math.radians(
             self.incidence_deg if self.side == "below" else 180 - self.incidence_deg
         )
 
     @property
     def incident_fields(self) -> dict[IncidentField, float]:
+        if self.angle_deg == "random":
+            return from_all_directions(0.0, mirror=True)
+        if self.polarization == "unpolarized":
+            return unpolarised(self.theta)
         return {PlaneWaveField(self.theta, self.polarization): 1.0}
+
+    def fields_in(self, scene: Scene) -> dict[IncidentField, float]:
+        if self.angle_deg != "random":
+            return self.incident_fields
+        phase = scene.extent * float(scene.wavenumber(scene.frequencies.band[1]))
+        return from_all_directions(phase, bool(scene.structure and scene.structure.symmetric))
 
     def arrows(self, size: float) -> list[Arrow]:
         wave = PlaneWaveField(self.theta, self.polarization)
         travel, (x, _, z) = complex(*wave.sin_cos), wave.uniform_field
         start = -1.5 * size * travel
-        return [Arrow("k", start, travel), Arrow("E", start, complex(x, z))]
+        arrows = [Arrow("k", start, travel), Arrow("E", start, complex(x, z))]
+        return arrows if len(self.incident_fields) == 1 else arrows[:1]

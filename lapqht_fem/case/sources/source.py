@@ -8,10 +8,10 @@ import numpy as np
 
 from ...excitation.excitation import Excitation
 from ...excitation.incident import IncidentField
-from ...keys.checks import number
+from ...keys.checks import choice, number
 from ...keys.section import Section, key
 from ...observables.observable_set import ObservableSet
-from ...scene.scene import Interior
+from ...scene.scene import Interior, Scene
 from ...units import Array
 from ..released_names import ReleasedSourceNames
 
@@ -40,6 +40,10 @@ class Source(Section, ReleasedSourceNames):
         """Its coherent fields, each with the weight of its power."""
         raise NotImplementedError
 
+    def fields_in(self, scene: Scene) -> dict[IncidentField, float]:
+        """The same for solving. A sum over angles needs more of them for a larger structure."""
+        return self.incident_fields
+
     @property
     def excitation(self) -> Excitation:
         return Excitation.of([self.incident_fields])
@@ -60,6 +64,9 @@ class Source(Section, ReleasedSourceNames):
                 "numerical_aperture needs a [substrate], which may be of the background's permittivity"
             )
 
+    def check_incidence(self, index: float) -> None:
+        """Refuses a medium to come from, of this least refractive index, that does not suit it."""
+
     def among(
         self, interiors: Sequence[Interior], omegas: Array | None = None, background: float = 1.0
     ) -> Self:
@@ -75,4 +82,12 @@ def aperture_key() -> Any:
     return key(
         number(0.01, 10),
         doc="That of an objective above a substrate. It adds a column for the light that is collected.",
+    )
+
+
+def side_key() -> Any:
+    return key(
+        choice("above", "below"),
+        doc='Where the light comes from: "above", or "below" through a transparent substrate.',
+        unset='"above"',
     )

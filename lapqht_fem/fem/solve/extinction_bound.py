@@ -7,7 +7,6 @@ affine terms. That ends the sum over m of a small particle early.
 import numpy as np
 
 from ...excitation.excitation import Excitation
-from ...excitation.incident import IncidentField
 from ...geometry.sectors import Sector
 from ...media.medium import AffineTerm, Points
 from ...units import LIGHT_SPEED, Array
@@ -22,7 +21,7 @@ def extinction_bound(domain: Domain, excitation: Excitation, sectors: list[Secto
     scene, omegas = domain.scene, domain.scene.frequencies.omegas
     unknown = np.full(len(omegas), np.inf)
     plain = not any(term.on for part in domain.subdomains for term in part.affine_terms.values())
-    if scene.stack or scene.refinement.has_near_field or len(excitation.fields) > 1 or not plain:
+    if scene.stack or scene.refinement.has_near_field or len(excitation.weights) > 1 or not plain:
         return unknown
     wavenumbers = scene.wavenumber(np.geomspace(omegas[0], omegas[-1], 3))
     losses = [
@@ -33,7 +32,7 @@ def extinction_bound(domain: Domain, excitation: Excitation, sectors: list[Secto
         return unknown
     total, log_k = np.zeros(len(omegas)), np.log(scene.wavenumber(omegas))
     for subdomain, loss in zip(domain.subdomains, losses, strict=True):
-        drives = _drives(domain, subdomain, excitation.fields[0], sectors, wavenumbers)
+        drives = _drives(domain, subdomain, excitation, sectors, wavenumbers)
         # For a small particle the drive is close to a power of k.
         total += np.exp(np.interp(log_k, np.log(wavenumbers), np.log(drives + 1e-300))) / loss
     k0 = omegas / LIGHT_SPEED
@@ -48,7 +47,7 @@ def _mass_terms(subdomain: Subdomain) -> list[AffineTerm]:
 def _drives(
     domain: Domain,
     subdomain: Subdomain,
-    field: IncidentField,
+    excitation: Excitation,
     sectors: list[Sector],
     wavenumbers: Array,
 ) -> Array:
@@ -60,7 +59,11 @@ def _drives(
     volumes /= sum(term.weight(at) for term in _mass_terms(subdomain))
 
     def drive(sector: Sector, k: float) -> float:
-        rows = field.harmonic(sector, k, domain.scene.background, at.rho, at.z, False)
-        return float(sector.weight * (np.abs(rows) ** 2).sum(axis=0) @ volumes)
+        total = 0.0
+        for field, weight in zip(excitation.fields, excitation.weights[0], strict=True):
+            if sector in field.sectors(sector.m, bool(sector.parity)):
+                rows = field.harmonic(sector, k, domain.scene.background, at.rho, at.z, False)
+                total += weight * sector.weight * (np.abs(rows) ** 2).sum(axis=0) @ volumes
+        return total
 
     return np.array([sum(drive(sector, k) for sector in sectors) for k in wavenumbers])

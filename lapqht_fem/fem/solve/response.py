@@ -90,7 +90,8 @@ class Response:
         bound = extinction_bound(self._meshed.domain, self._environment.excitation, sectors)
         # The bound is generous, so it gets some slack once the series is seen to plunge.
         allowed = (3 if series.plunging else 1) * self._scene.accuracy.harmonic_tolerance
-        return bool((bound[:, None] < allowed * total[ABSORBED].real).all())
+        absorbed = total[ABSORBED].real @ self._environment.excitation.weights[0]
+        return bool((bound < allowed * absorbed).all())
 
     def _with_harmonic(
         self,
@@ -105,7 +106,8 @@ class Response:
             total = before
             for sector in sectors:
                 total = total + solve_sector(sector, total, spare)
-            share = float(self._measurements.relative_size(total - before, total).max())
+            added, whole = map(self._environment.excitation.pooled, (total - before, total))
+            share = float(self._measurements.relative_size(added, whole).max())
             if spare <= series.spare_degrees(share, measured=True):
                 series.shares.append(share)
                 return total

@@ -50,7 +50,7 @@ class SectorForms:
     ) -> None:
         """Collective. They serve any frequency between the least and the greatest of `omegas`."""
         self.operator, self.load_forms, self._environment = operator, load_forms, environment
-        self._moments, self.relative_size = measurements.moments, measurements.relative_size
+        self._measurements, self._moments = measurements, measurements.moments
         self._regions = operator.discretisation.domain.layout.names(operator.scene)
         self._names = total_names(environment, measurements, self._regions)
         self.count = len(environment.excitation.fields)
@@ -64,6 +64,10 @@ class SectorForms:
             Probes(self._far.basis.support, self._far.basis.vectors),
             self._moment_probes(),
         ]
+
+    def relative_size(self, part: Totals, total: Totals) -> Array:
+        """Shape (frequencies, fields): how much `part` of a field weighs in what its source reports."""
+        return self._measurements.relative_size(part, self._environment.excitation.pooled(total))
 
     def far_field(self, detectors: Detectors, omegas: Array) -> FarField:
         return FarField(detectors, self.drives, omegas, self._far_tolerance)

@@ -102,6 +102,8 @@ class SubBandModel:
         noise = np.array([forms.noise(self._operator, weights, seed) for seed in seeds])
         return self._factors.solve(noise, transposed=True)
 
+    # A field that the basis does not yet hold at all has a norm of 0, and so an error of 1.
+    @np.errstate(over="ignore", invalid="ignore")
     def estimate(self, omegas: Array, others: Totals) -> tuple[Totals, Array]:
         """The sector's totals, and the larger of two estimates of their relative error.
 

@@ -95,12 +95,10 @@ class FiniteElements(Method):
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
         problem = self.job.problem
         section, host = problem.sources[source], problem.host
-        incident, *others = section.incident_fields
+        index, *others = np.flatnonzero(problem.excitation.weights[source]).tolist()
         if others:
-            raise InputError(
-                f'[source] kind = "{section.kind}" is not coherent, and has no one field'
-            )
-        fields = self._response.fields(omega, problem.excitation.fields.index(incident), gap)
+            raise InputError(f"[source] this {section.kind} is not coherent, and has no one field")
+        fields = self._response.fields(omega, index, gap)
         if host:
             inside, ball = host.holds(self._shared.meshed.sampler.points), host.spread(omega)
             cells = HostCells(inside, np.array(ball.permittivity), np.array(host.is_body))
