@@ -26,9 +26,9 @@ def mode_volume(
     reference = 1 / 3 + (grid - 1 / 3) * 0.998
     rho, z = mesh.map(reference, np.arange(len(mesh.cells)))[0]
     centres = rho.mean(axis=1) + 1j * z.mean(axis=1)
-    permittivity = np.full(len(centres), fields.background_permittivity)
+    permittivity = np.full((len(centres), 2), fields.background_permittivity)
     for part in parts:
-        own = part.material.local_permittivity(omega).real
+        own = part.material.principal_permittivities(omega).real
         if isinstance(part.place, Solid):
             metal = part.material.is_metal(omega)
             permittivity[part.place.distance(centres) < 0] = 0 if metal else own
@@ -38,7 +38,10 @@ def mode_volume(
         fields.coefficients[0][:, E_ROWS] @ monomials(reference, fields.degree).T
     ).swapaxes(0, 1)
     # The components in the meridian plane peak at other azimuths than the third.
-    density = permittivity[:, None] * np.maximum(np.abs(outward**2 + along**2), np.abs(around**2))
+    in_plane, axial = permittivity.T[:, :, None]
+    density = np.maximum(
+        np.abs(in_plane * outward**2 + axial * along**2), np.abs(in_plane * around**2)
+    )
     hottest = np.unravel_index(density.argmax(), density.shape)
     return (
         float(abs(norm) / (2 * density[hottest]) * BOHR_NM**3),

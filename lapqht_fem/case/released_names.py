@@ -5,6 +5,8 @@ Nothing in the package calls them, and the manual leaves them out. They are here
 
 from typing import Any
 
+import numpy as np
+
 from ..geometry.sectors import Sector
 from ..media.classical import is_fluid
 from ..units import BOHR_NM, Array
@@ -35,6 +37,10 @@ class ReleasedSourceNames:
     @property
     def _coherent(self: Any) -> Any:
         return next(iter(self.incident_fields))
+
+    def check_surroundings(self: Any, permittivity: float, substrate: bool) -> None:
+        self.check_substrate(substrate)
+        self.check_background(np.array([permittivity]))
 
     def sectors(self, m: int, mirror: bool) -> Any:
         return self._coherent.sectors(m, mirror)

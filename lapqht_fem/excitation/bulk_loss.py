@@ -21,6 +21,16 @@ from ..units import BOHR_NM, LIGHT_SPEED, Array
 _NOTABLE_EXCESS = 0.02
 
 
+def form_factor(x: Array) -> Array:
+    """Of the beam's spread charge, for a momentum across it that is x over its radius."""
+    return np.asarray(1920 * jv(4, x) / x**4 - 192 * jv(3, x) / x**3)
+
+
+def collected_momentum(path: Trajectory, collection_angle: float) -> float:
+    """The greatest across the path that the spectrometer admits."""
+    return float(collection_angle / np.sqrt(path.slowness**2 - LIGHT_SPEED**-2))
+
+
 def bulk_loss(
     path: Trajectory, collection_angle: float, interiors: Sequence[Interior], omegas: Array
 ) -> dict[str, Array]:
@@ -33,19 +43,18 @@ def bulk_loss(
     if not path.radius:
         return losses
     speed = 1 / path.slowness
-    cutoff = collection_angle * speed / np.sqrt(1 - (speed / LIGHT_SPEED) ** 2)
+    cutoff = collected_momentum(path, collection_angle)
     ends = min(cutoff, 1e-2 / path.radius), max(cutoff, 30 / path.radius)
     Q, weights = gauss_panels(np.union1d(np.geomspace(*ends, 200), [0, cutoff]), 4)
-    x, collected = Q * path.radius, cutoff > Q
-    # The squared form factor of the spread charge.
-    resolved = (1920 * jv(4, x) / x**4 - 192 * jv(3, x) / x**3) ** 2
+    resolved, collected = form_factor(Q * path.radius) ** 2, cutoff > Q
     shares = [np.where(collected, 1 - resolved, 0), np.where(collected, 0, resolved), collected]
-    for index, (name, solid, permittivity) in enumerate(interiors):
+    for index, interior in enumerate(interiors):
+        name, solid = interior.name, interior.solid
         if length := path.length_in(solid, [earlier.solid for earlier in interiors[:index]]):
             spectra = []
             for omega in omegas[:, None]:
                 square = Q**2 + (omega / speed) ** 2
-                spectra.append((-1 / permittivity(omega, square)).imag * Q / square)
+                spectra.append((-1 / _seen(interior, path, omega, Q)).imag * Q / square)
             added, excess, admitted = (np.array(shares) * weights) @ np.transpose(spectra)
             if (excess <= admitted).all() and _is_thick(length, cutoff, omegas.max() / speed):
                 added = added - excess
@@ -56,6 +65,19 @@ def bulk_loss(
                 )
             losses[name] = losses.get(name, 0) + 2 * length / (np.pi * speed**2) * added
     return losses
+
+
+def _seen(interior: Interior, path: Trajectory, omega: Array, Q: Array) -> Array:
+    """The longitudinal permittivity for the momentum Q across the path, and ω/v along it."""
+    along = (omega * path.slowness) ** 2
+    own = interior.permittivity(omega, Q**2 + along)
+    if interior.axial_permittivity is None:
+        return own
+    axial = interior.axial_permittivity(omega, Q**2 + along)
+    if path.along:
+        return np.asarray((own * Q**2 + axial * along) / (Q**2 + along))
+    # Q then takes every direction between the plane and the axis, and 1/ε is the mean over those.
+    return np.asarray(np.sqrt(own) * np.sqrt((own * along + axial * Q**2) / (Q**2 + along)))
 
 
 def _is_thick(length: float, cutoff: float, wavenumber: float) -> bool:

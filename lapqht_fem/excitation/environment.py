@@ -1,5 +1,7 @@
 """An excitation in its surroundings: what it drives the solver with, and how its light is counted."""
 
+import functools
+
 import numpy as np
 
 from ..geometry.sectors import Sector
@@ -20,6 +22,10 @@ class Environment:
     """Of all that radiates, about the origin or the top of the substrate."""
     channels: tuple[str, ...]
     """Those of its detectors."""
+    known_names: tuple[str, ...] = ()
+    """Further totals, which only `known_totals` gives."""
+    reaction_waves: Waves | None = None
+    """For each field, the one that reads its reaction, unless its own load does."""
 
     def __init__(self, scene: Scene, excitation: Excitation) -> None:
         self.scene, self.excitation = scene, excitation
@@ -29,9 +35,14 @@ class Environment:
     def detectors(self, sector: Sector) -> Detectors:
         raise NotImplementedError
 
+    def direct_amplitudes(self, sector: Sector, detectors: Detectors, omegas: Array) -> Array:
+        """The far fields over k₀² of those that are `radiating`: (frequencies, fields, most detectors)."""
+        returning = functools.partial(detectors.at, sector, omegas)
+        return np.stack([field.own_amplitude(sector, returning) for field in self.radiating], 1)
+
     def incident_index(self, omegas: Array) -> Array:
         """That of the medium in which the irradiance is taken."""
-        return np.full(len(omegas), self.scene.index)
+        return self.scene.background.index(omegas)
 
     def known_totals(self, field: IncidentField, omegas: Array) -> dict[str, Array]:
         """What one field adds to the `Totals` apart from the solution, by their names."""

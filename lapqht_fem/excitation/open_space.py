@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.sectors import Sector
+from ..materials.background import Background
 from ..scene.scene import Scene
 from ..units import LIGHT_SPEED, Array
 from .environment import Environment
@@ -16,19 +17,21 @@ from .waves import Detectors, QuadraturePoints, Waves
 
 
 class _Incident(Waves):
-    def __init__(self, fields: Sequence[IncidentField], permittivity: float) -> None:
-        self._fields, self._permittivity = fields, permittivity
+    def __init__(self, fields: Sequence[IncidentField], background: Background) -> None:
+        self._fields, self._background = fields, background
+        self.smooth = not background.tables
 
     def count(self, omega: float) -> int:
         return len(self._fields)
 
     def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
-        k, rows = np.sqrt(self._permittivity) * omega / LIGHT_SPEED, []
+        permittivity = self._background.at(omega)
+        k, rows = np.sqrt(permittivity) * omega / LIGHT_SPEED, []
         for field in (self._fields[i] for i in members):
             where = at.rho, at.z, at.has_divergence
             driven = sector in field.sectors(sector.m, bool(sector.parity))
             rows.append(
-                field.harmonic(sector, k, self._permittivity, *where)
+                field.harmonic(sector, k, permittivity, *where)
                 if driven
                 else np.zeros((4, len(at.z)))
             )
@@ -38,7 +41,7 @@ class _Incident(Waves):
 class _Detectors(Detectors):
     channels = (SCATTERED,)
 
-    def __init__(self, sector: Sector, index: float, phase: float) -> None:
+    def __init__(self, sector: Sector, background: Background, phase: float) -> None:
         """Gauss points in cos θ, exact for the multipoles that a source of size kR = `phase` radiates."""
         multipoles = highest_multipole(phase)
         cosines, weights = np.polynomial.legendre.leggauss(2 * (multipoles // 2 + 1))
@@ -49,21 +52,22 @@ class _Detectors(Detectors):
             for cosine in cosines[kept]
         ]
         weights = np.tile(weights[kept], len(sector.polarizations)) * (2 if sector.parity else 1)
-        self._index, self._weights = index, index * weights[None]
+        self._index, self._weights = background.index, weights[None]
+        self.smooth = not background.tables
 
     def count(self, omega: float) -> int:
         return len(self._waves)
 
     def weights(self, omegas: Array) -> Array:
-        return np.broadcast_to(self._weights, (len(omegas), *self._weights.shape))
+        return self._index(omegas)[:, None, None] * self._weights
 
     def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
-        k = self._index * omega / LIGHT_SPEED
+        k = float(self._index(omega)) * omega / LIGHT_SPEED
         return np.conj([self._waves[i].term(sector, k, at.rho, at.z) for i in members])
 
     def at(self, sector: Sector, omegas: Array, rho: float, z: float) -> Array:
         # A plane wave depends on k and position only through their product.
-        k = self._index * omegas / LIGHT_SPEED
+        k = self._index(omegas) * omegas / LIGHT_SPEED
         values = [wave.term(sector, 1, k * rho, k * z)[:3] for wave in self._waves]
         return np.conj(values).reshape(-1, 3, len(k)).transpose(1, 2, 0)
 
@@ -80,4 +84,4 @@ class OpenSpace(Environment):
     def detectors(self, sector: Sector) -> Detectors:
         scene = self.scene
         phase = self.bounding_radius * float(scene.wavenumber(scene.frequencies.band[1]))
-        return _Detectors(sector, scene.index, phase)
+        return _Detectors(sector, scene.background, phase)

@@ -17,36 +17,47 @@ from .stack_detectors import Directions, StackDetectors
 from .stack_dipoles import DipolesOverStack, ReferenceMedium
 from .stack_light import PlaneWavesOverStack
 from .totals import REACTION, SCATTERED
-from .waves import Detectors
+from .waves import Detectors, Waves
 
 _FINEST_LOADS = 1e-12
 
 
 class OverStack(Environment):
     def __init__(
-        self, scene: Scene, excitation: Excitation, body_points: Array, aperture: float | None
+        self,
+        scene: Scene,
+        excitation: Excitation,
+        body_points: Array,
+        aperture: float | None,
+        drives: Waves | None = None,
+        source_radius: float = 0.0,
     ) -> None:
-        """`body_points` are the nodes of all bodies, as ρ + iz. `aperture` is that of an objective."""
+        """`body_points` are the nodes of all bodies, as ρ + iz. `aperture` is that of an objective.
+
+        A source that is neither light nor dipoles brings its `drives`, and says how far out it radiates.
+        """
         super().__init__(scene, excitation)
         assert scene.stack
-        self._stack, self._aperture = scene.stack, aperture
+        self.stack, self._aperture = scene.stack, aperture
         places = np.concatenate([body_points, scene.refinement.positions])
-        self.bounding_radius = float(np.abs(places - 1j * self._stack.top).max())
-        self._directions = Directions.for_totals(
-            self._stack, self.bounding_radius, aperture, scene.heights
+        self.bounding_radius = max(float(np.abs(places - 1j * self.stack.top).max()), source_radius)
+        self.directions = Directions.for_totals(
+            self.stack, self.bounding_radius, aperture, scene.heights
         )
-        self.channels = StackDetectors(self._directions, "ps", aperture).channels
-        if dipoles := [field for field in excitation.fields if isinstance(field, DipoleField)]:
-            self.drives = DipolesOverStack(dipoles, self._stack)
+        self.channels = StackDetectors(self.directions, "ps", aperture).channels
+        if drives:
+            self.drives = drives
+        elif dipoles := [field for field in excitation.fields if isinstance(field, DipoleField)]:
+            self.drives = DipolesOverStack(dipoles, self.stack)
         else:
-            self.drives = PlaneWavesOverStack(excitation.fields, self._stack)
+            self.drives = PlaneWavesOverStack(excitation.fields, self.stack)
 
     def detectors(self, sector: Sector) -> Detectors:
-        return StackDetectors(self._directions, sector.polarizations, self._aperture)
+        return StackDetectors(self.directions, sector.polarizations, self._aperture)
 
     def incident_index(self, omegas: Array) -> Array:
         above = not self.excitation.fields[0].from_below
-        return np.array([self._stack.multilayer.index(omega, above) for omega in omegas.tolist()])
+        return np.array([self.stack.multilayer.index(omega, above) for omega in omegas.tolist()])
 
     def load_tolerances(self, accuracy: Accuracy) -> tuple[float, float]:
         """A dipole's rate is the small imaginary part of its reaction, which magnifies errors."""
@@ -63,14 +74,14 @@ class OverStack(Environment):
         for region, bounds in scene.resonance_bounds(scene.frequencies.omegas).items():
             if isinstance(region.place, Solid):
                 distances = np.abs(region.place.distance(np.array(scene.refinement.positions)))
-                ratios += [bounds.reactive_ratio(max(d, 1), scene.background) for d in distances]
+                ratios += [bounds.reactive_ratio(max(d, 1)) for d in distances]
         return max(ratios)
 
     def known_totals(self, field: IncidentField, omegas: Array) -> dict[str, Array]:
         """A dipole's own radiation and that of its image, less what it gives in the background."""
         if not isinstance(field, DipoleField):
             return {}
-        detectors = StackDetectors(self._directions, "ps", self._aperture)
+        detectors = StackDetectors(self.directions, "ps", self._aperture)
         radiated = np.array([self._radiated(field, detectors, w) for w in omegas.tolist()])
         totals = dict(zip(self.channels, radiated.T, strict=True))
         totals[SCATTERED] = totals[SCATTERED] - 1
@@ -83,12 +94,12 @@ class OverStack(Environment):
         squares = np.array([moment[:2] @ moment[:2] / 2] * 2 + [moment[2] ** 2])
         rows = detectors.profiles(omega, np.arange(detectors.count(omega)), height)[1]
         counted = detectors.weights(np.array([omega]))[0] @ np.abs(rows[:, :3, 0]) ** 2 @ squares
-        return np.asarray(3 / (4 * self._stack.multilayer.index(omega, True)) * counted)
+        return np.asarray(3 / (4 * self.stack.multilayer.index(omega, True)) * counted)
 
     def _reaction(self, dipole: DipoleField, omega: float) -> complex:
         """That of its image, and of lying in another medium than the background."""
-        index = self._stack.multilayer.index(omega, True)
-        medium = ReferenceMedium.of(dipole, self._stack, omega)
+        index = self.stack.multilayer.index(omega, True)
+        medium = ReferenceMedium.of(dipole, self.stack, omega)
         here, k = np.array([[dipole.position[0], 0, dipole.position[1]]]), medium.wavenumber(omega)
         returned = sum(
             sign * image.cartesian(k, medium.permittivity, here)[0] @ dipole.direction

@@ -62,15 +62,15 @@ class DipolesOverStack(Waves):
         """The lifting where it is needed, and the factor that makes a load of it."""
         reference = ReferenceMedium.of(dipole, self._stack, omega)
         k, rows = reference.wavenumber(omega), np.zeros((4, len(at.z)), complex)
-        factor = np.ones(len(at.z))
+        factor = np.ones((1, len(at.z)))
         if at.permittivity:
-            factor = (at.permittivity(omega) - reference.permittivity) / (4 * np.pi)
+            factor = (at.permittivity(omega)[[0, 0, 1, 0]] - reference.permittivity) / (4 * np.pi)
         if at.role == "plane":
             on = at.z.real == reference.image_plane
             rows[:, on] = dipole.image_plane_current(sector, k, at.rho[on], at.z[on])
             return rows, factor
         # A detector has loads on E wherever the substrate has a fluid.
-        needed = (at.z.real > reference.image_plane) & ((factor != 0) | self._in_fluid(at))
+        needed = (at.z.real > reference.image_plane) & (factor.any(axis=0) | self._in_fluid(at))
         where = (
             np.real_if_close(at.rho[needed]),
             np.real_if_close(at.z[needed]),

@@ -19,6 +19,8 @@ DOWN, COLLECTED = "scattered down", "scattered into the objective"
 REACTION = "reaction"
 """The complex overlap of P with the incident field. Its imaginary part is the source's work."""
 
+MEMBRANE_LOSS = "lost to the bare membrane"
+"""By an electron. The reaction includes it."""
 _IN_REGION = "absorbed in "
 
 

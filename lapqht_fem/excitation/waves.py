@@ -24,7 +24,7 @@ class QuadraturePoints(NamedTuple):
     z: Array
     medium: Medium | None = None
     permittivity: Callable[[float], Array] | None = None
-    """For "field": that of the background and the substrate at each point."""
+    """For "field": that of the background and the substrate: shape (in the plane and along z, points)."""
 
     @property
     def has_divergence(self) -> bool:

@@ -48,7 +48,7 @@ class _Equations:
         self.u.x.array[:] = start.x.array
         self._local = submesh.coefficient(np.zeros((3, len(submesh.rho))))
         self._parents = np.argsort(submesh.places)[-len(submesh.cells) :]
-        given = whole.coefficient(np.array([_static_permittivity(domain), _ions(domain)]))
+        given = whole.coefficient(np.array([*_static_permittivity(domain), _ions(domain)]))
         (du, dv), (w, psi) = map(ufl.TrialFunction, spaces), map(ufl.TestFunction, spaces)
         potential, stiffness, n = (self._local[i] for i in range(3))
         grad, dot, rho, quarter = (
@@ -73,8 +73,9 @@ class _Equations:
 
         self._forms = [fluid_form(f) for f in (euler, n * psi, change, n * du * psi)]
         self._leaving = fem.assemble_vector(compile_form(leaving, np.float64, [])).array
-        self._background = fem.assemble_vector(whole_form(given[1] * psi)).array
-        self._coulomb = _matrix(whole_form(given[0] * dot(grad(dv), grad(psi)) / (4 * np.pi)))
+        self._background = fem.assemble_vector(whole_form(given[2] * psi)).array
+        displacement = ufl.as_vector([given[0] * dv.dx(0), given[1] * dv.dx(1)])
+        self._coulomb = _matrix(whole_form(dot(displacement, grad(psi)) / (4 * np.pi)))
         self._coupling = _matrix(fluid_form(dv * w))
         self._table = self.element.basix_element.tabulate(0, submesh.reference)[0, :, :, 0]
 
@@ -112,13 +113,17 @@ def _ions(domain: Domain) -> Array:
 
 
 def _static_permittivity(domain: Domain) -> Array:
-    """That at the foot of the band stands for it. A metal outside the fluid is a conductor."""
+    """In the plane and along z. That at the foot of the band stands for it.
+
+    A metal outside the fluid is a conductor.
+    """
     scene, omega = domain.scene, np.array([domain.scene.frequencies.band[0]])
-    total = np.full(len(domain.meridian.cells), scene.background)
+    background = scene.background(omega)
+    total = np.full((len(domain.meridian.cells), 2), background)
     for medium, owners in zip(scene.media, domain.layout.owners, strict=True):
         if (contrast := medium.static_contrast(omega)) is not None:
-            total[owners >= 0] += contrast if contrast + scene.background > 0 else _CONDUCTOR
-    return total[domain.whole.cells].repeat(len(domain.whole.weights))
+            total[owners >= 0] += np.where(contrast + background > 0, contrast, _CONDUCTOR)
+    return total[domain.whole.cells].repeat(len(domain.whole.weights), axis=0).T
 
 
 def relax(

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..errors import InputError
 from ..excitation.dipole import DipoleField
 from ..excitation.focus import FocusedField
 from ..excitation.incident import IncidentField
@@ -49,6 +50,8 @@ class BackgroundField:
     """Those waves' wavenumbers along x."""
     flux: Array
     """The index in each direction over that of the incident light."""
+    axial_contrasts: Array | None = None
+    """4πχ along z. Results of releases without uniaxial layers have none."""
 
     @classmethod
     def of(
@@ -65,9 +68,9 @@ class BackgroundField:
         slabs = [slab for slab in slabs if slab.top > slab.bottom]
         heights = np.union1d(levels.round(7), np.round([slab.top for slab in slabs[:-1]], 7))
         middles = (heights[1:] + heights[:-1]) / 2
-        contrasts = [
-            next(s.at(omega) for s in slabs if z < s.top) - slabs[-1].at(omega) for z in middles
-        ]
+        holding = [next(slab for slab in slabs if z < slab.top) for z in middles]
+        principal = np.array([[slab.at(omega), slab.axial_at(omega)] for slab in holding])
+        contrasts, axial_contrasts = principal.T - slabs[-1].at(omega)
         series, wavenumber = _bare_waves(stack, incident, omega, heights)
         if amplitudes is None:
             directions = Directions(stack, lambda _: (np.zeros(1), np.zeros(1)))
@@ -84,7 +87,7 @@ class BackgroundField:
         index = multilayer.index(omega, not (incident and incident.from_below))
         return cls(
             heights,
-            np.array(contrasts),
+            contrasts,
             series,
             wavenumber,
             np.array(stack.ramp),
@@ -96,6 +99,7 @@ class BackgroundField:
             own[:, :3, 0].reshape(2, -1, 3),
             K[: len(theta)],
             directions.indices(omega) / index,
+            axial_contrasts,
         )
 
     def _panels(self, z: Array) -> Array:
@@ -139,7 +143,11 @@ class BackgroundField:
         return np.vstack([*vectors, rows[6] * sector.pattern(phi)[3]]).T
 
     def susceptibility(self, z: Array) -> Array:
-        return self.contrasts[self._panels(z)] / (4 * np.pi)
+        """Shape (points, x y z)."""
+        axial = self.contrasts if self.axial_contrasts is None else self.axial_contrasts
+        return np.column_stack([self.contrasts, self.contrasts, axial])[self._panels(z)] / (
+            4 * np.pi
+        )
 
     def at_angles(self, values: Array, theta: Array) -> Array:
         """Rows over `angles`, at others. Nothing leaves along the layers, or into an opaque side."""
@@ -162,6 +170,8 @@ def _bare_waves(
     """`BackgroundField.series`, and its `wavenumber`."""
     if isinstance(incident, PlaneWaveField):
         return _bare_wave(stack, omega, heights, incident.theta, incident.polarization == "p")
+    if incident and incident.refinement.trajectories:
+        raise InputError("field maps are not supported for an electron with a [substrate]")
     if not isinstance(incident, FocusedField):
         return np.zeros((0, 7, _DEGREE + 1)), np.array(0.0)
     incidence = incidence_on(stack, omega, incident.from_below)

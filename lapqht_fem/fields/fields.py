@@ -130,7 +130,7 @@ class Fields:
             cells = self._locate(points, outside_allowed=True)[0]
             bound = (cells >= 0) & (self.mesh.regions[cells] != CORE)
             susceptibility = self.backdrop.susceptibility(points[bound, 2] / BOHR_NM)
-            rows[bound] += susceptibility[:, None] * self.electric_field(points[bound])
+            rows[bound] += susceptibility * self.electric_field(points[bound])
         return matter
 
     def induced_density(self, points_nm: ArrayLike) -> Array:

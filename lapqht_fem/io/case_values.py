@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..keys.checks import integer, lowered, number
 from ..keys.section import Section
 from ..materials import library
+from ..materials.energy_tables import EnergyTable
 from ..materials.material import Material
 from .density_files import read_density
 from .material_files import read_damping, read_permittivity
@@ -25,7 +26,10 @@ TABLE_KEYS: dict[type[Section], list[str]] = {
 """They say how a file is read, and are gone once it is."""
 _NUMBER = re.compile(r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\s*")
 _RANGE = {"start", "stop", "count"}
-_TABULATED = ("permittivity", "core_permittivity", "damping_ev")
+_INDICES = ("refractive_index", "axial_refractive_index")
+_OR_NAMED = ("material", "background_permittivity")
+"""Their text may be a name from the library."""
+_TABULATED = ("permittivity", "axial_permittivity", *_INDICES, "core_permittivity", "damping_ev")
 
 
 class Reader:
@@ -43,11 +47,15 @@ class Reader:
         except InputError:
             # The section says what is wrong when it is built.
             return keys
-        tables = [name for name in _TABULATED if _has_text(keys.get(name))]
+        tables = [name for name in (*_TABULATED, *_OR_NAMED[1:]) if _has_text(keys.get(name))]
         for name in (name for name in keys if name in fields):
             where, swept = f"{path}.{name}", _swept(fields[name], keys[name], f"{path}.{name}")
             # The names of columns are those of the first table: a permittivity's, if there is one.
-            own = options if [name] == tables[:1] else options | {"table_columns": None}
+            own = (
+                options
+                if [name] == tables[:1] or name.startswith("axial")
+                else options | {"table_columns": None}
+            )
             values = [self._value(fields[name], v, where, own) for v in swept or [keys[name]]]
             unused -= set(options) if any(hasattr(value, "source") for value in values) else set()
             keys[name] = values[0]
@@ -87,23 +95,26 @@ class Reader:
             return text
         if name in ("d_perp_nm", "d_par_nm"):
             return read_surface(file) if name == "d_perp_nm" else read_parallel(file)
-        if name in ("material", *_TABULATED) and _NUMBER.fullmatch(text) and not file.is_file():
+        if name in (*_OR_NAMED, *_TABULATED) and _NUMBER.fullmatch(text) and not file.is_file():
             return float(text)
         if name == "density" and not _is_word(
             text, file, text.strip().lower().replace("_", "-") in DENSITIES
         ):
             return read_density(file, *(options.get(key) for key in TABLE_KEYS[Model]))
         if name in _TABULATED or (
-            name == "material" and not _is_word(text, file, library.knows(text))
+            name in _OR_NAMED and not _is_word(text, file, library.knows(text))
         ):
             reader = read_damping if name == "damping_ev" else read_permittivity
             try:
-                return reader(file, *(options.get(key) for key in TABLE_KEYS[Material]))
+                table = reader(file, *(options.get(key) for key in TABLE_KEYS[Material]))
             except InputError as error:
                 advice = (
                     f'. For the library\'s, write name = "{text}"' if library.knows(text) else ""
                 )
                 raise InputError(f"{_shown(path)}: {error}{advice}") from None
+            if name in _INDICES:
+                return EnergyTable(table.energies_ev, tuple(np.sqrt(table.values)), table.source)
+            return table
         return text
 
     def _located(self, name: str) -> Path:

@@ -36,7 +36,11 @@ def write_fields(path: Path, fields: Fields | RadialFields) -> None:
         arrays |= {"coefficients": fields.coefficients, "log_density": fields.log_density}
         for prefix in _PARTS:
             if part := getattr(fields, prefix):
-                arrays |= {f"{prefix}_{name}": array for name, array in vars(part).items()}
+                arrays |= {
+                    f"{prefix}_{name}": array
+                    for name, array in vars(part).items()
+                    if array is not None
+                }
         arrays["details"] = json.dumps(details)
     with atomic(path) as draft:
         np.savez_compressed(draft, **arrays)

@@ -14,6 +14,8 @@ _RIVALS = [
     {"electrons", "radius_nm"},
     {"second_electrons", "second_radius_nm"},
     {"rs_bohr", "plasma_ev"},
+    {"permittivity", "refractive_index"},
+    {"axial_permittivity", "axial_refractive_index"},
     {"energies_ev", "wavelengths_nm"},
 ]
 _FIRST_CLAIM = ("model", "source", "geometry")

@@ -44,14 +44,15 @@ class FlatSurface(NamedTuple):
     @property
     def known_band(self) -> tuple[float, float]:
         """The frequencies that all of its tables cover."""
-        tables = self.metal.tables + (self.neighbour.tables if self.neighbour else [])
+        tables = self.metal.tables + (self.neighbour or self.metal.background).tables
         low, high = common_energies(tables)
         return max(low, 1e-3) / HARTREE_EV, high / HARTREE_EV
 
     def dielectric(self, omegas: Array) -> Array:
+        """Of a uniaxial neighbour, the ε along z: the normal of a layer, and of any face in a gap."""
         if self.neighbour:
-            return self.neighbour.local_permittivity(omegas)
-        return self.metal.background_permittivity + 0j * omegas
+            return self.neighbour.permittivity_along_axis(omegas)
+        return self.metal.background(omegas) + 0j
 
     def contrast(self, omegas: Array, damped: Array) -> Array:
         """ε of the metal less the dielectric's, if the electrons see the complex frequencies `damped`."""

@@ -16,55 +16,24 @@ from ..keys.descriptions import with_keys_documented
 from ..keys.section import Section, built, key
 from ..units import HARTREE_EV, Array
 from . import library
+from .background import Background
 from .energy_tables import EnergyTable
+from .values import (
+    as_background,
+    as_damping,
+    as_index,
+    as_permittivity,
+    at_frequencies,
+    has_rows,
+    squared,
+)
 
 SODIUM_RS = 4.0
+_FROM_INDEX = {"refractive_index": "permittivity", "axial_refractive_index": "axial_permittivity"}
 
 
 def bulk_density(rs: float) -> float:
     return 3 / (4 * np.pi * rs**3)
-
-
-def _permittivity(value: Any) -> complex | EnergyTable:
-    part = number(-1e7, 1e7)
-    if isinstance(value, Default):
-        return value
-    if isinstance(value, str):
-        raise InputError(f"cannot be {value!r}: in Python, read a table with read_permittivity")
-    if isinstance(value, complex):
-        value = [value.real, value.imag]
-    if isinstance(value, list | tuple):
-        if len(value) != 2:
-            raise InputError("must be a number, a pair [real, imaginary] or the path of a table")
-        value = complex(part(value[0]), part(value[1]))
-    elif not isinstance(value, EnergyTable):
-        value = complex(part(value))
-    if np.min(np.imag(value.values if isinstance(value, EnergyTable) else value)) < 0:
-        raise InputError("has a negative imaginary part: with exp(−iωt), loss is positive")
-    return value
-
-
-def _damping(value: Any) -> float | EnergyTable:
-    if isinstance(value, list | tuple):
-        if not all(isinstance(row, list | tuple) and len(row) == 2 for row in value):
-            raise InputError("must be a number, a list of [energy_ev, damping_ev] or a table")
-        energies, values = ([number(0, 1e3)(row[i]) for row in value] for i in (0, 1))
-        value = EnergyTable(tuple(energies), tuple(values), "the damping table")
-    if not isinstance(value, EnergyTable):
-        return number(1e-4, 10)(value)  # type: ignore[no-any-return]
-    for entry in value.values:
-        number(1e-4, 10)(entry if entry.imag else entry.real)
-    return value
-
-
-def _at(value: complex | EnergyTable, omega: Array) -> Array:
-    if isinstance(value, EnergyTable):
-        return value.continued(np.asarray(omega * HARTREE_EV))
-    return np.full(np.shape(omega), value, complex)
-
-
-def _rows(values: Any) -> bool:
-    return any(isinstance(value, list) for value in values)
 
 
 @with_keys_documented
@@ -97,27 +66,28 @@ class Material(Section):
         unset="from `rs_bohr`",
     )
     damping_ev: float | EnergyTable = key(
-        _damping,
+        as_damping,
         Default(0.066),
         doc="The Drude damping ħγ. A number, a list of [energy_ev, damping_ev], or a table.",
         unset="the library's, or 0.066",
-        whole=_rows,
+        whole=has_rows,
     )
     core_permittivity: complex | EnergyTable = key(
-        _permittivity,
+        as_permittivity,
         Default(1.0),
         doc="That of the bound electrons inside the jellium edge. A number, [real, imaginary], or"
         " a table.",
         unset="what a measured permittivity leaves, or 1",
         whole=is_pair,
     )
-    background_permittivity: float = key(
-        number(1, 100),
+    background_permittivity: float | str | EnergyTable = key(
+        as_background,
         1.0,
-        doc="ε of the medium around everything. It is real, and 1.77 for water.",
+        doc="ε of the medium around everything: a real number, a name from the library such as "
+        '"water", or a table. It must be transparent.',
     )
     permittivity: complex | EnergyTable | None = key(
-        _permittivity,
+        as_permittivity,
         doc="ε of the whole material, not its index n. A number, [real, imaginary], or a table. "
         "An electron fluid needs `plasma_ev` too.",
         unset="the library's, or the core with a Drude part",
@@ -149,8 +119,31 @@ class Material(Section):
         doc="The work function, for TD-LDA, calibration and a Kohn-Sham density.",
         unset="the library's, or that of plain jellium",
     )
+    refractive_index: complex | EnergyTable | None = key(
+        as_index, doc="In place of `permittivity`: n, [n, k], or a table.", whole=is_pair
+    )
+    axial_permittivity: complex | EnergyTable | None = key(
+        as_permittivity,
+        doc="ε along z, for a uniaxial material without free electrons. `permittivity` is then the "
+        "one in the plane. Either may be negative.",
+        unset="the library's, or the same as in the plane",
+        whole=is_pair,
+    )
+    axial_refractive_index: complex | EnergyTable | None = key(
+        as_index, doc="In place of `axial_permittivity`.", whole=is_pair
+    )
 
     def check(self) -> None:
+        for index, name in _FROM_INDEX.items():
+            if (given := getattr(self, index)) is not None:
+                if getattr(self, name) not in (None, squared(given)):
+                    raise self.error(f"takes only one of {name} and {index}")
+                object.__setattr__(self, name, squared(given))
+        if self.axial_permittivity is not None and self.has_electrons:
+            raise self.error(
+                "axial_permittivity needs a permittivity for the plane beside it, and no free "
+                "electrons: an electron fluid is isotropic"
+            )
         if self.rs_bohr and self.plasma_ev:
             raise self.error("takes only one of rs_bohr and plasma_ev")
         if not isinstance(self.core_permittivity, EnergyTable) and self.core_permittivity.real <= 0:
@@ -172,6 +165,10 @@ class Material(Section):
                 else f"does not apply to {self.name}, which has no free electrons",
             )
 
+    def as_keys(self) -> dict[str, Any]:
+        derived = [name for index, name in _FROM_INDEX.items() if getattr(self, index) is not None]
+        return {name: value for name, value in super().as_keys().items() if name not in derived}
+
     def as_plain(self) -> dict[str, Any]:
         """For one from the library: what the entry supplied, and what the user wrote in its place."""
         keys = super().as_plain()
@@ -181,6 +178,8 @@ class Material(Section):
         # Only TD-LDA reads the work function, and stored cases of other models must keep their names.
         supplied = {k: v for k, v in metal.items() if k not in ("remark", "work_function_ev")}
         own = {name: value for name, value in keys.items() if not isinstance(value, Default)}
+        if self.entry.axial_table:
+            supplied["axial_table"] = self.entry.axial_table.as_plain()["sha256"]
         return own | {"library": supplied | {"table": self.entry.table.as_plain()["sha256"]}}
 
     @property
@@ -200,6 +199,30 @@ class Material(Section):
             return self.permittivity
         return self.entry.table if self.entry else None
 
+    @functools.cached_property
+    def axial(self) -> complex | EnergyTable | None:
+        """The permittivity along z, if that is not `measured`: the material is then uniaxial."""
+        given = self.axial_permittivity
+        if given is None and self.entry and not self.has_electrons:
+            given = self.entry.axial_table
+        return None if given == self.measured else given
+
+    @property
+    def is_uniaxial(self) -> bool:
+        """Whether its permittivity along z differs from that in the plane."""
+        return self.axial is not None
+
+    @functools.cached_property
+    def background(self) -> Background:
+        """The medium around everything."""
+        given = self.background_permittivity
+        return Background(library.ENTRIES[given].table if isinstance(given, str) else given)
+
+    @property
+    def equals_background(self) -> bool:
+        """Whether light does not see it."""
+        return self.measured == self.background.given and not self.is_uniaxial
+
     @property
     def has_electrons(self) -> bool:
         """Whether it has free ones, and so follows the model."""
@@ -207,10 +230,10 @@ class Material(Section):
 
     @property
     def negative(self) -> bool:
-        """Whether a permittivity that is given has a negative real part anywhere."""
+        """Whether a permittivity that is given has a negative real part anywhere, and is isotropic."""
         given = self.permittivity
         values = given.values if isinstance(given, EnergyTable) else given or 0
-        return bool(np.min(np.real(values)) < 0)
+        return bool(np.min(np.real(values)) < 0) and not self.is_uniaxial
 
     def is_metal(self, omegas: Array) -> bool:
         """Whether it has free electrons, or Re ε < 0 at any of these frequencies."""
@@ -218,14 +241,14 @@ class Material(Section):
 
     def reflects(self, omegas: Array) -> bool:
         """Whether Re ε < 0 at any of these frequencies. A metal above its plasma edge is not."""
-        return bool((self.local_permittivity(omegas).real < 0).any())
+        return bool((self.principal_permittivities(omegas).real < 0).any())
 
     @property
     def is_dielectric(self) -> bool:
         """By its lowest known energy, so that the answer is the same for every band."""
-        given = self.measured
-        static = given.values[0] if isinstance(given, EnergyTable) else given
-        return not self.has_electrons and static is not None and static.real > 0
+        given = (value for value in (self.measured, self.axial) if value is not None)
+        static = (value.values[0] if isinstance(value, EnergyTable) else value for value in given)
+        return not self.has_electrons and all(value.real > 0 for value in static)
 
     @property
     def work_function(self) -> float | None:
@@ -277,7 +300,7 @@ class Material(Section):
     @property
     def tables(self) -> list[EnergyTable]:
         """Those of its values that depend on energy."""
-        values = (self.damping_ev, self.core_permittivity, self.measured)
+        values = (self.damping_ev, self.core_permittivity, self.measured, self.axial)
         return [value for value in values if isinstance(value, EnergyTable)]
 
     @property
@@ -289,12 +312,12 @@ class Material(Section):
     @property
     def has_core(self) -> bool:
         """Whether the medium under the electron gas changes at the jellium edge."""
-        return self.constant_core != self.background_permittivity
+        return self.constant_core != self.background.given
 
     def damping(self, omega: Array) -> Array:
         """γ at these frequencies, both in hartree."""
         listed = self._metal and isinstance(self.damping_ev, Default) and self._metal.damping_ev
-        return _at(listed or self.damping_ev, omega).real / HARTREE_EV
+        return at_frequencies(listed or self.damping_ev, omega).real / HARTREE_EV
 
     def drude_denominator(self, omega: Array) -> Array:
         """ω² + iγω, for ω in hartree."""
@@ -305,20 +328,32 @@ class Material(Section):
     def core(self, omega: Array) -> Array:
         """ε_core at these frequencies in hartree."""
         if self.measured is None:
-            return _at(self.core_permittivity, omega)
+            return at_frequencies(self.core_permittivity, omega)
         # The library's data keep their own damping, so that another one changes the material.
         listed = self._metal.damping_ev if self._metal and self.permittivity is None else None
         drude = (
             omega * (omega + 1j * listed / HARTREE_EV) if listed else self.drude_denominator(omega)
         )
-        return _at(self.measured, omega) + 4 * np.pi * self.density / drude
+        return at_frequencies(self.measured, omega) + 4 * np.pi * self.density / drude
 
     def local_permittivity(self, omega: Array) -> Array:
         """ε at these frequencies in hartree: ε_core − ω_p²/(ω² + iγω), or what was measured."""
         if self.permittivity is not None or not self.has_electrons:
             assert self.measured is not None
-            return _at(self.measured, omega)
+            return at_frequencies(self.measured, omega)
         return self.core(omega) - 4 * np.pi * self.density / self.drude_denominator(omega)
+
+    def permittivity_along_axis(self, omega: Array) -> Array:
+        """ε_z at these frequencies in hartree. In a uniaxial material, `local_permittivity` is ε_x."""
+        return (
+            self.local_permittivity(omega)
+            if self.axial is None
+            else at_frequencies(self.axial, omega)
+        )
+
+    def principal_permittivities(self, omega: Array) -> Array:
+        """ε in the plane and ε along z, stacked, at these frequencies in hartree."""
+        return np.array([self.local_permittivity(omega), self.permittivity_along_axis(omega)])
 
 
 def as_material(value: Any) -> Material:

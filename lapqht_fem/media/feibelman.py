@@ -17,6 +17,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.places import in_substrate
+from ..materials.background import Background
 from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
@@ -52,7 +53,7 @@ class Face(NamedTuple):
 class Feibelman(Medium):
     names: list[str]
     material: Material
-    background: float
+    background: Background
     faces: dict[str, Face]
     """By the name of each region that is no metal. The background's is empty."""
     computed: bool
@@ -67,7 +68,7 @@ class Feibelman(Medium):
         return True
 
     def contrast(self, omegas: Array) -> Array:
-        return self.material.local_permittivity(omegas) - self.background
+        return self.material.local_permittivity(omegas) - self.background(omegas)
 
     def excesses(self, beyond: str, omegas: Array) -> tuple[Array, Array]:
         """∫(1/ε) dn and ∫ε dn in excess, across its surface towards the region of this name."""
@@ -119,7 +120,7 @@ class Feibelman(Medium):
         return terms
 
     def coefficients(self, points: Points) -> Array:
-        return np.full((1, len(points.rho)), self.background / (4 * np.pi))
+        return np.ones((1, len(points.rho)))
 
     def stiffness(
         self, c: Sequence[Expression], u: Sequence[VectorField], v: Sequence[VectorField]
@@ -127,16 +128,23 @@ class Feibelman(Medium):
         (Q, W, *jumps), (q, w, *tests) = u, v
         total = q.times(W.value) + w.times(Q.value)
         for J, j in zip(jumps, tests, strict=True):
-            total += -q.times(J.value) - w.times(c[0] * J.value)
-            total += j.times(c[0] * (J.value - W.value) - Q.value)
+            total += -q.times(J.value) - j.times(Q.value)
         return total
 
-    def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+    def displacement(self, u: Sequence[VectorField], v: Sequence[VectorField]) -> Expression | None:
+        if len(u) < 3:
+            return None
+        (_, W, J), (_, w, j) = u, v
+        return (j.times(J.value - W.value) - w.times(J.value)) / (4 * np.pi)
+
+    def field_and_polarisation(
+        self, values: Sequence[Array], background: float
+    ) -> tuple[Array | float, Array]:
         gradient = values[2] if values[2:] else 0.0
         if self.layer:
             # A substrate's polarisation is added later, from the total field.
             return gradient, np.zeros_like(values[0])
-        return gradient, values[0] - self.background / (4 * np.pi) * gradient
+        return gradient, values[0] - background / (4 * np.pi) * gradient
 
     def log_electrons(self, points: Points) -> Array | None:
         return (

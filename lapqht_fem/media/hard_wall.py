@@ -74,8 +74,8 @@ class HardWall(Medium):
     ) -> Expression:
         return v[0].div_times(c[0] * u[0].div)
 
-    def static_contrast(self, omega: Array) -> float:
-        return -np.inf
+    def static_contrast(self, omega: Array) -> Array:
+        return np.full(2, -np.inf)
 
     def log_electrons(self, points: Points) -> Array:
         return np.full(len(points.rho), np.log(self.material.density))

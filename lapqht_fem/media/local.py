@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.places import Solid, in_substrate
+from ..materials.background import Background
 from ..materials.material import Material
 from ..units import LIGHT_SPEED, Array
 from .medium import AffineTerm, Medium, OfFrequency, Points, Unknown
@@ -21,8 +22,10 @@ from .regions import (
     SceneContext,
     by_material,
     names_of,
+    uniform,
     within,
 )
+from .uniaxial import HYPERBOLIC_REFINEMENT, UniaxialCharge, field_terms, ray_growth
 
 _OPAQUE_SKIN_DEPTHS = 15
 
@@ -65,9 +68,11 @@ class CancelledLayer(BoundCharge):
 
     def affine_terms(self) -> Sequence[AffineTerm]:
         (whole,) = super().affine_terms()
-        return [whole._replace(weight=lambda points: np.ones(len(points.z)))]
+        return [whole._replace(weight=uniform)]
 
-    def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
+    def field_and_polarisation(
+        self, values: Sequence[Array], background: float
+    ) -> tuple[Array | float, Array]:
         return 0.0, 0 * values[0]
 
 
@@ -78,16 +83,15 @@ class BackgroundLayer(Medium):
     contrast: OfFrequency
     measured: bool = False
     metal: Material | None = None
+    axial_contrast: OfFrequency | None = None
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         return []
 
     def affine_terms(self) -> Sequence[AffineTerm]:
-        def factor(omegas: Array) -> Array:
-            return -self.contrast(omegas) / (4 * np.pi)
-
         damping = self.metal.damping if self.metal else None
-        return [AffineTerm("", factor, lambda points: np.ones(len(points.z)), damping)]
+        terms = field_terms("", uniform, self.contrast, self.axial_contrast)
+        return [term._replace(damping=damping) for term in terms]
 
     def log_electrons(self, points: Points) -> Array | None:
         return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
@@ -101,16 +105,28 @@ def background_layer(material: Material, context: SceneContext) -> Medium:
     """One for each material, however many layers it makes."""
     contrast = _less(material.local_permittivity, context.background)
     metal = material if _is_drude(material) else None
+    axial = (
+        _less(material.permittivity_along_axis, context.background)
+        if material.is_uniaxial
+        else None
+    )
     return context.shared.setdefault(
-        material, BackgroundLayer(contrast, bool(material.tables), metal)
+        material, BackgroundLayer(contrast, bool(material.tables), metal, axial)
     )
 
 
 def cancelled_layer(material: Material, context: SceneContext) -> Medium:
     """Its gain makes up for the layer's loss, and is credited to no region."""
-    return CancelledLayer(
-        [""], lambda omegas: context.background - material.local_permittivity(omegas), measured=True
-    )
+
+    def negated(permittivity: OfFrequency) -> OfFrequency:
+        return lambda omegas: context.background(omegas) - permittivity(omegas)
+
+    contrast = negated(material.local_permittivity)
+    if material.is_uniaxial:
+        return UniaxialCharge(
+            [""], contrast, negated(material.permittivity_along_axis), cancels_layer=True
+        )
+    return CancelledLayer([""], contrast, measured=True)
 
 
 def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:
@@ -123,6 +139,12 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
             # Apart from their core, free electrons make the problem linear in ω².
             regions += cores(own, context, 0.0)
             medium = BoundCharge(names_of(own), _drude(material), metal=material, resonant=True)
+        elif material.is_uniaxial:
+            contrast, axial = (
+                _less(permittivity, context.background)
+                for permittivity in (material.local_permittivity, material.permittivity_along_axis)
+            )
+            medium = UniaxialCharge(names_of(own), contrast, axial, is_opaque(own, context))
         else:
             contrast = _less(material.local_permittivity, context.background)
             measured, opaque = material.measured is not None, is_opaque(own, context)
@@ -131,12 +153,15 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
             )
         # Over a substrate, a body of the background's permittivity may be a bubble in a layer.
         layered = any(in_substrate(part.place) for part in context.material_regions)
-        if layered or material.measured != context.background:
-            hints = MeshHints(context.light(material))
-            regions += [
-                Region(part.name, part.place, medium, hints, permittivity=local_bulk(material))
-                for part in own
-            ]
+        if layered or not material.equals_background:
+            growth = ray_growth(own[0].name, material, context.omegas)
+            hints = MeshHints(
+                context.light(material),
+                growth=growth,
+                refinement=1.0 if np.isinf(growth) else HYPERBOLIC_REFINEMENT,
+            )
+            bulk = local_bulk(material), _axial_bulk(material) if material.is_uniaxial else None
+            regions += [Region(part.name, part.place, medium, hints, (), *bulk) for part in own]
     return regions
 
 
@@ -157,13 +182,17 @@ def local_bulk(material: Material) -> Callable[[Array, Array], Array]:
     return lambda omega, _: material.local_permittivity(omega)
 
 
+def _axial_bulk(material: Material) -> Callable[[Array, Array], Array]:
+    return lambda omega, _: material.permittivity_along_axis(omega)
+
+
 def _drude(material: Material) -> OfFrequency:
     return lambda omegas: -4 * np.pi * material.density / material.drude_denominator(omegas)
 
 
-def _less(permittivity: OfFrequency, background: float) -> OfFrequency:
+def _less(permittivity: OfFrequency, background: Background) -> OfFrequency:
     """The same permittivity, less the background's."""
-    return lambda omegas: permittivity(omegas) - background
+    return lambda omegas: permittivity(omegas) - background(omegas)
 
 
 def cores(parts: Sequence[MaterialRegion], context: SceneContext, inset: float) -> list[Region]:
@@ -182,7 +211,7 @@ def cores(parts: Sequence[MaterialRegion], context: SceneContext, inset: float) 
         for part, place in zip(parts, places, strict=True)
         if place and material.has_core
     ]
-    if inset and context.background != 1:
+    if inset and context.background.given != 1:
         filled = tuple(place for place in places if isinstance(place, Solid))
         regions += [
             Region(part.name, part.place, vacuum, MeshHints(), filled)

@@ -12,6 +12,8 @@ It absorbs −Im factor · ∫ weight |P|². A Drude metal has one, with factor 
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
+import numpy as np
+
 from ..units import Array
 
 type Expression = Any
@@ -75,11 +77,17 @@ class AffineTerm(NamedTuple):
     """Whether the factor is −(ω² + iγω) times a constant, as the search for modes needs."""
     on: int = 0
     """Which of the medium's unknowns it multiplies."""
-    acts: Literal["value", "component", "div", "surface value", "surface tangent"] = "value"
+    acts: Literal[
+        "value", "in plane", "along axis", "component", "div", "surface value", "surface tangent"
+    ] = "value"
     """What of that unknown, and where. On a surface, the weight only says whether. For a component,
     the weight is a vector a of shape (ρ and z, points), and the term is a (a·P)."""
     correction: float = 0.0
     """If it only corrects a resonant term, its typical weight relative to that one's."""
+
+
+MASS_TERMS = ("value", "in plane", "along axis")
+"""The kinds of affine term that act on an unknown itself, or on some of its components."""
 
 
 class Medium:
@@ -115,17 +123,28 @@ class Medium:
         """The integrand, from the coefficients and the trial and test functions of the unknowns."""
         raise NotImplementedError
 
-    def field_and_polarisation(self, values: Sequence[Array]) -> tuple[Array | float, Array]:
-        """What it adds to E, and its P, from the values of its unknowns.
+    def displacement(self, u: Sequence[VectorField], v: Sequence[VectorField]) -> Expression | None:
+        """A further integrand, if any, which is multiplied by the background's permittivity."""
+        return None
+
+    def field_and_polarisation(
+        self, values: Sequence[Array], background: float
+    ) -> tuple[Array | float, Array]:
+        """What it adds to E, and its P, from the values of its unknowns and the background's ε.
 
         A fluid is given only its first.
         """
         return 0.0, values[0]
 
-    def static_contrast(self, omega: Array) -> float | None:
-        """The permittivity that it adds to the background's for a ground state. A metal's is −∞."""
-        contrast = getattr(self, "contrast", None)
-        return float(contrast(omega)[0].real) if contrast else None
+    def static_contrast(self, omega: Array) -> Array | None:
+        """The permittivity that it adds to the background's for a ground state: in the plane, and along z.
+
+        A metal's is −∞.
+        """
+        if not (contrast := getattr(self, "contrast", None)):
+            return None
+        axial = getattr(self, "axial_contrast", None) or contrast
+        return np.concatenate([contrast(omega), axial(omega)]).real
 
     def log_electrons(self, points: Points) -> Array | None:
         """ln n₀, for pictures."""

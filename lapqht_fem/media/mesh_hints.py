@@ -34,6 +34,8 @@ class MeshHints:
     """A factor for every cell of the mesh."""
     arc_refinement: float = 1.0
     """A further one for lengths along surfaces."""
+    growth: float = np.inf
+    """The fastest that cells may grow with distance, if fine detail travels far through it."""
     log_density: ScalarField | None = None
     """ln n₀, which the cells must resolve. A user's mesh is checked against it."""
 

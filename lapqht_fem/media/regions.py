@@ -8,6 +8,7 @@ import numpy as np
 
 from ..electrons.differentiation import Functional
 from ..geometry.places import Place, Solid, in_substrate
+from ..materials.background import Background
 from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
@@ -31,6 +32,8 @@ class Region:
     """Parts of the place that the medium leaves out."""
     permittivity: LongitudinalPermittivity | None = None
     """Of the whole material. Of the regions that share a place, only one has it."""
+    axial_permittivity: LongitudinalPermittivity | None = None
+    """That along z, if it is uniaxial. The other is then the one in the plane."""
 
     def local_permittivity(self, omegas: Array) -> Array:
         assert self.permittivity
@@ -58,7 +61,7 @@ class MaterialRegion(NamedTuple):
 class SceneContext(NamedTuple):
     """What a model needs to know in order to fill its regions with media."""
 
-    background: float
+    background: Background
     omegas: Array
     """Across the band of the case."""
     keys: Mapping[str, Any]
@@ -73,8 +76,15 @@ class SceneContext(NamedTuple):
     """Whether a source lies inside, or passes through."""
 
     def light(self, material: Material) -> Array:
-        """The complex wavenumber of light in a material, across the band."""
-        return np.sqrt(material.local_permittivity(self.omegas)) * self.omegas / LIGHT_SPEED
+        """The complex wavenumber of light in a material, across the band.
+
+        In a uniaxial one, it is as short as the shorter wave, and reaches as deep as the deeper.
+        """
+        k = np.sqrt(material.principal_permittivities(self.omegas)) * self.omegas / LIGHT_SPEED
+        if not material.is_uniaxial:
+            return np.asarray(k[0])
+        decay = k.imag.min(axis=0)
+        return np.asarray(np.sqrt(np.abs(k).max(axis=0) ** 2 - decay**2) + 1j * decay)
 
 
 class ClassicalModel(NamedTuple):
@@ -105,6 +115,11 @@ def names_of(parts: Sequence[MaterialRegion]) -> list[str]:
 def within(name: str, value: float = 1.0) -> Callable[[Points], Array]:
     """A weight that has this value in the region of this name, and is 0 elsewhere."""
     return lambda points: np.where(points.region == name, value, 0.0)
+
+
+def uniform(points: Points) -> Array:
+    """A weight of 1 wherever the medium is."""
+    return np.ones(len(points.z))
 
 
 def solids_of(parts: Sequence[MaterialRegion]) -> list[tuple[MaterialRegion, Solid]]:

@@ -20,6 +20,8 @@ class ObservableSet:
     """Whether the summary gives the localised surface plasmon, as the highest peak of that column."""
     bare_power: ClassVar[float] = 0.0
     """What the source radiates on its own, in its `power_unit`. `Totals` leave it out."""
+    reports_work: ClassVar[bool] = False
+    """Whether a column is the source's work, which over a substrate only the reaction gives."""
 
     def table(self, readings: Readings) -> dict[str, Array]:
         table: dict[str, Array] = {}
@@ -48,13 +50,18 @@ class ObservableSet:
     def _reaction_shares(
         self, part: Totals, total: Totals, lost: Array
     ) -> Iterator[tuple[Array, Array]]:
-        """Only the work of the source counts, as far as it is resolved, and only in open space."""
+        """Only the work of the source counts, as far as it is resolved, or as it is reported."""
+        own, whole = np.abs(part[REACTION].imag), total[REACTION]
         if DOWN not in total:
-            yield np.abs(part[REACTION].imag), lost + 1e-3 * np.abs(total[REACTION])
+            yield own, lost + 1e-3 * np.abs(whole)
+        elif self.reports_work:
+            yield own, np.abs(whole.imag + self.bare_power) + 1e-10 * np.abs(whole)
 
     def load_sensitivity(self, total: Totals) -> float:
         """The factor by which an error of the loads shows in the columns, where that matters."""
-        return 0.0
+        if not (self.reports_work and DOWN in total):
+            return 0.0
+        return float(np.abs(total[REACTION] / (total[REACTION].imag + self.bare_power)).max())
 
 
 class Measurements(NamedTuple):

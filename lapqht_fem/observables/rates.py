@@ -35,6 +35,7 @@ def _total(readings: Readings) -> Array:
 class Rates(ObservableSet):
     main_column = "total_rate"
     bare_power = 1.0
+    reports_work = True
     columns = (
         Observable(
             "total_rate", "Decay rate", "Γ₀", "By all channels: the Purcell factor.", _total
@@ -102,11 +103,6 @@ class Rates(ObservableSet):
         self, part: Totals, total: Totals, lost: Array
     ) -> Iterator[tuple[Array, Array]]:
         """The whole reaction is reported. Over a substrate, its imaginary part is the total rate."""
-        own, whole = part[REACTION], total[REACTION]
-        yield np.abs(own), lost + np.abs(whole)
+        yield np.abs(part[REACTION]), lost + np.abs(total[REACTION])
         if DOWN in total:
-            yield np.abs(own.imag), np.abs(whole.imag + 1) + 1e-10 * np.abs(whole)
-
-    def load_sensitivity(self, total: Totals) -> float:
-        reaction = total[REACTION]
-        return float(np.abs(reaction / (reaction.imag + 1)).max()) if DOWN in total else 0.0
+            yield from super()._reaction_shares(part, total, lost)

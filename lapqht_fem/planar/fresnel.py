@@ -30,18 +30,29 @@ class LocalLayers:
     faces: Array
     """z of the interfaces, from the bottom up."""
     permittivities: Array
-    """Shape (media, waves), from the lower half-space to the upper."""
+    """Shape (media, waves), from the lower half-space to the upper. These are in the plane."""
+    axial_permittivities: Array
     k0: Array
 
     @classmethod
     def of(cls, slabs: Sequence[Slab], omegas: Array) -> Self:
         permittivities = np.array([slab.permittivity(omegas) for slab in slabs], complex)
-        return cls(
-            np.array([slab.top for slab in slabs[:-1]]), permittivities, omegas / LIGHT_SPEED
-        )
+        axial = np.array([(s.axial_permittivity or s.permittivity)(omegas) for s in slabs], complex)
+        faces = np.array([slab.top for slab in slabs[:-1]])
+        return cls(faces, permittivities, axial, omegas / LIGHT_SPEED)
+
+    @property
+    def principal_permittivities(self) -> Array:
+        """Those in the plane, and then those along z."""
+        return np.vstack([self.permittivities, self.axial_permittivities])
 
     def take(self, waves: Array) -> Self:
-        return type(self)(self.faces, self.permittivities[:, waves], self.k0[waves])
+        return type(self)(
+            self.faces,
+            self.permittivities[:, waves],
+            self.axial_permittivities[:, waves],
+            self.k0[waves],
+        )
 
     def medium_at(self, z: float) -> int:
         return int(np.searchsorted(self.faces, z, "right"))
@@ -53,12 +64,13 @@ class LocalLayers:
         reached = np.minimum(np.diff(self.faces)[:, None], 10 / (np.abs(k.imag) + 1e-300))
         return np.asarray((k.real * reached).sum(axis=0))
 
-    def normal_wavenumbers(self, K: Array, leaky: bool = False) -> Array:
-        """q = √(εk₀² − K²) of each medium, for a wave that decays as it goes.
+    def normal_wavenumbers(self, K: Array, p: bool, leaky: bool = False) -> Array:
+        """q = √(εk₀² − K²) of each medium, for a wave that decays as it goes. For p, K² has ε/ε_z too.
 
         With `leaky`, a wave that travels faster than it grows may leave through a half-space.
         """
-        q = np.sqrt(self.permittivities * self.k0**2 - K**2)
+        anisotropy = self.permittivities / self.axial_permittivities if p else 1
+        q = np.sqrt(self.permittivities * self.k0**2 - anisotropy * K**2)
         growing = q.imag < 0
         if leaky:
             growing[[0, -1]] = (q.real + q.imag)[[0, -1]] < 0

@@ -34,7 +34,8 @@ def guided_modes(slabs: Sequence[Slab], omegas: Array, heights: Sequence[float])
     omegas = omegas[_spread(len(omegas), _FOLLOWED_FREQUENCIES)]
     layers, searched = LocalLayers.of(slabs, omegas), _spread(len(omegas), _SEARCHED_FREQUENCIES)
     # A trace of loss tells a lossless backward wave from a forward one.
-    layers.permittivities.imag += 1e-9 * np.abs(layers.permittivities)
+    for permittivities in (layers.permittivities, layers.axial_permittivities):
+        permittivities.imag += 1e-9 * np.abs(permittivities)
     found = []
     for p in (True, False):
         seeds = [_seeds(layers.take(np.array([i]))) for i in searched]
@@ -57,7 +58,9 @@ def _seeds(layers: LocalLayers) -> Array:
     """A fan over the half-plane, and a row along the real axis with two for each layer's mode."""
     fan = np.outer(np.geomspace(0.1, 300, 22), np.exp(1j * np.radians([3, 45, 90, 135, 170])))
     count = 4 + int(layers.optical_thickness[0])
-    indices = np.unique(np.sqrt(layers.permittivities[1:-1, 0]).real)
+    indices = np.unique(
+        np.sqrt([layers.permittivities[1:-1, 0], layers.axial_permittivities[1:-1, 0]]).real
+    )
     rows = np.outer(indices, np.sqrt(1 - ((np.arange(count) + 0.5) / count) ** 2) + 1e-3j)
     return np.concatenate([fan.ravel(), rows.ravel()]) * layers.k0
 
@@ -66,7 +69,7 @@ def _roots(layers: LocalLayers, owners: Array, K: Array, p: bool) -> tuple[Array
     """Newton's method in K², in which a cut-off is no special point. Each root is given once."""
 
     def determinant(own: LocalLayers, square: Array) -> Array:
-        q = own.normal_wavenumbers(np.sqrt(square), leaky=True)
+        q = own.normal_wavenumbers(np.sqrt(square), p, leaky=True)
         return own.side(float(own.faces[-1]), q, p, upwards=False).determinant
 
     square, active, converged = K**2, np.arange(len(K)), np.zeros(len(K), bool)

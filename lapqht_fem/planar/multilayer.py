@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..materials.background import is_transparent
 from ..units import LIGHT_SPEED, Array
-from .slabs import Slab, Stratum, is_transparent
+from .slabs import Slab, Stratum
 
 
 class MultilayerWaves(NamedTuple):
@@ -39,6 +40,14 @@ class Multilayer:
         self, omega: float, K: Array, p: bool, from_above: Array, amplitude: Array
     ) -> MultilayerWaves:
         """`amplitude` is a of the incident wave, where it meets the stack."""
+        sources = np.zeros((len(K), 2 * len(self.strata)), complex)
+        sources[:, 0] = np.where(from_above, 0, amplitude)
+        sources[:, -1] = np.where(from_above, amplitude, 0)
+        return self.matched(omega, K, p, sources)
+
+    def matched(self, omega: float, K: Array, p: bool, sources: Array) -> MultilayerWaves:
+        """A row of `sources` has the wave from below, the drop in (a, b) across each face, and the
+        wave from above."""
         count, ends = len(self.strata), [stratum.ends(omega, K, p) for stratum in self.strata]
         matrix = np.zeros((len(K), 2 * count, 2 * count), complex)
         for i in range(count - 1):
@@ -46,12 +55,10 @@ class Multilayer:
             matrix[:, rows, 2 * i : 2 * i + 2] = ends[i][:, 1]
             matrix[:, rows, 2 * i + 2 : 2 * i + 4] = -ends[i + 1][:, 0]
         matrix[:, 0, 0] = matrix[:, -1, -1] = 1
-        incident = np.zeros((len(K), 2 * count, 1), complex)
-        incident[:, 0, 0] = np.where(from_above, 0, amplitude)
-        incident[:, -1, 0] = np.where(from_above, amplitude, 0)
-        return MultilayerWaves(
-            omega, K, p, np.linalg.solve(matrix, incident).reshape(len(K), count, 2)
-        )
+        amounts = np.linalg.solve(matrix, sources[..., None])
+        # Rounding must leave no trace of a wave that grows without end in a half-space.
+        amounts[:, [0, -1], 0] = sources[:, [0, -1]]
+        return MultilayerWaves(omega, K, p, amounts.reshape(len(K), count, 2))
 
     def profiles(self, waves: MultilayerWaves, z: Array) -> Array:
         """Shape (waves, rows, z)."""

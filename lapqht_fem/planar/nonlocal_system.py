@@ -145,7 +145,13 @@ class NonlocalSystem:
         yield (lambda w: (LIGHT_SPEED / w) ** 2), _dot(curl, of_curl * dz, curl)
         for slab in self._slabs:
             inside = (z > slab.bottom) & (z < slab.top)
-            yield slab.permittivity, _dot(E, np.where(inside, of_field * dz, 0), E)
+            weights = np.where(inside, of_field * dz, 0)
+            if slab.axial_permittivity is None:
+                yield slab.permittivity, _dot(E, weights, E)
+                continue
+            in_plane, axial = tuple(part[:2] for part in E), tuple(part[2:] for part in E)
+            yield slab.permittivity, _dot(in_plane, weights, in_plane)
+            yield slab.axial_permittivity, _dot(axial, weights, axial)
         for layer, spaces in zip(self._fluid_layers, self._polarisations, strict=True):
             inside, of_unknowns = (
                 (z > layer.bottom) & (z < layer.top),

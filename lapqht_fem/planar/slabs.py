@@ -1,7 +1,8 @@
 """The strata of a substrate that have solutions in closed form: local slabs, and bare interfaces.
 
 A wave varies as exp(iKx). It is carried by a pair (a, b) that is continuous from one stratum to the
-next: (H_y, E_x) for p, and (E_y, −H_x) for s. In a slab, a = exp(±iqz) with q² = εω²/c² − K².
+next: (H_y, E_x) for p, and (E_y, −H_x) for s. In a slab, a = exp(±iqz) with q² = εω²/c² − K². For p in a
+uniaxial slab, K² has the further factor ε/ε_z.
 """
 
 import functools
@@ -13,14 +14,6 @@ import numpy as np
 
 from ..media.medium import OfFrequency
 from ..units import LIGHT_SPEED, Array
-
-_MOST_ABSORBED = 1e-3
-"""The largest k of an index n + ik at which a half-space still counts as transparent."""
-
-
-def is_transparent(permittivity: Array | complex) -> Array:
-    """Whether light crosses a half-space of this permittivity to reach a detector."""
-    return np.abs(np.sqrt(permittivity + 0j).imag) <= _MOST_ABSORBED
 
 
 class Stratum(Protocol):
@@ -46,20 +39,27 @@ class Slab:
     bottom: float
     top: float
     permittivity: OfFrequency
+    axial_permittivity: OfFrequency | None = None
+    """That along z, if it is uniaxial. Only p waves see it."""
 
     @functools.cache  # noqa: B019  (a slab holds nothing large)
     def at(self, omega: float) -> complex:
         """Its permittivity at one frequency."""
         return complex(self.permittivity(np.array([omega]))[0])
 
-    def normal_wavenumber(self, omega: float, K: Array) -> Array:
+    @functools.cache  # noqa: B019
+    def axial_at(self, omega: float) -> complex:
+        return complex((self.axial_permittivity or self.permittivity)(np.array([omega]))[0])
+
+    def normal_wavenumber(self, omega: float, K: Array, p: bool) -> Array:
+        anisotropy = self.at(omega) / self.axial_at(omega) if p and self.axial_permittivity else 1
         # At exactly 0 the two solutions would be one.
-        q = np.sqrt((self.at(omega) + 1e-18j) * (omega / LIGHT_SPEED) ** 2 - K**2)
+        q = np.sqrt((self.at(omega) + 1e-18j) * (omega / LIGHT_SPEED) ** 2 - anisotropy * K**2)
         return np.where(q.imag < 0, -q, q)
 
     def _waves(self, omega: float, K: Array, p: bool, z: Array) -> tuple[Array, Array]:
         """a and b, with shape (waves, solutions, z)."""
-        q = self.normal_wavenumber(omega, K)[:, None, None]
+        q = self.normal_wavenumber(omega, K, p)[:, None, None]
         start = self.bottom if np.isfinite(self.bottom) else self.top
         stop = self.top if np.isfinite(self.top) else self.bottom
         phase = 1j * q * np.array([z - start, stop - z])
@@ -74,7 +74,7 @@ class Slab:
 
     def profiles(self, omega: float, K: Array, p: bool, amounts: Array, z: Array) -> Array:
         a, b = (np.einsum("ws,wsz->wz", amounts, x) for x in self._waves(omega, K, p, z))
-        normal = -K[:, None] * a * LIGHT_SPEED / (omega * self.at(omega))
+        normal = -K[:, None] * a * LIGHT_SPEED / (omega * self.axial_at(omega))
         return np.stack([b, 0 * a, normal] if p else [0 * a, a, 0 * a], axis=1)
 
 

@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..materials.background import is_transparent
 from ..numerics.quadrature import integrate_paths
 from ..units import Array
 from .fresnel import LocalLayers
-from .slabs import Slab, is_transparent
+from .slabs import Slab
 
 _TOLERANCE = 3e-5
 _DECAY_LENGTHS = 18
@@ -64,8 +65,9 @@ def _integrals(
     def integrand(owners: Array, K: Array) -> Array:
         own = layers.take(owners)
         # The added loss fades at large K, where it would quench a dipole near a lossless surface.
-        least = _LEAST_LOSS * np.abs(own.permittivities) / (1 + (K.real / guided_end[owners]) ** 2)
-        own.permittivities.imag = np.maximum(own.permittivities.imag, least)
+        least = _LEAST_LOSS / (1 + (K.real / guided_end[owners]) ** 2)
+        for permittivities in (own.permittivities, own.axial_permittivities):
+            permittivities.imag = np.maximum(permittivities.imag, least * np.abs(permittivities))
         reaction, up, down = spectral_densities(own, z, vertical, K)
         up, down = (
             np.where(K.real < above[owners], up, 0),
@@ -89,9 +91,11 @@ def spectral_densities(
     layers: LocalLayers, z: float, vertical: float, K: Array, leaky: bool = False
 ) -> tuple[Array, Array, Array]:
     """Per unit of K: the reaction, and the power that crosses into the upper and lower half-spaces."""
-    host, q = layers.medium_at(z), layers.normal_wavenumbers(K, leaky)
-    permittivity = layers.permittivities[host]
-    k, own = np.sqrt(permittivity) * layers.k0, q[host]
+    host, q = (
+        layers.medium_at(z),
+        {p: layers.normal_wavenumbers(K, p, leaky) for p in (True, False)},
+    )
+    k, own = np.sqrt(layers.permittivities[host]) * layers.k0, q[False][host]
     # For each wave that the dipole sends out: p or not, even in z or odd, and its strength.
     waves = [
         (True, 1, 1.5 * vertical * (K / k) ** 2),
@@ -100,14 +104,15 @@ def spectral_densities(
     ]
     waves = [wave for wave in waves if wave[2].any()]
     sides = {
-        p: [layers.side(z, q, p, upwards) for upwards in (False, True)] for p, _, _ in waves[::-1]
+        p: [layers.side(z, q[p], p, upwards) for upwards in (False, True)]
+        for p, _, _ in waves[::-1]
     }
     reaction, up, down = np.zeros((3, len(K)), complex)
     for p, sign, strength in waves:
         below, above = sides[p]
         A, B = sign * below.reflection, sign * above.reflection
         reaction += 1j * strength * K / (k * own) * (A + B + 2 * A * B) / (1 - A * B)
-        Y = layers.admittances(q, p)
+        Y = layers.admittances(q[p], p)
         sent = np.abs(strength * K / (2 * k * own * Y[host])) / np.abs(1 - A * B) ** 2
         up += sent * np.abs((1 + A) * above.transmission) ** 2 * Y[-1].real
         down += sent * np.abs((1 + B) * below.transmission) ** 2 * Y[0].real
@@ -122,7 +127,7 @@ def _light_lines(layers: LocalLayers) -> Array:
 
 def _guided_end(layers: LocalLayers) -> Array:
     """A K beyond every branch point, and every mode of the dielectrics."""
-    indices = np.sqrt(layers.permittivities)
+    indices = np.sqrt(layers.principal_permittivities)
     return np.asarray(
         1.3 * np.where(indices.imag < indices.real, indices.real, 0).max(0) * layers.k0
     )
@@ -135,7 +140,7 @@ def _path(layers: LocalLayers, z: float, aperture: float) -> Array:
     far as no pole can lie. A mode has one there if its power, ∫ Re(K/ε) |H|² dz, runs against its
     phase, which needs −Im K/Re K > Re ε/Im ε in some layer. With a metal, there is thus no dip.
     """
-    eps, lines, end = layers.permittivities, _light_lines(layers), _guided_end(layers)
+    eps, lines, end = layers.principal_permittivities, _light_lines(layers), _guided_end(layers)
     start = lines.max(axis=0)
     own = np.sqrt(eps[layers.medium_at(z)].real) * layers.k0
     last = 2 * end + _DECAY_LENGTHS / np.abs(layers.faces - z).min()

@@ -15,12 +15,12 @@ _SHOWN_EV = 0.5, 6.5
 def library_figure(entries: Sequence[Entry]) -> Figure:
     figure = Picture(10, 4.2)
     real, imaginary = figure.subplots(1, 2)
-    for entry in entries:
-        table = entry.table
+    for entry, table in ((one, own) for one in entries for own in one.tables):
         low, high = np.clip(_SHOWN_EV, table.energies_ev[0], table.energies_ev[-1])
         energies = np.linspace(low, high, 600)
-        values, style = table(energies), "-" if entry.metal else "--"
-        real.plot(energies, values.real, style, label=entry.name)
+        values, style = table(energies), "-" if entry.metal else ":" if entry.uniaxial else "--"
+        label = entry.name if table is entry.table else f"{entry.name} along z"
+        real.plot(energies, values.real, style, label=label)
         imaginary.plot(energies, values.imag, style)
     for axes, label, linear in ((real, "Re ε", 2), (imaginary, "Im ε", 0.1)):
         axes.set_yscale("symlog", linthresh=linear)

@@ -22,6 +22,12 @@ _SIZES = {
     "gap_nm": "gap {:g} nm",
     "facet_nm": "facet {:g} nm",
 }
+_SYMBOLS = {
+    "permittivity": "ε",
+    "refractive_index": "n",
+    "axial_permittivity": "εz",
+    "axial_refractive_index": "nz",
+}
 _MOST_LISTED = 3
 """Of layers, coatings or bodies."""
 
@@ -91,7 +97,9 @@ def _structure(case: _Keys) -> list[str]:
     phrases += [form.format(geometry[key]) for key, form in _SIZES.items() if key in geometry]
     phrases += [f"coated with {layer}" for layer in layers(geometry.get("coatings", ()))]
     if (background := case["material"].get("background_permittivity", 1)) != 1:
-        phrases.append(f"in ε = {background:g}")
+        phrases.append(
+            f"in {background if isinstance(background, str) else _optical('ε', background)}"
+        )
     if substrate := case.get("substrate"):
         gap = substrate["gap_nm"]
         place = f"{gap:g} nm above" if gap > 0 else f"sunk {-gap:g} nm in" if gap else "on"
@@ -103,17 +111,22 @@ def _structure(case: _Keys) -> list[str]:
 
 
 def _material(keys: _Keys) -> str:
-    given = keys.get("permittivity")
     if keys.get("name"):
         return str(keys["name"])
-    if isinstance(given, Mapping):
-        return PurePath(given["source"]).stem
-    if given is not None:
-        return f"ε = {given[0]:g}{given[1]:+g}i" if isinstance(given, list) else f"ε = {given:g}"
+    if given := [_optical(symbol, keys[key]) for key, symbol in _SYMBOLS.items() if key in keys]:
+        return " and ".join(given)
     if keys.get("plasma_ev"):
         return f"Drude (ħωp = {keys['plasma_ev']:g} eV)"
     rs = keys.get("rs_bohr") or SODIUM_RS
     return "Na jellium" if rs == SODIUM_RS else f"Jellium (rs = {rs:.3g})"
+
+
+def _optical(symbol: str, given: Any) -> str:
+    """A permittivity or an index as it is recorded: a table, a pair or a number."""
+    if isinstance(given, Mapping):
+        return PurePath(given["source"]).stem
+    number = f"{given[0]:g}{given[1]:+g}i" if isinstance(given, list) else f"{given:g}"
+    return f"{symbol} = {number}"
 
 
 def _model_and_source(case: _Keys) -> list[str]:

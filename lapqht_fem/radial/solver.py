@@ -60,12 +60,15 @@ class RadialSolver:
         self._moments = np.array([self._rule.vector(value, moment) for moment in moments])
         self._electrostatics(value)
         contrasts = particle.contrasts(np.geomspace(*self._scene.frequencies.band, 7))
-        self.plain_media = not (contrasts.imag.any() or np.ptp(contrasts.real, axis=0).any())
+        varies = np.ptp(contrasts.real, axis=0).any() or self._scene.background.tables
+        self.plain_media = not (contrasts.imag.any() or varies)
         self.modal = self.plain_media and not particle.added_terms
         """Whether the modes alone give the response."""
         self._solved = functools.lru_cache(maxsize=256)(self._solve)
         if self.plain_media:
-            self._plain_screening = self._screened(contrasts[0].real)
+            self._plain_screening = self._screened(
+                contrasts[0].real, self._scene.background.at(1.0)
+            )
             self._diagonalise()
 
     def _mixed_rate(self, decay_exponent: float | None) -> float:
@@ -150,31 +153,33 @@ class RadialSolver:
 
     def _electrostatics(self, value: scipy.sparse.csr_array) -> None:
         """−∇·ε∇ in its parts, its overlap with n₁, and the load of the applied R (r/R)^l."""
-        rule, l, background, end = self._rule, self.l, self._scene.background, self._breaks[-1]
+        rule, l, end = self._rule, self.l, self._breaks[-1]
         splines = radial_splines(self._breaks, [r for r in self._particle.interfaces if r < end])
-        self._background = coulomb_matrix(splines, rule, l, background, background)[1:, 1:]
+        self._vacuum = coulomb_matrix(splines, rule, l, 1, 1)[1:, 1:]
         self._media = [
             coulomb_matrix(splines, rule, l, inside.astype(float), 0)[1:, 1:]
             for inside in self._particle.bound_media(rule.r)
         ]
         self._overlap = rule.matrix(splines.table(rule.r), rule.r**2, value)[1:]
-        self._applied = background * (2 * l + 1) * end * self.radius * (end / self.radius) ** l
+        self._applied = (2 * l + 1) * end * self.radius * (end / self.radius) ** l
 
-    def _screened(self, contrasts: Array) -> tuple[Array, Array, complex]:
+    def _screened(self, contrasts: Array, background: float) -> tuple[Array, Array, complex]:
         """The stiffness with the Coulomb interaction, the load, and the media's own polarisability."""
-        matrix = self._background + sum(map(np.multiply, contrasts, self._media))
+        applied = background * self._applied
+        matrix = background * self._vacuum + sum(map(np.multiply, contrasts, self._media))
         right = np.c_[self._overlap, np.eye(len(matrix))[-1]]
         *potentials, last = scipy.linalg.solve_banded((DEGREE, DEGREE), banded(matrix), right).T
         stiffness = self._kernel + 4 * np.pi * np.array(potentials) @ self._overlap
-        own = -(self._applied**2) * last[-1] / (2 * self.l + 1)
-        return stiffness, self._applied * last @ self._overlap, own
+        own = -(applied**2) * last[-1] / (2 * self.l + 1)
+        return stiffness, applied * last @ self._overlap, own
 
     def _solve(self, omega: float) -> tuple[Array, complex]:
         """The coefficients of −n₁, and the polarisability but for a real constant."""
         if self.plain_media:
             stiffness, load, own = self._plain_screening
         else:
-            stiffness, load, own = self._screened(self._particle.contrasts(np.array([omega]))[0])
+            contrasts = self._particle.contrasts(np.array([omega]))[0]
+            stiffness, load, own = self._screened(contrasts, self._scene.background.at(omega))
         matrix = stiffness - self._inertia.at(omega)
         scale = 1 / np.sqrt(np.abs(np.diag(self._kernel)) + omega**2 * np.diag(self._inertia.mass))
         response = scale * np.linalg.solve(scale[:, None] * matrix * scale, scale * load)
@@ -244,7 +249,7 @@ class RadialSolver:
 
     def absorption(self, omegas: Array) -> Array:
         """The cross-section of this electric multipole in a plane wave, in bohr²."""
-        l, index = self.l, self._scene.index
+        l, index = self.l, self._scene.background.index(omegas)
         k = omegas / LIGHT_SPEED
         if self.modal:
             polarisability = 4 * np.pi / (2 * l + 1) * self._dynamic(omegas) @ self._drives

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import spherical_jn, spherical_yn
 
 from ..geometry.places import Solid, in_substrate
+from ..materials.background import Background
 from ..media.regions import Region
 from ..units import LIGHT_SPEED, Array
 
@@ -31,10 +32,16 @@ class ResonanceBounds(NamedTuple):
     """The largest ρ, or zero for a layer of a substrate."""
     radius: float
     """Of a ball that holds it."""
+    background: Array
 
     @classmethod
     def of(
-        cls, region: Region, omegas: Array, band: tuple[float, float], bounding_radius: float
+        cls,
+        region: Region,
+        omegas: Array,
+        band: tuple[float, float],
+        bounding_radius: float,
+        background: Background,
     ) -> "ResonanceBounds":
         """`bounding_radius` stands for the size of a region that a user has drawn."""
         low, high = (np.clip(omegas * (1 + side * 1e-4), *band) for side in (-1, 1))
@@ -45,7 +52,14 @@ class ResonanceBounds(NamedTuple):
         elif isinstance(place, Solid):
             width = place.contour.width + place.outer
             radius = max(width, (place.top - place.bottom) / 2)
-        return cls(omegas, here, (after - before) / np.maximum(high - low, 1e-300), width, radius)
+        return cls(
+            omegas,
+            here,
+            (after - before) / np.maximum(high - low, 1e-300),
+            width,
+            radius,
+            background(omegas),
+        )
 
     @property
     def _has_surface_modes(self) -> Array:
@@ -56,9 +70,9 @@ class ResonanceBounds(NamedTuple):
         """n k₀, as far as light runs through it."""
         return np.sqrt(np.maximum(self.permittivity.real, 0)) * self.omegas / LIGHT_SPEED
 
-    def half_width(self, background: float) -> Array:
+    def half_width(self) -> Array:
         """A lower bound, for surface modes and for whispering-gallery modes."""
-        epsilon, omegas = self.permittivity, self.omegas
+        epsilon, omegas, background = self.permittivity, self.omegas, self.background
         with np.errstate(all="ignore"):
             surface = np.where(self._has_surface_modes, epsilon.imag / np.abs(self.slope), np.inf)
             absorbed = omegas * epsilon.imag / np.abs(2 * epsilon + omegas * self.slope)
@@ -73,11 +87,12 @@ class ResonanceBounds(NamedTuple):
             np.nan_to_num(bound, nan=np.inf, posinf=np.inf), omegas / (2 * _HIGHEST_Q)
         )
 
-    def last_guided_harmonic(self, background: float) -> int:
+    @property
+    def last_guided_harmonic(self) -> int:
         """The highest m of a whispering-gallery mode that outlives a turn about the axis."""
         index = np.sqrt(self.permittivity)
         turn = 2 * np.pi * index.imag * self.omegas / LIGHT_SPEED * self.width
-        guides = (self.permittivity.real > background) & (turn < 3)
+        guides = (self.permittivity.real > self.background) & (turn < 3)
         return int((self._phase * self.width)[guides].max(initial=0))
 
     @property
@@ -86,8 +101,9 @@ class ResonanceBounds(NamedTuple):
         epsilon = self.permittivity[self._has_surface_modes]
         return float((-epsilon.real / np.maximum(epsilon.imag, 1e-300)).max(initial=0))
 
-    def reactive_ratio(self, distance: float, background: float) -> float:
+    def reactive_ratio(self, distance: float) -> float:
         """Roughly |reaction|/rate, for a dipole so far from its surface."""
+        background = self.background
         image = (self.permittivity - background) / (self.permittivity + background + 1e-9j)
         near = 3 / 8 / (np.sqrt(background) * self.omegas / LIGHT_SPEED * distance) ** 3
         return float((np.abs(image) * near / (1 + np.abs(image.imag) * near)).max())

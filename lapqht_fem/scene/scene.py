@@ -1,12 +1,13 @@
 """A case once it is set up: regions with their media, and how finely they are to be solved."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.places import GRAZING_BOHR, Solid, in_substrate
+from ..materials.background import Background
 from ..media.medium import Medium
 from ..media.quantum import QuantumFluid
 from ..media.regions import LongitudinalPermittivity, Region
@@ -46,6 +47,7 @@ class Interior(NamedTuple):
     name: str
     solid: Solid
     permittivity: LongitudinalPermittivity
+    axial_permittivity: LongitudinalPermittivity | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,7 @@ class Scene:
     """In atomic units. Exactly one of `structure` and `user_mesh` says where the regions are."""
 
     regions: tuple[Region, ...]
-    background: float
-    """The permittivity around the bodies."""
+    background: Background
     frequencies: Frequencies
     accuracy: Accuracy
     options: SolverOptions
@@ -71,9 +72,11 @@ class Scene:
 
     @property
     def interiors(self) -> list[Interior]:
-        """The bulk of each solid, for the loss of a beam that passes through."""
+        """The bulk of each body, for the loss of a beam that passes through."""
         return [
-            Interior(r.name, solid, r.permittivity) for r, solid in self.solids if r.permittivity
+            Interior(r.name, solid, r.permittivity, r.axial_permittivity)
+            for r, solid in self.bodies
+            if r.permittivity
         ]
 
     @property
@@ -138,13 +141,14 @@ class Scene:
         return guided_modes(self.stack.slabs, self.frequencies.every, self.heights)
 
     @property
-    def index(self) -> float:
-        """The refractive index of the background."""
-        return float(np.sqrt(self.background))
+    def is_measured(self) -> bool:
+        """Whether any response comes from a table or a fixed number, and so may vary at any rate."""
+        return bool(self.background.tables) or any(medium.measured for medium in self.media)
 
     def wavenumber(self, omega: Array | float) -> Array:
-        """Of light in the background."""
-        return np.asarray(self.index * omega / LIGHT_SPEED)
+        """Of light in the background. Beyond the band, the index is the one at its end."""
+        index = self.background.index(np.clip(omega, *self.frequencies.band))
+        return np.asarray(index * omega / LIGHT_SPEED)
 
     def resonance_bounds(
         self, omegas: Array, bounding_radius: float | None = None
@@ -154,8 +158,14 @@ class Scene:
             (self.user_mesh and self.user_mesh.radius) or LIGHT_SPEED / omegas.min()
         )
         regions = [region for region in self.regions if region.permittivity]
+        # Each axis of a uniaxial material may have resonances of its own.
+        regions += [
+            replace(r, permittivity=r.axial_permittivity) for r in regions if r.axial_permittivity
+        ]
         return {
-            region: ResonanceBounds.of(region, omegas, self.frequencies.band, bounding_radius)
+            region: ResonanceBounds.of(
+                region, omegas, self.frequencies.band, bounding_radius, self.background
+            )
             for region in regions
         }
 
@@ -164,9 +174,7 @@ class Scene:
         terms = (term for medium in self.media for term in medium.affine_terms())
         widths = [term.damping(omegas) / 2 for term in terms if term.damping]
         widths = widths or [_BROADEST_LINE / 2 + 0 * omegas]
-        widths += [
-            one.half_width(self.background) for one in self.resonance_bounds(omegas).values()
-        ]
+        widths += [one.half_width() for one in self.resonance_bounds(omegas).values()]
         return np.asarray(np.min(widths, axis=0))
 
     def owners(self, points: Array) -> Array:

@@ -27,11 +27,12 @@ def refined_for_contrast(region: Region, context: SceneContext) -> Region:
     holds_source = isinstance(place, Solid) and context.holds_source(place)
     if region.medium.is_fluid or holds_source:
         return region
-    contrast = np.abs(region.local_permittivity(context.omegas)).max() / context.background
+    permittivity = np.abs(region.local_permittivity(context.omegas))
+    contrast = (permittivity / context.background(context.omegas)).max()
     factor = (_ORDINARY_CONTRAST / max(contrast, _ORDINARY_CONTRAST)) ** 0.25
     if factor < (_FINEST_DRAWN if drawn else _FINEST):
         warn(
-            f"{region.name} has |ε| up to {contrast * context.background:.2g}, too high for the near field "
+            f"{region.name} has |ε| up to {permittivity.max():.2g}, too high for the near field "
             "of this source: its absorption may be far too high. `lapqht converge` gives the error"
         )
     refinement = hints.refinement * max(factor, _FINEST)

@@ -36,7 +36,8 @@ def with_lossless_host(case: Case) -> Case:
     lossless = Material(
         permittivity=EnergyTable(given.energies_ev, tuple(np.real(given.values)), given.source)
         if isinstance(given, EnergyTable)
-        else given.real
+        else given.real,
+        background_permittivity=host.material.background_permittivity,
     )
     return case.with_regions(
         [p._replace(material=lossless) if p is host else p for p in case.material_regions]
@@ -49,9 +50,7 @@ def needs_host(case: Case) -> bool:
     if host is None or not case.spectrum.energies_ev:
         return False
     if not in_substrate(host.place):
-        return (
-            bool(case.substrate) or host.material.measured != case.material.background_permittivity
-        )
+        return bool(case.substrate) or not host.material.equals_background
     layers = [part for part in case.material_regions if in_substrate(part.place)]
     above = [layer.material for layer in layers[layers.index(host) + 1 :]]
     return any(

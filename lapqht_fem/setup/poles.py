@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..case.case import Case
-from ..materials.energy_tables import common_energies
+from ..materials.background import Background
+from ..materials.energy_tables import EnergyTable, common_energies
 from ..materials.material import Material
 from ..materials.pole_fits import PoleFit, fit_poles
 from ..media.calibrated import LOWEST_CALIBRATED_Q
@@ -35,8 +36,8 @@ def continued(case: Case) -> tuple[list[MaterialRegion], float]:
         material, key = part.material, (part.material, part.functional in CLASSICAL)
         if material.tables and key not in fitted:
             fitted[key], omegas = _fitted(case, *key), np.linspace(*case.spectrum.band, 200)
-            true = material.local_permittivity(omegas)
-            error = np.abs(fitted[key].local_permittivity(omegas) - true) / np.maximum(
+            true = material.principal_permittivities(omegas)
+            error = np.abs(fitted[key].principal_permittivities(omegas) - true) / np.maximum(
                 np.abs(true), 1
             )
             misfit = max(misfit, float(error.max()))
@@ -44,19 +45,36 @@ def continued(case: Case) -> tuple[list[MaterialRegion], float]:
     return parts, misfit
 
 
+def continued_background(case: Case) -> Background:
+    background = case.material.background
+    if not background.tables:
+        return background
+    energies = _fitted_energies(case, background.tables)
+    return Background(fit_poles(energies, background(energies / HARTREE_EV)))
+
+
+def _fitted_energies(case: Case, tables: list[EnergyTable]) -> Array:
+    """In eV: a little beyond the band, as far as the tables go."""
+    ends = np.multiply(case.spectrum.band, HARTREE_EV) * [0.95, 1.05]
+    low, high = np.clip(ends, *common_energies(tables))
+    return np.linspace(low, high, 200)
+
+
 def _fitted(case: Case, material: Material, classical: bool) -> Material:
     """The material with its table replaced by poles, which reach complex frequencies about the band."""
-    low, high = np.multiply(case.spectrum.band, HARTREE_EV) * [0.95, 1.05]
-    low, high = np.clip([low, high], *common_energies(material.tables))
-    energies, background = np.linspace(low, high, 200), material.background_permittivity
+    energies, background = _fitted_energies(case, material.tables), material.background_permittivity
     if not material.has_electrons:
-        table = fit_poles(energies, material.local_permittivity(energies / HARTREE_EV))
-        return Material(permittivity=table, background_permittivity=background)
+        plane, axial = material.principal_permittivities(energies / HARTREE_EV)
+        return Material(
+            permittivity=fit_poles(energies, plane),
+            axial_permittivity=fit_poles(energies, axial) if material.is_uniaxial else None,
+            background_permittivity=background,
+        )
     work_function = material.work_function if case.model.calibration else None
     # The Drude part is known everywhere, so only the core is fitted.
     return Material(
         plasma_ev=material.plasma_energy_ev,
-        damping_ev=float(material.damping(np.array(low / HARTREE_EV))) * HARTREE_EV,
+        damping_ev=float(material.damping(energies[0] / HARTREE_EV)) * HARTREE_EV,
         core_permittivity=fit_poles(energies, material.core(energies / HARTREE_EV)),
         background_permittivity=background,
         core_inset_bohr=material.core_inset_bohr if classical else material.inset,

@@ -44,7 +44,12 @@ class Problem(NamedTuple):
         outside: Environment
         if scene.stack:
             bodies = mesh.points[mesh.cells[mesh.regions < AIR]].reshape(-1, 2) @ [1, 1j]
-            outside = OverStack(scene, self.excitation, bodies, self.measurements.aperture)
+            if scene.refinement.trajectories:
+                from ..excitation.through_membrane import ThroughMembrane
+
+                outside = ThroughMembrane(scene, self.excitation, bodies)
+            else:
+                outside = OverStack(scene, self.excitation, bodies, self.measurements.aperture)
         else:
             outside = OpenSpace(scene, self.excitation, layout.bounding_radius)
         return InHost(self.host, outside) if self.host else outside
@@ -62,7 +67,8 @@ def set_up(
     shared = earlier.scene if earlier and earlier.request == request else None
     scene = shared or scene_of(case, request, for_modes)
     omegas = np.geomspace(*scene.frequencies.band, 40)
-    sources = tuple(source.among(scene.interiors, omegas, scene.background) for source in written)
+    background = float(scene.background(omegas).max())
+    sources = tuple(source.among(scene.interiors, omegas, background) for source in written)
     excitation = Excitation.of([source.fields_in(scene) for source in sources])
     host = None if for_modes else host_of(case, scene.regions)
     if not shared:

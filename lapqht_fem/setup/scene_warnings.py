@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import warn
-from ..geometry.places import Solid
+from ..geometry.places import Solid, in_substrate
 from ..media.classical import is_fluid
 from ..media.quantum import QuantumFluid
 from ..media.regions import MaterialRegion, solids_of
@@ -22,6 +22,7 @@ def warn_of_doubtful_matter(
 ) -> None:
     _warn_of_separate_tails(quantum_fluids)
     _warn_of_narrow_gaps(parts, omegas)
+    _warn_of_uniaxial_neighbours(parts, quantum_fluids)
     for part in {p.material: p for p in parts if is_fluid(p)}.values():
         _warn_of_a_doubtful_core(part, omegas)
 
@@ -50,6 +51,19 @@ def _warn_of_narrow_gaps(parts: Sequence[MaterialRegion], omegas: Array) -> None
             warn(
                 f"the gap of {gap:.3g} nm is under {_NARROWEST_FEIBELMAN_GAP_NM:g} nm, where the "
                 "parameters of a lone flat surface part from full QHT"
+            )
+
+
+def _warn_of_uniaxial_neighbours(
+    parts: Sequence[MaterialRegion], quantum_fluids: list[QuantumFluid]
+) -> None:
+    """A flat surface is computed against one permittivity, which for a layer is rightly the axial one."""
+    calibrated = any(fluid.calibration for fluid in quantum_fluids)
+    if calibrated or any(part.functional == "feibelman" for part in parts):
+        for part in (p for p in parts if p.material.is_uniaxial and not in_substrate(p.place)):
+            warn(
+                f"a metal's surface is taken to face the axial permittivity of {part.name} "
+                "everywhere, which holds only where that surface is level"
             )
 
 

@@ -21,7 +21,7 @@ from .calibrations import calibrated_metals
 from .conductors import refined_for_contrast
 from .flat_surfaces import tdlda_parameters
 from .ground_states import fluids
-from .poles import continued
+from .poles import continued, continued_background
 from .scene_warnings import warn_of_doubtful_matter
 from .stacks import stacked
 from .surface_checks import check_surfaces
@@ -34,7 +34,7 @@ def scene_of(case: Case, refinement: Refinement, for_modes: bool) -> Scene:
     case = case.with_regions(continued(case)[0]) if for_modes else case
     frequencies, parts = _frequencies(case), case.material_regions
     context = SceneContext(
-        background=case.material.background_permittivity,
+        background=continued_background(case) if for_modes else case.material.background,
         omegas=np.geomspace(*frequencies.band, 40),
         keys=case.model.as_keys(),
         for_modes=for_modes,
@@ -95,6 +95,7 @@ def _frequencies(case: Case) -> Frequencies:
     if case.spectrum.energies_ev:
         return case.spectrum.frequencies
     tables = [table for part in case.material_regions for table in part.material.tables]
+    tables += case.material.background.tables
     return Frequencies(np.array([common_energies(tables)[0] or 1.0]) / HARTREE_EV, np.zeros(0))
 
 

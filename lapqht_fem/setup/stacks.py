@@ -37,8 +37,18 @@ def stacked(regions: list[Region], context: SceneContext) -> tuple[list[Region],
             dataclasses.replace(r, except_in=(*r.except_in, conductor)) if r.hints.margin else r
             for r in regions
         ]
-    slabs = [Slab(*heights_of(p), p.material.local_permittivity) for p in parts]
-    slabs.append(Slab(slabs[-1].top, np.inf, lambda omegas: context.background + 0j * omegas))
+    slabs = [
+        Slab(
+            *heights_of(p),
+            p.material.local_permittivity,
+            p.material.permittivity_along_axis if p.material.is_uniaxial else None,
+        )
+        for p in parts
+    ]
+    slabs.append(Slab(slabs[-1].top, np.inf, lambda omegas: context.background(omegas) + 0j))
+    if parts[0].material.equals_background:
+        # Beneath, too, the background is without the trace of loss that its table may have.
+        slabs[0] = dataclasses.replace(slabs[0], permittivity=slabs[-1].permittivity)
     fluids, rows = {}, 3
     for medium in dict.fromkeys(r.medium for r in regions if is_stack_fluid(r)):
         fluids[medium] = slice(rows, rows := rows + 4 * len(medium.unknowns(True)))
@@ -72,7 +82,8 @@ def perfect_conductor(parts: Sequence[MaterialRegion]) -> Solid | None:
     for part in reversed([p for p in parts if in_substrate(p.place)]):
         if part.functional != "local":
             break
-        if isinstance(given := part.material.permittivity, complex) and abs(given) >= _PERFECT:
+        given = part.material.permittivity
+        if isinstance(given, complex) and abs(given) >= _PERFECT:
             return solid_of(part).between(-np.inf, solid_of(part).outer)
     return None
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.places import in_substrate
+from ..materials.background import Background
 from ..media.feibelman import Feibelman
 from ..media.local import BackgroundLayer
 from ..media.medium import Medium, OfFrequency
@@ -44,7 +45,7 @@ def strata_of(
     for bottom, top in itertools.pairwise(edges.tolist()):
         middle = top - 1 if bottom == -np.inf else min(bottom + 1, (bottom + top) / 2)
         here = [region for region in own if _holds(region, middle)]
-        contents[Slab(bottom, top, _total(here, context.background))] = list(
+        contents[Slab(bottom, top, *_totals(here, context.background))] = list(
             filter(is_stack_fluid, here)
         )
     indices = (np.sqrt(slab.permittivity(context.omegas)) for slab in (slabs[0], slabs[-1]))
@@ -64,9 +65,18 @@ def strata_of(
     return sorted(parts, key=lambda part: (round(part.bottom, 5), part.top))
 
 
-def _total(regions: Sequence[Region], background: float) -> OfFrequency:
+def _totals(
+    regions: Sequence[Region], background: Background
+) -> tuple[OfFrequency, OfFrequency | None]:
+    """The permittivity of their bound charge in the plane and, if that is another, along z."""
     bound = [r.medium for r in regions if isinstance(r.medium, BackgroundLayer | Feibelman)]
-    return lambda omegas: sum((m.contrast(omegas) for m in bound), background + 0j * omegas)
+    plane = [medium.contrast for medium in bound]
+    axial = [getattr(medium, "axial_contrast", None) or medium.contrast for medium in bound]
+
+    def total(contrasts: list[OfFrequency]) -> OfFrequency:
+        return lambda omegas: sum((one(omegas) for one in contrasts), background(omegas) + 0j)
+
+    return total(plane), None if axial == plane else total(axial)
 
 
 def _nonlocal_slab(

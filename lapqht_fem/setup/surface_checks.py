@@ -37,7 +37,7 @@ def check_surfaces(scene: Scene) -> None:
 
 def _warn_of_gain(medium: Feibelman, omegas: Array) -> None:
     """A passive sheet has Im ∫(1/ε) dn ≤ 0 and Im ∫ε dn ≥ 0. Only the part from Im d is judged."""
-    metal, other = medium.material.local_permittivity(omegas), medium.background
+    metal, other = medium.material.local_permittivity(omegas), medium.background(omegas)
     face = medium.faces[""]
     gains = {"d⊥": face.perpendicular(omegas).imag * np.sign((1 / metal - 1 / other).real)}
     if face.parallel:

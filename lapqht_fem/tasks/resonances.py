@@ -147,9 +147,7 @@ def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
         resonance_bounds = job.scene.resonance_bounds(
             job.scene.frequencies.omegas, meshed.layout.bounding_radius
         ).values()
-        guided = max(
-            (one.last_guided_harmonic(job.scene.background) for one in resonance_bounds), default=0
-        )
+        guided = max((one.last_guided_harmonic for one in resonance_bounds), default=0)
         first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
         while first <= last:
             sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
@@ -213,7 +211,9 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector) -> Search:
     modes = []
     for omega, strength, norm, x in finder.find(job.progress.report):
         background = meshed.background_field(None, omega.real, None)
-        fields = sampler.fields(omega.real, {sector: sampler.sample(operator, x)}, background)
+        fields = sampler.fields(
+            omega.real, {sector: sampler.sample(operator, x, omega.real)}, background
+        )
         modes.append(Resonance(omega, strength, sector, fields, norm))
     listed, fine = np.array([mode.omega for mode in modes]), finder.too_fine
     poles = driven_poles(operator, loads)

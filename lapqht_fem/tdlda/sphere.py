@@ -61,7 +61,7 @@ class TdldaSphere:
         """With the bound charge: the map from r² n₁ to its potential, the applied potential, and the
         polarisability that the sphere would have without its electrons."""
         r, h, particle = self._r, self._h, self._particle
-        radii, background = np.array(particle.interfaces), particle.scene.background
+        radii, background = np.array(particle.interfaces), particle.scene.background.at(omega)
         ends = np.r_[0, radii, 2 * radii.max(initial=1)]
         masks = np.reshape(particle.bound_media((ends[1:] + ends[:-1]) / 2), (-1, len(radii) + 1))
         permittivities = background + particle.contrasts(np.array([omega]))[0] @ masks
@@ -120,7 +120,8 @@ class TdldaSphere:
 
     def absorption(self, omegas: Array) -> Array:
         polarisability = np.array([self._solved(float(omega))[1] for omega in omegas])
-        return 4 * np.pi * omegas / (LIGHT_SPEED * self._particle.scene.index) * polarisability.imag
+        index = self._particle.scene.background.index(omegas)
+        return 4 * np.pi * omegas / (LIGHT_SPEED * index) * polarisability.imag
 
     def feibelman(self, omegas: Array) -> Array:
         return self._moments(omegas, self._r - self.radius) / self._moments(

@@ -10,7 +10,7 @@ from ...geometry.places import Solid, in_substrate, overlaps
 from ...materials.energy_tables import EnergyTable
 from ...media.classical import has_edge, is_fluid
 from ...media.regions import MaterialRegion, solids_of
-from ...units import BOHR_NM, HARTREE_EV, Array
+from ...units import BOHR_NM, HARTREE_EV
 from .emitters import check_emitter
 from .sections import CONTACT_NM, Sections
 from .substrates import check_substrate
@@ -20,15 +20,16 @@ LOWEST_FEM_EV = 0.02
 
 
 def check_agreement(case: Sections) -> None:
-    case.source.check_surroundings(case.material.background_permittivity, bool(case.substrate))
+    case.source.check_substrate(bool(case.substrate))
     if case.spectrum.energies_ev:
+        case.material.background.check(case.spectrum.frequencies.every)
         for table in {table for part in case.material_regions for table in part.material.tables}:
             table(np.array(case.spectrum.band) * HARTREE_EV)
         for given in (case.model.d_perp_nm, case.model.d_par_nm):
             if isinstance(given, EnergyTable):
                 given(np.array(case.spectrum.band) * HARTREE_EV)
     check_substrate(case)
-    _check_incidence(case)
+    _check_media_of_the_source(case)
     _check_models(case)
     _check_contacts(case)
     check_tdlda_surfaces(case)
@@ -42,14 +43,18 @@ def check_agreement(case: Sections) -> None:
         _check_quasistatic_method(case)
 
 
-def _check_incidence(case: Sections) -> None:
-    if not case.spectrum.energies_ev:
+def _check_media_of_the_source(case: Sections) -> None:
+    background, source = case.material.background, case.source
+    if background.tables and not case.spectrum.energies_ev:
         return
-    permittivity: Array | float = case.material.background_permittivity
-    if any(field.from_below for field in case.source.incident_fields) and case.substrate:
+    omegas = case.spectrum.frequencies.every if case.spectrum.energies_ev else np.ones(1)
+    source.check_background(incident := background(omegas))
+    if case.substrate and any(field.from_below for field in source.incident_fields):
+        if not case.spectrum.energies_ev:
+            return
         below = next(part for part in case.material_regions if in_substrate(part.place))
-        permittivity = below.material.local_permittivity(case.spectrum.frequencies.every).real
-    case.source.check_incidence(float(np.sqrt(np.min(permittivity))))
+        incident = below.material.local_permittivity(omegas).real
+    source.check_incidence(float(np.sqrt(incident.min())))
 
 
 def _check_models(case: Sections) -> None:
@@ -71,7 +76,7 @@ def _check_models(case: Sections) -> None:
         )
     # An emitter has a rate even over a bare substrate, and a bubble in a layer scatters.
     bodies = [part for part in parts if not in_substrate(part.place)]
-    ghosts = all(p.material.measured == material.background_permittivity for p in bodies)
+    ghosts = all(p.material.equals_background for p in bodies)
     if (
         ghosts
         and bodies
@@ -192,6 +197,10 @@ def _check_quasistatic_method(case: Sections) -> None:
     method, quantum = f'method = "{case.solver.method}"', case.quantum_regions
     if case.solver.method == "radial" and not (case.structure and case.structure.spherical):
         raise case.solver.error(f"{method} needs a sphere or a shell")
+    for part in (part for part in case.material_regions if part.material.is_uniaxial):
+        raise case.solver.error(
+            f'{method} takes no uniaxial material, as {part.name} has: use "fem"'
+        )
     if not quantum or any(is_fluid(p) and p not in quantum for p in case.material_regions):
         raise case.model.error(f'functional = "{case.model.name}" needs method = "fem"')
     if any(field.uniform_field is None for field in case.source.incident_fields):

@@ -32,6 +32,11 @@ def check_emitter(case: Sections) -> None:
                 raise source.error(
                     f'a dipole beneath {part.name} is supported only if that has functional = "local"'
                 )
+    if host and host.material.is_uniaxial:
+        raise source.error(
+            f"rho_nm and z_nm put the dipole inside {host.name}, which is uniaxial. That is not "
+            "supported: give the dipole a thin isotropic layer or coating of its own"
+        )
     if host is None or not case.spectrum.energies_ev:
         return
     omegas = case.spectrum.frequencies.every

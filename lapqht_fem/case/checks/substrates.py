@@ -3,11 +3,14 @@
 import itertools
 
 from ...geometry.places import in_substrate
+from ...materials.background import is_transparent
 from ...media.classical import has_edge
 from ...media.regions import MaterialRegion, solids_of
-from ...planar.slabs import is_transparent
-from ...units import BOHR_NM, HARTREE_EV
+from ...units import BOHR_NM, HARTREE_EV, Array, energy_span
 from .sections import CONTACT_NM, Sections
+
+_LEAST_DIELECTRIC = 0.2
+"""Re ε/Im ε of a membrane."""
 
 
 def check_substrate(case: Sections) -> None:
@@ -33,6 +36,11 @@ def check_substrate(case: Sections) -> None:
         if case.model.density != "relaxed":
             case.model.refuse(["density"], 'must be "model" or "relaxed" with a quantum substrate')
         case.solver.refuse(["formulation"], 'must be "symmetric" with a quantum substrate')
+    if layers[0].material.is_uniaxial:
+        raise substrate.error(
+            "material, the half-space, cannot be uniaxial: make it the last of the layers, on an "
+            "isotropic half-space"
+        )
     if any(body.contour.endless for body in case.structure.bodies):
         raise substrate.error('does not go with shape = "flat"')
     if substrate.gap_nm < 0:
@@ -42,12 +50,37 @@ def check_substrate(case: Sections) -> None:
     if not case.spectrum.energies_ev:
         return
     omegas = case.spectrum.frequencies.every
+    if source.excitation.refinement.trajectories:
+        _check_membrane(case, layers, omegas)
     opaque = ~is_transparent(layers[0].material.local_permittivity(omegas))
     if opaque.any() and any(field.from_below for field in source.incident_fields):
         raise source.error(
             f'side = "below" is opaque at {omegas[opaque][0] * HARTREE_EV:.4g} eV: no wave comes out of '
             "an absorbing half-space. Make it a layer, with a transparent material beneath"
         )
+
+
+def _check_membrane(case: Sections, layers: list[MaterialRegion], omegas: Array) -> None:
+    """An electron crosses only dielectrics, with the background on both sides."""
+    assert case.substrate
+    if not layers[0].material.equals_background:
+        raise case.substrate.error(
+            "material must equal the background for an electron, which crosses a membrane and no "
+            "endless half-space: list the membrane under layers, and set material = 1 for vacuum"
+        )
+    for part in layers[1:]:
+        eps = part.material.principal_permittivities(omegas)
+        metallic = (eps.real <= _LEAST_DIELECTRIC * eps.imag).any(axis=0) | (
+            part.functional != "local"
+        )
+        if metallic.any():
+            raise case.substrate.error(
+                f"{part.name} is a metal at {energy_span(omegas[metallic])} eV, and an electron "
+                "crosses only dielectric layers"
+            )
+    case.spectrum.refuse(
+        ["field_energies_ev"], "is not supported for an electron with a [substrate]"
+    )
 
 
 def _is_mirror(part: MaterialRegion, case: Sections) -> bool:

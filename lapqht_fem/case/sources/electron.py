@@ -28,7 +28,7 @@ class Electron(Source):
     """A fast electron on a straight path. The spectrum then holds its energy loss and its light.
 
     These are what EELS and cathodoluminescence measure. The path goes through (x, z) = (`rho_nm`,
-    `z_nm`), and may enter a body. There can be no substrate.
+    `z_nm`), and may enter a body. A path along the axis may also cross a membrane, from below.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -72,10 +72,12 @@ class Electron(Source):
         if self.path == "along":
             self.refuse(["z_nm"], 'does not apply to path = "along", which passes every height')
 
-    def check_surroundings(self, permittivity: float, substrate: bool) -> None:
-        if substrate:
-            raise self.error('kind = "electron" is not supported with a [substrate]')
-        if permittivity * (self.speed / LIGHT_SPEED) ** 2 > 0.99:
+    def check_substrate(self, present: bool) -> None:
+        if present:
+            self.refuse(["path"], 'must be "along" with a [substrate], which the beam then crosses')
+
+    def check_background(self, permittivities: Array) -> None:
+        if permittivities.max() * (self.speed / LIGHT_SPEED) ** 2 > 0.99:
             raise self.error(
                 "energy_kev makes the electron as fast as light in the background, where its endless "
                 "Cherenkov radiation is not supported"

@@ -26,9 +26,9 @@ class Lens(Source):
     def check(self) -> None:
         self.require("illumination_na")
 
-    def check_surroundings(self, permittivity: float, substrate: bool) -> None:
-        super().check_surroundings(permittivity, substrate)
-        if not substrate:
+    def check_substrate(self, present: bool) -> None:
+        super().check_substrate(present)
+        if not present:
             self.refuse(["side"], "needs a [substrate]: without one, the light comes from above")
 
     def check_incidence(self, index: float) -> None:

@@ -65,9 +65,9 @@ class PlaneWave(Source, ReleasedPlaneWaveNames):
                 'the normal, from 0 to under 90. For light through the substrate, set side = "below"'
             )
 
-    def check_surroundings(self, permittivity: float, substrate: bool) -> None:
-        super().check_surroundings(permittivity, substrate)
-        if not substrate:
+    def check_substrate(self, present: bool) -> None:
+        super().check_substrate(present)
+        if not present:
             self.refuse(
                 ["incidence_deg", "side"], "needs a [substrate]: without one, use angle_deg"
             )

@@ -53,15 +53,18 @@ class Source(Section, ReleasedSourceNames):
         """The numerical aperture of an objective above."""
         return getattr(self, "numerical_aperture", None)
 
-    def check_surroundings(self, permittivity: float, substrate: bool) -> None:
-        """Refuses a background, or a substrate or its absence, that does not suit it."""
-        if (self.aperture or 0) > np.sqrt(permittivity):
-            raise self.error(
-                f"numerical_aperture cannot exceed the background's index, {np.sqrt(permittivity):.4g}"
-            )
-        if self.aperture and not substrate:
+    def check_substrate(self, present: bool) -> None:
+        """Refuses a substrate, or its absence, that does not suit it."""
+        if self.aperture and not present:
             raise self.error(
                 "numerical_aperture needs a [substrate], which may be of the background's permittivity"
+            )
+
+    def check_background(self, permittivities: Array) -> None:
+        """Refuses a background, of these permittivities over the band, that does not suit it."""
+        if (self.aperture or 0) > (index := np.sqrt(permittivities.min())):
+            raise self.error(
+                f"numerical_aperture cannot exceed the background's index, {index:.4g}"
             )
 
     def check_incidence(self, index: float) -> None:

@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 
 from ...geometry.sectors import Sector
 from ...media import maxwell
-from ...media.medium import Unknown
+from ...media.medium import AffineTerm, Unknown
 from ...runtime.profiling import Stopwatch
 from ...units import Array
 from .cells import cell_matrices
@@ -92,26 +92,20 @@ class Discretisation:
         # Only the PML is complex. Real cells take a quarter of the time, and half of the memory.
         for real in (True, False):
             stretch, inverse = (1, 1) if real else domain.stretch(domain.whole)
-            background = fem.Constant(
-                domain.whole.mesh, np.array(domain.scene.background, float if real else complex)
-            )
             terms = [
                 (CURL, domain.whole, functools.partial(maxwell.curl_curl, inverse)),
                 (
                     FIELD,
                     domain.whole,
-                    functools.partial(maxwell.displacement, background * stretch),
+                    functools.partial(maxwell.displacement, stretch),
                 ),
             ]
             for subdomain in domain.background_layers:
                 weight = 1 if real else domain.stretch(subdomain.submesh)[0]
-                terms.append(
-                    (
-                        next(iter(subdomain.affine_terms)),
-                        subdomain.submesh,
-                        functools.partial(_mass, weight),
-                    )
-                )
+                terms += [
+                    (term, subdomain.submesh, functools.partial(_mass, affine.acts, weight))
+                    for term, affine in self._present_terms(subdomain)
+                ]
             own = domain.outside_pml[domain.whole.cells] == real
             for term, submesh, integrand in terms:
                 for block, _, form in self._blocks(term, submesh, ["E"], integrand, real):
@@ -120,10 +114,17 @@ class Discretisation:
             yield from self._blocks(
                 STATIC, subdomain.submesh, ["E", *names], functools.partial(self._static, subdomain)
             )
-            for term, affine in subdomain.affine_terms.items():
-                vanishes = self.kind == "azimuthal" and affine.acts in ("div", "component")
-                if affine.on < len(names) and not vanishes:
+            yield from self._blocks(FIELD, subdomain.submesh, names, subdomain.medium.displacement)
+            for term, affine in self._present_terms(subdomain):
+                if affine.on < len(names):
                     yield from self._affine_blocks(subdomain, term, names[affine.on])
+
+    def _present_terms(self, subdomain: Subdomain) -> list[tuple[str, AffineTerm]]:
+        """A current about the axis has no divergence, and no component in the meridian plane."""
+        absent = ("div", "component", "along axis") if self.kind == "azimuthal" else ()
+        return [
+            (term, one) for term, one in subdomain.affine_terms.items() if one.acts not in absent
+        ]
 
     def _affine_blocks(
         self, subdomain: Subdomain, term: str, name: str
@@ -139,8 +140,10 @@ class Discretisation:
             weight = subdomain.weight_functions[term]
             if acts == "component":
                 integrand = functools.partial(_component_mass, weight)
+            elif acts == "div":
+                integrand = functools.partial(_div_mass, weight[0])
             else:
-                integrand = functools.partial(_mass if acts == "value" else _div_mass, weight[0])
+                integrand = functools.partial(_mass, acts, weight[0])
         for block, _, form in self._blocks(
             term, submesh, [name], integrand, surface=edges is not None
         ):
@@ -170,8 +173,10 @@ class Discretisation:
             [self.vector(name, u, submesh, real) for name, u in zip(names, arguments, strict=True)]
             for arguments in (ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed))
         )
+        if (density := integrand(trial, test)) is None:
+            return
         measure = ufl.ds(submesh.mesh, metadata=submesh.dx.metadata()) if surface else submesh.dx
-        blocks = ufl.extract_blocks(integrand(trial, test) * submesh.x[0] * measure)
+        blocks = ufl.extract_blocks(density * submesh.x[0] * measure)
         for i, forms_in_row in enumerate(blocks):
             for j, form in enumerate(forms_in_row):
                 if form is not None and not (self.symmetric and j < i):
@@ -222,8 +227,11 @@ class Discretisation:
         return ~space.on_edges(active) | space.on_edges([space.submesh.boundary[s] for s in sides])  # type: ignore[arg-type]
 
 
-def _mass(weight: Expr, u: Sequence[UflVector], v: Sequence[UflVector]) -> Expr:
-    return v[0].times(weight * u[0].value)
+def _mass(acts: str, weight: Expr, u: Sequence[UflVector], v: Sequence[UflVector]) -> Expr:
+    value = u[0].value
+    if acts != "value":
+        value = ufl.as_vector([value[0], value[1], 0] if acts == "in plane" else [0, 0, value[2]])
+    return v[0].times(weight * value)
 
 
 def _component_mass(weight: Expr, u: Sequence[UflVector], v: Sequence[UflVector]) -> Expr:

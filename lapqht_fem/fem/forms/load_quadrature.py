@@ -82,9 +82,11 @@ class LoadQuadratures:
         ]
 
         def permittivity(omega: float) -> Array:
-            total = np.full(len(cells), domain.scene.background, complex)
+            total = np.full((2, len(cells)), domain.scene.background.at(omega), complex)
             for medium, inside in media:
-                total[inside] -= 4 * np.pi * medium.affine_terms()[0].factor(np.array([omega]))
+                terms = medium.affine_terms()
+                factors = [term.factor(np.array([omega])) for term in (terms[0], terms[-1])]
+                total[:, inside] -= 4 * np.pi * np.array(factors)
             return total
 
         return QuadraturePoints("field", *self._stretched(rho, z)[:2], permittivity=permittivity)

@@ -9,6 +9,7 @@ from dolfinx import fem
 
 from ...excitation.waves import QuadraturePoints
 from ...media import maxwell
+from ...media.medium import MASS_TERMS
 from ...units import Array
 from .assembly import Discretisation
 from .cells import cell_matrices
@@ -82,7 +83,9 @@ class LoadForms:
             )
 
         for subdomain, own in zip(domain.subdomains, wavenumbers, strict=False):
-            terms = {t: one.on for t, one in subdomain.affine_terms.items() if one.acts == "value"}
+            terms = {
+                t: one.on for t, one in subdomain.affine_terms.items() if one.acts in MASS_TERMS
+            }
             variance = np.sum([weights[term] * subdomain.weights[term] for term in terms], axis=0)
             before = [(4 * max(terms.values()), 0), (0, 0)]
             self._add(

@@ -1,6 +1,6 @@
 """The system matrix of one sector: constant matrices, each with a factor that depends on frequency.
 
-    T(ω) = curl/k² + field + static + Σ factor(ω) M
+    T(ω) = curl/k² + ε_b(ω) field + static + Σ factor(ω) M
 
 The M are the affine terms of the media. All are assembled once, and kept as a dense block for each
 cell.
@@ -84,11 +84,9 @@ class Operator(Numbering):
     def coefficients(self, omegas: Array) -> Array:
         """The factor of each term, with shape (frequencies, terms)."""
         retarded = np.where(np.abs(omegas) < self._static_below, self._static_below, omegas)
-        one, own = (
-            np.ones(len(omegas)),
-            (affine.factor(omegas) for affine in self.affine_terms.values()),
-        )
-        return np.column_stack([(LIGHT_SPEED / retarded) ** 2, one, one, *own]).astype(complex)
+        shared = (LIGHT_SPEED / retarded) ** 2, self.scene.background(omegas), np.ones(len(omegas))
+        own = (affine.factor(omegas) for affine in self.affine_terms.values())
+        return np.column_stack([*shared, *own]).astype(complex)
 
     def losses(self, omegas: Array) -> dict[str, Array]:
         """For each affine term M, the factor of xᴴMx in Im ∫ P·E*."""

@@ -81,6 +81,7 @@ class Sampler:
         self,
         operator: Operator,
         solution: Array,
+        omega: float,
         prepare: Callable[[Array, Array, Array], None] | None = None,
     ) -> Array:
         """The coefficients of one sector's E, P and n₁, with shape (cells, 7, terms).
@@ -98,7 +99,7 @@ class Sampler:
             for subdomain, names in discretisation.names.items():
                 needed = names[:1] if subdomain.medium.is_fluid else names
                 added, polarisation = subdomain.medium.field_and_polarisation(
-                    [*map(values, needed)]
+                    [*map(values, needed)], self._domain.scene.background.at(omega)
                 )
                 field, matter = field + added, matter + polarisation
             if prepare:
@@ -146,6 +147,6 @@ class Sampler:
             coefficients=padded(list(parts.values()), axis=2),
             log_density=self._fit(log[:, None], self._domain.degree)[:, 0],
             source=None,
-            background_permittivity=domain.scene.background,
+            background_permittivity=domain.scene.background.at(omega),
             backdrop=background,
         )

@@ -102,7 +102,7 @@ class Sizing:
             np.maximum(waves, own if hints.margin else 0), self.scale * hints.coarsest
         )
         first, growth = (own, 0.65) if hints.margin else (finest_arc, 0.4)
-        graded = first + growth * self.scale * away
+        graded = first + np.where(beyond < 0, min(growth, hints.growth), growth) * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
     def thickness_near_source(self, separation: Array) -> Array:

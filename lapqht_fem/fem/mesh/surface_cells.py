@@ -42,7 +42,8 @@ class SurfaceCells:
         self._positions = [
             f.conjugate() if mirror and f.imag < 0 else f for f in sizing.scene.refinement.positions
         ]
-        self._trajectories = list(sizing.scene.refinement.trajectories)
+        # The field of a beam in the bare substrate is known, and needs no cells.
+        self._trajectories = [] if contour.endless else list(sizing.scene.refinement.trajectories)
         self._trajectories += [
             t._replace(place=t.place.conjugate()) for t in self._trajectories if mirror
         ]
@@ -131,6 +132,10 @@ class SurfaceCells:
                 sizes = np.minimum(sizes, sizing.ball_size(distance) / self._stretch(level))
             if not (sizing.scene.refinement.ball_radius and level < outer):
                 sizes = np.minimum(sizes, self._near_source(position, level))
+        if np.isfinite(growth := min(hints.growth for _, hints in self._parts)):
+            ramp = growth * sizing.scale * s
+            onwards = np.minimum.accumulate(sizes - ramp) + ramp
+            sizes = np.minimum(onwards, np.minimum.accumulate((sizes + ramp)[::-1])[::-1] - ramp)
         return sizes
 
     def _near_source(self, position: complex, level: float) -> Array:

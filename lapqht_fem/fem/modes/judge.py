@@ -51,7 +51,8 @@ class ModeJudge:
             return "not of the bodies"
         # The PML has modes of its own, which stand in it. Those of the bodies have died at its far end.
         outermost, near = (
-            s.outgoing_amplitude(s.sample(operator, x)) for s in (self._outermost, self._near)
+            s.outgoing_amplitude(s.sample(operator, x, float(omegas[0].real)))
+            for s in (self._outermost, self._near)
         )
         if outermost > _MOST_AT_THE_BOUNDARY * near:
             return "not of the bodies"
@@ -60,7 +61,8 @@ class ModeJudge:
             return "too fine"
         rough = (
             self._local
-            and self._matter.roughness(self._matter.sample(operator, x)) > _ROUGHEST_LOCAL_MODE
+            and self._matter.roughness(self._matter.sample(operator, x, float(omegas[0].real)))
+            > _ROUGHEST_LOCAL_MODE
         )
         return "too fine" if rough else "mode"
 

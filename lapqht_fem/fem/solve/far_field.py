@@ -5,12 +5,9 @@ there. That is the overlap of the solution with that wave's own load, so no inte
 needed, and a substrate is allowed for exactly.
 """
 
-import functools
-from collections.abc import Sequence
-
 import numpy as np
 
-from ...excitation.incident import IncidentField
+from ...excitation.environment import Environment
 from ...excitation.waves import Detectors
 from ...numerics.arrays import padded
 from ...units import LIGHT_SPEED, Array
@@ -33,26 +30,23 @@ class FarField:
         weights = self.basis.weights(omegas)[:, : max(map(self.basis.count, omegas.tolist()))]
         return self._sector.weight * read @ weights.transpose(0, 2, 1)
 
-    def powers(
-        self, omegas: Array, overlaps: Array, radiating: Sequence[IncidentField]
-    ) -> dict[str, Array]:
+    def powers(self, omegas: Array, overlaps: Array, environment: Environment) -> dict[str, Array]:
         """∫ n |f|² dΩ for each of the detectors' channels, with shape (frequencies, fields).
 
-        If the incident fields are `radiating`, it includes the interference with their own light.
+        If the incident fields radiate, it includes the interference with their own light.
         """
         amplitudes = self.amplitudes(omegas, overlaps)
-        direct = self._direct_amplitudes(omegas, radiating) if radiating else 0
+        direct = self._direct_amplitudes(omegas, environment) if environment.radiating else 0
         intensity = (amplitudes * (amplitudes + 2 * direct).conj()).real
         flux = self._sector.azimuth_weight * (omegas / LIGHT_SPEED) ** 4
         weights = flux[:, None, None] * self._detectors.weights(omegas).transpose(0, 2, 1)
         counted = (intensity @ weights).transpose(2, 0, 1)
         return dict(zip(self._detectors.channels, counted, strict=True))
 
-    def _direct_amplitudes(self, omegas: Array, radiating: Sequence[IncidentField]) -> Array:
+    def _direct_amplitudes(self, omegas: Array, environment: Environment) -> Array:
         sector, detectors = self._sector, self._detectors
         if missing := [omega for omega in omegas.tolist() if omega not in self._direct]:
-            returning = functools.partial(detectors.at, sector, np.array(missing))
-            found = np.stack([field.own_amplitude(sector, returning) for field in radiating], 1)
+            found = environment.direct_amplitudes(sector, detectors, np.array(missing))
             for omega, amplitudes in zip(missing, found, strict=True):
                 self._direct[omega] = amplitudes[:, : detectors.count(omega)]
         return padded([self._direct[omega] for omega in omegas.tolist()], axis=1)

@@ -21,9 +21,7 @@ class HarmonicSeries:
         self._tolerance, self.shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * self._period
         self._phase = radius * float(scene.wavenumber(scene.frequencies.band[1]))
         resonance_bounds = scene.resonance_bounds(scene.frequencies.omegas, radius).values()
-        self._last_guided = max(
-            (m.last_guided_harmonic(scene.background) for m in resonance_bounds), default=0
-        )
+        self._last_guided = max((m.last_guided_harmonic for m in resonance_bounds), default=0)
         quality = max((m.surface_quality for m in resonance_bounds), default=0)
         self._caution = np.clip(quality / _FORESEEN_QUALITY, 1, _MOST_CAUTION) ** 2
 

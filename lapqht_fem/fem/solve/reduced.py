@@ -71,7 +71,7 @@ class ReducedModel:
 
     def _checked(self, omegas: Array) -> Array:
         """The error varies no faster than the narrowest line, so a denser grid need not be checked."""
-        if any(medium.measured for medium in self._scene.media):
+        if self._scene.is_measured:
             return np.arange(len(omegas))
         steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._scene.half_width(omegas))
         return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])

@@ -262,7 +262,7 @@ class Response:
         patterns = far_patterns(forms, solutions, omega, directions) if directions else None
         return [
             SectorSample(
-                sampler.sample(forms.operator, solutions[i], prepare),
+                sampler.sample(forms.operator, solutions[i], omega, prepare),
                 None if patterns is None else patterns[i],
             )
             for i in indices

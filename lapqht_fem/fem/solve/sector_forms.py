@@ -36,7 +36,14 @@ def total_names(
     environment: Environment, measurements: Measurements, regions: Sequence[str]
 ) -> tuple[str, ...]:
     moments = (moment.name for moment in measurements.moments)
-    return ABSORBED, *environment.channels, REACTION, *moments, *map(absorbed_in, regions)
+    return (
+        ABSORBED,
+        *environment.channels,
+        REACTION,
+        *environment.known_names,
+        *moments,
+        *map(absorbed_in, regions),
+    )
 
 
 class SectorForms:
@@ -53,14 +60,17 @@ class SectorForms:
         self._measurements, self._moments = measurements, measurements.moments
         self._regions = operator.discretisation.domain.layout.names(operator.scene)
         self._names = total_names(environment, measurements, self._regions)
-        self.count = len(environment.excitation.fields)
-        """Of the incident fields."""
+        self.sources, self.count = environment.excitation.weights.shape
+        """How many sources there are, and how many incident fields."""
         tolerance, self._far_tolerance = environment.load_tolerances(operator.scene.accuracy)
         self.drives = LoadBasis(load_forms, operator, environment.drives, omegas, tolerance)
         self._far = self.far_field(environment.detectors(operator.sector), omegas)
-        self._reciprocal = environment.excitation.reaction_probe
+        self._returning, self._reciprocal = self.drives, environment.excitation.reaction_probe
+        if waves := environment.reaction_waves:
+            self._returning = LoadBasis(load_forms, operator, waves, omegas, tolerance, self.drives)
+            self._reciprocal = lambda load: load
         self._probes = [
-            Probes(self.drives.support, self._reciprocal(self.drives.vectors)),
+            Probes(self._returning.support, self._reciprocal(self._returning.vectors)),
             Probes(self._far.basis.support, self._far.basis.vectors),
             self._moment_probes(),
         ]
@@ -112,13 +122,11 @@ class SectorForms:
             if (region := self.operator.affine_terms[term].region) in self._regions:
                 for name in (ABSORBED, absorbed_in(region)):
                     totals[name] += to_power * loss[:, None] * norms[term]
-        for channel, power in self._far.powers(
-            omegas, with_detectors, environment.radiating
-        ).items():
+        for channel, power in self._far.powers(omegas, with_detectors, environment).items():
             totals[channel] = power / (index[:, None] * unit)
-        weights = self.drives.weights(omegas)
-        returned = with_drives + weights @ self.drives.lifted.T
-        totals[REACTION] = to_power * (self._reciprocal(weights) * returned).sum(axis=2)
+        returned = with_drives + self.drives.weights(omegas) @ self._returning.lifted.T
+        weights = self._reciprocal(self._returning.weights(omegas))
+        totals[REACTION] = to_power * (weights * returned).sum(axis=2)
         for moment, values in zip(self._moments, with_moments.transpose(2, 0, 1), strict=True):
             totals[moment.name] = (
                 sector.weight * values * (moment.factors(sector) if moment.factors else 1)
@@ -127,7 +135,9 @@ class SectorForms:
 
     def load_misfit(self, omegas: Array) -> float:
         """The greatest relative error of the loads, of drives and detectors, at these frequencies."""
-        return max(self.drives.misfit(omegas), self._far.basis.misfit(omegas))
+        return max(
+            basis.misfit(omegas) for basis in {self.drives, self._returning, self._far.basis}
+        )
 
     def release(self) -> None:
         self._far.release()

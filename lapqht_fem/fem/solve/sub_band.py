@@ -18,7 +18,8 @@ from .sector_forms import SectorForms
 from .taylor_series import TaylorSeries
 
 _STEPS, _ROUNDS_PER_SHIFT = 4, 4
-_SOURCES_PER_ROUND = 4
+_FIELDS_PER_ROUND, _FIELDS_PER_SOURCE = 4, 2
+"""The fields of one source, such as the waves of a condenser, have much the same solutions."""
 _DUALS_PER_SHIFT, _SHIFTS_KEPT = 3, 6
 _SHIFT_HEIGHT, _FITTED_HEIGHTS = 0.1, 3
 _PESSIMISM = 15
@@ -63,7 +64,8 @@ class SubBandModel:
         assert self._taylor
         self._rounds_left -= 1
         self._previous_size = self.projection.size
-        fields = _worst(errors.max(axis=0), _SOURCES_PER_ROUND)
+        most = min(_FIELDS_PER_ROUND, _FIELDS_PER_SOURCE * self._forms.sources)
+        fields = _worst(errors.max(axis=0), most)
         vectors = [self._taylor.advance(fields) for _ in range(_STEPS)]
         if not self.projection.extend(np.vstack(vectors)):
             self._rounds_left = 0

@@ -38,7 +38,7 @@ class TaylorSeries:
         scene = self._operator.scene
         nodes = _nodes(scene.frequencies.omegas, scene.frequencies.band, shift.real, half_span)
         variable = np.log(nodes / shift)
-        degree = _DEGREE_OF_TABLES if any(medium.measured for medium in scene.media) else _DEGREE
+        degree = _DEGREE_OF_TABLES if scene.is_measured else _DEGREE
         fit = np.linalg.pinv(np.vander(variable / np.abs(variable).max(), degree + 1, True))
         values = self._operator.coefficients(nodes)
         self._terms = fit @ (values - values[0])

@@ -1,6 +1,8 @@
 """The built-in materials. Their tables come from the refractiveindex.info database (CC0)."""
 
 import functools
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -11,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...keys.checks import suggestion
 from ...units import HARTREE_EV, PHOTON_EV_NM
-from ..energy_tables import EnergyTable
+from ..energy_tables import EnergyTable, common_energies
 
 DRUDE_ORIGIN = (
     "plasma_ev is fitted to Re ε below the interband edge. damping_ev is the largest that leaves "
@@ -38,13 +40,27 @@ class Entry:
     alias: str
     source: str
     metal: Metal | None = None
+    uniaxial: bool = False
 
     @functools.cached_property
     def table(self) -> EnergyTable:
-        with (resources.files(__package__) / f"{self.name}.csv").open(encoding="utf-8") as file:
-            microns, n, k = np.loadtxt(file, delimiter=",", unpack=True)
-        energies = PHOTON_EV_NM / (1e3 * microns)
-        return EnergyTable(tuple(energies), tuple((n + 1j * k) ** 2), f"the library's {self.name}")
+        """ε. That of a uniaxial crystal is the one in the plane of its layers."""
+        return _read(self.name)
+
+    @functools.cached_property
+    def axial_table(self) -> EnergyTable | None:
+        return _read(f"{self.name}-axial") if self.uniaxial else None
+
+    @property
+    def tables(self) -> list[EnergyTable]:
+        return [self.table, self.axial_table] if self.axial_table else [self.table]
+
+
+def _read(stem: str) -> EnergyTable:
+    with (resources.files(__package__) / f"{stem}.csv").open(encoding="utf-8") as file:
+        microns, n, k = np.loadtxt(file, delimiter=",", unpack=True)
+    energies = PHOTON_EV_NM / (1e3 * microns)
+    return EnergyTable(tuple(energies), tuple((n + 1j * k) ** 2), f"the library's {stem}")
 
 
 def _kappa(work_function_ev: float) -> float:
@@ -76,29 +92,55 @@ ENTRIES = {
         ),
         Entry("silicon", "Si", "Green, Sol. Energy Mater. Sol. Cells 92, 1305 (2008)"),
         Entry("water", "H2O", "Hale and Querry, Appl. Opt. 12, 555 (1973)"),
+        Entry("glass", "BK7", "Schott's catalogue of 2017, N-BK7"),
+        Entry(
+            "ITO",
+            "indium tin oxide",
+            "Minenkov et al., ACS Appl. Mater. Interfaces 16, 9517 (2024); 110 nm on glass",
+        ),
+        Entry(
+            "Si3N4", "silicon nitride", "Beliaev et al., Thin Solid Films 763, 139568 (2022); PECVD"
+        ),
+        Entry(
+            "hBN", "boron nitride", "Grudinin et al., Mater. Horiz. 10, 2427 (2023)", uniaxial=True
+        ),
+        Entry(
+            "MoS2",
+            "molybdenum disulfide",
+            "Ermolaev et al., npj 2D Mater. Appl. 4, 21 (2020); bulk",
+            uniaxial=True,
+        ),
     )
 }
-_NAMES = {word.lower(): name for name, e in ENTRIES.items() for word in (name, e.alias)}
-_NAMES["aluminum"] = "Al"
+
+
+def _letters(word: str) -> str:
+    """So that "h-BN", "silicon_nitride" and "Si₃N₄" are all found."""
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", word)).lower()
+
+
+_NAMES = {_letters(word): name for name, e in ENTRIES.items() for word in (name, e.alias)}
+_NAMES |= {"aluminum": "Al", "nbk7": "glass"}
 
 
 def knows(word: str) -> bool:
-    return word.strip().lower() in _NAMES
+    return _letters(word) in _NAMES
 
 
 def spelling(word: object) -> str:
     """The library's own name for a material."""
     if not (isinstance(word, str) and knows(word)):
         raise InputError(f"cannot be {word!r}: {suggestion(str(word), ENTRIES)}")
-    return _NAMES[word.strip().lower()]
+    return _NAMES[_letters(word)]
 
 
 def catalogue(entries: Sequence[Entry]) -> str:
     """Each entry with its range, source and parameters, and where the parameters come from."""
     lines = []
     for entry in entries:
-        low, *_, high = entry.table.energies_ev
+        low, high = common_energies(entry.tables)
         lines.append(f"{entry.name} ({entry.alias}): {low:.3g} to {high:.3g} eV. {entry.source}")
+        lines += ["    uniaxial, with its optic axis along z"] if entry.uniaxial else []
         if entry.metal:
             *numbers, (_, remark) = entry.metal._asdict().items()
             lines += ["    " + ", ".join(f"{key} = {value:g}" for key, value in numbers)]

@@ -1,0 +1,100 @@
+"""Bound charge whose susceptibility along z differs from that in the plane.
+
+    W = E + E_inc,        Q = χ W
+
+The total field W is an unknown of its own, so χ is never inverted. Either part of it may then vanish,
+or have the other sign than the rest, as in a hyperbolic material.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import warn
+from ..materials.material import Material
+from ..units import Array
+from .medium import AffineTerm, Expression, Medium, OfFrequency, Points, Unknown, VectorField
+from .regions import uniform, within
+
+HYPERBOLIC_REFINEMENT = 0.75
+"""Of every cell. A near field does not die in such a material, and so needs finer cells than it gets."""
+_GROWTH_PER_BLUR, _SLOWEST_GROWTH = 4.0, 0.05
+
+
+@dataclass(eq=False)
+class UniaxialCharge(Medium):
+    names: list[str]
+    contrast: OfFrequency
+    """4πχ in the plane."""
+    axial_contrast: OfFrequency
+    opaque: bool = False
+    """As for `BoundCharge`."""
+    cancels_layer: bool = False
+    """Whether it only undoes a substrate's layer within a sunk body, and so belongs to no region."""
+
+    measured = True
+
+    def unknowns(self, charged: bool) -> Sequence[Unknown]:
+        return [Unknown(name, "H(curl)" if self.opaque else "discontinuous") for name in "QW"]
+
+    def affine_terms(self) -> Sequence[AffineTerm]:
+        return [
+            term._replace(on=1)
+            for name in self.names
+            for term in field_terms(
+                name,
+                uniform if self.cancels_layer else within(name),
+                self.contrast,
+                self.axial_contrast,
+            )
+        ]
+
+    def coefficients(self, points: Points) -> Array:
+        return np.ones((1, len(points.rho)))
+
+    def stiffness(
+        self, c: Sequence[Expression], u: Sequence[VectorField], v: Sequence[VectorField]
+    ) -> Expression:
+        (Q, W), (q, w) = u, v
+        return q.times(W.value) + w.times(Q.value)
+
+    def field_and_polarisation(
+        self, values: Sequence[Array], background: float
+    ) -> tuple[Array | float, Array]:
+        return 0.0, 0 * values[0] if self.cancels_layer else values[0]
+
+
+def field_terms(
+    region: str,
+    weight: Callable[[Points], Array],
+    contrast: OfFrequency,
+    axial_contrast: OfFrequency | None,
+) -> list[AffineTerm]:
+    """−χ times a field: one affine term, or two if χ is uniaxial."""
+
+    def factor(own: OfFrequency) -> OfFrequency:
+        return lambda omegas: -own(omegas) / (4 * np.pi)
+
+    if axial_contrast is None:
+        return [AffineTerm(region, factor(contrast), weight)]
+    return [
+        AffineTerm(region, factor(contrast), weight, acts="in plane"),
+        AffineTerm(region, factor(axial_contrast), weight, acts="along axis"),
+    ]
+
+
+def ray_growth(name: str, material: Material, omegas: Array) -> float:
+    """`MeshHints.growth` of a hyperbolic material, and otherwise infinity.
+
+    Waves of any shortness run through it, along a cone. Only loss blurs them, by a fixed angle.
+    """
+    plane, axial = material.principal_permittivities(omegas)
+    hyperbolic = plane.real * axial.real < 0
+    blur = np.abs(np.angle(-plane / axial))[hyperbolic].min(initial=np.inf) / 2
+    if _GROWTH_PER_BLUR * blur < _SLOWEST_GROWTH:
+        warn(
+            f"{name} is hyperbolic with so little loss that no mesh holds all of its short waves: "
+            "`lapqht converge` gives the error"
+        )
+    return float(max(_GROWTH_PER_BLUR * blur, _SLOWEST_GROWTH))
