@@ -24,6 +24,10 @@ _HOMES = {
     "io.field_files": "export_fields",
     "plots.maps": "plot_fields",
     "io.material_files": "read_damping read_permittivity",
+    "io.spectrum_files": "read_spectrum",
+    "case.ensemble": "Ensemble",
+    "case.fit": "Fit",
+    "case.measured_spectrum": "MeasuredSpectrum",
     "io.surface_files": "read_surface",
     "plots.results": "plot_results",
     "store.results": "Result load",
@@ -42,7 +46,7 @@ _HOMES = {
     "case.substrate": "Substrate",
     "case.sweep": "Sweep",
     "runtime.parallel": "is_root",
-    "computations": "converge find_modes ground_state run solve surface",
+    "computations": "converge find_modes fit ground_state run solve surface tmatrix",
     "solution.solution": "Solution",
     "tasks.preview": "preview",
 }
@@ -50,6 +54,9 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import analysis
     from .case.case import Case
+    from .case.ensemble import Ensemble
+    from .case.fit import Fit
+    from .case.measured_spectrum import MeasuredSpectrum
     from .case.model import Model
     from .case.shapes import (
         Bodies,
@@ -72,7 +79,7 @@ if TYPE_CHECKING:
     from .case.spectrum import Spectrum
     from .case.substrate import Substrate
     from .case.sweep import Sweep
-    from .computations import converge, find_modes, ground_state, run, solve, surface
+    from .computations import converge, find_modes, fit, ground_state, run, solve, surface, tmatrix
     from .electrons import functionals
     from .electrons.density_tables import DensityTable
     from .electrons.differentiation import Functional
@@ -82,6 +89,7 @@ if TYPE_CHECKING:
     from .io.density_files import read_density
     from .io.field_files import export_fields
     from .io.material_files import read_damping, read_permittivity
+    from .io.spectrum_files import read_spectrum
     from .io.surface_files import read_surface
     from .materials.energy_tables import EnergyTable
     from .materials.material import Material
@@ -107,12 +115,15 @@ __all__ = [
     "Disc",
     "Electron",
     "EnergyTable",
+    "Ensemble",
     "Fields",
+    "Fit",
     "Flat",
     "Focus",
     "Functional",
     "InputError",
     "Material",
+    "MeasuredSpectrum",
     "Mesh",
     "MeshFile",
     "Model",
@@ -134,6 +145,7 @@ __all__ = [
     "converge",
     "export_fields",
     "find_modes",
+    "fit",
     "functionals",
     "ground_state",
     "is_root",
@@ -145,10 +157,12 @@ __all__ = [
     "read_damping",
     "read_density",
     "read_permittivity",
+    "read_spectrum",
     "read_surface",
     "run",
     "solve",
     "surface",
+    "tmatrix",
 ]
 
 

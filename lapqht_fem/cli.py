@@ -22,6 +22,8 @@ _COMPUTATIONS = {
     "modes": ("modes", "find the resonances between the lowest and highest of energies_ev"),
     "surface": ("surface", "compute the Feibelman parameters of a flat surface"),
     "converge": ("convergence", "compute a spectrum with error bars"),
+    "tmatrix": ("tmatrix", "write the T-matrix as tmat.h5, with the share of each multipole"),
+    "fit": ("fit", "vary the keys under [fit] until the case matches a measured spectrum"),
 }
 
 

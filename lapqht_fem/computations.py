@@ -1,17 +1,22 @@
 """The computations that a script calls. Each but `solve` is also a command of `lapqht`."""
 
+import dataclasses
 from pathlib import Path
+from typing import Any
 
 from .case.case import Case
+from .case.fit import Fit
 from .case.sweep import Sweep
 from .errors import InputError
+from .keys.section import built
 from .runtime.parallel import Comm, everywhere, world
 from .runtime.progress import Progress
 from .solution.job import Job
 from .solution.solution import Solution, kept_solution
 from .store.results import Result
 from .study import Study
-from .tasks.preflight import check_request, share_ground_states
+from .tasks.preflight import share_ground_states
+from .tasks.requests import check_request, prepared
 
 
 def solve(case: Case, *, progress: bool = False, comm: Comm | None = None) -> Solution:
@@ -37,10 +42,16 @@ def solve(case: Case, *, progress: bool = False, comm: Comm | None = None) -> So
     if not isinstance(case, Case):
         raise InputError(f"solve takes one Case, not {case!r:.60}: a Sweep is for run")
     comm = world() if comm is None else comm
+    if case.ensemble:
+        raise case.ensemble.error("is many solutions, and solve keeps one: use run")
     check_request("spectrum", case)
     share_ground_states(comm, [case])
     return kept_solution(
-        Job(everywhere(comm, case.pinned), comm, Progress(progress and comm.rank == 0))
+        Job(
+            everywhere(comm, lambda: prepared("spectrum", case)),
+            comm,
+            Progress(progress and comm.rank == 0),
+        )
     )
 
 
@@ -184,3 +195,76 @@ def converge(
         True
     """
     return Study("convergence", out, overwrite, progress, comm).execute(case)
+
+
+def tmatrix(
+    case: Case | Sweep,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: Comm | None = None,
+) -> Result:
+    """The T-matrix of a structure under any model, for codes of multiple scattering such as treams.
+
+    `out` gets it as particle.tmat.h5, and the result has it as `tmatrix`. The table holds the
+    cross-sections as means over all orientations, with the scattering of each multipole.
+
+    Args:
+        case: A `Case` without a substrate, or a `Sweep` of them. Its source is not read.
+        out: A folder to store the result in. A stored result of the same case is reused, so a sweep
+            that was stopped goes on. Default: None, which stores nothing.
+        overwrite: Whether to compute again, and replace, what `out` holds. Default: False.
+        progress: Whether to show a progress bar. Default: False.
+        comm: The MPI ranks to use, which must all make this call. Default: MPI's world.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Sphere(radius_nm=20), lq.Spectrum(wavelengths_nm=520))
+        >>> lq.tmatrix(case.replace(name="Au", functional="local", max_multipole=2)).tmatrix.shape
+        (1, 16, 16)
+    """
+    return Study("tmatrix", out, overwrite, progress, comm).execute(case)
+
+
+def fit(
+    case: Case | Sweep,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: Comm | None = None,
+    **keys: Any,
+) -> Result:
+    """Varies some keys of a case until its spectrum matches a measured one.
+
+    summary["parameters"] has the value and the uncertainty of each key. The table has the columns
+    `measured`, `fitted` and `residual`, and `out` gets the best case as best.toml. A fit that was
+    stopped goes on from the spectra that it has kept there.
+
+    Args:
+        case: A `Case` with a `Fit`, or a `Sweep` of them. Its keys are the first guess.
+        out: A folder to store the result in. A stored result of the same case is reused, so a sweep
+            that was stopped goes on. Default: None, which stores nothing.
+        overwrite: Whether to compute again, and replace, what `out` holds. Default: False.
+        progress: Whether to show a progress bar. Default: False.
+        comm: The MPI ranks to use, which must all make this call. Default: MPI's world.
+        **keys: Those of a `Fit`, for a `Case` that has none or in place of its own. Default: none.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> band = lq.Spectrum(energies_ev={"start": 2.6, "stop": 3.8, "count": 61})
+        >>> case = lq.Case(lq.Sphere(electrons=138), band, solver=lq.Solver(method="radial"))
+        >>> made = lq.run(case.replace(rs_bohr=4.1))  # Synthetic data.
+        >>> data = lq.MeasuredSpectrum(made["absorption_nm2"], made["energy_ev"])
+        >>> found = lq.fit(case, data=data, column="absorption_nm2", vary={"rs_bohr": [3.5, 4.5]})
+        >>> round(found.summary["parameters"]["rs_bohr"]["value"], 2)
+        4.1
+    """
+    if keys and not isinstance(case, Case):
+        raise InputError("the keys of a fit go with one Case: give a Sweep a case that has a Fit")
+    if keys and isinstance(case, Case):
+        case = dataclasses.replace(
+            case, fit=built(Fit, (case.fit.as_keys() if case.fit else {}) | keys)
+        )
+    return Study("fit", out, overwrite, progress, comm).execute(case)

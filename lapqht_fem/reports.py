@@ -10,11 +10,12 @@ from .runtime.parallel import Comm
 from .store.records import case_record
 from .store.results import Result
 from .tasks import preflight
+from .tasks.requests import check_request, prepared
 
 _HEADLINES = (
     *("lsp_ev", "peak_efficiency", "gap_field_centre", "gap_field_mean", "re_d_bohr", "modes"),
     *("kinetic_energy_hartree", "decay_per_bohr", "work_function_ev", "d_perp_misfit_bohr"),
-    *("unknowns", "seconds"),
+    *("max_multipole", "spectra_solved", "unknowns", "seconds"),
 )
 
 
@@ -41,13 +42,27 @@ def _figures(result: Result) -> str:
     summary = result.summary
     if result.kind == "sweep":
         keys = list(next(iter(summary["cases"].values()))["keys"])
+        keys += [name for name in result.table if name.startswith(("fitted_", "uncertainty_of_"))]
         names = [*keys, *_HEADLINES, "size_factor_used"]
         return _table({k: result[k] for k in names if k in result.table})
     if result.kind == "modes":
         return _table(result.table)
+    if result.kind == "fit":
+        return _fitted_keys(summary)
     if result.kind == "convergence":
         return _error_bars(summary)
     return "\n".join(f"{name} = {_cell(summary[name])}" for name in _HEADLINES if name in summary)
+
+
+def _fitted_keys(summary: dict[str, Any]) -> str:
+    fitted, correlations = summary["parameters"], summary["correlations"]
+    columns: dict[str, Iterable[object]] = {"key": fitted}
+    columns |= {name: [one[name] for one in fitted.values()] for name in ("value", "uncertainty")}
+    columns["correlations"] = [
+        " ".join(f"{c:6.3f}" for c in row.values()) for row in correlations.values()
+    ]
+    names = ("scale", "offset", "residual_rms", "noise_rms", "spectra_solved", "seconds")
+    return "\n".join([_table(columns), *(f"{name} = {_cell(summary[name])}" for name in names)])
 
 
 def _error_bars(summary: dict[str, Any]) -> str:
@@ -68,8 +83,9 @@ def _error_bars(summary: dict[str, Any]) -> str:
 def plan(kind: str, subject: Case | Sweep, comm: Comm) -> str:
     """The first case in full, and the estimated cost of each."""
     cases = subject.cases if isinstance(subject, Sweep) else {"": subject}
+    cases = {name: prepared(kind, case) for name, case in cases.items()}
     for case in cases.values():
-        preflight.check_request(kind, case)
+        check_request(kind, case)
     preflight.share_ground_states(comm, list(cases.values()))
     costs, lines = preflight.costs(comm, kind, cases), []
     for section, keys in case_record(next(iter(cases.values()))).items():

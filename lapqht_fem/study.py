@@ -17,7 +17,6 @@ from .runtime.memory import check_shared_memory
 from .runtime.parallel import Comm, everywhere, failing_together, on_root, single_threaded, world
 from .runtime.progress import Progress
 from .solution.job import Job
-from .solution.solution import compute_spectra
 from .solution.summaries import raise_warnings
 from .store.corrections import correction_for, release_of
 from .store.folders import CaseFolder
@@ -27,16 +26,29 @@ from .store.sweeps import claim_sweep, save_sweep, stored_names
 from .tasks import preflight
 from .tasks.convergence import compute_convergence
 from .tasks.density import compute_density
+from .tasks.requests import check_request, prepared
 from .tasks.resonances import compute_modes
+from .tasks.spectrum import compute_spectrum
 from .tasks.surface import compute_surface
+from .tasks.tmatrix import compute_tmatrix
 from .version import __version__
 
+
+def _compute_fit(job: Job) -> list[Result]:
+    # Imported late, so that other runs do not load SciPy's optimisers.
+    from .tasks.fit import compute_fit
+
+    return compute_fit(job)
+
+
 TASKS: dict[str, Callable[[Job], list[Result]]] = {
-    "spectrum": compute_spectra,
+    "spectrum": compute_spectrum,
     "ground-state": compute_density,
     "surface": compute_surface,
     "modes": compute_modes,
     "convergence": compute_convergence,
+    "tmatrix": compute_tmatrix,
+    "fit": _compute_fit,
 }
 
 
@@ -66,7 +78,7 @@ class Study:
             if isinstance(subject, Sweep):
                 result = self._sweep(subject)
             else:
-                result = self._single(everywhere(self._comm, subject.pinned))
+                result = self._single(everywhere(self._comm, lambda: prepared(self._kind, subject)))
         raise_warnings(result.cases.values() or [result], self._comm)
         return result
 
@@ -75,7 +87,7 @@ class Study:
 
     def _finished(self, cases: dict[str, Case]) -> dict[str, Result]:
         for case in cases.values():
-            preflight.check_request(self._kind, case)
+            check_request(self._kind, case)
 
         def find() -> dict[str, Result]:
             folders = {name: self._folder(name, case) for name, case in cases.items()}
@@ -140,7 +152,9 @@ class Study:
 
     def _sweep(self, sweep: Sweep) -> Result:
         comm, out = self._comm, self._out
-        cases = everywhere(comm, lambda: {name: c.pinned() for name, c in sweep.cases.items()})
+        cases = everywhere(
+            comm, lambda: {name: prepared(self._kind, c) for name, c in sweep.cases.items()}
+        )
         entries = {
             name: {"keys": sweep.points[name], "fingerprint": fingerprint(self._kind, case)}
             for name, case in cases.items()

@@ -21,7 +21,11 @@ from ..media.regions import MaterialRegion
 from ..scene.settings import ACCURACIES, Accuracy, SolverOptions
 from ..scene.structure import Structure
 from .checks.agreement import check_agreement
+from .ensemble import Ensemble
+from .fit import Fit
+from .measured_spectrum import MeasuredSpectrum
 from .model import Model
+from .numeric_keys import check_numeric_keys
 from .released_names import ReleasedCaseNames
 from .shapes import Flat, MeshFile, Shape
 from .solver import Mesh, Solver
@@ -29,6 +33,7 @@ from .sources import PlaneWave, Source
 from .spectrum import Spectrum
 from .substrate import Substrate
 
+_OPTIONAL = ("substrate", "ensemble", "fit")
 _FEW_FREQUENCIES = 5
 """For so few, a reduced model does not pay."""
 
@@ -46,11 +51,13 @@ class Case(ReleasedCaseNames):
             `ground_state`.
         model: The theory of the electrons. Default: `Model()`, the paper's PGSLN.
         material: What the bodies are made of. Default: `Material()`, sodium jellium in vacuum.
-        source: A `PlaneWave`, `Dipole` or `Electron`. Default: `PlaneWave()`, polarised along the
-            axis.
+        source: A `PlaneWave`, `Condenser`, `Focus`, `Dipole` or `Electron`. Default: `PlaneWave()`,
+            polarised along the axis.
         solver: The method and its accuracy. Default: `Solver()`, finite elements.
         mesh: Overrides of the cells. Default: `Mesh()`.
         substrate: Endless layers beneath the structure. Default: None.
+        ensemble: The spread of some keys among many particles. Default: None.
+        fit: A measured spectrum, and the keys that `fit` may vary to match it. Default: None.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -66,14 +73,19 @@ class Case(ReleasedCaseNames):
     solver: Solver = field(default_factory=Solver)
     mesh: Mesh = field(default_factory=Mesh)
     substrate: Substrate | None = None
+    ensemble: Ensemble | None = None
+    fit: Fit | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.ensemble, Ensemble) and not self.ensemble.as_keys():
+            object.__setattr__(self, "ensemble", None)
         for name, section in self.sections.items():
             if not isinstance(section, Section) or section.section != name:
                 raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
         if self.solver.method == "tdlda" and self.model.density == "model":
             object.__setattr__(self, "model", dataclasses.replace(self.model, density="kohn-sham"))
         check_agreement(self)
+        check_numeric_keys(self)
 
     def __repr__(self) -> str:
         """As one would write it, without the sections and keys that are as by default."""
@@ -82,7 +94,7 @@ class Case(ReleasedCaseNames):
         for name, section in sections.items():
             if (
                 written_keys(section)
-                or isinstance(section, Substrate)
+                or name in _OPTIONAL
                 or (name == "source" and type(section) is not PlaneWave)
             ):
                 shown.append(f"{name}={section!r}")
@@ -97,10 +109,12 @@ class Case(ReleasedCaseNames):
     @property
     def sections(self) -> dict[str, Section]:
         every = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
-        return {n: part for n, part in every.items() if part is not None or n != "substrate"}
+        return {n: part for n, part in every.items() if part is not None or n not in _OPTIONAL}
 
     def as_keys(self) -> CaseKeys:
-        return {name: (type(part), part.as_keys()) for name, part in self.sections.items()}
+        """An empty [ensemble] stands for none, so that any case can be given a spread by its path."""
+        sections = self.sections | {"ensemble": self.ensemble or Ensemble()}
+        return {name: (type(part), part.as_keys()) for name, part in sections.items()}
 
     def replace(self, **keys: Any) -> "Case":
         """A copy with some keys changed, whatever their section.
@@ -183,7 +197,7 @@ class Case(ReleasedCaseNames):
             value if isinstance(value, Path) else Path(value.source)
             for section in self.sections.values()
             for value in leaves(section)
-            if isinstance(value, Path | DensityTable | EnergyTable)
+            if isinstance(value, Path | DensityTable | EnergyTable | MeasuredSpectrum)
         ]
 
     @property

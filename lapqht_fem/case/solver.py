@@ -11,7 +11,7 @@ from ..keys.checks import (
 )
 from ..keys.descriptions import with_keys_documented
 from ..keys.section import Section, key
-from ..scene.settings import MAX_HARMONIC
+from ..scene.settings import MAX_HARMONIC, MAX_MULTIPOLE
 from ..units import HARTREE_EV
 
 DEFAULT_BROADENING_EV = 0.033
@@ -84,6 +84,11 @@ class Solver(Section):
         number(0.001, 2),
         doc='How far above the real axis "tdlda" is evaluated: half of a line\'s width.',
         unset="0.033",
+    )
+    max_multipole: int | None = key(
+        integer(1, MAX_MULTIPOLE),
+        doc="The last order l of a T-matrix. Close neighbours in a cluster need more than the default.",
+        unset="as many as a plane wave drives, and at least 3",
     )
 
     def check(self) -> None:

@@ -24,6 +24,14 @@ MEMBRANE_LOSS = "lost to the bare membrane"
 _IN_REGION = "absorbed in "
 
 
+_OVERLAP = "overlap "
+
+
+def overlap_with(m: int, field: int) -> str:
+    """∫ P·E* dV in the harmonic m alone, where E is the incident field of this index."""
+    return f"{_OVERLAP}{m} {field}"
+
+
 def absorbed_in(region: str) -> str:
     return _IN_REGION + region
 
@@ -58,6 +66,13 @@ class Totals:
     def rows(self, frequencies: Array | list[int]) -> "Totals":
         """At the frequencies that have these indices."""
         return Totals(self.names, self.values[frequencies])
+
+    @property
+    def overlaps(self) -> Array:
+        """A view of those of `overlap_with`, which come last: (frequencies, fields, m, other field)."""
+        frequencies, fields, _ = self.values.shape
+        first = self.names.index(overlap_with(0, 0))
+        return self.values[..., first:].reshape(frequencies, fields, -1, fields)
 
     @property
     def by_region(self) -> dict[str, Array]:

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..case.case import Case
+from ..case.ensemble import Ensemble
+from ..case.fit import Fit
 from ..case.model import Model
 from ..case.shapes import SHAPES
 from ..case.solver import Mesh, Solver
@@ -16,7 +18,7 @@ from ..case.substrate import Substrate
 from ..case.sweep import Sweep
 from ..errors import InputError
 from ..keys.checks import choice, lowered, suggestion
-from ..keys.paths import sections_of_keys
+from ..keys.paths import by_path, sections_of_keys
 from ..keys.section import Section
 from ..materials.material import Material
 from .case_values import TABLE_KEYS, Reader
@@ -31,6 +33,8 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "solver": {"": Solver},
     "mesh": {"": Mesh},
     "substrate": {"": Substrate},
+    "ensemble": {"": Ensemble},
+    "fit": {"": Fit},
 }
 _SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
 
@@ -66,8 +70,8 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
             }
             tables["geometry"] = {"shape": "flat"}
         case_keys = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
-        if "substrate" not in tables:
-            del case_keys["substrate"]
+        for optional in {"substrate", "fit"} - tables.keys():
+            del case_keys[optional]
         reader, bare = Reader(path.parent), sections_of_keys(case_keys)
         case_keys = {
             n: (kind, reader.table(kind, keys, n)) for n, (kind, keys) in case_keys.items()
@@ -76,7 +80,7 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
         for full, values in reader.lists.items():
             section, _, rest = full.partition(".")
             first, nested, _ = rest.partition(".")
-            clear = bare[first] == section and not (nested and first in case_keys)
+            clear = bare.get(first) == section and not (nested and first in case_keys)
             lists[rest if clear else full] = values
         return Sweep(case_keys, **lists) if lists else Case.from_keys(case_keys)
     except InputError as error:
@@ -115,6 +119,8 @@ def _check_section(name: str, table: Any) -> None:
 
 
 def _section(name: str, table: dict[str, Any]) -> tuple[type[Section], dict[str, Any]]:
+    if name == "ensemble":
+        return Ensemble, by_path(table, "[ensemble]")
     keys, kinds = lowered(table, f"[{name}]"), _SECTIONS[name]
     known = _keys(name, [*kinds.values()])
     for key in (key for key in keys if key not in known):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from ..errors import InputError
 from ..keys.checks import integer, lowered, number
 from ..keys.section import Section
 from ..materials import library
-from ..materials.energy_tables import EnergyTable
+from ..materials.energy_tables import EnergyTable, SurfaceTable
 from ..materials.material import Material
+from ..units import BOHR_NM
 from .density_files import read_density
 from .material_files import read_damping, read_permittivity
 from .surface_files import read_parallel, read_surface
@@ -25,6 +27,7 @@ TABLE_KEYS: dict[type[Section], list[str]] = {
 }
 """They say how a file is read, and are gone once it is."""
 _NUMBER = re.compile(r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\s*")
+INLINE_COLUMNS = ("energies_ev", "real", "imaginary")
 _RANGE = {"start", "stop", "count"}
 _INDICES = ("refractive_index", "axial_refractive_index")
 _OR_NAMED = ("material", "background_permittivity")
@@ -41,6 +44,10 @@ class Reader:
     def table(self, kind: type[Section], table: dict[str, Any], path: str) -> dict[str, Any]:
         """The keys of one section. A swept key keeps its first value."""
         keys = lowered(table, path)
+        if kind.keyed_by_paths:
+            lists = {name: _swept(None, value, f"{path}.{name}") for name, value in keys.items()}
+            self.lists |= {f"{path}.{name}": values for name, values in lists.items() if values}
+            return keys | {name: values[0] for name, values in lists.items() if values}
         options = {name: keys.pop(name) for name in TABLE_KEYS.get(kind, []) if name in keys}
         try:
             fields, unused = kind.fields_of(keys), set(options)
@@ -49,7 +56,10 @@ class Reader:
             return keys
         tables = [name for name in (*_TABULATED, *_OR_NAMED[1:]) if _has_text(keys.get(name))]
         for name in (name for name in keys if name in fields):
-            where, swept = f"{path}.{name}", _swept(fields[name], keys[name], f"{path}.{name}")
+            where, swept = (
+                f"{path}.{name}",
+                _swept(fields[name].metadata["whole"], keys[name], f"{path}.{name}"),
+            )
             # The names of columns are those of the first table: a permittivity's, if there is one.
             own = (
                 options
@@ -71,7 +81,9 @@ class Reader:
         holds, expand = field.metadata["holds"], field.metadata["expand"]
         value = expand(value) if expand else value
         if isinstance(value, str):
-            return self._text(field.name, value, path, options)
+            return self.text(field.name, value, path, options)
+        if isinstance(value, dict) and value.keys() == {*INLINE_COLUMNS} and field.name != "vary":
+            return _inline_table(value, path)
         if holds and isinstance(value, dict):
             return (
                 self.table(holds, value, path)
@@ -86,10 +98,10 @@ class Reader:
             ]
         return value
 
-    def _text(self, name: str, text: str, path: str, options: dict[str, Any]) -> Any:
+    def text(self, name: str, text: str, path: str, options: dict[str, Any]) -> Any:
         """The value of a key that is given as text: a word, a number in quotes, or a file's table."""
         file = self._located(text)
-        if name == "mesh_file":
+        if name in ("mesh_file", "data"):
             return file
         if name == "d_perp_nm" and names_tdlda(text):
             return text
@@ -128,6 +140,18 @@ class Reader:
         )
 
 
+def _inline_table(columns: dict[str, Any], path: str) -> EnergyTable:
+    """A table that is written out in the case file, in the unit of its key."""
+    try:
+        energies, real, imaginary = (np.array(columns[name], float) for name in INLINE_COLUMNS)
+        values = real + 1j * imaginary
+    except (TypeError, ValueError):
+        raise InputError(f"{_shown(path)} needs three equally long lists of numbers") from None
+    if path.endswith(("d_perp_nm", "d_par_nm")):
+        return SurfaceTable(tuple(energies), tuple(values / BOHR_NM), f"the table of {path}")
+    return EnergyTable(tuple(energies), tuple(values), f"the table of {path}")
+
+
 def _shown(path: str) -> str:
     section, _, rest = path.partition(".")
     return f"[{section}] {rest}".strip()
@@ -142,9 +166,8 @@ def _is_word(text: str, file: Path, known: bool) -> bool:
     return known or not (re.search(r"[./\\]", text) or file.is_file())
 
 
-def _swept(field: dataclasses.Field[Any], value: Any, path: str) -> list[Any] | None:
+def _swept(whole: Callable[[Any], bool] | None, value: Any, path: str) -> list[Any] | None:
     """The values of a list or a range, unless the key takes it as one value."""
-    whole = field.metadata["whole"]
     if isinstance(value, list) and not (whole and whole(value)):
         if not 1 <= len(value) <= MAX_CASES:
             raise InputError(
@@ -153,7 +176,8 @@ def _swept(field: dataclasses.Field[Any], value: Any, path: str) -> list[Any] | 
         return value
     if (
         not isinstance(value, dict)
-        or field.name in ("energies_ev", "wavelengths_nm")
+        or path in ("spectrum.energies_ev", "spectrum.wavelengths_nm")
+        or value.keys() == {*INLINE_COLUMNS}
         or (whole and value.keys() != _RANGE)
     ):
         return None

@@ -23,9 +23,11 @@ class Axis(NamedTuple):
     name: str
     unit: Unit | None
 
-    def energies_ev(self, source: str, values: Array, given: Unit | None) -> Array:
+    def energies_ev(
+        self, source: str, values: Array, given: Unit | None, key: str = UNIT_KEY
+    ) -> Array:
         stated, given = (unit and self._definite(source, unit) for unit in (self.unit, given))
-        unit = headings.settle(source, "energy or wavelength", stated, UNIT_KEY, given)
+        unit = headings.settle(source, "energy or wavelength", stated, key, given)
         if unit.dimension == "energy":
             return values * unit.scale
         return wavelengths_to_ev(source, values * unit.scale * BOHR_NM)
@@ -68,11 +70,11 @@ def parse_axis(heading: str) -> Axis | None:
     return None
 
 
-def given_unit(text: str | None) -> Unit | None:
+def given_unit(text: str | None, key: str = UNIT_KEY) -> Unit | None:
     unit = None if text is None else parse_unit(str(text))
     if text is not None and (unit is None or unit.dimension not in _SPECTRAL):
         raise InputError(
-            f"{UNIT_KEY} cannot be {text!r}: choose from nm, um, m, angstrom, eV, meV, keV, "
+            f"{key} cannot be {text!r}: choose from nm, um, m, angstrom, eV, meV, keV, "
             "hartree, 1/cm, Hz, THz, rad/s"
         )
     return unit

@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ..errors import InputError
@@ -14,8 +15,11 @@ _MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
-    """The decoded file, with plain newlines and spaces."""
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+
+
+def read_text(path: Path, padded: bool = False) -> str:
+    """The decoded file, with plain newlines and spaces. An instrument may have `padded` it with NULs."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -28,6 +32,9 @@ def read_text(path: Path) -> str:
     except UnicodeError:
         # A legacy code page. Numbers and keys are ASCII in all of them; µ, Å and ³ are Western.
         text = data.decode("cp1252", errors="replace")
+    # Unlike padding, a binary format has many other control characters.
+    if padded and len(_CONTROLS.findall(text)) <= 5 + len(text) / 1000:
+        text = text.replace("\0", "")
     if "\0" in text:
         raise InputError(f"{path} is not a text file: save it as CSV or plain text")
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import InputError
-from .checks import suggestion
+from .checks import lowered, suggestion
 from .section import Section
 
 CaseKeys = dict[str, tuple[type[Section], dict[str, Any]]]
@@ -32,7 +32,7 @@ def located(case_keys: CaseKeys, path: str) -> tuple[str, list[str]]:
     """The section, and the steps within it."""
     first, *rest = path.split(".")
     if first in case_keys and rest:
-        return first, rest
+        return first, [".".join(rest)] if case_keys[first][0].keyed_by_paths else rest
     if first not in (known := sections_of_keys(case_keys)):
         raise InputError(f"this case has no key {path!r}: {suggestion(first, known)}")
     return known[first], [first, *rest]
@@ -64,6 +64,8 @@ def _put(
         entries[int(step) - 1] = _put(kind, entries[int(step) - 1], rest, value, spared, path)
         return entries
     keys = table.as_keys() if isinstance(table, Section) else dict(table)
+    if kind.keyed_by_paths:
+        return keys | {step: value}
     fields = kind.fields_of(keys)
     if step not in fields:
         raise InputError(f"this case has no key {path!r}: {suggestion(step, fields)}")
@@ -90,3 +92,13 @@ def leaves(value: Any) -> list[Any]:
         return [leaf for part in value.as_keys().values() for leaf in leaves(part)]
     nested = isinstance(value, tuple) and value and isinstance(value[0], Section)
     return [leaf for part in value for leaf in leaves(part)] if nested else [value]
+
+
+def by_path(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """TOML reads a path without quotes as tables within tables. This joins them again."""
+    joined: dict[str, Any] = {}
+    for name, value in lowered(table, where).items():
+        nested = isinstance(value, Mapping) and value.keys() != {"start", "stop", "count"}
+        inner = by_path(value, where) if nested else {"": value}
+        joined |= {f"{name}.{rest}".rstrip("."): own for rest, own in inner.items()}
+    return joined

@@ -69,6 +69,9 @@ class Section:
     _inapplicable: ClassVar[tuple[str, ...]] = ()
     """Keys that it inherits, but has no use for."""
 
+    keyed_by_paths: ClassVar[bool] = False
+    """Whether its own keys are the paths of other sections' keys."""
+
     def __init_subclass__(cls) -> None:
         # Or else each dataclass would compare its fields as they were written.
         cls.__eq__, cls.__hash__ = Section.__eq__, Section.__hash__  # type: ignore[method-assign]

@@ -20,6 +20,8 @@ class ObservableSet:
     """Whether the summary gives the localised surface plasmon, as the highest peak of that column."""
     bare_power: ClassVar[float] = 0.0
     """What the source radiates on its own, in its `power_unit`. `Totals` leave it out."""
+    needs_overlaps: ClassVar[bool] = False
+    """Whether it reads the overlap of each field's polarisation with every other field."""
     reports_work: ClassVar[bool] = False
     """Whether a column is the source's work, which over a substrate only the reaction gives."""
 

@@ -48,6 +48,8 @@ _MEASUREMENTS = (
     Measurement("scattered_fraction"),
     Measurement("total_rate", ("radiative_rate",), "Rate (Γ₀)"),
     Measurement("loss_per_ev", ("emission_per_ev",), "Probability (1/eV)"),
+    Measurement("fitted"),
+    Measurement("scattering_nm2"),
     Measurement("density_per_bohr3"),
     Measurement("strength_electrons"),
     Measurement("re_d_perp_bohr", ("im_d_perp_bohr",), "d⊥ (bohr)"),

@@ -8,10 +8,14 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from .curves import draw_curves
 from .figures import Drawable, Picture, save_figure
+from .fits import fit_figure
 from .maps import density_figure
 from .modes import mode_figure
+from .multipoles import multipole_figure
 from .sweeps import case_labels, sweep_figure
 from .titles import legend_of, title_of
+
+_OWN_FIGURES = {"modes": mode_figure, "fit": fit_figure, "tmatrix": multipole_figure}
 
 
 def plot_results(
@@ -43,8 +47,8 @@ def _figure(results: Sequence[Drawable], labels: Sequence[str] | None) -> Figure
             f"labels needs one entry for each of {len(results)} results, not {len(labels)}"
         )
     if len(results) == 1:
-        if results[0].kind == "modes":
-            return mode_figure(results[0])
+        if own := _OWN_FIGURES.get(results[0].kind):
+            return own(results[0])
         if "z_bohr" in results[0].table:
             return density_figure(results[0])
         if results[0].cases:

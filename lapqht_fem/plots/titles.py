@@ -42,12 +42,12 @@ class Summarised(Protocol):
 def _cases_of(results: Sequence[Summarised]) -> list[_Keys]:
     """Their cases, without a source that played no part. A table that a user has made has none."""
     cases = [
-        (result.summary["kind"], dict(result.summary["case"]))
+        (result.summary["kind"], dict(result.summary.get("best_case") or result.summary["case"]))
         for result in results
         if result.summary and "case" in result.summary
     ]
     for kind, case in cases:
-        if kind not in ("spectrum", "convergence"):
+        if kind not in ("spectrum", "convergence", "fit"):
             del case["source"]
         if kind == "surface":
             case |= {"geometry": {"shape": "flat"}, "substrate": None}
@@ -100,6 +100,7 @@ def _structure(case: _Keys) -> list[str]:
         phrases.append(
             f"in {background if isinstance(background, str) else _optical('ε', background)}"
         )
+    phrases += [f"σ({path}) = {spread:g}" for path, spread in case.get("ensemble", {}).items()]
     if substrate := case.get("substrate"):
         gap = substrate["gap_nm"]
         place = f"{gap:g} nm above" if gap > 0 else f"sunk {-gap:g} nm in" if gap else "on"

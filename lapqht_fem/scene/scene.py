@@ -125,16 +125,6 @@ class Scene:
             {*positions[:: 1 + len(positions) // 8].tolist(), *positions[-1:].tolist(), *inside}
         )
 
-    @property
-    def extent(self) -> float:
-        """The radius of the ball about the origin that holds the bodies, with their electron tails.
-
-        That of a user's mesh is known only once it is read, and is taken as a wavelength.
-        """
-        if self.structure:
-            return self.structure.extent + max((r.hints.margin for r in self.regions), default=0)
-        return float(2 * np.pi / self.wavenumber(self.frequencies.band[1]))
-
     @functools.cached_property
     def guided_modes(self) -> GuidedModes:
         assert self.stack

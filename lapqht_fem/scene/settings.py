@@ -36,6 +36,7 @@ class SolverOptions(NamedTuple):
 
 
 MAX_HARMONIC = 1000
+MAX_MULTIPOLE = 20
 
 
 class Accuracy(NamedTuple):

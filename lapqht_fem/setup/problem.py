@@ -1,6 +1,7 @@
 """Sets a case up as a problem: a scene, an excitation, and what to measure."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -55,6 +56,13 @@ class Problem(NamedTuple):
         return InHost(self.host, outside) if self.host else outside
 
 
+def extent_of(scene: Scene) -> float:
+    """The radius of the ball about the origin that holds the bodies, with their electron tails."""
+    if scene.structure:
+        return scene.structure.extent + max((r.hints.margin for r in scene.regions), default=0)
+    return MeshPlan(scene).layout().bounding_radius
+
+
 def set_up(
     case: Case, for_modes: bool = False, scan: Sequence[Source] = (), earlier: Problem | None = None
 ) -> Problem:
@@ -69,7 +77,8 @@ def set_up(
     omegas = np.geomspace(*scene.frequencies.band, 40)
     background = float(scene.background(omegas).max())
     sources = tuple(source.among(scene.interiors, omegas, background) for source in written)
-    excitation = Excitation.of([source.fields_in(scene) for source in sources])
+    extent = functools.cache(functools.partial(extent_of, scene))
+    excitation = Excitation.of([source.fields_in(scene, extent) for source in sources])
     host = None if for_modes else host_of(case, scene.regions)
     if not shared:
         refinement = excitation.refinement._replace(ball_radius=host.radius if host else None)

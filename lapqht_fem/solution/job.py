@@ -18,10 +18,10 @@ from ..runtime.profiling import Stopwatch
 from ..runtime.progress import Progress
 from ..scene.scene import Scene
 from ..setup.problem import Problem, set_up
+from ..store.folders import CaseFolder
 
 if TYPE_CHECKING:
     from ..fem.solve.meshed_scene import MeshedScene
-    from ..fem.solve.response import Checkpoint
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Job:
     case: Case
     comm: Comm
     progress: Progress
-    checkpoint: "Checkpoint | None" = None
+    checkpoint: CaseFolder | None = None
     for_modes: bool = False
     scan: Sequence[Case] = ()
     """Cases that differ only in where their source is, and are solved together. `case` is the first."""

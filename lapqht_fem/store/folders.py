@@ -65,7 +65,10 @@ def discard(folder: Path, inputs: list[Path]) -> None:
 
 
 class CaseFolder:
-    """While a case runs, a journal named after it marks the folder and holds direct solves."""
+    """While a case runs, a journal named after it marks the folder, and holds finished work.
+
+    That is the frequencies of a direct sweep, or the spectra of an ensemble or a fit.
+    """
 
     def __init__(self, path: Path, kind: str, case: Case, inputs: list[Path]) -> None:
         self.path, self._kind, self._case, self._inputs = path, kind, case, inputs
@@ -88,7 +91,7 @@ class CaseFolder:
             raise InputError(f"{self.path} holds {present[0]} of a different run. {ADVICE}")
         for name in filter(JOURNAL.fullmatch, ownership.listing(self.path)):
             entries = journal_entries(self.path / name) if name != self._journal.name else []
-            if any(isinstance(entry, list) for entry in entries):
+            if any(isinstance(entry, list) or "spectrum" in entry for entry in entries):
                 raise InputError(f"{self.path} holds a different, unfinished case. {ADVICE}")
         return None
 
@@ -103,7 +106,10 @@ class CaseFolder:
                 self._refuse_edited([table])
             return None
         picture = [self.path / f"{STEMS[self._kind]}.png"] if has_picture(result) else []
-        present = all(os.path.exists(str(path)) for path in [*picture, *result.stored_fields])
+        attached = [result.attachment] if result.attachment else []
+        present = all(
+            os.path.exists(str(path)) for path in [*picture, *attached, *result.stored_fields]
+        )
         return result if present and summary.get("fingerprint") == self.fingerprint else None
 
     def _edited(self, summary: dict[str, Any]) -> list[Path]:
@@ -168,6 +174,20 @@ class CaseFolder:
 
     def save(self, sector: Sector, index: int, row: Array) -> None:
         self._append([[sector.m, sector.family, sector.parity], index, row.view(float).tolist()])
+
+    def spectra(self) -> dict[str, Result]:
+        """Those that `save_spectrum` has kept, by their names."""
+        return {
+            note["spectrum"]: Result(
+                note["summary"], {k: np.array(v) for k, v in note["table"].items()}
+            )
+            for note in self._notes()
+            if "spectrum" in note
+        }
+
+    def save_spectrum(self, name: str, result: Result) -> None:
+        table = {column: values.tolist() for column, values in result.table.items()}
+        self._append({"spectrum": name, "summary": result.summary, "table": table})
 
     def _append(self, entry: object, mode: str = "a") -> None:
         try:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.files import DRAFT_PREFIX, checksum, read_json
-from .results import MANIFEST, STEMS, SUMMARY
+from .results import ATTACHMENTS, MANIFEST, STEMS, SUMMARY
 
 JOURNAL = re.compile(r"unfinished-[0-9a-f]{16}\.jsonl")
 _DRAFT = re.compile(rf"{re.escape(DRAFT_PREFIX)}(?:[0-9a-f]{{8}}-.+|probe-\d+)")
@@ -24,6 +24,7 @@ def result_files(kind: str, fields: int) -> list[str]:
     return [
         MANIFEST if kind == "sweep" else SUMMARY,
         *(f"{STEMS[kind]}.{ending}" for ending in ("csv", "png")),
+        *([ATTACHMENTS[kind]] if kind in ATTACHMENTS else []),
         *(f"fields-{index}.{ending}" for index in range(fields) for ending in endings),
     ]
 
@@ -68,7 +69,7 @@ def journal_entries(path: Path) -> list[Any]:
         # A killed run may have left half a line.
         with contextlib.suppress(ValueError):
             entries.append(json.loads(line))
-    return entries
+    return [entry for entry in entries if isinstance(entry, list | dict)]
 
 
 def is_input(path: Path, inputs: Iterable[Path]) -> bool:

@@ -12,7 +12,8 @@ from ..errors import InputError, warn
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..io.field_files import read_fields, write_fields
-from ..io.files import checksum, read_csv, read_json, write_csv, write_json
+from ..io.files import atomic, checksum, read_csv, read_json, write_csv, write_json
+from ..io.tmatrix_files import read_tmatrix
 from ..keys.checks import suggestion
 from ..units import Array
 
@@ -28,9 +29,13 @@ STEMS = {
     "ground-state": "density",
     "modes": "modes",
     "surface": "surface",
+    "tmatrix": "spectrum",
+    "fit": "fit",
     "sweep": "sweep",
 }
 """For each kind of result, the name of its table and of its picture."""
+ATTACHMENTS = {"tmatrix": "particle.tmat.h5", "fit": "best.toml"}
+"""The further file that some kinds have."""
 _NOT_FIGURES = {"format_version", "rows", "scan_size"}
 _LONGEST_SCAN_DRAWN = 10
 
@@ -46,6 +51,8 @@ class Result:
         table: The columns, as arrays by name. Those of a sweep have one row for each case.
         stored_fields: The fields, or the files that hold them. Default: none.
         cases: The finished cases of a sweep, by the name of their folder. Default: none.
+        attachment: The tmat.h5 of a T-matrix, or the best case of a fit: its path, or its bytes if it is
+            not stored. Default: None.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -59,10 +66,12 @@ class Result:
     table: dict[str, Array]
     stored_fields: Sequence[Fields | RadialFields | Path] = ()
     cases: dict[str, "Result"] = field(default_factory=dict)
+    attachment: bytes | Path | None = None
 
     @property
     def kind(self) -> str:
-        """What it holds: "spectrum", "convergence", "ground-state", "modes", "surface" or "sweep"."""
+        """What it holds: "spectrum", "convergence", "ground-state", "modes", "surface",
+        "tmatrix", "fit" or "sweep"."""
         return str(self.summary["kind"])
 
     def __getitem__(self, column: str) -> Array:
@@ -101,6 +110,16 @@ class Result:
         stored = self.stored_fields[index]
         return with_summary(read_fields(stored) if isinstance(stored, Path) else stored, self)
 
+    @property
+    def tmatrix(self) -> Array:
+        """That of `tmatrix`, with the shape (energies, scattered, incident).
+
+        Modes run over l, then m from −l to l, and then electric and magnetic.
+        """
+        if self.kind != "tmatrix":
+            raise InputError(f"a {self.kind} result has no T-matrix")
+        return read_tmatrix(_attached(self))
+
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draws it, and returns the Matplotlib figure.
 
@@ -110,6 +129,18 @@ class Result:
         from ..plots.results import plot_results
 
         return plot_results([self], path)
+
+
+def _attached(result: Result) -> bytes:
+    assert result.attachment is not None
+    try:
+        return (
+            result.attachment.read_bytes()
+            if isinstance(result.attachment, Path)
+            else result.attachment
+        )
+    except OSError as error:
+        raise InputError(f"{error.filename} cannot be read: {error.strerror}") from None
 
 
 def with_summary(fields: Fields | RadialFields, result: Result) -> Fields | RadialFields:
@@ -129,6 +160,10 @@ def save(result: Result, folder: Path) -> dict[str, str]:
 
     write_csv(table := folder / f"{STEMS[result.kind]}.csv", result.table)
     written = [table]
+    if result.kind in ATTACHMENTS:
+        written.append(folder / ATTACHMENTS[result.kind])
+        with atomic(written[-1]) as draft:
+            draft.write_bytes(_attached(result))
     for index in range(len(result.stored_fields)):
         fields = result.fields_at_index(index)
         written.append(folder / f"fields-{index}.npz")
@@ -184,7 +219,11 @@ def load(folder: str | Path) -> Result:
             warn(f"{path} has been edited since it was computed")
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder} has a damaged summary ({error!r})") from None
-    return Result(summary, table, [folder.absolute() / f"fields-{i}.npz" for i in range(count)])
+    fields = [folder.absolute() / f"fields-{i}.npz" for i in range(count)]
+    attached = ATTACHMENTS.get(summary["kind"])
+    return Result(
+        summary, table, fields, attachment=folder.absolute() / attached if attached else None
+    )
 
 
 def case_folders(manifest: dict[str, Any]) -> list[str]:
@@ -208,6 +247,11 @@ def gather(manifest: dict[str, Any], finished: dict[str, Result]) -> Result:
     for name, entry in manifest["cases"].items():
         summary = finished[name].summary if name in finished else {}
         figures = {k: v for k, v in summary.items() if isinstance(v, int | float | None)}
+        for key, fitted in summary.get("parameters", {}).items():
+            figures |= {
+                f"fitted_{key}": fitted["value"],
+                f"uncertainty_of_{key}": fitted["uncertainty"],
+            }
         rows.append(entry["keys"] | {k: v for k, v in figures.items() if k not in _NOT_FIGURES})
     table = {
         column: np.array([np.nan if row.get(column) is None else row[column] for row in rows])

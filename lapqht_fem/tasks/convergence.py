@@ -9,10 +9,10 @@ from ..errors import warn
 from ..fem.mesh.sizing import DEGREE_SCALE
 from ..scene.settings import MAX_HARMONIC
 from ..solution.job import Job
-from ..solution.solution import compute_spectra
 from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import BOHR_NM, Array
+from .spectrum import compute_spectrum
 
 # A refinement removes more than half of its error, so twice the change covers all of it.
 SAFETY = 2.0
@@ -56,11 +56,11 @@ def compute_convergence(job: Job) -> list[Result]:
 
 def _with_error_bars(job: Job) -> Result:
     """The spectrum, with the change that each variation of its settings makes as an uncertainty."""
-    base, others = compute_spectra(job)[0], {}
+    base, others = compute_spectrum(job)[0], {}
     changes = variations(job, base.summary.get("last_harmonic", 0))
     for cause, keys in changes.items():
         with job.watch(f"varied {cause}"):
-            (others[cause],) = compute_spectra(
+            (others[cause],) = compute_spectrum(
                 Job(job.case.replace(**keys), job.comm, job.progress)
             )
     column = job.case.source.observables.main_column

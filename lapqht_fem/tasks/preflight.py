@@ -3,7 +3,6 @@
 import contextlib
 
 from ..case.case import Case
-from ..case.shapes import Flat
 from ..errors import ComputationError, InputError, collected_warnings
 from ..fem.mesh.cost import Cost
 from ..jellium import states
@@ -11,24 +10,9 @@ from ..runtime.parallel import Comm, everywhere
 from ..setup.ground_states import ground_state_keys
 from ..setup.hosts import needs_host
 from ..setup.problem import set_up
-from .density import single_particle
-from .resonances import check_modes
-from .surface import flattened
+from .tmatrix import under_spherical_waves
 
 _LONGEST_SCAN = 200
-
-
-def check_request(kind: str, case: Case) -> None:
-    """Refuses a case that this kind of computation cannot take. It costs nothing."""
-    if kind == "surface":
-        case = flattened(case)
-    elif isinstance(case.geometry, Flat):
-        raise case.geometry.error('shape = "flat" is only for `lapqht surface`: use a [substrate]')
-    ground_state_keys(single_particle(case) if kind == "ground-state" else case)
-    if kind != "ground-state":
-        case.spectrum.require("energies_ev")
-    if kind == "modes":
-        check_modes(case)
 
 
 def share_ground_states(comm: Comm, cases: list[Case]) -> None:
@@ -54,7 +38,11 @@ def scans(kind: str, cases: dict[str, Case]) -> list[list[str]]:
     for name, case in cases.items():
         own = case.source.as_keys()
         key: object = name
-        if kind == "spectrum" and case.solver.method == "fem" and not needs_host(case):
+        if (
+            kind == "spectrum"
+            and case.solver.method == "fem"
+            and not (needs_host(case) or case.ensemble)
+        ):
             fixed = tuple(item for item in own.items() if item[0] not in case.source.scan_keys)
             key = tuple((case.sections | {"source": (case.source.kind, fixed)}).values())
         groups.setdefault(key, []).append(name)
@@ -84,6 +72,10 @@ def _cost(kind: str, name: str, scan: list[Case]) -> Cost | None:
         return None
     try:
         with collected_warnings():
+            if kind == "tmatrix":
+                scan = [under_spherical_waves(scan[0])]
+            if not scan[0].spectrum.energies_ev:
+                return None
             problem = set_up(scan[0], kind == "modes", [case.source for case in scan])
             if scan[0].solver.method == "fem" and not problem.scene.is_bare_stack:
                 return problem.mesh_plan().cost

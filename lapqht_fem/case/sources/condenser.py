@@ -16,7 +16,7 @@ from ...observables.cross_sections import CrossSections
 from ...observables.observable_set import ObservableSet
 from ...scene.scene import Scene
 from .lens import Lens
-from .source import Arrow
+from .source import Arrow, Extent
 
 
 @with_keys_documented
@@ -59,11 +59,11 @@ class Condenser(Lens):
         """As for a point in a medium that admits the whole pupil. `fields_in` knows the real one."""
         return condenser_waves(self.pupil, Incidence(0.0, max(1.0, self.illumination_na)))
 
-    def fields_in(self, scene: Scene) -> dict[IncidentField, float]:
+    def fields_in(self, scene: Scene, extent: Extent) -> dict[IncidentField, float]:
         incidence = self.incidence_in(scene)
         # Over half of the sphere, a power varies as fast as its multipoles do. Over less, it is slower.
         spread = np.ptp(self.pupil.edges(incidence.index)) / (np.pi / 2)
-        order = highest_multipole(incidence.k * scene.extent * spread) - 1
+        order = highest_multipole(incidence.k * extent() * spread) - 1
         return condenser_waves(
             self.suited(replace(self.pupil, order=max(order, 2)), scene), incidence
         )

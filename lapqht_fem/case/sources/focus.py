@@ -15,7 +15,7 @@ from ...observables.observable_set import ObservableSet
 from ...scene.scene import Scene
 from ...units import BOHR_NM
 from .lens import Lens
-from .source import Arrow
+from .source import Arrow, Extent
 
 
 @with_keys_documented
@@ -67,10 +67,10 @@ class Focus(Lens):
     def incident_fields(self) -> dict[IncidentField, float]:
         return {self._field: 1.0}
 
-    def fields_in(self, scene: Scene) -> dict[IncidentField, float]:
+    def fields_in(self, scene: Scene, extent: Extent) -> dict[IncidentField, float]:
         # Over a substrate, the stored fields reach a wavelength or so beyond the bodies.
         incidence = self.incidence_in(scene)
-        around = 2 * scene.extent + 4 / incidence.k if scene.stack else scene.extent
+        around = 2 * extent() + 4 / incidence.k if scene.stack else extent()
         field = self._field.reaching(around + float(np.hypot(*self._field.position)), incidence)
         return {replace(field, pupil=self.suited(field.pupil, scene)): 1.0}
 

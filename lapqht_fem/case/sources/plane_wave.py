@@ -13,7 +13,7 @@ from ...observables.cross_sections import CrossSections
 from ...observables.observable_set import ObservableSet
 from ...scene.scene import Scene
 from ..released_names import ReleasedPlaneWaveNames
-from .source import Arrow, Source, aperture_key, side_key
+from .source import Arrow, Extent, Source, aperture_key, side_key
 
 
 def _polarization(value: Any) -> str:
@@ -93,10 +93,10 @@ class PlaneWave(Source, ReleasedPlaneWaveNames):
             return unpolarised(self.theta)
         return {PlaneWaveField(self.theta, self.polarization): 1.0}
 
-    def fields_in(self, scene: Scene) -> dict[IncidentField, float]:
+    def fields_in(self, scene: Scene, extent: Extent) -> dict[IncidentField, float]:
         if self.angle_deg != "random":
             return self.incident_fields
-        phase = scene.extent * float(scene.wavenumber(scene.frequencies.band[1]))
+        phase = extent() * float(scene.wavenumber(scene.frequencies.band[1]))
         return from_all_directions(phase, bool(scene.structure and scene.structure.symmetric))
 
     def arrows(self, size: float) -> list[Arrow]:

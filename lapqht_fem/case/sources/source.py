@@ -1,6 +1,6 @@
 """What every kind of [source] has: its keys, the fields that it stands for, and its observables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -14,6 +14,9 @@ from ...observables.observable_set import ObservableSet
 from ...scene.scene import Interior, Scene
 from ...units import Array
 from ..released_names import ReleasedSourceNames
+
+type Extent = Callable[[], float]
+"""Gives the radius of the ball about the origin that holds the bodies. A user's mesh is read for it."""
 
 
 class Arrow(NamedTuple):
@@ -40,7 +43,7 @@ class Source(Section, ReleasedSourceNames):
         """Its coherent fields, each with the weight of its power."""
         raise NotImplementedError
 
-    def fields_in(self, scene: Scene) -> dict[IncidentField, float]:
+    def fields_in(self, scene: Scene, extent: Extent) -> dict[IncidentField, float]:
         """The same for solving. A sum over angles needs more of them for a larger structure."""
         return self.incident_fields
 

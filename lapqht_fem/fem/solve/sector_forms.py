@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...excitation.environment import Environment
-from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in
+from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in, overlap_with
 from ...excitation.waves import Detectors
 from ...observables.observable_set import Measurements
 from ...units import LIGHT_SPEED, Array
@@ -36,14 +36,13 @@ def total_names(
     environment: Environment, measurements: Measurements, regions: Sequence[str]
 ) -> tuple[str, ...]:
     moments = (moment.name for moment in measurements.moments)
-    return (
-        ABSORBED,
-        *environment.channels,
-        REACTION,
-        *environment.known_names,
-        *moments,
-        *map(absorbed_in, regions),
-    )
+    names = [ABSORBED, *environment.channels, REACTION, *environment.known_names, *moments]
+    names += map(absorbed_in, regions)
+    if measurements.observables.needs_overlaps:
+        excitation = environment.excitation
+        harmonics = range((excitation.last_harmonic or 0) + 1)
+        names += [overlap_with(m, i) for m in harmonics for i in range(len(excitation.fields))]
+    return tuple(names)
 
 
 class SectorForms:
@@ -127,6 +126,8 @@ class SectorForms:
         returned = with_drives + self.drives.weights(omegas) @ self._returning.lifted.T
         weights = self._reciprocal(self._returning.weights(omegas))
         totals[REACTION] = to_power * (weights * returned).sum(axis=2)
+        if self._measurements.observables.needs_overlaps:
+            totals.overlaps[:, :, sector.m] = sector.weight * returned @ weights.swapaxes(1, 2)
         for moment, values in zip(self._moments, with_moments.transpose(2, 0, 1), strict=True):
             totals[moment.name] = (
                 sector.weight * values * (moment.factors(sector) if moment.factors else 1)

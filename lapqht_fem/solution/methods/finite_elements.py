@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from ...errors import InputError, warn
+from ...excitation.totals import Totals
 from ...fields.fields import Fields, HostCells
 from ...observables.balance import energy_imbalance
 from ...observables.observable import Readings
@@ -62,10 +63,12 @@ class FiniteElements(Method):
             )
         self._load_error = 0.0
 
+    def totals(self, omegas: Array) -> Totals:
+        own = np.array_equal(omegas, self.job.scene.frequencies.omegas)
+        return self._solved if own else self._response.at(omegas)
+
     def readings(self, omegas: Array, source: int) -> Readings:
-        scene, problem = self.job.scene, self.job.problem
-        own = np.array_equal(omegas, scene.frequencies.omegas)
-        totals = self._solved if own else self._response.at(omegas)
+        scene, problem, totals = self.job.scene, self.job.problem, self.totals(omegas)
         sensitivity = problem.measurements.observables.load_sensitivity(totals)
         self._load_error = max(self._load_error, sensitivity * self._response.load_error)
         complete = not scene.stack or scene.stack.conserves_power(scene.frequencies.omegas)

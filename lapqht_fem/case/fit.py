@@ -1,0 +1,109 @@
+"""The [fit] section."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from ..errors import InputError
+from ..keys.checks import always, instance_or, integer, number, several
+from ..keys.descriptions import with_keys_documented
+from ..keys.paths import by_path
+from ..keys.section import Section, key
+from .measured_spectrum import MeasuredSpectrum
+
+MOST_VARIED_KEYS = 8
+
+
+def _data(value: Any) -> MeasuredSpectrum | Path:
+    if isinstance(value, MeasuredSpectrum | Path):
+        return value
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"must be the path of a file, or a MeasuredSpectrum, not {value!r:.40}")
+    return Path(value)
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"must be text in quotes, not {value!r:.40}")
+    return value.strip()
+
+
+def _bounds(value: Any) -> tuple[tuple[str, tuple[float, float]], ...]:
+    value = dict(value) if isinstance(value, tuple) else value
+    if not (
+        isinstance(value, Mapping) and 1 <= len(value := by_path(value, "vary")) <= MOST_VARIED_KEYS
+    ):
+        raise InputError(
+            f"must be a table of 1 to {MOST_VARIED_KEYS} keys, such as {{ gap_nm = [0.5, 3] }}"
+        )
+    bounds = []
+    for path, given in value.items():
+        try:
+            low, high = several(number(-1e10, 1e10), 2)(given)
+        except ValueError:
+            low = high = 0.0
+        if not low < high:
+            raise InputError(f"needs two bounds for {path}, the lower one first, not {given!r:.40}")
+        bounds.append((path, (low, high)))
+    return tuple(bounds)
+
+
+@with_keys_documented
+@dataclass(frozen=True, kw_only=True)
+class Fit(Section):
+    """A measured spectrum, and the keys to vary until scale · column + offset matches it.
+
+    Only `fit` reads it. The case gives the first value of each key, and its spectrum the range of the
+    data that is used.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> lq.Fit(data="rods.csv", column="extinction_nm2", vary={"length_nm": [30, 90]}).bounds
+        {'length_nm': (30.0, 90.0)}
+    """
+
+    section: ClassVar[str] = "fit"
+
+    data: MeasuredSpectrum | Path = key(
+        _data,
+        doc="The text file of a spectrometer, or in Python a `MeasuredSpectrum`.",
+        unset="required",
+    )
+    data_unit: str | None = key(
+        _text, doc='That of the file\'s axis, such as "nm" or "eV".', unset="what the file says"
+    )
+    data_column: int | str | None = key(
+        instance_or(str, integer(1, 100_000)),
+        doc="If the file holds several spectra: the heading of one, or its number among them.",
+    )
+    column: str = key(
+        _text,
+        doc='The column of the spectrum that was measured, such as "extinction_nm2".',
+        unset="required",
+    )
+    vary: tuple[tuple[str, tuple[float, float]], ...] = key(
+        _bounds,
+        doc="A table of up to 8 numeric keys, named as in a sweep, each with its [lower, upper] bound.",
+        unset="required",
+        whole=always,
+    )
+    scale: float | None = key(
+        number(-1e300, 1e300),
+        doc="The factor from the column to the data.",
+        unset="fitted, and positive",
+    )
+    offset: float | None = key(
+        number(-1e300, 1e300), doc="What the data hold besides.", unset="fitted"
+    )
+
+    def check(self) -> None:
+        self.require("data", "column", "vary")
+        if self.scale == 0:
+            raise self.error("scale cannot be 0")
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The lower and the upper one, by the path of each key that is varied."""
+        return dict(self.vary)

@@ -1,0 +1,22 @@
+"""What a search asks of the thing that it fits. A *point* lies in the unit cube of the varied keys."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from ..units import Array
+
+
+class Sample(NamedTuple):
+    point: Array
+    spectrum: Array
+
+
+class Forward(Protocol):
+    def allows(self, point: Array) -> bool:
+        """Whether there is such a structure. It costs nothing to ask."""
+
+    def samples(self, points: Sequence[Array], stage: str, exact: bool = False) -> list[Sample]:
+        """At those of the points that can be solved. Unless `exact`, they are rough, and cheap.
+
+        `stage` says what they are for, for a progress bar.
+        """

@@ -1,0 +1,31 @@
+"""Spectra in a form in which a blend of two moves a peak, where a plain mean would give two peaks.
+
+Each is sampled at the energies that divide its weight evenly. Those energies, the values there and the
+logarithm of its size all vary smoothly with a structure, long after a peak has moved by its width.
+This is the displacement interpolation of optimal transport.
+"""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+
+from ..units import Array
+
+_SAMPLES = 800
+_EVEN_SHARE = 0.25
+"""Of the weight, which is spread evenly so that the wings are sampled too."""
+
+
+def features_of(grid: Array, spectrum: Array) -> Array:
+    """Energies, then values there over the size, and last the logarithm of the size."""
+    energies = np.linspace(grid[0], grid[-1], 3 * _SAMPLES)
+    size = np.sqrt(np.mean(spectrum**2)) + 1e-300
+    curve = CubicSpline(grid, spectrum / size)
+    weight = cumulative_trapezoid(curve(energies) ** 2 + _EVEN_SHARE, initial=0)
+    places = np.interp(np.linspace(0, weight[-1], _SAMPLES), weight, energies)
+    return np.concatenate([places, curve(places), [np.log(size)]])
+
+
+def spectrum_of(grid: Array, features: Array) -> Array:
+    places, values = np.split(features[:-1], 2)
+    return np.asarray(np.exp(features[-1]) * np.interp(grid, np.sort(places), values))

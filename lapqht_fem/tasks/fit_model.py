@@ -1,0 +1,168 @@
+"""A case as the model of a fit: from a point between the bounds to one column of its spectrum."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..case.case import Case
+from ..case.numeric_keys import number_of, with_numbers
+from ..errors import ComputationError, InputError, collected_warnings
+from ..fitting.model import Sample
+from ..keys.checks import suggestion
+from ..runtime.progress import Progress
+from ..solution.job import Job
+from ..store.results import Result
+from ..units import HARTREE_EV, Array
+from .batches import Batches
+from .ensembles import Anchors, ensemble_mean
+
+_STEPS_PER_HALF_WIDTH, _ROUGH_STEPS_PER_HALF_WIDTH = 4.0, 1.7
+_FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
+_ROUGH_SIZE_FACTOR = 2.2
+
+
+class VariedKey(NamedTuple):
+    path: str
+    low: float
+    high: float
+
+    @property
+    def _logarithmic(self) -> bool:
+        """A plasmon moves more evenly with the logarithm of a size or a gap than with the size."""
+        return self.low > 0
+
+    def value(self, share: float) -> float:
+        """At this share of the way between the bounds."""
+        if self._logarithmic:
+            return float(f"{self.low * (self.high / self.low) ** share:.8g}")
+        return float(f"{self.low + (self.high - self.low) * share:.8g}")
+
+    def share(self, value: float) -> float:
+        if self._logarithmic:
+            return float(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+    def slope(self, share: float) -> float:
+        """Of `value`."""
+        return (
+            self.value(share) * np.log(self.high / self.low)
+            if self._logarithmic
+            else self.high - self.low
+        )
+
+
+def first_values(case: Case) -> dict[str, float]:
+    """Those of the case. A key that it leaves unset starts midway between its bounds."""
+    assert case.fit
+    values = {}
+    for path, (low, high) in case.fit.bounds.items():
+        given = number_of(case, path)
+        values[path] = VariedKey(path, low, high).value(0.5) if given is None else given
+        if not low <= values[path] <= high:
+            raise case.fit.error(
+                f"vary has {path} from {low:g} to {high:g}, but the case starts it at {given:g}"
+            )
+    return values
+
+
+class FitModel:
+    """A `Forward` model. All ranks must use it together."""
+
+    def __init__(self, job: Job, band_ev: tuple[float, float]) -> None:
+        assert job.case.fit
+        self._job, self._column, self.batches = job, job.case.fit.column, Batches(job)
+        self.keys = [VariedKey(path, *bounds) for path, bounds in job.case.fit.bounds.items()]
+        first = first_values(job.case)
+        self.start = np.array([key.share(first[key.path]) for key in self.keys])
+        self._unfitted = with_numbers(dataclasses.replace(job.case, fit=None), first)
+        self._anchors = _anchors(self._unfitted)
+        widths = self._band_in_half_widths(band_ev)
+        self.grid, self._rough_grid = (
+            np.linspace(*band_ev, int(np.clip(steps * widths, _FEWEST_ENERGIES, most)))
+            for steps, most in (
+                (_STEPS_PER_HALF_WIDTH, _MOST_ENERGIES),
+                (_ROUGH_STEPS_PER_HALF_WIDTH, _MOST_ENERGIES // 2),
+            )
+        )
+        self.exact_results: dict[bytes, Result] = {}
+        """By the bytes of their points."""
+        self.failures: list[str] = []
+
+    def _band_in_half_widths(self, band_ev: tuple[float, float]) -> float:
+        energies = np.linspace(*band_ev, _FEWEST_ENERGIES)
+        case = dataclasses.replace(self._unfitted, ensemble=None).replace(energies_ev=energies)
+        scene = Job(case, self._job.comm, Progress(False), watch=self._job.watch)
+        with collected_warnings():
+            narrowest = scene.scene.half_width(energies / HARTREE_EV).min()
+        if case.solver.method == "tdlda":
+            narrowest = case.solver.broadening
+        return float(np.ptp(energies) / HARTREE_EV / narrowest)
+
+    def case_at(self, point: Array) -> Case:
+        """With the case's own spectrum and accuracy."""
+        values = {
+            key.path: key.value(share) for key, share in zip(self.keys, point.tolist(), strict=True)
+        }
+        return with_numbers(self._unfitted, values)
+
+    def allows(self, point: Array) -> bool:
+        try:
+            self.case_at(point)
+        except InputError:
+            return False
+        return True
+
+    def samples(self, points: Sequence[Array], stage: str, exact: bool = False) -> list[Sample]:
+        self._job.progress.stage(f"{stage}, after {len(self.batches.used)} spectra")
+        grid = self.grid if exact else self._rough_grid
+        cases = [self.case_at(point).replace(energies_ev=grid) for point in points]
+        outcomes = self._outcomes(cases if exact else [_roughened(case) for case in cases])
+        samples = []
+        for point, outcome in zip(points, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                # Without these two the fit can neither start nor end.
+                if stage in ("first guess", "best fit"):
+                    raise outcome
+                self.failures.append(str(outcome))
+                continue
+            if self._column not in outcome.table:
+                raise InputError(
+                    f"[fit] column cannot be {self._column!r} for this case: "
+                    f"{suggestion(self._column, outcome.table)}"
+                )
+            samples.append(Sample(point, CubicSpline(grid, outcome[self._column])(self.grid)))
+            if exact:
+                self.exact_results[point.tobytes()] = outcome
+        return samples
+
+    def _outcomes(self, cases: list[Case]) -> list[Result | Exception]:
+        if not self._unfitted.ensemble:
+            return self.batches.outcomes(cases)
+        outcomes: list[Result | Exception] = []
+        for case in cases:
+            try:
+                outcomes.append(ensemble_mean(case, self.batches, self._anchors))
+            except (InputError, ComputationError) as error:
+                outcomes.append(error)
+        return outcomes
+
+
+def _anchors(case: Case) -> Anchors:
+    """Members on one fixed lattice serve every mean and every spread that is tried."""
+    spreads = case.ensemble.as_keys() if case.ensemble else {}
+    means = {path: number_of(case, path) or 0.0 for path in spreads}
+    return {path: (means[path], spreads[path] or 0.1 * abs(means[path]) or 1.0) for path in spreads}
+
+
+def _roughened(case: Case) -> Case:
+    """The same at about a quarter of the cost, with errors of some 0.1% that vary little with its keys."""
+    if case.solver.method != "fem":
+        return case
+    keys = {"accuracy": "draft", "degree": min(case.accuracy.degree, 3)}
+    # An electron tail is not graded, and fails on coarser cells.
+    if case.structure and not case.quantum_regions:
+        keys["size_factor"] = max(case.mesh.size_factor, _ROUGH_SIZE_FACTOR)
+    return case.replace(**keys)
