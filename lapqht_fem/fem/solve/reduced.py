@@ -97,7 +97,11 @@ class ReducedModel:
 
     def _converge(self, omegas: Array, others: Totals) -> tuple[Array, float]:
         """The values of the totals, and their greatest error, once every sub-band meets the tolerance."""
-        values, errors, place = np.empty_like(others.values), np.ones(others.values.shape[:2]), 0
+        values, place = np.empty_like(others.values), 0
+        # A field with no load in this sector has no error, and no vectors are to be sought for it.
+        errors = (
+            np.tile(self._forms.drives.weights(omegas[:1])[0].any(axis=1), (len(omegas), 1)) * 1.0
+        )
         while place < len(self._models):
             own, model = (
                 np.flatnonzero(np.searchsorted(self._cuts, omegas) == place),

@@ -70,7 +70,10 @@ class Response:
         total = self._known_totals(self._omegas)
         for m in range(MAX_HARMONIC + 1):
             sectors = excitation.sectors(m, self._meshed.layout.mesh.mirror)
-            automatic = limit is None and m > 1
+            # Every harmonic has overlaps of its own, however little power it takes.
+            automatic = (
+                limit is None and m > 1 and not self._measurements.observables.needs_overlaps
+            )
             if automatic and self._is_negligible(sectors, total, series):
                 return total
             if sectors:

@@ -104,7 +104,7 @@ class SubBandModel:
         noise = np.array([forms.noise(self._operator, weights, seed) for seed in seeds])
         return self._factors.solve(noise, transposed=True)
 
-    # A field that the basis does not yet hold at all has a norm of 0, and so an error of 1.
+    # A field that the basis does not yet hold at all has a norm of 0.
     @np.errstate(over="ignore", invalid="ignore")
     def estimate(self, omegas: Array, others: Totals) -> tuple[Totals, Array]:
         """The sector's totals, and the larger of two estimates of their relative error.
@@ -128,9 +128,12 @@ class SubBandModel:
             )
         ]
         share = np.minimum(self._forms.relative_size(totals, totals + others), 1)
+        # Of a field that has no solution yet, the share is not known.
+        share[~coordinates.any(axis=2)] = 1
         errors = np.nan_to_num(
             np.maximum(change, share * np.min(bounds, axis=0) / _PESSIMISM), nan=1.0
         )
+        errors = np.where(coordinates.any(axis=2), errors, np.minimum(errors, 1))
         # Every rank must take the same decisions, whatever its rounding.
         return totals, self._operator.comm.bcast(errors)
 
