@@ -1,187 +1,148 @@
-"""The way down one valley, by least squares on a model that is linear in the morphing form.
+"""The way down one valley, by least squares on a local model within a trust region.
 
-Its slopes come from rough spectra, which a coarse mesh gives well enough. It passes through the latest
-spectrum, and so corrects itself once that is an exact one.
+The model's slopes come from rough spectra, which a coarse mesh gives well enough. It passes through the
+best spectrum so far, and so corrects itself once that is an exact one.
 """
-
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..units import Array
 from .covariance import correlation_length
+from .local_model import LocalModel, jacobian_of
 from .model import Forward, Sample
-from .morphing import features_of, spectrum_of
 from .objective import Objective
+from .survey import Survey
 
 ROUGH_ERROR, EXACT_ERROR = 2e-3, 1e-4
 """Of the peak: the jumps that remeshing leaves in either kind of spectrum. No step chases less."""
-_CHANGE_PER_STEP, _STEP_LIMITS = 0.2, (0.02, 0.4)
-_FIRST_RADIUS = 0.35
-_MOST_ROUGH_STEPS, _MOST_EXACT_STEPS = 14, 5
+_CHANGE_PER_STEP = 0.08
+_SHORTEST_STEP, _LONGEST_STEP = 0.002, 0.03
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.4
+_MOST_ROUGH_STEPS, _MOST_EXACT_STEPS = 12, 5
 _CLOSE_ENOUGH = 0.3
 """In standard deviations of the result."""
 
 
-class LocalModel(NamedTuple):
-    grid: Array
-    anchor: Sample
-    slopes: Array
-    """Of the features, with shape (keys, features)."""
-
-    def around(self) -> Callable[[Array], Array]:
-        """Point → spectrum. At the anchor it is exact, which the morphing form alone is not."""
-        features = features_of(self.grid, self.anchor.spectrum)
-        rest = self.anchor.spectrum - spectrum_of(self.grid, features)
-        return lambda point: (
-            rest + spectrum_of(self.grid, features + (point - self.anchor.point) @ self.slopes)
-        )
-
-
 class Descent:
-    def __init__(
-        self,
-        model: Forward,
-        objective: Objective,
-        start: Sample,
-        surrogate: Callable[[Array], Array],
-    ) -> None:
-        """The `surrogate` says how far each key must move to change the spectrum well."""
-        self._model, self._objective, self._radius = model, objective, _FIRST_RADIUS
-        self._steps = _difference_steps(surrogate, start.point)
-        self._centre = start.point
-        self.local = LocalModel(objective.grid, start, self._slopes(start, central=False))
+    def __init__(self, model: Forward, objective: Objective, survey: Survey, start: Sample) -> None:
+        self._model, self._objective, self._samples = model, objective, survey.samples
+        self.best, self._radius, self.converged = start, _FIRST_RADIUS, False
+        surrogate = survey.surrogate()
+        rate = np.linalg.norm(jacobian_of(surrogate, start.point), 2) / np.linalg.norm(
+            start.spectrum
+        )
+        self._noise = 0.5 * ROUGH_ERROR / (rate + 1e-30)
+        self._local = self._refitted()
         self.rest = np.zeros(len(start.point))
         """The step that was still left when it stopped."""
-        self.converged = False
+
+    def _refitted(self) -> LocalModel:
+        return LocalModel(self._objective.grid, self.best, self._samples, self._noise)
 
     @property
-    def best(self) -> Sample:
-        return self.local.anchor
+    def cost(self) -> float:
+        return self._objective(self.best.spectrum)
 
-    def _features(self, sample: Sample) -> Array:
-        return features_of(self._objective.grid, sample.spectrum)
+    def _probe(self, sides: int) -> None:
+        """Solves along the axes of the valley: a long way along it, and a short way across.
 
-    def _slopes(self, centre: Sample, central: bool) -> Array:
-        """By differences. At a bound, or beside a structure that cannot exist, they are one-sided."""
-        sides = []
-        for step in np.diag(self._steps):
-            both = [
-                x
-                for x in (centre.point + step, centre.point - step)
-                if x.min() >= 0 and x.max() <= 1
-            ]
-            sides += [x for x in both if self._model.allows(x)][: 2 if central else 1]
-        found = self._model.samples(sides, "slopes")
-        self._centre, own = centre.point, self._features(centre)
-        offsets = np.reshape(
-            [sample.point - centre.point for sample in found], (-1, len(centre.point))
-        )
-        changes = np.reshape([self._features(sample) - own for sample in found], (-1, len(own)))
-        return np.asarray(np.linalg.pinv(offsets) @ changes)
+        Differences along the keys would give the slope along the valley as a small difference of
+        large ones.
+        """
+        around, here, points = self._local.through(self.best), self.best.point, []
+        slopes = jacobian_of(lambda x: (s := around(x)) / (np.linalg.norm(s) + 1e-300), here)
+        _, rates, axes = np.linalg.svd(slopes, full_matrices=False)
+        # Within narrow bounds, a step must be long for its change to stand out of the error.
+        longest = np.clip(100 * self._noise, _LONGEST_STEP, _LARGEST_RADIUS)
+        for rate, axis in zip(rates, axes, strict=True):
+            step = axis * np.clip(_CHANGE_PER_STEP / (rate + 1e-30), _SHORTEST_STEP, longest)
+            both = [np.clip(here + sign * step, 0, 1) for sign in (1, -1)]
+            both.sort(key=lambda point: -round(float(np.linalg.norm(point - here)), 9))
+            far = (x for x in both if np.linalg.norm(x - here) > 0.3 * np.linalg.norm(step))
+            points += [x for x in far if self._model.allows(x)][:sides]
+        self._take(self._model.samples(points, "slopes"))
 
-    def _proposal(self, error: float) -> tuple[Array, bool]:
+    def _take(self, found: list[Sample]) -> bool:
+        """Whether any of these rough ones is better."""
+        self._samples += found
+        earlier = self.best
+        self.best = min([earlier, *found], key=lambda sample: self._objective(sample.spectrum))
+        self._local = self._refitted()
+        return self.best is not earlier
+
+    def _proposal(self, error: float, least_gain: float = 0.0) -> tuple[Array, bool]:
         """The minimum of the local model, and whether it gains enough to be worth a spectrum."""
-        around, here = self.local.around(), self.best.point
+        around, here = self._local.through(self.best), self.best.point
+
+        def residuals(step: Array) -> Array:
+            return self._objective.residuals(around(here + step))
+
         bounds = (
             np.maximum(here - self._radius, 0) - here,
             np.minimum(here + self._radius, 1) - here,
         )
         step = least_squares(
-            lambda step: self._objective.residuals(around(here + step)),
+            residuals,
             0 * here,
-            lambda step: _jacobian(lambda x: self._objective.residuals(around(x)), here + step),
+            lambda step: jacobian_of(residuals, step),
             bounds,
             "dogbox",
             gtol=None,
-            ftol=1e-10,
-            max_nfev=60,
+            max_nfev=40,
         ).x
-        now, then = self._objective(self.best.spectrum), self._objective(around(here + step))
-        residuals = self._objective.residuals(self.best.spectrum)
-        variance = now * correlation_length(residuals) / len(residuals)
-        return np.clip(here + step, 0, 1), now - then > _CLOSE_ENOUGH**2 * variance + (
-            0.1 * error
-        ) ** 2
+        variance = self.cost * correlation_length(residuals(0 * here)) / len(self._objective.data)
+        needed = _CLOSE_ENOUGH**2 * variance + (0.1 * error) ** 2 + least_gain * self.cost
+        return np.clip(here + step, 0, 1), self.cost - self._objective(around(here + step)) > needed
 
-    def _try(self, point: Array, exact: bool) -> bool:
+    def _step(self, point: Array, exact: bool) -> None:
         """Moves there if it is better. Otherwise the next step must be shorter."""
-        step = point - self.best.point
-        found = (
-            self._model.samples([point], "refining" if exact else "descent", exact)
-            if self._model.allows(point)
-            else []
+        length = float(np.abs(point - self.best.point).max())
+        allowed = [point] if self._model.allows(point) else []
+        found = self._model.samples(allowed, "refining" if exact else "descent", exact)
+        if not exact:
+            better = self._take(found)
+        elif better := bool(found and self._objective(found[0].spectrum) < self.cost):
+            self.best = found[0]
+        self._radius = (
+            min(max(self._radius, 2 * length), _LARGEST_RADIUS) if better else 0.5 * length
         )
-        if found and not exact and np.abs(step / self._steps).max() > 1:
-            # Broyden's update: the slope along a long step is now known.
-            missed = self._features(found[0]) - self._features(self.best) - step @ self.local.slopes
-            direction = step / self._steps**2
-            self.local = self.local._replace(
-                slopes=self.local.slopes + np.outer(direction / (direction @ step), missed)
-            )
-        if better := bool(
-            found and self._objective(found[0].spectrum) < self._objective(self.best.spectrum)
-        ):
-            self.local = self.local._replace(anchor=found[0])
-        else:
-            self._radius = 0.4 * float(np.abs(step).max())
-        return better
 
-    @property
-    def _has_moved(self) -> bool:
-        """So far from where the slopes were taken that they may no longer hold."""
-        return bool(np.abs((self.best.point - self._centre) / self._steps).max() > 1)
-
-    def _renew_slopes(self, central: bool) -> None:
-        self.local, self._radius = (
-            self.local._replace(slopes=self._slopes(self.best, central)),
-            _FIRST_RADIUS,
-        )
+    def _descend(self, least_gain: float) -> None:
+        self._radius = _FIRST_RADIUS
+        for _ in range(_MOST_ROUGH_STEPS):
+            point, worthwhile = self._proposal(ROUGH_ERROR, least_gain)
+            if not worthwhile:
+                return
+            self._step(point, exact=False)
 
     def roughly(self) -> None:
-        """Down to the floor of the valley, with slopes that were taken there."""
-        central = False
-        for _ in range(_MOST_ROUGH_STEPS):
-            point, worthwhile = self._proposal(ROUGH_ERROR)
-            if worthwhile and (self._try(point, exact=False) or not self._has_moved):
-                continue
-            if not worthwhile and central and not self._has_moved:
-                return
-            central = not worthwhile
-            self._renew_slopes(central)
-        self._renew_slopes(central=True)
+        """Near enough to the floor of the valley to compare it with another."""
+        self._probe(sides=1)
+        self._descend(least_gain=0.05)
 
-    def exactly(self, first: Sample) -> None:
-        """From the exact spectrum at the best point."""
-        self.local, self._radius = self.local._replace(anchor=first), _FIRST_RADIUS
+    def closely(self) -> None:
+        """To the floor, with slopes that were taken there."""
+        for _ in range(3):
+            centre = self.best.point
+            self._probe(sides=2)
+            self._descend(least_gain=0.0)
+            if np.linalg.norm(self.best.point - centre) < 2 * _LONGEST_STEP:
+                return
+
+    def exactly(self) -> None:
+        (self.best,) = self._model.samples([self.best.point], "best fit", exact=True)
+        self._radius = _FIRST_RADIUS
         for _ in range(_MOST_EXACT_STEPS):
             point, worthwhile = self._proposal(EXACT_ERROR)
             self.converged = not worthwhile
             if self.converged:
                 break
-            self._try(point, exact=True)
+            self._step(point, exact=True)
         self._radius = _FIRST_RADIUS
         self.rest = self._proposal(EXACT_ERROR)[0] - self.best.point
 
     def jacobian(self) -> Array:
         """Of the model at the energies of the data, by the point: shape (data, keys)."""
-        around = self.local.around()
-        return _jacobian(lambda point: self._objective.on_data(around(point)), self.best.point)
-
-
-def _jacobian(function: Callable[[Array], Array], point: Array) -> Array:
-    """The step spans several samples of the morphing form, between which that is only linear."""
-    steps = 2e-3 * np.eye(len(point))
-    return np.transpose(
-        [(function(point + step) - function(point - step)) / 4e-3 for step in steps]
-    )
-
-
-def _difference_steps(surrogate: Callable[[Array], Array], point: Array) -> Array:
-    """Long enough that the jumps of remeshing do not matter, and short enough for a straight line."""
-    rates = np.linalg.norm(_jacobian(surrogate, point), axis=0) / (
-        np.linalg.norm(surrogate(point)) + 1e-300
-    )
-    return np.asarray(np.clip(_CHANGE_PER_STEP / (rates + 1e-30), *_STEP_LIMITS))
+        around = self._local.through(self.best)
+        return jacobian_of(lambda point: self._objective.on_data(around(point)), self.best.point)

@@ -8,20 +8,26 @@ This is the displacement interpolation of optimal transport.
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 
 from ..units import Array
 
 _SAMPLES = 800
-_EVEN_SHARE = 0.25
+_EVEN_SHARE = 0.1
 """Of the weight, which is spread evenly so that the wings are sampled too."""
 
 
-def features_of(grid: Array, spectrum: Array) -> Array:
-    """Energies, then values there over the size, and last the logarithm of the size."""
-    energies = np.linspace(grid[0], grid[-1], 3 * _SAMPLES)
+def features_of(grid: Array, spectrum: Array, blur: float) -> Array:
+    """Energies, then values there over the size, and last the logarithm of the size.
+
+    The weight is first smoothed over the share `blur` of the band. A little follows each peak. Much
+    follows only their common drift, but stays smooth where one peak hands its strength to another.
+    """
+    energies = np.linspace(grid[0], grid[-1], _SAMPLES)
     size = np.sqrt(np.mean(spectrum**2)) + 1e-300
     curve = CubicSpline(grid, spectrum / size)
-    weight = cumulative_trapezoid(curve(energies) ** 2 + _EVEN_SHARE, initial=0)
+    smoothed = gaussian_filter1d(curve(energies) ** 2, blur * _SAMPLES, mode="constant")
+    weight = cumulative_trapezoid(smoothed + _EVEN_SHARE, initial=0)
     places = np.interp(np.linspace(0, weight[-1], _SAMPLES), weight, energies)
     return np.concatenate([places, curve(places), [np.log(size)]])
 

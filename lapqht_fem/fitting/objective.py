@@ -1,5 +1,6 @@
 """How far a spectrum is from the data, once its scale and offset have been chosen at their best."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +19,12 @@ class Objective:
     offset: float | None
     """Each is None if it is to be fitted."""
 
+    @functools.cached_property
+    def _interpolation(self) -> Array:
+        return np.asarray(CubicSpline(self.grid, np.eye(len(self.grid)))(self.energies))
+
     def on_data(self, spectrum: Array) -> Array:
-        return np.asarray(CubicSpline(self.grid, spectrum)(self.energies))
+        return np.asarray(self._interpolation @ spectrum)
 
     def scale_and_offset(self, model: Array) -> tuple[float, float]:
         """By linear least squares. A negative scale would match a peak to a dip, and is not allowed."""

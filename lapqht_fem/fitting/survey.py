@@ -1,11 +1,12 @@
-"""The search over the whole of the bounds, which finds the valley that the best fit lies in.
+"""The search over the whole of the bounds, which finds the valleys that the best fit may lie in.
 
-A few spectra that are spread over the cube are interpolated in their morphing form. The minimum of
-that surrogate is solved, and added to them, until it stays where it is.
+The spectra so far are interpolated in their morphing form. Each new one is solved at the minimum of
+that surrogate among the points that keep a given distance from all earlier ones. A large distance
+explores along a valley, and a small one seeks its floor. This is the scheme of Regis and Shoemaker,
+J. Glob. Optim. 31, 153 (2005).
 """
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -17,73 +18,77 @@ from .model import Forward, Sample
 from .morphing import features_of, spectrum_of
 from .objective import Objective
 
-_CANDIDATES_PER_KEY, _POLISHED = 300, 4
-_SAME_POINT = 0.04
+_CANDIDATES_PER_KEY, _POLISHED = 100, 6
+_SAME_POINT = 0.03
+_BLUR = 0.1
 
 
 class Survey:
     def __init__(self, model: Forward, objective: Objective, start: Sample) -> None:
         self._model, self._objective, self._keys = model, objective, len(start.point)
         self.samples = [start]
+        """All the rough ones of a fit. A descent adds its own."""
         self._rounds = 0
 
-    @property
-    def best(self) -> Sample:
-        return min(self.samples, key=lambda sample: self._objective(sample.spectrum))
-
-    def widen(self) -> None:
-        """Adds points all over the cube, and then follows the surrogate's minimum."""
-        self.samples += self._model.samples(self._spread_points(2 * self._keys + 2), "survey")
-        for _ in range(self._keys + 1):
-            point = self._surrogate_minimum()
-            if point is None or self._distance(point) < _SAME_POINT:
-                break
-            if not (found := self._model.samples([point], "survey")):
-                break
-            self.samples += found
-
-    def _distance(self, point: Array) -> float:
-        return min(float(np.abs(point - sample.point).max()) for sample in self.samples)
-
-    def _spread_points(self, count: int) -> list[Array]:
-        """Each is the allowed candidate that lies furthest from all before it."""
+    def _candidates(self) -> Array:
         self._rounds += 1
-        candidates = 0.05 + 0.9 * qmc.Halton(self._keys, rng=self._rounds).random(12 * count)
-        chosen = [sample.point for sample in self.samples]
-        while len(chosen) < len(self.samples) + count and len(candidates):
-            furthest = np.linalg.norm(candidates[:, None] - chosen, axis=2).min(axis=1).argmax()
+        return np.asarray(
+            qmc.Halton(self._keys, rng=self._rounds).random(_CANDIDATES_PER_KEY * self._keys)
+        )
+
+    def _distances(self, points: Array, chosen: Sequence[Array]) -> Array:
+        """From each point to the nearest that has been solved or chosen."""
+        known = np.array([*(sample.point for sample in self.samples), *chosen])
+        return np.asarray(np.linalg.norm(points[:, None] - known, axis=2).min(axis=1))
+
+    def spread(self, count: int) -> None:
+        """Solves points all over the cube, each as far as can be from those before it."""
+        candidates, chosen = 0.1 + 0.8 * self._candidates(), list[Array]()
+        while len(chosen) < count and len(candidates):
+            furthest = self._distances(candidates, chosen).argmax()
             if self._model.allows(candidates[furthest]):
                 chosen.append(candidates[furthest])
             candidates = np.delete(candidates, furthest, axis=0)
-        return chosen[len(self.samples) :]
+        self.samples += self._model.samples(chosen, "survey")
 
-    def surrogate(self) -> Callable[[Array], Array]:
-        """Point → spectrum."""
-        points, grid = np.array([sample.point for sample in self.samples]), self._objective.grid
-        features = np.array([features_of(grid, sample.spectrum) for sample in self.samples])
-        spans_cube = np.linalg.matrix_rank(points - points[0]) == self._keys
-        kernel = "thin_plate_spline" if spans_cube else "linear"
-        interpolant = RBFInterpolator(points, features, kernel=kernel, smoothing=1e-6)
-        return lambda point: spectrum_of(grid, interpolant(point[None])[0])
-
-    def _surrogate_minimum(self) -> Array | None:
-        surrogate = self.surrogate()
+    def explore(self, shares: Sequence[float]) -> None:
+        """Solves a point for each distance, which is a share of the widest space between samples."""
+        surrogate, candidates, chosen = self.surrogate(), self._candidates(), list[Array]()
 
         def cost(point: Array) -> float:
             return self._objective(surrogate(point))
 
-        candidates = qmc.Halton(self._keys, rng=0).random(_CANDIDATES_PER_KEY * self._keys)
-        starts = itertools.islice(
-            filter(self._model.allows, sorted(candidates, key=cost)), _POLISHED
+        widest = self._distances(candidates, []).max()
+        for share in shares:
+            least = max(share * widest, _SAME_POINT)
+            starts = sorted(candidates[self._distances(candidates, chosen) > least], key=cost)[
+                :_POLISHED
+            ]
+            # A few steps bring a candidate onto the floor of its valley, and do not move it along that.
+            polished = [self._polished(surrogate, start, 4 if share else 15) for start in starts]
+            options = np.reshape([*starts, *polished], (-1, self._keys))
+            ranked = sorted(options[self._distances(options, chosen) > least], key=cost)
+            chosen += [
+                point
+                for point in [next(filter(self._model.allows, ranked), None)]
+                if point is not None
+            ]
+        self.samples += self._model.samples(chosen, "survey")
+
+    def _polished(self, surrogate: Callable[[Array], Array], start: Array, steps: int) -> Array:
+        def residuals(step: Array) -> Array:
+            return self._objective.residuals(surrogate(start + step))
+
+        found = least_squares(
+            residuals, 0 * start, bounds=(-start, 1 - start), x_scale=0.03, max_nfev=steps
         )
-        found = []
-        for start in starts:
-            polished = least_squares(
-                lambda x: self._objective.residuals(surrogate(x)),
-                start,
-                bounds=(0, 1),
-                diff_step=1e-4,
-                max_nfev=30,
-            )
-            found.append(polished.x if self._model.allows(polished.x) else start)
-        return min(found, key=cost, default=None)
+        return np.asarray(np.clip(start + found.x, 0, 1))
+
+    def surrogate(self) -> Callable[[Array], Array]:
+        """Point → spectrum."""
+        points, grid = np.array([sample.point for sample in self.samples]), self._objective.grid
+        features = np.array([features_of(grid, sample.spectrum, _BLUR) for sample in self.samples])
+        spans_cube = np.linalg.matrix_rank(points - points[0]) == self._keys
+        kernel = "thin_plate_spline" if spans_cube else "linear"
+        interpolant = RBFInterpolator(points, features, kernel=kernel, smoothing=1e-6)
+        return lambda point: spectrum_of(grid, interpolant(point[None])[0])

@@ -31,7 +31,7 @@ _AT_A_BOUND = 1e-3
 _UNDETERMINED = 0.25
 """An uncertainty, as a share of the way between the bounds. An even spread over them has 0.29."""
 _INSEPARABLE, _CORRELATED, _LOOSE = 0.999, 0.95, 0.05
-_FAR_ABOVE_NOISE = 3.0
+_FAR_ABOVE_NOISE = 2.0
 
 
 def data_in_range(case: Case) -> tuple[Array, Array]:
@@ -165,7 +165,7 @@ def _quality(data: Array, fitted: Array) -> dict[str, float]:
         warn(
             f"the residual, {residual / np.ptp(data):.1%} of the data's range, is far above the noise, "
             f"{noise / np.ptp(data):.2%}: the case does not describe all of the data. The uncertainties "
-            "are widened for that, but cannot cover a wrong model"
+            "are widened for that, but cannot cover a wrong model or a wrong valley"
         )
     return {"residual_rms": residual, "noise_rms": noise}
 
