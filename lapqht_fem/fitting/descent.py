@@ -15,13 +15,15 @@ from .objective import Objective
 from .survey import Survey
 
 ROUGH_ERROR, EXACT_ERROR = 2e-3, 1e-4
-"""Of the peak: the jumps that remeshing leaves in either kind of spectrum. No step chases less."""
+"""Of the peak: the numerical error of either kind of spectrum."""
+_ROUGH_JUMP, _EXACT_JUMP = 2e-4, 5e-5
+"""The part of it that changes with each remeshing, as a root mean square. No step chases less."""
 _CHANGE_PER_STEP = 0.08
 _SHORTEST_STEP, _LONGEST_STEP = 0.002, 0.03
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.4
 _MOST_ROUGH_STEPS, _MOST_EXACT_STEPS = 12, 5
-_CLOSE_ENOUGH = 0.3
-"""In standard deviations of the result."""
+_CLOSE_ENOUGH, _SETTLED = 0.4, 1.5
+"""In standard deviations of the result: a step that is not taken, and one that may be left over."""
 
 
 class Descent:
@@ -71,8 +73,8 @@ class Descent:
         self._local = self._refitted()
         return self.best is not earlier
 
-    def _proposal(self, error: float, least_gain: float = 0.0) -> tuple[Array, bool]:
-        """The minimum of the local model, and whether it gains enough to be worth a spectrum."""
+    def _proposal(self, jump: float) -> tuple[Array, float]:
+        """The minimum of the local model, and how many standard deviations away that is."""
         around, here = self._local.through(self.best), self.best.point
 
         def residuals(step: Array) -> Array:
@@ -92,8 +94,10 @@ class Descent:
             max_nfev=40,
         ).x
         variance = self.cost * correlation_length(residuals(0 * here)) / len(self._objective.data)
-        needed = _CLOSE_ENOUGH**2 * variance + (0.1 * error) ** 2 + least_gain * self.cost
-        return np.clip(here + step, 0, 1), self.cost - self._objective(around(here + step)) > needed
+        gain = max(self.cost - self._objective(around(here + step)), 0)
+        return np.clip(here + step, 0, 1), float(
+            np.sqrt(gain / (variance + (jump / _CLOSE_ENOUGH) ** 2))
+        )
 
     def _step(self, point: Array, exact: bool) -> None:
         """Moves there if it is better. Otherwise the next step must be shorter."""
@@ -109,10 +113,11 @@ class Descent:
         )
 
     def _descend(self, least_gain: float) -> None:
+        """Until a step would gain less than this share of the cost, or nothing that counts."""
         self._radius = _FIRST_RADIUS
         for _ in range(_MOST_ROUGH_STEPS):
-            point, worthwhile = self._proposal(ROUGH_ERROR, least_gain)
-            if not worthwhile:
+            point, distance = self._proposal(np.hypot(_ROUGH_JUMP, np.sqrt(least_gain * self.cost)))
+            if distance < _CLOSE_ENOUGH:
                 return
             self._step(point, exact=False)
 
@@ -134,13 +139,13 @@ class Descent:
         (self.best,) = self._model.samples([self.best.point], "best fit", exact=True)
         self._radius = _FIRST_RADIUS
         for _ in range(_MOST_EXACT_STEPS):
-            point, worthwhile = self._proposal(EXACT_ERROR)
-            self.converged = not worthwhile
-            if self.converged:
+            point, distance = self._proposal(_EXACT_JUMP)
+            if distance < _CLOSE_ENOUGH:
                 break
             self._step(point, exact=True)
         self._radius = _FIRST_RADIUS
-        self.rest = self._proposal(EXACT_ERROR)[0] - self.best.point
+        point, distance = self._proposal(_EXACT_JUMP)
+        self.rest, self.converged = point - self.best.point, distance < _SETTLED
 
     def jacobian(self) -> Array:
         """Of the model at the energies of the data, by the point: shape (data, keys)."""

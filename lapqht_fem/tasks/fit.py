@@ -112,9 +112,7 @@ def _estimates(
     )
     spreads = np.sqrt(np.diag(whole))
     correlations = (whole / (np.outer(spreads, spreads) + 1e-300)).clip(-1, 1)
-    shares = (
-        spreads[: len(keys)] if descent.converged else np.hypot(spreads[: len(keys)], descent.rest)
-    )
+    shares = np.hypot(spreads[: len(keys)], descent.rest)
     # With no scale, the model has no part in the fit.
     shares = shares if scale else np.ones(len(keys))
     _warn_of_the_keys(keys, point, shares, correlations)
