@@ -7,7 +7,7 @@ Its harmonics come from quadrature about the axis. See Jackson, Classical Electr
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -57,12 +57,32 @@ class DipoleField(IncidentField):
     def harmonic(
         self, sector: Sector, k: float, permittivity: float, rho: Array, z: Array, split: bool
     ) -> Array:
-        kernel = functools.partial(_dipole_rows, self._moment_in(sector), k, split=split)
+        kernel = functools.partial(self._rows, self._moment_in(sector), k, split=split)
         return self._about_axis(sector, k, rho, z, kernel) / permittivity
 
     def cartesian(self, k: float, permittivity: float, points: Array) -> Array:
         offset = points.T - np.array([[self.position[0]], [0], [self.position[1]]])
-        return _dipole_rows(self.direction, k, offset, split=False)[:3].T / permittivity
+        return self._rows(self.direction, k, offset, split=False)[:3].T / permittivity
+
+    def _rows(self, moment: Array, k: float, offset: Array, split: bool) -> Array:
+        """(E_x, E_y, E_z, ψ) times ε, for Cartesian offsets from the dipole along the first axis."""
+        r = np.sqrt((offset**2).sum(axis=0))
+        along = np.tensordot(moment, offset, 1) / r**2
+        wave, static = np.exp(1j * k * r), 1.0 if split else 0.0
+        near, far = (wave * (1 - 1j * k * r) - static) / r**3, k**2 * wave / r
+        field = (3 * near - far) * along * offset + np.multiply.outer(moment, far - near)
+        return np.concatenate([field, [static * along / r]])
+
+    def _current(self, moment: Array, k: float, offset: Array) -> Array:
+        """∂_z A − ∇A_z along x and y, where A = p exp(ikr)/r is its vector potential over −ik₀."""
+        r = np.sqrt((offset**2).sum(axis=0))
+        slope = (1j * k * r - 1) * np.exp(1j * k * r) / r**3
+        return np.asarray(slope * (moment[:2, None] * offset[2] - moment[2] * offset[:2]))
+
+    @property
+    def _height_scale(self) -> float:
+        """The factor by which a height counts as less than a distance in the plane."""
+        return 1.0
 
     def _about_axis(
         self, sector: Sector, k: float, rho: Array, z: Array, kernel: Callable[[Array], Array]
@@ -72,7 +92,8 @@ class DipoleField(IncidentField):
         rho0, z0 = self.position
 
         def unprojected(height: Array) -> Array:
-            rule = AzimuthalQuadrature(sector, singular_azimuth(rho, rho0, height - z0), k * rho0)
+            singular = singular_azimuth(rho, rho0, (height - z0) * self._height_scale)
+            rule = AzimuthalQuadrature(sector, singular, k * rho0 / self._height_scale)
             cos, sin, radius = rule.cos, rule.sin, rho[rule.points]
             offset = np.array([radius * cos - rho0, radius * sin, height[rule.points] - z0])
             x, y, along, psi = kernel(offset)
@@ -110,25 +131,15 @@ class DipoleField(IncidentField):
     def mirrored(self, height: float) -> "DipoleField":
         """Its geometric image in the level plane at this height."""
         rho, z = self.position
-        return DipoleField((rho, 2 * height - z), tuple(self.direction * [1, 1, -1]))
+        return replace(
+            self, position=(rho, 2 * height - z), moment=tuple(self.direction * [1, 1, -1])
+        )
 
     def image_plane_current(self, sector: Sector, k: float, rho: Array, z: Array) -> Array:
         """The harmonic of the polarisation that would cancel its own on a perfect conductor at z."""
 
         def kernel(offset: Array) -> Array:
-            r, moment = np.sqrt((offset**2).sum(axis=0)), self._moment_in(sector)
-            slope = (1j * k * r - 1) * np.exp(1j * k * r) / r**3 / (2 * np.pi)
-            along = [slope * (moment[i] * offset[2] - moment[2] * offset[i]) for i in (0, 1)]
-            return np.array([*along, 0 * r, 0 * r])
+            current = self._current(self._moment_in(sector), k, offset) / (2 * np.pi)
+            return np.pad(current, [(0, 2), (0, 0)])
 
         return self._about_axis(sector, k, rho, z, kernel)
-
-
-def _dipole_rows(moment: Array, k: float, offset: Array, split: bool) -> Array:
-    """(E_x, E_y, E_z, ψ) times ε, for Cartesian offsets from the dipole along the first axis."""
-    r = np.sqrt((offset**2).sum(axis=0))
-    along = np.tensordot(moment, offset, 1) / r**2
-    wave, static = np.exp(1j * k * r), 1.0 if split else 0.0
-    near, far = (wave * (1 - 1j * k * r) - static) / r**3, k**2 * wave / r
-    field = (3 * near - far) * along * offset + np.multiply.outer(moment, far - near)
-    return np.concatenate([field, [static * along / r]])

@@ -106,4 +106,4 @@ class OverStack(Environment):
             for sign, image in medium.images(dipole)
         )
         from_image = 1.5 * returned / (index * (omega / LIGHT_SPEED) ** 3)
-        return complex(from_image + 1j * (np.sqrt(medium.permittivity) / index - 1))
+        return complex(from_image + 1j * (medium.own_rate(dipole) / index - 1))

@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.sectors import Sector
+from ..planar.sommerfeld import uniform_rate
 from ..planar.stack import Stack
 from ..units import LIGHT_SPEED, Array
 from .dipole import DipoleField
+from .uniaxial_dipole import UniaxialDipoleField
 from .waves import QuadraturePoints, Waves
 
 
@@ -23,22 +25,39 @@ class ReferenceMedium(NamedTuple):
 
     permittivity: float
     image_plane: float
+    anisotropy: float = 1.0
+    """ε along z, over that in the plane."""
 
     @classmethod
     def of(cls, dipole: DipoleField, stack: Stack, omega: float) -> "ReferenceMedium":
-        z = dipole.position[1]
-        return cls(stack.slab_at(z).at(omega).real, stack.image_plane(z))
+        slab = stack.slab_at(z := dipole.position[1])
+        permittivity = slab.at(omega).real
+        return cls(permittivity, stack.image_plane(z), slab.axial_at(omega).real / permittivity)
+
+    def holding(self, dipole: DipoleField) -> DipoleField:
+        """The dipole as it radiates here."""
+        if self.anisotropy == 1:
+            return dipole
+        return UniaxialDipoleField(dipole.position, dipole.moment, anisotropy=self.anisotropy)
+
+    def own_rate(self, dipole: DipoleField) -> float:
+        """If this medium were all there is, over the rate in vacuum."""
+        return float(np.sqrt(self.permittivity)) * uniform_rate(
+            self.anisotropy, dipole.direction[2] ** 2
+        )
 
     def wavenumber(self, omega: float) -> float:
         return float(np.sqrt(self.permittivity) * omega / LIGHT_SPEED)
 
     def images(self, dipole: DipoleField) -> list[tuple[float, DipoleField]]:
         """The dipole's image with its sign, if there is an image plane."""
-        return [(-1.0, dipole.mirrored(self.image_plane))] if np.isfinite(self.image_plane) else []
+        if not np.isfinite(self.image_plane):
+            return []
+        return [(-1.0, self.holding(dipole).mirrored(self.image_plane))]
 
     def field(self, dipole: DipoleField, omega: float, points: Array) -> Array:
         """Cartesian E at points of shape (N, 3)."""
-        k, parts = self.wavenumber(omega), [(1.0, dipole), *self.images(dipole)]
+        k, parts = self.wavenumber(omega), [(1.0, self.holding(dipole)), *self.images(dipole)]
         total = sum(sign * one.cartesian(k, self.permittivity, points) for sign, one in parts)
         return np.where(points[:, 2:] > self.image_plane, total, 0)
 
@@ -64,10 +83,17 @@ class DipolesOverStack(Waves):
         k, rows = reference.wavenumber(omega), np.zeros((4, len(at.z)), complex)
         factor = np.ones((1, len(at.z)))
         if at.permittivity:
-            factor = (at.permittivity(omega)[[0, 0, 1, 0]] - reference.permittivity) / (4 * np.pi)
+            own = reference.permittivity * np.array([[1], [reference.anisotropy]])
+            contrast = at.permittivity(omega) - own
+            # Rounding must leave no load in the dipole's own layer, where its field is singular.
+            factor = np.where(np.abs(contrast) > 1e-12 * own, contrast, 0)[[0, 0, 1, 0]] / (
+                4 * np.pi
+            )
         if at.role == "plane":
             on = at.z.real == reference.image_plane
-            rows[:, on] = dipole.image_plane_current(sector, k, at.rho[on], at.z[on])
+            rows[:, on] = reference.holding(dipole).image_plane_current(
+                sector, k, at.rho[on], at.z[on]
+            )
             return rows, factor
         # A detector has loads on E wherever the substrate has a fluid.
         needed = (at.z.real > reference.image_plane) & (factor.any(axis=0) | self._in_fluid(at))
@@ -77,7 +103,7 @@ class DipolesOverStack(Waves):
             at.has_divergence,
         )
         if needed.any():
-            for sign, one in [(1.0, dipole), *reference.images(dipole)]:
+            for sign, one in [(1.0, reference.holding(dipole)), *reference.images(dipole)]:
                 rows[:, needed] += sign * one.harmonic(sector, k, reference.permittivity, *where)
         return rows, factor
 

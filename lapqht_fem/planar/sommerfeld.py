@@ -7,6 +7,7 @@ returns to it, over that which it radiates against in its own medium, is
     horizontal:  3i/4 ∫ dK K/(q k) [F(A_s, B_s) + q²/k² F(−A_p, −B_p)]
 
 where F(A, B) = (1 + A)(1 + B)/(1 − AB) − 1. See Novotny and Hecht, Principles of Nano-Optics, ch. 10.
+In a uniaxial layer, q is that of each wave, and the vertical term has the factor (ε/ε_z)².
 """
 
 from collections.abc import Sequence
@@ -40,6 +41,11 @@ class StackRates(NamedTuple):
     """An estimate for the total rate, relative to it."""
 
 
+def uniform_rate[T: (float, Array)](anisotropy: T, vertical: float) -> T:
+    """In an endless medium with this ε_z/ε, over the rate in an isotropic one of the same ε."""
+    return vertical + (1 - vertical) * (3 + anisotropy) / 4
+
+
 def dipole_rates(
     slabs: Sequence[Slab], omegas: Array, z: float, vertical: float, aperture: float
 ) -> StackRates:
@@ -51,7 +57,10 @@ def dipole_rates(
     (reaction, up, down, collected), error = (np.hstack(part) for part in zip(*found, strict=True))
     ratio = np.sqrt(layers.permittivities[host].real / layers.permittivities[-1].real)
     up, down, collected = ratio * np.real([up, down, collected])
-    return StackRates(ratio * (reaction + 1j) - 1j, up, down, collected, error)
+    own = uniform_rate(
+        (layers.axial_permittivities[host] / layers.permittivities[host]).real, vertical
+    )
+    return StackRates(ratio * (reaction + 1j * own) - 1j, up, down, collected, error)
 
 
 def _integrals(
@@ -60,7 +69,10 @@ def _integrals(
     """The four of `StackRates` over the rate in the dipole's own medium, and the first one's error."""
     below, above = _light_lines(layers)
     corners = _path(layers, z, aperture)
-    guided_end = _guided_end(layers)
+    guided_end, host = _guided_end(layers), layers.medium_at(z)
+    direct = uniform_rate(
+        (layers.axial_permittivities[host] / layers.permittivities[host]).real, vertical
+    )
 
     def integrand(owners: Array, K: Array) -> Array:
         own = layers.take(owners)
@@ -76,7 +88,7 @@ def _integrals(
         return np.array([reaction, up, down, np.where(K.real < aperture * own.k0, up, 0)])
 
     def allowed(sums: Array) -> Array:
-        total = np.abs(1 + sums[0].imag) + 1e-9
+        total = np.abs(direct + sums[0].imag) + 1e-9
         radiated = np.abs(sums[1:]) + 1e-9 * total
         # A narrow mode that matters only in the far field is still seen by its pole's wide tails.
         leaving = np.clip(radiated[0] + radiated[1], 1e-3 * total, total)
@@ -84,7 +96,7 @@ def _integrals(
 
     panels = 1 + int(layers.optical_thickness.max() / 20)
     sums, errors = integrate_paths(integrand, corners, panels, allowed)
-    return sums, errors[0] / (np.abs(1 + sums[0].imag) + 1e-9)
+    return sums, errors[0] / (np.abs(direct + sums[0].imag) + 1e-9)
 
 
 def spectral_densities(
@@ -95,11 +107,12 @@ def spectral_densities(
         layers.medium_at(z),
         {p: layers.normal_wavenumbers(K, p, leaky) for p in (True, False)},
     )
-    k, own = np.sqrt(layers.permittivities[host]) * layers.k0, q[False][host]
+    k = np.sqrt(layers.permittivities[host]) * layers.k0
+    anisotropy = layers.axial_permittivities[host] / layers.permittivities[host]
     # For each wave that the dipole sends out: p or not, even in z or odd, and its strength.
     waves = [
-        (True, 1, 1.5 * vertical * (K / k) ** 2),
-        (True, -1, 0.75 * (1 - vertical) * (own / k) ** 2),
+        (True, 1, 1.5 * vertical * (K / (anisotropy * k)) ** 2),
+        (True, -1, 0.75 * (1 - vertical) * (q[True][host] / k) ** 2),
         (False, 1, 0.75 * (1 - vertical) + 0 * K),
     ]
     waves = [wave for wave in waves if wave[2].any()]
@@ -109,7 +122,7 @@ def spectral_densities(
     }
     reaction, up, down = np.zeros((3, len(K)), complex)
     for p, sign, strength in waves:
-        below, above = sides[p]
+        (below, above), own = sides[p], q[p][host]
         A, B = sign * below.reflection, sign * above.reflection
         reaction += 1j * strength * K / (k * own) * (A + B + 2 * A * B) / (1 - A * B)
         Y = layers.admittances(q[p], p)
@@ -142,9 +155,11 @@ def _path(layers: LocalLayers, z: float, aperture: float) -> Array:
     """
     eps, lines, end = layers.principal_permittivities, _light_lines(layers), _guided_end(layers)
     start = lines.max(axis=0)
-    own = np.sqrt(eps[layers.medium_at(z)].real) * layers.k0
-    last = 2 * end + _DECAY_LENGTHS / np.abs(layers.faces - z).min()
+    own = np.sqrt(eps[layers.medium_at(z) :: len(layers.permittivities)].real) * layers.k0
+    last = (
+        2 * end + _DECAY_LENGTHS * np.maximum(own[1] / own[0], 1) / np.abs(layers.faces - z).min()
+    )
     tail = np.geomspace(end, last, 1 + int(np.ceil(np.log(last / end).max() / 1.2)))
-    K = np.sort([0 * end, aperture * layers.k0, *lines, own, (start + end) / 2, *tail], axis=0)
+    K = np.sort([0 * end, aperture * layers.k0, *lines, *own, (start + end) / 2, *tail], axis=0)
     slope = np.clip((0.5 * eps.real / (eps.imag + 1e-30)).min(axis=0), 0, _STEEPEST_DIP)
     return np.asarray(K - 1j * slope * np.maximum(np.minimum(K - start, end - K), 0)).T

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.checks.sections import region_holding
-from ..errors import warn
+from ..errors import InputError, warn
 from ..excitation.dipole import DipoleField
 from ..excitation.in_host import HostDielectric
 from ..geometry.places import Solid, in_substrate
@@ -26,22 +26,25 @@ def with_lossless_host(case: Case) -> Case:
     host = region_holding(case)
     if host is None or not case.spectrum.energies_ev:
         return case
-    permittivity = host.material.local_permittivity(case.spectrum.frequencies.every)
+    permittivity = host.material.principal_permittivities(case.spectrum.frequencies.every)
     if not (loss := (permittivity.imag / permittivity.real).max()):
         return case
     if loss > _NOTABLE_LOSS:
         warn(f"{host.name} holds the dipole, so its loss (Im ε/Re ε = {loss:.1e}) is left out")
-    given = host.material.measured
-    assert given is not None
     lossless = Material(
-        permittivity=EnergyTable(given.energies_ev, tuple(np.real(given.values)), given.source)
-        if isinstance(given, EnergyTable)
-        else given.real,
+        permittivity=_real_part(host.material.measured),
+        axial_permittivity=_real_part(host.material.axial),
         background_permittivity=host.material.background_permittivity,
     )
     return case.with_regions(
         [p._replace(material=lossless) if p is host else p for p in case.material_regions]
     )
+
+
+def _real_part(given: complex | EnergyTable | None) -> complex | EnergyTable | None:
+    if isinstance(given, EnergyTable):
+        return EnergyTable(given.energies_ev, tuple(np.real(given.values)), given.source)
+    return given and given.real
 
 
 def needs_host(case: Case) -> bool:
@@ -64,6 +67,11 @@ def host_of(case: Case, regions: Sequence[Region]) -> HostDielectric | None:
     part, (dipole, *_) = region_holding(case), case.source.incident_fields
     if not (needs_host(case) and part and isinstance(dipole, DipoleField)):
         return None
+    if part.material.is_uniaxial:
+        raise InputError(
+            f"[source] a dipole in the uniaxial {part.name} is not supported beneath a layer of "
+            f"|ε| > {_GOOD_CONDUCTOR}"
+        )
     assert isinstance(part.place, Solid)
     position, permittivity = np.array(complex(*dipole.position)), part.material.local_permittivity
     room = -float(part.place.distance(position))

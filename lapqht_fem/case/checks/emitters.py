@@ -32,15 +32,15 @@ def check_emitter(case: Sections) -> None:
                 raise source.error(
                     f'a dipole beneath {part.name} is supported only if that has functional = "local"'
                 )
-    if host and host.material.is_uniaxial:
+    if host and in_body and host.material.is_uniaxial:
         raise source.error(
-            f"rho_nm and z_nm put the dipole inside {host.name}, which is uniaxial. That is not "
-            "supported: give the dipole a thin isotropic layer or coating of its own"
+            f"rho_nm and z_nm put the dipole inside {host.name}, a uniaxial body. That is not "
+            "supported: it may lie in a uniaxial layer of the substrate, or in an isotropic coating"
         )
     if host is None or not case.spectrum.energies_ev:
         return
     omegas = case.spectrum.frequencies.every
-    permittivity = host.material.local_permittivity(omegas)
+    permittivity = host.material.principal_permittivities(omegas)
     if host.material.has_electrons or (permittivity.imag >= _MOST_LOSS * permittivity.real).any():
         top = solids_of([host])[0][1].top * BOHR_NM
         edge = "the jellium edge" if host.material.has_electrons else "it"
