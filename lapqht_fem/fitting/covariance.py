@@ -31,8 +31,8 @@ def covariance(jacobian: Array, residuals: Array, model_error: float, widths: Ar
     J, tau = jacobian / sizes, correlation_length(residuals)
     prior = np.diag((tau * np.mean(residuals**2) + model_error**2) / (widths * sizes + 1e-100) ** 2)
     inverse = np.linalg.pinv(J.T @ J + prior, rcond=1e-15, hermitian=True)
-    # A residual is smaller than its noise, by as much as its own point has pulled the fit.
-    leverage = np.minimum(np.einsum("pi,ij,pj->p", J, inverse, J), 0.9)
+    # A residual is smaller than its noise, by as much as it and its like have pulled the fit.
+    leverage = np.minimum(tau * np.einsum("pi,ij,pj->p", J, inverse, J), 0.7)
     variances = tau * residuals**2 / (1 - leverage) ** 2 + model_error**2
     middle = (J.T * variances) @ J + prior * variances.mean()
     return np.asarray(inverse @ middle @ inverse / np.outer(sizes, sizes))

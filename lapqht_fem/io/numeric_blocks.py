@@ -100,7 +100,7 @@ def _continues(first: Block, second: Block) -> bool:
         across = (second.rows[0] - first.rows[-1]) / usual
         even = (np.abs(within / usual - 1) < 0.5).all(axis=0)
     return bool(
-        (even & (across > 0) & (across < 2 * (second.lines[0] - first.lines[-1]) + 2)).any()
+        (even & (across > 0.5) & (across < 2 * (second.lines[0] - first.lines[-1]) + 2)).any()
     )
 
 

@@ -103,7 +103,12 @@ def _traces(source: str, lines: list[str]) -> list[Trace]:
 
 def _headings(above: list[str], delimiter: str, used: list[int]) -> list[str]:
     """Only the lines next to the numbers count: further up, "Wavelength 532 nm" is a laser's."""
-    headings = find_headings(above[-3:], delimiter, used, is_known_heading)
+    near = [
+        line
+        for line in above[-3:]
+        if "=" not in line and not _settings([line]).keys() & _AXIS_UNITS
+    ]
+    headings = find_headings(near, delimiter, used, is_known_heading)
     return [] if any(NUMBER.fullmatch(heading) for heading in headings[:2]) else headings
 
 

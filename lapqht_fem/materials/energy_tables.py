@@ -71,7 +71,9 @@ class EnergyTable:
     def __call__(self, energies_ev: Array) -> Array:
         low, high = self.energies_ev[0], self.energies_ev[-1]
         # The slack admits a table end that a change of unit has rounded.
-        if np.min(energies_ev) < low * (1 - 1e-6) or np.max(energies_ev) > high * (1 + 1e-6):
+        if np.any(
+            np.less(energies_ev, low * (1 - 1e-6)) | np.greater(energies_ev, high * (1 + 1e-6))
+        ):
             raise InputError(
                 f"{self.source} covers {low:.6g} to {high:.6g} eV and is not extrapolated, but "
                 f"energies_ev spans {np.min(energies_ev):.6g} to {np.max(energies_ev):.6g} eV"

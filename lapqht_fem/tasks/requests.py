@@ -36,6 +36,10 @@ def prepared(kind: str, case: Case) -> Case:
 
 def check_request(kind: str, case: Case) -> None:
     """Refuses a case that this kind of computation cannot take. It costs nothing."""
+    if case.ensemble and kind not in _OF_ENSEMBLES:
+        raise case.ensemble.error(
+            f"gives a mean spectrum, and has no meaning for {_NAMES[kind]}: use a sweep"
+        )
     if kind == "surface":
         case = flattened(case)
     elif isinstance(case.geometry, Flat):
@@ -43,10 +47,6 @@ def check_request(kind: str, case: Case) -> None:
     ground_state_keys(single_particle(case) if kind == "ground-state" else case)
     if kind not in ("ground-state", "fit"):
         case.spectrum.require("energies_ev")
-    if case.ensemble and kind not in _OF_ENSEMBLES:
-        raise case.ensemble.error(
-            f"gives a mean spectrum, and has no meaning for {_NAMES[kind]}: use a sweep"
-        )
     if case.ensemble:
         case.spectrum.refuse(
             ["field_energies_ev"], "does not apply to an [ensemble], which has no one field"

@@ -17,12 +17,12 @@ from lapqht_fem.observables.observable import Moment, Observable
 
 
 @dataclass(frozen=True, kw_only=True)
-class Unpolarised(lq.PlaneWave):
-    kind: ClassVar[str] = "unpolarised"
+class PartlyPolarised(lq.PlaneWave):
+    kind: ClassVar[str] = "partly-polarised"
 
     @property
     def incident_fields(self):
-        return {PlaneWaveField(self.theta, polarization): 0.5 for polarization in "ps"}
+        return {PlaneWaveField(self.theta, "p"): 0.75, PlaneWaveField(self.theta, "s"): 0.25}
 
 
 def axial_polarisation(sector, at):
@@ -50,15 +50,15 @@ DIPOLE_MOMENT = Observable(
     ],
     ids=["in open space", "on a substrate"],
 )
-def test_unpolarised_light_gives_the_mean_of_two_polarisations(case, monkeypatch, tmp_path):
-    monkeypatch.setitem(SOURCES, Unpolarised.kind, Unpolarised)
+def test_partly_polarised_light_gives_a_mean_of_two_polarisations(case, monkeypatch, tmp_path):
+    monkeypatch.setitem(SOURCES, PartlyPolarised.kind, PartlyPolarised)
     p, s = (lq.run(case.replace(polarization=polarization)) for polarization in "ps")
-    source = Unpolarised(incidence_deg=case.source.incidence_deg)
+    source = PartlyPolarised(incidence_deg=case.source.incidence_deg)
     lq.run(replace(case, source=source), tmp_path)
     stored = lq.load(tmp_path)
-    assert "Unpolarised(" in repr(replace(case, source=source))
+    assert "PartlyPolarised(" in repr(replace(case, source=source))
     for column in ("absorption_nm2", "scattering_nm2"):
-        assert stored[column] == pytest.approx((p[column] + s[column]) / 2, rel=1e-3)
+        assert stored[column] == pytest.approx(0.75 * p[column] + 0.25 * s[column], rel=1e-3)
 
 
 def test_dipole_moment_of_a_small_sphere_is_its_polarisability(monkeypatch):

@@ -1,0 +1,90 @@
+"""Means over particles that differ."""
+
+import numpy as np
+import pytest
+from helpers import LAPQHT, RADIAL_SPHERE, make_case, succeed, write
+from hypothesis import given
+from hypothesis import strategies as st
+from independent import mie
+from scipy.stats import truncnorm
+
+import lapqht_fem as lq
+from lapqht_fem.numerics.normal_lattice import NormalLattice
+
+ENERGIES = np.linspace(2.6, 4.2, 81)
+SPHERE = make_case(
+    lq.Sphere(radius_nm=0.4), ENERGIES, functional="local", plasma_ev=5.9, damping_ev=0.1
+)
+SPHERE = SPHERE.replace(max_harmonic=0)
+
+
+def absorption(radius, plasma):
+    """Quasistatic, which the sphere is small enough for."""
+    eps = mie.drude(ENERGIES, plasma, 0.1)
+    return 4 * np.pi * ENERGIES / 197.327 * radius**3 * ((eps - 1) / (eps + 2)).imag
+
+
+@given(st.floats(-3.6, -0.3), st.booleans())
+def test_lattice_has_the_moments_of_a_normal_distribution_that_is_cut_off(cut, anchored):
+    lattice = NormalLattice(5.0, 2.0, 5 + 2 * cut, 12.4, (1.3, 0.7) if anchored else None)
+    for power in (1, 2, 3):
+        found = lattice.weights(1) @ lattice.points(1) ** power
+        assert found == pytest.approx(truncnorm(cut, 3.7, 5, 2).moment(power), rel=1e-7)
+    assert set(lattice.points(0)) <= set(lattice.points(1))
+
+
+def test_spread_of_many_linewidths_is_smooth_and_is_the_true_mean():
+    result = lq.run(SPHERE.replace(**{"ensemble.plasma_ev": 0.2}))
+    x = np.linspace(-4.5, 4.5, 61)
+    expected = np.average([absorption(0.4, 5.9 + 0.2 * u) for u in x], 0, np.exp(-x * x / 2))
+    assert result["absorption_nm2"] == pytest.approx(expected, abs=1e-3 * expected.max())
+    assert result.summary["ensemble_error_estimate"] < 1e-3
+
+
+def test_columns_are_means_by_number_of_two_keys():
+    case = SPHERE.replace(
+        energies_ev=[2.6], **{"ensemble.radius_nm": 0.03, "ensemble.plasma_ev": 0.02}
+    )
+    x, w = np.polynomial.hermite_e.hermegauss(4)
+    members = [[absorption(0.4 + 0.03 * u, 5.9 + 0.02 * v)[0] for u in x] for v in x]
+    assert lq.run(case)["absorption_nm2"] == pytest.approx(
+        [w @ members @ w / w.sum() ** 2], rel=1e-3
+    )
+
+
+def test_members_that_cannot_exist_are_left_out_with_a_warning():
+    rod = make_case(lq.Rod(radius_nm=4, length_nm=9), [2.0], functional="local", max_harmonic=0)
+    with pytest.warns(lq.AccuracyWarning, match=r"15\.9% of the ensemble .* length_nm from 8 to"):
+        result = lq.run(rod.replace(**{"ensemble.length_nm": 1.0}))
+    assert result["absorption_nm2"] > lq.run(rod)["absorption_nm2"]
+
+
+def test_case_file_sweeps_a_spread_on_two_ranks(tmp_path):
+    text = RADIAL_SPHERE + "[material]\nrs_bohr = 4\n[ensemble]\nmaterial.rs_bohr = [0, 0.05]\n"
+    succeed(*LAPQHT, "run", write(tmp_path, text), "--out", tmp_path / "out", ranks=2)
+    narrow, wide = lq.load(tmp_path / "out").cases.values()
+    assert narrow["absorption_nm2"] == pytest.approx(
+        lq.run(lq.read_case(write(tmp_path, RADIAL_SPHERE)))["absorption_nm2"]
+    )
+    assert wide["absorption_nm2"].max() < 0.9 * narrow["absorption_nm2"].max()
+
+
+@pytest.mark.parametrize(
+    ("spread", "message"),
+    [
+        ({"radius": 1}, "did you mean 'radius_nm'"),
+        ({"radius_nm": -1}, "a standard deviation, must lie between 0"),
+        ({"electrons": 5}, "has no mean"),
+        ({"functional": 1}, "cannot vary smoothly"),
+        ({"size_factor": 0.1}, r"belongs to \[mesh\]"),
+    ],
+)
+def test_key_that_cannot_spread_is_refused(spread, message):
+    with pytest.raises(lq.InputError, match=message):
+        SPHERE.replace(**{f"ensemble.{key}": value for key, value in spread.items()})
+
+
+@pytest.mark.parametrize("compute", [lq.solve, lq.find_modes, lq.ground_state])
+def test_an_ensemble_has_only_a_spectrum(compute):
+    with pytest.raises(lq.InputError, match=r"\[ensemble\]"):
+        compute(SPHERE.replace(**{"ensemble.radius_nm": 0.01}))

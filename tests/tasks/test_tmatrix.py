@@ -1,0 +1,102 @@
+"""T-matrices, as treams reads them."""
+
+import h5py
+import numpy as np
+import pytest
+import treams
+import treams.io
+from helpers import LAPQHT, make_case, succeed, write
+from substrate_cases import AU, gold, lit
+
+import lapqht_fem as lq
+
+SPHEROID = """
+geometry = { shape = "spheroid", radius_nm = 20, length_nm = 80 }
+material = { permittivity = [-10.8735, 1.35295], background_permittivity = 1.7689 }
+model = { functional = "local" }
+spectrum = { wavelengths_nm = 620 }
+solver = { max_multipole = 3 }
+"""
+
+
+def test_spheroid_is_that_of_jcmsuite(tmp_path):
+    """The values are from an example of the tmat.h5 format."""
+    succeed(*LAPQHT, "tmatrix", write(tmp_path, SPHEROID), "--out", tmp_path / "out", ranks=2)
+    (matrix,) = treams.io.load_hdf5(str(path := tmp_path / "out" / "particle.tmat.h5"))
+    assert (matrix.xs_ext_avg, matrix.xs_sca_avg) == pytest.approx((12365.8, 4504.3), rel=1e-3)
+    elements = np.asarray(matrix)[[2, 0, 4], [2, 9, 13]]
+    coupling = 1.95219e-4 + 1.72132e-5j
+    assert elements == pytest.approx([-0.350893 + 0.069461j, coupling, -coupling], rel=1e-3)
+    stored = lq.load(tmp_path / "out")
+    assert np.array_equal(stored.tmatrix[0], np.asarray(matrix))
+    assert stored["extinction_nm2"] == pytest.approx([12365.8], rel=1e-3)
+    with h5py.File(path) as file:
+        assert {"computation", "embedding", "modes", "scatterer"} <= file.keys()
+        assert file.attrs["storage_format_version"] == "v1"
+        assert file["computation/mesh.msh"][()].startswith(b"$MeshFormat")
+
+
+@pytest.mark.parametrize(("radius", "permittivity"), [(70, 12 + 0.3j), (3, 2.25)])
+def test_every_element_of_a_sphere_is_mies_however_small(radius, permittivity):
+    energies = np.linspace(2.0, 2.4, 6)
+    case = make_case(
+        lq.Sphere(radius_nm=radius), energies, permittivity=permittivity, max_multipole=4
+    )
+    result = lq.tmatrix(case.replace(background_permittivity=1.77))
+    mie = treams.TMatrix.sphere(
+        4, energies[2] / 197.32698, radius, [permittivity, 1.77], poltype="parity"
+    )
+    diagonal = np.diag(np.asarray(mie))
+    scaled = result.tmatrix[2] / np.sqrt(np.outer(diagonal, diagonal))
+    assert np.diag(result.tmatrix[2]) == pytest.approx(diagonal, rel=3e-3, abs=0)
+    assert np.abs(scaled - np.diag(np.diag(scaled))).max() < 3e-3
+    # Of a lossless body, the real part is tiny, and is all of the extinction.
+    assert np.trace(result.tmatrix[2]).real == pytest.approx(diagonal.real.sum(), rel=3e-3, abs=0)
+    magnetic_dipole = 6 * np.pi * (197.32698 / energies[2]) ** 2 / 1.77 * abs(diagonal[1]) ** 2
+    assert result["scattering_magnetic_1_nm2"][2] == pytest.approx(magnetic_dipole, rel=3e-3, abs=0)
+
+
+def test_unequal_pair_is_the_cluster_of_treams():
+    places, radii, k0 = [-24, 17], [20, 15], 2.2 / 197.32698
+    shape = lq.Bodies(
+        bodies=[
+            {"shape": "sphere", "radius_nm": r, "z_nm": z}
+            for z, r in zip(places, radii, strict=True)
+        ]
+    )
+    found = lq.tmatrix(make_case(shape, [2.2], functional="local", max_multipole=3, **AU)).tmatrix[
+        0
+    ]
+    spheres = [treams.TMatrix.sphere(8, k0, r, [gold(2.2), 1], poltype="parity") for r in radii]
+    cluster = treams.TMatrix.cluster(spheres, [[0, 0, z] for z in places]).interaction.solve()
+    expected = np.asarray(cluster.expand(treams.SphericalWaveBasis.default(3)))
+    notable = np.abs(expected) > 1e-5 * np.abs(expected).max()
+    assert found[notable] == pytest.approx(expected[notable], rel=3e-3)
+
+
+def test_quantum_dimer_gives_the_mean_of_its_own_plane_waves():
+    case = make_case(lq.Dimer(electrons=40, gap_nm=1.5), [3.0], accuracy="draft", max_multipole=2)
+    trace = np.trace(lq.tmatrix(case).tmatrix[0]).real
+    mean = lq.run(case.replace(angle_deg="random"))["extinction_nm2"][0]
+    assert -2 * np.pi * (197.32698 / 3.0) ** 2 * trace == pytest.approx(mean, rel=3e-3)
+
+
+def test_too_few_multipoles_give_a_warning():
+    with pytest.warns(lq.AccuracyWarning, match="higher ones may be missing"):
+        lq.tmatrix(make_case(lq.Sphere(radius_nm=100), [2.5], permittivity=6.0, max_multipole=1))
+
+
+@pytest.mark.parametrize(
+    ("case", "message"),
+    [
+        (lit(lq.Sphere(radius_nm=5), [2], {"material": 2.25}), r"\[substrate\] has no place"),
+        (make_case(lq.Sphere(radius_nm=1), [3], method="radial"), 'must be "fem"'),
+        (
+            make_case(lq.Sphere(radius_nm=1), [3], **{"ensemble.radius_nm": 0.1}),
+            r"\[ensemble\] gives a mean",
+        ),
+    ],
+)
+def test_what_has_no_tmatrix_is_refused(case, message):
+    with pytest.raises(lq.InputError, match=message):
+        lq.tmatrix(case)
