@@ -19,6 +19,7 @@ PICTURES = {
     "line_scan": "line_scan.png",
     "closing_gap": "closing_gap.png",
     "relaxation": "relaxation.png",
+    "fit_gap": "fit_gap.png",
     "paper": "sizes.png",
 }
 

@@ -16,10 +16,17 @@ from .totals import SCATTERED
 from .waves import Detectors, QuadraturePoints, Waves
 
 
-class _Incident(Waves):
+class _InBackground(Waves):
+    _background: Background
+
+    def smooth_variable(self, omegas: Array) -> Array:
+        """A table's index has kinks, but light depends on it mostly through its wavenumber."""
+        return self._background.index(omegas) * omegas
+
+
+class _Incident(_InBackground):
     def __init__(self, fields: Sequence[IncidentField], background: Background) -> None:
         self._fields, self._background = fields, background
-        self.smooth = not background.tables
 
     def count(self, omega: float) -> int:
         return len(self._fields)
@@ -38,7 +45,7 @@ class _Incident(Waves):
         return np.array(rows, complex)
 
 
-class _Detectors(Detectors):
+class _Detectors(_InBackground, Detectors):
     channels = (SCATTERED,)
 
     def __init__(self, sector: Sector, background: Background, phase: float) -> None:
@@ -52,22 +59,21 @@ class _Detectors(Detectors):
             for cosine in cosines[kept]
         ]
         weights = np.tile(weights[kept], len(sector.polarizations)) * (2 if sector.parity else 1)
-        self._index, self._weights = background.index, weights[None]
-        self.smooth = not background.tables
+        self._background, self._weights = background, weights[None]
 
     def count(self, omega: float) -> int:
         return len(self._waves)
 
     def weights(self, omegas: Array) -> Array:
-        return self._index(omegas)[:, None, None] * self._weights
+        return self._background.index(omegas)[:, None, None] * self._weights
 
     def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
-        k = float(self._index(omega)) * omega / LIGHT_SPEED
+        k = float(self._background.index(omega)) * omega / LIGHT_SPEED
         return np.conj([self._waves[i].term(sector, k, at.rho, at.z) for i in members])
 
     def at(self, sector: Sector, omegas: Array, rho: float, z: float) -> Array:
         # A plane wave depends on k and position only through their product.
-        k = self._index(omegas) * omegas / LIGHT_SPEED
+        k = self._background.index(omegas) * omegas / LIGHT_SPEED
         values = [wave.term(sector, 1, k * rho, k * z)[:3] for wave in self._waves]
         return np.conj(values).reshape(-1, 3, len(k)).transpose(1, 2, 0)
 

@@ -48,6 +48,10 @@ class Waves:
         """The number of its members."""
         raise NotImplementedError
 
+    def smooth_variable(self, omegas: Array) -> Array:
+        """A rising function of frequency, in which they are smoother than in frequency itself."""
+        return omegas
+
     def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         """Shape (members, rows, points): (ρ, φ, z) and, in matter, the divergence of each unknown."""
         raise NotImplementedError

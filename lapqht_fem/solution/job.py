@@ -38,6 +38,8 @@ class Job:
     watch: Stopwatch = field(default_factory=Stopwatch)
     earlier: "Job | None" = None
     """Of the same case with another source. Its scene and mesh are taken if they serve."""
+    locates_peak: bool = True
+    """Whether the LSP is wanted. One of the many spectra of a fit or an ensemble goes without."""
     warnings: list[str] = field(default_factory=list, init=False)
     """Those of the set-up and the mesh, which hold for every result that rests on them."""
 

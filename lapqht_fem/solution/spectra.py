@@ -50,7 +50,7 @@ def _result(method: Method, spectrum: Spectrum, index: int) -> Result:
 def _lsp_figures(method: Method, index: int, table: dict[str, Array]) -> Figures:
     """The highest peak, located by further solves, and what is read off the solution there."""
     scene, source = method.job.scene, method.job.problem.sources[index]
-    if not source.observables.has_lsp:
+    if not (source.observables.has_lsp and method.job.locates_peak):
         return {"lsp_ev": None, "peak_efficiency": None}
 
     @functools.cache

@@ -76,6 +76,7 @@ class Batches:
             Progress(False),
             scan=[first, *others] if others else (),
             watch=self._job.watch,
+            locates_peak=False,
         )
         try:
             with failing_together(comm):

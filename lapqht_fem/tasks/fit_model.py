@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -15,13 +15,15 @@ from ..keys.checks import suggestion
 from ..runtime.progress import Progress
 from ..solution.job import Job
 from ..store.results import Result
-from ..units import HARTREE_EV, Array
+from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from .batches import Batches
 from .ensembles import Anchors, ensemble_mean
 
 _STEPS_PER_HALF_WIDTH, _ROUGH_STEPS_PER_HALF_WIDTH = 4.0, 1.7
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
 _ROUGH_SIZE_FACTOR = 2.2
+_DIPOLAR_PHASE = 1.0
+"""kρ of the widest body, in the densest medium."""
 
 
 class VariedKey(NamedTuple):
@@ -161,8 +163,24 @@ def _roughened(case: Case) -> Case:
     """The same at about a quarter of the cost, with errors of some 0.1% that vary little with its keys."""
     if case.solver.method != "fem":
         return case
-    keys = {"accuracy": "draft", "degree": min(case.accuracy.degree, 3)}
+    keys: dict[str, Any] = {"accuracy": "draft", "degree": min(case.accuracy.degree, 3)}
     # An electron tail is not graded, and fails on coarser cells.
     if case.structure and not case.quantum_regions:
         keys["size_factor"] = max(case.mesh.size_factor, _ROUGH_SIZE_FACTOR)
+    if case.solver.max_harmonic == "auto" and _is_dipolar(case):
+        keys["max_harmonic"] = 1
     return case.replace(**keys)
+
+
+def _is_dipolar(case: Case) -> bool:
+    """Whether the incident field varies so little about the axis that m > 1 hardly counts."""
+    fields = case.source.incident_fields
+    if not case.structure or any(field.uniform_field is None for field in fields):
+        return False
+    omegas = case.spectrum.omegas
+    media = [case.material.background(omegas)]
+    media += [part.material.local_permittivity(omegas).real for part in case.material_regions]
+    width = max(body.contour.width + body.whole.outer for body in case.structure.bodies)
+    return bool(
+        (np.sqrt(np.max(media, axis=0)) * omegas).max() / LIGHT_SPEED * width < _DIPOLAR_PHASE
+    )

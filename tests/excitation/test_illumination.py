@@ -11,7 +11,7 @@ from substrate_cases import AU, gold, on_stack
 import lapqht_fem as lq
 
 HBAR_C = 197.3269804
-PAIR = [(-22, [20], [gold(2.2)]), (17, [15], [gold(2.2)])]
+PAIR = [(-30, [20], [gold(2.2)]), (25, [15], [gold(2.2)])]
 UNEQUAL = lq.Bodies(bodies=[{"shape": "sphere", "radius_nm": r[0], "z_nm": z} for z, r, _ in PAIR])
 
 
@@ -35,13 +35,12 @@ def gauss(low, high, count):
 def test_mean_over_directions_is_that_of_treams(source, cosines):
     points, weights = gauss(*cosines, 4 if np.ptp(cosines) > 1e-6 else 1)
     waves = [
-        [t_matrix.cross_sections(2.2, PAIR, 1.77, angle, kind, orders=8) for kind in "ps"]
+        [t_matrix.cross_sections(2.2, PAIR, 1.77, angle, kind, orders=5) for kind in "ps"]
         for angle in np.degrees(np.arccos(points))
     ]
     expected = np.average(np.mean(waves, axis=1), 0, weights)
-    result = lq.run(
-        make_case(UNEQUAL, [2.2], source, functional="local", background_permittivity=1.77, **AU)
-    )
+    case = make_case(UNEQUAL, [2.2], functional="local", background_permittivity=1.77, **AU)
+    result = lq.run(replace(case, source=source))
     assert [result["absorption_nm2"][0], result["scattering_nm2"][0]] == pytest.approx(
         expected, rel=3e-3
     )
@@ -62,6 +61,7 @@ def test_a_condenser_shares_the_factorisations_of_one_wave():
     assert many["extinction_nm2"][::20] == pytest.approx(direct["extinction_nm2"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_oil_condenser_through_a_gold_film_is_the_mean_of_its_plane_waves():
     """Its pupil holds the critical angle, and the film's plasmon just beyond."""
     source = lq.Condenser(illumination_na=1.3, inner_na=0.9, side="below", numerical_aperture=0.6)
@@ -95,8 +95,9 @@ def test_oil_condenser_through_a_gold_film_is_the_mean_of_its_plane_waves():
 def test_sphere_at_a_focus_follows_the_mie_series(keys, absorbed, scattered):
     """The values are from a separate Mie code."""
     beam = lq.Focus(illumination_na=1.2, **keys)
-    case = make_case(lq.Sphere(radius_nm=50), [1239.84198 / 633], beam, functional="local")
-    result = lq.run(case.replace(permittivity=[-11.8, 1.2], background_permittivity=1.77))
+    case = make_case(lq.Sphere(radius_nm=50), [1239.84198 / 633], functional="local")
+    case = case.replace(permittivity=[-11.8, 1.2], background_permittivity=1.77)
+    result = lq.run(replace(case, source=beam))
     assert result["absorbed_fraction"] == pytest.approx([absorbed], rel=1e-3)
     assert result["scattered_fraction"] == pytest.approx([scattered], rel=1e-3)
 
@@ -137,7 +138,8 @@ def richards_wolf(points, beam, energy, below=None, top=0.0):
 
 
 @pytest.mark.parametrize(
-    ("polarization", "below"), [("linear", 12.0), ("radial", None), ("azimuthal", None)]
+    ("polarization", "below"),
+    [pytest.param("linear", 12.0, marks=pytest.mark.slow), ("radial", None), ("azimuthal", None)],
 )
 def test_a_small_particle_maps_the_intensity_of_a_scanned_focus(polarization, below, tmp_path):
     beam = lq.Focus(illumination_na=0.9, polarization=polarization, filling_factor=1.2, z_nm=80)

@@ -84,6 +84,18 @@ def test_light_of_a_faint_membrane_and_sphere_interferes_as_with_a_wide_disc():
     assert endless["emission_per_ev"] == pytest.approx(finite["emission_per_ev"], rel=0.01)
 
 
+def test_sphere_deep_in_a_thick_layer_takes_what_it_would_in_that_medium():
+    ball, beam = lq.Sphere(radius_nm=4), lq.Electron(energy_kev=10, rho_nm=8)
+    layered = lq.run(
+        on_stack(ball, [2.6], beam, [(160, 2.0)], 1, -84, **DRUDE_SODIUM).replace(max_harmonic=2)
+    )
+    uniform = make_case(
+        ball, [2.6], beam, functional="local", background_permittivity=2.0, max_harmonic=2
+    )
+    added = layered["loss_per_ev"] - layered["membrane_loss_per_ev"]
+    assert added == pytest.approx(lq.run(uniform.replace(**DRUDE_SODIUM))["loss_per_ev"], rel=0.01)
+
+
 def test_scan_over_a_band_is_its_direct_solves():
     beam = lq.Electron(energy_kev=100, rho_nm=0)
     case = on_stack(
@@ -92,7 +104,7 @@ def test_scan_over_a_band_is_its_direct_solves():
         beam,
         [(10, "Si3N4")],
         1,
-        -2,
+        2,
         **DRUDE_SODIUM,
     )
     case = case.replace(max_harmonic=1, accuracy="draft")

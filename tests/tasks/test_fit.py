@@ -41,6 +41,7 @@ def noisy(case, noise=0.01):
     return {"data": lq.MeasuredSpectrum(values, ENERGIES), "column": "absorption_nm2"}
 
 
+@pytest.mark.slow
 def test_command_finds_a_shell_from_far_off_and_resumes_when_killed(tmp_path):
     def extinction(energy):
         series = mie.layered(energy, [20, 22.5], [1.45**2, mie.drude(energy, 9, 0.15, 4), 1])

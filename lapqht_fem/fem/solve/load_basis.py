@@ -117,9 +117,11 @@ class LoadBasis:
     def _interpolate(self) -> tuple[list[WaveIndex], Array, float] | None:
         """For waves that are smooth in ω: those selected, series for their weights, and the error."""
         (low, high), known = self._band, dict[float, list[Array]]()
+        grid = np.linspace(low, high, _MOST_NODES)
         for size in [n for n in (9, 17, 33, 65) if n <= _MOST_NODES] if high > low else [1]:
-            nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)
-            omegas = (low + (high - low) * (nodes + 1) / 2).tolist()
+            wanted_nodes = chebyshev.chebpts2(size).round(15) if size > 1 else np.zeros(1)
+            omegas = np.interp(wanted_nodes, self._position(grid), grid).tolist()
+            nodes = self._position(np.array(omegas))
             known |= {w: self._sample(self._sample_points, w) for w in omegas if w not in known}
             values, _ = balanced(
                 [np.concatenate(part) for part in zip(*map(known.get, omegas), strict=True)]
@@ -178,13 +180,18 @@ class LoadBasis:
         pairs = zip(self._quadratures, self._fitted.points, strict=True)
         return [quadrature.sample(self._places[own]) for quadrature, own in pairs]
 
+    def _position(self, omegas: Array) -> Array:
+        """In the band, from −1 to 1, by the variable in which the waves are smooth."""
+        low, high = self._waves.smooth_variable(np.array(self._band))
+        return np.asarray(
+            (2 * self._waves.smooth_variable(omegas) - low - high) / max(high - low, 1e-300)
+        )
+
     def weights(self, omegas: Array) -> Array:
         """w, with shape (frequencies, most members, vectors)."""
         if len(self._series):
-            low, high = self._band
-            position = (2 * omegas - low - high) / max(high - low, 1e-300)
             return np.tensordot(
-                chebyshev.chebvander(position, len(self._series) - 1), self._series, 1
+                chebyshev.chebvander(self._position(omegas), len(self._series) - 1), self._series, 1
             )
         return padded([self._kept_fit(omega)[0] for omega in omegas.tolist()])
 

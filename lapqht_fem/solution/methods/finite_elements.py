@@ -56,7 +56,7 @@ class FiniteElements(Method):
             meshed, problem.environment(layout), problem.measurements, groups, job.progress
         )
         # Locating a peak needs the sectors again.
-        keep = keep or problem.measurements.observables.has_lsp
+        keep = keep or (problem.measurements.observables.has_lsp and job.locates_peak)
         with closed_on_failure(job.comm, self.close):
             self._solved = self._response.solve(
                 keep, job.checkpoint, start._response if start else None
