@@ -4,6 +4,7 @@ nav:
   - index.md
   - installation.md
   - tutorial.md
+  - tutorial-fit.md
   - Choosing:
       - choosing/model.md
       - choosing/accuracy.md
@@ -16,6 +17,10 @@ nav:
   - numerics.md
   - How to:
       - how-to/dark-field.md
+      - how-to/illumination.md
+      - how-to/ensembles.md
+      - how-to/fits.md
+      - how-to/t-matrices.md
       - how-to/purcell-factor.md
       - how-to/eels.md
       - how-to/near-fields.md
@@ -62,5 +67,5 @@ plugins:
               warnings: false
             filters:
               - "!^_"
-              - "!^(among|arrows|check.*|contour|structure|as_.*|from_keys|fields_of|incident_fields?)$"
-              - "!^(pinned|with_regions|solver_options|needs_axial_tdlda|inertia|body|parts)$"
+              - "!^(among|arrows|check.*|contour|structure|as_.*|from_keys|fields_of|incident_fields?|fields_in)$"
+              - "!^(pinned|with_regions|solver_options|needs_axial_tdlda|inertia|body|parts|pupil|incidence_in|suited|rays)$"

@@ -68,7 +68,7 @@ def main() -> None:
             ]
         )
     upper.set(ylabel="Counts", title=f"A gold dimer in water, made with a gap of {TRUE_GAP_NM} nm")
-    upper.legend()
+    upper.legend(loc="upper left", fontsize="x-small")
     lower.set(xlabel="Wavelength (nm)", ylabel="Residual")
     print(table(["model", "gap_nm", "uncertainty", "residual/noise"], rows))
     save(figure, arguments.out / "fit_gap.png")

@@ -16,6 +16,7 @@ QUICK = {
     "fields/test_fields.py",
     "io/test_case_files.py",
     "io/test_material_files.py",
+    "io/test_spectrum_files.py",
     "plots/test_plots.py",
     "radial/test_solver.py",
     "store/test_formats.py",

@@ -49,6 +49,16 @@ def test_tutorial_draws_its_pictures_and_shows_what_it_says(tmp_path, monkeypatc
     assert quantum < local / 2
 
 
+@pytest.mark.slow
+def test_tutorial_of_a_fit_finds_what_it_says(tmp_path, monkeypatch):
+    (tmp_path / "demos").symlink_to(ROOT / "demos")
+    names = run_page(DOCS / "tutorial-fit.md", tmp_path, monkeypatch)
+    gaps = [
+        names[name].summary["parameters"]["gap_nm"]["value"] for name in ("local", "calibrated")
+    ]
+    assert gaps == pytest.approx([0.856, 0.801], abs=0.002)
+
+
 HOW_TO = [page for page in sorted((DOCS / "how-to").glob("*.md")) if blocks(page, "python")]
 
 

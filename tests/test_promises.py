@@ -13,7 +13,9 @@ def test_public_names_resolve():
     assert all(getattr(lq, name) is not None for name in lq.__all__)
 
 
-@pytest.fixture(params=["release-0.1.0", "release-0.3.0", "release-0.4.0", "release-0.5.0"])
+@pytest.fixture(
+    params=["release-0.1.0", "release-0.3.0", "release-0.4.0", "release-0.5.0", "release-0.6.0"]
+)
 def folder(request):
     return DATA / request.param
 

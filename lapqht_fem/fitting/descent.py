@@ -136,7 +136,7 @@ class Descent:
                 return
 
     def exactly(self) -> None:
-        (self.best,) = self._model.samples([self.best.point], "best fit", exact=True)
+        self.best = self._model.sample(self.best.point, "best fit", exact=True)
         self._radius = _FIRST_RADIUS
         for _ in range(_MOST_EXACT_STEPS):
             point, distance = self._proposal(_EXACT_JUMP)

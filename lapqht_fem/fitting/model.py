@@ -15,6 +15,9 @@ class Forward(Protocol):
     def allows(self, point: Array) -> bool:
         """Whether there is such a structure. It costs nothing to ask."""
 
+    def sample(self, point: Array, stage: str, exact: bool = False) -> Sample:
+        """One that the fit cannot do without. It raises if that cannot be solved."""
+
     def samples(self, points: Sequence[Array], stage: str, exact: bool = False) -> list[Sample]:
         """At those of the points that can be solved. Unless `exact`, they are rough, and cheap.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..units import Array
 from .cells import NUMBER, cells_of, number_in, refuse_mixed_marks
 
@@ -35,6 +35,7 @@ def numeric_blocks(source: str, lines: list[str], delimiter: str) -> list[Block]
         raise InputError(f"{source} holds no rows of two or more numbers")
     longest = max(blocks, key=lambda block: np.isfinite(block.rows).sum())
     _check_marks(source, lines, longest, delimiter)
+    _warn_of_partial_rows(source, lines, longest, delimiter)
     least = max(len(longest.lines) / 4, _FEWEST_ROWS)
     return [
         block
@@ -78,8 +79,7 @@ def _joined(source: str, lines: list[str], blocks: list[Block], delimiter: str) 
             continue
         for index in range(before.lines[-1] + 1, block.lines[0]):
             cells = cells_of(lines[index], delimiter)
-            # An axis without a value is a gap in the data, and no damage.
-            if len(cells) > 1 and any(map(NUMBER.fullmatch, cells[:2])) and cells[0][:1].isdigit():
+            if len(cells) == block.rows.shape[1] and any(map(NUMBER.fullmatch, cells)):
                 raise InputError(
                     f"{source}, line {index + 1}: cannot read {lines[index].strip()[:60]!r} as numbers"
                 )
@@ -102,6 +102,22 @@ def _continues(first: Block, second: Block) -> bool:
     return bool(
         (even & (across > 0.5) & (across < 2 * (second.lines[0] - first.lines[-1]) + 2)).any()
     )
+
+
+def _warn_of_partial_rows(source: str, lines: list[str], block: Block, delimiter: str) -> None:
+    """Those amid the block, or next to it, of which only the axis or only the value can be read."""
+    axis = block.rows[:, 0][np.isfinite(block.rows[:, 0])]
+    if len(axis) < _FEWEST_ROWS:
+        return
+    step = 1.5 * np.abs(np.diff(axis)).max()
+    around = range(max(block.lines[0] - 1, 0), min(block.lines[-1] + 2, len(lines)))
+    for index in sorted(set(around) - set(block.lines)):
+        first, *rest = cells_of(lines[index], delimiter) or [""]
+        place = number_in(found[0]) if (found := NUMBER.search(first)) else None
+        on_axis = isinstance(place, float) and axis.min() - step <= place <= axis.max() + step
+        has_value = len(rest) == block.rows.shape[1] - 1 and all(map(NUMBER.fullmatch, rest))
+        if (on_axis and (has_value or NUMBER.fullmatch(first))) or (has_value and not first):
+            warn(f"{source} has no value in line {index + 1}, which is left out")
 
 
 def _check_marks(source: str, lines: list[str], block: Block, delimiter: str) -> None:

@@ -181,10 +181,10 @@ class Solution:
         """The solution for another source. It is independent of this one, and is closed on its own.
 
         It takes over the mesh, the matrices and the reduced bases if the source needs the same cells:
-        a plane wave after any other, a dipole in the same place, or an electron on the same path.
+        light from afar after any other, a dipole in the same place, or an electron on the same path.
 
         Args:
-            source: A `PlaneWave`, a `Dipole` or an `Electron`.
+            source: Any kind of source, such as a `PlaneWave` or a `Dipole`.
 
         Examples:
             >>> import lapqht_fem as lq

@@ -79,7 +79,7 @@ def _fitted(job: Job) -> Result:
     energies, data = data_in_range(job.case)
     model = FitModel(job, (energies[0], energies[-1]))
     objective = Objective(model.grid, energies, data, section.scale, section.offset)
-    descent = search(model, objective, *model.samples([model.start], "first guess"))
+    descent = search(model, objective, model.sample(model.start, "first guess"))
     column = objective.on_data(descent.best.spectrum)
     scale, offset = objective.scale_and_offset(column)
     fitted, best = scale * column + offset, model.exact_results[descent.best.point.tobytes()]

@@ -91,7 +91,7 @@ class FitModel:
         )
         self.exact_results: dict[bytes, Result] = {}
         """By the bytes of their points."""
-        self.failures: list[str] = []
+        self.failures: list[Exception] = []
 
     def _band_in_half_widths(self, band_ev: tuple[float, float]) -> float:
         energies = np.linspace(*band_ev, _FEWEST_ENERGIES)
@@ -117,6 +117,11 @@ class FitModel:
             return False
         return True
 
+    def sample(self, point: Array, stage: str, exact: bool = False) -> Sample:
+        if not (found := self.samples([point], stage, exact)):
+            raise self.failures[-1]
+        return found[0]
+
     def samples(self, points: Sequence[Array], stage: str, exact: bool = False) -> list[Sample]:
         self._job.progress.stage(f"{stage}, after {len(self.batches.used)} spectra")
         grid = self.grid if exact else self._rough_grid
@@ -125,10 +130,7 @@ class FitModel:
         samples = []
         for point, outcome in zip(points, outcomes, strict=True):
             if isinstance(outcome, Exception):
-                # Without these two the fit can neither start nor end.
-                if stage in ("first guess", "best fit"):
-                    raise outcome
-                self.failures.append(str(outcome))
+                self.failures.append(outcome)
                 continue
             if self._column not in outcome.table:
                 raise InputError(

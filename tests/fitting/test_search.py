@@ -25,6 +25,9 @@ class Lines:
     def allows(self, point):
         return point.sum() < 1.7
 
+    def sample(self, point, stage, exact=False):
+        return self.samples([point], stage, exact)[0]
+
     def samples(self, points, stage, exact=False):
         self.count += len(points)
         return [Sample(point, lines(point + (0 if exact else 2e-4))) for point in points]
@@ -36,7 +39,7 @@ def test_minimum_is_found_from_many_widths_away(seed):
     truth = rng.uniform(0.15, 0.8, 2)
     data = lines(truth) / lines(truth).max() + 0.2 + 0.01 * rng.normal(size=len(GRID))
     objective = Objective(GRID, GRID, data, None, None)
-    descent = search(model, objective, *model.samples([np.array([float(truth[0] < 0.5), 0.5])], ""))
+    descent = search(model, objective, model.sample(np.array([float(truth[0] < 0.5), 0.5]), ""))
     assert descent.converged and model.count < 45
     assert descent.cost < 1.005 * objective(lines(truth))
 

@@ -111,6 +111,9 @@ def test_one_of_several_spectra_must_be_named(text, tmp_path):
 def test_missing_values_are_left_out_with_a_warning(tmp_path):
     with pytest.warns(lq.AccuracyWarning, match="no value in 1 of its 8 rows"):
         assert len(read(tmp_path, "nm\tAbs\n" + rows().replace("1.75", "NaN")).values) == 7
+    for value, spoilt, line in (("1.75", "", 4), ("0.12", "0.12*", 2), ("700.5", "ca. 700", 2)):
+        with pytest.warns(lq.AccuracyWarning, match=f"no value in line {line},"):
+            assert len(read(tmp_path, "nm\tAbs\n" + rows().replace(value, spoilt)).values) == 7
 
 
 @pytest.mark.parametrize(

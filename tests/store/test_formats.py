@@ -60,3 +60,13 @@ def test_stored_sample_opens():
     fields = result.fields(2.3)
     assert result["scattering_up_nm2"][0] == approx(14.115, rel=0.02)
     assert np.abs(fields.electric_field([0, 0, -21])).max() > 1 and fields.far_field(150) > 0
+
+
+def test_stored_fit_and_tmatrix_open():
+    fit, sphere = (lq.load(DATA / "format-1-fits" / kind) for kind in ("fit", "tmatrix"))
+    assert fit.summary["parameters"]["rs_bohr"]["value"] == approx(4.1, abs=1e-3)
+    assert fit["measured"] - fit["fitted"] == approx(fit["residual"]) and fit.plot()
+    assert lq.read_case(fit.attachment).material.rs_bohr == approx(4.1, abs=1e-3)
+    # Rayleigh's (2i/3)(kR)³ (ε − 1)/(ε + 2).
+    assert sphere.tmatrix[0, 0, 0] == approx(2j / 3 * (20 / 197.327) ** 3 / 2, rel=0.01)
+    assert sphere.plot()
