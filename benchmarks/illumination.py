@@ -11,7 +11,7 @@ ROD: Tables = {
 }
 CASES = {
     "local gold rod in water": ROD,
-    "sodium dimer": case(),
+    "sodium dimer": case(141, (2.4, 3.8)),
     "gold on a mirror, local": LABORATORY["gold on a mirror, local"],
 }
 LAMPS = {
@@ -29,7 +29,7 @@ if __name__ == "__main__":
             n: keys for n, keys in LAMPS.items() if "kind" in keys or not layered
         }
         seconds = {
-            label: measure(tables | {"source": keys | objective, "solver": {}}, repeats=2).seconds
+            label: measure(tables | {"source": keys | objective, "solver": {}}).seconds
             for label, keys in sources.items()
         }
         one = seconds.pop("wave")

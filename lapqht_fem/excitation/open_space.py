@@ -27,6 +27,9 @@ class _InBackground(Waves):
 class _Incident(_InBackground):
     def __init__(self, fields: Sequence[IncidentField], background: Background) -> None:
         self._fields, self._background = fields, background
+        if background.tables and any(hasattr(field, "pupil") for field in fields):
+            # The angles of a lens follow the index, and so the rounding of its table.
+            self.roughness = 5e-5
 
     def count(self, omega: float) -> int:
         return len(self._fields)

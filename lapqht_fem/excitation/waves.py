@@ -37,6 +37,8 @@ class Waves:
 
     smooth = True
     """Whether they may be smooth functions of frequency, and are as many at each."""
+    roughness = 0.0
+    """The relative size of kinks in frequency that may be smoothed over."""
     image_planes: tuple[float, ...] = ()
     """z of the planes in which they have loads."""
     in_field = False

@@ -130,14 +130,17 @@ class LoadBasis:
             by_node = values.reshape(size, -1, values.shape[1])
             norms = np.linalg.norm(by_node, axis=2)
             tail = np.linalg.norm(np.tensordot(transform[-2:], by_node, 1), axis=2).max(axis=0)
-            largest, wanted = norms.max(axis=0), min(self._tolerance, 1e-6)
+            largest, wanted = (
+                norms.max(axis=0),
+                max(min(self._tolerance, 1e-6), self._waves.roughness),
+            )
             allowed = np.clip(1e-3 * norms.min(axis=0), 1e-10 * largest, wanted * largest)
             if size == 1 or (tail <= allowed).all():
                 chosen, weights = decompose(values, self._tolerance / 10)
                 candidates = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
-                series = np.tensordot(transform, weights, 1)
-                return [candidates[i] for i in chosen], series, self._tolerance if size > 1 else 0.0
+                series, error = np.tensordot(transform, weights, 1), max(self._tolerance, wanted)
+                return [candidates[i] for i in chosen], series, error if size > 1 else 0.0
         return None
 
     def _fit(self, omegas: Array) -> list[WaveIndex]:
