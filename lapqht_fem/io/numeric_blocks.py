@@ -112,11 +112,12 @@ def _warn_of_partial_rows(source: str, lines: list[str], block: Block, delimiter
     step = 1.5 * np.abs(np.diff(axis)).max()
     around = range(max(block.lines[0] - 1, 0), min(block.lines[-1] + 2, len(lines)))
     for index in sorted(set(around) - set(block.lines)):
-        first, *rest = cells_of(lines[index], delimiter) or [""]
-        place = number_in(found[0]) if (found := NUMBER.search(first)) else None
+        cells = cells_of(lines[index], delimiter) or [""]
+        numbers = [number_in(found[0]) for cell in cells if (found := NUMBER.search(cell))]
+        place, missing = next(iter(numbers), None), block.rows.shape[1] - len(numbers)
         on_axis = isinstance(place, float) and axis.min() - step <= place <= axis.max() + step
-        has_value = len(rest) == block.rows.shape[1] - 1 and all(map(NUMBER.fullmatch, rest))
-        if (on_axis and (has_value or NUMBER.fullmatch(first))) or (has_value and not first):
+        like_a_row = not missing or NUMBER.fullmatch(cells[0])
+        if (on_axis and like_a_row) or (missing == 1 and not cells[0]):
             warn(f"{source} has no value in line {index + 1}, which is left out")
 
 

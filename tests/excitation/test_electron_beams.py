@@ -242,7 +242,7 @@ def test_sum_that_has_not_converged_is_an_error(monkeypatch):
             lambda: lq.Case(
                 BALL, source=lq.Electron(energy_kev=80), substrate=lq.Substrate(gap_nm=1)
             ),
-            r"not supported with a \[substrate\]",
+            "crosses a membrane and no endless half-space",
         ),
     ],
 )

@@ -41,6 +41,11 @@ def check_substrate(case: Sections) -> None:
             "material, the half-space, cannot be uniaxial: make it the last of the layers, on an "
             "isotropic half-space"
         )
+    if source.excitation.refinement.trajectories and not layers[0].material.equals_background:
+        raise substrate.error(
+            "material must equal the background for an electron, which crosses a membrane and no "
+            "endless half-space: list the membrane under layers, and set material = 1 for vacuum"
+        )
     if any(body.contour.endless for body in case.structure.bodies):
         raise substrate.error('does not go with shape = "flat"')
     if substrate.gap_nm < 0:
@@ -61,13 +66,8 @@ def check_substrate(case: Sections) -> None:
 
 
 def _check_membrane(case: Sections, layers: list[MaterialRegion], omegas: Array) -> None:
-    """An electron crosses only dielectrics, with the background on both sides."""
+    """An electron crosses only dielectrics."""
     assert case.substrate
-    if not layers[0].material.equals_background:
-        raise case.substrate.error(
-            "material must equal the background for an electron, which crosses a membrane and no "
-            "endless half-space: list the membrane under layers, and set material = 1 for vacuum"
-        )
     for part in layers[1:]:
         eps = part.material.principal_permittivities(omegas)
         metallic = (eps.real <= _LEAST_DIELECTRIC * eps.imag).any(axis=0) | (
