@@ -62,17 +62,13 @@ def traces_of(source: str, rows: Array, headings: Sequence[str]) -> list[Trace]:
     columns = {i: column for i, column in enumerate(rows.T) if np.isfinite(column).any()}
     named = {i: headings[i] if i < len(headings) else "" for i in columns}
     if len(columns) > 2:
-        counters = [i for i in columns if _is_counter(columns[i], named[i], i == min(columns))]
+        counters = [i for i in columns if is_counter(columns[i], named[i], i == min(columns))]
         columns = {i: column for i, column in columns.items() if i not in counters}
     if len(columns) < 2:
         raise InputError(f"{source} needs a column of energy or wavelength, and one of values")
     axes = [i for i in columns if axis_named(named[i])]
     # A line such as "Units, nm" is no heading, and the numbers show it.
-    if (
-        axes
-        and _is_ordered(columns[min(columns)])
-        and not any(_is_ordered(columns[i]) for i in axes)
-    ):
+    if axes and is_ordered(columns[min(columns)]) and not any(is_ordered(columns[i]) for i in axes):
         axes, named = [], dict.fromkeys(named, "")
     axes = axes or _unnamed_axes(columns)
     if _COUNTER.fullmatch(named[axes[0]]):
@@ -90,13 +86,13 @@ def traces_of(source: str, rows: Array, headings: Sequence[str]) -> list[Trace]:
     return traces
 
 
-def _is_counter(column: Array, heading: str, first: bool) -> bool:
+def is_counter(column: Array, heading: str, first: bool) -> bool:
     if heading:
         return bool(_COUNTER.fullmatch(heading))
     return first and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
 
-def _is_ordered(column: Array) -> bool:
+def is_ordered(column: Array) -> bool:
     """Whether it runs one way, but for the odd fresh start."""
     signs = np.sign(np.diff(column[np.isfinite(column)]))
     return bool(abs(signs.sum()) > 0.6 * len(signs))

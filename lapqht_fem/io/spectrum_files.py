@@ -14,6 +14,7 @@ from .cells import NUMBER, cells_of, find_delimiter, number_in
 from .numeric_blocks import numeric_blocks
 from .spectral_axes import Axis, given_unit
 from .spectrum_columns import Trace, axis_named, is_known_heading, traces_of, unit_in
+from .spectrum_rows import as_columns, runs_along_rows
 from .table_headers import find_headings
 from .text import read_text
 from .unit_names import Unit
@@ -83,10 +84,9 @@ def _settings(lines: list[str]) -> dict[str, str]:
 def _traces(source: str, lines: list[str]) -> list[Trace]:
     delimiter, traces, start = find_delimiter(lines), [], 0
     for rows, places in numeric_blocks(source, lines, delimiter):
-        if rows.shape[1] > 3 * rows.shape[0] + 5:
-            # Some write the axis along the first row, and each spectrum along a further one.
-            labels = [cells_of(lines[place], delimiter)[0] for place in places]
-            rows, headings = rows.T, ["" if NUMBER.fullmatch(label) else label for label in labels]
+        if runs_along_rows(rows):
+            cells = [cells_of(lines[place], delimiter) for place in places]
+            rows, headings = as_columns(source, rows, cells)
         else:
             above = [
                 line.lstrip(" #%!/")
@@ -109,7 +109,22 @@ def _headings(above: list[str], delimiter: str, used: list[int]) -> list[str]:
         if "=" not in line and not _settings([line]).keys() & _AXIS_UNITS
     ]
     headings = find_headings(near, delimiter, used, is_known_heading)
-    return [] if any(NUMBER.fullmatch(heading) for heading in headings[:2]) else headings
+    if any(NUMBER.fullmatch(heading) for heading in headings[:2]):
+        return []
+    return _told_apart(headings, cells_of(near[-2], delimiter)) if near[1:] else headings
+
+
+def _told_apart(headings: list[str], names: list[str]) -> list[str]:
+    """Columns that are all headed "Abs" may be named a line higher, over themselves or their axes."""
+    spectra = [i for i, heading in enumerate(headings) if heading and not axis_named(heading)]
+    names = names + [""] * len(headings)
+    own = {i: names[i] or (names[i - 1] if i and i - 1 not in spectra else "") for i in spectra}
+    if len({headings[i] for i in spectra}) == len(spectra) or not all(own.values()):
+        return headings
+    return [
+        f"{own[i]} ({heading.strip('[]')})" if i in own else heading
+        for i, heading in enumerate(headings)
+    ]
 
 
 def _packed_traces(source: str, lines: list[str], settings: dict[str, str]) -> list[Trace]:

@@ -84,6 +84,36 @@ def test_spectrum_along_two_rows(tmp_path):
     assert read(tmp_path, text).values.tolist() == list(range(20))
 
 
+@pytest.mark.parametrize("count", [1, 2, 30])
+def test_spectra_along_rows_after_their_numbers_names_and_dates(count, tmp_path):
+    lines = [f"No.;Type;Name;Date;Note;{';'.join(map(str, X))};"] + [
+        f"{n};Sample;rods {n};2024/05/06 14:16;;{';'.join(str(n * y) for y in Y)};"
+        for n in range(1, count + 1)
+    ]
+    for n in {1, count}:
+        for column in (n, f"rods {n}" if count > 1 else None):
+            spectrum = read(tmp_path, "\n".join(lines), unit="nm", column=column)
+            assert spectrum.wavelengths_nm.tolist() == X
+            assert spectrum.values.tolist() == [n * y for y in Y]
+
+
+def test_spectra_along_rows_need_an_axis(tmp_path):
+    with pytest.raises(lq.InputError, match="the first row is no axis"):
+        read(tmp_path, f"{','.join(map(str, Y * 3))}\n" * 2, unit="nm")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Wave;Dark;Rods\n[nm];[counts];[counts]\n{rows('{x};7;{y}')}",
+        f"Blank,,Rods,\nWavelength (nm),Abs,Wavelength (nm),Abs\n{rows('{x},3,{x},{y}')}",
+    ],
+    ids=["over units", "over pairs"],
+)
+def test_columns_with_one_heading_go_by_the_names_above(text, tmp_path):
+    assert read(tmp_path, text, column="Rods").values.tolist() == Y
+
+
 def test_unit_is_never_guessed_and_may_not_contradict_the_file(tmp_path):
     with pytest.raises(lq.InputError, match=r"states no unit .* data_unit"):
         read(tmp_path, f"Excitation: 532 nm\n{rows()}")
