@@ -80,7 +80,7 @@ class DipoleField(IncidentField):
         return np.asarray(slope * (moment[:2, None] * offset[2] - moment[2] * offset[:2]))
 
     @property
-    def _height_scale(self) -> float:
+    def height_scale(self) -> float:
         """The factor by which a height counts as less than a distance in the plane."""
         return 1.0
 
@@ -92,8 +92,8 @@ class DipoleField(IncidentField):
         rho0, z0 = self.position
 
         def unprojected(height: Array) -> Array:
-            singular = singular_azimuth(rho, rho0, (height - z0) * self._height_scale)
-            rule = AzimuthalQuadrature(sector, singular, k * rho0 / self._height_scale)
+            singular = singular_azimuth(rho, rho0, (height - z0) * self.height_scale)
+            rule = AzimuthalQuadrature(sector, singular, k * rho0 / self.height_scale)
             cos, sin, radius = rule.cos, rule.sin, rho[rule.points]
             offset = np.array([radius * cos - rho0, radius * sin, height[rule.points] - z0])
             x, y, along, psi = kernel(offset)

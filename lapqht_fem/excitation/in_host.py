@@ -18,6 +18,8 @@ from .environment import Environment
 from .incident import IncidentField
 from .spread_dipole import SpreadDipole
 from .totals import REACTION, SCATTERED
+from .uniaxial_dipole import in_uniform_medium
+from .uniaxial_spread_dipole import UniaxialSpreadDipole
 from .waves import Detectors, QuadraturePoints, Waves
 
 
@@ -27,7 +29,8 @@ class HostDielectric(NamedTuple):
     point: DipoleField
     solid: Solid
     medium: Medium
-    permittivity: OfFrequency
+    permittivities: OfFrequency
+    """In the plane and along z, stacked."""
     radius: float
     """Of a ball about the emitter that holds nothing else."""
 
@@ -40,8 +43,16 @@ class HostDielectric(NamedTuple):
         return np.asarray(self.solid.distance((points[0] + 1j * points[1]).mean(axis=1)) < 0)
 
     def spread(self, omega: float) -> SpreadDipole:
-        permittivity = float(self.permittivity(np.array([omega]))[0].real)
-        return SpreadDipole(self.point, self.radius, permittivity, omega)
+        plane, axial = self.permittivities(np.array([omega]))[:, 0].real.tolist()
+        point = in_uniform_medium(self.point, axial / plane)
+        if axial == plane:
+            return SpreadDipole(point, self.radius, plane, omega)
+        return UniaxialSpreadDipole(point, self.radius, plane, omega, axial / plane)
+
+    def narrowest_radius(self, omegas: Array) -> float:
+        """Of the shapes that the emitter is spread over, which the cells must resolve."""
+        roots = np.sqrt(self.permittivities(omegas).real)
+        return float(self.radius * (roots.min(axis=0) / roots.max(axis=0)).min())
 
 
 class _Drive(Waves):

@@ -18,7 +18,7 @@ from ..units import LIGHT_SPEED, Array
 from .azimuthal_quadrature import AzimuthalQuadrature, singular_azimuth
 from .dipole import DipoleField
 
-_DEGREE = 6
+CAP_DEGREE = 6
 
 type Kernel = Callable[[Array], Array]
 """Cartesian offsets from the dipole → a Cartesian vector, both along the first axis."""
@@ -35,57 +35,60 @@ class SpreadDipole:
     def _k(self) -> float:
         return float(np.sqrt(self.permittivity) * self.omega / LIGHT_SPEED)
 
+    @property
+    def _cap_radius(self) -> float:
+        return self.radius
+
     def _derivative(self, bessel: Callable[..., Array], n: Array | int, r: Array | float) -> Array:
         """Of k j₀(kr) or k y₀(kr), n times by r²."""
         return np.asarray(self._k * (-self._k / (2 * r)) ** n * bessel(n, self._k * r))
 
     def _cap(self, r: Array) -> list[Array]:
         """The polynomial, and its first two derivatives by r²."""
-        n = np.arange(_DEGREE + 1)
-        cap = Polynomial(-self._derivative(spherical_yn, n, self.radius) / factorial(n))
-        return [cap.deriv(order)(r**2 - self.radius**2) for order in range(3)]
+        n = np.arange(CAP_DEGREE + 1)
+        cap = Polynomial(-self._derivative(spherical_yn, n, self._cap_radius) / factorial(n))
+        return [cap.deriv(order)(r**2 - self._cap_radius**2) for order in range(3)]
 
-    def _field(self, offset: Array, U: list[Array]) -> Array:
-        moment = self.point.direction
+    def _potential(self, r: Array) -> list[Array]:
+        """U, and its first two derivatives by r²."""
+        r = np.maximum(r, 1e-6 * self.radius)
+        return [
+            np.where(r < self._cap_radius, cap, -self._derivative(spherical_yn, n, r))
+            + 1j * self._derivative(spherical_jn, n, r)
+            for n, cap in enumerate(self._cap(r))
+        ]
+
+    def _density(self, r: Array) -> Array:
+        """−(∇² + k²) U/4π."""
+        U = self._cap(r)
+        source = self._k**2 * U[0] + 6 * U[1] + 4 * r**2 * U[2]
+        return np.where(r < self._cap_radius, -source / (4 * np.pi), 0)
+
+    def _source(self, offset: Array) -> Array:
+        return np.outer(self.point.direction, self._density(np.linalg.norm(offset, axis=0)))
+
+    def _own_field(self, offset: Array) -> Array:
+        moment, U = self.point.direction, self._potential(np.linalg.norm(offset, axis=0))
         along = np.outer(moment, self._k**2 * U[0] + 2 * U[1])
         return np.asarray((along + 4 * U[2] * (moment @ offset) * offset) / self.permittivity)
 
     def polarisation(self, sector: Sector, rho: Array, z: Array) -> Array:
-        def kernel(offset: Array) -> Array:
-            r = np.linalg.norm(offset, axis=0)
-            U = self._cap(r)
-            source = self._k**2 * U[0] + 6 * U[1] + 4 * r**2 * U[2]
-            return np.outer(self.point.direction, -source / (4 * np.pi))
-
-        return self._within_ball(sector, rho, z, kernel)
+        return self._within_ball(sector, rho, z, self._source)
 
     def reactive_field(self, sector: Sector, rho: Array, z: Array) -> Array:
         """The real part of its own E, within the ball only."""
-
-        def kernel(offset: Array) -> Array:
-            return self._field(offset, self._cap(np.linalg.norm(offset, axis=0)))
-
-        return self._within_ball(sector, rho, z, kernel)
+        return self._within_ball(sector, rho, z, lambda offset: self._own_field(offset).real)
 
     def field(self, sector: Sector, rho: Array, z: Array) -> Array:
         """Its own E, anywhere."""
         (rho0, z0), outside = self.point.position, self.passes(rho, z) >= self.radius
-        singular = singular_azimuth(
-            rho, rho0, np.hypot(z - z0, np.where(outside, 0, self.radius / 2))
+        height = np.hypot(z - z0, np.where(outside, 0, self.radius / 2))
+        singular = singular_azimuth(rho, rho0, height * self.point.height_scale)
+        rule = AzimuthalQuadrature(
+            sector, singular, self._k * rho0 / self.point.height_scale, outside
         )
-        rule = AzimuthalQuadrature(sector, singular, self._k * rho0, outside)
-
-        def kernel(offset: Array) -> Array:
-            r = np.maximum(np.linalg.norm(offset, axis=0), 1e-6 * self.radius)
-            U = [
-                np.where(r < self.radius, cap, -self._derivative(spherical_yn, n, r))
-                + 1j * self._derivative(spherical_jn, n, r)
-                for n, cap in enumerate(self._cap(r))
-            ]
-            return self._field(offset, U)
-
         return rule.project(
-            self._symmetric(sector, rho[rule.points], rule.phi, z[rule.points], kernel)
+            self._symmetric(sector, rho[rule.points], rule.phi, z[rule.points], self._own_field)
         )
 
     def passes(self, rho: Array, z: Array) -> Array:

@@ -16,7 +16,7 @@ from ..planar.sommerfeld import uniform_rate
 from ..planar.stack import Stack
 from ..units import LIGHT_SPEED, Array
 from .dipole import DipoleField
-from .uniaxial_dipole import UniaxialDipoleField
+from .uniaxial_dipole import in_uniform_medium
 from .waves import QuadraturePoints, Waves
 
 
@@ -35,10 +35,7 @@ class ReferenceMedium(NamedTuple):
         return cls(permittivity, stack.image_plane(z), slab.axial_at(omega).real / permittivity)
 
     def holding(self, dipole: DipoleField) -> DipoleField:
-        """The dipole as it radiates here."""
-        if self.anisotropy == 1:
-            return dipole
-        return UniaxialDipoleField(dipole.position, dipole.moment, anisotropy=self.anisotropy)
+        return in_uniform_medium(dipole, self.anisotropy)
 
     def own_rate(self, dipole: DipoleField) -> float:
         """If this medium were all there is, over the rate in vacuum."""

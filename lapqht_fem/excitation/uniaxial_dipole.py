@@ -21,11 +21,11 @@ class UniaxialDipoleField(DipoleField):
     """a, which must be positive."""
 
     @property
-    def _height_scale(self) -> float:
+    def height_scale(self) -> float:
         return min(1.0, self.anisotropy**-0.5)
 
     def _rows(self, moment: Array, k: float, offset: Array, split: bool) -> Array:
-        a, (ordinary, extraordinary) = self.anisotropy, self._distances(offset)
+        a, (ordinary, extraordinary) = self.anisotropy, distances(offset, self.anisotropy)
         metric = np.array([[a], [a], [1.0]])
         along = moment @ (metric * offset) / extraordinary**2
         wave, static = np.exp(1j * k * extraordinary), 1.0 if split else 0.0
@@ -37,28 +37,37 @@ class UniaxialDipoleField(DipoleField):
         half_phase = k * lead * (offset[:2] ** 2).sum(axis=0) / 2
         u = wave * lead * np.exp(1j * half_phase) * np.sinc(half_phase / np.pi)
         rest = np.exp(1j * k * ordinary) / ordinary - a * wave / extraordinary - u
-        rows[:2] += k**2 * _radial_and_azimuthal(moment, offset, u, rest)
+        rows[:2] += k**2 * radial_and_azimuthal(moment, offset, u, rest)
         return np.concatenate([rows, [static * along / extraordinary]])
 
     def _current(self, moment: Array, k: float, offset: Array) -> Array:
-        a, distances, z = self.anisotropy, np.array(self._distances(offset)), offset[2]
-        g = np.exp(1j * k * distances) / distances
+        a, R, z = self.anisotropy, np.array(distances(offset, self.anisotropy)), offset[2]
+        g = np.exp(1j * k * R) / R
         # Of each g: its derivative by R, over R.
-        slope_o, slope_e = (1j * k * distances - 1) * g / distances**2
+        slope_o, slope_e = (1j * k * R - 1) * g / R**2
         square = (offset[:2] ** 2).sum(axis=0)
         on_axis = square < 1e-8 * z**2
         u = z * np.where(on_axis, slope_o * (1 - a) / 2, (g[0] - g[1]) / (square + 1e-300))
         own = a * slope_e * (moment[:2, None] * z - moment[2] * offset[:2])
         return np.asarray(
-            own + _radial_and_azimuthal(moment, offset, u, z * (slope_o - a * slope_e) - u)
+            own + radial_and_azimuthal(moment, offset, u, z * (slope_o - a * slope_e) - u)
         )
 
-    def _distances(self, offset: Array) -> tuple[Array, Array]:
-        square = (offset[:2] ** 2).sum(axis=0)
-        return np.sqrt(square + offset[2] ** 2), np.sqrt(self.anisotropy * square + offset[2] ** 2)
+
+def in_uniform_medium(dipole: DipoleField, anisotropy: float) -> DipoleField:
+    """The dipole as it radiates where ε along z is this many times that in the plane."""
+    if anisotropy == 1:
+        return dipole
+    return UniaxialDipoleField(dipole.position, dipole.moment, anisotropy=anisotropy)
 
 
-def _radial_and_azimuthal(moment: Array, offset: Array, radial: Array, azimuthal: Array) -> Array:
+def distances(offset: Array, anisotropy: float) -> tuple[Array, Array]:
+    """R_o and R_e."""
+    square = (offset[:2] ** 2).sum(axis=0)
+    return np.sqrt(square + offset[2] ** 2), np.sqrt(anisotropy * square + offset[2] ** 2)
+
+
+def radial_and_azimuthal(moment: Array, offset: Array, radial: Array, azimuthal: Array) -> Array:
     """(ρ̂ρ̂ `radial` + φ̂φ̂ `azimuthal`)·p, in x and y. On the axis the two are equal."""
     outwards = offset[:2] * (moment[:2] @ offset[:2]) / ((offset[:2] ** 2).sum(axis=0) + 1e-300)
     return np.asarray(np.outer(moment[:2], azimuthal) + (radial - azimuthal) * outwards)

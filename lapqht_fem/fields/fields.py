@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..excitation.dipole import DipoleField
 from ..excitation.incident import IncidentField
 from ..excitation.plane_wave import PlaneWaveField
+from ..excitation.uniaxial_dipole import in_uniform_medium
 from ..geometry.locator import Locator
 from ..geometry.meridian import AIR, CORE, MeridianMesh
 from ..geometry.sectors import Sector
@@ -43,6 +44,13 @@ class HostCells:
     permittivity: Array
     is_body: Array
     """If so, the emitter's own polarisation is part of P, smoothed over a ball."""
+    axial_permittivity: Array | None = None
+    """That along z. Results of releases without uniaxial materials have none."""
+
+    @property
+    def anisotropy(self) -> float:
+        axial = self.axial_permittivity
+        return 1.0 if axial is None else float(axial / self.permittivity)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,7 +120,9 @@ class Fields:
             inside = self.host.included[self._locate(points_nm, outside_allowed=False)[0]]
             permittivity = float(self.host.permittivity)
             k = self._wavenumber * np.sqrt(permittivity / self.background_permittivity)
-            field.reshape(-1, 3)[inside] += incident.cartesian(k, permittivity, points[inside])
+            assert isinstance(incident, DipoleField)
+            emitter = in_uniform_medium(incident, self.host.anisotropy)
+            field.reshape(-1, 3)[inside] += emitter.cartesian(k, permittivity, points[inside])
         elif incident and not self.backdrop:
             direct = incident.cartesian(self._wavenumber, self.background_permittivity, points)
             field += direct.reshape(field.shape)

@@ -46,7 +46,10 @@ class Refinement(NamedTuple):
     """Of point sources."""
     trajectories: tuple[Trajectory, ...] = ()
     ball_radius: float | None = None
-    """If the cells must resolve a ball about the one position, over which its source is spread."""
+    """If the cells must resolve a ball about the one position, over which its source is spread.
+
+    If it is spread over a spheroid, this is the shorter half-axis.
+    """
 
     @property
     def has_near_field(self) -> bool:

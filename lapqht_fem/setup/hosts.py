@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.checks.sections import region_holding
-from ..errors import InputError, warn
+from ..errors import warn
 from ..excitation.dipole import DipoleField
 from ..excitation.in_host import HostDielectric
 from ..geometry.places import Solid, in_substrate
@@ -67,13 +67,9 @@ def host_of(case: Case, regions: Sequence[Region]) -> HostDielectric | None:
     part, (dipole, *_) = region_holding(case), case.source.incident_fields
     if not (needs_host(case) and part and isinstance(dipole, DipoleField)):
         return None
-    if part.material.is_uniaxial:
-        raise InputError(
-            f"[source] a dipole in the uniaxial {part.name} is not supported beneath a layer of "
-            f"|ε| > {_GOOD_CONDUCTOR}"
-        )
     assert isinstance(part.place, Solid)
-    position, permittivity = np.array(complex(*dipole.position)), part.material.local_permittivity
+    position = np.array(complex(*dipole.position))
+    permittivities = part.material.principal_permittivities
     room = -float(part.place.distance(position))
     for region in regions:
         if isinstance(region.place, Solid) and (away := float(region.place.distance(position))) > 0:
@@ -85,7 +81,7 @@ def host_of(case: Case, regions: Sequence[Region]) -> HostDielectric | None:
                 )
             room = min(room, clear)
     omegas = case.spectrum.frequencies.every
-    wavenumber = (np.sqrt(permittivity(omegas).real) * omegas / LIGHT_SPEED).max()
+    wavenumber = (np.sqrt(permittivities(omegas).real) * omegas / LIGHT_SPEED).max()
     medium = next(region.medium for region in regions if region.name == part.name)
     radius = min(_FILLING * room, _LARGEST_PHASE / wavenumber)
-    return HostDielectric(dipole, part.place, medium, permittivity, float(radius))
+    return HostDielectric(dipole, part.place, medium, permittivities, float(radius))

@@ -81,7 +81,8 @@ def set_up(
     excitation = Excitation.of([source.fields_in(scene, extent) for source in sources])
     host = None if for_modes else host_of(case, scene.regions)
     if not shared:
-        refinement = excitation.refinement._replace(ball_radius=host.radius if host else None)
+        ball = host.narrowest_radius(case.spectrum.frequencies.every) if host else None
+        refinement = excitation.refinement._replace(ball_radius=ball)
         scene = dataclasses.replace(scene, refinement=refinement)
     observables = case.source.observables
     moments = observables.moments(scene, excitation)

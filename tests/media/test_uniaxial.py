@@ -50,6 +50,40 @@ def test_dipole_within_a_layer_has_one_rate_by_both_methods():
         assert meshed[column] == pytest.approx(integral[column], rel=3e-4)
 
 
+@pytest.mark.parametrize("layer", [uniaxial(4.9, 2.9), uniaxial(2, 5)])
+def test_dipole_in_a_body_of_the_layer_around_it_is_as_in_the_bare_layer(layer):
+    mirror, keys = -10.7 + 1.4j, {"orientation": [1, 0, 1], "field_energies_ev": [2.0]}
+    bare = emitter({"layers": [film(80, layer)], "material": mirror}, 2.0, -65, **keys)
+    ball = on_stack(
+        lq.Sphere(radius_nm=18), 2.0, lq.Dipole(z_nm=-5), [(80, layer)], mirror, -78, **layer
+    )
+    expected, found = (lq.run(c.replace(accuracy="draft")) for c in (bare, ball.replace(**keys)))
+    for column in ("total_rate", "radiative_rate", "frequency_shift"):
+        assert found[column] == pytest.approx(expected[column], rel=2e-3)
+    offsets = np.array([[1, 2, 3], [0, 0, -4], [6, 0, 0], [-9, 4, 8], [25, 0, 0]])
+    E, reference = (
+        r.fields(2.0).electric_field(offsets - [0, 0, z]) for r, z in ((found, 5), (expected, 65))
+    )
+    assert (np.linalg.norm(E - reference, axis=1) < 0.01 * np.linalg.norm(reference, axis=1)).all()
+
+
+@pytest.mark.parametrize(("orientation", "seen"), [("z", 6), ("rho", 16)])
+def test_dipole_in_a_small_sphere_is_screened_by_the_permittivity_along_it(orientation, seen):
+    dipole = lq.Dipole(z_nm=1, orientation=orientation)
+    result = lq.run(make_case(lq.Sphere(radius_nm=3), [0.5], dipole, **uniaxial(16, 6)))
+    for column in ("total_rate", "radiative_rate"):
+        assert result[column] == pytest.approx([(3 / (seen + 2)) ** 2], rel=1e-3)
+
+
+def test_dipole_in_a_layer_between_good_conductors():
+    layers = [film(20, uniaxial(4.9, 2.9)), film(10, -3000 + 300j)]
+    substrate, keys = {"layers": layers, "material": -3000 + 300j}, {"orientation": [1, 0, 1]}
+    integral, meshed = (
+        lq.run(make(substrate, 1.0, -18, **keys)) for make in (emitter, beside_a_faint_body)
+    )
+    assert meshed["total_rate"] == pytest.approx(integral["total_rate"], rel=1e-3)
+
+
 def test_short_waves_in_a_hyperbolic_layer_of_little_loss_are_resolved():
     substrate = {"layers": [film(60, uniaxial(-4 + 0.1j, 3 + 0.02j))], "material": 2.25}
     integral, meshed = (lq.run(make(substrate, 1.5, 5)) for make in (emitter, beside_a_faint_body))
@@ -107,12 +141,6 @@ def test_fluid_mirror_beneath_a_uniaxial_spacer_tends_to_the_local_one():
                 lq.Sphere(radius_nm=2, coatings=[film(1, "hBN")]), [3], method="radial"
             ),
             "takes no uniaxial",
-        ),
-        (
-            lambda: make_case(
-                lq.Sphere(radius_nm=2, coatings=[film(2, "hBN")]), [3], lq.Dipole(z_nm=3)
-            ),
-            "a uniaxial body",
         ),
     ],
 )

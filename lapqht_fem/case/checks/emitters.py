@@ -32,11 +32,6 @@ def check_emitter(case: Sections) -> None:
                 raise source.error(
                     f'a dipole beneath {part.name} is supported only if that has functional = "local"'
                 )
-    if host and in_body and host.material.is_uniaxial:
-        raise source.error(
-            f"rho_nm and z_nm put the dipole inside {host.name}, a uniaxial body. That is not "
-            "supported: it may lie in a uniaxial layer of the substrate, or in an isotropic coating"
-        )
     if host is None or not case.spectrum.energies_ev:
         return
     omegas = case.spectrum.frequencies.every

@@ -103,8 +103,9 @@ class FiniteElements(Method):
             raise InputError(f"[source] this {section.kind} is not coherent, and has no one field")
         fields = self._response.fields(omega, index, gap)
         if host:
-            inside, ball = host.holds(self._shared.meshed.sampler.points), host.spread(omega)
-            cells = HostCells(inside, np.array(ball.permittivity), np.array(host.is_body))
+            inside = host.holds(self._shared.meshed.sampler.points)
+            plane, axial = host.permittivities(np.array([omega]))[:, 0].real
+            cells = HostCells(inside, np.array(plane), np.array(host.is_body), np.array(axial))
             fields = dataclasses.replace(fields, host=cells)
         return dataclasses.replace(fields, source=section)
 
