@@ -27,7 +27,9 @@ def covariance(jacobian: Array, residuals: Array, model_error: float, widths: Ar
 
     A parameter that the data leave free gets its entry of `widths` for an uncertainty.
     """
-    sizes = np.linalg.norm(jacobian, axis=0) + 1e-300
+    sizes = np.linalg.norm(jacobian, axis=0)
+    # A key may have no effect at all.
+    sizes[sizes == 0] = 1
     J, tau = jacobian / sizes, correlation_length(residuals)
     prior = np.diag((tau * np.mean(residuals**2) + model_error**2) / (widths * sizes + 1e-100) ** 2)
     inverse = np.linalg.pinv(J.T @ J + prior, rcond=1e-15, hermitian=True)

@@ -126,6 +126,11 @@ class Descent:
         self._probe(sides=1)
         self._descend(least_gain=0.05)
 
+    def forget_samples(self) -> None:
+        """Once the model gives better ones. The earlier still set the directions of the next probes."""
+        self.best = self._model.sample(self.best.point, "slopes")
+        self._samples = [self.best]
+
     def closely(self) -> None:
         """To the floor, with slopes that were taken there."""
         for _ in range(3):

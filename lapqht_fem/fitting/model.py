@@ -15,6 +15,9 @@ class Forward(Protocol):
     def allows(self, point: Array) -> bool:
         """Whether there is such a structure. It costs nothing to ask."""
 
+    def leave_short_cuts(self) -> bool:
+        """Ends any that serve to find a valley, and are too coarse for its slopes. Whether it had any."""
+
     def sample(self, point: Array, stage: str, exact: bool = False) -> Sample:
         """One that the fit cannot do without. It raises if that cannot be solved."""
 

@@ -48,6 +48,8 @@ def search(model: Forward, objective: Objective, start: Sample) -> Descent:
         if close or _is_at_the_noise(objective, descent.best):
             break
     best = min(descents, key=lambda descent: descent.cost)
+    if model.leave_short_cuts():
+        best.forget_samples()
     best.closely()
     best.exactly()
     return best

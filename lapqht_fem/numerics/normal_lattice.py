@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..units import Array
 from .quadrature import gauss_panels
@@ -33,6 +33,11 @@ class NormalLattice(NamedTuple):
             ndtr((self.low - self.mean) / self.deviation)
             + ndtr((self.mean - self.high) / self.deviation)
         )
+
+    def quantiles(self, shares: Array) -> Array:
+        """The values below which these shares of the distribution lie."""
+        low, high = (ndtr((end - self.mean) / self.deviation) for end in (self.low, self.high))
+        return np.asarray(self.mean + self.deviation * ndtri(low + (high - low) * shares))
 
     def points(self, level: int) -> Array:
         """Each level from −1 on holds those of the one before."""

@@ -144,8 +144,10 @@ def _warn_of_the_keys(
                 "it, and no uncertainty of this fit holds: widen vary"
             )
         if share > _UNDETERMINED:
+            others = ", and the other uncertainties hold only near this one" if keys[1:] else ""
             warn(
-                f"the data do not determine {key.path}: any value within its bounds fits about as well"
+                f"the data do not determine {key.path}: any value within its bounds fits about as "
+                f"well{others}"
             )
     for i, j in itertools.combinations(range(len(keys)), 2):
         size = abs(correlations[i, j])

@@ -17,7 +17,9 @@ from ..solution.job import Job
 from ..store.results import Result
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
 from .batches import Batches
-from .ensembles import Anchors, ensemble_mean
+from .ensemble_members import Anchors, Members
+from .ensembles import ensemble_mean
+from .rough_ensemble import rough_mean
 
 _STEPS_PER_HALF_WIDTH, _ROUGH_STEPS_PER_HALF_WIDTH = 4.0, 1.7
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
@@ -92,6 +94,8 @@ class FitModel:
         self.exact_results: dict[bytes, Result] = {}
         """By the bytes of their points."""
         self.failures: list[Exception] = []
+        self._interpolates = self._unfitted.ensemble is not None
+        """Whether the rough mean of an ensemble comes from a few members, by `rough_mean`."""
 
     def _band_in_half_widths(self, band_ev: tuple[float, float]) -> float:
         energies = np.linspace(*band_ev, _FEWEST_ENERGIES)
@@ -126,7 +130,7 @@ class FitModel:
         self._job.progress.stage(f"{stage}, after {len(self.batches.used)} spectra")
         grid = self.grid if exact else self._rough_grid
         cases = [self.case_at(point).replace(energies_ev=grid) for point in points]
-        outcomes = self._outcomes(cases if exact else [_roughened(case) for case in cases])
+        outcomes = self._outcomes(cases if exact else [_roughened(case) for case in cases], exact)
         samples = []
         for point, outcome in zip(points, outcomes, strict=True):
             if isinstance(outcome, Exception):
@@ -142,13 +146,21 @@ class FitModel:
                 self.exact_results[point.tobytes()] = outcome
         return samples
 
-    def _outcomes(self, cases: list[Case]) -> list[Result | Exception]:
+    def leave_short_cuts(self) -> bool:
+        had_any, self._interpolates = self._interpolates, False
+        return had_any
+
+    def _outcomes(self, cases: list[Case], exact: bool) -> list[Result | Exception]:
         if not self._unfitted.ensemble:
             return self.batches.outcomes(cases)
         outcomes: list[Result | Exception] = []
         for case in cases:
             try:
-                outcomes.append(ensemble_mean(case, self.batches, self._anchors))
+                outcomes.append(
+                    rough_mean(Members(case, self.batches, self._anchors), self._column)
+                    if self._interpolates and not exact
+                    else ensemble_mean(case, self.batches, self._anchors)
+                )
             except (InputError, ComputationError) as error:
                 outcomes.append(error)
         return outcomes

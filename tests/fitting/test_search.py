@@ -25,6 +25,9 @@ class Lines:
     def allows(self, point):
         return point.sum() < 1.7
 
+    def leave_short_cuts(self):
+        return False
+
     def sample(self, point, stage, exact=False):
         return self.samples([point], stage, exact)[0]
 

@@ -6,10 +6,16 @@ from helpers import LAPQHT, RADIAL_SPHERE, make_case, succeed, write
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import mie
+from mpi4py import MPI
 from scipy.stats import truncnorm
 
 import lapqht_fem as lq
 from lapqht_fem.numerics.normal_lattice import NormalLattice
+from lapqht_fem.runtime.progress import Progress
+from lapqht_fem.solution.job import Job
+from lapqht_fem.tasks.batches import Batches
+from lapqht_fem.tasks.ensemble_members import Members
+from lapqht_fem.tasks.rough_ensemble import rough_mean
 
 ENERGIES = np.linspace(2.6, 4.2, 81)
 SPHERE = make_case(
@@ -88,3 +94,16 @@ def test_key_that_cannot_spread_is_refused(spread, message):
 def test_an_ensemble_has_only_a_spectrum(compute):
     with pytest.raises(lq.InputError, match=r"\[ensemble\]"):
         compute(SPHERE.replace(**{"ensemble.radius_nm": 0.01}))
+
+
+@pytest.mark.parametrize("spreads", [{"rs_bohr": 0.08}, {"rs_bohr": 0.06, "radius_nm": 0.2}])
+def test_rough_mean_of_a_few_members_is_near_the_converged_one(spreads):
+    keys = {"functional": "PGSLN", "method": "radial", "rs_bohr": 4.0, "damping_ev": 0.15}
+    case = make_case(lq.Sphere(radius_nm=2), np.linspace(2.5, 4.0, 121), **keys)
+    case = case.replace(**{f"ensemble.{key}": spread for key, spread in spreads.items()})
+    batches = Batches(Job(case, MPI.COMM_SELF, Progress(False)))
+    anchors = {"rs_bohr": (3.9, 0.05), "radius_nm": (2.1, 0.2)}
+    rough = rough_mean(Members(case, batches, anchors), "absorption_nm2")["absorption_nm2"]
+    converged = lq.run(case)["absorption_nm2"]
+    assert np.abs(rough - converged).max() < 0.01 * converged.max()
+    assert len(batches.used) <= 8 * len(spreads)

@@ -98,6 +98,16 @@ def test_mean_and_spread_of_an_ensemble_with_a_known_scale():
     assert "scale_uncertainty" not in result.summary and not result.summary["warnings"]
 
 
+def test_ensemble_whose_peak_is_half_out_of_the_range():
+    """Spectra that are interpolated between members have the wrong slopes there."""
+    data = noisy(SPHERE.replace(rs_bohr=4.0, **{"ensemble.rs_bohr": 0.12}))
+    bounds = {"rs_bohr": [3.7, 4.4], "ensemble.rs_bohr": [0.03, 0.2]}
+    result = lq.fit(SPHERE.replace(rs_bohr=4.3, energies_ev=[3.05, 3.8]), **data, vary=bounds)
+    for fitted, truth in zip(result.summary["parameters"].values(), (4.0, 0.12), strict=True):
+        assert abs(fitted["value"] - truth) < 3 * fitted["uncertainty"] < 0.01
+    assert not result.summary["warnings"]
+
+
 @pytest.mark.parametrize(
     ("truth", "vary", "message"),
     [
@@ -114,7 +124,8 @@ def test_mean_and_spread_of_an_ensemble_with_a_known_scale():
 )
 def test_doubtful_fit_says_so(truth, vary, message):
     with pytest.warns(lq.AccuracyWarning) as caught:
-        lq.fit(SPHERE, **noisy(SPHERE.replace(**truth)), vary=vary)
+        result = lq.fit(SPHERE, **noisy(SPHERE.replace(**truth)), vary=vary)
+    assert all(np.isfinite(one["uncertainty"]) for one in result.summary["parameters"].values())
     assert any(message in str(warning.message) for warning in caught)
 
 
