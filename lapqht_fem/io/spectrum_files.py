@@ -84,7 +84,7 @@ def _settings(lines: list[str]) -> dict[str, str]:
 def _traces(source: str, lines: list[str]) -> list[Trace]:
     delimiter, traces, start = find_delimiter(lines), [], 0
     for rows, places in numeric_blocks(source, lines, delimiter):
-        if runs_along_rows(rows):
+        if runs_along_rows(source, rows, cells_of(lines[places[0]], delimiter)[0]):
             cells = [cells_of(lines[place], delimiter) for place in places]
             rows, headings = as_columns(source, rows, cells)
         else:
@@ -203,6 +203,11 @@ def _spectrum(
     positive = x > 0
     if positive.sum() < 2:
         raise InputError(f"{source} needs two or more rows at a positive energy or wavelength")
+    if len(np.unique(x)) < max(len(x) / 3, 2):
+        raise InputError(
+            f"{source} has the same few values over and over for an axis, as a position in a map "
+            "would be: export one spectrum, with its wavelengths or energies first"
+        )
     energies = axis.energies_ev(source, x[positive], given, _UNIT_KEY)
     unit = axis.unit or given
     if unit and unit.dimension == "length":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..units import Array
 from .cells import NUMBER
 from .spectrum_columns import axis_named, is_counter, is_ordered
@@ -10,19 +10,33 @@ from .spectrum_columns import axis_named, is_counter, is_ordered
 _FEWEST_POINTS = 8
 
 
-def runs_along_rows(rows: Array) -> bool:
-    """It does if it is far wider than long, or if only its first row can be an axis."""
-    if rows.shape[1] > 3 * rows.shape[0] + 5:
+def runs_along_rows(source: str, rows: Array, corner: str) -> bool:
+    """It does if it is far wider than long, or if its first row is the likelier axis.
+
+    `corner` is the text of its first cell.
+    """
+    (height, width), on_axis = rows.shape, np.flatnonzero(np.isfinite(rows[0]))
+    if width > 3 * height + 5:
         return True
-    on_axis = np.flatnonzero(np.isfinite(rows[0]))
     steps = np.diff(rows[0, on_axis])
-    if len(on_axis) < _FEWEST_POINTS or not ((steps > 0).all() or (steps < 0).all()):
+    if len(on_axis) < _FEWEST_POINTS or not on_axis[0] or abs(np.sign(steps).sum()) < len(steps):
         return False
-    # A row of labels has left the corner without a number.
-    return on_axis[0] > 0 and not any(
-        is_ordered(column) and not is_counter(column, "", True)
+    leading = [
+        column
         for column in rows[1:, : on_axis[0]].T
-    )
+        if np.isfinite(column).any() and not is_counter(column, "", True)
+    ]
+    if not any(map(is_ordered, leading)):
+        return True
+    if corner or height > 3 * width:
+        return False
+    # Two leading columns are the positions of a map. One may be the times of a series, or the axis.
+    if len(leading) == 1:
+        warn(
+            f"{source} has an axis along its first row and another down its first column, and the "
+            f"longer, the {'row' if width > height else 'column'}, is taken for the spectrum's"
+        )
+    return len(leading) > 1 or width > height
 
 
 def as_columns(source: str, rows: Array, cells: list[list[str]]) -> tuple[Array, list[str]]:

@@ -4,6 +4,7 @@ import re
 import textwrap
 from importlib import resources
 
+from ..case.fit import Fit
 from ..case.model import Model
 from ..case.shapes import SHAPES
 from ..case.shapes.spheres import Dimer
@@ -20,7 +21,7 @@ _HEADING = """\
 ## A list for any key, such as gap_nm or functional, makes a sweep. Paths are relative to this file.
 ## A line with one # is a further key, ready to be switched on.
 """
-_SHOWN = (Dimer, Material, Model, Substrate, PlaneWave, Spectrum, Solver)
+_SHOWN = (Dimer, Material, Model, Substrate, PlaneWave, Spectrum, Solver, Fit)
 
 
 def commented_case() -> str:
@@ -31,6 +32,9 @@ def commented_case() -> str:
     }
     descriptions["geometry", "shape"] = f"One of {', '.join(SHAPES)}. Each has keys of its own."
     descriptions["source", "kind"] = f"One of {', '.join(SOURCES)}. Each has keys of its own."
+    descriptions["ensemble", "gap_nm"] = (
+        "The standard deviation of this, or of any other numeric key. Columns are then means."
+    )
     lines, section = [_HEADING], ""
     for line in (resources.files(__package__) / "template.toml").read_text("utf-8").splitlines():
         if heading := re.search(r"^(?:# )?\[(\w+)\]", line):

@@ -97,6 +97,19 @@ def test_spectra_along_rows_after_their_numbers_names_and_dates(count, tmp_path)
             assert spectrum.values.tolist() == [n * y for y in Y]
 
 
+def test_map_with_two_positions_before_each_spectrum(tmp_path):
+    lines = [f"{n // 4}.5\t{n % 4}.5\t" + "\t".join(str(n * y) for y in Y) for n in range(1, 13)]
+    text = "\n".join(["\t\t" + "\t".join(map(str, X)), *lines])
+    assert read(tmp_path, text, unit="nm", column=3).values.tolist() == [3 * y for y in Y]
+
+
+def test_series_with_an_axis_on_two_sides_says_which_it_takes(tmp_path):
+    lines = [f"{2.5 * n}," + ",".join(str(n * y) for y in Y) for n in range(1, 6)]
+    text = "\n".join(["," + ",".join(map(str, X)), *lines])
+    with pytest.warns(lq.AccuracyWarning, match="the longer, the row, is taken"):
+        assert read(tmp_path, text, unit="nm", column=1).values.tolist() == Y
+
+
 def test_spectra_along_rows_need_an_axis(tmp_path):
     with pytest.raises(lq.InputError, match="the first row is no axis"):
         read(tmp_path, f"{','.join(map(str, Y * 3))}\n" * 2, unit="nm")
@@ -153,6 +166,7 @@ def test_missing_values_are_left_out_with_a_warning(tmp_path):
         ("nm\tAbs\n" + rows().replace("1.75", "1,750"), "mixes decimal marks"),
         (f"Raman shift (cm-1)\tCounts\n{rows()}", "a shift from a laser line"),
         (f"Pixel\tCounts\n{rows('{i}\t{y}')}", "export it with its calibration"),
+        (f"nm\tAbs\n{rows(x=[500] * 8)}", "the same few values"),
         ("only words\n", "no rows of two or more numbers"),
         ("PK\3\4\0\0\1\2\1\2\5\6\0", "not a text file"),
     ],
