@@ -12,16 +12,26 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,5}[!?])|%|(?<![A-Z0])!|//")
 NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edED]([+-]?\d+)|(?<=\d{4})([+-]\d{3}))?")
 _PART = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _COMPLEX = re.compile(rf"([+-]?{_PART})\+?([+-]{_PART})[ij]")
+# Digits in threes, where the separator cannot be a decimal mark: 1,071.19, 1.071,19 or 1 071.
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?=([.,' ]))(?:\1\d{3}(?:(?!\1)[.,]\d+|(?<=[' ]\d{3}))"
+    r"|(?:\1\d{3}){2,}(?:(?!\1)[.,]\d+)?)"
+)
+
+
+def _ungrouped(cell: str) -> str:
+    """Without a spreadsheet's thousands separators."""
+    return cell.replace(match[1], "") if (match := _GROUPED.fullmatch(cell)) else cell
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
     line = _COMMENT.split(line, maxsplit=1)[0]
     if delimiter == " ":
-        return line.replace('"', " ").split()
+        return [_ungrouped(cell) for cell in line.replace('"', " ").split()]
     quoted = '"' in line and len(line) < csv.field_size_limit()
     reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
     cells = next(reader) if quoted else line.split(delimiter)
-    cells = [cell.strip(" \t'\"") for cell in cells]
+    cells = [_ungrouped(cell.strip(" \t'\"")) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -42,7 +52,13 @@ def find_delimiter(lines: list[str]) -> str:
         rows = ([cell for cell in cells_of(line, delimiter) if cell] for line in sample)
         return sum(count_numbers(row) / len(row) for row in rows if is_row(row, delimiter))
 
-    return max(_DELIMITERS, key=score)
+    def words(delimiter: str) -> int:
+        rows = (cells_of(line, delimiter) for line in sample if is_row(cells_of(line, " "), " "))
+        return sum(sum(map(bool, row)) - count_numbers(row) for row in rows)
+
+    best = max(_DELIMITERS, key=score)
+    # Spaces would cut a further number out of a label such as "rods 2".
+    return "\t" if best == " " and score("\t") and words("\t") <= words(" ") else best
 
 
 def number_in(cell: str) -> float | complex | None:

@@ -84,7 +84,7 @@ def _settings(lines: list[str]) -> dict[str, str]:
 def _traces(source: str, lines: list[str]) -> list[Trace]:
     delimiter, traces, start = find_delimiter(lines), [], 0
     for rows, places in numeric_blocks(source, lines, delimiter):
-        if runs_along_rows(source, rows, cells_of(lines[places[0]], delimiter)[0]):
+        if runs_along_rows(source, rows):
             cells = [cells_of(lines[place], delimiter) for place in places]
             rows, headings = as_columns(source, rows, cells)
         else:

@@ -10,33 +10,26 @@ from .spectrum_columns import axis_named, is_counter, is_ordered
 _FEWEST_POINTS = 8
 
 
-def runs_along_rows(source: str, rows: Array, corner: str) -> bool:
-    """It does if it is far wider than long, or if its first row is the likelier axis.
-
-    `corner` is the text of its first cell.
-    """
-    (height, width), on_axis = rows.shape, np.flatnonzero(np.isfinite(rows[0]))
+def runs_along_rows(source: str, rows: Array) -> bool:
+    """It does if it is far wider than long, or if its first row is the likelier axis."""
+    (height, width), on_axis = rows.shape, np.isfinite(rows[0])
     if width > 3 * height + 5:
         return True
-    steps = np.diff(rows[0, on_axis])
-    if len(on_axis) < _FEWEST_POINTS or not on_axis[0] or abs(np.sign(steps).sum()) < len(steps):
+    top, signs = rows[0, on_axis], np.sign(np.diff(rows[0, on_axis]))
+    if on_axis[0] or len(top) < _FEWEST_POINTS or abs(signs.sum()) < len(signs):
         return False
-    leading = [
-        column
-        for column in rows[1:, : on_axis[0]].T
-        if np.isfinite(column).any() and not is_counter(column, "", True)
-    ]
-    if not any(map(is_ordered, leading)):
-        return True
-    if corner or height > 3 * width:
+    leading = [column[np.isfinite(column)] for column in rows[1:, : on_axis.argmax()].T]
+    leading = [one for one in leading if len(one) and not is_counter(one, "", True)]
+    if is_counter(top, "", True) or (height > 3 * width and any(map(is_ordered, leading[:1]))):
         return False
     # Two leading columns are the positions of a map. One may be the times of a series, or the axis.
-    if len(leading) == 1:
-        warn(
-            f"{source} has an axis along its first row and another down its first column, and the "
-            f"longer, the {'row' if width > height else 'column'}, is taken for the spectrum's"
-        )
-    return len(leading) > 1 or width > height
+    if len(leading) != 1 or not is_ordered(leading[0]):
+        return True
+    warn(
+        f"{source} has an axis along its first row and another down its first column, and the "
+        f"longer, the {'row' if width > height else 'column'}, is taken for the spectrum's"
+    )
+    return bool(width > height)
 
 
 def as_columns(source: str, rows: Array, cells: list[list[str]]) -> tuple[Array, list[str]]:
@@ -50,6 +43,8 @@ def as_columns(source: str, rows: Array, cells: list[list[str]]) -> tuple[Array,
             "wavelengths or energies with them"
         )
     on_axis = np.isfinite(rows[0])
+    if gaps := int((~on_axis[on_axis.argmax() :]).sum()):
+        warn(f"{source} has no value in {gaps} cell(s) of its axis, whose columns are left out")
     labels = [
         ["" if NUMBER.fullmatch(row[place]) else row[place] for row in cells]
         for place in range(min(int(on_axis.argmax()), *map(len, cells)))

@@ -79,20 +79,34 @@ def test_axis_that_is_given_by_its_step_or_ends(tmp_path):
     assert read(tmp_path, jcamp).values.tolist() == [4, 3, 2, 1]
 
 
+@pytest.mark.parametrize(
+    ("separator", "thousands", "mark"),
+    [(";", ".", ","), (";", "\u00a0", ","), ("\t", "'", "."), (",", ",", "."), (" ", ",", ".")],
+)
+def test_thousands_separators_of_a_spreadsheet(separator, thousands, mark, tmp_path):
+    counts = [980.5, 1071.25, 20140.0, 1250000.75, 3000.0, 12.5, -1500.25, 999.0]
+    marks = str.maketrans(",.", thousands + mark)
+    cells = [[f"{n:,.2f}".translate(marks) for n in row] for row in zip(X, counts, strict=True)]
+    text = "\n".join(f'{x}{separator}"{y}"' for x, y in cells)
+    spectrum = read(tmp_path, text, unit="nm")
+    assert (spectrum.wavelengths_nm.tolist(), spectrum.values.tolist()) == (X, counts)
+
+
 def test_spectrum_along_two_rows(tmp_path):
     text = f"Wavelength (nm),{','.join(map(str, range(520, 500, -1)))}\nAbs,{','.join(map(str, range(20)))}"
     assert read(tmp_path, text).values.tolist() == list(range(20))
 
 
-@pytest.mark.parametrize("count", [1, 2, 30])
-def test_spectra_along_rows_after_their_numbers_names_and_dates(count, tmp_path):
+@pytest.mark.parametrize(("count", "separator"), [(1, ";"), (2, "\t"), (30, ",")])
+def test_spectra_along_rows_after_their_numbers_names_and_dates(count, separator, tmp_path):
     lines = [f"No.;Type;Name;Date;Note;{';'.join(map(str, X))};"] + [
         f"{n};Sample;rods {n};2024/05/06 14:16;;{';'.join(str(n * y) for y in Y)};"
         for n in range(1, count + 1)
     ]
     for n in {1, count}:
         for column in (n, f"rods {n}" if count > 1 else None):
-            spectrum = read(tmp_path, "\n".join(lines), unit="nm", column=column)
+            text = "\n".join(lines).replace(";", separator)
+            spectrum = read(tmp_path, text, unit="nm", column=column)
             assert spectrum.wavelengths_nm.tolist() == X
             assert spectrum.values.tolist() == [n * y for y in Y]
 
