@@ -18,7 +18,7 @@ from ..materials.material import Material
 from ..media.classical import CLASSICAL
 from ..media.hard_wall import sound_speed
 from ..media.regions import MaterialRegion
-from ..scene.settings import ACCURACIES, Accuracy, SolverOptions
+from ..scene.settings import TOLERANCES, Accuracy, SolverOptions
 from ..scene.structure import Structure
 from .checks.agreement import check_agreement
 from .ensemble import Ensemble
@@ -202,12 +202,14 @@ class Case(ReleasedCaseNames):
 
     @property
     def accuracy(self) -> Accuracy:
-        """The preset of [solver], with the overrides of [mesh]."""
-        preset = ACCURACIES[self.solver.accuracy]
-        return preset._replace(
-            degree=self.mesh.degree or preset.degree,
-            size_factor=self.mesh.size_factor * preset.size_factor,
-        )
+        """That of the first attempt at it."""
+        tolerance = self.solver.tolerance or TOLERANCES[self.solver.accuracy]
+        return Accuracy.of(tolerance, self.mesh.degree, self.mesh.size_factor)
+
+    @property
+    def holds_mesh(self) -> bool:
+        """Whether it asks for cells so coarse that they are not to be refined."""
+        return self.mesh.size_factor > 1 and self.solver.tolerance is None
 
     @property
     def hard_wall_speed(self) -> float:

@@ -56,12 +56,18 @@ class Solver(Section):
     accuracy: str = key(
         choice("draft", "standard", "high"),
         "standard",
-        doc='"draft", "standard" or "high". It sets the cells, the margin and the tolerances.',
+        doc='"draft", "standard" or "high": names for a `tolerance` of 0.01, 0.001 and 0.0001.',
+    )
+    tolerance: float | None = key(
+        number(1e-6, 0.1),
+        doc="The error that is allowed, as a fraction of each column's largest value. It outranks "
+        "`accuracy`.",
+        unset="0.001, or what `accuracy` names",
     )
     margin_bohr: float | None = key(
         number(1, 200),
         doc="How far the electron fluid extends beyond the jellium edge.",
-        unset="25 for sodium, and in proportion to 1/κ",
+        unset="about 25 for sodium, and as much as the tolerance needs",
     )
     ranks_per_solve: int | None = key(
         integer(1, 100000),
@@ -110,7 +116,7 @@ class Solver(Section):
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Mesh(Section):
-    """Overrides of the cells that `Solver(accuracy=...)` selects.
+    """Overrides of the first mesh, which the solver then refines until it meets its tolerance.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -123,9 +129,14 @@ class Mesh(Section):
     degree: int | None = key(
         integer(2, 5),
         doc="The polynomial degree of the elements, from 2 to 5. Cell sizes follow it.",
-        unset='4, or 5 at "high" accuracy',
+        unset="4, or 5 for a tolerance below 0.0003",
     )
-    size_factor: float = key(number(0.1, 4), 1.0, doc="A factor for the size of every cell.")
+    size_factor: float = key(
+        number(0.1, 4),
+        1.0,
+        doc="A factor for the size of every cell. Above 1 they are not refined, unless [solver] "
+        "tolerance is set.",
+    )
     cells: str = key(
         choice("stretched", "isotropic"),
         "stretched",

@@ -29,8 +29,8 @@ def longitudinal(
     return permittivity
 
 
-def plasmon_wavenumbers(material: Material, stiffness: Array, omegas: Array, known: Array) -> Array:
-    """The complex roots q of ε(ω, q) = 0 at each frequency. Tables are read at `known` instead."""
-    excess = omegas * (omegas + 1j * material.damping(known))
-    excess -= 4 * np.pi * material.density / material.core(known)
+def plasmon_wavenumbers(material: Material, stiffness: Array, omegas: Array) -> Array:
+    """The complex roots q of ε(ω, q) = 0 at each frequency."""
+    excess = omegas * (omegas + 1j * material.damping(omegas))
+    excess -= 4 * np.pi * material.density / material.core(omegas)
     return np.concatenate([np.sqrt(np.roots([*stiffness, -e])) for e in excess])

@@ -93,7 +93,7 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         diffusion = context.keys.get("diffusion_m2_per_s", 0) / (VELOCITY_M_PER_S * BOHR_NM * 1e-9)
         medium, omegas = HardWall(names_of(own), material, speed, diffusion), context.omegas
         stiffnesses = speed**2 + diffusion * (material.damping(omegas) - 1j * omegas)
-        plasmons = plasmon_wavenumbers(material, np.ones(1), omegas, omegas) / np.sqrt(stiffnesses)
+        plasmons = plasmon_wavenumbers(material, np.ones(1), omegas) / np.sqrt(stiffnesses)
         medium.penalties = [
             penalty for part in own for penalty in DivergencePenalty.of(part, plasmons, context)
         ]

@@ -25,7 +25,7 @@ from .regions import (
     uniform,
     within,
 )
-from .uniaxial import HYPERBOLIC_REFINEMENT, UniaxialCharge, field_terms, ray_growth
+from .uniaxial import UniaxialCharge, field_terms, ray_growth
 
 _OPAQUE_SKIN_DEPTHS = 15
 
@@ -155,11 +155,7 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         layered = any(in_substrate(part.place) for part in context.material_regions)
         if layered or not material.equals_background:
             growth = ray_growth(own[0].name, material, context.omegas)
-            hints = MeshHints(
-                context.light(material),
-                growth=growth,
-                refinement=1.0 if np.isinf(growth) else HYPERBOLIC_REFINEMENT,
-            )
+            hints = MeshHints(context.light(material), growth=growth)
             bulk = local_bulk(material), _axial_bulk(material) if material.is_uniaxial else None
             regions += [Region(part.name, part.place, medium, hints, (), *bulk) for part in own]
     return regions

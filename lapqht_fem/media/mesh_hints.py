@@ -17,8 +17,6 @@ class MeshHints:
     """The complex wavenumbers of light inside it, over the band."""
     plasmons: Array = field(default_factory=lambda: np.zeros(1))
     """Those of its longitudinal waves."""
-    band: tuple[float, ...] = ()
-    """Frequencies that the mesh must serve besides the case's."""
     margin: float = 0.0
     """How far its electrons spill out beyond the region's edge. With 0, cells must follow the edge."""
     thickness: float = np.inf
@@ -30,10 +28,6 @@ class MeshHints:
     """The decay length of its density, relative to sodium's. It is 0 without spill-out."""
     turn: float = 0.25
     """The angle, in radians, by which the surface may turn along one cell."""
-    refinement: float = 1.0
-    """A factor for every cell of the mesh."""
-    arc_refinement: float = 1.0
-    """A further one for lengths along surfaces."""
     growth: float = np.inf
     """The fastest that cells may grow with distance, if fine detail travels far through it."""
     log_density: ScalarField | None = None

@@ -13,12 +13,12 @@ from .quantum_mesh_hints import fluid_mesh_hints
 from .regions import Region, SceneContext, by_material
 
 
-def fluid_regions(fluid: QuantumFluid, context: SceneContext, isotropic: bool) -> list[Region]:
-    """The fluid's own regions, and those of its cores. `isotropic` is about the cells."""
+def fluid_regions(fluid: QuantumFluid, context: SceneContext) -> list[Region]:
+    """The fluid's own regions, and those of its cores."""
     parts = [gas.part for gas in fluid.gases]
     kinds = [(g.part.material, g.decay, g.margin, in_substrate(g.part.place)) for g in fluid.gases]
     alike = dict(zip(kinds, fluid.gases, strict=True))
-    hints = {kind: fluid_mesh_hints(fluid, gas, context, isotropic) for kind, gas in alike.items()}
+    hints = {kind: fluid_mesh_hints(fluid, gas, context) for kind, gas in alike.items()}
     dispersions = {metal: fluid.dispersion(metal) for metal in {part.material for part in parts}}
     regions = [
         Region(
@@ -32,7 +32,7 @@ def fluid_regions(fluid: QuantumFluid, context: SceneContext, isotropic: bool) -
     ]
     if not fluid.density.rippled:
         waves = {
-            metal: plasmon_wavenumbers(metal, dispersion, context.omegas, context.omegas)
+            metal: plasmon_wavenumbers(metal, dispersion, context.omegas)
             for metal, dispersion in dispersions.items()
         }
         fluid.penalties = [

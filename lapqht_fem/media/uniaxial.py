@@ -17,8 +17,6 @@ from ..units import Array
 from .medium import AffineTerm, Expression, Medium, OfFrequency, Points, Unknown, VectorField
 from .regions import uniform, within
 
-HYPERBOLIC_REFINEMENT = 0.75
-"""Of every cell. A near field does not die in such a material, and so needs finer cells than it gets."""
 _GROWTH_PER_BLUR, _SLOWEST_GROWTH = 4.0, 0.05
 
 

@@ -34,7 +34,7 @@ def energy_imbalance(
     if not readings.complete:
         excess = np.maximum(excess, 0)
     imbalance = np.abs(excess) / (np.abs(lost + bare_power) + noise + 1e-300)
-    if imbalance.max() > max(_NOTABLE_IMBALANCE, 3 * scene.accuracy.sweep_tolerance):
+    if imbalance.max() > max(_NOTABLE_IMBALANCE, 3 * scene.accuracy.tolerance):
         warn(
             f"absorbed plus scattered power differs from the power supplied by {imbalance.max():.1%} "
             f"at {omegas[imbalance.argmax()] * HARTREE_EV:.4g} eV: check the case with `lapqht converge`"

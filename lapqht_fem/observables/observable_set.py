@@ -11,6 +11,9 @@ from ..scene.scene import Scene
 from ..units import Array
 from .observable import Moment, Observable, Readings
 
+_EMPTY = 1e-6
+"""Of the largest column in the same unit. One that is smaller may be zero but for rounding."""
+
 
 class ObservableSet:
     columns: ClassVar[tuple[Observable, ...]]
@@ -34,6 +37,29 @@ class ObservableSet:
             elif value is not None:
                 table[observable.column] = value
         return table
+
+    def errors(self, readings: Readings, others: Sequence[Readings]) -> Array:
+        """How far each of the others is from it, relative to the largest value of each column.
+
+        The shape is (others, columns, frequencies).
+        """
+        table = self.table(readings)
+        peaks = {name: np.abs(values).max() for name, values in table.items()}
+        units = {name: self._unit(name) for name in table}
+        sizes = {
+            name: max(peak, _EMPTY * max(peaks[n] for n in table if units[n] == units[name]), 1e-300)
+            for name, peak in peaks.items()
+        }
+        return np.array(
+            [
+                [np.abs(other.get(name, values) - values) / sizes[name] for name, values in table.items()]
+                for other in map(self.table, others)
+            ]
+        )
+
+    def _unit(self, column: str) -> str:
+        exact = [one for one in self.columns if one.column == column]
+        return (exact or [one for one in self.columns if "REGION" in one.column])[0].unit
 
     def moments(self, scene: Scene, excitation: Excitation) -> list[Moment]:
         every = (moment for one in self.columns for moment in one.moments(scene, excitation))
@@ -74,11 +100,41 @@ class Measurements(NamedTuple):
     aperture: float | None
     """The numerical aperture of an objective above a substrate."""
 
-    def relative_size(self, part: Totals, total: Totals) -> Array:
-        """The largest share that `part` has of any reported quantity: shape (frequencies, fields)."""
+    def _shares(self, part: Totals, total: Totals) -> list[tuple[Array, Array]]:
         pairs = list(self.observables.shares(part, total))
         for name in (moment.name for moment in self.moments if moment.judged):
-            pairs.append((np.abs(part[name]), np.abs(total[name]).max(axis=0)))
-        return np.asarray(
-            np.max([size / np.maximum(whole, 1e-300) for size, whole in pairs], axis=0)
-        )
+            pairs.append((np.abs(part[name]), np.abs(total[name]).max(axis=0, keepdims=True)))
+        return pairs
+
+    def _peaks(self, band: Totals) -> list[Array]:
+        return [whole.max(axis=0) for _, whole in self._shares(band, band)]
+
+    def relative_size(self, part: Totals, total: Totals, band: Totals | None = None) -> Array:
+        """The largest share that `part` has of any reported quantity: shape (frequencies, fields).
+
+        It is measured against the geometric mean of the `total` and the largest value in the `band`.
+        Weak stretches of a spectrum, which a logarithmic plot shows, then keep some digits too.
+        """
+        pairs = zip(self._shares(part, total), self._peaks(band or total), strict=True)
+        ratios = [
+            size / np.maximum(np.sqrt(whole) * np.sqrt(np.maximum(whole, peak)), 1e-300)
+            for (size, whole), peak in pairs
+        ]
+        return np.asarray(np.max(ratios, axis=0))
+
+    def peak_share(self, part: Totals, band: Totals) -> Array:
+        """The same, against the largest values alone."""
+        pairs = zip(self._shares(part, part), self._peaks(band), strict=True)
+        return np.asarray(np.max([size / (peak + 1e-300) for (size, _), peak in pairs], axis=0))
+
+    def errors(self, total: Totals, changes: Array, weights: Array, complete: bool) -> Array:
+        """What each of some changes of the totals does to the columns of the source with these weights.
+
+        Shape (changes, columns, frequencies), relative to the largest value of each column.
+        """
+        changed = [Totals(total.names, total.values + change) for change in changes]
+        if not self.observables.columns:
+            # Powers go as the squares of the elements.
+            return 2 * np.array([self.peak_share(one - total, total).T for one in changed])
+        base, *others = (Readings.of(one, weights, 1.0, complete) for one in (total, *changed))
+        return self.observables.errors(base, others)

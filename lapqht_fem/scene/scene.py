@@ -115,6 +115,17 @@ class Scene:
         empty = self.structure is not None and not self.structure.bodies
         return bool(empty and self.stack and self.stack.is_local)
 
+    @functools.cached_property
+    def accounts_for_all_power(self) -> bool:
+        """Whether all that a source loses is absorbed by the bodies or reaches the far field."""
+        return not self.stack or self.stack.conserves_power(self.frequencies.omegas)
+
+    @property
+    def has_endless_tail(self) -> bool:
+        """Whether the band reaches the critical frequency of a functional without ∇²n terms."""
+        fluids = (f for f in self.quantum_fluids if not f.functional.depends_on("qq"))
+        return any(self.frequencies.band[1] * HARTREE_EV > f.critical_energy_ev for f in fluids)
+
     @property
     def heights(self) -> list[float]:
         """A few z from which light is launched into a substrate: by the sources, and by the bodies."""

@@ -1,9 +1,12 @@
 """The frequencies of a scene, and how finely it is solved. All are in atomic units."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..geometry.contour import Contour
 from ..units import Array
 
 
@@ -37,26 +40,62 @@ class SolverOptions(NamedTuple):
 
 MAX_HARMONIC = 1000
 MAX_MULTIPOLE = 20
+MAX_DEGREE = 5
+
+TOLERANCES = {"draft": 1e-2, "standard": 1e-3, "high": 1e-4}
+"""What the presets of [solver] accuracy stand for."""
+_STANDARD = TOLERANCES["standard"]
+
+
+class Limits(NamedTuple):
+    """The largest size of a cell between each two `ends`. Beyond them there is no limit."""
+
+    ends: Array
+    sizes: Array
+
+    def at(self, places: Array) -> Array:
+        return np.r_[np.inf, self.sizes, np.inf][np.searchsorted(self.ends, places)]
+
+
+class CellLimits(NamedTuple):
+    """What refinement has asked of the mesh so far."""
+
+    across: Mapping[Contour, Limits] = {}
+    """On the thickness of layers, by their signed distance from each contour."""
+    along: Mapping[Contour, Limits] = {}
+    """On the length of cells, by their place along it."""
+    air: float = 1.0
+    """A factor for the cells beyond the layers."""
+    pml: float = 1.0
 
 
 class Accuracy(NamedTuple):
-    """What a preset of [solver] accuracy stands for."""
+    """How finely one attempt is solved. The first follows from the tolerance alone."""
 
+    tolerance: float
+    """Of all errors together, relative to the largest value of each column."""
     degree: int
     size_factor: float
-    margin_factor: float
-    subcritical_margin_factor: float
-    """The same for a metal with a strong core, far below the critical frequency of its tail."""
+    """The user's own."""
     sweep_tolerance: float
-    """Of the reduced model, relative to each reported quantity."""
     harmonic_tolerance: float
-    """Of the sum over m, likewise."""
     load_tolerance: float
     """To which a few assembled loads span those of all frequencies and sources."""
+    limits: CellLimits = CellLimits()
+    attempt: int = 0
+    """How many came before it."""
 
+    @classmethod
+    def of(cls, tolerance: float, degree: int | None, size_factor: float) -> Self:
+        degree = degree or (4 if tolerance > _STANDARD / 3 else 5)
+        return cls(tolerance, degree, size_factor, tolerance / 2, tolerance / 3, tolerance / 100)
 
-ACCURACIES = {
-    "draft": Accuracy(4, 1.2, 0.8, 0.8, 1e-2, 1e-2, 1e-5),
-    "standard": Accuracy(4, 1.0, 1.0, 0.8, 1e-4, 3e-4, 1e-6),
-    "high": Accuracy(5, 0.8, 1.0, 1.0, 1e-6, 2e-5, 1e-7),
-}
+    @property
+    def e_folds(self) -> float:
+        """By which the tolerance is below the standard one."""
+        return math.log(_STANDARD / self.tolerance)
+
+    @property
+    def attenuation(self) -> float:
+        """Of a wave on its way through the PML. It crosses twice, and leaves a hundredth of the tolerance."""
+        return math.log(100 / self.tolerance) / 2

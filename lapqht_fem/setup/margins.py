@@ -4,17 +4,13 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.model import Model
-from ..electrons.densities import MODEL_DECAY, critical_frequency
+from ..electrons.densities import MODEL_DECAY
+from ..scene.scene import Scene
 
 _SODIUM_MARGIN = 25.0
-
-
-def _is_far_below_critical(case: Case, decay: float) -> bool:
-    """Far below κ²/8, little of a strongly screened metal's induced charge lies in the far tail."""
-    if not case.spectrum.energies_ev or case.spectrum.band[1] > 0.6 * critical_frequency(decay):
-        return False
-    top = np.array(case.spectrum.band[1:])
-    return all(part.material.core(top).real.min() > 3 for part in case.quantum_regions)
+_FALL = 0.5
+"""The error that a margin leaves falls as n₀ at its end, to this power."""
+_WIDEST = 200.0
 
 
 def full_margin(model: Model, decay: float) -> float:
@@ -31,10 +27,10 @@ def margin_of(case: Case, model: Model, decay: float) -> float:
     """In bohr, for a tail of this κ: the case's own, or what its accuracy calls for."""
     if case.solver.margin_bohr:
         return case.solver.margin_bohr
-    accuracy = case.accuracy
-    factor = (
-        accuracy.subcritical_margin_factor
-        if _is_far_below_critical(case, decay)
-        else accuracy.margin_factor
-    )
-    return full_margin(model, decay) * factor
+    return full_margin(model, decay) + case.accuracy.e_folds / (_FALL * decay)
+
+
+def widened_margin(scene: Scene, fraction: float) -> float:
+    """In bohr: one that should leave only this fraction of the error of the scene's."""
+    gases = (gas for fluid in scene.quantum_fluids for gas in fluid.gases)
+    return min(max(g.margin - float(np.log(fraction)) / (_FALL * g.decay) for g in gases), _WIDEST)

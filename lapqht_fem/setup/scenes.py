@@ -18,7 +18,6 @@ from ..scene.scene import Scene, UserMesh
 from ..scene.settings import Frequencies
 from ..units import BOHR_NM, HARTREE_EV
 from .calibrations import calibrated_metals
-from .conductors import refined_for_contrast
 from .flat_surfaces import tdlda_parameters
 from .ground_states import fluids
 from .poles import continued, continued_background
@@ -45,11 +44,9 @@ def scene_of(case: Case, refinement: Refinement, for_modes: bool) -> Scene:
     )
     regions: list[Region] = []
     for fluid in (quantum_fluids := fluids(case, calibrated)):
-        regions += fluid_regions(fluid, context, case.solver_options.isotropic_cells)
+        regions += fluid_regions(fluid, context)
     for name, model in CLASSICAL.items():
         regions += model.fill([part for part in parts if part.functional == name], context)
-    if refinement.has_near_field and not for_modes:
-        regions = [refined_for_contrast(region, context) for region in regions]
     layered = any(in_substrate(part.place) for part in parts)
     regions, stack = stacked(regions, context) if layered else (regions, None)
     order = [part.name for part in parts]

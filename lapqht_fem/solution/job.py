@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from ..case.case import Case
@@ -17,6 +17,7 @@ from ..runtime.parallel import Comm, everywhere, on_root
 from ..runtime.profiling import Stopwatch
 from ..runtime.progress import Progress
 from ..scene.scene import Scene
+from ..scene.settings import Accuracy
 from ..setup.problem import Problem, set_up
 from ..store.folders import CaseFolder
 
@@ -40,6 +41,10 @@ class Job:
     """Of the same case with another source. Its scene and mesh are taken if they serve."""
     locates_peak: bool = True
     """Whether the LSP is wanted. One of the many spectra of a fit or an ensemble goes without."""
+    accuracy: Accuracy | None = None
+    """That of a further attempt, in place of the case's own."""
+    wider_margin: float | None = None
+    """Likewise, in bohr."""
     warnings: list[str] = field(default_factory=list, init=False)
     """Those of the set-up and the mesh, which hold for every result that rests on them."""
 
@@ -47,10 +52,21 @@ class Job:
     def problem(self) -> Problem:
         sources = [case.source for case in self.scan]
         earlier = self.earlier.problem if self.earlier else None
+        case = self.case.replace(margin_bohr=self.wider_margin) if self.wider_margin else self.case
         with self.watch("ground state"), self._noting_warnings():
-            return everywhere(
-                self.comm, lambda: set_up(self.case, self.for_modes, sources, earlier)
-            )
+            problem = everywhere(self.comm, lambda: set_up(case, self.for_modes, sources, earlier))
+        if self.accuracy:
+            return problem._replace(scene=replace(problem.scene, accuracy=self.accuracy))
+        return problem
+
+    def at_accuracy(self, accuracy: Accuracy, margin: float | None) -> "Job":
+        """A finer attempt at the same. Without a wider `margin`, it has this one's."""
+        margin = margin or self.wider_margin
+        return replace(self, earlier=None, accuracy=accuracy, wider_margin=margin)
+
+    def adopt(self, finer: "Job") -> None:
+        """Goes on with the problem and the mesh of that attempt."""
+        vars(self).update(vars(finer))
 
     @property
     def scene(self) -> Scene:
@@ -77,6 +93,7 @@ class Job:
         """The mesh. Any density that is to be relaxed on it, is so from here on."""
         if self.earlier and self.shares_scene:
             self.warnings += self.earlier.warnings
+            self.wider_margin = self.earlier.wider_margin
             return self.earlier.layout
         self.progress.stage("mesh")
         with self.watch("imports"):

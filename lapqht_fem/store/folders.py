@@ -164,16 +164,16 @@ class CaseFolder:
         entries = journal_entries(self._journal) if self._journal.exists() else []
         return [entry for entry in entries if isinstance(entry, dict)]
 
-    def load(self, sector: Sector) -> dict[int, Array]:
+    def load(self, sector: Sector, attempt: int) -> dict[int, Array]:
         rows = (entry for entry in journal_entries(self._journal) if isinstance(entry, list))
         return {
             index: np.array(pairs, float).view(complex)
             for owner, index, pairs in rows
-            if Sector(*owner) == sector
+            if owner == [sector.m, sector.family, sector.parity, attempt]
         }
 
-    def save(self, sector: Sector, index: int, row: Array) -> None:
-        self._append([[sector.m, sector.family, sector.parity], index, row.view(float).tolist()])
+    def save(self, sector: Sector, attempt: int, index: int, row: Array) -> None:
+        self._append([[sector.m, sector.family, sector.parity, attempt], index, row.view(float).tolist()])
 
     def spectra(self) -> dict[str, Result]:
         """Those that `save_spectrum` has kept, by their names."""

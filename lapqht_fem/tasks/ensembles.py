@@ -34,7 +34,7 @@ def compute_ensemble(job: Job) -> list[Result]:
 def ensemble_mean(case: Case, batches: Batches, anchors: Anchors | None = None) -> Result:
     """Its summary has the warnings, the error and the `case` of one member."""
     members = Members(case, batches, anchors or {})
-    tolerance = float(np.clip(10 * case.accuracy.sweep_tolerance, 2e-4, 1e-2))
+    tolerance = float(np.clip(case.accuracy.tolerance, 2e-4, 1e-2))
     levels, earlier = [0] * len(members.lattices), [1.0] * len(members.lattices)
     while True:
         mean = members.mean(levels, tolerance)

@@ -40,9 +40,9 @@ class Block(NamedTuple):
 class Discretisation:
     """The spaces and compiled forms for all sectors of one kind."""
 
-    def __init__(self, domain: Domain, kind: Kind, watch: Stopwatch) -> None:
-        self.domain, self.kind, self.watch = domain, kind, watch
-        self.spaces: dict[str, Space] = {"E": CurlSpace(domain.whole, kind, domain.degree)}
+    def __init__(self, domain: Domain, kind: Kind, watch: Stopwatch, degree: int) -> None:
+        self.domain, self.kind, self.watch, self.degree = domain, kind, watch, degree
+        self.spaces: dict[str, Space] = {"E": CurlSpace(domain.whole, kind, degree)}
         self._unknowns: dict[str, Unknown] = {}
         self.names: dict[Subdomain, list[str]] = {}
         """The spaces of each medium, with that of its polarisation first."""
@@ -59,19 +59,27 @@ class Discretisation:
             for dtype in (np.float64, np.complex128)
         }
         self.symmetric = all(subdomain.medium.symmetric for subdomain in domain.subdomains)
-        with watch("forms"):
-            self._forms = list(self._compiled())
+
+    @functools.cached_property
+    def lower(self) -> "Discretisation":
+        """The same at one degree less."""
+        return Discretisation(self.domain, self.kind, self.watch, self.degree - 1)
+
+    @functools.cached_property
+    def _forms(self) -> list[tuple[Block, Submesh, fem.Form]]:
+        with self.watch("forms"):
+            return list(self._compiled())
 
     def _space(self, submesh: Submesh, unknown: Unknown) -> Space:
         if unknown.element in ("discontinuous", "H(curl)"):
             # It must hold every E, or the part that it misses would see only the background.
             return CurlSpace(
-                submesh, self.kind, self.domain.degree, unknown.element == "discontinuous"
+                submesh, self.kind, self.degree, unknown.element == "discontinuous"
             )
         if unknown.element == "surface potential":
-            return SurfacePotentialSpace(submesh, self.kind, self.domain.degree)
+            return SurfacePotentialSpace(submesh, self.kind, self.degree)
         same = (s for s in self.spaces.values() if isinstance(s, DivSpace) and s.submesh is submesh)
-        return next(same, None) or DivSpace(submesh, self.kind, self.domain.degree)
+        return next(same, None) or DivSpace(submesh, self.kind, self.degree)
 
     def select(self, m: int) -> None:
         """Sets the harmonic m that the forms are evaluated for."""

@@ -19,7 +19,7 @@ from ...runtime.parallel import Comm, everywhere
 from ...scene.scene import Scene
 from ...units import Array
 from ..mesh.layout import Layout
-from ..mesh.partition import ranks_of_cells
+from ..mesh.partition import cell_costs, ranks_of_cells
 
 
 @dataclass(eq=False)
@@ -200,9 +200,8 @@ class Domain:
         """The first rank starts with every cell."""
         ranks = np.zeros(0, np.int32)
         if self.comm.rank == 0:
-            counts = [len(medium.unknowns(True)) for medium in self.scene.media]
-            fields = 1.0 + counts @ (self.layout.owners >= 0).astype(int)
-            ranks = ranks_of_cells(self.meridian, fields**1.7, self.comm.size)
+            costs = cell_costs(self.scene, self.layout)
+            ranks = ranks_of_cells(self.meridian, costs, self.comm.size)
         return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
 
     def region_names(self, owners: Array) -> Array:

@@ -27,11 +27,13 @@ class GhostDofs:
 
     def with_ghosts(self, columns: Array) -> Array:
         """This rank's rows, then those of every ghost, and a row of zeros for what is fixed."""
-        ghosts = np.zeros((self.count + 1, *columns.shape[1:]), columns.dtype)
+        whole = np.empty((len(columns) + self.count + 1, *columns.shape[1:]), columns.dtype)
+        whole[: len(columns)], ghosts = columns, whole[len(columns) :]
+        ghosts[:] = 0
         ghosts[:-1][self._own] = columns[self.rows]
         if self.count:
             self._comm.Allreduce(MPI.IN_PLACE, ghosts)
-        return np.concatenate([columns, ghosts])
+        return whole
 
     def collected(self, sent: Array) -> Array:
         """What the ranks add to `rows`, given what this one adds to every ghost."""

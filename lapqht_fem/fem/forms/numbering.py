@@ -37,6 +37,7 @@ class Numbering:
         self._dofs = {name: self._numbered(name) for name in discretisation.spaces}
         touched = np.concatenate([dofs.ravel() for dofs in self._dofs.values()])
         self._ghosts = GhostDofs(self.comm, self.owned, self.size, touched)
+        self._shares = 1 / np.maximum(self.total(np.bincount(touched, minlength=self.size + 1)), 1)
         self._places = {name: self._ghosts.places(dofs) for name, dofs in self._dofs.items()}
         self._scatters: dict[CellSet, scipy.sparse.csc_array] = {}
 
@@ -46,12 +47,38 @@ class Numbering:
         numbers[self._free[name]] = np.arange(self.owned.start, self.owned.stop)[self.slices[name]]
         return np.concatenate(self.comm.allgather(numbers))[space.oriented[0]]
 
+    def places(self, name: str, cells: Array) -> Array:
+        """The indices of some of this rank's cells, among those of one space."""
+        return np.asarray(self.discretisation.spaces[name].submesh.places[cells])
+
     def dofs(self, name: str, cells: Array) -> Array:
         """The unknowns of one space in some of this rank's cells. A fixed one has the number `size`."""
-        return self._dofs[name][self.discretisation.spaces[name].submesh.places[cells]]
+        return self._dofs[name][self.places(name, cells)]
 
-    def _ghosted_places(self, name: str, cells: Array) -> Array:
-        return self._places[name][self.discretisation.spaces[name].submesh.places[cells]]
+    def with_ghosts(self, rows: Array) -> Array:
+        """Collective. Some vectors as columns, with all that this rank's cells touch."""
+        return self._ghosts.with_ghosts(rows.T)
+
+    def ghosted_places(self, name: str, cells: Array | None = None) -> Array:
+        """Where the unknowns of one space, in some of its cells or in all, lie in `with_ghosts`."""
+        return self._places[name] if cells is None else self._places[name][self.places(name, cells)]
+
+    def shares(self, name: str) -> Array:
+        """For the unknowns of each cell of a space, 1 over the number of cells that have them."""
+        return self._shares[self._dofs[name]]
+
+    def summed(self, values: dict[str, Array]) -> Array:
+        """Collective. This rank's rows of the vectors whose parts the cells of each space hold."""
+        spaces, count = self.discretisation.spaces, next(iter(values.values())).shape[2]
+        return self.summed_over({(n, spaces[n].cells.tobytes()): v for n, v in values.items()}, count)
+
+    def summed_over(self, values: dict[CellSet, Array], count: int) -> Array:
+        """Collective. The same for so many vectors, from any cells."""
+        span, own, sent = self._spread(values, count)
+        self._exchange([(span, own)], [sent])
+        if len(own) < self.local_size:
+            own = np.pad(own, [(span.start, self.local_size - span.stop), (0, 0)])
+        return own.T
 
     def _spread(self, values: dict[CellSet, Array], count: int) -> tuple[slice, Array, Array]:
         """Adds up what some cells hold: a span of this rank's rows, those rows, and the ghosts' rows."""
@@ -62,7 +89,7 @@ class Numbering:
         for (name, cells), held in values.items():
             first, last = self.slices[name].start, self.slices[name].stop
             if (name, cells) not in self._scatters:
-                places = self._ghosted_places(name, np.frombuffer(cells, int))
+                places = self.ghosted_places(name, np.frombuffer(cells, int))
                 # Ghosts follow straight after this space's own rows.
                 places = (
                     np.where(places < self.local_size, places, places - self.local_size + last)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...geometry.sectors import Sector
 from ...units import LIGHT_SPEED, Array
-from .assembly import CURL, FIELD, STATIC, Discretisation, Piece
+from .assembly import CURL, FIELD, STATIC, Block, Discretisation, Piece
 from .numbering import CellSet, Numbering, block_product
 from .scaling import equilibrate
 
@@ -62,13 +62,21 @@ class Operator(Numbering):
         if not self.kept:
             self._pieces, self._scatters = None, {}
 
+    def _blocks(self) -> Iterator[tuple[Block, Array]]:
+        return self.discretisation.blocks(self.sector.m)
+
+    def units(self, name: str) -> Array:
+        """Collective. In each cell of a space, what turns its unknowns into the reference cell's."""
+        scale = self.with_ghosts(self.scale[None])[self.ghosted_places(name), 0]
+        return np.asarray(scale * self.discretisation.spaces[name].oriented[1])
+
     def _build(self) -> list[Piece]:
         with self.watch("assembly"):
-            self._pieces = [Piece(*pair) for pair in self.discretisation.blocks(self.sector.m)]
+            self._pieces = [Piece(*pair) for pair in self._blocks()]
             middle = np.sqrt(np.prod(self.scene.frequencies.band))
             sizes = np.abs(self.coefficients(np.array([middle]))[0])
             factors = dict(zip(self.names, sizes, strict=True))
-            self.scale = equilibrate(self, self._pieces, self.sides, factors)
+            self.scale, self.row_weights = equilibrate(self, self._pieces, self.sides, factors)
         return self._pieces
 
     def sides(self, transposed: bool = False) -> Iterator[Piece]:
@@ -92,6 +100,12 @@ class Operator(Numbering):
         """For each affine term M, the factor of xᴴMx in Im ∫ P·E*."""
         return {term: -affine.factor(omegas).imag for term, affine in self.affine_terms.items()}
 
+    def energies(self, omegas: Array, norms: dict[str, Array]) -> Array:
+        """Σ |factor| xᴴMx over the affine terms, from norms of the shape (frequencies, fields)."""
+        factors = (np.abs(one.factor(omegas))[:, None] for one in self.affine_terms.values())
+        parts = (f * np.abs(norms[term]) for f, term in zip(factors, self.affine_terms, strict=True))
+        return np.asarray(sum(parts) + 1e-300)
+
     def images(
         self, rows: Array, terms: list[str], transposed: bool = False
     ) -> list[tuple[slice, Array]]:
@@ -100,7 +114,7 @@ class Operator(Numbering):
         With a further first axis, each term has vectors of its own. Most terms act on one space alone,
         so each image comes with the local rows that it holds.
         """
-        with_ghosts, images, sent = self._ghosts.with_ghosts(rows.T), [], []
+        with_ghosts, images, sent = self.with_ghosts(rows), [], []
         gathered: dict[CellSet, Array] = {}
         for index, term in enumerate(terms):
             sums: dict[CellSet, Array] = {}
@@ -112,7 +126,7 @@ class Operator(Numbering):
                 )
                 if source not in gathered:
                     columns = with_ghosts[..., index] if rows.ndim > 2 else with_ghosts
-                    gathered[source] = columns[self._ghosted_places(block.trial, block.cells)]
+                    gathered[source] = columns[self.ghosted_places(block.trial, block.cells)]
                 product = block_product(matrices, gathered[source])
                 sums[quadrature] = product + sums[quadrature] if quadrature in sums else product
             span, image, others = self._spread(sums, with_ghosts.shape[1])

@@ -18,9 +18,10 @@ def equilibrate(
     pieces: list[Piece],
     sides: Callable[[], Iterable[Piece]],
     factors: Mapping[str, float],
-) -> Array:
-    """Scales the pieces in place, and gives them their signs. Returns the scale of this rank's rows.
+) -> tuple[Array, Array]:
+    """Scales the pieces in place, and gives them their signs.
 
+    Returns the scale of this rank's unknowns, and the further weights of their equations.
     `sides` gives the pieces with their transposes spelt out, and `factors` the size of each term.
     """
     spaces, weights = numbering.discretisation.spaces, _definition_weights(numbering, pieces)
@@ -40,7 +41,7 @@ def equilibrate(
         )
         matrices *= rows[:, :, None]
         matrices *= columns[:, None]
-    return scale[numbering.owned]
+    return scale[numbering.owned], weights[numbering.owned]
 
 
 def _row_maxima(numbering: Numbering, sizes: Iterable[Piece], columns: Array) -> Array:

@@ -17,6 +17,7 @@ from ufl.core.expr import Expr
 
 from ...geometry.sectors import Sector
 from ...units import Array
+from . import interpolants
 from .cells import oriented_dofs
 from .domain import Submesh
 
@@ -57,6 +58,17 @@ class Space:
     @property
     def owned(self) -> int:
         return int(self.functions.dofmap.index_map.size_local)
+
+    @functools.cached_property
+    def cells(self) -> Array:
+        """For each cell of its submesh on this rank, the index among those of the whole mesh."""
+        return np.argsort(self.submesh.places)[(self.submesh.places < 0).sum() :]
+
+    @functools.cached_property
+    def elements(self) -> list[interpolants.Element]:
+        whole, is_flux = self.functions.ufl_element(), isinstance(self, DivSpace)
+        parts = whole.sub_elements or [whole]
+        return [interpolants.Element.of(part.basix_element, is_flux) for part in parts]
 
     @functools.cached_property
     def inner(self) -> Array:

@@ -63,7 +63,7 @@ class Box:
         decay = np.abs(_light_below(sizing).imag).min()
         depth = min(clearance, _SKIN_DEPTHS / max(decay, 1e-30))
         width = max(width + clearance, 1.15 * stack.ramp[1] if stack.fluids else 0)
-        bottom, strength = lowest - depth, _strength(scene, float(clearance))
+        bottom, strength = lowest - depth, _strength(scene, clearance / sizing.attenuation)
         return cls(float(width), float(bottom), float(top + clearance), float(clearance), strength)
 
     def stretched(self, rho: Array, z: Array) -> tuple[Array, Array, Array]:
@@ -86,7 +86,7 @@ class Box:
         assert sizing.scene.stack
         inside = min(slab.top for slab in sizing.scene.stack.slabs) - self.bottom
         guided = sizing.scene.guided_modes.wavenumbers
-        guided = guided[_bearable_strength(guided, self.scale) >= self.strength]
+        guided = guided[_bearable_strength(guided, self.scale / sizing.attenuation) >= self.strength]
         guided = guided[np.abs(guided) > _LONGEST_MODE * sizing.wavenumbers[0]]
         outwards = np.concatenate([light, below[below.imag < below.real], guided])
         return (
@@ -129,16 +129,19 @@ def _light_below(sizing: Sizing) -> Array:
     return np.sqrt(sizing.scene.stack.slabs[0].permittivity(omegas) + 1e-30j) * omegas / LIGHT_SPEED
 
 
-def _bearable_strength(wavenumbers: Array, clearance: float) -> Array:
-    """The strongest stretch under which each mode dies at half its own rate at least."""
-    backward = (wavenumbers.real < 0) & (wavenumbers.imag * clearance < pml.ONE_WAY_ATTENUATION)
+def _bearable_strength(wavenumbers: Array, decay_length: float) -> Array:
+    """The strongest stretch under which each mode dies at half its own rate at least.
+
+    One that falls by an e-fold within the `decay_length` never reaches the PML.
+    """
+    backward = (wavenumbers.real < 0) & (wavenumbers.imag * decay_length < 1)
     return np.where(backward, 0.5 * wavenumbers.imag / np.abs(wavenumbers.real), np.inf)
 
 
-def _strength(scene: Scene, clearance: float) -> float:
+def _strength(scene: Scene, decay_length: float) -> float:
     """As strong as the backward waves allow. Warns of any mode that the PML cannot take."""
     omegas, K = scene.guided_modes
-    bearable = _bearable_strength(K, clearance)
+    bearable = _bearable_strength(K, decay_length)
     troubles = {
         "a backward wave of too little loss": bearable < _WEAKEST_STRETCH,
         "a mode at its very cut-off": np.abs(K) <= _LONGEST_MODE * scene.wavenumber(omegas),
@@ -166,10 +169,10 @@ def _steps(
         )
 
     wavenumbers = wavenumbers[
-        (wavenumbers.real >= 0) | (attenuation(0.0) < pml.ONE_WAY_ATTENUATION)
+        (wavenumbers.real >= 0) | (attenuation(0.0) < sizing.attenuation)
     ]
     steps = [0.0]
-    while (lost := attenuation(steps[-1])).min() < pml.ONE_WAY_ATTENUATION:
+    while (lost := attenuation(steps[-1])).min() < sizing.attenuation:
         size = sizing.phase_size(np.abs(wavenumbers), lost) / 2
-        steps.append(steps[-1] + min(float(size), 0.6 * sizing.scale * (start + steps[-1])))
+        steps.append(steps[-1] + sizing.limits.pml * min(float(size), 0.6 * sizing.scale * (start + steps[-1])))
     return np.array(steps[1:])

@@ -1,10 +1,11 @@
 """A mesh, with the cells that each medium of a scene fills."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...geometry.contour import Contour
 from ...geometry.meridian import AIR, MeridianMesh
 from ...geometry.places import in_substrate
 from ...scene.scene import Scene
@@ -13,6 +14,18 @@ from . import pml
 from .box import Box
 from .cost import Cost
 from .sizing import Sizing
+
+
+class Grid(NamedTuple):
+    """The layers and columns of cells about one contour."""
+
+    contour: Contour
+    levels: Array
+    nodes: Array
+    """The values of s between columns."""
+    cells: Array
+    adjoining: Array
+    """The cells beyond it that touch its outermost level."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +37,7 @@ class Layout:
     """What an efficiency divides by."""
     box: Box | None = None
     """Over a substrate. Otherwise the domain is a ball."""
+    grids: tuple[Grid, ...] = ()
     cost: Cost = field(default=Cost(0, 0))
     shrinkage: float = 1.0
     """The factor by which cells had to be made smaller than asked, so that none folded."""
@@ -52,6 +66,6 @@ class Layout:
             mesh = self.box.deepen(self.mesh, sizing)
             added = self.box.owners(sizing.scene, mesh, len(self.mesh.cells))
         else:
-            mesh = pml.deepen(self.mesh, sizing.wavenumbers[0] * sizing.leak, sizing.ring_width)
+            mesh = pml.deepen(self.mesh, sizing.wavenumbers[0] * sizing.leak / sizing.attenuation, sizing.ring_width)
             added = np.full((len(self.owners), len(mesh.cells) - len(self.mesh.cells)), -1)
         return replace(self, mesh=mesh, owners=np.hstack([self.owners, added]))

@@ -16,7 +16,8 @@ class BallBoundary:
         )
         self.pml_start = start = sizing.pml_start(bounding_radius)
         sweep = np.pi / 2 if layers.mirror else np.pi
-        sectors = int(np.ceil(sweep / min(0.4 * sizing.scale, sizing.air_size / start, 0.5)))
+        widest = min(0.4 * sizing.scale, sizing.air_size / start, 0.5) * sizing.outer_factor
+        sectors = int(np.ceil(sweep / widest))
         angles = np.linspace(0, sweep, sectors + 1)
         circle = (np.sin(angles) + 1j * np.cos(angles)).round(15)
         self.edges = np.vstack([layers.edges.ends, start * np.c_[circle[:-1], circle[1:]]])
@@ -37,7 +38,7 @@ class BoxBoundary:
         lowest = np.abs(ends.imag - box.bottom).max(axis=1) < 1e-7
         levels = np.unique(ends[np.abs(ends.real - box.width) < 1e-7])
         levels = levels[np.argsort(-levels.imag)]
-        largest = min(sizing.air_size, 0.4 * sizing.scale * box.scale)
+        largest = min(sizing.air_size, 0.4 * sizing.scale * box.scale) * sizing.outer_factor
         heights = np.linspace(levels[0].imag, box.top, 400)
         # A surface plasmon dies away from its surface faster than light turns.
         first = min(float(sizing.guided_arc(np.array(box.scale))), largest)

@@ -2,10 +2,17 @@
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.linalg import eigsh
 
 from ...geometry.meridian import MeridianMesh
+from ...scene.scene import Scene
 from ...units import Array
+from .layout import Layout
+
+
+def cell_costs(scene: Scene, layout: Layout) -> Array:
+    """Relative to that of a cell of air."""
+    counts = [len(medium.unknowns(True)) for medium in scene.media]
+    return np.asarray((1.0 + counts @ (layout.owners >= 0).astype(int)) ** 1.7)
 
 
 def ranks_of_cells(mesh: MeridianMesh, costs: Array, ranks: int) -> Array:
@@ -32,6 +39,9 @@ def ranks_of_cells(mesh: MeridianMesh, costs: Array, ranks: int) -> Array:
 
 
 def _slowest_mode(links: sparse.csr_array, masses: Array) -> Array:
+    # Imported late, so that a run on one rank does without.
+    from scipy.sparse.linalg import eigsh
+
     laplacian = sparse.diags_array(links.sum(axis=1)) - links
     start = np.random.default_rng(0).random(len(masses))
     values, modes = eigsh(

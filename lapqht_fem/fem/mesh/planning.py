@@ -16,7 +16,7 @@ from .box import Box
 from .cost import cost_of
 from .gmsh_session import in_gmsh
 from .layers import MeshLayers
-from .layout import Layout
+from .layout import Grid, Layout
 from .meshing import Sketch, triangulate
 from .outer_boundary import BallBoundary, BoxBoundary
 from .sizing import Sizing
@@ -111,8 +111,8 @@ class _Layered:
             layered=shapely.union_all([_zone(surface) for surface in layers.surfaces]),
             pml_start=self._boundary.pml_start,
             fronts=edges.ends[edges.outermost if edges.outermost.any() else edges.interface],
-            growth=0.45 * min(sizing.scale, 1.5),
-            largest=sizing.air_size,
+            growth=0.45 * min(sizing.scale, 1.5) * sizing.limits.air,
+            largest=sizing.air_size * sizing.limits.air,
         )
 
     def _boundary_nodes(self) -> Array:
@@ -139,7 +139,22 @@ class _Layered:
         for kind in (SUBSTRATE, INNER, CORE):
             regions[(np.array([*kinds, AIR])[owners] == kind).any(axis=0)] = kind
         regions[np.abs(corners).max(axis=1) > self._boundary.pml_start * (1 + 1e-9)] = PML
-        return Layout(replace(mesh, regions=regions), owners, self._area, self._box)
+        grids = self._grids(rho + 1j * z, corners, regions != PML)
+        return Layout(replace(mesh, regions=regions), owners, self._area, self._box, grids)
+
+    def _grids(self, centres: Array, corners: Array, inside: Array) -> tuple[Grid, ...]:
+        """Each cell that is `inside` the PML goes to the surface that has laid it out, or is nearest."""
+        surfaces = self._layers.surfaces
+        levels = [surface.contour.distance(centres) for surface in surfaces]
+        priorities = [s.priority(level)[0] for s, level in zip(surfaces, levels, strict=True)]
+        grids = []
+        for index, (surface, level) in enumerate(zip(surfaces, levels, strict=True)):
+            own, top = inside & (np.argmin(priorities, axis=0) == index), surface.levels[-1]
+            touching = surface.contour.distance(corners).min(axis=1) < top + 1e-6
+            cells = (np.flatnonzero(own & part) for part in (level < top, (level >= top) & touching))
+            ends = np.union1d(surface.levels, [-surface.contour.depth])
+            grids.append(Grid(surface.contour, ends, surface.tangential_nodes, *cells))
+        return tuple(grids)
 
 
 def _zone(surface: SurfaceGrid) -> shapely.Geometry:

@@ -12,8 +12,6 @@ import numpy as np
 from ...geometry.meridian import EDGES, PML, MeridianMesh
 from ...units import Array
 
-ONE_WAY_ATTENUATION = 6.0
-
 
 def depth(r: Array | float, start: float) -> Array:
     """Im r̃."""
@@ -41,16 +39,19 @@ def start_radius(mesh: MeridianMesh) -> float:
 
 
 def deepen(
-    mesh: MeridianMesh, lowest_k: complex, ring_width: Callable[[float, float], float]
+    mesh: MeridianMesh, rate: complex, ring_width: Callable[[float, float], float]
 ) -> MeridianMesh:
-    """Adds rings to a mesh whose outer boundary is a circle, until the longest wave is absorbed."""
+    """Adds rings to a mesh whose outer boundary is a circle, until the longest wave is absorbed.
+
+    `rate` is its wavenumber, over the e-folds by which it must fall.
+    """
     start, points, strips, ends = start_radius(mesh), mesh.points, [], boundary_ends(mesh)[0]
     radii = np.linalg.norm(points[ends], axis=2)
     row = np.unique(ends[(radii > radii.max() * (1 - 1e-6)).all(axis=1)])
     row = row[np.argsort(-points[row, 1])]
     radius = float(np.linalg.norm(points[row[0]]))
     directions = points[row] / radius
-    while (lowest_k * complex(radius - start, depth(radius, start))).imag < ONE_WAY_ATTENUATION:
+    while (rate * complex(radius - start, depth(radius, start))).imag < 1:
         radius += ring_width(radius, start)
         ring, points = len(points) + np.arange(len(row)), np.vstack([points, radius * directions])
         strips.append((row, ring))

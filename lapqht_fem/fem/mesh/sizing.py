@@ -8,6 +8,7 @@ import numpy as np
 from ...media.mesh_hints import MeshHints
 from ...scene.refinement import Trajectory
 from ...scene.scene import LOWEST_Q, Scene
+from ...scene.settings import CellLimits
 from ...units import Array
 from . import pml
 
@@ -30,26 +31,30 @@ class Sizing:
     scene: Scene
     shrinkage: float = 1.0
 
-    @property
-    def _hints(self) -> list[MeshHints]:
-        return [region.hints for region in self.scene.regions]
-
     @functools.cached_property
     def scale(self) -> float:
-        accuracy, refinement = self.scene.accuracy, min(g.refinement for g in self._hints)
-        return accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * refinement * self.shrinkage
+        """The error of a smooth field goes as its power 2p, at the degree p."""
+        accuracy = self.scene.accuracy
+        finer = np.exp(-accuracy.e_folds / (2 * accuracy.degree))
+        return float(accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * finer * self.shrinkage)
 
-    @functools.cached_property
-    def arc_scale(self) -> float:
-        return self.scale * min(
-            0.75 if self.scene.for_modes else 1, *(g.arc_refinement for g in self._hints)
-        )
+    @property
+    def limits(self) -> CellLimits:
+        return self.scene.accuracy.limits
+
+    @property
+    def outer_factor(self) -> float:
+        """For the edges that the air shares with the PML."""
+        return min(self.limits.air, self.limits.pml)
+
+    @property
+    def attenuation(self) -> float:
+        return self.scene.accuracy.attenuation
 
     @functools.cached_property
     def wavenumbers(self) -> Array:
         """Of light in the background."""
-        ends = [*self.scene.frequencies.band, *(omega for g in self._hints for omega in g.band)]
-        return self.scene.wavenumber(np.geomspace(min(ends), max(ends), 40))
+        return self.scene.wavenumber(np.geomspace(*self.scene.frequencies.band, 40))
 
     @property
     def leak(self) -> complex:
@@ -82,7 +87,7 @@ class Sizing:
         """Of the PML's ring at this radius, if the PML begins at `start`."""
         depth = max(float(pml.depth(radius, start)) + self.leak.imag * (radius - start), 0)
         size = self._wave_size(self.wavenumbers * 1j, np.array(depth)) / 2
-        return min(float(size), 0.6 * self.scale * radius)
+        return self.limits.pml * min(float(size), 0.6 * self.scale * radius)
 
     def pml_start(self, bounding_radius: float) -> float:
         """Far enough that the near field leaves no false loss, but not many wavelengths out."""
@@ -125,7 +130,7 @@ class Sizing:
     def gap_arc(self, radius: Array, width: Array, slope: Array) -> Array:
         """The longest cell beside a gap of this `width`, which opens at the rate `slope`."""
         opening = 0.6 * width / np.maximum(np.abs(slope), 1e-9)
-        return self.arc_scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
+        return self.scale * np.minimum(_GAP_ARC * np.sqrt(radius * width), opening)
 
     def trajectory_size(self, trajectory: Trajectory, distance: Array) -> Array:
         """The size of any cell at some distance from a beam."""

@@ -107,7 +107,7 @@ class SurfaceCells:
         """The longest cell at each sample, measured on the contour itself."""
         sizing, contour, s, outer = self._sizing, self.contour, self._samples, self.whole.outer
         radii, stretch = 1 / np.maximum(np.abs(self._curvatures), 1e-12), self._stretch(outer)
-        turn = sizing.arc_scale * min(hints.turn for _, hints in self._parts)
+        turn = sizing.scale * min(hints.turn for _, hints in self._parts)
         sizes = turn * np.minimum(
             radii, 4 * (contour.thickness(s) + max(outer, 0)) + 1e-3 * contour.length
         )
@@ -210,7 +210,7 @@ class SurfaceCells:
                 0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1
             )
         # Seen from further than its size, a body is a point.
-        distant = 0.5 * self._sizing.arc_scale * gap if self.contour.endless and tail else 0
+        distant = 0.5 * self._sizing.scale * gap if self.contour.endless and tail else 0
         sizes = np.maximum(self._sizing.gap_arc(radius, width, slope), distant)
         return np.maximum(sizes, self._thinnest_tail)
 

@@ -42,6 +42,8 @@ class SurfaceGrid(SurfaceCells):
         for body in self._sunk:
             z = self.contour.centre + level
             sizes.append(body.size_around(np.maximum(body.whole.bottom - z, z - body.whole.top)))
+        if limits := sizing.limits.across.get(self.contour):
+            sizes.append(limits.at(level))
         return np.asarray(np.min(sizes, axis=0))
 
     def priority(self, level: Array) -> tuple[Array, Array]:
@@ -171,6 +173,8 @@ class SurfaceGrid(SurfaceCells):
         """The values of s at which the common normals stand."""
         contour, s = self.contour, self._samples
         sizes = np.minimum(self._arc_sizes, self._sag_limits())
+        if limits := self._sizing.limits.along.get(contour):
+            sizes = np.minimum(sizes, limits.at(s))
         stout = contour.endless or contour.length < 4 * contour.depth
         if contour.closed:
             sizes[[0, -1]] = sizes[[0, -1]].min()

@@ -8,7 +8,12 @@ from ...excitation.totals import Totals
 from ...units import Array
 from ..forms.operator import Operator
 from .factorisation import Factorisation
+from .lower_degree import LowerDegree
+from .margin_error import margin_images
+from .sector_errors import CAUSES, SMALL, SectorErrors
 from .sector_forms import SectorForms
+
+_FIELDS_EXAMINED = 4
 
 
 class DirectSolver:
@@ -18,23 +23,49 @@ class DirectSolver:
         """`forms_at` makes the sector's forms for some frequencies."""
         self.operator, self._forms_at, self._factors = operator, forms_at, Factorisation(operator)
         self._latest: tuple[float, SectorForms, Array] | None = None
+        self._lower: LowerDegree | None = None
 
     def totals(self, omegas: Array, others: Totals) -> Totals:
         """The sector's own. `others`, those of the sectors before it, matter only to a reduced model."""
-        rows = [self._totals_at(omega, others).values for omega in omegas.tolist()]
+        rows = [self._measured(omega, self.solution(omega)[1]).values for omega in omegas.tolist()]
         return Totals(others.names, np.vstack(rows))
 
-    def _totals_at(self, omega: float, others: Totals) -> Totals:
-        operator, (forms, x) = self.operator, self.solution(omega, others)
-        terms = list(operator.affine_terms)
-        norms = {
+    def _norms(self, x: Array) -> dict[str, Array]:
+        """xᴴMx of each affine term M, with shape (1, fields)."""
+        operator, terms = self.operator, list(self.operator.affine_terms)
+        return {
             term: operator.total((x[:, span].conj().T * image).sum(axis=0).real[None])
             for term, (span, image) in zip(terms, operator.images(x, terms), strict=True)
         }
-        return forms.evaluate(np.array([omega]), forms.probe(x)[None], norms)
+
+    def _measured(self, omega: float, x: Array) -> Totals:
+        forms = self.solution(omega)[0]
+        return forms.evaluate(np.array([omega]), forms.probe(x)[None], self._norms(x))
+
+    def estimated(self, omega: float, others: Totals) -> tuple[Totals, SectorErrors]:
+        """The totals at one frequency, with their errors."""
+        operator, (forms, x) = self.operator, self.solution(omega)
+        omegas, totals = np.array([omega]), self._measured(omega, x)
+        changes = np.zeros((len(CAUSES), *totals.values.shape), complex)
+        with operator.watch("error estimate"):
+            self._lower = self._lower or LowerDegree(operator)
+            coarse = self._lower.projected(x, omega)
+            shares = forms.relative_size(totals, totals + others)
+            weights = np.sqrt(shares / operator.energies(omegas, self._norms(x))).T
+            chosen = operator.comm.bcast(np.argsort(-shares[0])[:_FIELDS_EXAMINED])
+            blame, fall = self._lower.cell_errors(
+                (weights * x)[chosen], (weights * coarse)[chosen], omegas.repeat(len(chosen))
+            )
+            changes[0] = fall * (self._measured(omega, coarse) - totals).values
+            if operator.scene.quantum_fluids:
+                if omega != self._factors.shift:
+                    self._factors.factorise(omega)
+                moved = x - SMALL * self._factors.solve(margin_images(operator, x))
+                changes[1] = (self._measured(omega, moved) - totals).values / SMALL
+        return totals, SectorErrors(changes, blame)
 
     def solution(
-        self, omega: float, others: Totals, for_map: bool = True
+        self, omega: float, others: Totals | None = None, for_map: bool = True
     ) -> tuple[SectorForms, Array]:
         """The forms, and this rank's unknowns with one row for each incident field."""
         if self._latest is None or self._latest[0] != omega:
@@ -45,3 +76,6 @@ class DirectSolver:
 
     def release(self) -> None:
         self._factors.close()
+        if self._lower:
+            self._lower.close()
+            self._lower = None

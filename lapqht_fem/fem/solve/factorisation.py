@@ -74,7 +74,8 @@ class _Cells:
         n, entries = self.inner.shape[1], np.empty((len(self._cells), len(kept[0])), complex)
         self._factors = []
         for part, total in self._matrices(factors):
-            for index, matrix in enumerate(total, part.start):
+            # At degree 1, a cell may have no unknowns of its own.
+            for index, matrix in enumerate(total if n else [], part.start):
                 lu, pivots, _ = zgetrf(matrix[:n, :n])
                 self._factors.append((lu, pivots))
                 self.response[index] = zgetrs(lu, pivots, matrix[:n, n:])[0]
@@ -87,6 +88,8 @@ class _Cells:
 
     def solve(self, loads: Array, transposed: bool) -> Array:
         """A⁻¹ times each cell's columns."""
+        if not self._factors:
+            return loads
         pairs = zip(self._factors, loads, strict=True)
         return np.array([zgetrs(*factors, load, trans=transposed)[0] for factors, load in pairs])
 
@@ -94,8 +97,10 @@ class _Cells:
 class Factorisation:
     """Moving to another frequency reuses MUMPS's analysis of the sparsity pattern."""
 
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: Operator, counted: bool = True) -> None:
+        """One that is not `counted` serves the error estimate, and its time goes to that."""
         self._operator = operator
+        self._phases = ("factorisation", "solves") if counted else ("error estimate",) * 2
         self._groups: list[_Cells] = []
         self._sparse: SparseSolver | None = None
         self.shift: complex | None = None
@@ -142,7 +147,7 @@ class Factorisation:
         operator, self.shift, _ = self._operator, omega, self._operator.pieces
         own = operator.coefficients(np.array([omega]))[0] if coefficients is None else coefficients
         self._factors = own
-        with operator.watch("factorisation"):
+        with operator.watch(self._phases[0]):
             self._sparse = self._sparse or self._prepare()
             factors = dict(zip(operator.names, self._factors.tolist(), strict=True))
             entries = [
@@ -155,7 +160,7 @@ class Factorisation:
         """For some right-hand sides, one in each row. A few take little longer than one."""
         operator, transposed = self._operator, transposed and not self._operator.symmetric
         assert self._sparse
-        with operator.watch("solves"):
+        with operator.watch(self._phases[1]):
             count, start, columns = (
                 len(loads),
                 operator.owned.start,

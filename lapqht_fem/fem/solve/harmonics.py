@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...excitation.environment import Environment
+from ...units import Array
 
-_MINOR_SHARES = (100, 5)
-"""In harmonic tolerances: the shares below which a harmonic is solved one, and two, degrees lower."""
-_SURPRISE = 1.5
+_GAIN_PER_DEGREE = 10
+"""Roughly the factor by which one degree more lowers the error."""
 _FORESEEN_QUALITY, _MOST_CAUTION, _SHARP_CAUTION = 60, 30, 10
 """Up to the first, the resonances of successive harmonics overlap, so each announces the next."""
+MINOR_ERROR = 0.2
+"""Of the whole: what a harmonic at a lower degree may add."""
 
 
 class HarmonicSeries:
@@ -19,11 +21,17 @@ class HarmonicSeries:
         self._scene, self._excitation = scene, environment.excitation
         self._period = self._excitation.harmonic_period
         self._tolerance, self.shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * self._period
+        self._latest: list[Array] = []
         self._phase = radius * float(scene.wavenumber(scene.frequencies.band[1]))
         resonance_bounds = scene.resonance_bounds(scene.frequencies.omegas, radius).values()
         self._last_guided = max((m.last_guided_harmonic for m in resonance_bounds), default=0)
         quality = max((m.surface_quality for m in resonance_bounds), default=0)
         self._caution = np.clip(quality / _FORESEEN_QUALITY, 1, _MOST_CAUTION) ** 2
+
+    def add(self, share: float, values: Array) -> None:
+        """The next harmonic, with the values that it adds to the totals."""
+        self.shares.append(share)
+        self._latest = [*self._latest, values][-self._period :]
 
     def _trend(self) -> tuple[float, float]:
         last, earlier = (sum(self.shares[-n * self._period :][: self._period]) for n in (1, 2))
@@ -45,6 +53,12 @@ class HarmonicSeries:
         rest = self._caution * last * ratio / (1 - ratio)
         return bool(m >= self._last_guided and rest < self._tolerance)
 
+    def rest(self, bound: float = np.inf) -> Array:
+        """The likely sum of all further terms: that geometric series, but of a share within `bound`."""
+        last, ratio = self._trend()
+        ratio = min(ratio, 0.99)
+        return np.sum(self._latest, axis=0) * min(ratio / (1 - ratio), bound / (last + 1e-300))
+
     def expected(self, m: int) -> float:
         """A guess at the share of harmonic m, from which its degree is chosen."""
         if m > 1 and (m <= self._last_guided or self._caution > _SHARP_CAUTION):
@@ -57,7 +71,7 @@ class HarmonicSeries:
             self._excitation.expected_fall(m, self._phase) if m and not self._scene.stack else 1.0
         )
 
-    def spare_degrees(self, share: float, measured: bool = False) -> int:
-        """By how many degrees a harmonic of this expected, or `measured`, share may be lowered."""
-        limits = np.multiply(_MINOR_SHARES, self._tolerance * (_SURPRISE if measured else 1))
-        return min(int((share < np.minimum(limits, 0.1)).sum()), self._scene.accuracy.degree - 2)
+    def spare_degrees(self, m: int) -> int:
+        """By how many degrees harmonic m may be tried lower."""
+        room = np.log(MINOR_ERROR / max(self.expected(m), 1e-300)) / np.log(_GAIN_PER_DEGREE)
+        return int(np.clip(room, 0, self._scene.accuracy.degree - 2))

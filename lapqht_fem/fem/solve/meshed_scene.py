@@ -49,8 +49,7 @@ class MeshedScene:
             full = self.scene.accuracy
             accuracy = full._replace(
                 degree=full.degree - degrees,
-                load_tolerance=min(full.load_tolerance * 20**degrees, 1e-3),
-                sweep_tolerance=2 * full.sweep_tolerance,
+                load_tolerance=min(full.load_tolerance * 10**degrees, 1e-3),
             )
             scene, comm = replace(self.scene, accuracy=accuracy), self.domain.comm
             self._degrees[degrees] = MeshedScene(scene, self.layout, comm, self.watch, self._keep)
@@ -59,7 +58,7 @@ class MeshedScene:
     def load_forms(self, sector: Sector) -> LoadForms:
         """With the spaces and compiled forms of this sector's kind."""
         if (kind := kind_of(sector)) not in self._forms:
-            discretisation = Discretisation(self.domain, kind, self.watch)
+            discretisation = Discretisation(self.domain, kind, self.watch, self.domain.degree)
             self._forms[kind] = LoadForms(discretisation, self._quadratures)
         return self._forms[kind]
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...excitation.totals import Totals
 from ...units import Array
+from ..forms.assembly import STATIC
 from .sector_forms import SectorForms
 
 _CHUNK_ENTRIES = 100_000
@@ -21,15 +22,15 @@ _CHUNK_ENTRIES = 100_000
 
 class Projection:
     def __init__(self, forms: SectorForms) -> None:
-        self._forms, self._operator = forms, forms.operator
+        self._forms, self.operator = forms, forms.operator
         self._drives = forms.drives
-        self._storage = np.empty((64, self._operator.local_size))
+        self._storage = np.empty((64, self.operator.local_size))
         self.size = 0
-        self._terms = np.zeros((len(self._operator.names), 0, 0), complex)
+        self._terms = np.zeros((len(self.operator.names), 0, 0), complex)
         self._loads = np.zeros((len(self._drives.vectors), 0), complex)
         self._probes = forms.probe(self.basis)
         # Random functionals of the residual: their products with the loads and with each term.
-        self._duals = np.zeros((0, self._operator.local_size), complex)
+        self._duals = np.zeros((0, self.operator.local_size), complex)
         self._dual_loads = np.zeros((len(self._loads), 0), complex)
         self._dual_terms = np.zeros((len(self._terms), 0, 0), complex)
 
@@ -39,11 +40,11 @@ class Projection:
         return self._storage[: self.size]
 
     def _with_loads(self, rows: Array) -> Array:
-        return self._operator.total(self._drives.vectors @ rows[:, self._drives.support].T)
+        return self.operator.total(self._drives.vectors @ rows[:, self._drives.support].T)
 
     def extend(self, vectors: Array) -> int:
         """Adds what is new in the rows' real and imaginary parts. Returns how much that is."""
-        operator, start = self._operator, self.size
+        operator, start = self.operator, self.size
         new = np.vstack([vectors.real, vectors.imag])
         new /= (
             np.tile(np.sqrt(operator.total(np.sum(np.abs(vectors) ** 2, axis=1))), 2)[:, None]
@@ -68,7 +69,7 @@ class Projection:
         return len(new)
 
     def _project(self, start: int) -> None:
-        operator, new = self._operator, self.basis[start:]
+        operator, new = self.operator, self.basis[start:]
         count, images = len(new), operator.images(new, operator.names)
         columns = self._overlaps(images)
         rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
@@ -86,11 +87,11 @@ class Projection:
         products = [
             (self.basis[:, span] @ image.view(float)).view(image.dtype) for span, image in images
         ]
-        return self._operator.total(np.array(products, complex))
+        return self.operator.total(np.array(products, complex))
 
     def _from_the_left(self, rows: Array) -> Array:
         """rows @ term @ basis.T for each term."""
-        images = self._operator.images(rows, self._operator.names, transposed=True)
+        images = self.operator.images(rows, self.operator.names, transposed=True)
         return self._overlaps(images).transpose(0, 2, 1)
 
     def add_duals(self, duals: Array) -> None:
@@ -124,7 +125,7 @@ class Projection:
     def _systems(self, omegas: Array) -> Iterator[tuple[Array, Array]]:
         """Stacks of matrices and loads, small enough to stay in the processor's cache."""
         size, terms = self.size, self._terms.reshape(len(self._terms), -1)
-        factors = self._operator.coefficients(omegas)
+        factors = self.operator.coefficients(omegas)
         loads = _times(self._drives.weights(omegas), self._loads).swapaxes(1, 2)
         chunk = max(_CHUNK_ENTRIES // max(size**2, 1), 4)
         for part in (slice(start, start + chunk) for start in range(0, len(omegas), chunk)):
@@ -140,18 +141,34 @@ class Projection:
         solutions = self.solve(omegas).reshape(-1, self.size)
         solutions /= np.linalg.norm(solutions, axis=1, keepdims=True) + 1e-300
         _, values, directions = np.linalg.svd(np.vstack([solutions.real, solutions.imag]), False)
-        kept, other = (
-            self._operator.comm.bcast(directions[values > 1e-8 * values[0]][:most]),
-            copy.copy(self),
-        )
-        other._storage, other.size = kept @ self.basis, len(kept)
-        other._terms, other._loads, other._probes = (
-            kept @ self._terms @ kept.T,
-            self._loads @ kept.T,
-            kept @ self._probes,
-        )
+        kept = self.operator.comm.bcast(directions[values > 1e-8 * values[0]][:most])
+        other = self.within(kept)
         other._duals, other._dual_loads = self._duals[duals], self._dual_loads[:, duals]
         other._dual_terms = self._dual_terms[:, duals] @ kept.T
+        return other
+
+    def within(self, directions: Array) -> Self:
+        """On some orthonormal combinations of its basis. Its duals are not of use."""
+        other = copy.copy(self)
+        other._storage, other.size = directions @ self.basis, len(directions)
+        other._terms = directions @ self._terms @ directions.T
+        other._loads, other._probes = self._loads @ directions.T, directions @ self._probes
+        return other
+
+    def on(self, rows: Array) -> Self:
+        """On other vectors, which may be complex. It serves only to `solve` and give `totals`."""
+        operator, other = self.operator, copy.copy(self)
+        other._storage, other.size = rows, len(rows)
+        images = operator.images(rows, operator.names)
+        other._terms = operator.total(np.array([rows[:, span] @ image for span, image in images]))
+        other._norms = operator.total(np.array([rows[:, span].conj() @ image for span, image in images]))
+        other._loads, other._probes = self._with_loads(rows), self._forms.probe(rows)
+        return other
+
+    def with_static_change(self, change: Array) -> Self:
+        other = copy.copy(self)
+        other._terms = self._terms.copy()
+        other._terms[self.operator.names.index(STATIC)] += change
         return other
 
     def with_forms(self, forms: SectorForms) -> Self:
@@ -167,18 +184,21 @@ class Projection:
 
     def dual_residuals(self, omegas: Array, coordinates: Array) -> Array:
         """Each dual times b − TVy, with shape (frequencies, fields, duals)."""
-        applied = np.tensordot(self._operator.coefficients(omegas), self._dual_terms, 1)
+        applied = np.tensordot(self.operator.coefficients(omegas), self._dual_terms, 1)
         return self._drives.weights(omegas) @ self._dual_loads - coordinates @ applied.swapaxes(
             1, 2
         )
 
     def norms(self, coordinates: Array) -> dict[str, Array]:
         """xᴴMx for each affine term M, with shape (frequencies, fields)."""
-        terms = dict(zip(self._operator.names, self._terms, strict=True))
+        terms = dict(zip(self.operator.names, getattr(self,"_norms",self._terms), strict=True))
         return {
             name: np.abs((_times(coordinates.conj(), terms[name]) * coordinates).sum(axis=2))
-            for name in self._operator.affine_terms
+            for name in self.operator.affine_terms
         }
+
+    def energies(self, omegas: Array, coordinates: Array) -> Array:
+        return self.operator.energies(omegas, self.norms(coordinates))
 
     def totals(
         self, omegas: Array, coordinates: Array, norms: dict[str, Array] | None = None

@@ -13,15 +13,18 @@ import numpy as np
 
 from ...errors import ComputationError
 from ...excitation.totals import Totals
+from ...runtime.parallel import released
 from ...units import HARTREE_EV, Array
 from .factorisation import Factorisation
+from .lower_degree import LowerDegree
+from .sector_errors import CAUSES, SectorErrors
 from .sector_forms import SectorForms
 from .sub_band import SubBandModel
 
 MAX_VECTORS = 1200
 """Of a sub-band that cannot be split."""
 _LARGEST_BASIS, _UNKNOWNS_PER_VECTOR = (150, 400), 500
-_TRAINING_POINTS = 48
+_TRAINING_POINTS, _FEWEST_POINTS = 48, 24
 _ROWS_AT_ONCE = 10_000
 _FIELD_TOLERANCE = 3e-8
 """Of the squared error. It keeps E and n₁ within about 0.1% of their largest values."""
@@ -48,6 +51,8 @@ class ReducedModel:
             self._models = [model.with_forms(forms, self._factors) for model in earlier._models]
             self._cuts = list(earlier._cuts)
         self.error_estimate, self.load_error = 0.0, forms.drives.error
+        self._band: Totals | None = None
+        """The sums, with those of the sectors before, at the frequencies that were first asked for."""
 
     def totals(self, omegas: Array, others: Totals) -> Totals:
         """The sector's own, to within the tolerance of their sum with those of the `others`."""
@@ -65,15 +70,38 @@ class ReducedModel:
         self.error_estimate = max(self.error_estimate, error, misfit)
         return Totals(others.names, own)
 
+    def errors(self, omegas: Array, others: Totals) -> SectorErrors:
+        """Of the `totals` at these frequencies. They are worked out at some, a half-width apart."""
+        changes = np.zeros((len(CAUSES), *others.values.shape), complex)
+        blame = np.zeros((len(self.operator.discretisation.domain.meridian.cells), 3))
+        # Its memory is wanted for the factors at the lower degree.
+        self._factors.close()
+        assert self._band
+        with self.operator.watch("error estimate"):
+            lower = LowerDegree(self.operator)
+            with released(self.operator.comm, lower.close):
+                for place, model in enumerate(self._models):
+                    own = np.flatnonzero(np.searchsorted(self._cuts, omegas) == place)
+                    if own.size and model.projection.size:
+                        some = omegas[own[self._spaced(omegas[own], 1)]]
+                        found = model.errors(some, self._band, lower)
+                        nearest = np.interp(omegas[own], some, np.arange(len(some))).round()
+                        changes[:, own] = found.changes[:, nearest.astype(int)]
+                        blame += found.blame
+        return SectorErrors(changes, blame)
+
     def _chunks(self, indices: Array) -> list[Array]:
         size = max(_ROWS_AT_ONCE // (10 + self._forms.count), 1)
         return [indices[start : start + size] for start in range(0, len(indices), size)]
 
     def _checked(self, omegas: Array) -> Array:
         """The error varies no faster than the narrowest line, so a denser grid need not be checked."""
-        if self._scene.is_measured:
-            return np.arange(len(omegas))
-        steps = np.cumsum(np.diff(omegas, prepend=omegas[0]) * 3 / self._scene.half_width(omegas))
+        return np.arange(len(omegas)) if self._scene.is_measured else self._spaced(omegas, 2)
+
+    def _spaced(self, omegas: Array, count: float) -> Array:
+        """The indices of about so many frequencies in each half-width of the narrowest line."""
+        steps = np.diff(omegas, prepend=omegas[0]) * count / self._scene.half_width(omegas)
+        steps = np.cumsum(np.maximum(steps, _FEWEST_POINTS / len(omegas)))
         return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
 
     def solution(self, omega: float, others: Totals, for_map: bool) -> tuple[SectorForms, Array]:
@@ -97,7 +125,7 @@ class ReducedModel:
 
     def _converge(self, omegas: Array, others: Totals) -> tuple[Array, float]:
         """The values of the totals, and their greatest error, once every sub-band meets the tolerance."""
-        values, place = np.empty_like(others.values), 0
+        values, place = np.zeros_like(others.values), 0
         # A field with no load in this sector has no error, and no vectors are to be sought for it.
         errors = (
             np.tile(self._forms.drives.weights(omegas[:1])[0].any(axis=1), (len(omegas), 1)) * 1.0
@@ -124,7 +152,11 @@ class ReducedModel:
                 )
                 for half in np.split(own, [first])
             ]
+        self._band = self._sums(values, others)
         return values, float(errors.max())
+
+    def _sums(self, values: Array, others: Totals) -> Totals:
+        return self._band or Totals(others.names, values + others.values)
 
     @property
     def _largest(self) -> int:
@@ -146,6 +178,13 @@ class ReducedModel:
         It fills those rows of `values` and `errors`.
         """
         tolerance = self._tolerance
+
+        def estimate(part: Array) -> None:
+            values[part] = 0
+            band = self._sums(values, others)
+            totals, errors[part] = model.estimate(omegas[part], others.rows(part), band)
+            values[part] = totals.values
+
         # A model that has vectors is first tested as it is.
         active = own[:0] if model.projection.size else own
         while True:
@@ -159,13 +198,12 @@ class ReducedModel:
                     return False
                 self._check_progress(model, omegas[active], errors[active].max(axis=1))
                 model.enrich(omegas[active], errors[active])
-                errors[active] = model.estimate(omegas[active], others.rows(active))[1]
+                estimate(active)
                 done = np.log(np.clip(errors[active].max(), tolerance, 1)) / np.log(tolerance)
                 self._report((own[0] + done * len(own)) / len(omegas))
                 active = active[errors[active].max(axis=1) > tolerance / 2]
             for part in self._chunks(own):
-                totals, errors[part] = model.estimate(omegas[part], others.rows(part))
-                values[part] = totals.values
+                estimate(part)
             if not (active := own[errors[own].max(axis=1) > tolerance]).size:
                 return True
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -11,28 +10,24 @@ from ...excitation.environment import Environment
 from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in
 from ...fields.fields import Fields
 from ...geometry.sectors import Sector
+from ...observables.estimate import Estimate
 from ...observables.observable_set import Measurements
 from ...runtime.groups import RankGroups
 from ...runtime.progress import Progress
 from ...scene.settings import MAX_HARMONIC
 from ...units import Array
 from .direct import DirectSolver
+from .error_budget import ErrorSum
 from .extinction_bound import extinction_bound
 from .field_samples import SectorSample, far_patterns, joined_fields
-from .harmonics import HarmonicSeries
+from .frequency_shares import Checkpoint, FrequencyShares
+from .harmonics import MINOR_ERROR, HarmonicSeries
 from .meshed_scene import MeshedScene
 from .reduced import ReducedModel
+from .sector_errors import SectorErrors
 from .sector_forms import SectorForms, total_names
 
 type SectorSolver = DirectSolver | ReducedModel
-
-
-class Checkpoint(Protocol):
-    """Keeps the rows of a direct sweep as they are finished."""
-
-    def load(self, sector: Sector) -> dict[int, Array]: ...
-
-    def save(self, sector: Sector, index: int, row: Array) -> None: ...
 
 
 class Response:
@@ -54,7 +49,10 @@ class Response:
         self._samples: dict[float, dict[Sector, list[SectorSample]]] = {
             omega: {} for omega in self._scene.frequencies.field_omegas.tolist()
         }
+        self._shares = FrequencyShares(self._scene, groups, progress.report)
+        self._errors, self._rest = ErrorSum(environment, measurements), np.zeros(())
         self.error_estimate, self.load_error, self.last_harmonic = 0.0, 0.0, 0
+        """The first is that of the reduced sweep alone."""
 
     def solve(
         self, keep: bool, checkpoint: Checkpoint | None = None, earlier: "Response | None" = None
@@ -74,14 +72,16 @@ class Response:
             automatic = (
                 limit is None and m > 1 and not self._measurements.observables.needs_overlaps
             )
-            if automatic and self._is_negligible(sectors, total, series):
+            if automatic and (bound := self._negligible_share(sectors, total, series)) is not None:
+                self._rest = series.rest(bound)
                 return total
             if sectors:
-                total, self.last_harmonic = (
-                    self._with_harmonic(total, sectors, series, add_sector),
-                    m,
-                )
-            if m in (limit, excitation.last_harmonic) or (automatic and series.converged(m)):
+                total = self._with_harmonic(total, sectors, series, add_sector)
+                self.last_harmonic = m
+            if m in (limit, excitation.last_harmonic):
+                return total
+            if automatic and series.converged(m):
+                self._rest = series.rest()
                 return total
         raise ComputationError(
             f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
@@ -89,32 +89,49 @@ class Response:
             "a beam with beam_radius_nm"
         )
 
-    def _is_negligible(self, sectors: list[Sector], total: Totals, series: HarmonicSeries) -> bool:
+    def estimates(self, total: Totals) -> list[Estimate]:
+        """Of the error in what `solve` gave, for each source."""
+        sensitivity = self._measurements.observables.load_sensitivity(total)
+        return self._errors.estimates(total, self._rest, max(sensitivity, 1) * self.load_error)
+
+    def blame(self, total: Totals) -> Array:
+        """The share of each edge of each cell in the error of the mesh."""
+        return self._errors.blame(total)
+
+    def _negligible_share(
+        self, sectors: list[Sector], total: Totals, series: HarmonicSeries
+    ) -> float | None:
+        """The likely share of these sectors, if a bound shows that they need not be solved."""
         bound = extinction_bound(self._meshed.domain, self._environment.excitation, sectors)
+        absorbed = total[ABSORBED].real @ self._environment.excitation.weights[0]
         # The bound is generous, so it gets some slack once the series is seen to plunge.
         allowed = (3 if series.plunging else 1) * self._scene.accuracy.harmonic_tolerance
-        absorbed = total[ABSORBED].real @ self._environment.excitation.weights[0]
-        return bool((bound < allowed * absorbed).all())
+        if (bound < allowed * np.sqrt(np.abs(absorbed * absorbed.max()))).all():
+            return float(bound.max() / absorbed.max() / 3)
+        return None
 
     def _with_harmonic(
         self,
         before: Totals,
         sectors: list[Sector],
         series: HarmonicSeries,
-        solve_sector: Callable[[Sector, Totals, int], Totals],
+        solve_sector: Callable[[Sector, Totals, int], tuple[Totals, SectorErrors]],
     ) -> Totals:
-        """One that turns out to matter more than was expected is solved again, at a higher degree."""
-        spare = series.spare_degrees(series.expected(sectors[0].m))
-        while True:
-            total = before
+        """One whose error at a lower degree turns out to matter is solved again, at a higher one."""
+        for spare in range(series.spare_degrees(sectors[0].m), -1, -1):
+            total, errors = before, []
             for sector in sectors:
-                total = total + solve_sector(sector, total, spare)
-            added, whole = map(self._environment.excitation.pooled, (total - before, total))
-            share = float(self._measurements.relative_size(added, whole).max())
-            if spare <= series.spare_degrees(share, measured=True):
-                series.shares.append(share)
-                return total
-            spare = series.spare_degrees(share)
+                own, error = solve_sector(sector, total, spare)
+                total, errors = total + own, [*errors, error]
+            allowed = max(self._scene.accuracy.tolerance, self._errors.mesh_share(None, total))
+            if sum(self._errors.mesh_share(e, total) for e in errors) < MINOR_ERROR * allowed:
+                break
+        for error in errors:
+            self._errors.add(error)
+        added, whole = map(self._environment.excitation.pooled, (total - before, total))
+        share = float(self._measurements.relative_size(added, whole).max())
+        series.add(share, (total - before).values)
+        return total
 
     def _known_totals(self, omegas: Array) -> Totals:
         """What the incident fields give apart from the sectors."""
@@ -137,20 +154,20 @@ class Response:
         sector: Sector,
         others: Totals,
         spare: int,
-    ) -> Totals:
+    ) -> tuple[Totals, SectorErrors]:
         """With elements that are `spare` degrees below the full one."""
         self._progress.stage(f"harmonic {sector.m}")
         meshed = self._meshed.lowered(spare)
         solver = self._new_solver(meshed, sector, earlier)
         self._solvers[sector] = meshed, solver
         if isinstance(solver, DirectSolver):
-            own = self._direct_totals(solver, others, None if spare else checkpoint)
-        else:
-            own = self._shared_out(
-                self._omegas, lambda i: solver.totals(self._omegas[i], others.rows(i))
+            own, errors = self._shares.direct(
+                solver, others, None if spare else checkpoint, self._importance
             )
+        else:
+            own, errors = self._shares.reduced(solver, others)
         for omega, samples in self._samples.items():
-            if self._owns(omega):
+            if self._shares.owns(omega):
                 nearest = others.rows([int(np.abs(self._omegas - omega).argmin())])
                 samples[sector] = self._sample(sector, omega, nearest, range(own.values.shape[1]))
         solver.release()
@@ -160,7 +177,11 @@ class Response:
         if not keep:
             # A point source may have a hundred sectors.
             del self._solvers[sector]
-        return own
+        return own, errors
+
+    def _importance(self, change: Totals, total: Totals) -> Array:
+        pooled = self._environment.excitation.pooled
+        return np.asarray(self._measurements.peak_share(pooled(change), pooled(total)).max(axis=1))
 
     def _new_solver(
         self, meshed: MeshedScene, sector: Sector, earlier: "Response | None"
@@ -176,48 +197,12 @@ class Response:
             start = None
         return ReducedModel(forms_at(self._scene.frequencies.every), self._progress.report, start)
 
-    def _owners(self, omegas: Array) -> Array:
-        """The group that serves each frequency. A group's reduced models cover one part of the band."""
-        if self._scene.options.direct:
-            return np.arange(len(omegas)) % self._groups.count
-        starts = [share[0] for share in np.array_split(self._omegas, self._groups.count)[1:]]
-        return np.searchsorted(starts, omegas, "right")
-
-    def _owns(self, omega: float) -> bool:
-        return bool(self._owners(np.array([omega]))[0] == self._groups.index)
-
-    def _shared_out(self, omegas: Array, totals_at: Callable[[Array], Totals]) -> Totals:
-        """Each group calls `totals_at` with the indices of its own frequencies."""
-        own = np.flatnonzero(self._owners(omegas) == self._groups.index)
-        whole = Totals.zeros(self._names, len(omegas), len(self._environment.excitation.fields))
-        for parts in self._groups.collect([(own, totals_at(own).values)] if own.size else []):
-            for indices, values in parts:
-                whole.values[indices] = values
-        return whole
-
-    def _direct_totals(
-        self, solver: DirectSolver, others: Totals, checkpoint: Checkpoint | None
-    ) -> Totals:
-        groups, sector, count = self._groups, solver.operator.sector, len(self._omegas)
-        done = groups.parent.bcast(
-            checkpoint.load(sector) if checkpoint and groups.parent.rank == 0 else {}
-        )
-        rows = {}
-        for index in [i for i in range(count) if i not in done][groups.index :: groups.count]:
-            rows[index] = solver.totals(self._omegas[[index]], others).values.ravel()
-            if checkpoint and groups.comm.rank == 0:
-                checkpoint.save(sector, index, rows[index])
-            self._progress.report((len(done) + len(rows) * groups.count) / count)
-        for part in groups.collect(rows):
-            done |= part
-        return Totals(self._names, np.reshape([done[i] for i in range(count)], others.values.shape))
-
     def at(self, omegas: Array) -> Totals:
         """At other frequencies of the band, ascending. A reduced model grows if it falls short there."""
-        total = self._shared_out(omegas, lambda own: self._running_totals(omegas[own])[-1])
+        total = self._shares.joined(omegas, lambda own: self._running_totals(omegas[own])[-1].values)
         errors = [solver.error_estimate for _, solver in self._solvers.values()]
         self.error_estimate = max(self._groups.collect(max([self.error_estimate, *errors])))
-        return total
+        return Totals(self._names, total)
 
     def _running_totals(self, omegas: Array) -> list[Totals]:
         """On this group: the sum before each kept sector, and then the whole."""
@@ -232,7 +217,7 @@ class Response:
 
         With a `gap`, they may be known only on the axis between its two heights.
         """
-        fields = self._fields_on_group(omega, index, gap) if self._owns(omega) else None
+        fields = self._fields_on_group(omega, index, gap) if self._shares.owns(omega) else None
         return next(found for found in self._groups.collect(fields) if found)
 
     def _fields_on_group(self, omega: float, index: int, gap: tuple[float, float] | None) -> Fields:

@@ -74,9 +74,14 @@ class SectorForms:
             self._moment_probes(),
         ]
 
-    def relative_size(self, part: Totals, total: Totals) -> Array:
+    def relative_size(self, part: Totals, total: Totals, band: Totals | None = None) -> Array:
         """Shape (frequencies, fields): how much `part` of a field weighs in what its source reports."""
-        return self._measurements.relative_size(part, self._environment.excitation.pooled(total))
+        pooled = self._environment.excitation.pooled
+        return self._measurements.relative_size(part, pooled(total), pooled(band or total))
+
+    def peak_share(self, part: Totals, band: Totals) -> Array:
+        """The same, beside the largest values in the band."""
+        return self._measurements.peak_share(part, self._environment.excitation.pooled(band))
 
     def far_field(self, detectors: Detectors, omegas: Array) -> FarField:
         return FarField(detectors, self.drives, omegas, self._far_tolerance)

@@ -6,6 +6,7 @@ Patera, SIAM J. Sci. Comput. 41, A900 (2019).
 """
 
 import copy
+import functools
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,9 @@ import numpy as np
 from ...excitation.totals import Totals
 from ...units import Array
 from .factorisation import Factorisation
+from .lower_degree import LowerDegree
 from .projection import Projection
+from .sector_errors import SectorErrors, projected_errors
 from .sector_forms import SectorForms
 from .taylor_series import TaylorSeries
 
@@ -82,6 +85,8 @@ class SubBandModel:
         height = _SHIFT_HEIGHT * min(stretch, 2 * centre) + self._scene.half_width(omegas).min()
         shift = complex(centre, height)
         self._taylor = TaylorSeries(self._forms, self._factors, shift, _FITTED_HEIGHTS * height)
+        if not self._shifts:
+            self._first = self._taylor.coefficients
         self._shifts.append(shift)
         self.shifts_made += 1
         self._rounds_left = _ROUNDS_PER_SHIFT
@@ -106,9 +111,12 @@ class SubBandModel:
 
     # A field that the basis does not yet hold at all has a norm of 0.
     @np.errstate(over="ignore", invalid="ignore")
-    def estimate(self, omegas: Array, others: Totals) -> tuple[Totals, Array]:
+    def estimate(
+        self, omegas: Array, others: Totals, band: Totals | None = None
+    ) -> tuple[Totals, Array]:
         """The sector's totals, and the larger of two estimates of their relative error.
 
+        `band` holds the sums so far at all frequencies, for their largest values.
         One is the change that the last round made. The other guards against stagnation: it is the
         squared error of the solution if a resonance that the basis misses sat at this frequency.
         """
@@ -117,7 +125,8 @@ class SubBandModel:
         norms = projection.norms(coordinates)
         totals = projection.totals(omegas, coordinates, norms)
         added = totals - projection.totals(omegas, earlier)
-        change = self._forms.relative_size(added, totals + others)
+        band = band and Totals(band.names, np.vstack([band.values, (totals + others).values]))
+        change = self._forms.relative_size(added, totals + others, band)
         tested = np.abs(projection.dual_residuals(omegas, coordinates)) ** 2
         bounds = [
             square.mean(axis=2)
@@ -127,7 +136,7 @@ class SubBandModel:
                 self._shifts, np.split(tested, len(self._shifts), 2), strict=True
             )
         ]
-        share = np.minimum(self._forms.relative_size(totals, totals + others), 1)
+        share = np.minimum(self._forms.relative_size(totals, totals + others, band), 1)
         # Of a field that has no solution yet, the share is not known.
         share[~coordinates.any(axis=2)] = 1
         errors = np.nan_to_num(
@@ -136,6 +145,12 @@ class SubBandModel:
         errors = np.where(coordinates.any(axis=2), errors, np.minimum(errors, 1))
         # Every rank must take the same decisions, whatever its rounding.
         return totals, self._operator.comm.bcast(errors)
+
+    def errors(self, omegas: Array, band: Totals, lower: LowerDegree) -> SectorErrors:
+        """At some frequencies. `band` holds the sums at all, for their largest values."""
+        ritz = functools.partial(lower.projected, omega=self._shifts[0], coefficients=self._first)
+        shares = functools.partial(self._forms.peak_share, band=band)
+        return projected_errors(self.projection, omegas, shares, self._previous_size, ritz, lower)
 
 
 def _worst(errors: Array, stretches: int) -> list[int]:

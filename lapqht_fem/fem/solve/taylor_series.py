@@ -45,7 +45,9 @@ class TaylorSeries:
         self._terms[0] += values[0]
         self._loads = np.tensordot(fit, self._drives.weights(nodes), 1)
         self._series: dict[int, _Recurrence] = {}
-        factors.factorise(shift, self._terms[0])
+        self.coefficients = self._terms[0]
+        """Of the operator's terms at the shift."""
+        factors.factorise(shift, self.coefficients)
 
     def advance(self, fields: Sequence[int]) -> Array:
         """For each of the incident fields with these indices, a row with what is new in its next term."""

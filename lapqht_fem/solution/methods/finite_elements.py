@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...excitation.totals import Totals
 from ...fields.fields import Fields, HostCells
 from ...observables.balance import energy_imbalance
@@ -12,12 +12,11 @@ from ...observables.observable import Readings
 from ...runtime.groups import RankGroups
 from ...runtime.parallel import closed_on_failure
 from ...units import Array
+from ..adaptivity import Adaptivity
 from ..job import Job
 from .method import Figures, Method
 
 _RANKS_PER_REDUCED_SOLVE = 4
-_NOTABLE_ERROR = 3
-"""In sweep tolerances."""
 
 
 class _SharedMesh:
@@ -44,16 +43,28 @@ class FiniteElements(Method):
         `earlier` is the method of the job's earlier one.
         """
         super().__init__(job)
-        problem, layout = job.problem, job.layout
+        start = earlier if isinstance(earlier, FiniteElements) and job.shares_scene else None
+        self._adaptivity = Adaptivity(job)
+        self._factorised_before = job.watch.entries["factorisation"]
+        while True:
+            self._attempt(keep, start)
+            with closed_on_failure(job.comm, self.close):
+                worst = max(self._estimates, key=lambda one: one.whole)
+                if not self._adaptivity.refine(worst, self._response.blame(self._solved)):
+                    break
+            self.close()
+            start = None
+
+    def _attempt(self, keep: bool, start: "FiniteElements | None") -> None:
+        """Solves the job as finely as it now stands."""
         from ...fem.solve.response import Response
 
-        start = earlier if isinstance(earlier, FiniteElements) and job.shares_scene else None
+        job, problem = self.job, self.job.problem
         self._shared: _SharedMesh = start._shared if start else _SharedMesh(job, keep)
         meshed, groups = self._shared.meshed, self._shared.groups
         self._shared.users += 1
-        self._factorised_before = meshed.watch.entries["factorisation"]
         self._response: Response = Response(
-            meshed, problem.environment(layout), problem.measurements, groups, job.progress
+            meshed, problem.environment(job.layout), problem.measurements, groups, job.progress
         )
         # Locating a peak needs the sectors again.
         keep = keep or (problem.measurements.observables.has_lsp and job.locates_peak)
@@ -61,7 +72,8 @@ class FiniteElements(Method):
             self._solved = self._response.solve(
                 keep, job.checkpoint, start._response if start else None
             )
-        self._load_error = 0.0
+            # Every rank must take the same decisions, whatever its rounding.
+            self._estimates = job.comm.bcast(self._response.estimates(self._solved))
 
     def totals(self, omegas: Array) -> Totals:
         own = np.array_equal(omegas, self.job.scene.frequencies.omegas)
@@ -69,20 +81,17 @@ class FiniteElements(Method):
 
     def readings(self, omegas: Array, source: int) -> Readings:
         scene, problem, totals = self.job.scene, self.job.problem, self.totals(omegas)
-        sensitivity = problem.measurements.observables.load_sensitivity(totals)
-        self._load_error = max(self._load_error, sensitivity * self._response.load_error)
-        complete = not scene.stack or scene.stack.conserves_power(scene.frequencies.omegas)
-        return Readings.of(
-            totals, problem.excitation.weights[source], self.job.layout.area, complete
-        )
+        weights = problem.excitation.weights[source]
+        return Readings.of(totals, weights, self.job.layout.area, scene.accounts_for_all_power)
 
     def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
-        scene, error = self.job.scene, max(self._response.error_estimate, self._load_error)
-        if error > _NOTABLE_ERROR * scene.accuracy.sweep_tolerance:
-            warn(
-                f"the reduced sweep may be off by {error:.1%}, since the incident field cannot be "
-                'interpolated closely enough: set sweep = "direct"'
-            )
+        scene, estimate = self.job.scene, self._estimates[source]
+        obstacle, sweep = self._adaptivity.obstacle, self._response.error_estimate
+        if sweep > scene.accuracy.tolerance:
+            # Only at further energies, where the loads have not been checked before.
+            obstacle = 'the incident field cannot be interpolated closely enough: set sweep = "direct"'
+            causes = {**estimate.causes, "loads": sweep}
+            estimate = estimate._replace(whole=estimate.whole + sweep, causes=causes)
         bare_power = self.job.problem.measurements.observables.bare_power
         imbalance = {"energy_imbalance": energy_imbalance(scene, omegas, readings, bare_power)}
         # The costs are updated later. Their place here sets the order of a sweep's columns.
@@ -91,8 +100,10 @@ class FiniteElements(Method):
             | self.costs()
             | {
                 "last_harmonic": self._response.last_harmonic,
-                "sweep_error_estimate": float(error),
+                "sweep_error_estimate": max(sweep, estimate.causes["loads"]),
+                "refinements": scene.accuracy.attempt,
             }
+            | estimate.figures(scene.accuracy.tolerance, obstacle)
         )
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:

@@ -1,0 +1,49 @@
+"""The error of the mesh, from what the same cells give at one degree less.
+
+    R x = P T′⁻¹ Pᵀ T x
+
+is the Ritz projection of a solution x on the lower elements. The change that it makes in any result is
+their error, with every cell weighted as that result needs. The error of x itself is that times the
+fall from one degree to the next.
+"""
+
+import numpy as np
+
+from ...units import Array
+from ..forms.cell_errors import CellErrors, cell_errors
+from ..forms.operator import Operator
+from ..forms.restriction import Restriction
+from .factorisation import Factorisation
+
+_STEEPEST_FALL = 1 / 8
+"""Smooth fields gain more than this from a degree, but errors of opposite signs may have cancelled."""
+import os
+
+class LowerDegree:
+    """All methods are collective."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator, self._lower = operator, Restriction(operator)
+        self._factors = Factorisation(self._lower, counted=False)
+
+    def projected(self, rows: Array, omega: complex, coefficients: Array | None = None) -> Array:
+        """R times each row. `coefficients` replace the factors of the terms at that frequency."""
+        operator, lower = self._operator, self._lower
+        own = operator.coefficients(np.array([omega]))[0] if coefficients is None else coefficients
+        self._factors.factorise(omega, own)
+        return lower.prolonged(self._factors.solve(lower.restricted(operator.apply(own, rows))))
+
+    def cell_errors(self, solutions: Array, projected: Array, omegas: Array) -> CellErrors:
+        """Of some solutions, scaled by their importance, and their projections."""
+        operator, errors = self._operator, solutions - projected
+        # Near a resonance, much of an error is a mere change of amplitude, for which no cell is to blame.
+        along, squares = (
+            operator.total((solutions.conj() * one).sum(axis=1)) for one in (errors, solutions)
+        )
+        errors -= (along / (squares + 1e-300))[:, None] * solutions
+        blame, fall = cell_errors(operator, solutions, errors, omegas)
+        if os.environ.get("FALL"): print("       fall", operator.sector.m, operator.discretisation.degree, round(fall,3))
+        return CellErrors(blame, max(fall, _STEEPEST_FALL))
+
+    def close(self) -> None:
+        self._factors.close()

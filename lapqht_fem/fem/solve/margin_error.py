@@ -1,0 +1,55 @@
+"""What the end of an electron fluid cuts off, as a small change δT of a sector's operator.
+
+Moving that wall changes T by the energy that ∇n₁ has beside it. Since this falls exponentially, the
+sum over all further steps of the wall is a fixed part of the energy in the last few decay lengths.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...media.medium import Points
+from ...media.quantum import QuantumFluid
+from ...units import Array
+from ..forms.assembly import STATIC, Piece
+from ..forms.domain import Subdomain
+from ..forms.numbering import CellSet, block_product
+from ..forms.operator import Operator
+
+# Fitted on a sodium dimer with margins of 12 to 20 bohr.
+_OUTER_TAIL, _BEYOND = 3.0, 1 / 3
+"""Those decay lengths, and that part."""
+_SHIFT_OF_SQUARES = 7.0
+"""δω²/ω² over the square root of n₀/n₊ at the wall."""
+
+
+def margin_images(operator: Operator, rows: Array) -> Array:
+    """Collective. δT times each row."""
+    columns, values = operator.with_ghosts(rows), dict[CellSet, Array]()
+    for subdomain in operator.discretisation.names:
+        for block, matrices in _pieces(operator, subdomain):
+            given = columns[operator.ghosted_places(block.trial, block.cells)]
+            key = block.test, block.cells.tobytes()
+            values[key] = block_product(matrices, given) + values.get(key, 0)
+    return operator.summed_over(values, len(rows))
+
+
+def _pieces(operator: Operator, subdomain: Subdomain) -> Iterator[Piece]:
+    fluid, submesh, names = subdomain.medium, subdomain.submesh, operator.discretisation.names
+    if not isinstance(fluid, QuantumFluid) or len(names[subdomain]) < 2:
+        return
+    log = fluid.log_electrons(Points(submesh.rho, submesh.z, np.zeros(0)))
+    log = log.reshape(-1, len(submesh.weights))
+    at_wall = log[submesh.boundary["wall"][0]].min(axis=1).max(initial=-np.inf)
+    at_wall, densest = np.max(operator.comm.allgather((at_wall, log.max(initial=-np.inf))), axis=0)
+    shares = _BEYOND * np.average(log < at_wall + _OUTER_TAIL, 1, submesh.weights) if log.size else log
+    for block, matrices in operator.pieces:
+        if fluid.symmetric and block[:3] == (STATIC, *[names[subdomain][1]] * 2):
+            own = shares[submesh.places[block.cells]].ravel()
+            used = np.flatnonzero(own)
+            yield Piece(block._replace(cells=block.cells[used]), own[used, None, None] * matrices[used])
+        elif not fluid.symmetric and block.term in subdomain.affine_terms:
+            # The paper's form holds no such energy, so the shift of a typical plasmon stands in.
+            squares = operator.scene.frequencies.band[1] ** 2 * np.exp((at_wall - densest) / 2)
+            if subdomain.affine_terms[block.term].resonant:
+                yield Piece(block, _SHIFT_OF_SQUARES * squares * matrices)

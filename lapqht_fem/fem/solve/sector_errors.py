@@ -1,0 +1,85 @@
+"""What each cause of error changes in the totals of one sector."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...excitation.totals import Totals
+from ...units import Array
+from .lower_degree import LowerDegree
+from .margin_error import margin_images
+from .projection import Projection
+
+CAUSES = ("mesh", "margin", "sweep")
+"""Of which each sector has its own share."""
+SMALL = 1e-4
+"""The part of a change that is applied, where only its first order is wanted."""
+_SNAPSHOTS = 4
+_FAINTEST = 0.003
+"""Of the leading direction of the solutions. An estimate has no use for more digits."""
+
+
+class SectorErrors(NamedTuple):
+    changes: Array
+    """Of the values of `Totals`, with a first axis for the `CAUSES`."""
+    blame: Array
+    """Shape (cells of the whole mesh, edges): the share of each in the error of the mesh."""
+
+
+def projected_errors(
+    projection: Projection,
+    omegas: Array,
+    shares: Callable[[Totals], Array],
+    previous_size: int,
+    ritz: Callable[[Array], Array],
+    lower: LowerDegree,
+) -> SectorErrors:
+    """Collective. `shares` gives the weight of each solution in the results, and `ritz` projects.
+
+    All solutions lie near a few directions. A model on those is compared with one on their Ritz
+    projections, so that what the few leave out cancels.
+    """
+    operator, comm = projection.operator, projection.operator.comm
+    coordinates, earlier = projection.solve_nested(omegas, previous_size)
+    totals = projection.totals(omegas, coordinates)
+    by_sweep = projection.totals(omegas, earlier) - totals
+    weights = np.sqrt(shares(totals))[..., None]
+    every = weights * coordinates / (np.linalg.norm(coordinates, axis=2, keepdims=True) + 1e-300)
+    directions = comm.bcast(_leading(every.reshape(-1, projection.size)))
+    few = projection.within(directions)
+    if __import__("os").environ.get("FALL"): print("       size", projection.size, few.size)
+    projected = ritz(few.basis)
+    coarse, own = few.on(projected), few.solve(omegas)
+    base = few.totals(omegas, own)
+    by_mesh = coarse.totals(omegas, coarse.solve(omegas)) - base
+
+    own_weighted = (weights * own / np.sqrt(few.energies(omegas, own))[..., None]).reshape(-1, few.size)
+    chosen = comm.bcast(_most_distinct(own_weighted))
+    blame, fall = lower.cell_errors(
+        few.expand(own_weighted[chosen]),
+        own_weighted[chosen] @ projected,
+        omegas[chosen // own.shape[1]],
+    )
+    by_margin = np.zeros_like(base.values)
+    if operator.scene.quantum_fluids:
+        change = operator.total(few.basis @ margin_images(operator, few.basis).T)
+        moved = few.with_static_change(SMALL * change)
+        by_margin = (moved.totals(omegas, moved.solve(omegas)) - base).values / SMALL
+    return SectorErrors(np.array([fall * by_mesh.values, by_margin, by_sweep.values]), blame)
+
+
+def _leading(rows: Array) -> Array:
+    """Orthonormal real directions that hold all but the faintest parts of the rows."""
+    squares, directions = np.linalg.eigh((rows.conj().T @ rows).real)
+    return np.asarray(directions[:, squares >= _FAINTEST**2 * squares[-1]].T)
+
+
+def _most_distinct(rows: Array) -> Array:
+    """The index of the largest, and then of the largest that is left beside those before."""
+    chosen = []
+    for _ in range(min(_SNAPSHOTS, len(rows))):
+        chosen.append(int(np.linalg.norm(rows, axis=1).argmax()))
+        unit = rows[chosen[-1]] / (np.linalg.norm(rows[chosen[-1]]) + 1e-300)
+        rows = rows - np.outer(rows @ unit.conj(), unit)
+    return np.unique(chosen)
