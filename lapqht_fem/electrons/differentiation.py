@@ -101,7 +101,12 @@ class BuiltInFunctional(Functional):
         return _defined(self._remembered(names, lambda: inspect.getsource(function(names))))
 
     def _remembered(self, question: object, answer: Callable[[], str]) -> str:
-        return remembered(repr((_definitions(), self.name, self.parameters, question)), answer)
+        if (key := (self.name, self.parameters, question)) not in _answers:
+            _answers[key] = remembered(repr((_definitions(), *key)), answer)
+        return _answers[key]
+
+
+_answers: dict[object, str] = {}
 
 
 @functools.cache

@@ -1,12 +1,15 @@
 """One harmonic of a field that is known in closed form, by quadrature about the axis."""
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..geometry.sectors import Sector
 from ..numerics.quadrature import gauss_rule
 from ..units import Array
 
-_E_FOLDS = 18
+_E_FOLDS = 16
 
 
 class AzimuthalQuadrature:
@@ -29,26 +32,41 @@ class AzimuthalQuadrature:
         crowded = (steps > 30 + 1.6 * waves) | np.logical_not(smooth)
         even = np.flatnonzero(~crowded)
         counts = steps[even].astype(int)
-        places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        weights = np.repeat(np.pi / counts, counts)
-        rules = [(np.repeat(even, counts), (places + 0.5) * weights, weights)]
+        # Where the rule of each number of steps begins, in a table of all.
+        firsts = counts * (counts - 1) // 2 - (np.cumsum(counts) - counts)
+        places = np.arange(counts.sum()) + np.repeat(firsts, counts)
+        table = _even_rules(sector, 2 ** int(counts.max(initial=1)).bit_length())
+        rules = [(np.repeat(even, counts), table.take(places, axis=1))]
         for end in (0, np.pi):
             if (own := np.flatnonzero(crowded & (singular.real != end))).size:
                 most = np.broadcast_to(waves, width.shape)[own].max()
-                rules.append(_crowded(own, singular.real[own], end, width[own], most))
-        self.points, self.phi, self._weights = map(np.concatenate, zip(*rules, strict=True))
-        """The point that each node belongs to, and its azimuth."""
-        self.cos, self.sin = np.cos(self.phi), np.sin(self.phi)
+                points, phi, weights = _crowded(own, singular.real[own], end, width[own], most)
+                rules.append((points, _rows(sector, phi, weights)))
+        self.points, rows = (np.hstack(part) for part in zip(*rules, strict=True)) if rules[1:] else rules[0]
+        """The point that each node belongs to."""
+        (self.phi, self.cos, self.sin), self._weights = rows[:3], rows[3:]
 
-    def project(self, rows: Array) -> Array:
+    def project(self, rows: Sequence[Array]) -> Array:
         """From the field's (ρ, φ, z, scalar) at the nodes, or the first few of those."""
-        weights = self._weights * (2 / self._sector.azimuth_weight)
-        terms = rows * (self._sector.pattern(self.phi)[: len(rows)] * weights)
-        starts = np.flatnonzero(np.diff(self.points, prepend=-1))
-        total = np.zeros((self._count, len(rows)), terms.dtype)
-        if starts.size:
-            np.add.at(total, self.points[starts], np.add.reduceat(terms, starts, 1).T)
-        return total.T
+        return np.array([self._summed(r * self._weights[int(i == 1)]) for i, r in enumerate(rows)])
+
+    def _summed(self, terms: Array) -> Array:
+        if np.iscomplexobj(terms):
+            return np.asarray(self._summed(terms.real) + 1j * self._summed(terms.imag))
+        return np.bincount(self.points, terms, self._count)
+
+
+def _rows(sector: Sector, phi: Array, weights: Array) -> Array:
+    """φ, its cosine and sine, and the weights for the components along ρ and along φ."""
+    patterns = sector.pattern(phi)[:2] * weights * (2 / sector.azimuth_weight)
+    return np.array([phi, np.cos(phi), np.sin(phi), *patterns])
+
+
+@functools.lru_cache(16)
+def _even_rules(sector: Sector, most: int) -> Array:
+    """The `_rows` of the midpoint rules of 1, 2, ... `most` steps, one after another."""
+    counts, places = np.tril_indices(most)
+    return _rows(sector, (places + 0.5) * np.pi / (counts + 1), np.pi / (counts + 1))
 
 
 def _crowded(

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import factorial, k0, k1, kn
+from scipy.special import factorial, kn
 
 from ..geometry.sectors import FAMILIES, Sector, parities
+from ..numerics.macdonald import macdonald
 from ..scene.refinement import Refinement, Trajectory
 from ..scene.scene import Interior
 from ..units import HARTREE_EV, LIGHT_SPEED, Array
@@ -88,8 +89,9 @@ class ElectronField(IncidentField):
         """
         beta_squared = permittivity * (self.speed / LIGHT_SPEED) ** 2
         q, a = self._wavenumber(k, permittivity), self.radius
-        decay, d = q * np.sqrt(1 - beta_squared), np.sqrt(np.maximum(square, max(a * a, 1e-12)))
-        value, slope = k0(decay * d), -decay * k1(decay * d) / (2 * d)
+        decay, outside = q * np.sqrt(1 - beta_squared), np.maximum(square, max(a * a, 1e-12))
+        value, slope = macdonald(decay**2 * outside)
+        slope /= -2 * outside
         if (inside := square < a * a).any():
             j = np.arange(5)
             taylor = (-decay / (2 * a)) ** j * kn(j, decay * a) / factorial(j)
@@ -136,9 +138,7 @@ class ElectronField(IncidentField):
         )
         in_vector, in_scalar = _shares(split)
         pull = -2 * slope * in_vector
-        radial, around, scalar = rule.project(
-            np.array([pull * (rho - b * cos), pull * b * rule.sin, psi])
-        )
+        radial, around, scalar = rule.project([pull * (rho - b * cos), pull * b * rule.sin, psi])
         return np.array(
             [radial, around, 1j * q * (beta_squared - in_vector) * scalar, in_scalar * scalar]
         ), q
@@ -158,13 +158,13 @@ class ElectronField(IncidentField):
             k, permittivity, (rho * cos - b) ** 2 + rise**2
         )
         # Of exp(iqy), each family takes the part with its own symmetry in y.
-        even, odd = np.cos(q * rho * sin), np.sin(q * rho * sin)
+        even, odd = np.cos(phase := q * rho * sin), np.sin(phase)
         own, other, factor = (even, -odd, 1) if sector.family == "cos" else (odd, even, 1j)
         in_vector, in_scalar = _shares(split)
         pull = -2 * slope * own * in_vector
         x, y = pull * (rho * cos - b), q * (beta_squared - in_vector) * psi * other
         rows = [x * cos + y * sin, y * cos - x * sin, pull * rise, in_scalar * psi * own]
-        return factor * rule.project(np.array(rows))
+        return factor * rule.project(rows)
 
 
 def _shares(split: bool) -> tuple[float, float]:

@@ -51,9 +51,8 @@ class Environment:
     def load_tolerances(self, accuracy: Accuracy) -> tuple[float, float]:
         """The relative errors allowed in the loads of the drives, and in those of the detectors."""
         usual = accuracy.load_tolerance
-        # Only a near source leaves a far field that is a small difference of large parts.
-        near = self.scene.refinement.has_near_field
-        return usual, usual if near else min(10 * usual, max(usual, 1e-3))
+        # A dipole may leave a far field that is a small difference of large parts.
+        return (usual / 10,) * 2 if self.scene.refinement.positions else (usual, usual)
 
     def prepare_for_storage(
         self, sector: Sector, omega: float, points: Array, field: Array, polarisation: Array

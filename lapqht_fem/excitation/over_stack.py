@@ -63,7 +63,7 @@ class OverStack(Environment):
         """A dipole's rate is the small imaginary part of its reaction, which magnifies errors."""
         drives, detectors = super().load_tolerances(accuracy)
         if self.radiating:
-            needed = 0.1 * accuracy.load_tolerance / self._reactive_ratio
+            needed = 0.05 * accuracy.load_tolerance / self._reactive_ratio
             drives = float(np.clip(needed, _FINEST_LOADS, drives))
         return drives, detectors
 

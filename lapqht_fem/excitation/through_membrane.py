@@ -95,7 +95,7 @@ class ThroughMembrane(OverStack):
         self._bare = functools.lru_cache(KEPT_FREQUENCIES)(self._bare_totals)
 
     def load_tolerances(self, accuracy: Accuracy) -> tuple[float, float]:
-        return _FINER_LOADS * accuracy.load_tolerance, accuracy.load_tolerance
+        return _FINER_LOADS * accuracy.load_tolerance / 10, accuracy.load_tolerance
 
     def _transition_amplitudes(self, omega: float) -> tuple[Array, Array]:
         """K of each p detector, and the far field over k₀² that it gets from a path on the axis."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..electrons.densities import MODEL_DECAY, critical_frequency
 from ..numerics.derivatives import ScalarField
 from ..units import Array
 
@@ -32,10 +31,3 @@ class MeshHints:
     """The fastest that cells may grow with distance, if fine detail travels far through it."""
     log_density: ScalarField | None = None
     """ln n₀, which the cells must resolve. A user's mesh is checked against it."""
-
-    @property
-    def tail_wave_frequency(self) -> float:
-        """From here up, short waves run along the tail: just below the critical frequency."""
-        return (
-            0.95 * critical_frequency(MODEL_DECAY / self.tail_scale) if self.tail_scale else np.inf
-        )

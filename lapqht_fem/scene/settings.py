@@ -88,7 +88,7 @@ class Accuracy(NamedTuple):
     @classmethod
     def of(cls, tolerance: float, degree: int | None, size_factor: float) -> Self:
         degree = degree or (4 if tolerance > _STANDARD / 3 else 5)
-        return cls(tolerance, degree, size_factor, tolerance / 2, tolerance / 3, tolerance / 100)
+        return cls(tolerance, degree, size_factor, tolerance / 2, tolerance / 3, tolerance / 50)
 
     @property
     def e_folds(self) -> float:

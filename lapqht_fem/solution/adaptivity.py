@@ -39,7 +39,7 @@ class Adaptivity:
         job, self.obstacle = self._job, ""
         if estimate.whole <= self._tolerance:
             return False
-        self._estimates.append(estimate.whole)
+        self._estimates[job.scene.accuracy.attempt :] = [estimate.whole]
         fixed = {cause: why for cause in estimate.causes if (why := self._obstacle(cause))}
         floor = sum(estimate.causes[cause] for cause in fixed)
         free = {cause: error for cause, error in estimate.causes.items() if cause not in fixed}

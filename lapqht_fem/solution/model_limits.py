@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..case.sources.source import Source
-from ..electrons.densities import critical_frequency
 from ..errors import warn
 from ..geometry.places import Solid
 from ..media.calibrated import CalibratedMetal, Neighbour
@@ -20,15 +19,13 @@ _NOBLE_METALS = ("Au", "Ag", "Cu")
 _ADVICE = 'set calibration = "tdlda" under [model]'
 _STRONG_TERM = 0.2
 """In units of ω_p."""
-_BRIDGED, _NECK = 15.0, 7.5
-"""Widths of a gap, in decay lengths of the density: 0.76 and 0.38 nm for sodium."""
+_BRIDGED = 15.0
+"""The width of a gap, in decay lengths of the density: 0.76 nm for sodium."""
 
 
 class Gap(NamedTuple):
     width: float
     decay: float
-    between_bodies: bool
-    """Rather than between two layers of one."""
 
 
 def model_figures(job: Job) -> dict[str, Any]:
@@ -71,9 +68,9 @@ def _gaps(job: Job, fluid: QuantumFluid) -> Iterator[Gap]:
         width, apart = round(first.separation(second), 6), first.contour != second.contour
         if apart or width > 0:
             # Adding 0 keeps a message from printing −0 at contact.
-            yield Gap(width + 0.0, min(a, b), apart)
+            yield Gap(width + 0.0, min(a, b))
     if conductor := perfect_conductor(job.case.material_regions):
-        yield from (Gap(2 * solid.separation(conductor), decay, False) for decay, solid in solids)
+        yield from (Gap(2 * solid.separation(conductor), decay) for decay, solid in solids)
 
 
 def _warn_of_bridges(job: Job) -> None:
@@ -83,23 +80,6 @@ def _warn_of_bridges(job: Job) -> None:
             f"across the gap of {bridged[0].width * BOHR_NM:.2g} nm, the tails of uncalibrated QHT make "
             f"a bridge without loss, whose resonance TD-LDA does not have: {_ADVICE}"
         )
-
-
-def warn_of_necks(job: Job) -> None:
-    """Short waves run along a bridge without loss, and no usual mesh holds them all."""
-    if job.case.solver.method != "fem" or job.case.model.calibration:
-        return
-    for width, decay, between_bodies in (
-        gap for f in job.scene.quantum_fluids for gap in _gaps(job, f)
-    ):
-        critical = critical_frequency(decay)
-        if between_bodies and width * decay < _NECK and job.scene.frequencies.band[1] > critical:
-            warn(
-                f"with a gap of {width * BOHR_NM:.2g} nm, the spectrum above "
-                f"{critical * HARTREE_EV:.3g} eV is not converged to 1%, and may be off by 10%: "
-                "`lapqht converge` gives the error at each energy"
-            )
-            return
 
 
 def _calibration(job: Job) -> dict[str, Any]:
@@ -165,7 +145,6 @@ def _warn_of_a_strong_term(neighbour: Neighbour) -> None:
 
 
 _DENSE_TAIL = 1e-3
-_NEAR_TAIL_BOHR = 25
 
 
 def warn_of_a_source_in_a_tail(job: Job, source: Source) -> None:
@@ -179,12 +158,3 @@ def warn_of_a_source_in_a_tail(job: Job, source: Source) -> None:
                 f"the {source.kind} lies in the electron tail, at {share:.1%} of the bulk "
                 "density: its rates leave out the emitter's size and any transfer of charge"
             )
-    for region, solid in scene.solids:
-        near = solid.distance(positions).min() < _NEAR_TAIL_BOHR * region.hints.tail_scale
-        if near and scene.frequencies.band[1] > (lowest := region.hints.tail_wave_frequency):
-            warn(
-                f"so near the metal, the {source.kind} sets off short waves in the electron tail above "
-                f"{lowest * HARTREE_EV:.3g} eV, where the spectrum may be off by 5%: "
-                "`lapqht converge` gives the error at each energy"
-            )
-            return

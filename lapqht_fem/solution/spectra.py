@@ -12,7 +12,7 @@ from ..fields.fields import Fields
 from ..store.results import Result
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .methods.method import Figures, Method
-from .model_limits import model_figures, warn_of_a_source_in_a_tail, warn_of_necks
+from .model_limits import model_figures, warn_of_a_source_in_a_tail
 
 
 def spectrum_results(method: Method, spectrum: Spectrum) -> list[Result]:
@@ -23,7 +23,6 @@ def spectrum_results(method: Method, spectrum: Spectrum) -> list[Result]:
             results.append(_result(method, spectrum, index))
         results[-1].summary["warnings"] = texts
     shared = method.costs() | model_figures(job)
-    warn_of_necks(job)
     for result in results:
         result.summary |= shared
     return results

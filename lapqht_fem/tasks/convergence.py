@@ -6,8 +6,8 @@ import numpy as np
 
 from ..analysis.peaks import Peak, find_peaks
 from ..errors import warn
-from ..fem.mesh.sizing import DEGREE_SCALE
-from ..scene.settings import MAX_HARMONIC
+from ..fem.mesh.sizing import degree_scale
+from ..scene.settings import MAX_DEGREE, MAX_HARMONIC
 from ..solution.job import Job
 from ..solution.summaries import summarised
 from ..store.results import Result
@@ -34,10 +34,10 @@ def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
         changes["margin"] = {"margin_bohr": 1.3 * margin if margin < 150 else margin / 1.3}
     if case.solver.method != "fem":
         return changes
-    other = degree + 1 if degree + 1 in DEGREE_SCALE else degree - 1
+    other = degree + 1 if degree < MAX_DEGREE else degree - 1
     changes["degree"] = {"degree": other}
     if case.structure:
-        same_cells = size * DEGREE_SCALE[degree] / DEGREE_SCALE[other]
+        same_cells = size * degree_scale(degree) / degree_scale(other)
         changes["degree"]["size_factor"] = float(np.clip(same_cells, 0.1, 4))
     pml = case.mesh.pml_factor
     changes["pml"] = {"pml_factor": 2 * pml if pml <= 5 else pml / 2}

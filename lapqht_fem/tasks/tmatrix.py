@@ -19,7 +19,7 @@ from ..io.tmatrix_files import multipole_modes, tmatrix_file
 from ..runtime.parallel import released
 from ..solution.job import Job
 from ..solution.methods.finite_elements import FiniteElements
-from ..solution.model_limits import model_figures, warn_of_necks
+from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.records import case_record
 from ..store.results import Result
@@ -72,7 +72,6 @@ def _result(job: Job, case: Case) -> Result:
         matrix, order, k, absorbed
     )
     _warn_of_truncation(table, order)
-    warn_of_necks(job)
     content = tmatrix_file(matrix, case, job.layout.mesh, case_record(case))
     return Result(
         {"max_multipole": order} | figures | model_figures(job), table, attachment=content

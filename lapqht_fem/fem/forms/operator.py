@@ -76,7 +76,7 @@ class Operator(Numbering):
             middle = np.sqrt(np.prod(self.scene.frequencies.band))
             sizes = np.abs(self.coefficients(np.array([middle]))[0])
             factors = dict(zip(self.names, sizes, strict=True))
-            self.scale, self.row_weights = equilibrate(self, self._pieces, self.sides, factors)
+            self.scale, self.row_weights = equilibrate(self, self._pieces, factors)
         return self._pieces
 
     def sides(self, transposed: bool = False) -> Iterator[Piece]:

@@ -1,9 +1,8 @@
-"""Scales the unknowns of an operator, so that the largest entry in each of its rows is about one."""
+"""Scales the unknowns of an operator, so that each of its rows has a norm of about one."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
-from mpi4py import MPI
 
 from ...numerics.equilibration import equilibrated
 from ...units import Array
@@ -16,23 +15,19 @@ _STEPS = 3
 def equilibrate(
     numbering: Numbering,
     pieces: list[Piece],
-    sides: Callable[[], Iterable[Piece]],
     factors: Mapping[str, float],
 ) -> tuple[Array, Array]:
     """Scales the pieces in place, and gives them their signs.
 
     Returns the scale of this rank's unknowns, and the further weights of their equations.
-    `sides` gives the pieces with their transposes spelt out, and `factors` the size of each term.
+    `factors` are the sizes of the terms.
     """
     spaces, weights = numbering.discretisation.spaces, _definition_weights(numbering, pieces)
 
-    def row_maxima(scale: Array) -> Array:
-        sizes = (
-            Piece(block, np.abs(matrices) * factors[block.term]) for block, matrices in sides()
-        )
-        return weights * _row_maxima(numbering, sizes, scale)
+    def row_norms(scale: Array) -> Array:
+        return weights * _row_norms(numbering, pieces, factors, scale)
 
-    scale = equilibrated(row_maxima, np.append(np.ones(numbering.size), 0), _STEPS)
+    scale = equilibrated(row_norms, np.append(np.ones(numbering.size), 0), _STEPS)
     for block, matrices in pieces:
         rows, columns = (
             own[numbering.dofs(name, block.cells)]
@@ -44,16 +39,21 @@ def equilibrate(
     return scale[numbering.owned], weights[numbering.owned]
 
 
-def _row_maxima(numbering: Numbering, sizes: Iterable[Piece], columns: Array) -> Array:
-    """max_j |a_ij| columns_j for every row, and a last entry for the fixed unknowns."""
-    maxima = np.zeros(numbering.size + 1)
-    for block, matrices in sizes:
+def _row_norms(
+    numbering: Numbering, pieces: list[Piece], factors: Mapping[str, float], columns: Array
+) -> Array:
+    """√Σ_j |a_ij columns_j|² for every row, and a last entry for the fixed unknowns."""
+    sums = np.zeros(numbering.size + 1)
+    for block, matrices in pieces:
         rows, others = (numbering.dofs(name, block.cells) for name in (block.test, block.trial))
-        scaled = matrices * columns[others][:, None].astype(matrices.dtype)
-        np.maximum.at(maxima, rows, scaled.max(axis=2))
-    numbering.comm.Allreduce(MPI.IN_PLACE, maxima, MPI.MAX)
-    maxima[-1] = 1
-    return maxima
+        squares = np.square(np.abs(matrices) if np.iscomplexobj(matrices) else matrices)
+        sides = [(rows, squares, others)]
+        if numbering.discretisation.symmetric and block.test != block.trial:
+            sides.append((others, squares.swapaxes(1, 2), rows))
+        for own, entries, across in sides:
+            parts = entries @ (factors[block.term] * columns[across, None]) ** 2
+            sums += np.bincount(own.ravel(), parts.ravel(), len(sums))
+    return np.append(np.sqrt(numbering.total(sums[:-1])), 1)
 
 
 def _definition_weights(numbering: Numbering, pieces: list[Piece]) -> Array:
@@ -63,11 +63,9 @@ def _definition_weights(numbering: Numbering, pieces: list[Piece]) -> Array:
     """
     weights, slices = np.ones(numbering.local_size), numbering.slices
     if not numbering.discretisation.symmetric:
-        static = [Piece(b, np.abs(matrices)) for b, matrices in pieces if b.term == STATIC]
-        maxima = _row_maxima(numbering, static, np.append(np.ones(numbering.size), 0))[
-            numbering.owned
-        ]
+        static, ones = [p for p in pieces if p.block.term == STATIC], np.ones(numbering.size)
+        norms = _row_norms(numbering, static, {STATIC: 1}, np.append(ones, 0))[numbering.owned]
         for subdomain, (own, *others) in numbering.discretisation.names.items():
             for name in () if subdomain.medium.symmetric else others:
-                weights[slices[name]] = maxima[slices[own]] / maxima[slices[name]]
+                weights[slices[name]] = norms[slices[own]] / norms[slices[name]]
     return np.append(numbering.gather(weights), 1)

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ...errors import InputError, MeshingError
+from ...geometry.contour import Contour
 from ...geometry.places import GRAZING_BOHR
 from ...geometry.plane import Plane
 from ...units import Array
@@ -27,7 +28,7 @@ class Edges:
 
     ends: Array
     middles: Array
-    """On the curve that each stands for."""
+    """The third node of each."""
     interface: Array
     outermost: Array
     spacing: Array
@@ -133,7 +134,7 @@ class MeshLayers:
                 ):
                     yield Edges(
                         np.column_stack([points[:-1], points[1:]]),
-                        contour.at((s[1:] + s[:-1]) / 2, level),
+                        _middles(contour, s, level),
                         np.full(len(s) - 1, interface),
                         np.full(len(s) - 1, level == surface.levels[-1]),
                         np.full(len(s) - 1, spacings[index]),
@@ -196,6 +197,16 @@ def _stretches(
         for start, stop, column in zip(starts, stops, [0, *columns[own] + 1], strict=True):
             if labels[index, column] and stop > start:
                 yield index, start, stop
+
+
+def _middles(contour: Contour, s: Array, level: float) -> Array:
+    """The middle node of each edge, such that its parabola encloses the same area as the curve."""
+    points = contour.at(np.linspace(s[:-1], s[1:], 17), level)
+    chords = np.where(points[-1] == points[0], 1, points[-1] - points[0])
+    relative = (points - points[0]) / chords
+    # Richardson's extrapolation of two polygons.
+    fine, coarse = (np.trapezoid(part.imag, part.real, axis=0) for part in (relative, relative[::2]))
+    return np.asarray(points[0] + chords * (relative[8].real + 0.5j * (4 * fine - coarse)))
 
 
 def _thinned(surface: SurfaceGrid, level: float, longest: float) -> Array:

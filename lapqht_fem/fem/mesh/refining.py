@@ -94,4 +94,5 @@ def _factors(parts: list[_Parts], fraction: float, order: int) -> list[Array]:
 
 
 def _limits(ends: Array, factors: Array) -> Limits:
-    return Limits(ends, np.diff(ends) * np.where(factors < 1, factors, _SLACK))
+    sizes = np.diff(ends) * np.where(factors < 1, factors, _SLACK)
+    return Limits(np.r_[ends[0] - 1e-6, ends[1:]], sizes)

@@ -12,16 +12,17 @@ from ...scene.settings import CellLimits
 from ...units import Array
 from . import pml
 
-# Each size is multiplied by DEGREE_SCALE. They were set by refining until results stopped changing.
-_GAP_ARC = 0.25
+# They give only the first mesh, which refinement corrects. Each is multiplied by `Sizing.scale`.
+_GAP_ARC = 0.22
 _WAVE_PHASE = 1.5
-_BALL_CELL = 0.25
-_SOURCE_CELL_BOHR = 0.5
-_DENSE_TAIL_BOHR, _THINNING_BOHR = 3.0, 8.0
-_TAIL_WAVE_RANGE_BOHR = 18.0
+_NEAR_SOURCE, _SOURCE_CELL_BOHR = 0.2, 0.35
 _BROADEST_MODE = 0.4
 """Im K/|K|. A mode that dies faster is part of the near field, which has its own cells."""
-DEGREE_SCALE = {2: 0.45, 3: 0.9, 4: 1.4, 5: 1.85}
+
+
+def degree_scale(degree: int) -> float:
+    """The factor for the size of cells, such that the error is about the same at any degree."""
+    return 2 / 3 * (degree - 1)
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Sizing:
         """The error of a smooth field goes as its power 2p, at the degree p."""
         accuracy = self.scene.accuracy
         finer = np.exp(-accuracy.e_folds / (2 * accuracy.degree))
-        return float(accuracy.size_factor * DEGREE_SCALE[accuracy.degree] * finer * self.shrinkage)
+        return float(accuracy.size_factor * degree_scale(accuracy.degree) * finer * self.shrinkage)
 
     @property
     def limits(self) -> CellLimits:
@@ -97,7 +98,6 @@ class Sizing:
     def layer(self, hints: MeshHints, beyond: Array, finest_arc: Array) -> Array:
         """The thickness of a layer at a signed distance from a region's edge."""
         depth, own = np.maximum(-beyond, 0), self.scale * hints.thickness
-        # A tail is not graded: one thick cell anywhere in it spoils the Laplacian kernel.
         away = np.maximum(depth - hints.fine_depth, 0) + np.maximum(beyond - hints.margin, 0)
         waves = self._wave_size(
             np.append(hints.light, hints.plasmons),
@@ -106,20 +106,18 @@ class Sizing:
         waves = np.minimum(
             np.maximum(waves, own if hints.margin else 0), self.scale * hints.coarsest
         )
-        first, growth = (own, 0.65) if hints.margin else (finest_arc, 0.4)
+        first, growth = (own * self.thinning(hints, beyond), 0.5) if hints.margin else (finest_arc, 0.4)
         graded = first + np.where(beyond < 0, min(growth, hints.growth), growth) * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
-    def thickness_near_source(self, separation: Array) -> Array:
-        """The thickness of a layer at some distance from a point source that lies in or near a tail."""
-        return self.scale * (_SOURCE_CELL_BOHR + 0.6 * separation)
-
     @staticmethod
     def thinning(hints: MeshHints, beyond: Array | float) -> Array:
-        """How much coarser cells may be where a tail has few electrons left to answer a source."""
-        return np.exp(
-            np.clip(beyond / hints.tail_scale - _DENSE_TAIL_BOHR, 0, 100) / _THINNING_BOHR
-        )
+        """How much thicker cells may be in the outer half of a tail, which has few electrons left."""
+        return np.asarray(np.clip(2 * beyond / hints.margin, 1, 2))
+
+    def turn(self, hints: MeshHints) -> float:
+        """The angle that one cell may span. A parabola misses an arc by its fourth power."""
+        return float(min(self.scale * hints.turn, (320 * self.scene.accuracy.tolerance) ** 0.25))
 
     def wave_arc(self, hints: MeshHints) -> float:
         """The longest cell along a surface that light allows."""
@@ -134,27 +132,21 @@ class Sizing:
 
     def trajectory_size(self, trajectory: Trajectory, distance: Array) -> Array:
         """The size of any cell at some distance from a beam."""
-        near = np.maximum(0.45 * distance, max(0.55 * trajectory.radius, _SOURCE_CELL_BOHR))
+        near = np.maximum(2 * _NEAR_SOURCE * np.maximum(distance, trajectory.radius), _SOURCE_CELL_BOHR)
         wavenumber = trajectory.slowness * self.scene.frequencies.band[1]
         return np.minimum(
             self.scale * near, self._wave_size(np.array([1j * wavenumber]), distance) / 2
         )
 
-    def arc_near_source(self, separation: Array, in_tail: bool, excited: bool) -> Array:
-        """The longest cell along a surface, at some distance from a point source."""
-        least = _SOURCE_CELL_BOHR if in_tail else 0.0
-        return self.scale * ((0.12 if excited else 0.3) * separation + least)
+    def size_near_source(self, separation: Array, in_tail: bool) -> Array:
+        """Of any cell at some distance from a point source."""
+        return self.scale * (_NEAR_SOURCE * separation + (_SOURCE_CELL_BOHR if in_tail else 0))
 
     def ball_size(self, distance: Array) -> Array:
         """Of any cell at some distance from the centre of a spread dipole."""
         radius = self.scene.refinement.ball_radius
         assert radius
-        return self.scale * _BALL_CELL * np.maximum(distance, radius)
-
-    def excites_tail(self, hints: MeshHints, beyond: float) -> bool:
-        """Whether a point source so far beyond an edge sets off strong short waves in its tail."""
-        near = 0 < beyond < _TAIL_WAVE_RANGE_BOHR * hints.tail_scale
-        return near and self.scene.frequencies.band[1] > hints.tail_wave_frequency
+        return self.size_near_source(np.maximum(distance, radius), False)
 
 
 def spaced(samples: Array, sizes: Array) -> Array:

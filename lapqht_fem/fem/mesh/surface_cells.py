@@ -107,10 +107,12 @@ class SurfaceCells:
         """The longest cell at each sample, measured on the contour itself."""
         sizing, contour, s, outer = self._sizing, self.contour, self._samples, self.whole.outer
         radii, stretch = 1 / np.maximum(np.abs(self._curvatures), 1e-12), self._stretch(outer)
-        turn = sizing.scale * min(hints.turn for _, hints in self._parts)
+        turn = min(sizing.turn(hints) for _, hints in self._parts)
         sizes = turn * np.minimum(
             radii, 4 * (contour.thickness(s) + max(outer, 0)) + 1e-3 * contour.length
         )
+        # Beside the axis, the factor ρ in the unknowns costs them a degree.
+        sizes *= np.minimum(0.7 + contour.at(s).real / sizes / 6, 1)
         sizes = np.minimum(sizes, min(sizing.wave_arc(hints) for _, hints in self._parts) / stretch)
         if contour.endless:
             sizes = np.minimum(sizes, sizing.guided_arc(np.maximum(s - self._sources_end, 0)))
@@ -148,23 +150,16 @@ class SurfaceCells:
             ends = [solid.outer + hints.margin for solid, hints in self.tails]
             nearest, within = min([*self.faces, *ends], key=lambda f: abs(f - level)), False
 
-        excited = any(sizing.excites_tail(g, float(solid.beyond(level))) for solid, g in self.tails)
-
         def size(level: float) -> Array:
-            reliefs = [
-                float(sizing.thinning(hints, solid.beyond(level)))
-                for solid, hints in self.tails
-                if solid.beyond(level) < hints.margin + 1e-9
-            ]
-            sharp = any(s.beyond(level) < 1e-9 for s, hints in self._parts if not hints.margin)
-            relief = 1 if sharp else min(reliefs, default=1)
-            arc = sizing.arc_near_source(np.abs(contour.at(s, level) - position), within, excited)
+            arc = sizing.size_near_source(np.abs(contour.at(s, level) - position), within)
             # Cells are longer on a coating than on the contour beneath it.
-            return relief * arc / self._stretch(float(np.clip(level, 0, max(self.whole.outer, 0))))
+            return arc / self._stretch(float(np.clip(level, 0, max(self.whole.outer, 0))))
 
-        edges = [face for solid, _ in self._parts for face in solid.faces if self.tails]
-        levels = np.linspace(nearest, [nearest, *edges], 8)
-        return np.asarray(np.min([size(level) for level in np.unique(levels).tolist()], axis=0))
+        # The outer half of a tail has too few electrons to answer a source.
+        for solid, hints in self.tails:
+            if nearest > max(self.whole.outer, solid.outer + hints.margin / 2):
+                nearest = max(self.whole.outer, solid.outer + hints.margin / 2)
+        return size(nearest)
 
     @property
     def _sources_end(self) -> float:
@@ -204,11 +199,8 @@ class SurfaceCells:
             blunt = np.maximum(0.01 * radius, np.minimum(radius, _BLUNTEST_CONTACT) / 2)
             width = np.maximum(width, np.abs(gap) + np.minimum(blunt, spacer))
         slope = np.gradient(gap, s) / self._stretch(outer)
-        if not tail:
-            # Without a tail's thin layers, only short cells give the field at a point of the axis.
-            radius = radius * np.minimum(
-                0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1
-            )
+        # Only short cells give the field at a point of the axis.
+        radius = radius * np.minimum(0.3 + 0.3 * self.contour.at(s).real ** 2 / (radius * width), 1)
         # Seen from further than its size, a body is a point.
         distant = 0.5 * self._sizing.scale * gap if self.contour.endless and tail else 0
         sizes = np.maximum(self._sizing.gap_arc(radius, width, slope), distant)

@@ -20,6 +20,8 @@ _LARGEST_SAG, _LARGEST_FREE_SAG = 0.75, 6.0
 _GROWTH, _FREE_GROWTH = 0.3, 0.55
 """Of cells along a surface. Waves run along a slender body, and need them more even."""
 _TAILS_FIRST = 1e6
+_AT_A_KINK = 0.6
+"""The thickness of a layer where two tails meet, beside that of the others."""
 
 
 class SurfaceGrid(SurfaceCells):
@@ -30,12 +32,10 @@ class SurfaceGrid(SurfaceCells):
         arc = np.interp(level, *self._finest_arc_at_faces)
         sizes = [sizing.layer(hints, solid.beyond(level), arc) for solid, hints in self._parts]
         for position, (solid, hints) in itertools.product(self._source_levels(), self.tails):
-            if (
-                solid.beyond(position)
-                < hints.margin + sizing.scale * hints.thickness * hints.tail_scale
-            ):
-                relief = sizing.thinning(hints, solid.beyond(level))
-                sizes.append(relief * sizing.thickness_near_source(np.abs(level - position)))
+            if solid.beyond(position) < hints.margin / 2:
+                sizes.append(sizing.size_near_source(3 * np.abs(level - position), True))
+        for medial, thickness in self._meeting_tails:
+            sizes.append(_AT_A_KINK * thickness + 0.1 * (level - medial) ** 2 / thickness)
         sizes.append(np.where(level < self.whole.outer, self._pierced_size, np.inf))
         if sizing.scene.refinement.ball_radius:
             sizes.append(sizing.ball_size(np.abs(level - self._source_levels()[0])))
@@ -72,11 +72,23 @@ class SurfaceGrid(SurfaceCells):
         return self.priority(level)[0] < -_TAILS_FIRST / 2
 
     @functools.cached_property
+    def _meeting_tails(self) -> list[tuple[float, float]]:
+        """Each level at which a neighbour's tail takes over and ln n₀ has a kink, with its layers' thickness."""
+        found = []
+        for (solid, hints), other in itertools.product(self.tails, self.neighbours):
+            for theirs, their_hints in other.tails:
+                share = hints.tail_scale / (hints.tail_scale + their_hints.tail_scale)
+                if 0 < (beyond := share * solid.separation(theirs)) < hints.margin / 2:
+                    found.append((solid.outer + beyond, self._sizing.scale * hints.thickness))
+        return found
+
+    @functools.cached_property
     def _medial_levels(self) -> list[float]:
         """The medial axis: the levels where its layers meet a neighbour's, or a ring's the axis."""
         nearest = sorted({round(gap, 6) for gap in self._gaps})[:2]
         hole = [float(self.contour.points.real.min())] if self.contour.closed else []
-        return [self.whole.outer + gap / 2 for gap in nearest] + hole
+        kinks = [level for level, _ in self._meeting_tails]
+        return (kinks or [self.whole.outer + gap / 2 for gap in nearest]) + hole
 
     def tail_ends(self, solid: Solid, hints: MeshHints) -> tuple[float, float]:
         """The levels between which a tail's medium lies, moved out to spare slivers."""

@@ -63,15 +63,15 @@ def _check_source(position: complex, regions: Array, corners: Array) -> None:
 
 def _check_resolution(sizing: Sizing, layout: Layout, corners: Array) -> None:
     scene, longest = sizing.scene, np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-    if longest[layout.mesh.regions != PML].max() > 4 * sizing.air_size:
+    if longest[layout.mesh.regions != PML].max() > 3 * sizing.air_size:
         warn(
-            f"the mesh is too coarse for light: keep cells under {2 * sizing.air_size * BOHR_NM:.3g} nm"
+            f"the mesh is too coarse for light: keep cells under {1.5 * sizing.air_size * BOHR_NM:.3g} nm"
         )
     profiles = {region.medium: region.hints.log_density for region in scene.regions}
     for medium, owners in zip(scene.media, layout.owners, strict=True):
         if profile := profiles[medium]:
             log = profile(corners[owners >= 0].real, corners[owners >= 0].imag)
-            if np.ptp(log, axis=1).max() > 4.5 * sizing.scale:
+            if np.ptp(log, axis=1).max() > 3.2 * sizing.scale:
                 warn(
                     "the mesh is too coarse for the electron tail: n₀ should fall under 20-fold per cell"
                 )

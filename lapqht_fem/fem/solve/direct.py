@@ -8,7 +8,7 @@ from ...excitation.totals import Totals
 from ...units import Array
 from ..forms.operator import Operator
 from .factorisation import Factorisation
-from .lower_degree import LowerDegree
+from .lower_degree import LowerDegree, guarded_fall
 from .margin_error import margin_images
 from .sector_errors import CAUSES, SMALL, SectorErrors
 from .sector_forms import SectorForms
@@ -56,7 +56,9 @@ class DirectSolver:
             blame, fall = self._lower.cell_errors(
                 (weights * x)[chosen], (weights * coarse)[chosen], omegas.repeat(len(chosen))
             )
-            changes[0] = fall * (self._measured(omega, coarse) - totals).values
+            change = self._measured(omega, coarse) - totals
+            fall = guarded_fall(fall, blame, forms.relative_size(change, totals + others))
+            changes[0] = fall * change.values
             if operator.scene.quantum_fluids:
                 if omega != self._factors.shift:
                     self._factors.factorise(omega)

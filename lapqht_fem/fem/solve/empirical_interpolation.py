@@ -45,9 +45,17 @@ class EmpiricalInterpolation(NamedTuple):
     def weights(self, sampled: Sequence[Array]) -> tuple[Array, float]:
         """Of some waves that are sampled at `points`, and the worst relative misfit."""
         wanted = _joined(sampled, self.scales)
-        weights, sizes = wanted @ self.inverse, np.linalg.norm(wanted, axis=1)
-        errors = np.linalg.norm(weights @ self.values - wanted, axis=1)
-        return weights, float((errors / (sizes + 1e-6 * sizes.max() + 1e-300)).max())
+        weights = wanted @ self.inverse
+        return weights, _misfit(weights @ self.values, wanted)
+
+    def distance(self, weights: Array, others: Array) -> float:
+        """The worst relative one between the waves that have these weights."""
+        return _misfit(weights @ self.values, others @ self.values)
+
+
+def _misfit(found: Array, wanted: Array) -> float:
+    errors, sizes = np.linalg.norm(found - wanted, axis=1), np.linalg.norm(wanted, axis=1)
+    return float((errors / (sizes + 1e-6 * sizes.max() + 1e-300)).max())
 
 
 def _joined(blocks: Sequence[Array], scales: Sequence[Array]) -> Array:

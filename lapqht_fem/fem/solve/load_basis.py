@@ -16,6 +16,7 @@ from scipy import sparse
 from ...errors import ComputationError
 from ...excitation.waves import QuadraturePoints, Waves
 from ...numerics.arrays import padded
+from ...numerics.thinned_sampling import thinned_sampling
 from ...units import HARTREE_EV, Array
 from ..forms.load_quadrature import LoadQuadrature
 from ..forms.loads import LoadForms
@@ -48,6 +49,7 @@ class LoadBasis:
         self.error = 0.0
         """Relative, of the loads between the frequencies at which they were assembled."""
         self._kept: dict[float, tuple[Array, float]] = {}
+        self._latest = np.zeros(0), np.zeros(0)
         self._lifts = bool(waves.in_field or waves.ball) and not drives
         with operator.watch("loads"):
             self._selected = self._choose(np.unique(omegas))
@@ -105,7 +107,7 @@ class LoadBasis:
             self._series = np.zeros((1, max(map(self._waves.count, omegas.tolist())), 0))
             return []
         scan = count > 1 and (self._drives or self).count(float(omegas[0])) > 1
-        size = _SAMPLES_OF_A_SCAN if scan else _SAMPLES
+        size = int(np.clip(6 * count, _SAMPLES, _SAMPLES_OF_A_SCAN)) if scan else _SAMPLES
         self._places = np.sort(np.random.default_rng(0).random(size))
         self._sample_points = [quadrature.sample(self._places) for quadrature in self._quadratures]
         found = self._interpolate() if self._waves.smooth and comm.rank == 0 else None
@@ -132,11 +134,11 @@ class LoadBasis:
             tail = np.linalg.norm(np.tensordot(transform[-2:], by_node, 1), axis=2).max(axis=0)
             largest, wanted = (
                 norms.max(axis=0),
-                max(min(self._tolerance, 1e-6), self._waves.roughness),
+                max(self._tolerance, self._waves.roughness),
             )
             allowed = np.clip(1e-3 * norms.min(axis=0), 1e-10 * largest, wanted * largest)
             if size == 1 or (tail <= allowed).all():
-                chosen, weights = decompose(values, self._tolerance / 10)
+                chosen, weights = decompose(values, self._tolerance / 3)
                 candidates = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 series, error = np.tensordot(transform, weights, 1), max(self._tolerance, wanted)
@@ -164,10 +166,14 @@ class LoadBasis:
             )
             self._fitted = comm.bcast(found)
             self._sample_points = self._deim_points_of_each()
-            own = {w: self._weights_at(w) for w in checked[comm.rank :: comm.size]}
+            part = np.array_split(checked, comm.size)[comm.rank].tolist()
+            fits = thinned_sampling(
+                part, self._weights_at, self.count, self._fitted.distance, self._tolerance
+            )
+            own = dict(zip(part, fits, strict=True))
             self._kept = {w: fit for part in comm.allgather(own) for w, fit in part.items()}
             worst = sorted((misfit, omega) for omega, (_, misfit) in self._kept.items())[-6:]
-            training = [w for misfit, w in worst if misfit > 30 * max(self._tolerance, 1e-6)]
+            training = [w for misfit, w in worst if misfit > max(5 * self._tolerance, 3e-5)]
             if not training:
                 self.error = worst[-1][0]
                 return list(self._fitted.selected)
@@ -192,11 +198,16 @@ class LoadBasis:
 
     def weights(self, omegas: Array) -> Array:
         """w, with shape (frequencies, most members, vectors)."""
-        if len(self._series):
-            return np.tensordot(
-                chebyshev.chebvander(self._position(omegas), len(self._series) - 1), self._series, 1
-            )
-        return padded([self._kept_fit(omega)[0] for omega in omegas.tolist()])
+        if not np.array_equal(omegas, self._latest[0]):
+            self._latest = omegas, self._weights(omegas)
+        return self._latest[1]
+
+    def _weights(self, omegas: Array) -> Array:
+        if not len(self._series):
+            return padded([self._kept_fit(omega)[0] for omega in omegas.tolist()])
+        polynomials = chebyshev.chebvander(self._position(omegas), len(self._series) - 1)
+        series = np.ascontiguousarray(self._series, complex)
+        return np.asarray(np.tensordot(polynomials, series.view(float), 1).view(complex))
 
     def misfit(self, omegas: Array) -> float:
         """The greatest relative error of `weights` there, where they were not known to be smooth."""
@@ -212,4 +223,4 @@ class LoadBasis:
 
     def forget(self) -> None:
         """Drops the weights that it has kept."""
-        self._kept = {}
+        self._kept, self._latest = {}, (np.zeros(0), np.zeros(0))

@@ -15,9 +15,16 @@ from ..forms.operator import Operator
 from ..forms.restriction import Restriction
 from .factorisation import Factorisation
 
-_STEEPEST_FALL = 1 / 8
-"""Smooth fields gain more than this from a degree, but errors of opposite signs may have cancelled."""
-import os
+_STEEPEST_FALL = 1 / 14
+"""Smooth fields may gain more than this from a degree, but it is not relied on."""
+_TRUE_SHARE = 0.6
+"""Fitted, so that the estimate is typically near the error. Falls grow steeper with the degree."""
+
+
+def guarded_fall(fall: float, blame: Array, changes: Array) -> float:
+    """Errors of opposite signs may cancel in the relative `changes`, but not in the energy of the `blame`."""
+    return float(np.clip(_TRUE_SHARE * max(fall, blame.sum() / (changes.max() + 1e-300)), _STEEPEST_FALL, 1))
+
 
 class LowerDegree:
     """All methods are collective."""
@@ -41,9 +48,7 @@ class LowerDegree:
             operator.total((solutions.conj() * one).sum(axis=1)) for one in (errors, solutions)
         )
         errors -= (along / (squares + 1e-300))[:, None] * solutions
-        blame, fall = cell_errors(operator, solutions, errors, omegas)
-        if os.environ.get("FALL"): print("       fall", operator.sector.m, operator.discretisation.degree, round(fall,3))
-        return CellErrors(blame, max(fall, _STEEPEST_FALL))
+        return cell_errors(operator, solutions, errors, omegas)
 
     def close(self) -> None:
         self._factors.close()

@@ -156,12 +156,10 @@ class Projection:
         return other
 
     def on(self, rows: Array) -> Self:
-        """On other vectors, which may be complex. It serves only to `solve` and give `totals`."""
-        operator, other = self.operator, copy.copy(self)
-        other._storage, other.size = rows, len(rows)
-        images = operator.images(rows, operator.names)
-        other._terms = operator.total(np.array([rows[:, span] @ image for span, image in images]))
-        other._norms = operator.total(np.array([rows[:, span].conj() @ image for span, image in images]))
+        """On other real vectors. Its duals are not of use."""
+        other = copy.copy(self)
+        other._storage, other.size = np.ascontiguousarray(rows), len(rows)
+        other._terms = other._overlaps(self.operator.images(rows, self.operator.names))
         other._loads, other._probes = self._with_loads(rows), self._forms.probe(rows)
         return other
 
@@ -191,7 +189,7 @@ class Projection:
 
     def norms(self, coordinates: Array) -> dict[str, Array]:
         """xᴴMx for each affine term M, with shape (frequencies, fields)."""
-        terms = dict(zip(self.operator.names, getattr(self,"_norms",self._terms), strict=True))
+        terms = dict(zip(self.operator.names, self._terms, strict=True))
         return {
             name: np.abs((_times(coordinates.conj(), terms[name]) * coordinates).sum(axis=2))
             for name in self.operator.affine_terms

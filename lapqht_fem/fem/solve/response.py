@@ -55,17 +55,22 @@ class Response:
         """The first is that of the reduced sweep alone."""
 
     def solve(
-        self, keep: bool, checkpoint: Checkpoint | None = None, earlier: "Response | None" = None
-    ) -> Totals:
+        self,
+        keep: bool,
+        checkpoint: Checkpoint | None,
+        earlier: "Response | None",
+        abandons: Callable[[Totals], bool],
+    ) -> Totals | None:
         """At the scene's frequencies. It sums over m = 0, 1, ... until the rest no longer matters.
 
         With `keep`, each sector's solver stays for `at` and `fields`. An `earlier` response of the
-        same meshed scene gives its reduced bases to start from.
+        same meshed scene gives its reduced bases to start from. Once the mesh is seen to be too coarse,
+        it asks whether the caller `abandons` the sum so far, and if so returns None.
         """
         series = HarmonicSeries(self._environment)
         excitation, limit = self._environment.excitation, self._scene.options.max_harmonic
         add_sector = functools.partial(self._solve_sector, keep, checkpoint, earlier)
-        total = self._known_totals(self._omegas)
+        total, asked = self._known_totals(self._omegas), False
         for m in range(MAX_HARMONIC + 1):
             sectors = excitation.sectors(m, self._meshed.layout.mesh.mirror)
             # Every harmonic has overlaps of its own, however little power it takes.
@@ -83,11 +88,20 @@ class Response:
             if automatic and series.converged(m):
                 self._rest = series.rest()
                 return total
+            if m and not asked and self._is_too_coarse(total):
+                asked = True
+                if abandons(total):
+                    return None
         raise ComputationError(
             f"the sum over harmonics has not converged at m = {MAX_HARMONIC}, which still adds "
             f"{series.shares[-1]:.1e}. Move the source from the surface, or onto the axis, or widen "
             "a beam with beam_radius_nm"
         )
+
+    def _is_too_coarse(self, total: Totals) -> bool:
+        """With a margin, since further harmonics may raise the values that errors are set against."""
+        share = self._groups.parent.bcast(self._errors.mesh_share(None, total))
+        return bool(share > 1.5 * self._scene.accuracy.tolerance)
 
     def estimates(self, total: Totals) -> list[Estimate]:
         """Of the error in what `solve` gave, for each source."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...excitation.totals import Totals
 from ...units import Array
-from .lower_degree import LowerDegree
+from .lower_degree import LowerDegree, guarded_fall
 from .margin_error import margin_images
 from .projection import Projection
 
@@ -48,9 +48,9 @@ def projected_errors(
     every = weights * coordinates / (np.linalg.norm(coordinates, axis=2, keepdims=True) + 1e-300)
     directions = comm.bcast(_leading(every.reshape(-1, projection.size)))
     few = projection.within(directions)
-    if __import__("os").environ.get("FALL"): print("       size", projection.size, few.size)
     projected = ritz(few.basis)
-    coarse, own = few.on(projected), few.solve(omegas)
+    # A complex basis is not passive, and may have sharp poles of its own.
+    coarse, own = few.on(projected.real), few.solve(omegas)
     base = few.totals(omegas, own)
     by_mesh = coarse.totals(omegas, coarse.solve(omegas)) - base
 
@@ -61,6 +61,7 @@ def projected_errors(
         own_weighted[chosen] @ projected,
         omegas[chosen // own.shape[1]],
     )
+    fall = guarded_fall(fall, blame, shares(by_mesh))
     by_margin = np.zeros_like(base.values)
     if operator.scene.quantum_fluids:
         change = operator.total(few.basis @ margin_images(operator, few.basis).T)

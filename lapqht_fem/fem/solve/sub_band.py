@@ -25,7 +25,7 @@ _FIELDS_PER_ROUND, _FIELDS_PER_SOURCE = 4, 2
 """The fields of one source, such as the waves of a condenser, have much the same solutions."""
 _DUALS_PER_SHIFT, _SHIFTS_KEPT = 3, 6
 _SHIFT_HEIGHT, _FITTED_HEIGHTS = 0.1, 3
-_PESSIMISM = 15
+_PESSIMISM = 40
 """The guard assumes the worst resonance at every frequency. True errors are 30 to 1000 times less."""
 
 

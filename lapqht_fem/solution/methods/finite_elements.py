@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...excitation.totals import Totals
 from ...fields.fields import Fields, HostCells
 from ...observables.balance import energy_imbalance
+from ...observables.estimate import Estimate
 from ...observables.observable import Readings
 from ...runtime.groups import RankGroups
 from ...runtime.parallel import closed_on_failure
@@ -46,17 +47,12 @@ class FiniteElements(Method):
         start = earlier if isinstance(earlier, FiniteElements) and job.shares_scene else None
         self._adaptivity = Adaptivity(job)
         self._factorised_before = job.watch.entries["factorisation"]
-        while True:
-            self._attempt(keep, start)
-            with closed_on_failure(job.comm, self.close):
-                worst = max(self._estimates, key=lambda one: one.whole)
-                if not self._adaptivity.refine(worst, self._response.blame(self._solved)):
-                    break
+        while not self._attempt(keep, start):
             self.close()
             start = None
 
-    def _attempt(self, keep: bool, start: "FiniteElements | None") -> None:
-        """Solves the job as finely as it now stands."""
+    def _attempt(self, keep: bool, start: "FiniteElements | None") -> bool:
+        """Solves the job as finely as it now stands. False if it has been set up more finely since."""
         from ...fem.solve.response import Response
 
         job, problem = self.job, self.job.problem
@@ -69,11 +65,18 @@ class FiniteElements(Method):
         # Locating a peak needs the sectors again.
         keep = keep or (problem.measurements.observables.has_lsp and job.locates_peak)
         with closed_on_failure(job.comm, self.close):
-            self._solved = self._response.solve(
-                keep, job.checkpoint, start._response if start else None
-            )
-            # Every rank must take the same decisions, whatever its rounding.
-            self._estimates = job.comm.bcast(self._response.estimates(self._solved))
+            earlier = start._response if start else None
+            solved = self._response.solve(keep, job.checkpoint, earlier, self._refines)
+            if solved is None or self._refines(solved):
+                return False
+        self._solved = solved
+        return True
+
+    def _refines(self, totals: Totals) -> bool:
+        # Every rank must take the same decisions, whatever its rounding.
+        self._estimates: list[Estimate] = self.job.comm.bcast(self._response.estimates(totals))
+        worst = max(self._estimates, key=lambda one: one.whole)
+        return self._adaptivity.refine(worst, self._response.blame(totals))
 
     def totals(self, omegas: Array) -> Totals:
         own = np.array_equal(omegas, self.job.scene.frequencies.omegas)
