@@ -15,7 +15,7 @@ from .tasks.requests import check_request, prepared
 _HEADLINES = (
     *("lsp_ev", "peak_efficiency", "gap_field_centre", "gap_field_mean", "re_d_bohr", "modes"),
     *("kinetic_energy_hartree", "decay_per_bohr", "work_function_ev", "d_perp_misfit_bohr"),
-    *("max_multipole", "spectra_solved", "unknowns", "seconds"),
+    *("max_multipole", "spectra_solved", "error_estimate", "unknowns", "seconds"),
 )
 
 

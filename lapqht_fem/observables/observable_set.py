@@ -38,24 +38,20 @@ class ObservableSet:
                 table[observable.column] = value
         return table
 
-    def errors(self, readings: Readings, others: Sequence[Readings]) -> Array:
-        """How far each of the others is from it, relative to the largest value of each column.
+    def errors(
+        self, table: Mapping[str, Array], other: Mapping[str, Array], rows: Array | slice
+    ) -> Array:
+        """How far the `other` is from some rows of a table, relative to each column's largest value.
 
-        The shape is (others, columns, frequencies).
+        The shape is (columns, rows).
         """
-        table = self.table(readings)
         peaks = {name: np.abs(values).max() for name, values in table.items()}
-        units = {name: self._unit(name) for name in table}
-        sizes = {
-            name: max(peak, _EMPTY * max(peaks[n] for n in table if units[n] == units[name]), 1e-300)
-            for name, peak in peaks.items()
-        }
-        return np.array(
-            [
-                [np.abs(other.get(name, values) - values) / sizes[name] for name, values in table.items()]
-                for other in map(self.table, others)
-            ]
-        )
+        errors = []
+        for name, values in table.items():
+            alike = (peak for n, peak in peaks.items() if self._unit(n) == self._unit(name))
+            size = max(peaks[name], _EMPTY * max(alike), 1e-300)
+            errors.append(np.abs(other.get(name, values[rows]) - values[rows]) / size)
+        return np.array(errors)
 
     def _unit(self, column: str) -> str:
         exact = [one for one in self.columns if one.column == column]
@@ -136,5 +132,6 @@ class Measurements(NamedTuple):
         if not self.observables.columns:
             # Powers go as the squares of the elements.
             return 2 * np.array([self.peak_share(one - total, total).T for one in changed])
-        base, *others = (Readings.of(one, weights, 1.0, complete) for one in (total, *changed))
-        return self.observables.errors(base, others)
+        readings = (Readings.of(one, weights, 1.0, complete) for one in (total, *changed))
+        base, *others = map(self.observables.table, readings)
+        return np.array([self.observables.errors(base, other, slice(None)) for other in others])

@@ -37,7 +37,8 @@ def margin_of(case: Case, model: Model, decay: float) -> float:
     return _first_share(case, decay) * full_margin(model, decay) + case.accuracy.e_folds / (_FALL * decay)
 
 
-def widened_margin(scene: Scene, fraction: float) -> float:
-    """In bohr: one that should leave only this fraction of the error of the scene's."""
-    gases = (gas for fluid in scene.quantum_fluids for gas in fluid.gases)
-    return min(max(g.margin - float(np.log(fraction)) / (_FALL * g.decay) for g in gases), _WIDEST)
+def changed_margin(scene: Scene, factor: float) -> float:
+    """In bohr: one whose error should be this factor times that of the scene's."""
+    gases = [gas for fluid in scene.quantum_fluids for gas in fluid.gases]
+    margin = max(gas.margin - np.log(factor) / (_FALL * gas.decay) for gas in gases)
+    return float(np.clip(margin, 1, _WIDEST))

@@ -86,7 +86,7 @@ def _nonlocal_slab(
     breaks, fluid_layers = [], []
     for slab, regions in contents.items():
         size = min(
-            2 * g.thickness if g.margin else 2.5 / np.abs(g.plasmons).max()
+            3 * min(g.thickness, g.tail_scale) if g.margin else 2.5 / np.abs(g.plasmons).max()
             for g in (region.hints for region in regions)
         )
         breaks.append(np.linspace(slab.bottom, slab.top, 2 + int((slab.top - slab.bottom) / size)))

@@ -11,7 +11,7 @@ from ..fem.mesh.refining import refined_limits
 from ..observables.estimate import Estimate
 from ..runtime.parallel import on_root
 from ..scene.settings import MAX_DEGREE, Accuracy
-from ..setup.margins import widened_margin
+from ..setup.margins import changed_margin
 from ..units import Array
 from .job import Job
 
@@ -30,11 +30,12 @@ class Adaptivity:
 
     def __init__(self, job: Job, tolerance: float | None = None) -> None:
         self._job, self._tolerance = job, tolerance or job.scene.accuracy.tolerance
-        self._first_unknowns, self._estimates = job.layout.cost.unknowns, list[float]()
+        self._meshed, self._estimates = job.case.solver.method == "fem", list[float]()
+        self._first_unknowns = job.layout.cost.unknowns if self._meshed else 0
         self.obstacle = ""
         """Why the tolerance was not met, with what the user can do."""
 
-    def refine(self, estimate: Estimate, blame: Array) -> bool:
+    def refine(self, estimate: Estimate, blame: Array | None = None) -> bool:
         """Sets the job up for a finer attempt, if that is needed and can help. Returns whether it has."""
         job, self.obstacle = self._job, ""
         if estimate.whole <= self._tolerance:
@@ -56,11 +57,15 @@ class Adaptivity:
         fractions = _fractions(free, _AIM * room)
         accuracy = self._tightened(fractions, blame)
         margin = job.margin and fractions.get("margin", 1) < 1 and fractions["margin"]
-        return self._adopt(accuracy, widened_margin(job.scene, margin) if margin else None)
+        return self._adopt(accuracy, changed_margin(job.scene, margin) if margin else None)
 
     def _obstacle(self, cause: str) -> str:
         """Why that cause has no remedy, if it has none."""
         job, scene = self._job, self._job.scene
+        if job.case.needs_axial_tdlda:
+            return "TD-LDA of this shape is too dear to be refined unasked: lower size_factor"
+        if cause == "margin" and scene.has_endless_tail:
+            return "above the critical frequency, no margin is wide enough"
         if cause == "mesh" and job.case.holds_mesh:
             return "size_factor holds the mesh coarse, unless [solver] tolerance is set"
         if cause == "mesh" and scene.user_mesh and (
@@ -71,11 +76,9 @@ class Adaptivity:
             return "the electrons' tail is cut off: draw the group \"inner\" wider"
         if cause == "margin" and job.case.solver.margin_bohr:
             return "the electrons' tail is cut off: raise margin_bohr, or leave it unset"
-        if cause == "margin" and scene.has_endless_tail:
-            return "above the critical frequency, no margin is wide enough"
         return "the PML is as deep as it goes" if cause == "pml" else ""
 
-    def _tightened(self, fractions: Mapping[str, float], blame: Array) -> Accuracy:
+    def _tightened(self, fractions: Mapping[str, float], blame: Array | None) -> Accuracy:
         job, before = self._job, self._job.scene.accuracy
         sweep, harmonics, loads = (
             1 if (own := fractions.get(cause, 1)) == 1 else own / 3
@@ -89,6 +92,8 @@ class Adaptivity:
         )
         if (fraction := fractions.get("mesh", 1)) == 1:
             return accuracy
+        if blame is None:
+            return accuracy._replace(size_factor=max(fraction**0.25, 0.6) * before.size_factor)
         if job.scene.user_mesh:
             return accuracy._replace(degree=accuracy.degree + 1)
         limits = on_root(job.comm, lambda: refined_limits(job.scene, job.layout, blame, fraction))
@@ -100,7 +105,7 @@ class Adaptivity:
         most = max(_MOST_GROWTH * self._first_unknowns, _ALWAYS_AFFORDABLE)
         try:
             with collected_warnings():
-                if (unknowns := finer.layout.cost.unknowns) > most:
+                if self._meshed and (unknowns := finer.layout.cost.unknowns) > most:
                     self.obstacle = (
                         f"a finer mesh would have {unknowns:,} unknowns: a size_factor below 1 allows it"
                     )

@@ -66,7 +66,7 @@ class Job:
 
     def adopt(self, finer: "Job") -> None:
         """Goes on with the problem and the mesh of that attempt."""
-        vars(self).update(vars(finer))
+        self.__dict__ = dict(vars(finer))
 
     @property
     def scene(self) -> Scene:

@@ -21,6 +21,7 @@ _KEPT_FIGURES = (
     "factorisations",
     "last_harmonic",
     "sweep_error_estimate",
+    "error_estimate",
 )
 
 

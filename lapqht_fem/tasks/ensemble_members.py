@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Mapping
 
+from typing import Any
+
 import numpy as np
 
 from ..case.case import Case
@@ -142,11 +144,11 @@ class Members:
             )
         return list(kinds.values())
 
-    def figures(self) -> dict[str, object]:
+    def figures(self) -> dict[str, Any]:
         summaries = [result.summary for result in self._results.values()]
         worst = {
             name: max(summary[name] for summary in summaries)
-            for name in ("last_harmonic", "sweep_error_estimate")
+            for name in ("last_harmonic", "sweep_error_estimate", "error_estimate")
             if name in summaries[0]
         }
         return worst | {"case": summaries[0]["case"]}

@@ -62,9 +62,10 @@ def ensemble_mean(case: Case, batches: Batches, anchors: Anchors | None = None) 
             f"the mean over the ensemble is uncertain by {sum(errors):.1%}, since it would need more "
             f"than {MOST_MEMBERS} members: spread fewer keys, or narrow the spread"
         )
-    return Result(
-        members.figures() | {"ensemble_error_estimate": sum(errors), "warnings": warnings}, mean
-    )
+    figures = members.figures() | {"ensemble_error_estimate": sum(errors), "warnings": warnings}
+    # The members' errors have either sign, and are as large as the worst in only a few of them.
+    figures["error_estimate"] = max(figures["error_estimate"], sum(errors))
+    return Result(figures, mean)
 
 
 def _change(fine: Table, coarse: Table) -> float:

@@ -92,6 +92,7 @@ def _fitted(job: Job) -> Result:
     case = case if case.spectrum.energies_ev else case.replace(energies_ev=model.grid.round(12))
     # The solved case has what the run chose, such as its margin.
     record = case_record(case) | {"solver": best.summary["case"]["solver"]}
+    summary |= {"error_estimate": best.summary["error_estimate"]}
     summary |= model.batches.costs() | {"best_case": record}
     return Result(summary, table, attachment=_case_file(case))
 

@@ -23,7 +23,7 @@ from .rough_ensemble import rough_mean
 
 _STEPS_PER_HALF_WIDTH, _ROUGH_STEPS_PER_HALF_WIDTH = 4.0, 1.7
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
-_ROUGH_SIZE_FACTOR = 2.2
+_ROUGH_SIZE_FACTOR = 1.2
 _DIPOLAR_PHASE = 1.0
 """kρ of the widest body, in the densest medium."""
 
@@ -177,9 +177,10 @@ def _roughened(case: Case) -> Case:
     """The same at about a quarter of the cost, with errors of some 0.1% that vary little with its keys."""
     if case.solver.method != "fem":
         return case
-    keys: dict[str, Any] = {"accuracy": "draft", "degree": min(case.accuracy.degree, 3)}
-    # An electron tail is not graded, and fails on coarser cells.
+    keys: dict[str, Any] = {"accuracy": "draft", "tolerance": None}
+    # An electron tail fails on cells that are coarser still.
     if case.structure and not case.quantum_regions:
+        keys["degree"] = min(case.accuracy.degree, 3)
         keys["size_factor"] = max(case.mesh.size_factor, _ROUGH_SIZE_FACTOR)
     if case.solver.max_harmonic == "auto" and _is_dipolar(case):
         keys["max_harmonic"] = 1

@@ -1,50 +1,32 @@
 """The complex eigenfrequencies between the lowest and the highest energy of a case."""
 
 import functools
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..analysis.mode_volumes import mode_volume
 from ..case.case import Case
-from ..errors import InputError, warn
+from ..errors import InputError, collected_warnings, warn
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..geometry.places import in_substrate
-from ..geometry.sectors import Sector, parities
+from ..geometry.sectors import Sector
 from ..materials.energy_tables import EnergyTable
 from ..radial.particle import Particle
-from ..runtime.groups import RankGroups
 from ..runtime.parallel import everywhere
-from ..setup.poles import continued, trusted
+from ..setup.poles import continued
+from ..solution.adaptivity import Adaptivity
 from ..solution.job import Job
+from ..solution.methods.compared import coarser_jobs
 from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import HARTREE_EV
+from .mode_search import Resonance, frequency_estimate, meshed_modes
 
-if TYPE_CHECKING:
-    from ..fem.solve.meshed_scene import MeshedScene
-
-_MOST_HARMONICS = 6
 _HIGHEST_Q = 1e8
 _WORST_MISFIT = 0.05
-
-
-class Resonance(NamedTuple):
-    omega: complex
-    strength: float
-    sector: Sector
-    fields: Fields | RadialFields
-    norm: complex = 0
-
-
-class Search(NamedTuple):
-    """What one sector gave. The lists are of frequencies."""
-
-    modes: list[Resonance]
-    too_fine: list[float]
-    unaccounted: list[float]
 
 
 def check_modes(case: Case) -> None:
@@ -70,11 +52,9 @@ def compute_modes(job: Job) -> list[Result]:
 
 def _mode_table(job: Job) -> Result:
     if job.case.solver.method == "radial":
-        found, summary = everywhere(
-            job.comm, functools.partial(_radial, job.case, Particle(job.scene))
-        )
+        found, summary = _radial_modes(job)
     else:
-        found, summary = _finite_elements(job)
+        found, summary = meshed_modes(job)
     found.sort(key=lambda mode: mode.omega.real)
     omegas = np.array([mode.omega for mode in found], complex) * HARTREE_EV
     table = {
@@ -104,6 +84,28 @@ def _mode_table(job: Job) -> Result:
         )
     summary = {"modes": len(found)} | summary | model_figures(job)
     return Result(summary, table, [mode.fields for mode in found])
+
+
+def _radial_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
+    """With their error, from the nearest of those that coarser solves give."""
+
+    def solve(own: Job) -> tuple[list[Resonance], dict[str, Any]]:
+        return everywhere(own.comm, functools.partial(_radial, own.case, Particle(own.scene)))
+
+    adaptivity = Adaptivity(job)
+    while True:
+        found, summary = solve(job)
+        omegas, shifts = np.array([mode.omega for mode in found], complex), {}
+        for cause, (other, ratio) in coarser_jobs(job, 4).items():
+            with collected_warnings():
+                moved = np.array([mode.omega for mode in solve(other)[0]] or omegas)
+            # A mode may have left the band.
+            ends = job.scene.frequencies.omegas[[0, -1], None] + 1j * omegas.imag
+            steps = np.vstack([moved[:, None] - omegas, ends - omegas])
+            shifts[cause] = steps[np.abs(steps).argmin(axis=0), np.arange(len(omegas))] / (ratio - 1)
+        if not adaptivity.refine(estimate := frequency_estimate(omegas, shifts)):
+            tolerance = job.scene.accuracy.tolerance
+            return found, summary | estimate.figures(tolerance, adaptivity.obstacle)
 
 
 def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
@@ -137,90 +139,3 @@ def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, 
             fields = RadialFields(omega.real * HARTREE_EV, r, shape, particle.density(r))
             found.append(Resonance(omega, strength, sector, fields))
     return found, {"unknowns": int(solver.unknowns), "factorisations": 1}
-
-
-def _finite_elements(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
-    """The modes of each sector, with m rising until it brings none, and the figures for the summary."""
-    solver, searches = job.case.solver, list[Search]()
-    with RankGroups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
-        meshed = job.meshed_scene(groups.comm)
-        resonance_bounds = job.scene.resonance_bounds(
-            job.scene.frequencies.omegas, meshed.layout.bounding_radius
-        ).values()
-        guided = max((one.last_guided_harmonic for one in resonance_bounds), default=0)
-        first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
-        while first <= last:
-            sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
-            own = [_search(job, meshed, sector) for sector in sectors[groups.index :: groups.count]]
-            searches += [search for part in groups.collect(own) for search in part]
-            first = last + 1
-            # A sphere needs no more: each of its modes has m = 1 among its copies.
-            if solver.max_harmonic != "auto" or job.scene.spherical:
-                break
-            if last >= guided and all(m.sector.m < last for s in searches for m in s.modes):
-                break
-            if last < max(guided + 1, _MOST_HARMONICS):
-                last += 1
-            else:
-                warn(
-                    f"the band has modes of every m up to {last}, where the search ends: "
-                    "max_harmonic takes it further"
-                )
-        costs = groups.collect((meshed.unknowns, job.watch.entries["factorisation"]))
-    unknowns, factorisations = zip(*costs, strict=True)
-    summary = {
-        "unknowns": max(unknowns),
-        "factorisations": sum(factorisations),
-        "last_harmonic": last,
-    }
-    return [mode for search in searches for mode in search.modes], summary | _gaps_in_list(searches)
-
-
-def _sectors(harmonics: range, mirror: bool) -> list[Sector]:
-    """For m > 0, the family "sin" has the same modes, turned about the axis."""
-    sectors = [Sector(m, "cos", parity) for m in harmonics for parity in parities(mirror)]
-    return sectors + [Sector(0, "sin", sector.parity) for sector in sectors if sector.m == 0]
-
-
-def _gaps_in_list(searches: list[Search]) -> dict[str, Any]:
-    fine = np.array([omega for search in searches for omega in search.too_fine]) * HARTREE_EV
-    ends = (float(fine.min()), float(fine.max())) if fine.size else (None, None)
-    if fine.size:
-        warn(
-            f"from {ends[0]:.4g} to {ends[1]:.4g} eV the list is cut off: a local material has "
-            "endlessly many modes there, of which the mesh resolves only the first"
-        )
-    if missed := sorted(omega * HARTREE_EV for search in searches for omega in search.unaccounted):
-        warn(
-            f"the response has a resonance at {', '.join(f'{e:.4g}' for e in missed[:8])} eV that no "
-            "listed mode accounts for: narrow energies_ev about it, or lower size_factor"
-        )
-    return {"cut_off_from_ev": ends[0], "cut_off_to_ev": ends[1], "unaccounted_poles": len(missed)}
-
-
-def _search(job: Job, meshed: "MeshedScene", sector: Sector) -> Search:
-    """The modes of one sector, checked against the poles of a driven response."""
-    from ..fem.modes.driven_poles import driven_poles
-    from ..fem.modes.judge import ModeJudge
-    from ..fem.modes.search import ModeFinder
-
-    job.progress.stage(f"harmonic {sector.m}")
-    operator, sampler, loads = meshed.operator(sector), meshed.sampler, meshed.load_forms(sector)
-    known = trusted(job.case)
-    finder = ModeFinder(operator, loads, ModeJudge(operator, sampler), known)
-    modes = []
-    for omega, strength, norm, x in finder.find(job.progress.report):
-        background = meshed.background_field(None, omega.real, None)
-        fields = sampler.fields(
-            omega.real, {sector: sampler.sample(operator, x, omega.real)}, background
-        )
-        modes.append(Resonance(omega, strength, sector, fields, norm))
-    listed, fine = np.array([mode.omega for mode in modes]), finder.too_fine
-    poles = driven_poles(operator, loads)
-    missed = [
-        pole.real
-        for pole in poles[known(poles)]
-        if not (np.abs(listed - pole) < 0.7 * abs(pole.imag) + 1e-4 * pole.real).any()
-        and not (np.abs(np.array(fine) - pole.real) < 3 * abs(pole.imag)).any()
-    ]
-    return Search(modes, fine, missed + finder.unconverged)

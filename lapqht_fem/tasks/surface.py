@@ -23,6 +23,7 @@ from ..units import Array
 def flattened(case: Case) -> Case:
     """The same material and model, as a half-space."""
     keys = {"margin_bohr": case.solver.margin_bohr, "accuracy": case.solver.accuracy}
+    keys["tolerance"] = case.solver.tolerance
     if case.solver.method == "tdlda":
         keys |= {"method": "tdlda", "broadening_ev": case.solver.broadening_ev}
     solver = Solver.from_keys(keys)

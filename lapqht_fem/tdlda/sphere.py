@@ -22,11 +22,11 @@ from ..units import LIGHT_SPEED, Array
 
 
 class TdldaSphere:
-    def __init__(self, particle: Particle, state: KohnSham, broadening: float) -> None:
-        scene, orbitals, self.radius = particle.scene, state.orbitals, particle.radius
+    def __init__(self, particle: Particle, state: KohnSham, broadening: float, stride: int) -> None:
+        """It takes one in every `stride` points of the ground state's grid."""
+        orbitals, self.radius = state.orbitals, particle.radius
         self._broadening = broadening
         self._particle = particle
-        stride = int(np.clip(round(3 * scene.accuracy.size_factor**2), 1, 5))
         grid = slice(
             stride - 1,
             int(np.searchsorted(orbitals.r, self.radius + particle.fluid.margin)) + stride,

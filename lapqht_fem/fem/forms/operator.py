@@ -107,12 +107,12 @@ class Operator(Numbering):
         return np.asarray(sum(parts) + 1e-300)
 
     def images(
-        self, rows: Array, terms: list[str], transposed: bool = False
+        self, rows: Array, terms: list[str], transposed: bool = False, tested: str | None = None
     ) -> list[tuple[slice, Array]]:
         """Each of these terms times some vectors, which come as rows and go as columns.
 
         With a further first axis, each term has vectors of its own. Most terms act on one space alone,
-        so each image comes with the local rows that it holds.
+        so each image comes with the local rows that it holds. If a space is `tested`, those are its own.
         """
         with_ghosts, images, sent = self.with_ghosts(rows), [], []
         gathered: dict[CellSet, Array] = {}
@@ -120,29 +120,31 @@ class Operator(Numbering):
             sums: dict[CellSet, Array] = {}
             if rows.ndim > 2:
                 gathered.clear()
-            for block, matrices in (p for p in self.sides(transposed) if p.block.term == term):
-                source, quadrature = (
+            for block, matrices in self.sides(transposed):
+                if block.term != term or tested not in (None, block.test):
+                    continue
+                source, target = (
                     (name, block.cells.tobytes()) for name in (block.trial, block.test)
                 )
                 if source not in gathered:
                     columns = with_ghosts[..., index] if rows.ndim > 2 else with_ghosts
                     gathered[source] = columns[self.ghosted_places(block.trial, block.cells)]
                 product = block_product(matrices, gathered[source])
-                sums[quadrature] = product + sums[quadrature] if quadrature in sums else product
+                sums[target] = product + sums[target] if target in sums else product
             span, image, others = self._spread(sums, with_ghosts.shape[1])
             images.append((span, image))
             sent.append(others)
         self._exchange(images, sent)
         return images
 
-    def apply(self, factors: Array, rows: Array, transposed: bool = False) -> Array:
+    def apply(self, factors: Array, rows: Array, tested: str | None = None) -> Array:
         """Σ factor · term, times each of some vectors. A factor may be one for each vector."""
         used = {
             name: factor for name, factor in zip(self.names, factors, strict=True) if np.any(factor)
         }
         total = np.zeros((self.local_size, len(rows)), complex)
         for factor, (span, image) in zip(
-            used.values(), self.images(rows, list(used), transposed), strict=True
+            used.values(), self.images(rows, list(used), tested=tested), strict=True
         ):
             total[span] += factor * image
         return total.T

@@ -37,6 +37,9 @@ class Sizing:
         """The error of a smooth field goes as its power 2p, at the degree p."""
         accuracy = self.scene.accuracy
         finer = np.exp(-accuracy.e_folds / (2 * accuracy.degree))
+        if self.scene.for_modes:
+            # An energy errs less than the flank of its peak, but a local body has ever finer modes.
+            finer *= 1.25 if self.scene.quantum_fluids else 0.6
         return float(accuracy.size_factor * degree_scale(accuracy.degree) * finer * self.shrinkage)
 
     @property
@@ -99,10 +102,10 @@ class Sizing:
         """The thickness of a layer at a signed distance from a region's edge."""
         depth, own = np.maximum(-beyond, 0), self.scale * hints.thickness
         away = np.maximum(depth - hints.fine_depth, 0) + np.maximum(beyond - hints.margin, 0)
-        waves = self._wave_size(
-            np.append(hints.light, hints.plasmons),
-            np.zeros_like(depth) if self.scene.for_modes else depth,
-        )
+        waves = self._wave_size(np.append(hints.light, hints.plasmons), depth)
+        if self.scene.for_modes:
+            # Light need not decay at a complex frequency, and large cells of a fluid hold false modes.
+            waves = np.minimum(waves, self._wave_size(np.append(hints.light, hints.plasmons / 3), 0 * depth))
         waves = np.minimum(
             np.maximum(waves, own if hints.margin else 0), self.scale * hints.coarsest
         )
@@ -117,7 +120,9 @@ class Sizing:
 
     def turn(self, hints: MeshHints) -> float:
         """The angle that one cell may span. A parabola misses an arc by its fourth power."""
-        return float(min(self.scale * hints.turn, (320 * self.scene.accuracy.tolerance) ** 0.25))
+        # A list of modes has high multipoles too.
+        own = self.scale * hints.turn * (0.75 if self.scene.for_modes and hints.margin else 1)
+        return float(min(own, (320 * self.scene.accuracy.tolerance) ** 0.25))
 
     def wave_arc(self, hints: MeshHints) -> float:
         """The longest cell along a surface that light allows."""

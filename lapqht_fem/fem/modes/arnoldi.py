@@ -27,7 +27,7 @@ class Arnoldi:
 
     def extend(self, steps: int) -> None:
         done = len(self.basis)
-        self._vectors = np.pad(self._vectors, [(0, steps), (0, 0)])
+        self._vectors = np.vstack([self._vectors, np.empty((steps, self._vectors.shape[1]))])
         self._hessenberg = np.pad(self._hessenberg, (0, steps))
         for j in range(done, done + steps):
             x, known = self._step(self._vectors[j]), self._vectors[: j + 1]

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.interpolate import AAA
 
 from ...excitation.plane_wave import PlaneWaveField
-from ...runtime.parallel import released
 from ...scene.scene import LOWEST_Q
 from ...units import Array
 from ..forms.loads import LoadForms
@@ -19,26 +18,31 @@ from .arnoldi import Arnoldi
 _NOTABLE_POLE = 0.03
 
 
-def driven_poles(operator: Operator, loads: LoadForms) -> Array:
-    """The strong poles of the response to an oblique wave, fitted on the real axis.
-
-    It shares neither shifts nor vectors with the search for modes.
-    """
+def driving_load(operator: Operator, loads: LoadForms) -> Array:
+    """That of an oblique wave."""
     scene, sector = operator.scene, operator.sector
     bounding_radius = operator.discretisation.domain.layout.bounding_radius
-    low, high = scene.frequencies.omegas[[0, -1]]
     wave = PlaneWaveField(math.radians(50), "p" if sector.family == "cos" else "s")
-    k = max(float(scene.wavenumber(high)), 1 / bounding_radius)
-    load = loads.assemble(
+    k = max(float(scene.wavenumber(scene.frequencies.omegas[-1])), 1 / bounding_radius)
+    return loads.assemble(
         operator,
         lambda at: np.where(
             np.hypot(at.rho, at.z) <= bounding_radius, wave.term(sector, k, at.rho, at.z), 0
         ),
     )
+
+
+def driven_poles(factors: Factorisation, load: Array) -> Array:
+    """The strong poles of the response to a load, fitted on the real axis.
+
+    It shares neither shifts nor vectors with the search for modes.
+    """
+    operator = factors.operator
+    low, high = operator.scene.frequencies.omegas[[0, -1]]
     if not operator.total(np.vdot(load, load)):
         return np.zeros(0, complex)
     omegas = np.linspace(low, high, 300)
-    response = operator.comm.bcast(_response(operator, load, omegas))
+    response = operator.comm.bcast(_response(factors, load, omegas))
     with warnings.catch_warnings():
         # It is stopped early on purpose.
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -52,22 +56,21 @@ def driven_poles(operator: Operator, loads: LoadForms) -> Array:
     return np.asarray(poles[sharp & inside & (height > _NOTABLE_POLE * beside)])
 
 
-def _response(operator: Operator, load: Array, omegas: Array) -> Array:
+def _response(factors: Factorisation, load: Array, omegas: Array) -> Array:
     """bᵀT(ω)⁻¹b, projected on Krylov spaces about a few shifts above the real axis."""
     edges = np.geomspace(omegas[0], omegas[-1], 2 + int(np.log(omegas[-1] / omegas[0]) / 0.5))
-    factors, parts = Factorisation(operator), []
-    with released(operator.comm, factors.close):
-        for start, stop in itertools.pairwise(edges):
-            shift = complex(start + stop, 0.3 * (stop - start)) / 2
-            factors.factorise(shift)
-            change = np.subtract(*operator.coefficients(np.array([stop, start]) + 1j * shift.imag))
+    operator, parts = factors.operator, []
+    for start, stop in itertools.pairwise(edges):
+        shift = complex(start + stop, 0.3 * (stop - start)) / 2
+        factors.factorise(shift)
+        change = np.subtract(*operator.coefficients(np.array([stop, start]) + 1j * shift.imag))
 
-            def step(x: Array, change: Array = change) -> Array:
-                return factors.solve(operator.apply(change, x[None]))[0]
+        def step(x: Array, change: Array = change) -> Array:
+            return factors.solve(operator.apply(change, x[None]))[0]
 
-            arnoldi = Arnoldi(operator, step, factors.solve(load[None])[0])
-            arnoldi.extend(24)
-            parts.append(arnoldi.basis)
+        arnoldi = Arnoldi(operator, step, factors.solve(load[None])[0])
+        arnoldi.extend(20)
+        parts.append(arnoldi.basis)
     basis = np.vstack(parts)
     squares, rotation = operator.comm.bcast(np.linalg.eigh(operator.total(basis.conj() @ basis.T)))
     kept = squares > 1e-13 * squares[-1]

@@ -23,7 +23,7 @@ from .arnoldi import Arnoldi
 from .tiles import Tile, tiles_of
 
 _FIRST_STEPS, _FURTHER_STEPS, _MOST_STEPS = 24, 12, 180
-_RESIDUAL, _ACCURACY, _LOCATED = 1e-7, 1e-5, 3e-3
+_RESIDUAL, _ACCURACY, _LOCATED = 1e-5, 1e-5, 3e-3
 _MOST_BENT, _SMALLEST_BENT_TILE, _SMALLEST_TILE = 0.25, 0.02, 0.004
 
 type Verdict = Literal["mode", "too fine", "not of the bodies"]
@@ -37,6 +37,8 @@ class Mode(NamedTuple):
     norm: complex
     """∫ (E·∂(ωε)/∂ω E − H·H) dV."""
     vector: Array
+    slope: complex
+    """xᵀT′x."""
 
 
 class ModeFinder:
@@ -49,7 +51,7 @@ class ModeFinder:
     ) -> None:
         """`known` says at which complex frequencies the permittivities can be trusted."""
         self._operator, self._loads, self._judge, self._known = operator, loads, judge, known
-        self._factors = Factorisation(operator)
+        self.factors = Factorisation(operator)
         in_layers = [
             t for f in operator.discretisation.domain.background_layers for t in f.affine_terms
         ]
@@ -67,7 +69,7 @@ class ModeFinder:
         pending, done = tiles_of(*self._band), 0
         found: list[tuple[complex, Array]] = []
         with (
-            released(self._operator.comm, self._factors.close),
+            released(self._operator.comm, self.factors.close),
             self._operator.watch("eigensolver"),
         ):
             while pending:
@@ -113,21 +115,20 @@ class ModeFinder:
 
     def _step(self, omega: complex) -> Callable[[Array], Array]:
         """Factorises. The map's eigenvalues are s/(s − s_k), for the linearisation about s = ω²."""
-        operator, field = self._operator, self._operator.slices["E"]
-        self._factors.factorise(omega)
+        operator = self._operator
+        self.factors.factorise(omega)
         values, slopes = self._factor(omega), self._slopes(omega) * omega / 2
 
         def step(x: Array) -> Array:
-            load = operator.apply(slopes, x[None])
-            load[:, field] += operator.apply(values, x[None])[:, field]
-            return self._factors.solve(load)[0]
+            load = operator.apply(slopes, x[None]) + operator.apply(values, x[None], tested="E")
+            return self.factors.solve(load)[0]
 
         return step
 
     def _candidates(self, tile: Tile) -> list[tuple[complex, float, Array]] | None:
         """Each with its distance from the next. None if the tile holds too many."""
         step, count = self._step(tile.shift), -1
-        start = self._factors.solve(random_load(self._operator, self._loads, 0)[None])[0]
+        start = self.factors.solve(random_load(self._operator, self._loads, 0)[None])[0]
         arnoldi = Arnoldi(self._operator, step, step(start))
         arnoldi.extend(_FIRST_STEPS)
         while True:
@@ -234,7 +235,7 @@ class ModeFinder:
             )
             moment = complex(operator.total(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
-        return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x)
+        return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x, slope)
 
 
 def random_load(operator: Operator, loads: LoadForms, seed: int, fineness: float = 30) -> Array:

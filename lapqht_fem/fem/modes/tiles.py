@@ -8,7 +8,7 @@ import numpy as np
 from ...scene.scene import LOWEST_Q
 from ...units import Array
 
-_WIDEST = 0.36
+_WIDEST = 0.45
 _DEEPEST = 1.04 / (2 * LOWEST_Q)
 _OVERLAP = 0.12
 

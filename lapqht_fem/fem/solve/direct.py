@@ -60,8 +60,7 @@ class DirectSolver:
             fall = guarded_fall(fall, blame, forms.relative_size(change, totals + others))
             changes[0] = fall * change.values
             if operator.scene.quantum_fluids:
-                if omega != self._factors.shift:
-                    self._factors.factorise(omega)
+                self._factors.factorise(omega)
                 moved = x - SMALL * self._factors.solve(margin_images(operator, x))
                 changes[1] = (self._measured(omega, moved) - totals).values / SMALL
         return totals, SectorErrors(changes, blame)
@@ -79,5 +78,5 @@ class DirectSolver:
     def release(self) -> None:
         self._factors.close()
         if self._lower:
-            self._lower.close()
+            self._lower.factors.close()
             self._lower = None

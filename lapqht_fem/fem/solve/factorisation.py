@@ -99,16 +99,17 @@ class Factorisation:
 
     def __init__(self, operator: Operator, counted: bool = True) -> None:
         """One that is not `counted` serves the error estimate, and its time goes to that."""
-        self._operator = operator
+        self.operator = operator
         self._phases = ("factorisation", "solves") if counted else ("error estimate",) * 2
         self._groups: list[_Cells] = []
         self._sparse: SparseSolver | None = None
+        self._factors = np.zeros(0)
         self.shift: complex | None = None
         """The frequency that is factorised."""
 
     def _prepare(self) -> SparseSolver:
         """Groups the cells by their spaces, and numbers the shared unknowns for MUMPS."""
-        operator, spaces = self._operator, self._operator.discretisation.spaces
+        operator, spaces = self.operator, self.operator.discretisation.spaces
         present = np.array([space.submesh.places >= 0 for space in spaces.values()]).T
         kinds, kind_of = np.unique(present, axis=0, return_inverse=True)
         self._groups = [
@@ -144,9 +145,11 @@ class Factorisation:
 
     def factorise(self, omega: complex, coefficients: Array | None = None) -> None:
         """`coefficients` replace the factors that the operator's terms have there."""
-        operator, self.shift, _ = self._operator, omega, self._operator.pieces
+        operator, _ = self.operator, self.operator.pieces
         own = operator.coefficients(np.array([omega]))[0] if coefficients is None else coefficients
-        self._factors = own
+        if omega == self.shift and np.array_equal(own, self._factors):
+            return
+        self.shift, self._factors = None, own
         with operator.watch(self._phases[0]):
             self._sparse = self._sparse or self._prepare()
             factors = dict(zip(operator.names, self._factors.tolist(), strict=True))
@@ -155,10 +158,11 @@ class Factorisation:
                 for g, kept in zip(self._groups, self._kept, strict=True)
             ]
             self._sparse.factorise(np.concatenate([np.zeros(0, complex), *entries]), omega)
+        self.shift = omega
 
     def solve(self, loads: Array, transposed: bool = False) -> Array:
         """For some right-hand sides, one in each row. A few take little longer than one."""
-        operator, transposed = self._operator, transposed and not self._operator.symmetric
+        operator, transposed = self.operator, transposed and not self.operator.symmetric
         assert self._sparse
         with operator.watch(self._phases[1]):
             count, start, columns = (
@@ -189,7 +193,7 @@ class Factorisation:
 
         It raises if that fails.
         """
-        operator, solutions, residuals = self._operator, np.zeros(loads.shape, complex), loads
+        operator, solutions, residuals = self.operator, np.zeros(loads.shape, complex), loads
         for _ in range(4):
             solutions += self.solve(residuals)
             residuals = loads - operator.apply(self._factors, solutions)

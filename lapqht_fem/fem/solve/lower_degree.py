@@ -30,25 +30,22 @@ class LowerDegree:
     """All methods are collective."""
 
     def __init__(self, operator: Operator) -> None:
-        self._operator, self._lower = operator, Restriction(operator)
-        self._factors = Factorisation(self._lower, counted=False)
+        self.operator, self.lower = operator, Restriction(operator)
+        self.factors = Factorisation(self.lower, counted=False)
 
     def projected(self, rows: Array, omega: complex, coefficients: Array | None = None) -> Array:
         """R times each row. `coefficients` replace the factors of the terms at that frequency."""
-        operator, lower = self._operator, self._lower
+        operator, lower = self.operator, self.lower
         own = operator.coefficients(np.array([omega]))[0] if coefficients is None else coefficients
-        self._factors.factorise(omega, own)
-        return lower.prolonged(self._factors.solve(lower.restricted(operator.apply(own, rows))))
+        self.factors.factorise(omega, own)
+        return lower.prolonged(self.factors.solve(lower.restricted(operator.apply(own, rows))))
 
     def cell_errors(self, solutions: Array, projected: Array, omegas: Array) -> CellErrors:
         """Of some solutions, scaled by their importance, and their projections."""
-        operator, errors = self._operator, solutions - projected
+        operator, errors = self.operator, solutions - projected
         # Near a resonance, much of an error is a mere change of amplitude, for which no cell is to blame.
         along, squares = (
             operator.total((solutions.conj() * one).sum(axis=1)) for one in (errors, solutions)
         )
         errors -= (along / (squares + 1e-300))[:, None] * solutions
         return cell_errors(operator, solutions, errors, omegas)
-
-    def close(self) -> None:
-        self._factors.close()

@@ -40,12 +40,16 @@ def _pieces(operator: Operator, subdomain: Subdomain) -> Iterator[Piece]:
         return
     log = fluid.log_electrons(Points(submesh.rho, submesh.z, np.zeros(0)))
     log = log.reshape(-1, len(submesh.weights))
-    at_wall = log[submesh.boundary["wall"][0]].min(axis=1).max(initial=-np.inf)
-    at_wall, densest = np.max(operator.comm.allgather((at_wall, log.max(initial=-np.inf))), axis=0)
-    shares = _BEYOND * np.average(log < at_wall + _OUTER_TAIL, 1, submesh.weights) if log.size else log
+    walled, least = submesh.boundary["wall"][0], log.min(axis=1)
+    at_wall = np.median(np.concatenate(operator.comm.allgather(least[walled])).tolist() or [-np.inf])
+    densest = max(operator.comm.allgather(log.max(initial=-np.inf)))
+    # Where a tail ends sooner than elsewhere, its last cells count from their own end.
+    ends = np.full(len(log), at_wall)
+    ends[walled] = np.maximum(least[walled], at_wall)
+    shares = _BEYOND * (log < ends[:, None] + _OUTER_TAIL) @ submesh.weights / submesh.weights.sum()
     for block, matrices in operator.pieces:
         if fluid.symmetric and block[:3] == (STATIC, *[names[subdomain][1]] * 2):
-            own = shares[submesh.places[block.cells]].ravel()
+            own = shares[submesh.places[block.cells]]
             used = np.flatnonzero(own)
             yield Piece(block._replace(cells=block.cells[used]), own[used, None, None] * matrices[used])
         elif not fluid.symmetric and block.term in subdomain.affine_terms:

@@ -79,7 +79,7 @@ class ReducedModel:
         assert self._band
         with self.operator.watch("error estimate"):
             lower = LowerDegree(self.operator)
-            with released(self.operator.comm, lower.close):
+            with released(self.operator.comm, lower.factors.close):
                 for place, model in enumerate(self._models):
                     own = np.flatnonzero(np.searchsorted(self._cuts, omegas) == place)
                     if own.size and model.projection.size:

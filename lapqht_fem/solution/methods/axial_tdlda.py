@@ -16,7 +16,8 @@ from ...tdlda.casida import Casida
 from ...tdlda.cylinder import Cylinder
 from ...units import HARTREE_EV, LIGHT_SPEED, Array
 from ..job import Job
-from .method import Figures, Method
+from .compared import ComparedMethod
+from .method import Figures
 
 MAX_BASIS = 4000
 _CUTOFF = 4 * np.sqrt(2)
@@ -67,11 +68,16 @@ def axial_cost(scene: Scene) -> Cost:
     return Cost(int(orbitals * size), int(LIBRARY_MEGABYTES + 8 * numbers / 2**20))
 
 
-class AxialTdlda(Method):
+class AxialTdlda(ComparedMethod):
+    # A second cylinder would cost as much again, and the sum rule shows one that is too small.
+    has_margin = False
+
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         scene, fluid, comm = job.scene, job.scene.quantum_fluids[0], job.comm
-        check_shared_memory(comm, axial_cost(scene).megabytes_per_rank(comm.size))
+        # The coarser solve of the error estimate need not meet the limits.
+        if not job.accuracy:
+            check_shared_memory(comm, axial_cost(scene).megabytes_per_rank(comm.size))
         metal, cylinder = fluid.gases[0].part.material, _cylinder(scene)
         job.progress.stage("ground state")
         with job.watch("ground state"):
@@ -86,14 +92,14 @@ class AxialTdlda(Method):
             band = np.linspace(*scene.frequencies.band, 400) + 1j * self._broadening
             self._casida.converge(band, _TOLERANCE, job.progress.report)
 
-    def readings(self, omegas: Array, source: int) -> Readings:
+    def _read(self, omegas: Array) -> Readings:
         assert self.job.scene.structure
         alpha = self._casida.polarisability(omegas + 1j * self._broadening)
         return Readings(
             4 * np.pi * omegas / LIGHT_SPEED * alpha.imag, self.job.scene.structure.area
         )
 
-    def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
+    def _checks(self, omegas: Array) -> Figures:
         work_function = -self._ground.fermi_level
         sum_rule_error = self._casida.strength / self._ground.electrons - 1
         if abs(sum_rule_error) > _SUM_RULE_ERROR:

@@ -8,6 +8,7 @@ from ...case.sources.source import Source
 from ...errors import warn
 from ...excitation.dipole import DipoleField
 from ...fields.fields import Fields
+from ...observables.estimate import Estimate
 from ...observables.observable import Readings
 from ...planar.sommerfeld import StackRates, dipole_rates
 from ...runtime.parallel import everywhere
@@ -16,7 +17,6 @@ from ..job import Job
 from .finite_elements import FiniteElements
 from .method import Figures, Method
 
-_LARGEST_ERROR = 2e-3
 _FIELD_MAP_ERROR = 0.01
 
 
@@ -57,11 +57,11 @@ class BareStack(Method):
             self._errors[source],
             self.job.problem.sources[source].excitation.last_harmonic,
         )
-        if errors.max() > _LARGEST_ERROR:
-            warn(
-                f"Sommerfeld's integral is uncertain by {errors.max():.1%} at "
-                f"{omegas[errors.argmax()] * HARTREE_EV:.4g} eV: give the metals some loss"
-            )
+        error, omega = float(errors.max()), float(omegas[errors.argmax()])
+        estimate = Estimate(error, {"sweep": error}, omega).figures(
+            self.job.scene.accuracy.tolerance,
+            "Sommerfeld's integral does not settle: give the metals some loss",
+        )
         assert readings.scattered is not None and readings.reaction is not None
         imbalance = None
         if readings.complete:
@@ -70,8 +70,8 @@ class BareStack(Method):
         return {
             "energy_imbalance": imbalance,
             "last_harmonic": last or 1,
-            "sweep_error_estimate": float(errors.max()),
-        }
+            "sweep_error_estimate": error,
+        } | estimate
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
         """Only these need a mesh, on which the rates must then come out the same."""

@@ -16,4 +16,4 @@ def solve_job(job: Job, keep: bool, earlier: Method | None = None) -> Method:
     from .axial_tdlda import AxialTdlda
     from .spheres import ConcentricSpheres
 
-    return AxialTdlda(job) if job.case.needs_axial_tdlda else ConcentricSpheres(job)
+    return (AxialTdlda if job.case.needs_axial_tdlda else ConcentricSpheres).solved(job)

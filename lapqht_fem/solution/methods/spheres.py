@@ -17,7 +17,8 @@ from ...setup.ground_states import ground_state_keys
 from ...tdlda.sphere import TdldaSphere
 from ...units import HARTREE_EV, Array
 from ..job import Job
-from .method import Figures, Method
+from .compared import ComparedMethod
+from .method import Figures
 
 _FREQUENCIES_AT_ONCE = 50
 
@@ -27,12 +28,15 @@ def radial_solver(case: Case, particle: Particle) -> RadialSolver:
     return RadialSolver(particle, keys.multipole, keys.boundary == "mixed", keys.decay_exponent)
 
 
-class ConcentricSpheres(Method):
+class ConcentricSpheres(ComparedMethod):
     """Every rank does the same work."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, stride: int | None = None) -> None:
+        """`stride` is that of TD-LDA's grid, and by default follows the size of cells."""
         super().__init__(job)
         self._particle = Particle(job.scene)
+        self.order = 4 if job.case.solver.method == "radial" else 7
+        self._stride = stride or int(np.clip(round(3 * job.scene.accuracy.size_factor**2), 1, 5))
         job.progress.stage(job.case.solver.method)
         with job.watch("solves"):
             self._solver = everywhere(job.comm, self._new_solver)
@@ -43,9 +47,13 @@ class ConcentricSpheres(Method):
             return radial_solver(case, self._particle)
         state = computed_state(ground_state_keys(case)[0])
         assert isinstance(state, KohnSham)
-        return TdldaSphere(self._particle, state, case.solver.broadening)
+        return TdldaSphere(self._particle, state, case.solver.broadening, self._stride)
 
-    def readings(self, omegas: Array, source: int) -> Readings:
+    def _coarser(self, job: Job) -> "ConcentricSpheres":
+        larger = job.scene.accuracy.size_factor > self.job.scene.accuracy.size_factor
+        return ConcentricSpheres(job, math.ceil(1.6 * self._stride) if larger else self._stride)
+
+    def _read(self, omegas: Array) -> Readings:
         structure = self.job.scene.structure
         assert structure
         with self.job.watch("solves"):
