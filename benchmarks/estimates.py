@@ -1,6 +1,6 @@
 """The error estimate beside the true error, on random cases of every model and source.
 
-The truth is the same case at a tolerance 50 times finer. It exits with status 1 if any error is more
+The truth is the same case at a tenth of the tolerance, and one degree higher. It exits with status 1 if any error is more
 than three times its estimate.
 """
 

@@ -8,7 +8,7 @@ from random_cases import log_uniform
 
 import lapqht_fem as lq
 
-FINE = {"tolerance": 2e-5}
+FINE = {"tolerance": 1e-4}
 """The keys of the run that stands for the truth. It has another degree, mesh, margin and PML."""
 MODELS = ("local", "hard-wall", "feibelman", "PGSLN", "local", "PGSL", "calibrated")
 SOURCES = ("wave", "dipole", "electron", "wave", "condenser", "focus")
@@ -35,7 +35,7 @@ def _shape(rng, radius, simple):
         return lq.Dimer(radius_nm=radius, gap_nm=gap), 2 * radius + gap / 2
     length = round(2 * radius * (rng.uniform(0.3, 0.8) if kind == "disc" else rng.uniform(1.3, 3)), 2)
     if kind == "disc":
-        return lq.Disc(radius_nm=radius, thickness_nm=length), length / 2
+        return lq.Disc(radius_nm=radius, length_nm=length), length / 2
     return {"rod": lq.Rod, "spheroid": lq.Spheroid}[kind](radius_nm=radius, length_nm=length), length / 2
 
 

@@ -5,15 +5,12 @@ import os
 from collections.abc import Iterator
 from types import ModuleType
 
-import numpy as np
-
 from ..errors import ComputationError
 from ..runtime.signals import handlers_kept
 
 _HOW_TO_INSTALL = (
     "On Linux x86-64, install this package with its extra: pip install '.[dolfinx]' in a clone. "
-    "With conda-forge: conda install fenics-dolfinx=0.11 mpich 'petsc=*=complex*' python-gmsh. "
-    "In the official DOLFINx image: source dolfinx-complex-mode."
+    "With conda-forge: conda install fenics-dolfinx=0.11 mpich petsc4py python-gmsh."
 )
 
 
@@ -35,15 +32,11 @@ def require_dolfinx() -> None:
             # The wheel finds its MPI library through mpi4py, so the order matters.
             from mpi4py import MPI  # noqa: F401, I001
             import dolfinx
-            from petsc4py import PETSc
+            from petsc4py import PETSc  # noqa: F401
     except (ImportError, RuntimeError) as error:
         raise ComputationError(
-            f'method = "fem" needs DOLFINx with complex PETSc ({error}). {_HOW_TO_INSTALL}'
+            f'method = "fem" needs DOLFINx with PETSc ({error}). {_HOW_TO_INSTALL}'
         ) from None
-    if not np.issubdtype(PETSc.ScalarType, np.complexfloating):
-        raise ComputationError(
-            f"this DOLFINx has a real-valued PETSc, but a complex one is needed. {_HOW_TO_INSTALL}"
-        )
     if tuple(int(part) for part in dolfinx.__version__.split(".")[:2]) < (0, 11):
         raise ComputationError(f"DOLFINx {dolfinx.__version__} is too old. {_HOW_TO_INSTALL}")
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.model import Model
-from ..electrons.densities import MODEL_DECAY, critical_frequency
+from ..electrons.densities import MODEL_DECAY
+from ..media.quantum_mesh_hints import tail_exposure
 from ..scene.scene import Scene
 
 _SODIUM_MARGIN = 25.0
@@ -23,18 +24,16 @@ def full_margin(model: Model, decay: float) -> float:
     return float(margin + 1.5 / decay * np.log(max(model.parameters.get("q0", 0) / 700, 1)))
 
 
-def _first_share(case: Case, decay: float) -> float:
-    """Far below κ²/8, little of the induced charge lies in the far tail."""
-    if not case.spectrum.energies_ev or case.solver.method != "fem":
-        return 1.0
-    return float(np.clip(0.5 + 0.5 * case.spectrum.band[1] / critical_frequency(decay), 0.7, 1))
-
-
 def margin_of(case: Case, model: Model, decay: float) -> float:
     """In bohr, for a tail of this κ: the case's own, or what its accuracy calls for."""
     if case.solver.margin_bohr:
         return case.solver.margin_bohr
-    return _first_share(case, decay) * full_margin(model, decay) + case.accuracy.e_folds / (_FALL * decay)
+    omegas = case.spectrum.omegas if case.spectrum.energies_ev else None
+    exposure = 1.0
+    if omegas is not None and case.solver.method == "fem":
+        exposure = max(tail_exposure(part, omegas) for part in case.quantum_regions)
+    e_folds = case.accuracy.e_folds + float(np.log(exposure))
+    return full_margin(model, decay) + e_folds / (_FALL * decay)
 
 
 def changed_margin(scene: Scene, factor: float) -> float:

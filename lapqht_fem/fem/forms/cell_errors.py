@@ -81,7 +81,7 @@ def _edge_shares(operator: Operator, name: str, coefficients: Array) -> Iterator
         derivatives = edge_derivatives(element)
         own = np.argsort(space.order)[start : (start := start + derivatives.shape[2])]
         slopes = derivatives @ coefficients[:, None, own]
-        if element.family != basix.ElementFamily.P:
+        if element.is_vector:
             # Piola's maps, but for a factor that is the same for all edges of a cell.
             is_flux = element.family == basix.ElementFamily.RT
             slopes = (sides.swapaxes(1, 2) if is_flux else np.linalg.inv(sides))[:, None] @ slopes

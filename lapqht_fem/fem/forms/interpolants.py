@@ -13,6 +13,7 @@ import numpy as np
 
 from ...geometry.meridian import EDGES
 from ...units import Array
+from .hierarchical import hierarchical_element
 
 _CORNERS = np.array([[0.0, 0], [1, 0], [0, 1]])
 
@@ -33,12 +34,18 @@ class Element(NamedTuple):
         return cls(*keys, projected and element.family == basix.ElementFamily.P)
 
     @property
+    def is_vector(self) -> bool:
+        return self.family in (basix.ElementFamily.N1E, basix.ElementFamily.RT)
+
+    @property
     def lower(self) -> "Element":
         return self._replace(degree=self.degree - 1)
 
 
 @functools.cache
 def created(element: Element) -> basix.finite_element.FiniteElement:
+    if element.family == basix.ElementFamily.custom:
+        return hierarchical_element(element.degree).basix_element
     return basix.create_element(
         element.family,
         basix.CellType.triangle,
@@ -82,7 +89,7 @@ def interpolation(element: Element, degrees: int) -> Array:
 @functools.cache
 def edge_derivatives(element: Element) -> Array:
     """The highest that is complete, along each edge: shape (edges, components, coefficients)."""
-    order = element.degree - (element.family != basix.ElementFamily.P)
+    order = element.degree - element.is_vector
     table = np.asarray(created(element).tabulate(order, np.full((1, 2), 1 / 3)))[:, 0]
     x, y = (_CORNERS[EDGES[:, 1]] - _CORNERS[EDGES[:, 0]]).T
     powers = np.arange(order + 1)

@@ -51,7 +51,7 @@ class Sampler:
         """One field at the quadrature points of all cells: (cells, components, points)."""
         space, domain = discretisation.spaces[name], self._domain
         if (discretisation.kind, name) not in self._expressions:
-            function = fem.Function(space.functions)
+            function = fem.Function(space.functions, dtype=np.complex128)
             vector = discretisation.vector(name, function)
             parts = [*vector.value, 0 if vector.div is None else vector.div]
             with discretisation.watch("forms"):

@@ -20,6 +20,7 @@ from ...units import Array
 from . import interpolants
 from .cells import oriented_dofs
 from .domain import Submesh
+from .hierarchical import hierarchical_element
 
 type Element = ufl.AbstractFiniteElement
 Kind = Literal["meridian", "azimuthal", "full"]
@@ -130,10 +131,10 @@ class CurlSpace(Space):
 
 
 class SurfacePotentialSpace(Space):
-    """The gradient of a Lagrange potential. For m > 0 that is ρu, so that the gradient is an E."""
+    """The gradient of a potential. For m > 0 that is ρu, so that the gradient is an E."""
 
     def __init__(self, submesh: Submesh, kind: Kind, degree: int) -> None:
-        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, ("Lagrange", degree)))
+        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, hierarchical_element(degree)))
 
     @functools.cached_property
     def inner(self) -> Array:

@@ -1,4 +1,10 @@
-"""The sparse system of the unknowns that cells share, through PETSc and MUMPS."""
+"""The sparse system of the unknowns that cells share, through PETSc and MUMPS.
+
+A PETSc that was built for real numbers gets (B + iC)(x + iy) = f + ig as a real system of twice the
+size, which is symmetric if B + iC is:
+
+    [[B, −C], [−C, −B]] [x, y] = [f, −g]
+"""
 
 import numpy as np
 from petsc4py import PETSc
@@ -17,6 +23,7 @@ _SPARE_MEMORY_PERCENT = (30, 300)
 _WORKSPACE_TOO_SMALL = (-8, -9, -11, -14, -15, -17, -20)
 _NO_MEMORY = (-13, -5, -7, -19)
 _PETSC_NO_MEMORY = 55
+_REAL = not np.issubdtype(PETSc.ScalarType, np.complexfloating)
 
 
 def _indices(values: Array) -> Array:
@@ -46,15 +53,22 @@ class SparseSolver:
         if operator.symmetric:
             # MUMPS reads only the upper triangle.
             rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
+        if _REAL:
+            self._sizes = 2 * local_size, 2 * self.size
+            rows, columns = 2 * rows[:, None] + [0, 0, 1, 1], 2 * columns[:, None] + [0, 1, 0, 1]
+            rows = np.where(operator.symmetric & (rows > columns), -1, rows)
         self._matrix = PETSc.Mat().create(operator.comm)
         self._matrix.setSizes((self._sizes, self._sizes))
         self._matrix.setType("aij")
-        self._matrix.setPreallocationCOO(_indices(rows), _indices(columns))
+        self._matrix.setPreallocationCOO(_indices(rows).ravel(), _indices(columns).ravel())
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, operator.symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, operator.symmetric)
         self._solver: PETSc.KSP = None
 
     def factorise(self, entries: Array, omega: complex) -> None:
+        if _REAL:
+            real, imaginary = entries.real, entries.imag
+            entries = np.column_stack([real, -imaginary, -imaginary, -real]).ravel()
         self._matrix.setValuesCOO(entries)
         for spare_memory in _SPARE_MEMORY_PERCENT:
             self._solver = self._solver or self._create(spare_memory)
@@ -87,6 +101,13 @@ class SparseSolver:
         return solver
 
     def solve(self, columns: Array, transposed: bool) -> Array:
+        if not _REAL:
+            return self._solve(columns, transposed)
+        parts = np.stack([columns.real, -columns.imag], axis=1).reshape(-1, columns.shape[1])
+        solved = self._solve(parts, transposed)
+        return solved[::2] + 1j * solved[1::2]
+
+    def _solve(self, columns: Array, transposed: bool) -> Array:
         sizes = self._sizes, (PETSc.DECIDE, columns.shape[1])
         right = PETSc.Mat().createDense(sizes, comm=self._operator.comm).setUp()
         right.getDenseArray()[:] = columns

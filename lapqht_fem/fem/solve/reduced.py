@@ -71,23 +71,21 @@ class ReducedModel:
         return Totals(others.names, own)
 
     def errors(self, omegas: Array, others: Totals) -> SectorErrors:
-        """Of the `totals` at these frequencies. They are worked out at some, a half-width apart."""
+        """Of the `totals` at these frequencies. They are worked out at some, a half-width apart, and are 0 between."""
         changes = np.zeros((len(CAUSES), *others.values.shape), complex)
         blame = np.zeros((len(self.operator.discretisation.domain.meridian.cells), 3))
         # Its memory is wanted for the factors at the lower degree.
         self._factors.close()
         assert self._band
+        spaced = self._spaced(omegas, 1)
         with self.operator.watch("error estimate"):
             lower = LowerDegree(self.operator)
             with released(self.operator.comm, lower.factors.close):
                 for place, model in enumerate(self._models):
-                    own = np.flatnonzero(np.searchsorted(self._cuts, omegas) == place)
+                    own = spaced[np.searchsorted(self._cuts, omegas[spaced]) == place]
                     if own.size and model.projection.size:
-                        some = omegas[own[self._spaced(omegas[own], 1)]]
-                        found = model.errors(some, self._band, lower)
-                        nearest = np.interp(omegas[own], some, np.arange(len(some))).round()
-                        changes[:, own] = found.changes[:, nearest.astype(int)]
-                        blame += found.blame
+                        changes[:, own], found = model.errors(omegas[own], self._band, lower)
+                        blame += found
         return SectorErrors(changes, blame)
 
     def _chunks(self, indices: Array) -> list[Array]:
