@@ -1,7 +1,7 @@
 """The error estimate beside the true error, on random cases of every model and source.
 
-The truth is the same case at a tenth of the tolerance, and one degree higher. It exits with status 1 if any error is more
-than three times its estimate.
+The truth is the same case at a tenth of the tolerance, and one degree higher. It exits with
+status 1 if any error is more than three times its estimate.
 """
 
 import argparse

@@ -27,16 +27,22 @@ class Trial(NamedTuple):
 
 def _shape(rng, radius, simple):
     """A shape of about this radius, its half-height, and its greatest ρ."""
-    kind = rng.choice(["sphere", "dimer"] if simple else ["sphere", "dimer", "rod", "spheroid", "disc"])
+    kind = rng.choice(
+        ["sphere", "dimer"] if simple else ["sphere", "dimer", "rod", "spheroid", "disc"]
+    )
     if kind == "sphere":
         return lq.Sphere(radius_nm=radius), radius
     if kind == "dimer":
         gap = max(1.0, round(radius * log_uniform(rng, 0.03, 0.6), 2))
         return lq.Dimer(radius_nm=radius, gap_nm=gap), 2 * radius + gap / 2
-    length = round(2 * radius * (rng.uniform(0.3, 0.8) if kind == "disc" else rng.uniform(1.3, 3)), 2)
+    length = round(
+        2 * radius * (rng.uniform(0.3, 0.8) if kind == "disc" else rng.uniform(1.3, 3)), 2
+    )
     if kind == "disc":
         return lq.Disc(radius_nm=radius, length_nm=length), length / 2
-    return {"rod": lq.Rod, "spheroid": lq.Spheroid}[kind](radius_nm=radius, length_nm=length), length / 2
+    return {"rod": lq.Rod, "spheroid": lq.Spheroid}[kind](
+        radius_nm=radius, length_nm=length
+    ), length / 2
 
 
 def _matter(rng, model):
@@ -111,4 +117,6 @@ def trial(seed):
     own, fine = result.summary, exact.summary
     shift = abs(own["lsp_ev"] - fine["lsp_ev"]) if own["lsp_ev"] and fine["lsp_ev"] else 0.0
     error = column_error(result, exact)
-    return Trial(case, own["error_estimate"], error, fine["error_estimate"], shift, own["refinements"])
+    return Trial(
+        case, own["error_estimate"], error, fine["error_estimate"], shift, own["refinements"]
+    )

@@ -1,7 +1,7 @@
 """One harmonic of a field that is known in closed form, by quadrature about the axis."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -42,11 +42,14 @@ class AzimuthalQuadrature:
                 most = np.broadcast_to(waves, width.shape)[own].max()
                 points, phi, weights = _crowded(own, singular.real[own], end, width[own], most)
                 rules.append((points, _rows(sector, phi, weights)))
-        self.points, rows = (np.hstack(part) for part in zip(*rules, strict=True)) if rules[1:] else rules[0]
+        owners, rows = (
+            (np.hstack(part) for part in zip(*rules, strict=True)) if rules[1:] else rules[0]
+        )
+        self.points: Array = owners
         """The point that each node belongs to."""
         (self.phi, self.cos, self.sin), self._weights = rows[:3], rows[3:]
 
-    def project(self, rows: Sequence[Array]) -> Array:
+    def project(self, rows: Iterable[Array]) -> Array:
         """From the field's (ρ, φ, z, scalar) at the nodes, or the first few of those."""
         return np.array([self._summed(r * self._weights[int(i == 1)]) for i, r in enumerate(rows)])
 

@@ -66,13 +66,13 @@ class _Equations:
         change = quarter * (dot(grad(du), grad(w)) - dot(slope, grad(du)) * w) + stiffness * du * w
 
         def fluid_form(integrand: Expr) -> fem.Form:
-            return compile_form(integrand * rho * submesh.dx, np.float64, submesh.entity_maps)
+            return compile_form(integrand * rho * submesh.dx, submesh.entity_maps)
 
         def whole_form(integrand: Expr) -> fem.Form:
-            return compile_form(integrand * whole.x[0] * whole.dx, np.float64, [])
+            return compile_form(integrand * whole.x[0] * whole.dx, [])
 
         self._forms = [fluid_form(f) for f in (euler, n * psi, change, n * du * psi)]
-        self._leaving = fem.assemble_vector(compile_form(leaving, np.float64, [])).array
+        self._leaving = fem.assemble_vector(compile_form(leaving, [])).array
         self._background = fem.assemble_vector(whole_form(given[2] * psi)).array
         displacement = ufl.as_vector([given[0] * dv.dx(0), given[1] * dv.dx(1)])
         self._coulomb = _matrix(whole_form(dot(displacement, grad(psi)) / (4 * np.pi)))
@@ -165,7 +165,7 @@ def _summary(domain: Domain, equations: _Equations, fluid: QuantumFluid) -> Rela
         domain.meridian,
         equations.values(),
     )
-    gradient = compile_expression(ufl.grad(equations.u), submesh.reference, np.float64)
+    gradient = compile_expression(ufl.grad(equations.u), submesh.reference)
     slopes = gradient.eval(submesh.mesh, np.arange(len(u), dtype=np.int32)).reshape(*u.shape, 2)
     curvature = (
         4 / fluid.relaxing * (local_potential(np.exp(u))[0] + v) + (slopes**2).sum(axis=2) / 2

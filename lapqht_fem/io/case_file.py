@@ -66,7 +66,9 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
                 name: tables[name] for name in ("material", "model", "spectrum") if name in tables
             }
             tables["solver"] = {
-                key: solver[key] for key in ("margin_bohr", "accuracy", "tolerance") if key in solver
+                key: solver[key]
+                for key in ("margin_bohr", "accuracy", "tolerance")
+                if key in solver
             }
             tables["geometry"] = {"shape": "flat"}
         case_keys = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}

@@ -1,5 +1,6 @@
 """A dear function on a dense grid, evaluated only where cubic interpolation would miss it."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -26,7 +27,7 @@ def thinned_sampling(
     stride = _FIRST_STRIDE if count >= _FEWEST_POINTS else 1
     known = {i: evaluate(grid[i]) for i in sorted({*range(0, count, stride), count - 1}) if count}
     nodes, filled = sorted(known), dict[int, float]()
-    pending = list(zip(nodes[:-1], nodes[1:], strict=True))
+    pending = list(itertools.pairwise(nodes))
 
     def interpolant(index: int) -> tuple[Array, float] | None:
         nodes = sorted(known)

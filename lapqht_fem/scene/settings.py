@@ -97,5 +97,5 @@ class Accuracy(NamedTuple):
 
     @property
     def attenuation(self) -> float:
-        """Of a wave on its way through the PML. It crosses twice, and leaves a hundredth of the tolerance."""
+        """Of a wave on its way through the PML. Two crossings leave a hundredth of the tolerance."""
         return math.log(100 / self.tolerance) / 2

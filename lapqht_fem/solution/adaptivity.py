@@ -68,12 +68,14 @@ class Adaptivity:
             return "above the critical frequency, no margin is wide enough"
         if cause == "mesh" and job.case.holds_mesh:
             return "size_factor holds the mesh coarse, unless [solver] tolerance is set"
-        if cause == "mesh" and scene.user_mesh and (
-            job.case.mesh.degree or scene.accuracy.degree == MAX_DEGREE
+        if (
+            cause == "mesh"
+            and scene.user_mesh
+            and (job.case.mesh.degree or scene.accuracy.degree == MAX_DEGREE)
         ):
             return "the degree can go no higher: draw finer cells"
         if cause == "margin" and scene.user_mesh:
-            return "the electrons' tail is cut off: draw the group \"inner\" wider"
+            return 'the electrons\' tail is cut off: draw the group "inner" wider'
         if cause == "margin" and job.case.solver.margin_bohr:
             return "the electrons' tail is cut off: raise margin_bohr, or leave it unset"
         return "the PML is as deep as it goes" if cause == "pml" else ""
@@ -107,7 +109,8 @@ class Adaptivity:
             with collected_warnings():
                 if self._meshed and (unknowns := finer.layout.cost.unknowns) > most:
                     self.obstacle = (
-                        f"a finer mesh would have {unknowns:,} unknowns: a size_factor below 1 allows it"
+                        f"a finer mesh would have {unknowns:,} unknowns: a size_factor below 1 "
+                        "allows it"
                     )
                     return False
         except (InputError, MeshingError) as error:

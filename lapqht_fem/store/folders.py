@@ -173,7 +173,9 @@ class CaseFolder:
         }
 
     def save(self, sector: Sector, attempt: int, index: int, row: Array) -> None:
-        self._append([[sector.m, sector.family, sector.parity, attempt], index, row.view(float).tolist()])
+        self._append(
+            [[sector.m, sector.family, sector.parity, attempt], index, row.view(float).tolist()]
+        )
 
     def spectra(self) -> dict[str, Result]:
         """Those that `save_spectrum` has kept, by their names."""

@@ -5,7 +5,6 @@ import itertools
 import math
 import re
 from collections.abc import Mapping
-
 from typing import Any
 
 import numpy as np

@@ -78,7 +78,9 @@ def meshed_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
             "max_harmonic takes it further"
         )
     summary |= _gaps_in_list(searches) | {"refinements": job.scene.accuracy.attempt}
-    return modes, summary | frequency_estimate(omegas, shifts).figures(tolerance, adaptivity.obstacle)
+    return modes, summary | frequency_estimate(omegas, shifts).figures(
+        tolerance, adaptivity.obstacle
+    )
 
 
 def _searches(job: Job) -> tuple[list[Search], dict[str, Any], bool]:

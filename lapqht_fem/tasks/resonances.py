@@ -102,7 +102,9 @@ def _radial_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
             # A mode may have left the band.
             ends = job.scene.frequencies.omegas[[0, -1], None] + 1j * omegas.imag
             steps = np.vstack([moved[:, None] - omegas, ends - omegas])
-            shifts[cause] = steps[np.abs(steps).argmin(axis=0), np.arange(len(omegas))] / (ratio - 1)
+            shifts[cause] = steps[np.abs(steps).argmin(axis=0), np.arange(len(omegas))] / (
+                ratio - 1
+            )
         if not adaptivity.refine(estimate := frequency_estimate(omegas, shifts)):
             tolerance = job.scene.accuracy.tolerance
             return found, summary | estimate.figures(tolerance, adaptivity.obstacle)

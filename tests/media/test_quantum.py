@@ -81,8 +81,10 @@ OWN = lq.Functional("own", lambda n, w, q: 2.5 * n ** sympy.Rational(5, 3) + 0.1
 )
 @pytest.mark.filterwarnings("ignore:above the critical")
 def test_finite_elements_match_the_radial_solver(geometry, keys):
-    radial = lq.run(make_case(geometry, np.linspace(1, 5.5, 200), method="radial", **keys)).summary
-    band = radial["lsp_ev"] + np.linspace(-0.05, 0.05, 7)
+    wide = lq.run(make_case(geometry, np.linspace(1, 5.5, 200), method="radial", **keys)).summary
+    band = wide["lsp_ev"] + np.linspace(-0.05, 0.05, 7)
+    # Only a band that stays below the critical frequency can be converged in the margin.
+    radial = lq.run(make_case(geometry, band, method="radial", **keys)).summary
     fem = lq.run(make_case(geometry, band, max_harmonic=0, **keys)).summary
     # Retardation, under 1.5 meV at these sizes, is in one and not the other.
     assert -2e-3 < fem["lsp_ev"] - radial["lsp_ev"] < 5e-4

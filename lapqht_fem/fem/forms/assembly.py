@@ -16,11 +16,12 @@ from ...runtime.profiling import Stopwatch
 from ...units import Array
 from .cells import cell_matrices
 from .domain import Domain, Subdomain, Submesh
-from .jit import compile_form
+from .jit import Kernel, compile_kernels
 from .spaces import CurlSpace, DivSpace, Kind, Space, SurfacePotentialSpace, UflVector
 
 CURL, FIELD, STATIC = "curl", "field", "static"
 """The terms that every scene has. Each affine term of each medium adds one."""
+_LOAD = "load"
 
 type Integrand = Callable[[Sequence[UflVector], Sequence[UflVector]], Expr]
 
@@ -35,6 +36,10 @@ class Block(NamedTuple):
     """Those of this rank in which it is not zero, ascending."""
     edges: Array | None = None
     """For an integral over a surface, a mask of their edges."""
+
+
+type BlockForm = tuple[Block, Submesh, ufl.Form]
+"""With the submesh that it is integrated on."""
 
 
 class Discretisation:
@@ -54,10 +59,7 @@ class Discretisation:
                     self._space(subdomain.submesh, unknown),
                     unknown,
                 )
-        self._m = {
-            dtype: fem.Constant(domain.whole.mesh, dtype(0))
-            for dtype in (np.float64, np.complex128)
-        }
+        self._m = fem.Constant(domain.whole.mesh, np.float64(0))
         self.symmetric = all(subdomain.medium.symmetric for subdomain in domain.subdomains)
 
     @functools.cached_property
@@ -66,16 +68,23 @@ class Discretisation:
         return Discretisation(self.domain, self.kind, self.watch, self.degree - 1)
 
     @functools.cached_property
-    def _forms(self) -> list[tuple[Block, Submesh, fem.Form]]:
+    def _kernels(self) -> list[tuple[Block, Submesh, Kernel]]:
+        """The background and each medium are compiled apart, so that other scenes can use them too."""
         with self.watch("forms"):
-            return list(self._compiled())
+            kernels: list[tuple[Block, Submesh, Kernel]] = []
+            for group in (self._background_forms(), *map(self._medium_forms, self.names)):
+                blocks, submeshes, forms = zip(*group, strict=True)
+                kernels += zip(blocks, submeshes, compile_kernels(forms), strict=True)
+            return kernels
+
+    def load_kernel(self, name: str) -> Kernel:
+        """The overlap of one space with a field that is given at its quadrature points."""
+        return next(k for block, _, k in self._kernels if block[:2] == (_LOAD, name))
 
     def _space(self, submesh: Submesh, unknown: Unknown) -> Space:
         if unknown.element in ("discontinuous", "H(curl)"):
             # It must hold every E, or the part that it misses would see only the background.
-            return CurlSpace(
-                submesh, self.kind, self.degree, unknown.element == "discontinuous"
-            )
+            return CurlSpace(submesh, self.kind, self.degree, unknown.element == "discontinuous")
         if unknown.element == "surface potential":
             return SurfacePotentialSpace(submesh, self.kind, self.degree)
         same = (s for s in self.spaces.values() if isinstance(s, DivSpace) and s.submesh is submesh)
@@ -83,30 +92,20 @@ class Discretisation:
 
     def select(self, m: int) -> None:
         """Sets the harmonic m that the forms are evaluated for."""
-        for constant in self._m.values():
-            constant.value = m
+        self._m.value = m
 
-    def vector(
-        self, name: str, u: Expr, submesh: Submesh | None = None, real: bool = False
-    ) -> UflVector:
+    def vector(self, name: str, u: Expr, submesh: Submesh | None = None) -> UflVector:
         space = self.spaces[name]
-        return space.vector(
-            u, self._m[np.float64 if real else np.complex128], submesh or space.submesh
-        )
+        return space.vector(u, self._m, submesh or space.submesh)
 
-    def _compiled(self) -> Iterator[tuple[Block, Submesh, fem.Form]]:
-        """Each block of each term, with the submesh that it is integrated on and its form."""
+    def _background_forms(self) -> Iterator[BlockForm]:
+        """Those of E alone. Only the PML is complex, and the other cells take half of the memory."""
         domain = self.domain
-        # Only the PML is complex. Real cells take a quarter of the time, and half of the memory.
         for real in (True, False):
             stretch, inverse = (1, 1) if real else domain.stretch(domain.whole)
             terms = [
                 (CURL, domain.whole, functools.partial(maxwell.curl_curl, inverse)),
-                (
-                    FIELD,
-                    domain.whole,
-                    functools.partial(maxwell.displacement, stretch),
-                ),
+                (FIELD, domain.whole, functools.partial(maxwell.displacement, stretch)),
             ]
             for subdomain in domain.background_layers:
                 weight = 1 if real else domain.stretch(subdomain.submesh)[0]
@@ -116,16 +115,25 @@ class Discretisation:
                 ]
             own = domain.outside_pml[domain.whole.cells] == real
             for term, submesh, integrand in terms:
-                for block, _, form in self._blocks(term, submesh, ["E"], integrand, real):
+                for block, _, form in self._blocks(term, submesh, ["E"], integrand):
                     yield block._replace(cells=block.cells[own[block.cells]]), submesh, form
-        for subdomain, names in self.names.items():
-            yield from self._blocks(
-                STATIC, subdomain.submesh, ["E", *names], functools.partial(self._static, subdomain)
-            )
-            yield from self._blocks(FIELD, subdomain.submesh, names, subdomain.medium.displacement)
-            for term, affine in self._present_terms(subdomain):
-                if affine.on < len(names):
-                    yield from self._affine_blocks(subdomain, term, names[affine.on])
+        yield self._load_form("E")
+
+    def _medium_forms(self, subdomain: Subdomain) -> Iterator[BlockForm]:
+        submesh, names = subdomain.submesh, self.names[subdomain]
+        static = functools.partial(self._static, subdomain)
+        yield from self._blocks(STATIC, submesh, ["E", *names], static)
+        yield from self._blocks(FIELD, submesh, names, subdomain.medium.displacement)
+        for term, affine in self._present_terms(subdomain):
+            if affine.on < len(names):
+                yield from self._affine_blocks(subdomain, term, names[affine.on])
+        yield from map(self._load_form, names)
+
+    def _load_form(self, name: str) -> BlockForm:
+        submesh = (space := self.spaces[name]).submesh
+        field = submesh.coefficient(np.zeros((4, len(submesh.rho))))
+        integrand = maxwell.drive(field, self.vector(name, ufl.TestFunction(space.functions)))
+        return Block(_LOAD, name, "", space.cells), submesh, integrand * submesh.x[0] * submesh.dx
 
     def _present_terms(self, subdomain: Subdomain) -> list[tuple[str, AffineTerm]]:
         """A current about the axis has no divergence, and no component in the meridian plane."""
@@ -134,9 +142,7 @@ class Discretisation:
             (term, one) for term, one in subdomain.affine_terms.items() if one.acts not in absent
         ]
 
-    def _affine_blocks(
-        self, subdomain: Subdomain, term: str, name: str
-    ) -> Iterator[tuple[Block, Submesh, fem.Form]]:
+    def _affine_blocks(self, subdomain: Subdomain, term: str, name: str) -> Iterator[BlockForm]:
         """Those of one affine term of a medium, on the cells or edges where it is not zero."""
         submesh, acts, edges = subdomain.submesh, subdomain.affine_terms[term].acts, None
         if term in subdomain.surfaces:
@@ -172,13 +178,12 @@ class Discretisation:
         submesh: Submesh,
         names: list[str],
         integrand: Integrand,
-        real: bool = True,
         surface: bool = False,
-    ) -> Iterator[tuple[Block, Submesh, fem.Form]]:
+    ) -> Iterator[BlockForm]:
         spaces = [self.spaces[n].functions for n in names]
         mixed = ufl.MixedFunctionSpace(*spaces)
         trial, test = (
-            [self.vector(name, u, submesh, real) for name, u in zip(names, arguments, strict=True)]
+            [self.vector(name, u, submesh) for name, u in zip(names, arguments, strict=True)]
             for arguments in (ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed))
         )
         if (density := integrand(trial, test)) is None:
@@ -189,20 +194,15 @@ class Discretisation:
             for j, form in enumerate(forms_in_row):
                 if form is not None and not (self.symmetric and j < i):
                     cells = np.flatnonzero(submesh.places >= 0)
-                    yield (
-                        Block(term, names[i], names[j], cells),
-                        submesh,
-                        self.compile(form, submesh, real),
-                    )
-
-    def compile(self, form: ufl.Form, submesh: Submesh, real: bool = False) -> fem.Form:
-        return compile_form(form, np.float64 if real else np.complex128, submesh.entity_maps)
+                    yield Block(term, names[i], names[j], cells), submesh, form
 
     def blocks(self, m: int) -> Iterator[tuple[Block, Array]]:
         """The matrices of this rank's cells, in the order of each space, with no signs."""
         self.select(m)
-        for block, submesh, form in self._forms:
-            matrices = cell_matrices(form, submesh.places[block.cells], block.edges)
+        for block, submesh, kernel in self._kernels:
+            if block.term == _LOAD:
+                continue
+            matrices = cell_matrices(kernel, submesh.places[block.cells], block.edges)
             for axis, name in ((1, block.test), (2, block.trial)):
                 if (np.diff(order := self.spaces[name].order) < 0).any():
                     matrices = matrices.take(order, axis)

@@ -38,7 +38,9 @@ def cell_errors(operator: Operator, solutions: Array, errors: Array, omegas: Arr
         coefficients = units * given[places]
         for degrees, size in enumerate(highest, 1):
             kept = scipy.linalg.block_diag(*(interpolation(e, degrees) for e in space.elements))
-            rest = coefficients - block_product(kept[np.ix_(space.order, space.order)], coefficients)
+            rest = coefficients - block_product(
+                kept[np.ix_(space.order, space.order)], coefficients
+            )
             rest = np.divide(rest, units, out=np.zeros_like(rest), where=units != 0)
             size[space.cells] += _energies(operator, name, rest, factors).sum(axis=(1, 2)).real
         energies = _energies(operator, name, wrong[places], factors)
@@ -72,7 +74,9 @@ def _energies(operator: Operator, name: str, values: Array, factors: Array) -> A
     return total
 
 
-def _edge_shares(operator: Operator, name: str, coefficients: Array) -> Iterator[tuple[Array, Array]]:
+def _edge_shares(
+    operator: Operator, name: str, coefficients: Array
+) -> Iterator[tuple[Array, Array]]:
     """For each part of an element: its unknowns, and the share of each edge in its highest derivatives."""
     space, mesh = operator.discretisation.spaces[name], operator.discretisation.domain.meridian
     corners, start = mesh.points[mesh.cells[space.submesh.cells, :3]], 0

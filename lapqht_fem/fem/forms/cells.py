@@ -8,39 +8,53 @@ import numpy as np
 from dolfinx import fem
 
 from ...units import Array
+from .jit import Kernel
 
 
 def cell_matrices(
-    form: fem.Form, cells: Array, edges: Array | None = None, coefficients: Array | None = None
+    kernel: Kernel, cells: Array, edges: Array | None = None, coefficients: Array | None = None
 ) -> Array:
     """Shape (cells, test, trial), in the reference cell's basis, for some cells of the form's mesh.
 
     A form over the boundary needs `edges`, a mask of each cell's three. `coefficients`, with a row
     for each of the cells, replace the form's own. A linear form has no trial axis.
     """
-    ffi, dtype, geometry = form.module.ffi, np.dtype(form.dtype), form.mesh.geometry
-    kernel = getattr(form.ufcx_form.form_integrals[0], f"tabulate_tensor_{dtype.name}")
-    shape = (space.element.space_dimension for space in form.function_spaces)
-    matrices = np.zeros((len(cells), *shape), dtype)
-    if coefficients is None:
-        packed = next(iter(fem.pack_coefficients(form).values()), np.zeros(0))
-        coefficients = packed[cells] if packed.size else np.zeros((len(cells), 0))
-    coefficients = np.ascontiguousarray(coefficients, dtype)
-    constants, nodes = (
-        np.array(fem.pack_constants(form), dtype),
+    coefficients = _packed(kernel, cells) if coefficients is None else coefficients
+    if np.iscomplexobj(coefficients):
+        # Such forms are linear in them. Two real passes are quicker to compile and to run than one complex.
+        real, imaginary = (
+            cell_matrices(kernel, cells, edges, part)
+            for part in (coefficients.real, coefficients.imag)
+        )
+        return np.asarray(real + 1j * imaginary)
+    form, ffi = kernel.form, kernel.ffi
+    geometry = form.ufl_domain().ufl_cargo().geometry
+    tabulate = kernel.compiled.form_integrals[0].tabulate_tensor_float64
+    shape = (one.ufl_function_space().element.space_dimension for one in form.arguments())
+    arrays = (
+        matrices := np.zeros((len(cells), *shape)),
+        np.ascontiguousarray(coefficients, float),
         geometry.x[geometry.dofmaps[0][cells]],
+        np.array([constant.value for constant in form.constants()], float),
     )
-    scalar = "double _Complex *" if dtype.kind == "c" else "double *"
-    A, w, c = (ffi.cast(scalar, array.ctypes.data) for array in (matrices, coefficients, constants))
-    x, null = ffi.cast("double *", nodes.ctypes.data), ffi.NULL
-    a_step, w_step, x_step = (
-        int(np.prod(array.shape[1:])) for array in (matrices, coefficients, nodes)
-    )
-    numbers = ffi.new("int[]", [0, 1, 2])
+    A, w, x, c = (ffi.cast("double *", array.ctypes.data) for array in arrays)
+    a_step, w_step, x_step = (int(np.prod(array.shape[1:])) for array in arrays[:3])
+    numbers, null = ffi.new("int[]", [0, 1, 2]), ffi.NULL
     places = np.nonzero(np.ones((len(cells), 1)) if edges is None else edges)
     for i, edge in zip(places[0].tolist(), places[1].tolist(), strict=True):
-        kernel(A + i * a_step, w + i * w_step, c, x + i * x_step, numbers + edge, null, null)
+        tabulate(A + i * a_step, w + i * w_step, c, x + i * x_step, numbers + edge, null, null)
     return matrices
+
+
+def _packed(kernel: Kernel, cells: Array) -> Array:
+    """A row of coefficients for each cell. All are given at the quadrature points of the form's mesh."""
+    rows, functions = [np.zeros((len(cells), 0))], kernel.form.coefficients()
+    for i in range(kernel.compiled.num_coefficients):
+        function = functions[kernel.compiled.original_coefficient_positions[i]]
+        dofmap = function.function_space.dofmap
+        values = function.x.array.reshape(-1, dofmap.bs)[dofmap.list[cells]]
+        rows.append(values.reshape(len(cells), dofmap.list.shape[1] * dofmap.bs))
+    return np.hstack(rows)
 
 
 def oriented_dofs(space: fem.FunctionSpace) -> tuple[Array, Array]:

@@ -11,13 +11,16 @@ import functools
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import ffcx
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, jit
 from dolfinx.mesh import EntityMap
+from ffcx.codegeneration.jit import compile_forms
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
@@ -49,7 +52,7 @@ def _compiler_flags() -> list[str]:
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         features = next((line.split() for line in lines if line.startswith("flags")), [])
         if {"avx2", "fma"} <= set(features):
-            return ["-O2", "-g0", "-ftree-vectorize", "-fcx-limited-range", "-mavx2", "-mfma"]
+            return ["-O2", "-g0", "-ftree-vectorize", "-mavx2", "-mfma"]
     return ["-O2", "-g0"]
 
 
@@ -127,17 +130,40 @@ def _compiled[T](build: Callable[[dict[str, object]], T]) -> T:
     )
 
 
-def compile_form(form: ufl.Form, dtype: type, entity_maps: list[EntityMap]) -> fem.Form:
+class Kernel(NamedTuple):
+    """A real form of one integral, with the compiled function that gives its values on one cell."""
+
+    form: ufl.Form
+    compiled: Any
+    ffi: Any
+
+
+def compile_kernels(forms: Sequence[ufl.Form]) -> list[Kernel]:
+    """As one library, since starting the compiler takes as long as compiling a form."""
+    distinct = dict(sorted({form.signature(): form for form in forms}.items()))
+    settings = ffcx.get_options({"scalar_type": np.float64})
+    objects, module, _ = _compiled(
+        lambda options: compile_forms([*distinct.values()], settings, **jit.get_options(options))
+    )
+    compiled = dict(zip(distinct, objects, strict=True))
+    return [Kernel(form, compiled[form.signature()], module.ffi) for form in forms]
+
+
+def compile_form(form: ufl.Form, entity_maps: list[EntityMap]) -> fem.Form:
     return _compiled(
         lambda options: fem.form(
-            form, dtype=dtype, jit_options=options, jit_comm=MPI.COMM_SELF, entity_maps=entity_maps
+            form,
+            dtype=np.float64,
+            jit_options=options,
+            jit_comm=MPI.COMM_SELF,
+            entity_maps=entity_maps,
         )
     )
 
 
-def compile_expression(expression: Expr, points: Array, dtype: type = complex) -> fem.Expression:
+def compile_expression(expression: Expr, points: Array) -> fem.Expression:
     return _compiled(
         lambda options: fem.Expression(
-            expression, points, comm=MPI.COMM_SELF, jit_options=options, dtype=np.dtype(dtype).type
+            expression, points, comm=MPI.COMM_SELF, jit_options=options, dtype=np.float64
         )
     )

@@ -1,14 +1,10 @@
 """Right-hand sides: the overlap of given fields with the unknowns of one sector."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
-import ufl
-from dolfinx import fem
 
 from ...excitation.waves import QuadraturePoints
-from ...media import maxwell
 from ...media.medium import MASS_TERMS
 from ...units import Array
 from .assembly import Discretisation
@@ -24,17 +20,6 @@ type LoadDensity = Callable[[QuadraturePoints], Array | None]
 class LoadForms:
     def __init__(self, discretisation: Discretisation, quadratures: LoadQuadratures) -> None:
         self.discretisation, self.quadratures = discretisation, quadratures
-        self._form = functools.cache(self._compile)
-
-    def _compile(self, submesh: Submesh, name: str) -> fem.Form:
-        discretisation = self.discretisation
-        with discretisation.watch("forms"):
-            field = submesh.coefficient(np.zeros((4, len(submesh.rho)), complex))
-            test = discretisation.vector(
-                name, ufl.TestFunction(discretisation.spaces[name].functions)
-            )
-            integrand = maxwell.drive(field, test)
-            return discretisation.compile(integrand * submesh.x[0] * submesh.dx, submesh)
 
     def _add(
         self, load: Array, operator: Operator, subdomain: Subdomain | None, rows: Array
@@ -52,7 +37,7 @@ class LoadForms:
             places = submesh.places[cells]
             field = np.zeros((len(cells), len(submesh.weights), 4), complex)
             field[..., : len(own)] = own[:, places].transpose(1, 2, 0)
-            values = cell_matrices(self._form(submesh, name), places, coefficients=field)
+            values = cell_matrices(discretisation.load_kernel(name), places, coefficients=field)
             load[operator.slices[name]] += operator.load(name, cells, values)
 
     def add(self, load: Array, operator: Operator, quadrature: LoadQuadrature, rows: Array) -> None:

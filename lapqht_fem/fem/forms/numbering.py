@@ -70,7 +70,9 @@ class Numbering:
     def summed(self, values: dict[str, Array]) -> Array:
         """Collective. This rank's rows of the vectors whose parts the cells of each space hold."""
         spaces, count = self.discretisation.spaces, next(iter(values.values())).shape[2]
-        return self.summed_over({(n, spaces[n].cells.tobytes()): v for n, v in values.items()}, count)
+        return self.summed_over(
+            {(n, spaces[n].cells.tobytes()): v for n, v in values.items()}, count
+        )
 
     def summed_over(self, values: dict[CellSet, Array], count: int) -> Array:
         """Collective. The same for so many vectors, from any cells."""

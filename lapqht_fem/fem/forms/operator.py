@@ -103,7 +103,9 @@ class Operator(Numbering):
     def energies(self, omegas: Array, norms: dict[str, Array]) -> Array:
         """Σ |factor| xᴴMx over the affine terms, from norms of the shape (frequencies, fields)."""
         factors = (np.abs(one.factor(omegas))[:, None] for one in self.affine_terms.values())
-        parts = (f * np.abs(norms[term]) for f, term in zip(factors, self.affine_terms, strict=True))
+        parts = (
+            f * np.abs(norms[term]) for f, term in zip(factors, self.affine_terms, strict=True)
+        )
         return np.asarray(sum(parts) + 1e-300)
 
     def images(

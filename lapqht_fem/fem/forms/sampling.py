@@ -51,17 +51,21 @@ class Sampler:
         """One field at the quadrature points of all cells: (cells, components, points)."""
         space, domain = discretisation.spaces[name], self._domain
         if (discretisation.kind, name) not in self._expressions:
-            function = fem.Function(space.functions, dtype=np.complex128)
+            function = fem.Function(space.functions, dtype=np.float64)
             vector = discretisation.vector(name, function)
             parts = [*vector.value, 0 if vector.div is None else vector.div]
             with discretisation.watch("forms"):
                 expression = compile_expression(ufl.as_vector(parts), space.submesh.reference)
             self._expressions[discretisation.kind, name] = function, expression
         function, expression = self._expressions[discretisation.kind, name]
-        function.x.array[: space.owned] = unknowns
-        function.x.scatter_forward()
         own = np.flatnonzero(np.isin(space.submesh.cells, self._cells)).astype(np.int32)
-        local = expression.eval(space.submesh.mesh, own) if own.size else np.zeros(0)
+
+        def evaluated(part: Array) -> Array:
+            function.x.array[: space.owned] = part
+            function.x.scatter_forward()
+            return np.asarray(expression.eval(space.submesh.mesh, own) if own.size else ())
+
+        local = evaluated(unknowns.real) + 1j * evaluated(unknowns.imag)
         values = np.zeros((len(self._cells), len(self._terms), 4), complex)
         for cells, part in domain.comm.allgather((space.submesh.cells[own], local)):
             values[np.searchsorted(self._cells, cells)] = part.reshape(

@@ -134,7 +134,9 @@ class SurfacePotentialSpace(Space):
     """The gradient of a potential. For m > 0 that is ρu, so that the gradient is an E."""
 
     def __init__(self, submesh: Submesh, kind: Kind, degree: int) -> None:
-        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, hierarchical_element(degree)))
+        super().__init__(
+            submesh, kind, fem.functionspace(submesh.mesh, hierarchical_element(degree))
+        )
 
     @functools.cached_property
     def inner(self) -> Array:

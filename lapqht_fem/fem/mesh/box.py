@@ -86,7 +86,9 @@ class Box:
         assert sizing.scene.stack
         inside = min(slab.top for slab in sizing.scene.stack.slabs) - self.bottom
         guided = sizing.scene.guided_modes.wavenumbers
-        guided = guided[_bearable_strength(guided, self.scale / sizing.attenuation) >= self.strength]
+        guided = guided[
+            _bearable_strength(guided, self.scale / sizing.attenuation) >= self.strength
+        ]
         guided = guided[np.abs(guided) > _LONGEST_MODE * sizing.wavenumbers[0]]
         outwards = np.concatenate([light, below[below.imag < below.real], guided])
         return (
@@ -168,11 +170,12 @@ def _steps(
             wavenumbers.real * stretch + wavenumbers.imag * (travelled + step) + growth, 0
         )
 
-    wavenumbers = wavenumbers[
-        (wavenumbers.real >= 0) | (attenuation(0.0) < sizing.attenuation)
-    ]
+    wavenumbers = wavenumbers[(wavenumbers.real >= 0) | (attenuation(0.0) < sizing.attenuation)]
     steps = [0.0]
     while (lost := attenuation(steps[-1])).min() < sizing.attenuation:
         size = sizing.phase_size(np.abs(wavenumbers), lost) / 2
-        steps.append(steps[-1] + sizing.limits.pml * min(float(size), 0.6 * sizing.scale * (start + steps[-1])))
+        steps.append(
+            steps[-1]
+            + sizing.limits.pml * min(float(size), 0.6 * sizing.scale * (start + steps[-1]))
+        )
     return np.array(steps[1:])

@@ -205,7 +205,9 @@ def _middles(contour: Contour, s: Array, level: float) -> Array:
     chords = np.where(points[-1] == points[0], 1, points[-1] - points[0])
     relative = (points - points[0]) / chords
     # Richardson's extrapolation of two polygons.
-    fine, coarse = (np.trapezoid(part.imag, part.real, axis=0) for part in (relative, relative[::2]))
+    fine, coarse = (
+        np.trapezoid(part.imag, part.real, axis=0) for part in (relative, relative[::2])
+    )
     return np.asarray(points[0] + chords * (relative[8].real + 0.5j * (4 * fine - coarse)))
 
 

@@ -66,6 +66,10 @@ class Layout:
             mesh = self.box.deepen(self.mesh, sizing)
             added = self.box.owners(sizing.scene, mesh, len(self.mesh.cells))
         else:
-            mesh = pml.deepen(self.mesh, sizing.wavenumbers[0] * sizing.leak / sizing.attenuation, sizing.ring_width)
+            mesh = pml.deepen(
+                self.mesh,
+                sizing.wavenumbers[0] * sizing.leak / sizing.attenuation,
+                sizing.ring_width,
+            )
             added = np.full((len(self.owners), len(mesh.cells) - len(self.mesh.cells)), -1)
         return replace(self, mesh=mesh, owners=np.hstack([self.owners, added]))

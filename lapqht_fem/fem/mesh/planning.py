@@ -151,7 +151,9 @@ class _Layered:
         for index, (surface, level) in enumerate(zip(surfaces, levels, strict=True)):
             own, top = inside & (np.argmin(priorities, axis=0) == index), surface.levels[-1]
             touching = surface.contour.distance(corners).min(axis=1) < top + 1e-6
-            cells = (np.flatnonzero(own & part) for part in (level < top, (level >= top) & touching))
+            cells = (
+                np.flatnonzero(own & part) for part in (level < top, (level >= top) & touching)
+            )
             ends = np.union1d(surface.levels, [-surface.contour.depth])
             grids.append(Grid(surface.contour, ends, surface.tangential_nodes, *cells))
         return tuple(grids)

@@ -73,7 +73,9 @@ def _layers_and_columns(
         np.abs(np.diff(x[:, EDGES])[..., 0]) / (np.ptp(x, axis=1, keepdims=True) + 1e-300)
         for x in (level, s)
     )
-    crossing, following = ((blame * a * (1.01 - b)).sum(axis=1) for a, b in ((rise, run), (run, rise)))
+    crossing, following = (
+        (blame * a * (1.01 - b)).sum(axis=1) for a, b in ((rise, run), (run, rise))
+    )
     across = crossing / (crossing + following + 1e-300)
     # Deep in a body, columns are merged until cells are as wide as they are thick.
     across[np.ptp(s, axis=1) > 1.5 * np.diff(grid.nodes)[column]] = 1

@@ -105,11 +105,15 @@ class Sizing:
         waves = self._wave_size(np.append(hints.light, hints.plasmons), depth)
         if self.scene.for_modes:
             # Light need not decay at a complex frequency, and large cells of a fluid hold false modes.
-            waves = np.minimum(waves, self._wave_size(np.append(hints.light, hints.plasmons / 3), 0 * depth))
+            waves = np.minimum(
+                waves, self._wave_size(np.append(hints.light, hints.plasmons / 3), 0 * depth)
+            )
         waves = np.minimum(
             np.maximum(waves, own if hints.margin else 0), self.scale * hints.coarsest
         )
-        first, growth = (own * self.thinning(hints, beyond), 0.5) if hints.margin else (finest_arc, 0.4)
+        first, growth = (
+            (own * self.thinning(hints, beyond), 0.5) if hints.margin else (finest_arc, 0.4)
+        )
         graded = first + np.where(beyond < 0, min(growth, hints.growth), growth) * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
@@ -137,7 +141,9 @@ class Sizing:
 
     def trajectory_size(self, trajectory: Trajectory, distance: Array) -> Array:
         """The size of any cell at some distance from a beam."""
-        near = np.maximum(2 * _NEAR_SOURCE * np.maximum(distance, trajectory.radius), _SOURCE_CELL_BOHR)
+        near = np.maximum(
+            2 * _NEAR_SOURCE * np.maximum(distance, trajectory.radius), _SOURCE_CELL_BOHR
+        )
         wavenumber = trajectory.slowness * self.scene.frequencies.band[1]
         return np.minimum(
             self.scale * near, self._wave_size(np.array([1j * wavenumber]), distance) / 2

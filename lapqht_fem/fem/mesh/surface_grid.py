@@ -73,7 +73,7 @@ class SurfaceGrid(SurfaceCells):
 
     @functools.cached_property
     def _meeting_tails(self) -> list[tuple[float, float]]:
-        """Each level at which a neighbour's tail takes over and ln n₀ has a kink, with its layers' thickness."""
+        """Each level at which two tails meet and ln n₀ has a kink, with its layers' thickness."""
         found = []
         for (solid, hints), other in itertools.product(self.tails, self.neighbours):
             for theirs, their_hints in other.tails:

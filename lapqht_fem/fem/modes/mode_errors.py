@@ -26,7 +26,9 @@ def mode_errors(lower: LowerDegree, modes: Sequence[Mode]) -> ModeErrors:
     vectors = np.array([mode.vector for mode in modes]) / np.sqrt(-slopes)[:, None]
     coarse = lower.projected(vectors, lower.factors.shift or omegas.mean().real * (1 + 0.1j))
     # Projecting mixes the modes a little, so the part along the others is taken out again.
-    overlaps = operator.total(operator.apply(_slopes(lower, omegas), vectors) @ (coarse - vectors).T)
+    overlaps = operator.total(
+        operator.apply(_slopes(lower, omegas), vectors) @ (coarse - vectors).T
+    )
     errors = coarse - vectors + overlaps.T @ vectors
     # The imaginary part comes from the shift, and would pass for an error of the linewidth.
     errors = errors.real + 0j

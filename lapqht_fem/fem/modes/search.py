@@ -235,7 +235,7 @@ class ModeFinder:
             )
             moment = complex(operator.total(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
-        return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x, slope)
+        return Mode(omega, strength, -4 * np.pi * omega * sector.weight * slope, x, complex(slope))
 
 
 def random_load(operator: Operator, loads: LoadForms, seed: int, fineness: float = 30) -> Array:

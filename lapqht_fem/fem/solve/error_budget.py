@@ -36,7 +36,9 @@ class ErrorSum:
 
     def blame(self, total: Totals) -> Array:
         """Of each edge of each cell, for the error of the mesh in all sectors."""
-        return np.sum([self._share(change, total) * blame for change, blame in self._blames], axis=0)
+        return np.sum(
+            [self._share(change, total) * blame for change, blame in self._blames], axis=0
+        )
 
     def estimates(self, total: Totals, rest: Array, load_error: float) -> list[Estimate]:
         """One for each source. `rest` is what further harmonics would add to the totals."""
@@ -46,9 +48,13 @@ class ErrorSum:
         even = {"pml": float(np.exp(-2 * scene.accuracy.attenuation)), "loads": load_error}
         estimates = []
         for weights in self._environment.excitation.weights:
-            errors = self._measurements.errors(total, changes, weights, scene.accounts_for_all_power)
+            errors = self._measurements.errors(
+                total, changes, weights, scene.accounts_for_all_power
+            )
             errors = np.nan_to_num(errors, nan=1.0)
-            causes = dict(zip((*CAUSES, "harmonics"), errors.max(axis=(1, 2)).tolist(), strict=True))
+            causes = dict(
+                zip((*CAUSES, "harmonics"), errors.max(axis=(1, 2)).tolist(), strict=True)
+            )
             together = errors.sum(axis=0).max(axis=0) + sum(even.values())
             estimates.append(
                 Estimate(float(together.max()), causes | even, float(omegas[together.argmax()]))

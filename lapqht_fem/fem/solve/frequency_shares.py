@@ -63,7 +63,7 @@ class FrequencyShares:
             return _stacked(totals, errors)
 
         rows = self.joined(self._omegas, rows_at)
-        return _unstacked(rows, others, sum(self._groups.collect(sum(blames))))
+        return _unstacked(rows, others, self._summed(blames))
 
     def direct(
         self,
@@ -99,8 +99,12 @@ class FrequencyShares:
         worst = np.argsort(-weights)[:_FREQUENCIES_BLAMED].tolist()
         for index in (i for i in worst if i in resumed and groups.index == 0):
             solve(index)
-        blame = sum(weights[i] * blames[i] for i in worst if i in blames)
-        return _unstacked(every, others, sum(groups.collect(blame)))
+        blame = self._summed([weights[i] * blames[i] for i in worst if i in blames])
+        return _unstacked(every, others, blame)
+
+    def _summed(self, blames: list[Array]) -> Array:
+        """Over all groups, of which some may have none."""
+        return np.sum([one for own in self._groups.collect(blames) for one in own], axis=0)
 
 
 def _stacked(totals: Totals, errors: SectorErrors) -> Array:

@@ -22,8 +22,10 @@ _TRUE_SHARE = 0.6
 
 
 def guarded_fall(fall: float, blame: Array, changes: Array) -> float:
-    """Errors of opposite signs may cancel in the relative `changes`, but not in the energy of the `blame`."""
-    return float(np.clip(_TRUE_SHARE * max(fall, blame.sum() / (changes.max() + 1e-300)), _STEEPEST_FALL, 1))
+    """Errors of opposite signs may cancel in the relative `changes`, but not in the `blame`."""
+    return float(
+        np.clip(_TRUE_SHARE * max(fall, blame.sum() / (changes.max() + 1e-300)), _STEEPEST_FALL, 1)
+    )
 
 
 class LowerDegree:

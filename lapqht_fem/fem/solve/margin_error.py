@@ -41,7 +41,9 @@ def _pieces(operator: Operator, subdomain: Subdomain) -> Iterator[Piece]:
     log = fluid.log_electrons(Points(submesh.rho, submesh.z, np.zeros(0)))
     log = log.reshape(-1, len(submesh.weights))
     walled, least = submesh.boundary["wall"][0], log.min(axis=1)
-    at_wall = np.median(np.concatenate(operator.comm.allgather(least[walled])).tolist() or [-np.inf])
+    at_wall = np.median(
+        np.concatenate(operator.comm.allgather(least[walled])).tolist() or [-np.inf]
+    )
     densest = max(operator.comm.allgather(log.max(initial=-np.inf)))
     # Where a tail ends sooner than elsewhere, its last cells count from their own end.
     ends = np.full(len(log), at_wall)
@@ -51,7 +53,9 @@ def _pieces(operator: Operator, subdomain: Subdomain) -> Iterator[Piece]:
         if fluid.symmetric and block[:3] == (STATIC, *[names[subdomain][1]] * 2):
             own = shares[submesh.places[block.cells]]
             used = np.flatnonzero(own)
-            yield Piece(block._replace(cells=block.cells[used]), own[used, None, None] * matrices[used])
+            yield Piece(
+                block._replace(cells=block.cells[used]), own[used, None, None] * matrices[used]
+            )
         elif not fluid.symmetric and block.term in subdomain.affine_terms:
             # The paper's form holds no such energy, so the shift of a typical plasmon stands in.
             squares = operator.scene.frequencies.band[1] ** 2 * np.exp((at_wall - densest) / 2)

@@ -71,7 +71,7 @@ class ReducedModel:
         return Totals(others.names, own)
 
     def errors(self, omegas: Array, others: Totals) -> SectorErrors:
-        """Of the `totals` at these frequencies. They are worked out at some, a half-width apart, and are 0 between."""
+        """Of the `totals` at these frequencies. Only those a half-width apart are set, and the rest 0."""
         changes = np.zeros((len(CAUSES), *others.values.shape), complex)
         blame = np.zeros((len(self.operator.discretisation.domain.meridian.cells), 3))
         # Its memory is wanted for the factors at the lower degree.

@@ -133,7 +133,7 @@ class Response:
     ) -> Totals:
         """One whose error at a lower degree turns out to matter is solved again, at a higher one."""
         for spare in range(series.spare_degrees(sectors[0].m), -1, -1):
-            total, errors = before, []
+            total, errors = before, list[SectorErrors]()
             for sector in sectors:
                 own, error = solve_sector(sector, total, spare)
                 total, errors = total + own, [*errors, error]
@@ -213,7 +213,9 @@ class Response:
 
     def at(self, omegas: Array) -> Totals:
         """At other frequencies of the band, ascending. A reduced model grows if it falls short there."""
-        total = self._shares.joined(omegas, lambda own: self._running_totals(omegas[own])[-1].values)
+        total = self._shares.joined(
+            omegas, lambda own: self._running_totals(omegas[own])[-1].values
+        )
         errors = [solver.error_estimate for _, solver in self._solvers.values()]
         self.error_estimate = max(self._groups.collect(max([self.error_estimate, *errors])))
         return Totals(self._names, total)

@@ -54,7 +54,9 @@ def projected_errors(
     base = few.totals(omegas, own)
     by_mesh = coarse.totals(omegas, coarse.solve(omegas)) - base
 
-    own_weighted = (weights * own / np.sqrt(few.energies(omegas, own))[..., None]).reshape(-1, few.size)
+    own_weighted = (weights * own / np.sqrt(few.energies(omegas, own))[..., None]).reshape(
+        -1, few.size
+    )
     chosen = comm.bcast(_most_distinct(own_weighted))
     blame, fall = lower.cell_errors(
         few.expand(own_weighted[chosen]),

@@ -92,7 +92,9 @@ class FiniteElements(Method):
         obstacle, sweep = self._adaptivity.obstacle, self._response.error_estimate
         if sweep > scene.accuracy.tolerance:
             # Only at further energies, where the loads have not been checked before.
-            obstacle = 'the incident field cannot be interpolated closely enough: set sweep = "direct"'
+            obstacle = (
+                'the incident field cannot be interpolated closely enough: set sweep = "direct"'
+            )
             causes = {**estimate.causes, "loads": sweep}
             estimate = estimate._replace(whole=estimate.whole + sweep, causes=causes)
         bare_power = self.job.problem.measurements.observables.bare_power
