@@ -4,6 +4,7 @@
 """
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -261,7 +262,8 @@ class Material(Section):
         """The Wigner-Seitz radius in bohr, whichever key set it."""
         plasma = self.plasma_ev or (self._metal and self._metal.plasma_ev)
         if plasma and not self.rs_bohr:
-            return float(np.cbrt(3 * (HARTREE_EV / plasma) ** 2))
+            # It enters a case's fingerprint, and the last digit of NumPy's depends on the processor.
+            return math.cbrt(3 * (HARTREE_EV / plasma) ** 2)
         return self.rs_bohr or SODIUM_RS
 
     @property

@@ -97,7 +97,8 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         medium.penalties = [
             penalty for part in own for penalty in DivergencePenalty.of(part, plasmons, context)
         ]
-        hints = MeshHints(context.light(material), plasmons)
+        # Below the plasma edge all of n₁ lies in the skin, which gets cells of half the usual size.
+        hints = MeshHints(context.light(material), plasmons.real + 2j * plasmons.imag)
         permittivity = longitudinal(material, np.array([speed**2]), diffusion)
         regions += [
             Region(part.name, part.place, medium, hints, permittivity=permittivity) for part in own

@@ -1,6 +1,7 @@
 """A case as plain JSON, and the fingerprint that tells one case from another."""
 
 import json
+import math
 import platform
 import sys
 from typing import Any
@@ -63,7 +64,14 @@ def differences(stored: Record, case: Case) -> list[str]:
     """The keys in which a summary's case is another. A run fills in some that were left unset."""
     theirs, ours = essentials(stored), json.loads(json.dumps(essentials(case_record(case))))
     keys = [*ours, *(key for key in theirs if key not in {*ours, "margin_bohr", "degree"})]
-    return [key for key in keys if theirs.get(key) != ours.get(key)]
+    return [key for key in keys if not _is_same(theirs.get(key), ours.get(key))]
+
+
+def _is_same(stored: Any, own: Any) -> bool:
+    """Another processor may have rounded a derived value otherwise."""
+    if isinstance(stored, float) and isinstance(own, float):
+        return math.isclose(stored, own, rel_tol=1e-15)
+    return bool(stored == own)
 
 
 def versions() -> dict[str, str]:

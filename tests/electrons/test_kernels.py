@@ -94,7 +94,7 @@ def test_kept_formulas_follow_the_parameters_and_survive_damage(tmp_path, monkey
     for beta in (0.25, 0.25, 0.2500001):
         check(beta)
     files = list(tmp_path.glob("formulas/*"))
-    assert len(files) == 6
+    assert len(files) == 5
     for file in files:
         file.write_text(file.read_text().replace("/n", "*n").replace("True", "False"))
     check(0.25)

@@ -53,5 +53,6 @@ def test_dipole_beside_a_good_conductor():
     case = make_case(lq.Sphere(radius_nm=30), [2.2], lq.Dipole(z_nm=33, orientation="rho"), **keys)
     expected = multipoles.dipole_rates(2.2, [30], [-535 + 38j, 1], 33, False, 100)[0]
     assert lq.run(case)["total_rate"][0] == approx(expected, rel=5e-3)
-    with pytest.warns(lq.AccuracyWarning, match="too high for the near field"):
-        lq.run(case.replace(permittivity=[-1e5, 1e5], z_nm=90, orientation="z"))
+    nearly_perfect = lq.run(case.replace(permittivity=[-1e5, 1e5], z_nm=90, orientation="z"))
+    expected = multipoles.dipole_rates(2.2, [30], [-1e5 + 1e5j, 1], 90, True, 30)[0]
+    assert nearly_perfect["total_rate"][0] == approx(expected, rel=1e-3)

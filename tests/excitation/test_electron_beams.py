@@ -39,7 +39,7 @@ def beside_ball(energy):
     ],
 )
 def test_every_path_at_one_distance_matches_the_series(path):
-    result = lq.run(beam(BALL, [3.35, 3.7], **DRUDE_SODIUM, **path))
+    result = lq.run(beam(BALL, [3.35, 3.7], tolerance=3e-4, **DRUDE_SODIUM, **path))
     assert_allclose(probabilities(result), [beside_ball(3.35), beside_ball(3.7)], rtol=1e-3)
 
 

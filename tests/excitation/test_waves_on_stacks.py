@@ -52,7 +52,7 @@ def test_hard_wall_mirror_reflects_as_its_closed_form(polarization):
 
 def test_substrate_like_the_background_changes_nothing(tmp_path):
     energies, substrate = np.linspace(2.2, 2.6, 9), {"gap_nm": 9, "material": 1.5}
-    keys = AU | {"background_permittivity": 1.5, "field_energies_ev": [2.4]}
+    keys = AU | {"background_permittivity": 1.5, "field_energies_ev": [2.4], "tolerance": 1e-4}
     lq.run(lit(BALL, energies, substrate, 40, **keys), tmp_path)
     over, alone = (
         lq.load(tmp_path),

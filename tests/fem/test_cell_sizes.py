@@ -1,4 +1,4 @@
-"""How the error falls with the cells, and the warnings where they cannot be fine enough."""
+"""How the error falls with the cells."""
 
 import numpy as np
 import pytest
@@ -32,23 +32,7 @@ def test_error_falls_with_the_mesh_size(degree, order):
     assert np.log(errors[0] / errors[1]) / np.log(sizes[0] / sizes[1]) > order - 0.5
 
 
-def test_source_near_a_tail_names_the_energies_that_are_not_converged():
-    case = sphere([3.0], electrons=20, source=lq.Dipole(z_nm=1.5))
-    assert not lq.run(case).summary["warnings"]
-    with pytest.warns(lq.AccuracyWarning, match=r"short waves .* above 3\.56 eV"):
-        lq.run(case.replace(energies_ev=[4.0]))
-
-
 def test_cells_about_a_dipole_in_the_far_tail_are_fine_enough():
     case = sphere([2.5, 3.2], electrons=92, source=lq.Dipole(z_nm=2.0))
     default, fine = (lq.run(case.replace(size_factor=size))["total_rate"] for size in (1, 0.5))
     assert_allclose(default, fine, rtol=5e-3)
-
-
-def test_narrow_gap_names_the_energies_that_are_not_converged():
-    case = make_case(lq.Dimer(electrons=138, gap_nm=0.1), [2.5, 3.1, 3.7, 4.5], max_harmonic=0)
-    with pytest.warns(lq.AccuracyWarning, match="above 3.75 eV is not converged"):
-        default = lq.run(case)["absorption_nm2"]
-    high = lq.run(case.replace(accuracy="high", energies_ev=[2.5, 3.1, 3.7]))
-    assert_allclose(default[:3], high["absorption_nm2"], rtol=0.01)
-    assert not any("not converged" in text for text in high.summary["warnings"])

@@ -53,7 +53,8 @@ def test_exported_mesh_reads_back(tmp_path):
     succeed(sys.executable, ROOT / "meshes" / "export.py", "--out", tmp_path)
     radius = 4 * np.cbrt(1074) * BOHR_NM
     geometry = lq.MeshFile(mesh_file=tmp_path / "sphere.msh", mesh_unit="nm", radius_nm=radius)
-    own = lq.run(make_case(geometry, [3.2], density=fermi_density(radius), max_harmonic=0))
+    keys = {"density": fermi_density(radius), "max_harmonic": 0, "tolerance": 2e-3}
+    own = lq.run(make_case(geometry, [3.2], **keys))
     built_in = lq.run(sphere([3.2], max_harmonic=0))
     assert_allclose(own["absorption_efficiency"], built_in["absorption_efficiency"], rtol=2e-3)
     assert own.summary["warnings"] == []

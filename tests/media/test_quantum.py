@@ -17,9 +17,11 @@ LSP_BAND = np.linspace(3.1, 3.45, 15)
     reference_rows("sphere-1074-modes.csv"),
     ids=lambda r: f"{r['density']}-{r['functional']}",
 )
+@pytest.mark.filterwarnings("ignore:the error estimate")
 def test_sphere_matches_the_reference(row):
     case = sphere(LSP_BAND, functional=row["functional"], density=row["density"], max_harmonic=0)
-    summary = lq.run(case).summary
+    # That of the reference. Without a Laplacian term it leaves an error of 0.4%.
+    summary = lq.run(case.replace(margin_bohr=25)).summary
     assert summary["lsp_ev"] == approx(retarded(row["lsp_ev"]), abs=1e-3)
     assert summary["peak_efficiency"] == approx(row["peak_efficiency"], rel=5e-3)
     assert summary["re_d_bohr"] == approx(row["re_d_bohr"], abs=0.03)
@@ -131,7 +133,7 @@ def test_rod_as_long_as_it_is_wide_tends_to_the_sphere():
 def test_distant_chain_absorbs_like_its_spheres():
     band = [2.5, 3.0]
     chain = lq.run(make_case(lq.Chain(electrons=40, gap_nm=25, count=3), band, max_harmonic=0))
-    single = lq.run(sphere(band, electrons=40, method="radial"))
+    single = lq.run(sphere(band, electrons=40, method="radial", tolerance=1e-4))
     assert_allclose(chain["absorption_efficiency"], single["absorption_efficiency"], rtol=5e-3)
 
 

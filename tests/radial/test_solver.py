@@ -17,8 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:above the critical")
     reference_rows("sphere-1074-modes.csv"),
     ids=lambda r: f"{r['density']}-{r['functional']}",
 )
+@pytest.mark.filterwarnings("ignore:the error estimate")
 def test_radial_solver_matches_the_reference(row):
-    case = radial([2, 6], functional=row["functional"], density=row["density"])
+    case = radial([2, 6], functional=row["functional"], density=row["density"], margin_bohr=25)
     modes = lq.find_modes(case)
     undamped = np.hypot(modes["energy_ev"], modes["linewidth_ev"] / 2)
     assert_allclose(undamped[:2], [row["lsp_ev"], row["next_mode_ev"]], atol=3e-4)

@@ -75,8 +75,9 @@ def test_form_cache_heals_itself(tmp_path):
     first, libraries = lq.load(tmp_path / "out"), sorted(cache.glob("*.so"))
     libraries[0].unlink()
     libraries[1].write_bytes(b"")
-    (cache / (libraries[2].name.partition(".")[0] + ".c")).unlink()
     succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)}, ranks=2)
+    (cache / (libraries[0].name.partition(".")[0] + ".c")).unlink()
+    succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)})
     assert all(library.stat().st_size for library in libraries)
     assert lq.load(tmp_path / "out")["absorption_nm2"] == pytest.approx(first["absorption_nm2"])
 

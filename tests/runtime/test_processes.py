@@ -192,8 +192,8 @@ def test_help_imports_no_numerical_library():
     assert lq.__version__ in succeed(*LAPQHT, "--version").stdout
 
 
-def test_real_valued_dolfinx_is_refused_with_advice(monkeypatch):
+def test_old_dolfinx_is_refused_with_advice(monkeypatch):
     require_dolfinx()
-    monkeypatch.setattr("petsc4py.PETSc.ScalarType", float)
-    with pytest.raises(lq.ComputationError, match=r"real-valued.*\[dolfinx\]"):
+    monkeypatch.setattr("dolfinx.__version__", "0.9.0")
+    with pytest.raises(lq.ComputationError, match=r"too old.*\[dolfinx\]"):
         require_dolfinx()

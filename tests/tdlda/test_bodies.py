@@ -27,7 +27,7 @@ def test_body_of_revolution_that_is_a_sphere(work_function):
     radius = 4 * np.cbrt(58) * BOHR_NM
     ball = lq.Spheroid(radius_nm=radius, length_nm=2.0001 * radius)
     keys = {"method": "tdlda", "broadening_ev": 0.2, "work_function_ev": work_function}
-    result = lq.run(make_case(ball, BAND, **keys))
+    result = lq.run(make_case(ball, BAND, tolerance=0.005, **keys))
     assert spectral_error(result, lq.run(sphere(BAND, 58, **keys))["absorption_nm2"]) < 0.01
     assert abs(result.summary["sum_rule_error"]) < 2e-3 and not result.summary["warnings"]
 

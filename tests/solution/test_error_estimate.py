@@ -1,0 +1,103 @@
+"""The error estimate against true errors, and what a run does to meet its tolerance."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import DRUDE_SODIUM, LAPQHT, SMALL_DIMER, make_case, sphere, succeed, write
+from independent import mie
+from pytest import approx
+from random_structures import column_error, trial
+
+import lapqht_fem as lq
+
+BAND = np.linspace(2.6, 4.0, 29)
+BALL = make_case(lq.Sphere(radius_nm=25), BAND, functional="local", **DRUDE_SODIUM)
+
+
+def error_against_mie(result):
+    series = [mie.layered(e, [25], [mie.drude(e, *DRUDE_SODIUM.values()), 1]) for e in BAND]
+    exact = np.array([mie.efficiencies(one, e, 25) for one, e in zip(series, BAND, strict=True)])
+    found = np.column_stack([result["absorption_efficiency"], result["scattering_efficiency"]])
+    return (np.abs(found - exact).max(axis=0) / exact.max(axis=0)).max()
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-5])
+def test_tolerance_is_met_against_mie_theory(tolerance):
+    result = lq.run(BALL.replace(tolerance=tolerance))
+    estimate = result.summary["error_estimate"]
+    assert error_against_mie(result) < 3 * estimate and estimate <= tolerance
+    assert not result.summary["warnings"]
+
+
+def test_presets_are_names_for_tolerances():
+    by_name, by_figure = (
+        lq.run(BALL.replace(**k)) for k in ({"accuracy": "draft"}, {"tolerance": 0.01})
+    )
+    assert by_name["absorption_nm2"] == approx(by_figure["absorption_nm2"], rel=1e-9)
+
+
+@pytest.mark.parametrize("sweep", ["reduced", "direct"])
+def test_mesh_that_is_too_coarse_is_refined_or_else_named(sweep):
+    coarse = BALL.replace(degree=2, size_factor=4, sweep=sweep)
+    with pytest.warns(lq.AccuracyWarning, match=r"the error estimate is [\d.]+%.*size_factor"):
+        held = lq.run(coarse)
+    assert 0.1 < error_against_mie(held) / held.summary["error_estimate"] < 3
+    refined = lq.run(coarse.replace(tolerance=2e-3))
+    assert refined.summary["refinements"] > 0
+    assert error_against_mie(refined) < 3 * refined.summary["error_estimate"] <= 6e-3
+
+
+@pytest.mark.parametrize("method", ["fem", "radial"])
+def test_margin_that_is_too_narrow_is_named(method):
+    case = sphere(np.linspace(3.0, 3.5, 11), electrons=138, method=method)
+    exact = lq.run(case.replace(max_harmonic=0) if method == "fem" else case)
+    with pytest.warns(lq.AccuracyWarning, match="raise margin_bohr"):
+        narrow = lq.run(exact.case.replace(margin_bohr=15))
+    causes = narrow.summary["error_sources"]
+    assert max(causes, key=causes.get) == "margin"
+    assert 0.1 < column_error(narrow, exact) / narrow.summary["error_estimate"] < 3
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        sphere([4.0], electrons=20, source=lq.Dipole(z_nm=1.5)),
+        make_case(lq.Dimer(electrons=138, gap_nm=0.1), [3.1, 4.5], max_harmonic=0),
+    ],
+    ids=["dipole", "neck"],
+)
+@pytest.mark.filterwarnings("ignore::lapqht_fem.AccuracyWarning")
+def test_short_waves_in_a_tail_are_seen(case):
+    result, fine = lq.run(case), lq.run(case.replace(degree=5, size_factor=0.6))
+    assert column_error(result, fine) < 3 * result.summary["error_estimate"]
+
+
+def test_modes_are_within_their_estimate():
+    modes = lq.find_modes(BALL.replace(energies_ev=[2.8, 3.75]))
+    exact = lq.find_modes(BALL.replace(energies_ev=[2.8, 3.75], tolerance=1e-5))
+    error = np.abs(modes["energy_ev"] - exact["energy_ev"]).max()
+    assert error < min(3 * modes.summary["error_estimate"] * exact["energy_ev"].max(), 1e-3)
+
+
+def test_two_ranks_refine_as_one_does(tmp_path):
+    text = SMALL_DIMER + "[mesh]\ndegree = 2\nsize_factor = 4\n"
+    file = write(tmp_path, text.replace("[solver]\n", "[solver]\ntolerance = 0.001\n"))
+    succeed(*LAPQHT, "run", file, "--out", tmp_path / "out", ranks=2)
+    one, two = lq.run(lq.read_case(file)), lq.load(tmp_path / "out")
+    assert two.summary["refinements"] > 0 and column_error(two, one) < 2e-3
+    stored = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert stored["error_estimate"] <= 1e-3
+
+
+@pytest.mark.parametrize("tolerance", [0, 1e-9, 0.5, "fine"])
+def test_tolerance_out_of_range_is_refused(tolerance):
+    with pytest.raises(lq.InputError, match="tolerance"):
+        lq.Solver(tolerance=tolerance)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_random_case_is_within_three_estimates(seed):
+    one = trial(seed)
+    assert one.error < 3 * one.estimate <= 3e-3 and one.lsp_shift_ev < 1e-3, one.case
