@@ -84,6 +84,7 @@ def test_functional_written_with_numpy_is_refused():
 
 def test_kept_formulas_follow_the_parameters_and_survive_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("LAPQHT_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("lapqht_fem.electrons.differentiation._answers", answers := {})
     names, point = ["nn", "qq"], np.array([[3e-3], [2e-6], [1e-4]])
 
     def check(beta):
@@ -94,9 +95,11 @@ def test_kept_formulas_follow_the_parameters_and_survive_damage(tmp_path, monkey
     for beta in (0.25, 0.25, 0.2500001):
         check(beta)
     files = list(tmp_path.glob("formulas/*"))
-    assert len(files) == 5
+    assert len(files) == 6
     for file in files:
         file.write_text(file.read_text().replace("/n", "*n").replace("True", "False"))
+    answers.clear()
     check(0.25)
+    answers.clear()
     monkeypatch.setenv("LAPQHT_CACHE_DIR", str(files[0]))
     check(0.25)

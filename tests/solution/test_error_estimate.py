@@ -16,8 +16,9 @@ BALL = make_case(lq.Sphere(radius_nm=25), BAND, functional="local", **DRUDE_SODI
 
 
 def error_against_mie(result):
-    series = [mie.layered(e, [25], [mie.drude(e, *DRUDE_SODIUM.values()), 1]) for e in BAND]
-    exact = np.array([mie.efficiencies(one, e, 25) for one, e in zip(series, BAND, strict=True)])
+    band = result["energy_ev"]
+    series = [mie.layered(e, [25], [mie.drude(e, *DRUDE_SODIUM.values()), 1]) for e in band]
+    exact = np.array([mie.efficiencies(one, e, 25) for one, e in zip(series, band, strict=True)])
     found = np.column_stack([result["absorption_efficiency"], result["scattering_efficiency"]])
     return (np.abs(found - exact).max(axis=0) / exact.max(axis=0)).max()
 
@@ -37,9 +38,9 @@ def test_presets_are_names_for_tolerances():
     assert by_name["absorption_nm2"] == approx(by_figure["absorption_nm2"], rel=1e-9)
 
 
-@pytest.mark.parametrize("sweep", ["reduced", "direct"])
-def test_mesh_that_is_too_coarse_is_refined_or_else_named(sweep):
-    coarse = BALL.replace(degree=2, size_factor=4, sweep=sweep)
+@pytest.mark.parametrize("energies", [BAND, BAND[6::5]], ids=["reduced", "direct"])
+def test_mesh_that_is_too_coarse_is_refined_or_else_named(energies):
+    coarse = BALL.replace(degree=2, size_factor=4, energies_ev=energies)
     with pytest.warns(lq.AccuracyWarning, match=r"the error estimate is [\d.]+%.*size_factor"):
         held = lq.run(coarse)
     assert 0.1 < error_against_mie(held) / held.summary["error_estimate"] < 3
@@ -51,9 +52,10 @@ def test_mesh_that_is_too_coarse_is_refined_or_else_named(sweep):
 @pytest.mark.parametrize("method", ["fem", "radial"])
 def test_margin_that_is_too_narrow_is_named(method):
     case = sphere(np.linspace(3.0, 3.5, 11), electrons=138, method=method)
-    exact = lq.run(case.replace(max_harmonic=0) if method == "fem" else case)
+    case = case.replace(max_harmonic=0) if method == "fem" else case
+    exact = lq.run(case)
     with pytest.warns(lq.AccuracyWarning, match="raise margin_bohr"):
-        narrow = lq.run(exact.case.replace(margin_bohr=15))
+        narrow = lq.run(case.replace(margin_bohr=15))
     causes = narrow.summary["error_sources"]
     assert max(causes, key=causes.get) == "margin"
     assert 0.1 < column_error(narrow, exact) / narrow.summary["error_estimate"] < 3

@@ -6,6 +6,7 @@ die in its first rings and long waves in its last.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,6 +46,7 @@ def deepen(
 
     `rate` is its wavenumber, over the e-folds by which it must fall.
     """
+    mesh = _with_round_start(mesh)
     start, points, strips, ends = start_radius(mesh), mesh.points, [], boundary_ends(mesh)[0]
     radii = np.linalg.norm(points[ends], axis=2)
     row = np.unique(ends[(radii > radii.max() * (1 - 1e-6)).all(axis=1)])
@@ -57,6 +59,17 @@ def deepen(
         strips.append((row, ring))
         row = ring
     return with_strips(mesh, points, strips)
+
+
+def _with_round_start(mesh: MeridianMesh) -> MeridianMesh:
+    """The stretch has a kink at r₀. Within a cell it would spoil the quadrature, which no estimate sees."""
+    if not mesh.curved:
+        return mesh
+    start, cells, points = start_radius(mesh), mesh.cells[mesh.regions == PML], mesh.points.copy()
+    radii = np.linalg.norm(points, axis=1)
+    middles = cells[:, 3:][np.isclose(radii[cells[:, EDGES]], start, rtol=1e-6).all(axis=2)]
+    points[middles] *= start / radii[middles, None]
+    return replace(mesh, points=points)
 
 
 def boundary_ends(mesh: MeridianMesh) -> tuple[Array, Array]:
