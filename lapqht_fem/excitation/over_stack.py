@@ -65,7 +65,9 @@ class OverStack(Environment):
         if self.radiating:
             needed = 0.05 * accuracy.load_tolerance / self._reactive_ratio
             drives = float(np.clip(needed, _FINEST_LOADS, drives))
-        return drives, detectors
+            return drives, detectors
+        # Waves over a stack are dear to assemble, and so get a larger share of the tolerance.
+        return 4 * drives, 4 * detectors
 
     @functools.cached_property
     def _reactive_ratio(self) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..electrons.densities import MODEL_DECAY
 from ..geometry.places import Solid
-from ..units import Array
+from ..units import HARTREE_EV, Array
 from .dispersion import plasmon_wavenumbers
 from .mesh_hints import MeshHints
 from .quantum import QuantumFluid
@@ -16,18 +16,24 @@ _FINE_DEPTH_BOHR = 5.0
 _TURN = 0.22
 _USUAL_RADIUS = 10.0
 """In r_s."""
+_USUAL_WIDTH = 0.066 / HARTREE_EV
 
 
 def tail_exposure(part: MaterialRegion, omegas: Array) -> float:
     """Roughly how much a spectrum feels an error in the tail, beside that of a usual sodium sphere.
 
-    A core screens the tail, and a small particle has more of its electrons there.
+    A core screens the tail, a narrow line shows any shift, and a small particle has more of its
+    electrons there.
     """
-    screening = float(np.clip(part.material.core(omegas).real.min(), 1, 8))
-    if not isinstance(place := part.place, Solid):
-        return 1 / screening
-    radius = (place.contour.depth + place.outer) / part.material.rs
-    return float(np.clip(_USUAL_RADIUS / radius, 1, 2.5) ** 3 / screening)
+    core = part.material.core(omegas)
+    widths = part.material.damping(omegas) + omegas * core.imag / np.abs(core + 2)
+    exposure = np.clip(_USUAL_WIDTH / max(widths.min(), 1e-9), 0.5, 3) / np.clip(
+        core.real.min(), 1, 8
+    )
+    if isinstance(place := part.place, Solid):
+        radius = (place.contour.depth + place.outer) / part.material.rs
+        exposure *= np.clip(_USUAL_RADIUS / radius, 1, 2.5) ** 3
+    return float(exposure)
 
 
 def fluid_mesh_hints(fluid: QuantumFluid, gas: ElectronGas, context: SceneContext) -> MeshHints:

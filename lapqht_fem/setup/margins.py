@@ -32,6 +32,8 @@ def margin_of(case: Case, model: Model, decay: float) -> float:
     exposure = 1.0
     if omegas is not None and case.solver.method == "fem":
         exposure = max(tail_exposure(part, omegas) for part in case.quantum_regions)
+        # A near field is stronger in the tail than in the body.
+        exposure *= 3 if case.source.excitation.refinement.has_near_field else 1
     e_folds = case.accuracy.e_folds + float(np.log(exposure))
     return full_margin(model, decay) + e_folds / (_FALL * decay)
 

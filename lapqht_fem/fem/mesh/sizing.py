@@ -40,6 +40,12 @@ class Sizing:
         if self.scene.for_modes:
             # An energy errs less than the flank of its peak, but a local body has ever finer modes.
             finer *= 1.25 if self.scene.quantum_fluids else 0.6
+        elif self.scene.stack or not self.scene.quantum_fluids:
+            # The constants suit a tail about a body in open space.
+            finer *= 1.3
+        elif self.scene.refinement.positions:
+            # A point source drives high multipoles too.
+            finer *= 0.85
         return float(accuracy.size_factor * degree_scale(accuracy.degree) * finer * self.shrinkage)
 
     @property

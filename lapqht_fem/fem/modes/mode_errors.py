@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...units import Array
-from ..solve.lower_degree import LowerDegree, guarded_fall
+from ..solve.lower_degree import LowerDegree
 from ..solve.margin_error import margin_images
 from .search import Mode
 
@@ -36,7 +36,7 @@ def mode_errors(lower: LowerDegree, modes: Sequence[Mode]) -> ModeErrors:
     by_mesh = operator.total((errors * images).sum(axis=1))
     weights = np.abs(omegas)[:, None] ** -0.5
     blame, fall = lower.cell_errors(weights * vectors, weights * (vectors + errors), omegas)
-    by_mesh *= guarded_fall(fall, blame / len(modes), np.abs(by_mesh / omegas))
+    by_mesh *= lower.guarded_fall(fall, blame / len(modes), np.abs(by_mesh / omegas))
     by_margin = operator.total((vectors * margin_images(operator, vectors)).sum(axis=1))
     blame = blame / (blame.sum() + 1e-300) * np.abs(by_mesh).sum()
     return ModeErrors(np.column_stack([by_mesh, by_margin]), blame)

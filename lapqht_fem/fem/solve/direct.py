@@ -8,7 +8,7 @@ from ...excitation.totals import Totals
 from ...units import Array
 from ..forms.operator import Operator
 from .factorisation import Factorisation
-from .lower_degree import LowerDegree, guarded_fall
+from .lower_degree import LowerDegree
 from .margin_error import margin_images
 from .sector_errors import CAUSES, SMALL, SectorErrors
 from .sector_forms import SectorForms
@@ -57,7 +57,9 @@ class DirectSolver:
                 (weights * x)[chosen], (weights * coarse)[chosen], omegas.repeat(len(chosen))
             )
             change = self._measured(omega, coarse) - totals
-            fall = guarded_fall(fall, blame, forms.relative_size(change, totals + others))
+            fall = self._lower.guarded_fall(
+                fall, blame, forms.relative_size(change, totals + others)
+            )
             changes[0] = fall * change.values
             if operator.scene.quantum_fluids:
                 self._factors.factorise(omega)

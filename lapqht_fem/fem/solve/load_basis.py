@@ -27,6 +27,7 @@ _SAMPLES, _SAMPLES_OF_A_SCAN = 120, 400
 _MOST_NODES = 65
 _TRAINING_FREQUENCIES, _TRAINING_MEMBERS = 13, 50
 _KEPT_FREQUENCIES = 1000
+_WORST_MISFIT = 1e-3
 
 
 class LoadBasis:
@@ -174,7 +175,8 @@ class LoadBasis:
             self._kept = {w: fit for part in comm.allgather(own) for w, fit in part.items()}
             worst = sorted((misfit, omega) for omega, (_, misfit) in self._kept.items())[-6:]
             training = [w for misfit, w in worst if misfit > max(5 * self._tolerance, 3e-5)]
-            if not training:
+            # A faint harmonic may be mostly rounding. The error estimate then says what is left.
+            if not training or (attempt > 2 and worst[-1][0] < _WORST_MISFIT):
                 self.error = worst[-1][0]
                 return list(self._fitted.selected)
         raise ComputationError(

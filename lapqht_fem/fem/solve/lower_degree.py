@@ -19,13 +19,8 @@ _STEEPEST_FALL = 1 / 14
 """Smooth fields may gain more than this from a degree, but it is not relied on."""
 _TRUE_SHARE = 0.6
 """Fitted, so that the estimate is typically near the error. Falls grow steeper with the degree."""
-
-
-def guarded_fall(fall: float, blame: Array, changes: Array) -> float:
-    """Errors of opposite signs may cancel in the relative `changes`, but not in the `blame`."""
-    return float(
-        np.clip(_TRUE_SHARE * max(fall, blame.sum() / (changes.max() + 1e-300)), _STEEPEST_FALL, 1)
-    )
+_SHARE_IN_A_TAIL = 0.6
+"""Fitted likewise. The lower degree does especially badly there."""
 
 
 class LowerDegree:
@@ -41,6 +36,12 @@ class LowerDegree:
         own = operator.coefficients(np.array([omega]))[0] if coefficients is None else coefficients
         self.factors.factorise(omega, own)
         return lower.prolonged(self.factors.solve(lower.restricted(operator.apply(own, rows))))
+
+    def guarded_fall(self, fall: float, blame: Array, changes: Array) -> float:
+        """Errors of opposite signs may cancel in the relative `changes`, but not in the `blame`."""
+        fall = _TRUE_SHARE * max(fall, blame.sum() / (changes.max() + 1e-300))
+        share = _SHARE_IN_A_TAIL if self.operator.scene.quantum_fluids else 1
+        return float(np.clip(share * fall, share * _STEEPEST_FALL, 1))
 
     def cell_errors(self, solutions: Array, projected: Array, omegas: Array) -> CellErrors:
         """Of some solutions, scaled by their importance, and their projections."""

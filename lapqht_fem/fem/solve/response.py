@@ -99,9 +99,9 @@ class Response:
         )
 
     def _is_too_coarse(self, total: Totals) -> bool:
-        """With a margin, since further harmonics may raise the values that errors are set against."""
+        """So far. Further harmonics seldom raise the values that errors are set against by much."""
         share = self._groups.parent.bcast(self._errors.mesh_share(None, total))
-        return bool(share > 1.5 * self._scene.accuracy.tolerance)
+        return bool(share > self._scene.accuracy.tolerance)
 
     def estimates(self, total: Totals) -> list[Estimate]:
         """Of the error in what `solve` gave, for each source."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...excitation.totals import Totals
 from ...units import Array
-from .lower_degree import LowerDegree, guarded_fall
+from .lower_degree import LowerDegree
 from .margin_error import margin_images
 from .projection import Projection
 
@@ -63,7 +63,7 @@ def projected_errors(
         own_weighted[chosen] @ projected,
         omegas[chosen // own.shape[1]],
     )
-    fall = guarded_fall(fall, blame, shares(by_mesh))
+    fall = lower.guarded_fall(fall, blame, shares(by_mesh))
     by_margin = np.zeros_like(base.values)
     if operator.scene.quantum_fluids:
         change = operator.total(few.basis @ margin_images(operator, few.basis).T)
