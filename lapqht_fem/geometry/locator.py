@@ -8,6 +8,7 @@ from ..units import Array
 from .meridian import EDGES, MeridianMesh
 
 _LONGEST_WALK = 12
+_INWARDS = 0.96
 
 
 class Locator:
@@ -27,6 +28,9 @@ class Locator:
         """The cell is −1 outside the mesh."""
         # Points on the axis or the mirror plane are nudged into the mesh.
         cells = np.array(self._find(points[:, 0] + 1e-9, points[:, 1] + 1e-9))
+        # The outer boundary may bulge beyond its chords, so those points start a little further in.
+        outer = np.flatnonzero(cells < 0)
+        cells[outer] = self._find(*(_INWARDS * points[outer] + 1e-9).T)
         targets, reference = points @ np.array([1, 1j]), np.full(points.shape, 1 / 3)
         moving = np.flatnonzero(cells >= 0)
         # The search knows only chords. Between a chord and its arc, a point lies in a neighbour.
@@ -39,6 +43,8 @@ class Locator:
                 break
             moving = moving[stray]
             cells[moving] = beyond[stray]
+        x, y = reference[outer].T
+        cells[outer[np.min([1 - x - y, x, y], axis=0) < -1e-6]] = -1
         return cells, reference
 
     def _pull_back(self, targets: Array, cells: Array) -> tuple[Array, Array]:

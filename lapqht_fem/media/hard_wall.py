@@ -97,8 +97,8 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         medium.penalties = [
             penalty for part in own for penalty in DivergencePenalty.of(part, plasmons, context)
         ]
-        # Below the plasma edge all of n₁ lies in the skin, which gets cells of half the usual size.
-        hints = MeshHints(context.light(material), plasmons.real + 2j * plasmons.imag)
+        skin = 0.6 / float(np.abs(plasmons).max())
+        hints = MeshHints(context.light(material), plasmons, thickness=skin)
         permittivity = longitudinal(material, np.array([speed**2]), diffusion)
         regions += [
             Region(part.name, part.place, medium, hints, permittivity=permittivity) for part in own

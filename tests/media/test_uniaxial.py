@@ -57,7 +57,7 @@ def test_dipole_in_a_body_of_the_layer_around_it_is_as_in_the_bare_layer(layer):
     ball = on_stack(
         lq.Sphere(radius_nm=18), 2.0, lq.Dipole(z_nm=-5), [(80, layer)], mirror, -78, **layer
     )
-    expected, found = (lq.run(c.replace(tolerance=2e-3)) for c in (bare, ball.replace(**keys)))
+    expected, found = (lq.run(c.replace(tolerance=3e-4)) for c in (bare, ball.replace(**keys)))
     for column in ("total_rate", "radiative_rate", "frequency_shift"):
         assert found[column] == pytest.approx(expected[column], rel=2e-3)
     offsets = np.array([[1, 2, 3], [0, 0, -4], [6, 0, 0], [-9, 4, 8], [25, 0, 0]])

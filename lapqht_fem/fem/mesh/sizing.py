@@ -40,10 +40,10 @@ class Sizing:
         if self.scene.for_modes:
             # An energy errs less than the flank of its peak, but a local body has ever finer modes.
             finer *= 1.25 if self.scene.quantum_fluids else 0.6
-        elif self.scene.stack or not self.scene.quantum_fluids:
-            # The constants suit a tail about a body in open space.
+        elif self.scene.stack:
+            # A body's foot has fine cells of its own, and the rest matters less.
             finer *= 1.3
-        elif self.scene.refinement.positions:
+        elif self.scene.refinement.positions and self.scene.quantum_fluids:
             # A point source drives high multipoles too.
             finer *= 0.85
         return float(accuracy.size_factor * degree_scale(accuracy.degree) * finer * self.shrinkage)
@@ -117,9 +117,9 @@ class Sizing:
         waves = np.minimum(
             np.maximum(waves, own if hints.margin else 0), self.scale * hints.coarsest
         )
-        first, growth = (
-            (own * self.thinning(hints, beyond), 0.5) if hints.margin else (finest_arc, 0.4)
-        )
+        first, growth = np.minimum(finest_arc, np.where(beyond < 0, own, np.inf)), 0.4
+        if hints.margin:
+            first, growth = own * self.thinning(hints, beyond), 0.5
         graded = first + np.where(beyond < 0, min(growth, hints.growth), growth) * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
 
