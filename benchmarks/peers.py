@@ -42,11 +42,10 @@ def peer(python: str, script: str, part: slice, **keys: Any) -> tuple[np.ndarray
 
 
 def compare(
-    geometry: dict, python: str, script: str, settings: list[dict], checked: slice, **keys: Any
+    structure: dict, python: str, script: str, settings: list[dict], checked: slice, **keys: Any
 ) -> None:
     """`settings` go from the cheapest to the converged one, which is the reference for both codes."""
-    tables = {
-        "geometry": geometry,
+    tables = structure | {
         "material": {"name": "Au", "background_permittivity": WATER},
         "model": {"functional": "local"},
         "spectrum": {"energies_ev": ENERGIES.tolist()},
@@ -54,7 +53,7 @@ def compare(
     ours = measure(tables, repeats=3)
     converged = peer(python, script, checked, **keys, **settings[-1])[0]
     error = np.abs(ours.results[0]["absorption_nm2"][checked] / converged - 1).max()
-    print(f"{geometry}\n    ours: {ours.seconds:.1f} s, within {error:.3%}", flush=True)
+    print(f"{structure}\n    ours: {ours.seconds:.1f} s, within {error:.3%}", flush=True)
     for setting in settings[:-1]:
         spectrum, seconds = peer(python, script, checked, **keys, **setting)
         if (error := np.abs(spectrum / converged - 1).max()) < TOLERANCE:
@@ -77,23 +76,40 @@ def dimers() -> None:
     for gap, orders in ((2.0, (16, 20, 24, 28, 36)), (0.5, (48, 56, 64))):
         settings = [{"orders": n, "last_harmonic": 3 if n == orders[-1] else 2} for n in orders]
         geometry = {"shape": "dimer", "radius_nm": 40, "gap_nm": gap}
-        compare(geometry, sys.executable, "treams_dimer.py", settings, CHECKED, radius=40, gap=gap)
+        keys = {"radius": 40, "gap": gap}
+        compare(
+            {"geometry": geometry}, sys.executable, "treams_dimer.py", settings, CHECKED, **keys
+        )
 
 
-def rod() -> None:
+def rod(python: str) -> None:
+    settings = [
+        {"order": order, "size": size, "last_harmonic": 2 if order == 6 else 1}
+        for order, size in ((2, 10), (3, 15), (3, 10), (4, 15), (4, 10), (5, 10), (6, 5))
+    ]
+    structure = {"geometry": {"shape": "rod", "radius_nm": 10, "length_nm": 70}}
+    compare(structure, python, "ngsolve_rod.py", settings, slice(None), radius=10, length=70)
+
+
+def mirror(python: str) -> None:
+    settings = [
+        {"order": order, "size": size}
+        for order, size in ((2, 15), (3, 25), (3, 15), (4, 25), (4, 15), (5, 15), (6, 10))
+    ]
+    structure = {
+        "geometry": {"shape": "sphere", "radius_nm": 40},
+        "substrate": {"gap_nm": 2, "material": "Au"},
+        "source": {"incidence_deg": 0},
+    }
+    compare(structure, python, "ngsolve_mirror.py", settings, slice(0, None, 5), radius=40, gap=2)
+
+
+if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         subprocess.check_call([sys.executable, "-m", "venv", folder])
         subprocess.check_call(
             [python := f"{folder}/bin/python", "-m", "pip", "install", "-q", NGSOLVE]
         )
-        settings = [
-            {"order": order, "size": size, "last_harmonic": 2 if order == 6 else 1}
-            for order, size in ((2, 10), (3, 15), (3, 10), (4, 15), (4, 10), (5, 10), (6, 5))
-        ]
-        geometry = {"shape": "rod", "radius_nm": 10, "length_nm": 70}
-        compare(geometry, python, "ngsolve_rod.py", settings, slice(None), radius=10, length=70)
-
-
-if __name__ == "__main__":
+        rod(python)
+        mirror(python)
     dimers()
-    rod()

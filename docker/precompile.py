@@ -1,11 +1,17 @@
-"""Fills the form cache for the default accuracy, by solving one tiny case of each kind."""
+"""Fills the form cache for the default tolerance, by solving one tiny case of each kind."""
+
+import itertools
+import warnings
 
 import lapqht_fem as lq
 
+# Such a mesh is held, so no time goes into refining it.
+COARSE = lq.Mesh(size_factor=2)
 SPHERE = lq.Case(
     lq.Sphere(electrons=20),
     lq.Spectrum(energies_ev=[2.5], field_energies_ev=[2.5]),
     solver=lq.Solver(max_harmonic=1, ranks_per_solve=2),
+    mesh=COARSE,
 )
 ON_MIRROR = lq.Case(
     SPHERE.geometry,
@@ -13,18 +19,23 @@ ON_MIRROR = lq.Case(
     material=lq.Material(core_permittivity=2),
     source=lq.PlaneWave(incidence_deg=55),
     solver=SPHERE.solver,
-    substrate=lq.Substrate(gap_nm=1),
+    mesh=COARSE,
+    substrate=lq.Substrate(gap_nm=1, layers=[{"thickness_nm": 1, "material": 2.1}]),
 )
+MODELS = [
+    {},
+    {"calibration": "tdlda"},
+    {"functional": "TFvW"},
+    {"functional": "hard-wall"},
+    {"functional": "local"},
+    {"functional": "feibelman", "d_perp_nm": 0.05},
+]
 
-for functional in ("PGSLN", "hard-wall", "local"):
-    for polarization in "ps":
-        lq.run(SPHERE.replace(functional=functional, polarization=polarization))
-for polarization in "ps":
-    lq.run(SPHERE.replace(calibration="tdlda", polarization=polarization))
-for degree in (2, 3):
-    # Those of minor harmonics.
-    lq.run(SPHERE.replace(degree=degree, calibration="tdlda"))
+warnings.simplefilter("ignore", lq.AccuracyWarning)
+# Minor harmonics have the lower degrees.
+for model, degree in itertools.product(MODELS, (2, 3, 4)):
+    for case in (SPHERE, SPHERE.replace(core_permittivity=2), ON_MIRROR):
+        lq.run(case.replace(degree=degree, **model))
+for model, case in itertools.product(MODELS, (SPHERE, ON_MIRROR)):
+    lq.run(case.replace(polarization="s", max_harmonic=0, **model))
 lq.run(SPHERE.replace(formulation="paper"))
-lq.run(SPHERE.replace(core_permittivity=2))
-for degree in (2, 3, 4):
-    lq.run(ON_MIRROR.replace(degree=degree))

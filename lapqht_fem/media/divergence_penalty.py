@@ -15,8 +15,10 @@ from ..units import Array
 from .medium import Points
 from .regions import MaterialRegion, SceneContext
 
-_DECAY_LENGTHS = 5.5
-"""At this depth the pressure has doubled, and n₁² has fallen by e⁻¹¹. At 3.5, d⊥ moves by 2%."""
+_DECAY_LENGTHS = 7
+"""At this depth the pressure has doubled. It moves the centroid d of a sphere by 0.1%."""
+_STEEPNESS = 2
+"""In e-folds for each decay length. Quadrature in the cells there cannot follow a steeper rise."""
 _SMALLEST_BOHR = 100
 """A thinner body has no large cells, and more of its response comes from the pressure."""
 _STIFFEST = 1e4
@@ -53,5 +55,5 @@ class DivergencePenalty(NamedTuple):
         depth = -self.solid.distance(where)
         for other in self.others:
             depth = np.minimum(depth, np.abs(other.distance(where)))
-        exponent = np.minimum(4 * (self.decay * depth - _DECAY_LENGTHS), np.log(_STIFFEST))
+        exponent = np.minimum(_STEEPNESS * (self.decay * depth - _DECAY_LENGTHS), np.log(_STIFFEST))
         return np.where(exponent > -6, self.pressure * np.exp(exponent), 0)

@@ -81,6 +81,8 @@ class Observable(NamedTuple):
     """By region if its heading has one. None leaves the column out."""
     moments: Callable[[Scene, Excitation], Sequence[Moment]] = lambda scene, excitation: ()
     """Those that `value` reads, for the solver to measure."""
+    least_share: float = 1e-6
+    """Of the largest column in its unit. Its error is set against no less, since it may be truly zero."""
 
 
 def scaled(values: Array | None, factor: float, offset: float = 0.0) -> Array | None:

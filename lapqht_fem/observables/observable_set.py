@@ -11,9 +11,6 @@ from ..scene.scene import Scene
 from ..units import Array
 from .observable import Moment, Observable, Readings
 
-_EMPTY = 1e-6
-"""Of the largest column in the same unit. One that is smaller may be zero but for rounding."""
-
 
 class ObservableSet:
     columns: ClassVar[tuple[Observable, ...]]
@@ -48,14 +45,15 @@ class ObservableSet:
         peaks = {name: np.abs(values).max() for name, values in table.items()}
         errors = []
         for name, values in table.items():
-            alike = (peak for n, peak in peaks.items() if self._unit(n) == self._unit(name))
-            size = max(peaks[name], _EMPTY * max(alike), 1e-300)
+            own = self._observable(name)
+            alike = (peak for n, peak in peaks.items() if self._observable(n).unit == own.unit)
+            size = max(peaks[name], own.least_share * max(alike), 1e-300)
             errors.append(np.abs(other.get(name, values[rows]) - values[rows]) / size)
         return np.array(errors)
 
-    def _unit(self, column: str) -> str:
+    def _observable(self, column: str) -> Observable:
         exact = [one for one in self.columns if one.column == column]
-        return (exact or [one for one in self.columns if "REGION" in one.column])[0].unit
+        return (exact or [one for one in self.columns if "REGION" in one.column])[0]
 
     def moments(self, scene: Scene, excitation: Excitation) -> list[Moment]:
         every = (moment for one in self.columns for moment in one.moments(scene, excitation))
@@ -123,15 +121,20 @@ class Measurements(NamedTuple):
         pairs = zip(self._shares(part, part), self._peaks(band), strict=True)
         return np.asarray(np.max([size / (peak + 1e-300) for (size, _), peak in pairs], axis=0))
 
-    def errors(self, total: Totals, changes: Array, weights: Array, complete: bool) -> Array:
+    def errors(
+        self, total: Totals, changes: Array, weights: Array, complete: bool
+    ) -> tuple[Array, list[str]]:
         """What each of some changes of the totals does to the columns of the source with these weights.
 
-        Shape (changes, columns, frequencies), relative to the largest value of each column.
+        Shape (changes, columns, frequencies), relative to the largest value of each column. With them
+        come the names of the columns.
         """
         changed = [Totals(total.names, total.values + change) for change in changes]
         if not self.observables.columns:
             # Powers go as the squares of the elements.
-            return 2 * np.array([self.peak_share(one - total, total).T for one in changed])
+            errors = 2 * np.array([self.peak_share(one - total, total).T for one in changed])
+            return errors, ["a column"] * errors.shape[1]
         readings = (Readings.of(one, weights, 1.0, complete) for one in (total, *changed))
         base, *others = map(self.observables.table, readings)
-        return np.array([self.observables.errors(base, other, slice(None)) for other in others])
+        errors = np.array([self.observables.errors(base, other, slice(None)) for other in others])
+        return errors, list(base)

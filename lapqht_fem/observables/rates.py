@@ -89,6 +89,8 @@ class Rates(ObservableSet):
             "Γ₀",
             "With a substrate: what it absorbs or guides.",
             lambda r: None if r.down is None else _total(r) - _radiative(r) - r.absorbed,
+            # It is a difference of the others.
+            least_share=1e-3,
         ),
         Observable(
             "absorption_REGION_rate",

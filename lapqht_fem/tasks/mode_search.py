@@ -52,10 +52,8 @@ def frequency_estimate(omegas: Array, shifts: Mapping[str, Array]) -> Estimate:
         return Estimate(0.0, dict.fromkeys(shifts, 0.0), 0.0)
     highest = omegas.real.max()
     broadest = max(np.abs(omegas.imag).max(), _SHARPEST * highest)
-    errors = np.abs([[own.real / highest, own.imag / broadest] for own in shifts.values()])
-    together = errors.sum(axis=0).max(axis=0)
-    causes = dict(zip(shifts, errors.max(axis=(1, 2)).tolist(), strict=True))
-    return Estimate(float(together.max()), causes, float(omegas[together.argmax()].real))
+    errors = {c: np.abs([own.real / highest, own.imag / broadest]) for c, own in shifts.items()}
+    return Estimate.of(errors, ["energy_ev", "linewidth_ev"], omegas.real)
 
 
 def meshed_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import make_case, sphere
+from helpers import sphere
 from numpy.testing import assert_allclose
 
 import lapqht_fem as lq

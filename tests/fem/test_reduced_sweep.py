@@ -11,9 +11,11 @@ from lapqht_fem.fem.backend import require_dolfinx
 
 
 @pytest.mark.parametrize("damping", [0.066, 0.01])
+@pytest.mark.filterwarnings("ignore:the error estimate")
 def test_reduced_sweep_agrees_with_direct_solves(damping):
     energies = np.linspace(1, 6.5, 58)
-    case = sphere(energies, electrons=92, damping_ev=damping, max_harmonic=0)
+    # Such a mesh is held, so both have the same one.
+    case = sphere(energies, electrons=92, damping_ev=damping, max_harmonic=0, size_factor=1.4)
     fast, slow = lq.run(case), lq.run(case.replace(sweep="direct", energies_ev=energies[::3]))
     for column in ("absorption_nm2", "scattering_efficiency"):
         assert_allclose(fast[column][::3], slow[column], rtol=2e-4)

@@ -75,10 +75,10 @@ def test_unequal_pair_is_the_cluster_of_treams():
 
 
 def test_quantum_dimer_gives_the_mean_of_its_own_plane_waves():
-    case = make_case(lq.Dimer(electrons=40, gap_nm=1.5), [3.0], tolerance=3e-3, max_multipole=2)
+    case = make_case(lq.Dimer(electrons=40, gap_nm=1.5), [2.6], tolerance=3e-3, max_multipole=2)
     trace = np.trace(lq.tmatrix(case).tmatrix[0]).real
     mean = lq.run(case.replace(angle_deg="random"))["extinction_nm2"][0]
-    assert -2 * np.pi * (197.32698 / 3.0) ** 2 * trace == pytest.approx(mean, rel=3e-3)
+    assert -2 * np.pi * (197.32698 / 2.6) ** 2 * trace == pytest.approx(mean, rel=3e-3)
 
 
 def test_too_few_multipoles_give_a_warning():

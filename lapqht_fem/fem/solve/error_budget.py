@@ -48,15 +48,10 @@ class ErrorSum:
         even = {"pml": float(np.exp(-2 * scene.accuracy.attenuation)), "loads": load_error}
         estimates = []
         for weights in self._environment.excitation.weights:
-            errors = self._measurements.errors(
+            errors, columns = self._measurements.errors(
                 total, changes, weights, scene.accounts_for_all_power
             )
-            errors = np.nan_to_num(errors, nan=1.0)
-            causes = dict(
-                zip((*CAUSES, "harmonics"), errors.max(axis=(1, 2)).tolist(), strict=True)
-            )
-            together = errors.sum(axis=0).max(axis=0) + sum(even.values())
-            estimates.append(
-                Estimate(float(together.max()), causes | even, float(omegas[together.argmax()]))
-            )
+            causes = dict(zip((*CAUSES, "harmonics"), np.nan_to_num(errors, nan=1.0), strict=True))
+            causes |= {cause: np.full(errors.shape[1:], error) for cause, error in even.items()}
+            estimates.append(Estimate.of(causes, columns, omegas))
         return estimates

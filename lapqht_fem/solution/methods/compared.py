@@ -75,15 +75,12 @@ class ComparedMethod(Method):
         omegas = job.scene.frequencies.omegas
         table = observables.table(self.readings(omegas, 0))
         chosen = np.unique(np.concatenate([_telling(values) for values in table.values()]))
-        variations = coarser_jobs(job, self.order, self.has_margin)
-        errors = []
-        for other, ratio in variations.values():
+        errors = {}
+        for cause, (other, ratio) in coarser_jobs(job, self.order, self.has_margin).items():
             with collected_warnings(), job.watch("error estimate"):
                 found = observables.table(self._coarser(other)._read(omegas[chosen]))
-            errors.append(observables.errors(table, found, chosen) / (ratio - 1))
-        together = np.sum(errors, axis=0).max(axis=0)
-        causes = {cause: float(own.max()) for cause, own in zip(variations, errors, strict=True)}
-        return Estimate(float(together.max()), causes, float(omegas[chosen][together.argmax()]))
+            errors[cause] = observables.errors(table, found, chosen) / (ratio - 1)
+        return Estimate.of(errors, list(table), omegas[chosen])
 
 
 def _telling(values: Array) -> Array:
