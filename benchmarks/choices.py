@@ -1,4 +1,4 @@
-"""What a facet, a rounding and an accuracy preset do to a result: the tables of docs/choosing/."""
+"""What a facet and a rounding do to a result: the table of docs/choosing/shape.md."""
 
 import warnings
 
@@ -14,9 +14,6 @@ MIRROR = lq.Case(
     lq.PlaneWave(incidence_deg=55),
     substrate=lq.Substrate(layers=[{"thickness_nm": 1, "material": 2.1}]),
 )
-DIMER = lq.Case(
-    lq.Dimer(electrons=1074, gap_nm=1), lq.Spectrum(energies_ev=np.linspace(2, 3.6, 161))
-)
 
 
 def shapes() -> None:
@@ -28,18 +25,6 @@ def shapes() -> None:
         )
 
 
-def presets() -> None:
-    print("case, preset, unknowns; against high: the LSP in meV, and the worst absorption in %")
-    for name, case in {"sodium dimer": DIMER, "gold on a mirror": MIRROR}.items():
-        results = {p: lq.run(case.replace(accuracy=p)) for p in ("draft", "standard", "high")}
-        best = results["high"]
-        for preset, result in results.items():
-            shift = 1e3 * abs(result.summary["lsp_ev"] - best.summary["lsp_ev"])
-            worst = 100 * np.abs(result["absorption_nm2"] / best["absorption_nm2"] - 1).max()
-            print(f"{name}, {preset}, {result.summary['unknowns']}; {shift:.2f} {worst:.2g}")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lq.AccuracyWarning)
     shapes()
-    presets()

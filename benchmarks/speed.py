@@ -1,7 +1,10 @@
 """Whole processes timed side by side. Name the parts to run, or none for all of them."""
 
 import argparse
+import os
+import tempfile
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from measure import Run, Tables, measure, report
@@ -87,7 +90,9 @@ def dimer() -> None:
 
 
 def sweep() -> None:
+    report("one gap", single := measure(case(), repeats=2))
     report("12 gaps, one rank", one := measure(gaps(GAPS), repeats=2))
+    print(f"they take {one.seconds / single.seconds:.1f} × the time of one")
     report("12 gaps, two ranks", two := measure(gaps(GAPS), ranks=2, repeats=2))
     print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast")
 
@@ -139,6 +144,14 @@ def calibration() -> None:
         print(f"    {run.seconds / plain.seconds:.2f} × the time")
 
 
+def first() -> None:
+    cases = {"sodium dimer": case(), "local mirror": LABORATORY["gold on a mirror, local"]}
+    for name, tables in cases.items():
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, LAPQHT_CACHE_DIR=cache):
+            cold, warm = (measure(tables).seconds for _ in range(2))
+        print(f"{name}: {cold:.1f} s with an empty cache, and then {warm:.1f} s", flush=True)
+
+
 def memory() -> None:
     for count in (20, 200):
         tables = case(
@@ -149,7 +162,7 @@ def memory() -> None:
 
 
 def main() -> None:
-    every = dimer, laboratory, calibration, sweep, size, large, scan, memory
+    every = dimer, laboratory, calibration, sweep, size, large, scan, first, memory
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
