@@ -15,9 +15,9 @@ from ..forms.operator import Operator
 from ..forms.restriction import Restriction
 from .factorisation import Factorisation
 
-_STEEPEST_FALL = 1 / 14
+_STEEPEST_FALL = 1 / 11
 """Smooth fields may gain more than this from a degree, but it is not relied on."""
-_TRUE_SHARE = 0.6
+_TRUE_SHARE = 0.75
 """Fitted, so that the estimate is typically near the error. Falls grow steeper with the degree."""
 _SHARE_IN_A_TAIL = 0.6
 """Fitted likewise. The lower degree does especially badly there."""
