@@ -106,6 +106,9 @@ def column_error(result, exact):
     peaks = {name: np.abs(values).max() for name, values in exact.table.items()}
     largest = max(peak for name, peak in peaks.items() if name != "energy_ev")
     judged = [name for name, peak in peaks.items() if peak > 1e-9 * largest]
+    if peaks.get("substrate_rate", np.inf) < 1e-5 * peaks.get("total_rate", 0):
+        # Over a substrate that takes nothing, it is only what the other rates fail to cancel.
+        judged = [name for name in judged if name != "substrate_rate"]
     return max(float(np.abs(result[name] - exact[name]).max() / peaks[name]) for name in judged)
 
 
