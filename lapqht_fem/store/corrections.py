@@ -54,6 +54,13 @@ def _may_be_opaque(result: Result) -> bool:
     return bool(fixed or highest * max(sizes, default=np.inf) > 100)
 
 
+def _has_centroid_of_a_large_sphere(result: Result) -> bool:
+    case = result.summary["case"]
+    geometry = case["geometry"]
+    radius_nm = geometry.get("radius_nm") or 0.25 * geometry.get("electrons", 0) ** (1 / 3)
+    return bool("im_d_bohr" in result.table and case["solver"]["method"] == "fem" and radius_nm > 5)
+
+
 def _tables_with(key: str, part: Any) -> list[dict[str, Any]]:
     """The outermost tables that have this key, within any part of a stored case."""
     if isinstance(part, dict) and key in part:
@@ -126,6 +133,7 @@ CORRECTIONS = [
     Correction((0, 4, 0), "the sum over harmonics", _may_lack_a_resonance),
     Correction((0, 5, 0), "the method of a flat surface", _was_qht_in_place_of_tdlda),
     Correction((0, 6, 0), "fields away from the LSP", _has_fields_of_a_reduced_model),
+    Correction((0, 8, 0), "the centroid d of large spheres", _has_centroid_of_a_large_sphere),
 ]
 
 

@@ -45,7 +45,7 @@ class Sizing:
             finer *= 1.3
         elif self.scene.refinement.positions and self.scene.quantum_fluids:
             # A point source drives high multipoles too.
-            finer *= 0.85
+            finer *= 0.78
         return float(accuracy.size_factor * degree_scale(accuracy.degree) * finer * self.shrinkage)
 
     @property
