@@ -39,7 +39,10 @@ def check(name: str, key: str, case: lq.Case, retardation: float) -> bool:
 
 def main() -> None:
     warnings.filterwarnings("ignore", "above the critical")
-    band, solver = lq.Spectrum(energies_ev=np.linspace(2.7, 3.5, 41)), lq.Solver(margin_bohr=25, max_harmonic=0)
+    band, solver = (
+        lq.Spectrum(energies_ev=np.linspace(2.7, 3.5, 41)),
+        lq.Solver(margin_bohr=25, max_harmonic=0),
+    )
     sphere, dimer = lq.Sphere(electrons=1074), lq.Dimer(electrons=1074, gap_nm=1)
     # The sphere's reference is quasistatic, and retardation lowers the LSP by 0.4 (kR)².
     retardation = 0.4 * (2.168 / 197.327) ** 2
