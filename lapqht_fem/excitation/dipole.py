@@ -8,7 +8,7 @@ Its harmonics come from quadrature about the axis. See Jackson, Classical Electr
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class DipoleField(IncidentField):
     @property
     def refinement(self) -> Refinement:
         return Refinement(positions=(complex(*self.position),))
+
+    @property
+    def folded(self) -> Self:
+        (rho, z), tilted = self.position, self.moment[2] and any(self.moment[:2])
+        return self if tilted else replace(self, position=(rho, round(abs(z), 9)))
 
     @property
     def last_harmonic(self) -> int | None:

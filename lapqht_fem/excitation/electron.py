@@ -7,8 +7,8 @@ s runs along the path, d is the distance from it, and q = ω/v. See García de A
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import factorial, kn
@@ -46,6 +46,10 @@ class ElectronField(IncidentField):
     @property
     def refinement(self) -> Refinement:
         return Refinement(trajectories=(self.trajectory,))
+
+    @property
+    def folded(self) -> Self:
+        return replace(self, place=complex(self.place.real, round(abs(self.place.imag), 9)))
 
     @property
     def last_harmonic(self) -> int | None:

@@ -5,7 +5,7 @@ A *harmonic* of it has the rows (ρ, φ, z, ψ) at some points, and stands for t
 """
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class IncidentField:
     def refinement(self) -> Refinement:
         """Where it is singular, and so asks for finer cells."""
         return Refinement()
+
+    @property
+    def folded(self) -> Self:
+        """Itself, or its image in z = 0 if it lies below. A mirror plane gives the two equal totals."""
+        return self
 
     @property
     def last_harmonic(self) -> int | None:

@@ -63,6 +63,12 @@ def extent_of(scene: Scene) -> float:
     return MeshPlan(scene).layout().bounding_radius
 
 
+def _folds(scan: Sequence[Source], scene: Scene) -> bool:
+    """Whether the lower half of a scan can be left to the upper. Stored fields tell the two apart."""
+    symmetric = scene.structure and scene.structure.symmetric and not scene.stack
+    return bool(scan[1:] and symmetric and not scene.frequencies.field_omegas.size)
+
+
 def set_up(
     case: Case, for_modes: bool = False, scan: Sequence[Source] = (), earlier: Problem | None = None
 ) -> Problem:
@@ -78,7 +84,10 @@ def set_up(
     background = float(scene.background(omegas).max())
     sources = tuple(source.among(scene.interiors, omegas, background) for source in written)
     extent = functools.cache(functools.partial(extent_of, scene))
-    excitation = Excitation.of([source.fields_in(scene, extent) for source in sources])
+    fields = [source.fields_in(scene, extent) for source in sources]
+    if _folds(scan, scene):
+        fields = [{field.folded: weight for field, weight in own.items()} for own in fields]
+    excitation = Excitation.of(fields)
     host = None if for_modes else host_of(case, scene.regions)
     if not shared:
         ball = host.narrowest_radius(case.spectrum.frequencies.every) if host else None

@@ -32,11 +32,13 @@ def summarised(
     seconds = time.perf_counter() - start
     texts = [text for rank in job.comm.allgather(job.warnings + texts) for text in rank]
     phases = {name: t - before.get(name, 0) for name, t in job.watch.seconds.items()}
+    # The cases of a scan have one structure.
+    electrons = _free_electrons(cases[0])
     for case, result in zip(cases, results, strict=True):
         if case.spectrum.wavelengths_nm:
             add_wavelengths(result)
         own = result.summary
-        summary = {"format_version": FORMAT_VERSION, "kind": kind} | own | _free_electrons(case)
+        summary = {"format_version": FORMAT_VERSION, "kind": kind} | own | electrons
         if job.shrinkage < 1:
             summary["size_factor_used"] = round(job.shrinkage * case.mesh.size_factor, 6)
         if job.scan:

@@ -93,7 +93,8 @@ def _searches(job: Job) -> tuple[list[Search], dict[str, Any], bool]:
         first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
         while first <= last:
             sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
-            own = [_search(job, meshed, sector) for sector in sectors[groups.index :: groups.count]]
+            meshed.expect(sectors := sectors[groups.index :: groups.count])
+            own = [_search(job, meshed, sector) for sector in sectors]
             searches += [search for part in groups.collect(own) for search in part]
             first = last + 1
             # A sphere needs no more: each of its modes has m = 1 among its copies.

@@ -1,5 +1,6 @@
 """Puts the forms of a scene's media together, and assembles them once for each harmonic."""
 
+import collections
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -60,6 +61,9 @@ class Discretisation:
                     unknown,
                 )
         self._m = fem.Constant(domain.whole.mesh, np.float64(0))
+        self.expected = collections.Counter[int]()
+        """How many operators of each harmonic are still to come. They share one assembly."""
+        self._held: dict[int, list[tuple[Block, Array]]] = {}
         self.symmetric = all(subdomain.medium.symmetric for subdomain in domain.subdomains)
 
     @functools.cached_property
@@ -198,6 +202,13 @@ class Discretisation:
 
     def blocks(self, m: int) -> Iterator[tuple[Block, Array]]:
         """The matrices of this rank's cells, in the order of each space, with no signs."""
+        self.expected -= collections.Counter([m])
+        if self.expected[m]:
+            self._held[m] = self._held.get(m) or list(self._assembled(m))
+            return ((block, matrices.copy()) for block, matrices in self._held[m])
+        return iter(self._held.pop(m, None) or self._assembled(m))
+
+    def _assembled(self, m: int) -> Iterator[tuple[Block, Array]]:
         self.select(m)
         for block, submesh, kernel in self._kernels:
             if block.term == _LOAD:

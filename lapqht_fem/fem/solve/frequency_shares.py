@@ -52,18 +52,23 @@ class FrequencyShares:
         indices, rows = zip(*(part for offer in offers for part in offer), strict=True)
         return np.concatenate(rows)[np.argsort(np.concatenate(indices))]
 
-    def reduced(self, model: ReducedModel, others: Totals) -> tuple[Totals, SectorErrors]:
+    def reduced(self, model: ReducedModel, others: Totals) -> Totals:
         """At the scene's frequencies."""
+        omegas = self._omegas
+        rows = self.joined(omegas, lambda own: model.totals(omegas[own], others.rows(own)).values)
+        return Totals(others.names, rows)
+
+    def errors(self, model: ReducedModel, others: Totals) -> SectorErrors:
+        """Of those totals."""
         blames = []
 
         def rows_at(own: Array) -> Array:
-            totals = model.totals(self._omegas[own], others.rows(own))
             errors = model.errors(self._omegas[own], others.rows(own))
             blames.append(errors.blame)
-            return _stacked(totals, errors)
+            return errors.changes.swapaxes(0, 1)
 
-        rows = self.joined(self._omegas, rows_at)
-        return _unstacked(rows, others, self._summed(blames))
+        changes = self.joined(self._omegas, rows_at).swapaxes(0, 1)
+        return SectorErrors(changes, self._summed(blames))
 
     def direct(
         self,

@@ -1,6 +1,7 @@
 """A scene on its mesh, on one group of ranks. It has no source, and so serves any excitation."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +62,11 @@ class MeshedScene:
             discretisation = Discretisation(self.domain, kind, self.watch, self.domain.degree)
             self._forms[kind] = LoadForms(discretisation, self._quadratures)
         return self._forms[kind]
+
+    def expect(self, sectors: Iterable[Sector]) -> None:
+        """Announces operators, so that those of one harmonic are assembled only once."""
+        for sector in (sector for sector in sectors if sector not in self._operators):
+            self.load_forms(sector).discretisation.expected[sector.m] += 1
 
     def operator(self, sector: Sector) -> Operator:
         if sector in self._operators:

@@ -190,8 +190,9 @@ class Projection:
     def norms(self, coordinates: Array) -> dict[str, Array]:
         """xᴴMx for each affine term M, with shape (frequencies, fields)."""
         terms = dict(zip(self.operator.names, self._terms, strict=True))
+        columns = np.ascontiguousarray(coordinates.reshape(-1, self.size).T)
         return {
-            name: np.abs((_times(coordinates.conj(), terms[name]) * coordinates).sum(axis=2))
+            name: _quadratic_form(terms[name], columns).reshape(coordinates.shape[:2])
             for name in self.operator.affine_terms
         }
 
@@ -203,6 +204,15 @@ class Projection:
     ) -> Totals:
         overlaps = _times(coordinates, self._probes)
         return self._forms.evaluate(omegas, overlaps, norms or self.norms(coordinates))
+
+
+def _quadratic_form(matrix: Array, columns: Array) -> Array:
+    """|yᴴMy| for each column. Outside a PML, M is real and symmetric, which halves the work."""
+    if matrix.imag.any():
+        return np.asarray(np.abs((columns.conj() * (matrix @ columns)).sum(axis=0)))
+    parts = columns.view(float)
+    sums = np.einsum("ij,ij->j", parts, np.ascontiguousarray(matrix.real) @ parts)
+    return np.asarray(np.abs(sums[::2] + sums[1::2]))
 
 
 def _times_block(rows: Array, columns: Array) -> Array:

@@ -27,6 +27,9 @@ from .reduced import ReducedModel
 from .sector_errors import SectorErrors
 from .sector_forms import SectorForms, total_names
 
+_FAINT = 0.4
+"""Of the sweep's tolerance."""
+
 type SectorSolver = DirectSolver | ReducedModel
 
 
@@ -51,6 +54,8 @@ class Response:
         }
         self._shares = FrequencyShares(self._scene, groups, progress.report)
         self._errors, self._rest = ErrorSum(environment, measurements), np.zeros(())
+        self._faint = 0.0
+        """The shares of the sectors that have been written off, added up."""
         self.error_estimate, self.load_error, self.last_harmonic = 0.0, 0.0, 0
         """The first is that of the reduced sweep alone."""
 
@@ -134,6 +139,7 @@ class Response:
         """One whose error at a lower degree turns out to matter is solved again, at a higher one."""
         for spare in range(series.spare_degrees(sectors[0].m), -1, -1):
             total, errors = before, list[SectorErrors]()
+            self._meshed.lowered(spare).expect(sectors)
             for sector in sectors:
                 own, error = solve_sector(sector, total, spare)
                 total, errors = total + own, [*errors, error]
@@ -179,7 +185,8 @@ class Response:
                 solver, others, None if spare else checkpoint, self._importance
             )
         else:
-            own, errors = self._shares.reduced(solver, others)
+            own = self._shares.reduced(solver, others)
+            errors = self._written_off(own, others) or self._shares.errors(solver, others)
         for omega, samples in self._samples.items():
             if self._shares.owns(omega):
                 nearest = others.rows([int(np.abs(self._omegas - omega).argmin())])
@@ -192,6 +199,14 @@ class Response:
             # A point source may have a hundred sectors.
             del self._solvers[sector]
         return own, errors
+
+    def _written_off(self, own: Totals, others: Totals) -> SectorErrors | None:
+        """A faint sector counts as wholly wrong, which spares an estimate, until they add up to much."""
+        share = self._groups.parent.bcast(float(self._importance(own, own + others).max()))
+        if self._faint + share > _FAINT * self._scene.accuracy.sweep_tolerance:
+            return None
+        self._faint += share
+        return SectorErrors.of_sweep(own, len(self._meshed.layout.mesh.cells))
 
     def _importance(self, change: Totals, total: Totals) -> Array:
         pooled = self._environment.excitation.pooled

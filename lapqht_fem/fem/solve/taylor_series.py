@@ -23,6 +23,7 @@ _DEGREE, _DEGREE_OF_TABLES = 8, 4
 """A higher one would follow the scatter of a measurement, and magnify it off the axis."""
 _NODES = 25
 _LAG_WEIGHT = 0.3
+_USUAL_TERMS = 16
 
 
 class TaylorSeries:
@@ -76,7 +77,8 @@ class _Recurrence:
     """
 
     def __init__(self, lags: int, size: int) -> None:
-        self.directions = np.zeros((0, size), complex)
+        self._storage = np.empty((_USUAL_TERMS, size), complex)
+        self.directions = self._storage[:0]
         self._lagged = np.zeros((1, lags, 0), complex)
         self._loads = np.eye(1, lags + 1, dtype=complex)
         self._unit = 0.0
@@ -96,7 +98,9 @@ class _Recurrence:
             along = total(self.directions @ term.conj()).conj()
             term, coordinates[:-1] = term - along @ self.directions, coordinates[:-1] + along
         coordinates[-1] = size = float(np.sqrt(total(np.vdot(term, term).real))) + 1e-300
-        self.directions = np.vstack([self.directions, term / size])
+        if (count := len(self.directions)) == len(self._storage):
+            self._storage = np.vstack([self._storage, np.empty_like(self._storage)])
+        self._storage[count], self.directions = term / size, self._storage[: count + 1]
         if not self._unit:
             self._unit, coordinates[-1] = size, 1
         self._lagged = np.pad(self._lagged, [(0, 0), (0, 0), (0, 1)])
