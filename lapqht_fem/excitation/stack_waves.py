@@ -42,6 +42,7 @@ class StackWaves(Waves):
         self._stack, self._solve, self._is_p = stack, solve, is_p
         self.in_field = bool(stack.fluids)
         self._stiffness = functools.lru_cache(8)(_stiffness)
+        self._latest: tuple[QuadraturePoints, object, tuple[Array, Array]] | None = None
 
     def count(self, omega: float) -> int:
         return len(self._is_p(omega))
@@ -61,9 +62,18 @@ class StackWaves(Waves):
         self, m: int, at: QuadraturePoints, omega: float, members: Array, where: Array
     ) -> tuple[Array, Array]:
         """Of E, and of the unknowns of the points' fluid, or else of the polarisation of all."""
+        # Loads and liftings are asked for in turn, and are made of the same.
+        key = m, omega, members.tobytes()
+        if not (self._latest and self._latest[0] is at and self._latest[1] == key):
+            self._latest = at, key, self._computed_harmonics(m, at, omega, members, where)
+        return self._latest[2]
+
+    def _computed_harmonics(
+        self, m: int, at: QuadraturePoints, omega: float, members: Array, where: Array
+    ) -> tuple[Array, Array]:
         K, values = self.profiles(omega, members, at.z.real[where])
         rho, fluids = at.rho.real[where], self._stack.fluids
-        groups = [np.pad(values[:, :3], [(0, 0), (0, 1), (0, 0)])]
+        groups = [values[:, :3], np.zeros_like(values[:, :1])]
         if at.medium in fluids:
             groups.append(values[:, fluids[at.medium]])
         elif at.role == "field":

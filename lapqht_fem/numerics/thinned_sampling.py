@@ -8,6 +8,8 @@ import numpy as np
 from ..units import Array
 
 _FIRST_STRIDE, _FEWEST_POINTS = 8, 33
+_ROUGH = 5e-4
+"""A tolerance above this starts from half as many points."""
 _GAIN = 4
 """By which the error falls, at the least, once the point that tested an interval joins its nodes."""
 
@@ -25,6 +27,8 @@ def thinned_sampling(
     """
     count = len(grid)
     stride = _FIRST_STRIDE if count >= _FEWEST_POINTS else 1
+    if tolerance > _ROUGH and count >= 4 * _FEWEST_POINTS:
+        stride *= 2
     known = {i: evaluate(grid[i]) for i in sorted({*range(0, count, stride), count - 1}) if count}
     nodes, filled = sorted(known), dict[int, float]()
     pending = list(itertools.pairwise(nodes))

@@ -52,17 +52,16 @@ def angular_rule(
             )
         ]
     )
-    z = np.array(heights)
-    (whole, sizes), done = _integrals(multilayer, omega, panels, z), []
-    scale = sizes.sum(axis=0) + 1e-300
+    z, done, scale = np.array(heights), [], None
     for _ in range(_MOST_HALVINGS):
         halves = np.repeat(panels, 2, axis=0)
         halves[::2, 3] = halves[1::2, 2] = panels[:, 2:].mean(axis=1)
-        parts = _integrals(multilayer, omega, halves, z)[0]
+        integrals, sizes = _integrals(multilayer, omega, np.vstack([panels, halves]), z)
+        whole, parts = np.split(integrals, [len(panels)])
+        scale = sizes[: len(panels)].sum(axis=0) + 1e-300 if scale is None else scale
         rough = (np.abs(parts[::2] + parts[1::2] - whole) > _TOLERANCE * scale).any(axis=1)
         done.append(panels[~rough])
-        panels, whole = halves[np.repeat(rough, 2)], parts[np.repeat(rough, 2)]
-        if not rough.any():
+        if not (panels := halves[np.repeat(rough, 2)]).size:
             break
     theta, weights = _rule(np.vstack([*done, panels]))
     return theta.ravel(), weights.ravel()

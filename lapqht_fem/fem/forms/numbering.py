@@ -145,4 +145,10 @@ def block_product(matrices: Array, columns: Array) -> Array:
     """matrices @ columns, without the complex copy that real matrices would otherwise get."""
     if matrices.dtype.kind == "c" or columns.dtype.kind != "c":
         return matrices @ columns
-    return (matrices @ columns.view(float)).view(complex)
+    parts = columns.view(float)
+    if matrices.ndim < 3 or columns.shape[2] > 1:
+        return (matrices @ parts).view(complex)
+    # BLAS takes longer over one product with two columns than over two with one.
+    product = np.empty((len(parts), matrices.shape[1], 2))
+    np.matmul(matrices[:, None], parts.mT[..., None], out=product.mT[..., None])
+    return product.view(complex)

@@ -18,6 +18,7 @@ from ...units import HARTREE_EV, Array
 from .assembly import Discretisation
 from .domain import Domain
 from .jit import compile_expression
+from .numbering import block_product
 from .operator import Operator
 
 _NO_ELECTRONS = -1e3
@@ -37,6 +38,7 @@ class Sampler:
         self.points, jacobians = mesh.map(reference, self._cells)
         self._volumes = self.points[0] * np.abs(jacobians) * domain.whole.weights
         self._terms = monomials(reference, domain.degree)
+        self._fitters: dict[int, Array] = {}
 
     def on_axis(self, *heights: float) -> "Sampler":
         """Of only the cells that touch the axis between two heights."""
@@ -75,11 +77,13 @@ class Sampler:
 
     def _fit(self, values: Array, degree: int) -> Array:
         """Least squares with the weight ρ, which leaves P = (ρP)/ρ well behaved on the axis."""
-        terms = self._terms[:, : (degree + 1) * (degree + 2) // 2]
-        weighted = self._volumes[:, :, None] * terms
-        fitted = np.linalg.solve(terms.T @ weighted, (values @ weighted).transpose(0, 2, 1))
-        padding = [(0, 0), (0, 0), (0, self._terms.shape[1] - terms.shape[1])]
-        return np.pad(fitted.transpose(0, 2, 1), padding)
+        count = (degree + 1) * (degree + 2) // 2
+        if degree not in self._fitters:
+            terms = self._terms[:, :count]
+            weighted = self._volumes[:, None] * terms.T
+            self._fitters[degree] = np.linalg.solve(weighted @ terms, weighted)
+        fitted = block_product(self._fitters[degree], np.ascontiguousarray(values.swapaxes(1, 2)))
+        return np.pad(fitted.swapaxes(1, 2), [(0, 0), (0, 0), (0, self._terms.shape[1] - count)])
 
     def sample(
         self,

@@ -16,14 +16,17 @@ from ...excitation.plane_wave import PlaneWaveField
 from ...runtime.parallel import released
 from ...scene.scene import LOWEST_Q
 from ...units import Array
+from ..forms.assembly import CURL
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 from ..solve.factorisation import Factorisation
 from .arnoldi import Arnoldi
 from .tiles import Tile, tiles_of
 
-_FIRST_STEPS, _FURTHER_STEPS, _MOST_STEPS = 24, 12, 180
-_RESIDUAL, _ACCURACY, _LOCATED = 1e-5, 1e-5, 3e-3
+_FIRST_STEPS, _SETTLING_STEPS, _FURTHER_STEPS, _MOST_STEPS = 24, 4, 12, 180
+_RESIDUAL, _NEARLY_SETTLED, _ACCURACY, _LOCATED = 1e-5, 1e-2, 1e-5, 3e-3
+_LEAST_DOUBT = 0.02
+"""How far a root may be from its first guess, over the distance of that from the shift."""
 _MOST_BENT, _SMALLEST_BENT_TILE, _SMALLEST_TILE = 0.25, 0.02, 0.004
 
 type Verdict = Literal["mode", "too fine", "not of the bodies"]
@@ -76,8 +79,9 @@ class ModeFinder:
                 tile = pending.pop()
                 if not self._known(np.append(tile.corners, tile.shift)).any():
                     continue
-                bent = tile.size > _SMALLEST_BENT_TILE and self._bending(tile) > _MOST_BENT
-                if bent or (candidates := self._candidates(tile)) is None:
+                bending = self._bending(tile)
+                bent = tile.size > _SMALLEST_BENT_TILE and bending > _MOST_BENT
+                if bent or (candidates := self._candidates(tile, bending)) is None:
                     pending += tile.parts()
                     continue
                 for guess, gap, x in candidates:
@@ -118,6 +122,9 @@ class ModeFinder:
         operator = self._operator
         self.factors.factorise(omega)
         values, slopes = self._factor(omega), self._slopes(omega) * omega / 2
+        # Times s, the curl's term is constant, unless the structure is so small that it is frozen.
+        if slopes[curl := operator.names.index(CURL)]:
+            values[curl] = slopes[curl] = 0
 
         def step(x: Array) -> Array:
             load = operator.apply(slopes, x[None]) + operator.apply(values, x[None], tested="E")
@@ -125,7 +132,7 @@ class ModeFinder:
 
         return step
 
-    def _candidates(self, tile: Tile) -> list[tuple[complex, float, Array]] | None:
+    def _candidates(self, tile: Tile, bending: float) -> list[tuple[complex, float, Array]] | None:
         """Each with its distance from the next. None if the tile holds too many."""
         step, count = self._step(tile.shift), -1
         start = self.factors.solve(random_load(self._operator, self._loads, 0)[None])[0]
@@ -134,7 +141,9 @@ class ModeFinder:
         while True:
             values, residuals, rows = arnoldi.ritz_pairs()
             omegas = tile.shift * np.sqrt(1 - 1 / values)
-            inside = np.flatnonzero(tile.holds(omegas) & self._known(omegas))
+            doubts = np.abs(omegas - tile.shift) * (_LEAST_DOUBT + 3 * (bending + residuals))
+            in_reach = np.abs(omegas.real - omegas.real.clip(*self._band)) <= doubts
+            inside = np.flatnonzero(tile.holds(omegas) & self._known(omegas) & in_reach)
             inside = inside[np.argsort(residuals[inside])].tolist()
             verdict = self._verdicts(omegas, rows, arnoldi.basis)
             unsettled = [i for i in inside if residuals[i] >= _RESIDUAL]
@@ -148,7 +157,8 @@ class ModeFinder:
                 if len(modes) == count or not unsettled or exhausted:
                     break
                 count = len(modes)
-            arnoldi.extend(_FURTHER_STEPS + len(values) // 6)
+            nearly = late is not None and residuals[unsettled].max() < _NEARLY_SETTLED
+            arnoldi.extend((_SETTLING_STEPS if nearly else _FURTHER_STEPS) + len(values) // 6)
         if late is not None:
             self.unconverged.append(float(omegas[late].real))
         # A Ritz value is uncertain by its residual, times its distance from the shift.
@@ -190,13 +200,14 @@ class ModeFinder:
     ) -> list[tuple[complex, Array]]:
         """The mode, if it is one and is new. T is factorised again only if it is far from linear."""
         omega = guess
-        for _ in range(12):
+        for attempt in range(12):
             previous, omega = omega, self._root(x, omega) or omega
             error = abs(omega - previous) * min(abs(omega - previous) / gap, 1)
             if omega != previous and error < _ACCURACY * min(
                 abs(omega), 200 * abs(omega.imag) + 1e-3 * abs(omega)
             ):
-                verdict = self._judge(omega, x)
+                # The guess has been judged already.
+                verdict = self._judge(omega, x) if attempt else "mode"
                 if verdict == "too fine" and self._in_band(omega):
                     self.too_fine.append(omega.real)
                 wanted = verdict == "mode" and self._is_new(omega, x, found, 1e-3 * abs(omega))

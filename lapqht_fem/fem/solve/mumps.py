@@ -15,10 +15,12 @@ from ...units import HARTREE_EV, Array
 from ..forms.operator import Operator
 
 # The matrix arrives equilibrated, so MUMPS's own matching (6), scaling (8) and graph
-# compression (12) are off: with them LDLᵀ delays pivots and is many times slower. AMD (7) is
-# quick to analyse, and its fill on layered meshes is within a tenth of the least.
-_MUMPS_OPTIONS = {6: 0, 7: 0, 8: 0, 12: 1}
+# compression (12) are off: with them LDLᵀ delays pivots and is many times slower. AMF (7) is
+# quick to analyse, and its fill on layered meshes is within a twentieth of the least.
+_MUMPS_OPTIONS = {6: 0, 7: 2, 8: 0, 12: 1}
 _PIVOT_THRESHOLD = 1e-3
+_UNPIVOTED_ERROR = 1e-7
+"""The backward error that is allowed without pivoting, whose search takes a third of the time."""
 _SPARE_MEMORY_PERCENT = (30, 300)
 _WORKSPACE_TOO_SMALL = (-8, -9, -11, -14, -15, -17, -20)
 _NO_MEMORY = (-13, -5, -7, -19)
@@ -64,12 +66,18 @@ class SparseSolver:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, operator.symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, operator.symmetric)
         self._solver: PETSc.KSP = None
+        self._pivots, self._trusted, self._omega = not operator.symmetric, False, 0j
 
     def factorise(self, entries: Array, omega: complex) -> None:
         if _REAL:
             real, imaginary = entries.real, entries.imag
             entries = np.column_stack([real, -imaginary, -imaginary, -real]).ravel()
         self._matrix.setValuesCOO(entries)
+        self._omega = omega
+        self._factorise()
+
+    def _factorise(self) -> None:
+        self._trusted = self._pivots
         for spare_memory in _SPARE_MEMORY_PERCENT:
             self._solver = self._solver or self._create(spare_memory)
             self._solver.setOperators(self._matrix)
@@ -79,11 +87,23 @@ class SparseSolver:
             except PETSc.Error as error:
                 code = self._solver.getPC().getFactorMatrix().getMumpsInfog(1)
                 code = _NO_MEMORY[0] if error.ierr == _PETSC_NO_MEMORY else code
-                self._solver.destroy()
-                self._solver = None
+                self._discard_factors()
             if code not in _WORKSPACE_TOO_SMALL:
                 break
-        raise ComputationError(_failure(code, omega, self._operator.size))
+        if self._pivots or code in _NO_MEMORY:
+            raise ComputationError(_failure(code, self._omega, self._operator.size))
+        self._factorise_with_pivoting()
+
+    def _factorise_with_pivoting(self) -> None:
+        """From now on."""
+        self._discard_factors()
+        self._pivots = True
+        self._factorise()
+
+    def _discard_factors(self) -> None:
+        if self._solver:
+            self._solver.destroy()
+        self._solver = None
 
     def _create(self, spare_memory: int) -> PETSc.KSP:
         solver = PETSc.KSP().create(self._operator.comm)
@@ -97,7 +117,7 @@ class SparseSolver:
         mumps = factor.getFactorMatrix()
         for number, value in (_MUMPS_OPTIONS | {14: spare_memory}).items():
             mumps.setMumpsIcntl(number, value)
-        mumps.setMumpsCntl(1, _PIVOT_THRESHOLD)
+        mumps.setMumpsCntl(1, _PIVOT_THRESHOLD if self._pivots else 0.0)
         return solver
 
     def solve(self, columns: Array, transposed: bool) -> Array:
@@ -108,6 +128,30 @@ class SparseSolver:
         return solved[::2] + 1j * solved[1::2]
 
     def _solve(self, columns: Array, transposed: bool) -> Array:
+        """Factors without pivoting are tested by their first solutions."""
+        values = self._substituted(columns, transposed)
+        if not self._trusted:
+            misfit, size = self._residual(values.sum(axis=1), columns.sum(axis=1))
+            self._trusted = size > 0
+            if not misfit <= _UNPIVOTED_ERROR * size:
+                self._factorise_with_pivoting()
+                return self._substituted(columns, transposed)
+        return values
+
+    def _residual(self, solution: Array, load: Array) -> tuple[float, float]:
+        """Its norm, and that of the parts that cancel in it. Only the upper triangle is stored."""
+        x, upper, lower, diagonal = vectors = [self._matrix.createVecLeft() for _ in range(4)]
+        x.array[:] = solution
+        self._matrix.mult(x, upper)
+        self._matrix.multTranspose(x, lower)
+        self._matrix.getDiagonal(diagonal)
+        residual = upper.array + lower.array - diagonal.array * solution - load
+        squares = self._operator.total([np.vdot(one, one).real for one in (residual, upper.array)])
+        for vector in vectors:
+            vector.destroy()
+        return float(np.sqrt(squares[0])), float(np.sqrt(squares[1]))
+
+    def _substituted(self, columns: Array, transposed: bool) -> Array:
         sizes = self._sizes, (PETSc.DECIDE, columns.shape[1])
         right = PETSc.Mat().createDense(sizes, comm=self._operator.comm).setUp()
         right.getDenseArray()[:] = columns
@@ -121,7 +165,6 @@ class SparseSolver:
 
     def close(self) -> None:
         """Collective. PETSc objects are not left to the garbage collector, which is not."""
-        if self._solver:
-            self._solver.destroy()
+        self._discard_factors()
         self._matrix.destroy()
         return_free_memory()
