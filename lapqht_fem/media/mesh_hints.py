@@ -19,7 +19,7 @@ class MeshHints:
     margin: float = 0.0
     """How far its electrons spill out beyond the region's edge. With 0, cells must follow the edge."""
     thickness: float = np.inf
-    """Of the cells from `fine_depth` inside the edge out to the margin, or else just inside it."""
+    """Typical of the cells from `fine_depth` inside the edge to the margin, or else just inside it."""
     fine_depth: float = 0.0
     coarsest: float = np.inf
     """The thickest cell anywhere inside, if the density has ripples there."""

@@ -13,7 +13,6 @@ from .regions import MaterialRegion, SceneContext
 
 _THICKNESS_BOHR = 1.0
 _FINE_DEPTH_BOHR = 5.0
-_TURN = 0.22
 _USUAL_RADIUS = 10.0
 """In r_s."""
 _USUAL_WIDTH = 0.066 / HARTREE_EV
@@ -50,6 +49,6 @@ def fluid_mesh_hints(fluid: QuantumFluid, gas: ElectronGas, context: SceneContex
         fine_depth=_FINE_DEPTH_BOHR * max(tail_scale, material.rs / 4),
         coarsest=1 / material.fermi_velocity if fluid.density.rippled else np.inf,
         tail_scale=tail_scale,
-        turn=_TURN * ease**0.5,
+        turn=MeshHints.turn * ease**0.5,
         log_density=fluid.density.log,
     )

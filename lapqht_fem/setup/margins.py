@@ -12,6 +12,8 @@ _SODIUM_MARGIN = 25.0
 _FALL = 0.5
 """The error that a margin leaves falls as n₀ at its end, to this power."""
 _WIDEST = 200.0
+_RESERVE = 3.7
+"""A lone sphere's margin would take the whole tolerance. This leaves most of it to the mesh."""
 
 
 def full_margin(model: Model, decay: float) -> float:
@@ -32,8 +34,9 @@ def margin_of(case: Case, model: Model, decay: float) -> float:
     exposure = 1.0
     if omegas is not None and case.solver.method == "fem":
         exposure = max(tail_exposure(part, omegas) for part in case.quantum_regions)
-        # A near field is stronger in the tail than in the body.
-        exposure *= 3 if case.source.excitation.refinement.has_near_field else 1
+        # Without ∇²n terms, peaks above the critical frequency hang on the paper's own margin.
+        if model.kinetic.depends_on("qq") or case.source.excitation.refinement.has_near_field:
+            exposure *= _RESERVE
     e_folds = case.accuracy.e_folds + float(np.log(exposure))
     return full_margin(model, decay) + e_folds / (_FALL * decay)
 

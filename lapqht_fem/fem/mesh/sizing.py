@@ -16,6 +16,8 @@ from . import pml
 _GAP_ARC = 0.22
 _WAVE_PHASE = 1.5
 _NEAR_SOURCE, _SOURCE_CELL_BOHR = 0.2, 0.35
+_TAIL_PLACES_BOHR, _TAIL_LAYERS = (-5, 0, 3, 6, 11), (1.5, 0.8, 1.1, 0.68, 0.72, 2.5)
+"""For sodium, and the last at the margin. They are thinnest where the Laplacian term takes over."""
 _BROADEST_MODE = 0.4
 """Im K/|K|. A mode that dies faster is part of the near field, which has its own cells."""
 
@@ -45,7 +47,7 @@ class Sizing:
             finer *= 1.3
         elif self.scene.refinement.positions and self.scene.quantum_fluids:
             # A point source drives high multipoles too.
-            finer *= 0.78
+            finer *= 0.88
         return float(accuracy.size_factor * degree_scale(accuracy.degree) * finer * self.shrinkage)
 
     @property
@@ -119,14 +121,9 @@ class Sizing:
         )
         first, growth = np.minimum(finest_arc, np.where(beyond < 0, own, np.inf)), 0.4
         if hints.margin:
-            first, growth = own * self.thinning(hints, beyond), 0.5
+            first, growth = own * _across_a_tail(hints, beyond), 0.5
         graded = first + np.where(beyond < 0, min(growth, hints.growth), growth) * self.scale * away
         return np.minimum(graded, np.where(beyond < 0, waves, np.inf))
-
-    @staticmethod
-    def thinning(hints: MeshHints, beyond: Array | float) -> Array:
-        """How much thicker cells may be in the outer half of a tail, which has few electrons left."""
-        return np.asarray(np.clip(2 * beyond / hints.margin, 1, 2))
 
     def turn(self, hints: MeshHints) -> float:
         """The angle that one cell may span. A parabola misses an arc by its fourth power."""
@@ -164,6 +161,12 @@ class Sizing:
         radius = self.scene.refinement.ball_radius
         assert radius
         return self.size_near_source(np.maximum(distance, radius), False)
+
+
+def _across_a_tail(hints: MeshHints, beyond: Array) -> Array:
+    """The relative thickness of the layers that share the error evenly."""
+    places = [*_TAIL_PLACES_BOHR, max(hints.margin / hints.tail_scale, 2 * _TAIL_PLACES_BOHR[-1])]
+    return np.asarray(np.interp(beyond / hints.tail_scale, places, _TAIL_LAYERS))
 
 
 def spaced(samples: Array, sizes: Array) -> Array:

@@ -20,8 +20,6 @@ _LARGEST_SAG, _LARGEST_FREE_SAG = 0.75, 6.0
 _GROWTH, _FREE_GROWTH = 0.3, 0.55
 """Of cells along a surface. Waves run along a slender body, and need them more even."""
 _TAILS_FIRST = 1e6
-_AT_A_KINK = 0.6
-"""The thickness of a layer where two tails meet, beside that of the others."""
 
 
 class SurfaceGrid(SurfaceCells):
@@ -34,8 +32,6 @@ class SurfaceGrid(SurfaceCells):
         for position, (solid, hints) in itertools.product(self._source_levels(), self.tails):
             if solid.beyond(position) < hints.margin / 2:
                 sizes.append(sizing.size_near_source(3 * np.abs(level - position), True))
-        for medial, thickness in self._meeting_tails:
-            sizes.append(_AT_A_KINK * thickness + 0.1 * (level - medial) ** 2 / thickness)
         sizes.append(np.where(level < self.whole.outer, self._pierced_size, np.inf))
         if sizing.scene.refinement.ball_radius:
             sizes.append(sizing.ball_size(np.abs(level - self._source_levels()[0])))
@@ -72,14 +68,14 @@ class SurfaceGrid(SurfaceCells):
         return self.priority(level)[0] < -_TAILS_FIRST / 2
 
     @functools.cached_property
-    def _meeting_tails(self) -> list[tuple[float, float]]:
-        """Each level at which two tails meet and ln n₀ has a kink, with its layers' thickness."""
+    def _meeting_tails(self) -> list[float]:
+        """The levels at which two tails meet, and ln n₀ has a kink."""
         found = []
         for (solid, hints), other in itertools.product(self.tails, self.neighbours):
             for theirs, their_hints in other.tails:
                 share = hints.tail_scale / (hints.tail_scale + their_hints.tail_scale)
                 if 0 < (beyond := share * solid.separation(theirs)) < hints.margin / 2:
-                    found.append((solid.outer + beyond, self._sizing.scale * hints.thickness))
+                    found.append(solid.outer + beyond)
         return found
 
     @functools.cached_property
@@ -87,8 +83,7 @@ class SurfaceGrid(SurfaceCells):
         """The medial axis: the levels where its layers meet a neighbour's, or a ring's the axis."""
         nearest = sorted({round(gap, 6) for gap in self._gaps})[:2]
         hole = [float(self.contour.points.real.min())] if self.contour.closed else []
-        kinks = [level for level, _ in self._meeting_tails]
-        return (kinks or [self.whole.outer + gap / 2 for gap in nearest]) + hole
+        return (self._meeting_tails or [self.whole.outer + gap / 2 for gap in nearest]) + hole
 
     def tail_ends(self, solid: Solid, hints: MeshHints) -> tuple[float, float]:
         """The levels between which a tail's medium lies, moved out to spare slivers."""
