@@ -1,8 +1,6 @@
 """The `lapqht` command. Numerical libraries are imported only once a command needs them."""
 
 import argparse
-import atexit
-import gc
 import os
 import signal
 import sys
@@ -13,7 +11,7 @@ from pathlib import Path
 
 from .errors import AccuracyWarning, InputError
 from .runtime import parallel
-from .runtime.profiling import reuse_free_memory
+from .runtime.profiling import collect_seldom, reuse_free_memory
 from .version import __version__
 
 _COMPUTATIONS = {
@@ -182,9 +180,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Idle BLAS threads spin, and would take cores from the other ranks.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    # Imports make objects by the hundred thousand, and none of them is garbage, even at exit.
-    gc.set_threshold(1_000_000)
-    atexit.register(gc.freeze)
+    collect_seldom()
     reuse_free_memory()
     # A job in the background has Ctrl-C ignored, and a program may have a handler of its own.
     ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -1,7 +1,6 @@
 """Runs cases and sweeps over the MPI ranks, and keeps their results."""
 
 import functools
-import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +14,7 @@ from .io.files import FORMAT_VERSION
 from .runtime.groups import RankGroups
 from .runtime.memory import check_shared_memory
 from .runtime.parallel import Comm, everywhere, failing_together, on_root, single_threaded, world
+from .runtime.profiling import collect_garbage
 from .runtime.progress import Progress
 from .solution.job import Job
 from .solution.summaries import raise_warnings
@@ -129,17 +129,21 @@ class Study:
             on_root(self._comm, lambda: folder.begin(self._overwrite))
         preflight.share_ground_states(self._comm, [case])
         with Progress(self._verbose) as progress:
-            return self._compute([case], [folder], self._comm, progress)[0]
+            return self._compute([case], [folder], self._comm, progress, last=True)[0]
 
     def _compute(
-        self, cases: list[Case], folders: list[CaseFolder | None], comm: Comm, bar: Progress
+        self,
+        cases: list[Case],
+        folders: list[CaseFolder | None],
+        comm: Comm,
+        bar: Progress,
+        last: bool = False,
     ) -> list[Result]:
         scan = cases if cases[1:] else []
         job = Job(cases[0], comm, bar, None if scan else folders[0], self._kind == "modes", scan)
         results = TASKS[self._kind](job)
-        # DOLFINx frees its communicators on collection, and MPI has only so many.
         del job
-        gc.collect()
+        collect_garbage(last)
 
         def stored(folder: CaseFolder, result: Result) -> Result:
             folder.finish(result)

@@ -73,7 +73,7 @@ class IncidentField:
         return np.zeros(())
 
     def expected_fall(self, m: int, phase: float) -> float:
-        """A guess at the power in harmonic m over that in m − 1, for bodies of size kR = `phase`."""
+        """A guess at the power in harmonic m over that in m − 1, for bodies of width kρ = `phase`."""
         return 1.0
 
     def reaction_probe(self, load: Array) -> Array:

@@ -58,7 +58,7 @@ class PlaneWaveSum(IncidentField):
 
     def expected_fall(self, m: int, phase: float) -> float:
         # A hopeful guess: a wrong one costs a cheap solve, and a cautious one a dear solve.
-        return (phase / m) ** 2 / (40 if phase < 1.5 else 4) if m > 1 else 1.0
+        return (phase / m) ** 2 / 5 if m > 1 else 1.0
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class PlaneWaveField(PlaneWaveSum):
     def expected_fall(self, m: int, phase: float) -> float:
         # A field along the axis drives m = 1 only through its phase.
         if m == 1 and not self.uniform_field[:2].any():
-            return phase**2 / 15
+            return phase**2 / 5
         return super().expected_fall(m, phase)
 
     def plane_waves(self, sector: Sector, incidence: Incidence) -> PlaneWaves:

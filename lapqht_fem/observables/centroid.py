@@ -38,10 +38,9 @@ def _charge_moments(scene: Scene, excitation: Excitation) -> list[Moment]:
         """Of ê, along the axis of this sector's dipole."""
         return np.asarray(x + y if sector.m else z)
 
-    # Both converge with the absorption.
     return [
-        Moment(name, functools.partial(density, power), component, judged=False)
-        for power, name in enumerate((CHARGE, CHARGE_MOMENT))
+        Moment(CHARGE, functools.partial(density, 0), component),
+        Moment(CHARGE_MOMENT, functools.partial(density, 1), component, over=CHARGE),
     ]
 
 

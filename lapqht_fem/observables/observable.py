@@ -19,8 +19,8 @@ class Moment(NamedTuple):
     """The harmonic of (a_ρ, a_φ, a_z, b), with shape (4, points). None where it has none."""
     factors: Callable[[Sector], Array] | None = None
     """One for each incident field, if the form depends on that."""
-    judged: bool = True
-    """Whether the reduced model and the sum over m go on until it too has converged."""
+    over: str | None = None
+    """Another moment, if a column is the quotient of the two. It is then that which must converge."""
 
 
 class Readings(NamedTuple):

@@ -96,8 +96,14 @@ class Measurements(NamedTuple):
 
     def _shares(self, part: Totals, total: Totals) -> list[tuple[Array, Array]]:
         pairs = list(self.observables.shares(part, total))
-        for name in (moment.name for moment in self.moments if moment.judged):
-            pairs.append((np.abs(part[name]), np.abs(total[name]).max(axis=0, keepdims=True)))
+        for moment in self.moments:
+            own, whole = part[moment.name], total[moment.name]
+            if moment.over:
+                divisor = np.where(total[moment.over] == 0, np.inf, total[moment.over])
+                own, whole = (own - whole * part[moment.over] / divisor) / divisor, whole / divisor
+                # Its real and its imaginary part are each a column.
+                whole = np.abs([whole.real, whole.imag]).max(axis=1, keepdims=True).min(axis=0)
+            pairs.append((np.abs(own), np.abs(whole).max(axis=0, keepdims=True)))
         return pairs
 
     def _peaks(self, band: Totals) -> list[Array]:

@@ -1,12 +1,32 @@
 """The time and memory that a run takes."""
 
+import atexit
 import contextlib
 import ctypes
+import gc
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_SELDOM = 1_000_000
+
+
+def collect_seldom() -> None:
+    """Imports make objects by the hundred thousand, and none of them is garbage, even at exit."""
+    gc.set_threshold(_SELDOM)
+    atexit.register(gc.freeze)
+
+
+def collect_garbage(last: bool = False) -> None:
+    """After a case: DOLFINx frees its communicators on collection, and MPI has only so many.
+
+    Where collections are seldom, all that a case has left is young, and the `last` needs none.
+    """
+    if gc.get_threshold()[0] < _SELDOM:
+        gc.collect()
+    elif not last:
+        gc.collect(1)
 
 
 def reuse_free_memory() -> None:

@@ -1,12 +1,12 @@
 """The many spectra that make up one result, as those of an ensemble or a fit do."""
 
-import gc
 from collections.abc import Sequence
 
 from ..case.case import Case
 from ..errors import ComputationError, InputError
 from ..runtime.groups import RankGroups
 from ..runtime.parallel import Comm, failing_together, on_root
+from ..runtime.profiling import collect_garbage
 from ..runtime.progress import Progress
 from ..solution.job import Job
 from ..solution.solution import compute_spectra
@@ -84,9 +84,8 @@ class Batches:
                 results = compute_spectra(job)
         except (InputError, ComputationError) as error:
             return dict.fromkeys(cases, error.with_traceback(None))
-        # DOLFINx frees its communicators on collection, and MPI has only so many.
         del job
-        gc.collect()
+        collect_garbage()
         outcomes: dict[str, Result | Exception] = {}
         for name, result in zip(cases, results, strict=True):
             summary = {key: result.summary[key] for key in _KEPT_FIGURES if key in result.summary}

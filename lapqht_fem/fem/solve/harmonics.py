@@ -22,7 +22,9 @@ class HarmonicSeries:
         self._period = self._excitation.harmonic_period
         self._tolerance, self.shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * self._period
         self._latest: list[Array] = []
-        self._phase = radius * float(scene.wavenumber(scene.frequencies.band[1]))
+        bodies = scene.structure.bodies if scene.structure else ()
+        width = max((body.contour.width + body.whole.outer for body in bodies), default=radius)
+        self._phase = width * float(scene.wavenumber(scene.frequencies.band[1]))
         resonance_bounds = scene.resonance_bounds(scene.frequencies.omegas, radius).values()
         self._last_guided = max((m.last_guided_harmonic for m in resonance_bounds), default=0)
         quality = max((m.surface_quality for m in resonance_bounds), default=0)

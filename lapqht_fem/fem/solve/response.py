@@ -29,6 +29,8 @@ from .sector_forms import SectorForms, total_names
 
 _FAINT = 0.4
 """Of the sweep's tolerance."""
+_MINOR = 0.1
+"""A share of m = 1 that lets the mesh be judged from m = 0 alone."""
 
 type SectorSolver = DirectSolver | ReducedModel
 
@@ -93,7 +95,7 @@ class Response:
             if automatic and series.converged(m):
                 self._rest = series.rest()
                 return total
-            if m and not asked and self._is_too_coarse(total):
+            if (m or series.expected(1) < _MINOR) and not asked and self._is_too_coarse(total):
                 asked = True
                 if abandons(total):
                     return None
@@ -105,7 +107,7 @@ class Response:
 
     def _is_too_coarse(self, total: Totals) -> bool:
         """So far. Further harmonics seldom raise the values that errors are set against by much."""
-        share = self._groups.parent.bcast(self._errors.mesh_share(None, total))
+        share = self._groups.parent.bcast(max(e.causes["mesh"] for e in self.estimates(total)))
         return bool(share > self._scene.accuracy.tolerance)
 
     def estimates(self, total: Totals) -> list[Estimate]:
