@@ -14,7 +14,7 @@ from ..forms.assembly import STATIC
 from ..forms.operator import Operator
 from .elimination import Elimination
 
-_ENTRIES_AT_ONCE = 100_000
+_ENTRIES_AT_ONCE = 200_000
 
 
 class _Piece(NamedTuple):
@@ -62,13 +62,12 @@ class CellGroup:
         """Among this rank's rows, whereas the `shared` unknowns are numbered among all."""
         self._pieces = pieces
         self._separable = [self._eliminate(term, own) for term, own in separable]
-        self._merge_static_pieces()
         sizes = self._count, len(last), self.shared.shape[1]
         self._last = Elimination(*sizes, complex, operator.symmetric)
         self._factors: Mapping[str, complex] = {}
 
     def _eliminate(self, term: str, own: Array) -> _Separable:
-        """The pieces that have these unknowns give way to what their elimination leaves."""
+        """What their elimination leaves becomes a further piece."""
         touching = [p for p in self._pieces if np.isin(own, [*p.rows, *p.columns]).any()]
         reached = np.concatenate([p.rows for p in touching])
         neighbours = np.flatnonzero(np.isin(self._remaining, reached))
@@ -82,16 +81,6 @@ class CellGroup:
         self._pieces.append(_Piece(term, others, others, left, np.arange(self._count), -1))
         return _Separable(term, self._rows[:, own], neighbours, elimination)
 
-    def _merge_static_pieces(self) -> None:
-        static = [piece for piece in self._pieces if piece.term == STATIC]
-        self._pieces = [piece for piece in self._pieces if piece.term != STATIC]
-        if static:
-            every, size = self._remaining, len(self._remaining)
-            merged = np.empty((self._count, size, size), _type_of(static))
-            for part, matrices in self._sums(static, every):
-                merged[part] = matrices
-            self._pieces.append(_Piece(STATIC, every, every, merged, np.arange(self._count)))
-
     def _sums(
         self, pieces: Sequence[_Piece], unknowns: Array, factors: Mapping[str, complex] = {}
     ) -> Iterator[tuple[slice, Array]]:
@@ -102,7 +91,7 @@ class CellGroup:
         for part in (slice(start, start + step) for start in range(0, self._count, step)):
             total = np.zeros((len(self.shared[part]), size, size), dtype)
             for piece, (rows, columns) in zip(pieces, runs, strict=True):
-                if not (rows and (present := piece.places[part] >= 0).any()):
+                if not (rows and columns and (present := piece.places[part] >= 0).any()):
                     continue
                 values, factor = piece.matrices[piece.places[part]], factors.get(piece.term, 1)
                 if factor != 1 or not present.all():

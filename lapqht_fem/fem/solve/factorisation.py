@@ -71,10 +71,8 @@ class Factorisation:
         with operator.watch(self._phases[0]):
             self._sparse = self._sparse or self._prepare()
             factors = dict(zip(operator.names, self._factors.tolist(), strict=True))
-            entries = [
-                g.condense(factors, kept).ravel()
-                for g, kept in zip(self._groups, self._kept, strict=True)
-            ]
+            pairs = zip(self._groups, self._kept, strict=True)
+            entries = (group.condense(factors, kept).ravel() for group, kept in pairs)
             self._sparse.factorise(np.concatenate([np.zeros(0, complex), *entries]), omega)
         self.shift = omega
 

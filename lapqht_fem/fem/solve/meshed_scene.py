@@ -50,7 +50,7 @@ class MeshedScene:
             full = self.scene.accuracy
             accuracy = full._replace(
                 degree=full.degree - degrees,
-                load_tolerance=min(full.load_tolerance * 10**degrees, 1e-3),
+                load_tolerance=min(full.load_tolerance * 30**degrees, 4e-3),
             )
             scene, comm = replace(self.scene, accuracy=accuracy), self.domain.comm
             self._degrees[degrees] = MeshedScene(scene, self.layout, comm, self.watch, self._keep)

@@ -25,6 +25,8 @@ _SPARE_MEMORY_PERCENT = (30, 300)
 _WORKSPACE_TOO_SMALL = (-8, -9, -11, -14, -15, -17, -20)
 _NO_MEMORY = (-13, -5, -7, -19)
 _PETSC_NO_MEMORY = 55
+_MANY_ENTRIES = 1_000_000
+"""From so many on, it is worth the page faults to hand free memory back."""
 _REAL = not np.issubdtype(PETSc.ScalarType, np.complexfloating)
 
 
@@ -65,6 +67,7 @@ class SparseSolver:
         self._matrix.setPreallocationCOO(_indices(rows).ravel(), _indices(columns).ravel())
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, operator.symmetric)
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, operator.symmetric)
+        self._is_large = len(rows) > _MANY_ENTRIES
         self._solver: PETSc.KSP = None
         self._pivots, self._trusted, self._omega = not operator.symmetric, False, 0j
 
@@ -74,7 +77,13 @@ class SparseSolver:
             entries = np.column_stack([real, -imaginary, -imaginary, -real]).ravel()
         self._matrix.setValuesCOO(entries)
         self._omega = omega
+        self._trim_memory()
         self._factorise()
+        self._trim_memory()
+
+    def _trim_memory(self) -> None:
+        if self._is_large:
+            return_free_memory()
 
     def _factorise(self) -> None:
         self._trusted = self._pivots
@@ -167,4 +176,4 @@ class SparseSolver:
         """Collective. PETSc objects are not left to the garbage collector, which is not."""
         self._discard_factors()
         self._matrix.destroy()
-        return_free_memory()
+        self._trim_memory()

@@ -18,13 +18,15 @@ from ..forms.assembly import STATIC
 from .sector_forms import SectorForms
 
 _CHUNK_ENTRIES = 100_000
+_USUAL_VECTORS = 120
+"""Room for so many takes no memory until it is filled, whereas moving them takes double."""
 
 
 class Projection:
     def __init__(self, forms: SectorForms) -> None:
         self._forms, self.operator = forms, forms.operator
         self._drives = forms.drives
-        self._storage = np.empty((64, self.operator.local_size))
+        self._storage = np.empty((_USUAL_VECTORS, self.operator.local_size))
         self.size = 0
         self._terms = np.zeros((len(self.operator.names), 0, 0), complex)
         self._loads = np.zeros((len(self._drives.vectors), 0), complex)

@@ -67,8 +67,11 @@ class ReducedModel:
         # The loads were checked at the frequencies of the scene. These may be others.
         unchecked = np.setdiff1d(omegas, self._scene.frequencies.every)
         misfit = self._forms.load_misfit(unchecked) if unchecked.size else 0.0
-        self.error_estimate = max(self.error_estimate, error, misfit)
-        return Totals(others.names, own)
+        totals = Totals(others.names, own)
+        assert self._band
+        share = min(float(self._forms.peak_share(totals, self._band).max()), 1)
+        self.error_estimate = max(self.error_estimate, error, share * misfit)
+        return totals
 
     def errors(self, omegas: Array, others: Totals) -> SectorErrors:
         """Of the `totals` at these frequencies. Only those a half-width apart are set, and the rest 0."""

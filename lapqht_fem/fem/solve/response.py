@@ -195,8 +195,9 @@ class Response:
                 samples[sector] = self._sample(sector, omega, nearest, range(own.values.shape[1]))
         solver.release()
         self.error_estimate = max(self.error_estimate, *self._groups.collect(solver.error_estimate))
-        if not spare:
-            self.load_error = max(self.load_error, solver.load_error)
+        # The loads of a minor sector are rougher.
+        share = float(self._importance(own, own + others).max()) if spare else 1.0
+        self.load_error = max(self.load_error, min(share, 1) * solver.load_error)
         if not keep:
             # A point source may have a hundred sectors.
             del self._solvers[sector]

@@ -84,6 +84,7 @@ class SubBandModel:
         stretch = max(np.subtract(*np.percentile(bad, [90, 10])), 1.5 * room)
         height = _SHIFT_HEIGHT * min(stretch, 2 * centre) + self._scene.half_width(omegas).min()
         shift = complex(centre, height)
+        self.rest()
         self._taylor = TaylorSeries(self._forms, self._factors, shift, _FITTED_HEIGHTS * height)
         if not self._shifts:
             self._first = self._taylor.coefficients
