@@ -199,6 +199,21 @@ def test_scan_gives_what_its_cases_give_alone(tmp_path, source, key, values, col
     assert (again["seconds"] == scan["seconds"]).all() and (tmp_path / "sweep.png").exists()
 
 
+@pytest.mark.parametrize(
+    ("source", "column"),
+    [
+        (lq.Electron(energy_kev=100, path="across", rho_nm=12), "loss_per_ev"),
+        (lq.Dipole(rho_nm=12, orientation="z"), "total_rate"),
+    ],
+)
+def test_lower_half_of_a_scan_is_left_to_the_upper_only_where_they_are_alike(source, column):
+    keys = {"functional": "local", "max_harmonic": 0}
+    for shape in (lq.Dimer(radius_nm=4, gap_nm=1), lq.Sphere(radius_nm=6, facet_nm=9)):
+        case = make_case(shape, [3.0], source, **keys)
+        below, _ = lq.run(lq.Sweep(case, z_nm=[-5, 5])).cases.values()
+        assert below[column] == approx(lq.run(case.replace(z_nm=-5))[column], rel=2e-3)
+
+
 @pytest.mark.slow
 def test_line_scan_from_a_file_under_mpi(tmp_path):
     text = """

@@ -14,7 +14,7 @@ from lapqht_fem.fem.backend import require_dolfinx
 
 @pytest.mark.slow
 def test_sphere_has_no_false_modes():
-    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0))
+    modes = lq.find_modes(sphere([0.3, 4.2], 338, margin_bohr=20, max_harmonic=0, tolerance=0.003))
     odd = modes["energy_ev"][modes["parity"] == -1]
     assert_allclose(
         odd, quasistatic.lowest_modes(4 * np.cbrt(338), range(1, 10, 2), margin=20), atol=3e-3
@@ -109,6 +109,7 @@ def test_polar_crystal_from_a_table():
     keys = {
         "permittivity": lq.EnergyTable(tuple(energies), tuple(carbide(energies))),
         "max_harmonic": 0,
+        "tolerance": 0.004,
     }
     modes = lq.find_modes(make_case(lq.Sphere(radius_nm=200), band, functional="local", **keys))
     poles = mie.sphere_modes(band, 200, carbide, orders=3)

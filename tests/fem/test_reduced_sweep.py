@@ -30,7 +30,7 @@ def test_reduced_sweep_over_a_measured_fluid_mirror():
         lq.Model(functional="hard-wall"),
         lq.Material(name="Au"),
         source=wave,
-        solver=lq.Solver(max_harmonic=0),
+        solver=lq.Solver(max_harmonic=0, tolerance=4e-4),
         substrate=lq.Substrate(gap_nm=1),
     )
     fast, slow = lq.run(case), lq.run(case.replace(sweep="direct", energies_ev=energies[::3]))

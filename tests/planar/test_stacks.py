@@ -79,10 +79,11 @@ def test_estimate_of_a_reduced_sweep_covers_its_error():
     layers, below, height, orientation, _ = HARD_STACKS["oxide"]
     dipole, energies = lq.Dipole(z_nm=height - 15, orientation=orientation), np.linspace(1.5, 3, 31)
     case = on_stack(lq.Sphere(radius_nm=5), energies, dipole, layers, below, 10, permittivity=1)
-    with pytest.warns(lq.AccuracyWarning, match="the reduced sweep may be off"):
+    case = case.replace(size_factor=1.01)
+    with pytest.warns(lq.AccuracyWarning, match="the error estimate is"):
         reduced = lq.run(case)
     direct = lq.run(case.replace(sweep="direct", energies_ev=energies[::4]))
-    estimate = reduced.summary["sweep_error_estimate"]
+    estimate = reduced.summary["error_sources"]["loads"]
     assert_allclose(reduced["total_rate"][::4], direct["total_rate"], rtol=estimate)
 
 

@@ -131,3 +131,10 @@ np.save(f"{{MPI.COMM_WORLD.rank}}.npy", np.concatenate(answers))
         absorption, *field = np.load(tmp_path / f"{rank}.npy")
         assert absorption == pytest.approx(alone["absorption_nm2"][0], rel=1e-3)
         assert_close(np.array(field), alone.fields(2.937).electric_field([0, 0, 0]))
+
+
+def test_rough_loads_of_a_faint_harmonic_raise_no_warning():
+    band, mirror = np.linspace(1.4, 2.6, 141), {"gap_nm": 5, "material": "Au"}
+    with lq.solve(lit(BALL, band, mirror, angle=55, name="Au")) as solution:
+        further = solution.spectrum(energies_ev=[1.5013, 1.7771, 2.4531]).summary
+    assert further["last_harmonic"] > 1 and not further["warnings"]

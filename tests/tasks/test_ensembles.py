@@ -99,7 +99,7 @@ def test_an_ensemble_has_only_a_spectrum(compute):
 @pytest.mark.parametrize("spreads", [{"rs_bohr": 0.08}, {"rs_bohr": 0.06, "radius_nm": 0.2}])
 def test_rough_mean_of_a_few_members_is_near_the_converged_one(spreads):
     keys = {"functional": "PGSLN", "method": "radial", "rs_bohr": 4.0, "damping_ev": 0.15}
-    case = make_case(lq.Sphere(radius_nm=2), np.linspace(2.5, 4.0, 121), **keys)
+    case = make_case(lq.Sphere(radius_nm=2), np.linspace(2.5, 4.0, 61), tolerance=0.003, **keys)
     case = case.replace(**{f"ensemble.{key}": spread for key, spread in spreads.items()})
     batches = Batches(Job(case, MPI.COMM_SELF, Progress(False)))
     anchors = {"rs_bohr": (3.9, 0.05), "radius_nm": (2.1, 0.2)}

@@ -5,6 +5,7 @@ and the polarisation of a local medium. These *separable* ones go first, and onl
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..forms.operator import Operator
 from .elimination import Elimination
 
 _ENTRIES_AT_ONCE = 200_000
+_LEAST_INERTIA = 1e-7
+"""In rows that are scaled to 1. Above it, a solve is as accurate as with all eliminated at once."""
 
 
 class _Piece(NamedTuple):
@@ -44,7 +47,8 @@ class _Separable(NamedTuple):
 class CellGroup:
     """Cells that hold the same spaces."""
 
-    def __init__(self, operator: Operator, cells: Array, names: list[str]) -> None:
+    def __init__(self, operator: Operator, cells: Array, names: list[str], stiff: bool) -> None:
+        """In `stiff` cells, F and O wait for the rest."""
         self._operator, self._count = operator, len(cells)
         # In each space the shared unknowns of a cell come first.
         masks = [np.sort(operator.discretisation.spaces[name].inner) for name in names]
@@ -52,6 +56,7 @@ class CellGroup:
         spaces = np.split(np.arange(stops[-1]), stops[:-1])
         pieces = list(_pieces(operator, cells, dict(zip(names, spaces, strict=True))))
         separable = _separable_unknowns(pieces, spaces, is_inner)
+        separable = [(term, own) for term, own in separable if not (stiff and term == STATIC)]
         last = np.flatnonzero(is_inner)
         for _, own in separable:
             last = np.setdiff1d(last, own)
@@ -135,6 +140,31 @@ class CellGroup:
         for term, rows, neighbours, elimination in self._separable:
             others = remaining.take(neighbours, axis=1) / self._factors[term]
             solution[rows] -= elimination.backward(others, transposed)
+
+
+def cell_groups(operator: Operator) -> list[CellGroup]:
+    """Of this rank's cells."""
+    spaces = operator.discretisation.spaces
+    present = [space.submesh.places >= 0 for space in spaces.values()]
+    kinds, kind_of = np.unique([*present, _stiff_cells(operator)], axis=1, return_inverse=True)
+    return [
+        CellGroup(operator, np.flatnonzero(kind_of == i), [*compress(spaces, held)], stiff)
+        for i, (*held, stiff) in enumerate(kinds.T)
+    ]
+
+
+def _stiff_cells(operator: Operator) -> Array:
+    """Far out in a tail, the pressure that F and O leave would drown the inertia in its rounding."""
+    discretisation, middle = operator.discretisation, np.mean(operator.scene.frequencies.band)
+    factors = dict(zip(operator.names, operator.coefficients(np.array([middle]))[0], strict=True))
+    stiff = np.zeros(len(discretisation.domain.whole.cells), bool)
+    for name in (own[0] for part, own in discretisation.names.items() if part.medium.is_fluid):
+        inertia = np.zeros((len(stiff), len(discretisation.spaces[name].inner)))
+        for block, matrices in operator.pieces:
+            if block.term != STATIC and block.test == block.trial == name:
+                inertia[block.cells] += np.abs(factors[block.term] * matrices.diagonal(0, 1, 2))
+        stiff |= ((inertia > 0) & (inertia < _LEAST_INERTIA)).any(axis=1)
+    return stiff
 
 
 def _pieces(operator: Operator, cells: Array, spaces: Mapping[str, Array]) -> Iterator[_Piece]:

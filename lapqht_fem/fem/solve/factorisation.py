@@ -6,7 +6,7 @@ from ...errors import ComputationError
 from ...units import Array
 from ..forms.numbering import scatter
 from ..forms.operator import Operator
-from .condensation import CellGroup
+from .condensation import CellGroup, cell_groups
 from .mumps import SparseSolver
 
 _BACKWARD_ERROR = 1e-9
@@ -27,17 +27,7 @@ class Factorisation:
 
     def _prepare(self) -> SparseSolver:
         """Groups the cells by their spaces, and numbers the shared unknowns for MUMPS."""
-        operator, spaces = self.operator, self.operator.discretisation.spaces
-        present = np.array([space.submesh.places >= 0 for space in spaces.values()]).T
-        kinds, kind_of = np.unique(present, axis=0, return_inverse=True)
-        self._groups = [
-            CellGroup(
-                operator,
-                np.flatnonzero(kind_of.ravel() == i),
-                [n for n, on in zip(spaces, kind, strict=True) if on],
-            )
-            for i, kind in enumerate(kinds)
-        ]
+        operator, self._groups = self.operator, cell_groups(self.operator)
         self._shared = np.ones(operator.local_size, bool)
         for group in self._groups:
             self._shared[group.inner] = False
@@ -100,14 +90,24 @@ class Factorisation:
         It raises if that fails.
         """
         operator, solutions, residuals = self.operator, np.zeros(loads.shape, complex), loads
+        error = np.inf
         for _ in range(4):
-            solutions += self.solve(residuals)
-            residuals = loads - operator.apply(self._factors, solutions)
+            refined = solutions + self.solve(residuals)
+            residuals = loads - operator.apply(self._factors, refined)
             misfit, size = operator.total(
-                [(np.abs(a) ** 2).sum(axis=1) for a in (residuals, solutions)]
+                [(np.abs(a) ** 2).sum(axis=1) for a in (residuals, refined)]
             )
-            if (error := np.sqrt(misfit / (size + 1e-300)).max()) <= 1e-4 * _BACKWARD_ERROR:
+            # A residual that is all rounding can make a solution worse.
+            if (own := np.sqrt(misfit / (size + 1e-300)).max()) >= error:
                 break
+            solutions, error = refined, own
+            if error <= 1e-4 * _BACKWARD_ERROR:
+                break
+        assert self._sparse
+        if error > _BACKWARD_ERROR / 100 and not self._sparse.pivots:
+            with operator.watch(self._phases[0]):
+                self._sparse.factorise_with_pivoting()
+            return self.solve_verified(loads)
         if error > _BACKWARD_ERROR:
             raise ComputationError(f"a linear solve failed: its backward error is {error:.1e}")
         return solutions

@@ -19,7 +19,7 @@ from ..forms.operator import Operator
 # quick to analyse, and its fill on layered meshes is within a twentieth of the least.
 _MUMPS_OPTIONS = {6: 0, 7: 2, 8: 0, 12: 1}
 _PIVOT_THRESHOLD = 1e-3
-_UNPIVOTED_ERROR = 1e-7
+_UNPIVOTED_ERROR = 1e-8
 """The backward error that is allowed without pivoting, whose search takes a third of the time."""
 _SPARE_MEMORY_PERCENT = (30, 300)
 _WORKSPACE_TOO_SMALL = (-8, -9, -11, -14, -15, -17, -20)
@@ -69,7 +69,7 @@ class SparseSolver:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, operator.symmetric)
         self._is_large = len(rows) > _MANY_ENTRIES
         self._solver: PETSc.KSP = None
-        self._pivots, self._trusted, self._omega = not operator.symmetric, False, 0j
+        self.pivots, self._trusted, self._omega = not operator.symmetric, False, 0j
 
     def factorise(self, entries: Array, omega: complex) -> None:
         if _REAL:
@@ -86,7 +86,7 @@ class SparseSolver:
             return_free_memory()
 
     def _factorise(self) -> None:
-        self._trusted = self._pivots
+        self._trusted = self.pivots
         for spare_memory in _SPARE_MEMORY_PERCENT:
             self._solver = self._solver or self._create(spare_memory)
             self._solver.setOperators(self._matrix)
@@ -99,14 +99,14 @@ class SparseSolver:
                 self._discard_factors()
             if code not in _WORKSPACE_TOO_SMALL:
                 break
-        if self._pivots or code in _NO_MEMORY:
+        if self.pivots or code in _NO_MEMORY:
             raise ComputationError(_failure(code, self._omega, self._operator.size))
-        self._factorise_with_pivoting()
+        self.factorise_with_pivoting()
 
-    def _factorise_with_pivoting(self) -> None:
+    def factorise_with_pivoting(self) -> None:
         """From now on."""
         self._discard_factors()
-        self._pivots = True
+        self.pivots = True
         self._factorise()
 
     def _discard_factors(self) -> None:
@@ -126,7 +126,7 @@ class SparseSolver:
         mumps = factor.getFactorMatrix()
         for number, value in (_MUMPS_OPTIONS | {14: spare_memory}).items():
             mumps.setMumpsIcntl(number, value)
-        mumps.setMumpsCntl(1, _PIVOT_THRESHOLD if self._pivots else 0.0)
+        mumps.setMumpsCntl(1, _PIVOT_THRESHOLD if self.pivots else 0.0)
         return solver
 
     def solve(self, columns: Array, transposed: bool) -> Array:
@@ -143,7 +143,7 @@ class SparseSolver:
             misfit, size = self._residual(values.sum(axis=1), columns.sum(axis=1))
             self._trusted = size > 0
             if not misfit <= _UNPIVOTED_ERROR * size:
-                self._factorise_with_pivoting()
+                self.factorise_with_pivoting()
                 return self._substituted(columns, transposed)
         return values
 
