@@ -110,7 +110,7 @@ class Operator(Numbering):
 
     def images(
         self, rows: Array, terms: list[str], transposed: bool = False, tested: str | None = None
-    ) -> list[tuple[slice, Array]]:
+    ) -> Iterator[tuple[slice, Array]]:
         """Each of these terms times some vectors, which come as rows and go as columns.
 
         With a further first axis, each term has vectors of its own. Most terms act on one space alone,
@@ -118,9 +118,11 @@ class Operator(Numbering):
         """
         with_ghosts, images, sent = self.with_ghosts(rows), [], []
         gathered: dict[CellSet, Array] = {}
+        each_its_own = rows.ndim > 2
+        del rows
         for index, term in enumerate(terms):
             sums: dict[CellSet, Array] = {}
-            if rows.ndim > 2:
+            if each_its_own:
                 gathered.clear()
             for block, matrices in self.sides(transposed):
                 if block.term != term or tested not in (None, block.test):
@@ -129,15 +131,18 @@ class Operator(Numbering):
                     (name, block.cells.tobytes()) for name in (block.trial, block.test)
                 )
                 if source not in gathered:
-                    columns = with_ghosts[..., index] if rows.ndim > 2 else with_ghosts
+                    columns = with_ghosts[..., index] if each_its_own else with_ghosts
                     gathered[source] = columns[self.ghosted_places(block.trial, block.cells)]
                 product = block_product(matrices, gathered[source])
                 sums[target] = product + sums[target] if target in sums else product
             span, image, others = self._spread(sums, with_ghosts.shape[1])
             images.append((span, image))
             sent.append(others)
+            if self.comm.size == 1:
+                # With nothing to exchange, they need not all be in memory at once.
+                yield images.pop()
         self._exchange(images, sent)
-        return images
+        yield from images
 
     def apply(self, factors: Array, rows: Array, tested: str | None = None) -> Array:
         """Σ factor · term, times each of some vectors. A factor may be one for each vector."""

@@ -72,24 +72,24 @@ class Projection:
 
     def _project(self, start: int) -> None:
         operator, new = self.operator, self.basis[start:]
-        count, images = len(new), operator.images(new, operator.names)
-        columns = self._overlaps(images)
+        count, overlaps, tested = len(new), [], []
+        for span, image in operator.images(new, operator.names):
+            overlaps.append(self._overlap(span, image))
+            tested.append(_times_block(self._duals[:, span], image))
+        columns = operator.total(np.array(overlaps, complex))
         rows = columns.transpose(0, 2, 1) if operator.symmetric else self._from_the_left(new)
         self._terms = np.pad(self._terms, [(0, 0), (0, count), (0, count)])
         self._terms[:, :, start:], self._terms[:, start:, :] = columns, rows
-        tested = operator.total(
-            np.array([_times_block(self._duals[:, span], image) for span, image in images])
-        )
-        self._dual_terms = np.concatenate([self._dual_terms, tested], axis=2)
+        self._dual_terms = np.concatenate([self._dual_terms, operator.total(tested)], axis=2)
         self._loads = np.hstack([self._loads, self._with_loads(new)])
         self._probes = np.vstack([self._probes, self._forms.probe(new)])
 
     def _overlaps(self, images: Iterable[tuple[slice, Array]]) -> Array:
-        """basis @ each block of columns, without a complex copy of the basis."""
-        products = [
-            (self.basis[:, span] @ image.view(float)).view(image.dtype) for span, image in images
-        ]
-        return self.operator.total(np.array(products, complex))
+        return self.operator.total(np.array([self._overlap(*image) for image in images], complex))
+
+    def _overlap(self, span: slice, columns: Array) -> Array:
+        """This rank's part of basis @ columns, without a complex copy of the basis."""
+        return (self.basis[:, span] @ columns.view(float)).view(columns.dtype)
 
     def _from_the_left(self, rows: Array) -> Array:
         """rows @ term @ basis.T for each term."""

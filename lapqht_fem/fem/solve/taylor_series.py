@@ -60,9 +60,9 @@ class TaylorSeries:
         weights = [one.load @ self._loads[:, i] for one, i in zip(series, fields, strict=True)]
         right[:, self._drives.support] = weights @ self._drives.vectors
         varying = np.flatnonzero(self._terms[1:].any(axis=0))
-        earlier = [self._terms[1:, varying].T @ one.lagged @ one.directions for one in series]
+        earlier = (self._terms[1:, varying].T @ one.lagged @ one.directions for one in series)
         terms = [operator.names[i] for i in varying]
-        for span, image in operator.images(np.stack(earlier, axis=1), terms):
+        for span, image in operator.images(np.stack([*earlier], axis=1), terms):
             right[:, span] -= image.T
         for one, solution in zip(series, self._factors.solve(right), strict=True):
             one.append(solution, operator.total)
