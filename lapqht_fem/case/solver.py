@@ -67,7 +67,7 @@ class Solver(Section):
     margin_bohr: float | None = key(
         number(1, 200),
         doc="How far the electron fluid extends beyond the jellium edge.",
-        unset="about 25 for sodium, and as much as the tolerance needs",
+        unset="25 to 28 for sodium, and as much as the tolerance needs",
     )
     ranks_per_solve: int | None = key(
         integer(1, 100000),
