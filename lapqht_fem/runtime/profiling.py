@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_SELDOM = 1_000_000
+_SELDOM, _CASES_PER_FULL_COLLECTION = 1_000_000, 10
 
 
 def collect_seldom() -> None:
@@ -21,12 +21,12 @@ def collect_seldom() -> None:
 def collect_garbage(last: bool = False) -> None:
     """After a case: DOLFINx frees its communicators on collection, and MPI has only so many.
 
-    Where collections are seldom, all that a case has left is young, and the `last` needs none.
+    Where collections are seldom, nearly all that a case leaves is young, and the `last` needs none.
     """
     if gc.get_threshold()[0] < _SELDOM:
         gc.collect()
     elif not last:
-        gc.collect(1)
+        gc.collect(2 if gc.get_count()[2] >= _CASES_PER_FULL_COLLECTION else 1)
 
 
 def reuse_free_memory() -> None:

@@ -207,7 +207,8 @@ class ModeFinder:
                 abs(omega), 200 * abs(omega.imag) + 1e-3 * abs(omega)
             ):
                 # The guess has been judged already.
-                verdict = self._judge(omega, x) if attempt else "mode"
+                moved = attempt or abs(omega - guess) > _ACCURACY * abs(omega)
+                verdict = self._judge(omega, x) if moved else "mode"
                 if verdict == "too fine" and self._in_band(omega):
                     self.too_fine.append(omega.real)
                 wanted = verdict == "mode" and self._is_new(omega, x, found, 1e-3 * abs(omega))
