@@ -9,6 +9,8 @@ _GAIN_PER_DEGREE = 10
 """Roughly the factor by which one degree more lowers the error."""
 _FORESEEN_QUALITY, _MOST_CAUTION, _SHARP_CAUTION = 60, 30, 10
 """Up to the first, the resonances of successive harmonics overlap, so each announces the next."""
+_SEEN_IN_FIELDS = 1e-4
+"""This share of the power is 1% of the field, which degree 2 gets quite wrong in a tail."""
 MINOR_ERROR = 0.2
 """Of the whole: what a harmonic at a lower degree may add."""
 
@@ -75,5 +77,8 @@ class HarmonicSeries:
 
     def spare_degrees(self, m: int) -> int:
         """By how many degrees harmonic m may be tried lower."""
-        room = np.log(MINOR_ERROR / max(self.expected(m), 1e-300)) / np.log(_GAIN_PER_DEGREE)
-        return int(np.clip(room, 0, self._scene.accuracy.degree - 2))
+        expected, most = max(self.expected(m), 1e-300), self._scene.accuracy.degree - 2
+        room = np.log(MINOR_ERROR / expected) / np.log(_GAIN_PER_DEGREE)
+        if m == 1 and self._scene.quantum_fluids and expected > _SEEN_IN_FIELDS:
+            most = min(most, max(self._scene.accuracy.degree - 3, 0))
+        return int(np.clip(room, 0, most))
