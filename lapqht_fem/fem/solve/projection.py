@@ -192,7 +192,7 @@ class Projection:
     def norms(self, coordinates: Array) -> dict[str, Array]:
         """xᴴMx for each affine term M, with shape (frequencies, fields)."""
         terms = dict(zip(self.operator.names, self._terms, strict=True))
-        columns = np.ascontiguousarray(coordinates.reshape(-1, self.size).T)
+        columns = np.ascontiguousarray(np.concatenate(coordinates).T)
         return {
             name: _quadratic_form(terms[name], columns).reshape(coordinates.shape[:2])
             for name in self.operator.affine_terms
