@@ -99,7 +99,7 @@ def test_tolerance_out_of_range_is_refused(tolerance):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2, 5])
+@pytest.mark.parametrize("seed", [1, 2, 5])
 def test_random_case_is_within_three_estimates(seed):
     one = trial(seed)
     assert one.error < 3 * one.estimate <= 3e-3 and one.lsp_shift_ev < 1e-3, one.case

@@ -48,7 +48,7 @@ class CellGroup:
     """Cells that hold the same spaces."""
 
     def __init__(self, operator: Operator, cells: Array, names: list[str], stiff: bool) -> None:
-        """In `stiff` cells, F and O wait for the rest."""
+        """In `stiff` cells, F and O are eliminated with the other inner unknowns, not before them."""
         self._operator, self._count = operator, len(cells)
         # In each space the shared unknowns of a cell come first.
         masks = [np.sort(operator.discretisation.spaces[name].inner) for name in names]

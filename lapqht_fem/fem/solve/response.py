@@ -28,7 +28,7 @@ from .sector_errors import SectorErrors
 from .sector_forms import SectorForms, total_names
 
 _FAINT = 0.4
-"""Of the sweep's tolerance."""
+"""Sectors whose shares add up to less than this part of the sweep's tolerance need no estimate."""
 _MINOR = 0.1
 """A share of m = 1 that lets the mesh be judged from m = 0 alone."""
 
@@ -204,7 +204,7 @@ class Response:
         return own, errors
 
     def _written_off(self, own: Totals, others: Totals) -> SectorErrors | None:
-        """A faint sector counts as wholly wrong, which spares an estimate, until they add up to much."""
+        """Takes the whole of a faint sector as its error. None if it is too strong for that."""
         share = self._groups.parent.bcast(float(self._importance(own, own + others).max()))
         if self._faint + share > _FAINT * self._scene.accuracy.sweep_tolerance:
             return None

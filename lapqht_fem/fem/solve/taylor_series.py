@@ -24,6 +24,7 @@ _DEGREE, _DEGREE_OF_TABLES = 8, 4
 _NODES = 25
 _LAG_WEIGHT = 0.3
 _USUAL_TERMS = 16
+"""Room for so many terms is set aside, so that each new one does not copy the rest."""
 
 
 class TaylorSeries:
