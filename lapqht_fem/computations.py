@@ -15,7 +15,7 @@ from .solution.job import Job
 from .solution.solution import Solution, kept_solution
 from .store.results import Result
 from .study import Study
-from .tasks.preflight import share_ground_states
+from .tasks.preflight import prepare
 from .tasks.requests import check_request, prepared
 
 
@@ -45,7 +45,7 @@ def solve(case: Case, *, progress: bool = False, comm: Comm | None = None) -> So
     if case.ensemble:
         raise case.ensemble.error("is many solutions, and solve keeps one: use run")
     check_request("spectrum", case)
-    share_ground_states(comm, [case])
+    prepare(comm, [case], progress)
     return kept_solution(
         Job(
             everywhere(comm, lambda: prepared("spectrum", case)),

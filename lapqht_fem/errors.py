@@ -20,6 +20,14 @@ class InputError(ValueError):
     """
 
 
+class UnusedKeyError(InputError):
+    """A key that nothing in the case would read. A sweep leaves it out of that case alone."""
+
+    def __init__(self, message: str, section: str = "", key: str = "") -> None:
+        super().__init__(message)
+        self.section, self.key = section, key
+
+
 class ComputationError(RuntimeError):
     """A computation failed or did not converge. The command line exits with status 1.
 

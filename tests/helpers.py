@@ -46,6 +46,8 @@ RADIAL_SPHERE = """
 [geometry]
 shape = "sphere"
 electrons = 138
+[model]
+functional = "PGSLN"
 [spectrum]
 energies_ev = { start = 2.5, stop = 4.0, count = 31 }
 [solver]
@@ -54,11 +56,15 @@ method = "radial"
 
 
 def make_case(geometry, energies, source=None, **keys):
+    """A case of the paper's PGSLN, unless it names another functional, or "default" for none."""
+    # An emitter may lie inside a dielectric, but not inside the default sodium.
+    dielectric = isinstance(keys.get("permittivity"), float | int)
+    keys.setdefault("functional", "default" if dielectric else "PGSLN")
+    if keys["functional"] == "default":
+        del keys["functional"]
     model = lq.Model(**{key: keys.pop(key) for key in ("functional", "density") if key in keys})
     solver = lq.Solver(method=keys.pop("method", "fem"))
     band = lq.Spectrum(energies_ev=energies)
-    # An emitter may lie inside a dielectric, but not inside the default sodium.
-    dielectric = isinstance(keys.get("permittivity"), float | int)
     material = lq.Material(permittivity=keys.pop("permittivity")) if dielectric else lq.Material()
     case = lq.Case(geometry, band, model, material, source or lq.PlaneWave(), solver=solver)
     return case.replace(**keys)

@@ -81,13 +81,18 @@ def static_decay(surface: FlatSurface, model: Callable[[float], FlatQht]) -> flo
     return float(brentq(lambda decay: excess(decay) - goal, above[-1], 1.2 * above[-1], xtol=1e-4))
 
 
-def surface_term(surface: FlatSurface, model: FlatQht) -> tuple[SurfaceTerm, Misfit]:
-    """The s(ω) with which `model` has the d⊥ of TD-LDA, by least squares, and what it still misses."""
+def surface_term(
+    surface: FlatSurface, model: FlatQht, report: Callable[[float], None] = lambda _: None
+) -> tuple[SurfaceTerm, Misfit]:
+    """Fit the s(ω) with which `model` has the d⊥ of TD-LDA. Return it with the misfit that is left.
+
+    `report` is given the fraction of the TD-LDA frequencies that have been solved.
+    """
     metal, (static_core, edge, real) = surface.metal, _scales(surface)
     plasma, damping = metal.plasma_frequency, metal.damping(real)
     omegas = np.sqrt(real * (real + 1j * np.maximum(damping, _LEAST_DAMPING * edge)))
     target, core, dielectric = (
-        d_perp(surface, real, omegas),
+        d_perp(surface, real, omegas, report),
         metal.core(real),
         surface.dielectric(real),
     )

@@ -11,7 +11,8 @@ from ..electrons.density_tables import DensityTable
 from ..errors import InputError
 from ..geometry.places import in_substrate
 from ..keys.canonical import PinnedPath
-from ..keys.paths import CaseKeys, leaves, with_values
+from ..keys.checks import choice
+from ..keys.paths import CaseKeys, leaves, sections_of_keys, with_values
 from ..keys.section import Section, written_keys
 from ..materials.energy_tables import EnergyTable
 from ..materials.material import Material
@@ -21,25 +22,27 @@ from ..media.regions import MaterialRegion
 from ..scene.settings import TOLERANCES, Accuracy, SolverOptions
 from ..scene.structure import Structure
 from .checks.agreement import check_agreement
+from .default_model import as_written, chosen_model, model_label, with_default_broadening
 from .ensemble import Ensemble
 from .fit import Fit
 from .measured_spectrum import MeasuredSpectrum
 from .model import Model
 from .numeric_keys import check_numeric_keys
-from .released_names import ReleasedCaseNames
-from .shapes import Flat, MeshFile, Shape
+from .shapes import SHAPES, Flat, MeshFile, Shape
 from .solver import Mesh, Solver
-from .sources import PlaneWave, Source
+from .sources import SOURCES, PlaneWave, Source
 from .spectrum import Spectrum
 from .substrate import Substrate
 
+SELECTORS = {"geometry": "shape", "source": "kind"}
+"""The key that selects the class of a section, for the sections that have several."""
 _OPTIONAL = ("substrate", "ensemble", "fit")
 _FEW_FREQUENCIES = 5
 """For so few, a reduced model does not pay."""
 
 
 @dataclass(frozen=True, repr=False)
-class Case(ReleasedCaseNames):
+class Case:
     """One simulation: a structure, what it is made of, what drives it, and how it is solved.
 
     Each argument is a section of a case file. Construction checks that they agree, and computes
@@ -49,7 +52,8 @@ class Case(ReleasedCaseNames):
         geometry: A shape, such as `Sphere` or `Dimer`.
         spectrum: The photon energies or wavelengths. Default: none, which serves only
             `ground_state`.
-        model: The theory of the electrons. Default: `Model()`, the paper's PGSLN.
+        model: The theory of the electrons. Default: `Model()`, which is QHT with PGSL, calibrated on
+            TD-LDA.
         material: What the bodies are made of. Default: `Material()`, sodium jellium in vacuum.
         source: A `PlaneWave`, `Condenser`, `Focus`, `Dipole` or `Electron`. Default: `PlaneWave()`,
             polarised along the axis.
@@ -82,10 +86,19 @@ class Case(ReleasedCaseNames):
         for name, section in self.sections.items():
             if not isinstance(section, Section) or section.section != name:
                 raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
-        if self.solver.method == "tdlda" and self.model.density == "model":
-            object.__setattr__(self, "model", dataclasses.replace(self.model, density="kohn-sham"))
+        self._fill_in_defaults()
         check_agreement(self)
         check_numeric_keys(self)
+
+    def _fill_in_defaults(self) -> None:
+        """Choose the values of the unset keys whose default depends on other sections."""
+        model = as_written(self.model)
+        if self.solver.method == "tdlda" and model.density == "model":
+            model = dataclasses.replace(model, density="kohn-sham")
+        object.__setattr__(self, "model", model)
+        # The choice reads the regions of a copy, so that this case keeps none of a provisional model.
+        object.__setattr__(self, "model", chosen_model(copy.copy(self)))
+        object.__setattr__(self, "solver", with_default_broadening(self))
 
     def __repr__(self) -> str:
         """As one would write it, without the sections and keys that are as by default."""
@@ -117,18 +130,36 @@ class Case(ReleasedCaseNames):
         return {name: (type(part), part.as_keys()) for name, part in sections.items()}
 
     def replace(self, **keys: Any) -> "Case":
-        """A copy with some keys changed, whatever their section.
+        """Return a copy with some keys changed, whatever their section.
 
         Args:
-            **keys: As in a case file. A nested one goes by its path, such as
-                "layers.1.thickness_nm".
+            **keys: As in a case file. A nested key goes by its path, such as
+                "layers.1.thickness_nm". A new `shape` or `kind` keeps the keys that it shares with
+                the old one. The name of a section replaces that whole section, as in
+                `source=lq.Dipole(z_nm=5)`, except that in a case with a substrate `material` is the
+                substrate's key.
 
         Examples:
             >>> import lapqht_fem as lq
             >>> lq.Case(lq.Sphere(electrons=1074)).replace(radius_nm=2, functional="local")
             Case(Sphere(radius_nm=2.0), model=Model(functional='local'))
         """
-        return self.from_keys(with_values(self.as_keys(), keys))
+        case_keys, values = self.as_keys(), dict(keys)
+        sections = {field.name for field in dataclasses.fields(self)}
+        for name in (sections & values.keys()) - sections_of_keys(case_keys).keys():
+            case_keys = _with_section(case_keys, name, values.pop(name))
+        for name, selector in SELECTORS.items():
+            for path in values.keys() & {selector, f"{name}.{selector}"}:
+                kind = selected_kind(name, values.pop(path))
+                own = written_keys(case_keys[name][0].from_keys(case_keys[name][1]))
+                shared = kind.fields_of({}).keys() - {*kind._inapplicable}
+                case_keys[name] = kind, {key: own[key] for key in own.keys() & shared}
+        return self.from_keys(with_values(case_keys, values))
+
+    @property
+    def model_label(self) -> str:
+        """The model that the case is solved with, in words, such as "calibrated PGSL"."""
+        return model_label(self)
 
     @functools.cached_property
     def structure(self) -> Structure | None:
@@ -233,3 +264,22 @@ class Case(ReleasedCaseNames):
             isotropic_cells=self.mesh.cells == "isotropic",
             pml_factor=self.mesh.pml_factor,
         )
+
+
+def selected_kind(section: str, word: Any) -> type[Section]:
+    """Return the class that `shape` selects for [geometry], or that `kind` selects for [source]."""
+    kinds = SHAPES if section == "geometry" else SOURCES
+    try:
+        return kinds[choice(*kinds)(word)]
+    except InputError as error:
+        raise InputError(f"[{section}] {SELECTORS[section]} {error}") from None
+
+
+def _with_section(case_keys: CaseKeys, name: str, section: Any) -> CaseKeys:
+    """Return the keys of a case with one section replaced. None removes an optional section."""
+    others = {other: keys for other, keys in case_keys.items() if other != name}
+    if section is None and name in _OPTIONAL:
+        return others
+    if not isinstance(section, Section) or section.section != name:
+        raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
+    return others | {name: (type(section), section.as_keys())}

@@ -13,13 +13,14 @@ from ..electrons.density_tables import DensityTable
 from ..electrons.differentiation import Functional
 from ..electrons.functionals import FUNCTIONALS, named
 from ..errors import InputError
-from ..keys.checks import Default, choice, instance_or, is_pair, number, several
+from ..keys.checks import Default, DefaultWord, choice, instance_or, is_pair, number, several
 from ..keys.descriptions import with_keys_documented
 from ..keys.section import Section, key
 from ..materials.energy_tables import SurfaceTable
 from ..media.classical import CLASSICAL
 from ..numerics.derivatives import ScalarField
 
+DEFAULT_FUNCTIONAL, PUBLISHED_FUNCTIONAL = "PGSL", "PGSLN"
 DENSITIES = ("model", "kohn-sham", "self-consistent", "relaxed")
 as_functional = instance_or(Functional, choice(*FUNCTIONALS, *CLASSICAL))
 
@@ -28,11 +29,6 @@ def _density(value: Any) -> Any:
     if isinstance(value, DensityTable) or callable(value):
         return value
     return choice(*DENSITIES)(value)
-
-
-def _calibration(value: Any) -> str | None:
-    """A case file cannot write None, which a sweep with and without calibration needs."""
-    return "tdlda" if choice("tdlda", "none")(value) == "tdlda" else None
 
 
 def _perpendicular(value: Any) -> complex | SurfaceTable | str:
@@ -76,23 +72,27 @@ def applicable_keys(functional: str | Functional) -> list[str]:
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Model(Section):
-    """The theory of the free electrons. By default it is the paper's: PGSLN on the model density.
+    """The theory of the free electrons. By default it is QHT with PGSL, calibrated on TD-LDA.
 
-    For results to compare with a measurement or with TD-DFT, set `calibration="tdlda"`.
+    A QHT functional that you name has the equations of the paper, unless you also set `calibration`.
 
     Examples:
         >>> import lapqht_fem as lq
-        >>> lq.Model(functional="PGSL", calibration="tdlda")
-        Model(functional='PGSL', calibration='tdlda')
+        >>> lq.Case(lq.Sphere(radius_nm=2), model=lq.Model()).model_label
+        'calibrated PGSL'
+        >>> lq.Case(lq.Sphere(radius_nm=2), model=lq.Model(functional="PGSLN")).model_label
+        'uncalibrated PGSLN'
     """
 
     section: ClassVar[str] = "model"
 
     functional: str | Functional = key(
         as_functional,
-        "PGSLN",
+        DefaultWord(DEFAULT_FUNCTIONAL),
         doc='The theory of the electrons. QHT with "TFvW", "PGS", "PGSL" or "PGSLN"; or '
         '"hard-wall", "feibelman" or "local". In Python it may be a `Functional`.',
+        unset='"PGSL" with calibration, or "PGSLN" without it if the case sets something that '
+        "calibration cannot serve",
     )
     density: str | DensityTable | ScalarField = key(
         _density,
@@ -151,22 +151,46 @@ class Model(Section):
         whole=is_pair,
     )
     calibration: str | None = key(
-        _calibration,
+        choice("tdlda", "none"),
         doc='"tdlda" calibrates any QHT functional on the TD-LDA of flat surfaces, and "none" '
         "leaves the equations of the paper.",
-        unset='"none"',
+        unset='"tdlda" if no functional is named, and otherwise "none"',
     )
 
     def check(self) -> None:
         if self.density != "model" and not callable(self.density):
-            self.refuse(["kappa_per_bohr"], 'applies only to density = "model"')
+            self.refuse_unused(["kappa_per_bohr"], 'applies only to density = "model"')
         if not self.orbital_free:
-            self.refuse(
+            self.refuse_unused(
                 ["ground_state_lambda"], 'applies only to density = "self-consistent" or "relaxed"'
             )
 
     def as_plain(self) -> dict[str, Any]:
-        return {name: v for name, v in super().as_plain().items() if not isinstance(v, Default)}
+        keys = super().as_plain()
+        if not self.calibrated:
+            keys.pop("calibration", None)
+        return {name: value for name, value in keys.items() if not isinstance(value, Default)}
+
+    def changed(self, *names: str) -> list[str]:
+        """Return those of `names` that the user has set. Naming any functional counts as a change."""
+        changed = {*super().changed(*names), *(["functional"] if self.is_named else [])}
+        changed -= set() if self.calibrated else {"calibration"}
+        return [name for name in names if name in changed]
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user has named the functional."""
+        return self.written("functional")
+
+    @property
+    def is_default(self) -> bool:
+        """Whether this is calibrated QHT that the case has chosen, and the user has not asked for."""
+        return isinstance(self.calibration, DefaultWord)
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether QHT is calibrated on TD-LDA."""
+        return self.calibration == "tdlda"
 
     @property
     def orbital_free(self) -> bool:
@@ -174,14 +198,14 @@ class Model(Section):
         return self.density in ("self-consistent", "relaxed")
 
     def check_in_use(self, functionals: Iterable[str | Functional]) -> None:
-        """Refuses the keys that mean nothing for any of these."""
+        """Refuse the keys that mean nothing for any of these functionals."""
         used = {name for functional in functionals for name in applicable_keys(functional)}
         idle = [name for name in self.as_keys() if name not in {*used, "functional"}]
-        self.refuse(idle, f"does not apply to the functional {self.name}")
+        self.refuse_unused(idle, f"does not apply to the functional {self.name}")
 
     @property
     def name(self) -> str:
-        return self.functional if isinstance(self.functional, str) else self.functional.name
+        return str(self.functional) if isinstance(self.functional, str) else self.functional.name
 
     @property
     def quantum(self) -> bool:

@@ -1,10 +1,13 @@
 """The [solver] and [mesh] sections."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..keys.checks import (
+    Default,
     choice,
+    instance_or,
     integer,
     number,
     word_or,
@@ -15,6 +18,14 @@ from ..scene.settings import MAX_HARMONIC, MAX_MULTIPOLE
 from ..units import HARTREE_EV
 
 DEFAULT_BROADENING_EV = 0.033
+_OF_A_FLAT_SURFACE = (
+    "method",
+    "formulation",
+    "accuracy",
+    "tolerance",
+    "margin_bohr",
+    "broadening_ev",
+)
 
 
 @with_keys_documented
@@ -87,9 +98,9 @@ class Solver(Section):
         unset="1.123",
     )
     broadening_ev: float | None = key(
-        number(0.001, 2),
+        instance_or(Default, number(0.001, 2)),
         doc='How far above the real axis "tdlda" is evaluated: half of a line\'s width.',
-        unset="0.033",
+        unset="half of the metal's `damping_ev`",
     )
     max_multipole: int | None = key(
         integer(1, MAX_MULTIPOLE),
@@ -99,18 +110,27 @@ class Solver(Section):
 
     def check(self) -> None:
         if self.method != "fem":
-            self.refuse(["formulation"], 'applies only to method = "fem"')
+            self.refuse_unused(["formulation"], 'applies only to method = "fem"')
         if self.method != "radial":
-            self.refuse(["multipole", "boundary"], 'applies only to method = "radial"')
+            self.refuse_unused(["multipole", "boundary"], 'applies only to method = "radial"')
         if self.method != "tdlda":
-            self.refuse(["broadening_ev"], 'applies only to method = "tdlda"')
+            self.refuse_unused(["broadening_ev"], 'applies only to method = "tdlda"')
         if self.boundary != "mixed":
-            self.refuse(["decay_exponent"], 'applies only to boundary = "mixed"')
+            self.refuse_unused(["decay_exponent"], 'applies only to boundary = "mixed"')
 
     @property
     def broadening(self) -> float:
         """TD-LDA is solved this far above the real axis, in hartree."""
         return (self.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
+
+
+def flat_solver_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the keys of [solver] that bear on a flat surface.
+
+    The others say how a body is solved. So does method = "radial", which is left out as well.
+    """
+    kept = {name: keys[name] for name in _OF_A_FLAT_SURFACE if name in keys}
+    return {name: value for name, value in kept.items() if str(value).lower() != "radial"}
 
 
 @with_keys_documented

@@ -5,16 +5,12 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import PurePath
-from typing import Any, cast
+from typing import Any
 
-from ..errors import InputError, warn
+from ..errors import InputError, UnusedKeyError
 from ..keys.paths import CaseKeys, located, value_at, with_values
 from ..materials.material import Material
-from ..media.classical import CLASSICAL
 from .case import Case
-from .model import Model, applicable_keys
-from .shapes import Shape
-from .substrate import Substrate
 
 MAX_CASES = 10_000
 
@@ -22,7 +18,9 @@ MAX_CASES = 10_000
 class Sweep:
     """Every combination of some values of some keys. `run` shares the cases out between MPI ranks.
 
-    In a sweep over functionals, a key such as q0 acts on those that have it.
+    A key is left out of the cases whose model or method has no use for it. For example, `q0` changes
+    the PGSLN cases of a sweep over functionals, and leaves the local ones unchanged. A key that no
+    case uses is refused.
 
     Args:
         case: The `Case` that gives all other keys.
@@ -45,15 +43,18 @@ class Sweep:
                 f"a sweep takes 1 to {MAX_CASES:,} cases, but the lists "
                 f"({', '.join(axes)}) make {count:,}"
             )
-        functionals = [Model(functional=f).functional for f in axes.get("functional", [])]
-        self._optional = set().union(*map(_keys_of, functionals))
         self.cases: dict[str, Case] = {}
         """By the name of the case's folder."""
         self.points: dict[str, dict[str, Any]] = {}
         """The swept values, by the same names."""
         self._folders: dict[str, Case] = {}
-        for combination in itertools.product(*axes.values()):
+        first, *others = (
             self._add(dict(zip(axes, combination, strict=True)))
+            for combination in itertools.product(*axes.values())
+        )
+        for place, refusal in first.items():
+            if all(place in unused for unused in others):
+                raise refusal
 
     def __repr__(self) -> str:
         return (
@@ -66,38 +67,15 @@ class Sweep:
             raise InputError(f"{key} must be a list of values to sweep over")
         return list(itertools.islice(listed, MAX_CASES + 1))
 
-    def _idle(self, case_keys: CaseKeys) -> set[str]:
-        """The keys that other functionals of the sweep have, but none of this case."""
-        kind, keys = case_keys["geometry"]
-        own = Model(functional=case_keys["model"][1].get("functional", "PGSLN")).functional
-        used = [own, *cast(Shape, kind.from_keys(keys)).functionals]
-        if "substrate" in case_keys:
-            used += Substrate.from_keys(case_keys["substrate"][1]).functionals
-        return self._optional.difference(*map(_keys_of, used))
-
-    def _case(self, case_keys: CaseKeys, mixed: bool) -> tuple[Case, set[str]]:
-        """With the keys that it went without. It loses none unless it is refused as it stands."""
-        attempts: list[set[str]] = [set(), self._idle(case_keys)] if mixed else [set()]
-        for idle in attempts:
-            try:
-                return _without(case_keys, idle), idle
-            except InputError as error:
-                refusal = error
-        if not (mixed and "local" in idle and "permittivity applies only" in str(refusal)):
-            raise refusal
-        case = _without(case_keys, idle := idle | {"permittivity"})
-        warn(
-            f"only the local cases use permittivity: the {case.model.name} cases are of jellium with "
-            f"rs_bohr = {case.material.rs:.3g}. Give plasma_ev and damping_ev to use it in all"
-        )
-        return case, idle
-
-    def _add(self, point: dict[str, Any]) -> None:
+    def _add(self, point: dict[str, Any]) -> dict[tuple[str, str], UnusedKeyError]:
+        """Add the case of these values, and return the keys that it went without."""
         case_keys = with_values(self._case_keys, point)
-        case, idle = self._case(case_keys, "functional" in point)
+        case, unused = _without_unused_keys(case_keys)
         places = {key: located(case_keys, key) for key in point}
         labels = {
-            key: _label(point[key] if key in idle else value_at(case.sections[name], steps))
+            key: _label(
+                point[key] if (name, steps[0]) in unused else value_at(case.sections[name], steps)
+            )
             for key, (name, steps) in places.items()
         }
         name = "_".join(f"{key}={value}" for key, value in labels.items())
@@ -108,25 +86,26 @@ class Sweep:
                 break
             name = f"{stem}.{copy}"
         self.cases[name], self.points[name] = case, labels
+        return unused
 
 
-def _without(case_keys: CaseKeys, idle: set[str]) -> Case:
-    return Case.from_keys(
-        {
-            name: (kind, {key: value for key, value in keys.items() if key not in idle})
+def _without_unused_keys(case_keys: CaseKeys) -> tuple[Case, dict[tuple[str, str], UnusedKeyError]]:
+    """Build a case, leaving out each key that it would refuse as unused.
+
+    Return it with those refusals, by the section and the name of their key.
+    """
+    unused: dict[tuple[str, str], UnusedKeyError] = {}
+    while True:
+        kept = {
+            name: (kind, {key: value for key, value in keys.items() if (name, key) not in unused})
             for name, (kind, keys) in case_keys.items()
         }
-    )
-
-
-def _keys_of(functional: Any) -> set[str]:
-    """Those keys that apply to this functional, of all that do not apply to every one."""
-    if functional == "local":
-        return {"local"}
-    if functional in CLASSICAL and not CLASSICAL[functional].fluid:
-        return {*applicable_keys(functional)}
-    quantum = [] if functional in CLASSICAL else ["margin_bohr", "formulation", "surface_damping"]
-    return {*applicable_keys(functional), *quantum, "core_inset_bohr"}
+        try:
+            return Case.from_keys(kept), unused
+        except UnusedKeyError as error:
+            if error.key not in kept[error.section][1]:
+                raise
+            unused[error.section, error.key] = error
 
 
 def _label(value: Any) -> Any:

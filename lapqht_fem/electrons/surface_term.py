@@ -41,6 +41,14 @@ class Misfit(NamedTuple):
     distances: tuple[float, ...]
     allowed: tuple[float, ...]
 
+    def at(self, omegas: Array) -> Array:
+        """Return the distance at these frequencies, in bohr."""
+        return np.asarray(np.interp(omegas, self.omegas, self.distances))
+
+    def is_missed(self, omegas: Array) -> Array:
+        """Return whether the distance is more than is allowed, at each of these frequencies."""
+        return self.at(omegas) > np.interp(omegas, self.omegas, self.allowed)
+
 
 def allowed_misfit(d_perp: Array) -> Array:
     """0.1 bohr + 5%."""

@@ -6,18 +6,18 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..case.case import Case
+from ..case.case import SELECTORS, Case, selected_kind
 from ..case.ensemble import Ensemble
 from ..case.fit import Fit
 from ..case.model import Model
 from ..case.shapes import SHAPES
-from ..case.solver import Mesh, Solver
-from ..case.sources import SOURCES
+from ..case.solver import Mesh, Solver, flat_solver_keys
+from ..case.sources import SOURCES, PlaneWave
 from ..case.spectrum import Spectrum
 from ..case.substrate import Substrate
 from ..case.sweep import Sweep
 from ..errors import InputError
-from ..keys.checks import choice, lowered, suggestion
+from ..keys.checks import lowered, suggestion
 from ..keys.paths import by_path, sections_of_keys
 from ..keys.section import Section
 from ..materials.material import Material
@@ -36,7 +36,6 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "ensemble": {"": Ensemble},
     "fit": {"": Fit},
 }
-_SELECTORS = {"geometry": ("shape", None), "source": ("kind", "plane-wave")}
 
 
 def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
@@ -61,16 +60,7 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
         for name in tables:
             _check_section(name, tables[name])
         if flat:
-            solver = lowered(tables.get("solver", {}), "[solver]")
-            tables = {
-                name: tables[name] for name in ("material", "model", "spectrum") if name in tables
-            }
-            tables["solver"] = {
-                key: solver[key]
-                for key in ("margin_bohr", "accuracy", "tolerance")
-                if key in solver
-            }
-            tables["geometry"] = {"shape": "flat"}
+            tables = _of_a_flat_surface(tables)
         case_keys = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
         for optional in {"substrate", "fit"} - tables.keys():
             del case_keys[optional]
@@ -89,6 +79,17 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
         raise InputError(f"{path}: {error}") from None
 
 
+def _of_a_flat_surface(tables: dict[str, Any]) -> dict[str, Any]:
+    """Return the sections that `surface` reads. A misspelt key is refused in the others too."""
+    for name in tables.keys() - {"ensemble"}:
+        _known_keys(name, tables[name])
+    if "ensemble" in tables:
+        raise InputError("[ensemble] gives a mean spectrum, and has no meaning for a flat surface")
+    kept = {name: tables[name] for name in ("material", "model", "spectrum") if name in tables}
+    solver = flat_solver_keys(_known_keys("solver", tables.get("solver", {})))
+    return kept | {"geometry": {"shape": "flat"}, "solver": solver}
+
+
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
@@ -104,7 +105,8 @@ def _parse(path: Path) -> dict[str, Any]:
 
 def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
     fields = [field.name for kind in kinds for field in dataclasses.fields(kind)]
-    return [*_SELECTORS.get(name, [])[:1], *dict.fromkeys(fields), *TABLE_KEYS.get(kinds[0], [])]
+    selector = [SELECTORS[name]] if name in SELECTORS else []
+    return [*selector, *dict.fromkeys(fields), *TABLE_KEYS.get(kinds[0], [])]
 
 
 def _home(key: str) -> str | None:
@@ -120,26 +122,29 @@ def _check_section(name: str, table: Any) -> None:
         raise InputError(f"{name} must be a section, written [{name}]")
 
 
-def _section(name: str, table: dict[str, Any]) -> tuple[type[Section], dict[str, Any]]:
-    if name == "ensemble":
-        return Ensemble, by_path(table, "[ensemble]")
-    keys, kinds = lowered(table, f"[{name}]"), _SECTIONS[name]
-    known = _keys(name, [*kinds.values()])
+def _known_keys(name: str, table: dict[str, Any]) -> dict[str, Any]:
+    """Return a section's table with its keys in lower case, and refuse a key that it cannot have."""
+    keys, known = lowered(table, f"[{name}]"), _keys(name, [*_SECTIONS[name].values()])
     for key in (key for key in keys if key not in known):
         advice = f"it belongs under [{_home(key)}]" if _home(key) else suggestion(key, known)
         raise InputError(f"[{name}] has no key {key!r}: {advice}")
-    if name not in _SELECTORS:
+    return keys
+
+
+def _section(name: str, table: dict[str, Any]) -> tuple[type[Section], dict[str, Any]]:
+    if name == "ensemble":
+        return Ensemble, by_path(table, "[ensemble]")
+    keys, kinds = _known_keys(name, table), _SECTIONS[name]
+    if name not in SELECTORS:
         return kinds[""], keys
-    selector, default = _SELECTORS[name]
-    if selector not in keys and default is None:
+    selector = SELECTORS[name]
+    if name == "geometry" and selector not in keys:
         raise InputError(f"[{name}] {selector} is required: choose from {', '.join(kinds)}")
-    try:
-        chosen = choice(*kinds)(keys.pop(selector, default))
-    except InputError as error:
-        raise InputError(f"[{name}] {selector} {error}") from None
+    word = keys.pop(selector, PlaneWave.kind)
+    chosen = selected_kind(name, word)
     defaults = {f.name: f.default for kind in kinds.values() for f in dataclasses.fields(kind)}
-    for key in [key for key in keys if key not in _keys(name, [kinds[chosen]])]:
+    for key in [key for key in keys if key not in _keys(name, [chosen])]:
         # A template's untouched angle_deg and polarization do not contradict a dipole.
         if keys.pop(key) != defaults[key]:
-            raise InputError(f'[{name}] {key} does not apply to {selector} = "{chosen}"')
-    return kinds[chosen], keys
+            raise InputError(f'[{name}] {key} does not apply to {selector} = "{word}"')
+    return chosen, keys

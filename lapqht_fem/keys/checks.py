@@ -15,6 +15,10 @@ class Default(float):
     """A default that can be told from the same number written out, so that a library's can win."""
 
 
+class DefaultWord(str):
+    """A word that a case has chosen for a key that was left unset, such as its functional."""
+
+
 def always(values: Any) -> bool:
     """For a key whose list is never a sweep."""
     return True
@@ -73,7 +77,7 @@ def choice(*names: str) -> Check:
         word = value.strip().lower().replace("_", "-") if isinstance(value, str) else None
         if word not in spelling:
             raise InputError(f"cannot be {value!r}: {suggestion(str(value), names)}")
-        return spelling[word]
+        return value if isinstance(value, DefaultWord) else spelling[word]
 
     return check
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from ..errors import InputError
+from ..errors import InputError, UnusedKeyError
 from .canonical import plain, without_sources
-from .checks import Check, Default, lowered, several, suggestion
+from .checks import Check, Default, DefaultWord, lowered, several, suggestion
 from .short_repr import short_repr
 
 
@@ -144,9 +144,13 @@ class Section:
         return InputError(f"[{self.section}] {message}")
 
     def changed(self, *names: str) -> list[str]:
-        """Those of `names` whose value is not the default."""
+        """Return those of `names` that the user has set to another value than the default."""
         defaults = {field.name: field.default for field in dataclasses.fields(self)}
-        return [name for name in names if getattr(self, name) != defaults[name]]
+        return [n for n in names if self.written(n) and getattr(self, n) != defaults[n]]
+
+    def written(self, name: str) -> bool:
+        """Return whether a key has a value that is not a stand-in for an unset one."""
+        return not isinstance(getattr(self, name), Default | DefaultWord | None)
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -157,6 +161,11 @@ class Section:
         for name in self.changed(*names):
             raise self.error(f"{name} {reason}")
 
+    def refuse_unused(self, names: Iterable[str], reason: str) -> None:
+        """Refuse keys that the case would not read, and that can be left out without harm."""
+        for name in self.changed(*names):
+            raise UnusedKeyError(f"[{self.section}] {name} {reason}", self.section, name)
+
 
 def written_keys(section: Section) -> dict[str, Any]:
     """Those that make it differ from a section with none."""
@@ -166,6 +175,6 @@ def written_keys(section: Section) -> dict[str, Any]:
         name: getattr(section, name)
         for name, value in section.as_keys().items()
         if name in defaults
-        and not isinstance(value, Default)
-        and (isinstance(defaults[name], Default) or value != defaults[name])
+        and section.written(name)
+        and (isinstance(defaults[name], Default | DefaultWord) or value != defaults[name])
     }

@@ -161,7 +161,8 @@ class Material(Section):
                     "surface_damping",
                     "work_function_ev",
                 ],
-                "has no effect when permittivity is given, unless plasma_ev is too"
+                "has no effect when permittivity is given, unless the model has an electron fluid "
+                "and plasma_ev says which part of the permittivity that is"
                 if self.name is None
                 else f"does not apply to {self.name}, which has no free electrons",
             )
@@ -316,16 +317,21 @@ class Material(Section):
         """Whether the medium under the electron gas changes at the jellium edge."""
         return self.constant_core != self.background.given
 
+    @property
+    def constant_damping_ev(self) -> float | None:
+        """ħγ in eV, as it was written or from the library, or None if it depends on the energy."""
+        if isinstance(self.damping_ev, EnergyTable):
+            return None
+        listed = self._metal and not self.written("damping_ev") and self._metal.damping_ev
+        return float(listed or self.damping_ev)
+
     def damping(self, omega: Array) -> Array:
         """γ at these frequencies, both in hartree."""
-        listed = self._metal and isinstance(self.damping_ev, Default) and self._metal.damping_ev
-        return at_frequencies(listed or self.damping_ev, omega).real / HARTREE_EV
+        return at_frequencies(self.constant_damping_ev or self.damping_ev, omega).real / HARTREE_EV
 
     def drude_denominator(self, omega: Array) -> Array:
         """ω² + iγω, for ω in hartree."""
         return omega * (omega + 1j * self.damping(omega))
-
-    inertia = drude_denominator  # Its released name.
 
     def core(self, omega: Array) -> Array:
         """ε_core at these frequencies in hartree."""

@@ -41,10 +41,10 @@ class Summarised(Protocol):
 
 def _cases_of(results: Sequence[Summarised]) -> list[_Keys]:
     """Their cases, without a source that played no part. A table that a user has made has none."""
+    summaries = [one.summary for one in results if one.summary and "case" in one.summary]
     cases = [
-        (result.summary["kind"], dict(result.summary.get("best_case") or result.summary["case"]))
-        for result in results
-        if result.summary and "case" in result.summary
+        (own["kind"], (own.get("best_case") or own["case"]) | {"label": own.get("model")})
+        for own in summaries
     ]
     for kind, case in cases:
         if kind not in ("spectrum", "convergence", "fit"):
@@ -130,15 +130,22 @@ def _optical(symbol: str, given: Any) -> str:
     return f"{symbol} = {number}"
 
 
-def _model_and_source(case: _Keys) -> list[str]:
-    functional, source = case["model"]["functional"], case.get("source")
+def _model(case: _Keys) -> str:
+    """Return the name of the model. A summary before version 0.9 has only the keys to tell it by."""
+    if case["label"]:
+        return str(case["label"])
+    functional = case["model"]["functional"]
     model = functional["name"] if isinstance(functional, Mapping) else functional
     if case["model"].get("calibration"):
         model = f"calibrated {model}"
     # Only a case with a QHT fluid records a margin. In any other, a QHT functional is an idle default.
     if functional not in list(CLASSICAL) and "margin_bohr" not in case["solver"]:
         model = model if case["geometry"]["shape"] == "mesh" else "local"
-    phrases = ["TD-LDA" if case["solver"]["method"] == "tdlda" else model]
+    return "TD-LDA" if case["solver"]["method"] == "tdlda" else str(model)
+
+
+def _model_and_source(case: _Keys) -> list[str]:
+    phrases, source = [_model(case)], case.get("source")
     if not source:
         return phrases
     if source.get("angle_deg") == "random":

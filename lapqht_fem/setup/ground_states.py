@@ -64,7 +64,7 @@ def ground_state_keys(
                 f"each particle, not {count:,.4g}"
             )
         metal, edges = part.material, tuple(radii) if len(radii) > 1 else ()
-        for_tdlda = bool(case.model.calibration) or case.solver.method == "tdlda"
+        for_tdlda = case.model.calibrated or case.solver.method == "tdlda"
         work_function = None if vw_lambda else _work_function(metal, for_tdlda)
         found.append(GroundStateKey(kind, count, metal.rs, vw_lambda, edges, work_function))
     return found
@@ -111,9 +111,7 @@ def _model_ground(
 ) -> tuple[Density, list[ScalarField]]:
     pairs = zip(parts, decays, strict=True)
     bodies = [JelliumBody(solid_of(part), part.material.density, decay) for part, decay in pairs]
-    return model_densities(
-        [body.neutral_inside() if model.calibration else body for body in bodies]
-    )
+    return model_densities([body.neutral_inside() if model.calibrated else body for body in bodies])
 
 
 def _ground(case: Case, model: Model, parts: list[MaterialRegion], decays: list[float]) -> _Ground:
@@ -161,7 +159,7 @@ def flat_profile(model: Model, metal: Material) -> RadialProfile:
 
     if model.orbital_free:
         return orbital_free_surface(metal.rs, model.orbital_free_lambda)
-    return kohn_sham_surface(metal.rs, _work_function(metal, bool(model.calibration)))
+    return kohn_sham_surface(metal.rs, _work_function(metal, model.calibrated))
 
 
 def _work_function(metal: Material, for_tdlda: bool) -> float | None:

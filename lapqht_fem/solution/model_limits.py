@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..case.case import Case
+from ..case.default_model import obstacle_to_calibration
 from ..case.sources.source import Source
 from ..errors import warn
 from ..geometry.places import Solid
 from ..media.calibrated import CalibratedMetal, Neighbour
 from ..media.quantum import QuantumFluid
 from ..setup.stacks import perfect_conductor
-from ..units import BOHR_NM, HARTREE_EV, energy_span
+from ..units import BOHR_NM, HARTREE_EV, Array, energy_span
 from .job import Job
 
 _NOBLE_METALS = ("Au", "Ag", "Cu")
-_ADVICE = 'set calibration = "tdlda" under [model]'
+_ADVICE = 'use the default model, or set calibration = "tdlda" under [model]'
 _STRONG_TERM = 0.2
 """In units of ω_p."""
 _BRIDGED = 15.0
@@ -29,14 +31,31 @@ class Gap(NamedTuple):
 
 
 def model_figures(job: Job) -> dict[str, Any]:
-    """For the summary. Where the model is known to be wrong, it warns."""
+    """Return the model's figures for the summary, and warn of the limits of a named model."""
     if job.case.solver.method == "tdlda":
         return {}
-    if job.case.model.calibration:
+    if job.case.model.calibrated:
         return _critical_energy(job) | _calibration(job)
     _warn_of_noble_metals(job)
     _warn_of_bridges(job)
     return _critical_energy(job)
+
+
+def explain_model(case: Case) -> None:
+    """Say in one line if the case is solved with another model than its user may expect."""
+    model = case.model
+    if case.solver.method == "tdlda" or model.functional == "local":
+        return
+    if all(part.functional == "local" for part in case.material_regions):
+        if model.changed("functional", "calibration"):
+            warn("[model] changes nothing here, since no part of the case has free electrons")
+    elif not (model.is_named or model.calibrated) and model.functional in (
+        part.functional for part in case.quantum_regions
+    ):
+        warn(
+            "the model is PGSLN as published, and not the default, calibrated PGSL, because the case "
+            f'has {obstacle_to_calibration(case)}. Write functional = "PGSLN" to confirm that'
+        )
 
 
 def _critical_energy(job: Job) -> dict[str, float]:
@@ -103,35 +122,34 @@ def _calibration(job: Job) -> dict[str, Any]:
 
 
 def _entry(job: Job, metal: CalibratedMetal, neighbour: Neighbour) -> dict[str, Any]:
-    """How closely one surface meets its target over the case's band."""
-    _warn_of_a_strong_term(neighbour)
+    """Return how closely one surface meets the d⊥ of TD-LDA over the case's band."""
+    nodes, (low, high) = np.array(neighbour.misfit.omegas), job.scene.frequencies.band
+    omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
+    # The default model has been refused already if it cannot be trusted in this band.
+    if not job.case.model.is_default:
+        _warn_of_a_strong_term(neighbour)
+        _warn_of_a_misfit(neighbour, omegas)
     work_function = neighbour.surface.metal.work_function
     return {
         "region": metal.part.name,
         "surface": neighbour.surface.label,
         "work_function_ev": work_function and round(work_function * HARTREE_EV, 9),
         "kappa_per_bohr": metal.decay if job.case.model.density == "model" else None,
-        "d_perp_misfit_bohr": _misfit(neighbour, *job.scene.frequencies.band),
+        "d_perp_misfit_bohr": float(neighbour.misfit.at(omegas).max()),
     }
 
 
-def _misfit(neighbour: Neighbour, low: float, high: float) -> float:
-    """The greatest in a band. It warns of each stretch in which that is too much."""
-    nodes, label = np.array(neighbour.misfit.omegas), neighbour.surface.label
-    omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
-    distances, allowed = (
-        np.interp(omegas, nodes, row)
-        for row in (neighbour.misfit.distances, neighbour.misfit.allowed)
-    )
-    missed = np.flatnonzero(distances > allowed)
+def _warn_of_a_misfit(neighbour: Neighbour, omegas: Array) -> None:
+    """Warn of each stretch of these ascending frequencies in which d⊥ is missed by too much."""
+    misfit, label = neighbour.misfit, neighbour.surface.label
+    missed = np.flatnonzero(misfit.is_missed(omegas))
     for stretch in np.split(missed, np.flatnonzero(np.diff(missed) > 1) + 1) if missed.size else ():
         warn(
-            f"at {energy_span(omegas[stretch])} eV, the calibration of {label} misses the d⊥ of "
-            f"TD-LDA by up to {distances[stretch].max():.2g} bohr, which is more than 0.1 bohr + 5%"
+            f"at {energy_span(omegas[stretch])} eV, the calibration of {label} misses the d⊥ of TD-LDA "
+            f"by up to {misfit.at(omegas[stretch]).max():.2g} bohr, which is more than 0.1 bohr + 5%"
         )
-    if high > nodes[-1] * (1 + 1e-5):
-        warn(f"the calibration of {label} is not checked above {nodes[-1] * HARTREE_EV:.3g} eV")
-    return float(distances.max())
+    if omegas[-1] > (last := misfit.omegas[-1]) * (1 + 1e-5):
+        warn(f"the calibration of {label} is not checked above {last * HARTREE_EV:.3g} eV")
 
 
 def _warn_of_a_strong_term(neighbour: Neighbour) -> None:

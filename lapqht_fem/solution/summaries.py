@@ -13,6 +13,7 @@ from ..store.records import Record, case_record, fingerprint, versions
 from ..store.results import Result
 from ..units import PHOTON_EV_NM
 from .job import Job
+from .model_limits import explain_model
 
 
 def summarised(
@@ -28,6 +29,7 @@ def summarised(
         dict(job.watch.seconds),
     )
     with collected_warnings() as texts:
+        explain_model(cases[0])
         results = compute()
     seconds = time.perf_counter() - start
     texts = [text for rank in job.comm.allgather(job.warnings + texts) for text in rank]
@@ -38,7 +40,8 @@ def summarised(
         if case.spectrum.wavelengths_nm:
             add_wavelengths(result)
         own = result.summary
-        summary = {"format_version": FORMAT_VERSION, "kind": kind} | own | electrons
+        summary = {"format_version": FORMAT_VERSION, "kind": kind, "model": case.model_label}
+        summary |= own | electrons
         if job.shrinkage < 1:
             summary["size_factor_used"] = round(job.shrinkage * case.mesh.size_factor, 6)
         if job.scan:

@@ -6,13 +6,32 @@ from ..case.case import Case
 from ..errors import ComputationError, InputError, collected_warnings
 from ..fem.mesh.cost import Cost
 from ..jellium import states
-from ..runtime.parallel import Comm, everywhere
+from ..runtime.parallel import Comm, everywhere, on_root
+from ..runtime.progress import Progress
+from ..setup.calibrations import calibrated_metals
 from ..setup.ground_states import ground_state_keys
 from ..setup.hosts import needs_host
 from ..setup.problem import set_up
 from .tmatrix import under_spherical_waves
 
 _LONGEST_SCAN = 200
+
+
+def prepare(comm: Comm, cases: list[Case], progress: bool = False) -> None:
+    """Compute the ground states and the calibrations that the cases need, each of them once."""
+    share_ground_states(comm, cases)
+    if not (calibrated := [case for case in cases if case.model.calibrated]):
+        return
+
+    def calibrate() -> None:
+        with Progress(progress) as bar, collected_warnings():
+            for case in calibrated:
+                # A calibration that fails is left to fail in its own case.
+                with contextlib.suppress(ComputationError, InputError):
+                    calibrated_metals(case, bar)
+
+    # The other ranks then find the calibrations in the cache.
+    on_root(comm, calibrate)
 
 
 def share_ground_states(comm: Comm, cases: list[Case]) -> None:

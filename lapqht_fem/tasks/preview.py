@@ -5,6 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..case.case import Case
+from ..case.default_model import functional_label
 from ..case.sweep import Sweep
 from ..media.regions import MaterialRegion
 from ..plots.figures import save_figure
@@ -26,13 +27,16 @@ def preview(case: Case | Sweep, path: str | Path | None = None) -> Figure:
     """
     first = next(iter(case.cases.values())) if isinstance(case, Sweep) else case
     first.spectrum.require("energies_ev")
-    problem, labels = set_up(first), {part.name: _label(part) for part in first.material_regions}
+    problem, labels = (
+        set_up(first),
+        {part.name: _label(part, first) for part in first.material_regions},
+    )
     layout = problem.mesh_plan().layout()
     return save_figure(preview_figure(problem.scene, layout, labels, problem.sources[0]), path)
 
 
-def _label(part: MaterialRegion) -> str:
-    material, model = part.material, getattr(part.functional, "name", part.functional)
+def _label(part: MaterialRegion, case: Case) -> str:
+    material, model = part.material, functional_label(part.functional, case.model)
     if material.name:
         return f"{material.name}, {model}"
     if isinstance(given := material.permittivity, complex):

@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from ..case.case import Case
+from ..case.default_model import check_default_model
 from ..case.shapes.flat import Flat
 from ..errors import InputError
 from ..io.spectrum_files import read_spectrum
@@ -23,7 +24,13 @@ _NAMES = {
 
 
 def prepared(kind: str, case: Case) -> Case:
-    """Held to what its files contain now, and without a [fit] that this kind does not read."""
+    """Return the case as this kind of computation reads it, held to what its files contain now."""
+    if case.ensemble and kind not in _OF_ENSEMBLES:
+        raise case.ensemble.error(
+            f"gives a mean spectrum, and has no meaning for {_NAMES[kind]}: use a sweep"
+        )
+    if kind == "surface":
+        return flattened(case)
     if kind != "fit":
         return (dataclasses.replace(case, fit=None) if case.fit else case).pinned()
     if case.fit is None:
@@ -36,14 +43,9 @@ def prepared(kind: str, case: Case) -> Case:
 
 def check_request(kind: str, case: Case) -> None:
     """Refuses a case that this kind of computation cannot take. It costs nothing."""
-    if case.ensemble and kind not in _OF_ENSEMBLES:
-        raise case.ensemble.error(
-            f"gives a mean spectrum, and has no meaning for {_NAMES[kind]}: use a sweep"
-        )
-    if kind == "surface":
-        case = flattened(case)
-    elif isinstance(case.geometry, Flat):
+    if kind != "surface" and isinstance(case.geometry, Flat):
         raise case.geometry.error('shape = "flat" is only for `lapqht surface`: use a [substrate]')
+    check_default_model(case)
     ground_state_keys(single_particle(case) if kind == "ground-state" else case)
     if kind not in ("ground-state", "fit"):
         case.spectrum.require("energies_ev")

@@ -1,32 +1,27 @@
 """The Feibelman parameters of a flat surface."""
 
-import dataclasses
-
 import numpy as np
 
 from ..case.case import Case
 from ..case.shapes import Flat
-from ..case.solver import Solver
-from ..errors import InputError
+from ..case.solver import Solver, flat_solver_keys
+from ..errors import InputError, warn
 from ..materials.flat_surface import FlatSurface
 from ..media.classical import is_fluid
 from ..numerics.quadrature import gauss_panels
 from ..planar.nonlocal_slab import NonlocalSlab
 from ..runtime.parallel import everywhere, on_root
+from ..setup.calibrations import calibrated_metals
 from ..solution.job import Job
 from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.results import Result
-from ..units import Array
+from ..units import Array, energy_span
 
 
 def flattened(case: Case) -> Case:
-    """The same material and model, as a half-space."""
-    keys = {"margin_bohr": case.solver.margin_bohr, "accuracy": case.solver.accuracy}
-    keys["tolerance"] = case.solver.tolerance
-    if case.solver.method == "tdlda":
-        keys |= {"method": "tdlda", "broadening_ev": case.solver.broadening_ev}
-    solver = Solver.from_keys(keys)
+    """Return the case of a half-space of the same material under the same model."""
+    solver = Solver.from_keys(flat_solver_keys(case.solver.as_keys()))
     flat = Case(Flat(), case.spectrum, case.model, case.material, solver=solver)
     if not is_fluid(flat.material_regions[0]):
         raise InputError(
@@ -36,17 +31,30 @@ def flattened(case: Case) -> Case:
 
 
 def compute_surface(job: Job) -> list[Result]:
-    flat = dataclasses.replace(job, case=flattened(job.case))
-    return summarised("surface", flat, lambda: [_parameters(flat)], [job.case])
+    return summarised("surface", job, lambda: [_parameters(job)])
 
 
 def _parameters(job: Job) -> Result:
     job.progress.stage("surface")
     across, along = _from_tdlda(job) if job.case.solver.method == "tdlda" else _from_fluid(job)
+    if job.case.model.is_default:
+        across = _without_misses(job, across)
     table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
     for name, values in (("perp", across), ("par", along)):
         table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
     return Result(model_figures(job), table)
+
+
+def _without_misses(job: Job, across: Array) -> Array:
+    """Return d⊥ of the default model, left empty wherever its calibration has missed TD-LDA."""
+    omegas = job.case.spectrum.omegas
+    (metal,) = calibrated_metals(job.case).values()
+    if (missed := metal.neighbours[0].misfit.is_missed(omegas)).any():
+        warn(
+            f"d⊥ is left empty at {missed.sum()} energies within {energy_span(omegas[missed])} eV, "
+            'where the default model misses TD-LDA: method = "tdlda" gives it there'
+        )
+    return np.where(missed, complex(np.nan, np.nan), across)
 
 
 def _from_tdlda(job: Job) -> tuple[Array, Array]:

@@ -9,11 +9,11 @@ import lapqht_fem as lq
 from lapqht_fem.cli import main
 
 
-def test_template_shows_the_defaults_but_for_calibration(tmp_path):
+def test_template_shows_the_defaults(tmp_path):
     assert main(["init", str(tmp_path / "case.toml")]) == 0
     band = lq.Spectrum(energies_ev={"start": 2, "stop": 5, "count": 301})
     expected = lq.Case(lq.Dimer(electrons=1074, gap_nm=1), band, material=lq.Material(rs_bohr=4))
-    assert lq.read_case(tmp_path / "case.toml") == expected.replace(calibration="tdlda")
+    assert lq.read_case(tmp_path / "case.toml") == expected
     assert main(["init", str(tmp_path / "case.toml")]) == 2
 
 

@@ -15,6 +15,7 @@ from .emitters import check_emitter
 from .sections import CONTACT_NM, Sections
 from .substrates import check_substrate
 from .tdlda import check_tdlda_method, check_tdlda_surfaces
+from .unused_keys import check_keys_in_use
 
 LOWEST_FEM_EV = 0.02
 
@@ -30,7 +31,8 @@ def check_agreement(case: Sections) -> None:
                 given(np.array(case.spectrum.band) * HARTREE_EV)
     check_substrate(case)
     _check_media_of_the_source(case)
-    _check_models(case)
+    check_keys_in_use(case)
+    _check_matter(case)
     _check_contacts(case)
     check_tdlda_surfaces(case)
     _check_density(case)
@@ -57,23 +59,8 @@ def _check_media_of_the_source(case: Sections) -> None:
     source.check_incidence(float(np.sqrt(incident.min())))
 
 
-def _check_models(case: Sections) -> None:
+def _check_matter(case: Sections) -> None:
     material, parts = case.material, case.material_regions
-    own = [part for part in parts if part.material == material]
-    if not own:
-        keys = [key for key in material.as_keys() if key != "background_permittivity"]
-        material.refuse(keys, "has no effect: every body has a material of its own")
-    stranded = own and all(part.functional == "local" for part in parts)
-    if (
-        stranded
-        and case.model.functional != "local"
-        and material.negative
-        and not material.has_electrons
-    ):
-        raise material.error(
-            'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
-            "say which part of it is the free electrons'"
-        )
     # An emitter has a rate even over a bare substrate, and a bubble in a layer scatters.
     bodies = [part for part in parts if not in_substrate(part.place)]
     ghosts = all(p.material.equals_background for p in bodies)
@@ -86,13 +73,6 @@ def _check_models(case: Sections) -> None:
         )
     ):
         raise material.error("permittivity equals the background's: nothing responds")
-    case.model.check_in_use([case.model.functional, *(part.functional for part in parts)])
-    if not any(map(is_fluid, own)) and case.model.d_perp_nm != "tdlda":
-        material.refuse(["core_inset_bohr"], "does not apply to the local model")
-    for metal in {p.material for p in parts} - {p.material for p in case.quantum_regions}:
-        metal.refuse(["surface_damping"], "applies only to a quantum model")
-    if not case.quantum_regions:
-        case.solver.refuse(["margin_bohr", "formulation"], "applies only to a quantum model")
     for part in parts:
         if part.material.core_inset_bohr and not isinstance(part.place, Solid):
             raise material.error("core_inset_bohr does not apply to a mesh: draw the core smaller")
@@ -215,4 +195,4 @@ def _check_quasistatic_method(case: Sections) -> None:
         > 1
     ):
         raise InputError(f'[solver] {method} takes one functional and one damping: use "fem"')
-    case.mesh.refuse(["degree", "cells", "pml_factor"], f"does not apply to {method}")
+    case.mesh.refuse_unused(["degree", "cells", "pml_factor"], f"does not apply to {method}")

@@ -9,6 +9,7 @@ from ...geometry.places import in_substrate
 from ...materials.material import Material
 from ...media.regions import MaterialRegion, solids_of
 from ...scene.structure import Structure
+from ..fit import Fit
 from ..model import Model
 from ..shapes import Shape
 from ..solver import Mesh, Solver
@@ -38,6 +39,8 @@ class Sections(Protocol):
     def mesh(self) -> Mesh: ...
     @property
     def substrate(self) -> Substrate | None: ...
+    @property
+    def fit(self) -> Fit | None: ...
     @property
     def structure(self) -> Structure | None: ...
     @property

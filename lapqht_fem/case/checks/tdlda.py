@@ -4,20 +4,21 @@ import numpy as np
 
 from ...errors import InputError
 from ...materials.material import Material
+from ..model import PUBLISHED_FUNCTIONAL
 from ..shapes import Flat
 from .sections import Sections
 
 METHOD = 'method = "tdlda"'
-_RS_RANGE = (1.8, 6.5)
+RS_RANGE = (1.8, 6.5)
 
 
 def check_flat_metal(metal: Material, purpose: str) -> None:
     """`purpose` is the key that asks for the TD-LDA of its flat surface."""
     if not metal.has_electrons:
         raise InputError(f"{purpose} needs the metal's free electrons: give its plasma_ev")
-    if not _RS_RANGE[0] <= metal.rs <= _RS_RANGE[1]:
+    if not RS_RANGE[0] <= metal.rs <= RS_RANGE[1]:
         raise InputError(
-            f"{purpose} takes an r_s from {_RS_RANGE[0]:g} to {_RS_RANGE[1]:g} bohr, not {metal.rs:.3g}"
+            f"{purpose} takes an r_s from {RS_RANGE[0]:g} to {RS_RANGE[1]:g} bohr, not {metal.rs:.3g}"
         )
 
 
@@ -28,7 +29,7 @@ def check_tdlda_surfaces(case: Sections) -> None:
             check_flat_metal(metal, '[model] d_perp_nm = "tdlda"')
         if part not in case.quantum_regions:
             continue
-        if case.model.calibration:
+        if case.model.calibrated and not case.model.is_default:
             check_flat_metal(metal, "[model] calibration")
             metal.refuse(["surface_damping"], "would count twice: calibration damps the surface")
         if metal.work_function_ev and case.model.density == "kohn-sham":
@@ -40,17 +41,25 @@ def check_tdlda_method(case: Sections) -> None:
         raise case.solver.error(f'{METHOD} needs a built-in shape: draw yours as shape = "outline"')
     if case.model.density != "kohn-sham":
         raise case.model.error(f'density must be "kohn-sham" for {METHOD}')
-    case.model.refuse(
-        ["functional", "alpha", "beta", "q0", "calibration"], f"does not apply to {METHOD}"
+    # A case that names the paper's functional is compared with TD-LDA by changing its method alone.
+    unused = [] if case.model.functional == PUBLISHED_FUNCTIONAL else ["functional"]
+    case.model.refuse_unused(
+        [*unused, "alpha", "beta", "q0", "calibration"], f"does not apply to {METHOD}"
     )
     metals = {part.material for part in case.quantum_regions}
     if len(metals) > 1:
         raise case.solver.error(f"{METHOD} takes only one metal")
     for metal in metals:
-        metal.refuse(["surface_damping"], f"does not apply to {METHOD}")
-        # A measured permittivity needs it, to be split into a core and free electrons.
-        if metal.permittivity is None:
-            metal.refuse(["damping_ev"], f"does not apply to {METHOD}: use broadening_ev")
+        metal.refuse_unused(["surface_damping"], f"does not apply to {METHOD}")
+        if case.solver.broadening_ev is None:
+            raise case.solver.error(
+                f"broadening_ev is required for {METHOD}, since damping_ev is a table or zero"
+            )
+        # A measured permittivity needs the damping, to be split into a core and free electrons.
+        if metal.permittivity is None and case.solver.written("broadening_ev"):
+            metal.refuse_unused(
+                ["damping_ev"], f"has no effect beside broadening_ev under {METHOD}: give only one"
+            )
         if metal.work_function or isinstance(case.geometry, Flat):
             check_flat_metal(metal, METHOD)
     if case.structure.spherical:
