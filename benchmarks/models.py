@@ -58,20 +58,21 @@ CASES |= {
     "Rod, 2.4 by 7 nm": (lq.Rod(radius_nm=1.2, length_nm=7), SODIUM),
     "Disc, 4.4 by 1.6 nm": (lq.Disc(radius_nm=2.2, length_nm=1.6, rounding_nm=0.5), SODIUM),
 }
+NO_WELL = {"work_function_ev": None}
 MODELS = {
-    "local": {"functional": "local", "core_inset_bohr": None},
-    "hard-wall": {"functional": "hard-wall", "core_inset_bohr": None},
+    "local": {"functional": "local", "core_inset_bohr": None, **NO_WELL},
+    "hard-wall": {"functional": "hard-wall", "core_inset_bohr": None, **NO_WELL},
     "feibelman": {"functional": "feibelman", "d_perp_nm": "tdlda"},
-    "PGSLN": {},
-    "PGSLN, damped": {"surface_damping": 0.175},
-    "PGSLN, calibrated": {"calibration": "tdlda"},
+    "PGSLN": {"functional": "PGSLN", **NO_WELL},
+    "PGSLN, damped": {"functional": "PGSLN", "surface_damping": 0.175, **NO_WELL},
+    "PGSLN, calibrated": {"functional": "PGSLN", "calibration": "tdlda"},
     "PGSL, calibrated": {"functional": "PGSL", "calibration": "tdlda"},
 }
 
 
 def spectrum(case, keys):
     """None where the model refuses the case, as a local one does a point of contact."""
-    quantum = keys.get("functional", "PGSLN").startswith("PGSL")
+    quantum = keys["functional"].startswith("PGSL")
     method = {"method": "radial"} if quantum and case.structure.spherical else {"max_harmonic": 0}
     try:
         return lq.run(case.replace(**keys, **method))

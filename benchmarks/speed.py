@@ -18,7 +18,8 @@ COARSENED = BASELINE | {"mesh": {"cells": "isotropic", "size_factor": 1.7}}
 
 def case(count: int = FREQUENCIES, band: tuple[float, float] = (2, 6), **geometry: Any) -> Tables:
     geometry = geometry or {"shape": "dimer", "electrons": 1074, "gap_nm": 1.0}
-    return {"geometry": geometry, "spectrum": {"energies_ev": np.linspace(*band, count).tolist()}}
+    spectrum = {"energies_ev": np.linspace(*band, count).tolist()}
+    return {"geometry": geometry, "spectrum": spectrum, "model": {"functional": "PGSLN"}}
 
 
 GOLD_DIMER = case(201, (1.2, 2.6), shape="dimer", radius_nm=40, gap_nm=1.0) | {
@@ -138,9 +139,7 @@ def calibration() -> None:
     for name, tables in cases.items():
         report(name, plain := measure(tables, repeats=2))
         # The first of the two runs fills the cache.
-        report(
-            "calibrated", run := measure(tables | {"model": {"calibration": "tdlda"}}, repeats=2)
-        )
+        report("the default, calibrated PGSL", run := measure(tables | {"model": {}}, repeats=2))
         print(f"    {run.seconds / plain.seconds:.2f} × the time")
 
 

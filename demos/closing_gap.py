@@ -9,8 +9,8 @@ import lapqht_fem as lq
 # A broadening of 0.1 eV gives lines as wide as a damping of 0.2 eV does.
 MODELS = {
     "TD-LDA": {"method": "tdlda", "broadening_ev": 0.1},
-    "the paper's PGSLN": {"damping_ev": 0.2, "max_harmonic": 0},
-    "calibrated PGSLN": {"damping_ev": 0.2, "max_harmonic": 0, "calibration": "tdlda"},
+    "the paper's PGSLN": {"functional": "PGSLN", "damping_ev": 0.2, "max_harmonic": 0},
+    "calibrated PGSLN": {"functional": "PGSLN", "damping_ev": 0.2, "max_harmonic": 0, "calibration": "tdlda"},
 }
 
 

@@ -20,7 +20,7 @@ def main() -> None:
     case = lq.Case(
         lq.Sphere(radius_nm=40, facet_nm=24, rounding_nm=5),
         lq.Spectrum(energies_ev=energies),
-        lq.Model(calibration="tdlda"),
+        lq.Model(functional="PGSLN", calibration="tdlda"),
         lq.Material(name="Au"),
         source=lq.PlaneWave(incidence_deg=55, numerical_aperture=0.8),
         solver=lq.Solver(accuracy="draft"),

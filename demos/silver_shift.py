@@ -9,9 +9,9 @@ import lapqht_fem as lq
 # Raza et al., arXiv:1210.2535: spheres on silicon nitride move up by this much between these sizes.
 MEASURED_SHIFT_EV, SMALL_NM, LARGE_NM = 0.5, 3.5, 26.0
 MODELS = {
-    "calibrated PGSLN": {"method": "radial", "calibration": "tdlda"},
-    "the paper's PGSLN": {"method": "radial"},
-    "calibrated, no inset": {"method": "radial", "calibration": "tdlda", "core_inset_bohr": 0},
+    "calibrated PGSLN": {"functional": "PGSLN", "method": "radial", "calibration": "tdlda"},
+    "the paper's PGSLN": {"functional": "PGSLN", "method": "radial"},
+    "calibrated, no inset": {"functional": "PGSLN", "method": "radial", "calibration": "tdlda", "core_inset_bohr": 0},
     "hard-wall": {"functional": "hard-wall", "angle_deg": 0},
     "local": {"functional": "local", "angle_deg": 0},
 }

@@ -48,7 +48,7 @@ def test_dry_run_prints_the_cost_and_writes_nothing(tmp_path, capsys):
     path = write(tmp_path, SODIUM_DIMER.replace("1.0", "[1, 2]"))
     assert main(["run", str(path), "--out", str(tmp_path / "out"), "--dry-run"]) == 0
     text = capsys.readouterr().out
-    assert all(word in text for word in ("gap_nm=2.0", "unknowns", "memory", "q0 = 700"))
+    assert all(word in text for word in ("gap_nm=2.0", "unknowns", "memory", "calibrated PGSL"))
     assert not (tmp_path / "out").exists()
 
 

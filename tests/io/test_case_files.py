@@ -12,7 +12,7 @@ from lapqht_fem.cli import main
 def test_template_shows_the_defaults(tmp_path):
     assert main(["init", str(tmp_path / "case.toml")]) == 0
     band = lq.Spectrum(energies_ev={"start": 2, "stop": 5, "count": 301})
-    expected = lq.Case(lq.Dimer(electrons=1074, gap_nm=1), band, material=lq.Material(rs_bohr=4))
+    expected = lq.Case(lq.Dimer(electrons=1074, gap_nm=1), band)
     assert lq.read_case(tmp_path / "case.toml") == expected
     assert main(["init", str(tmp_path / "case.toml")]) == 2
 
@@ -21,7 +21,8 @@ def test_template_shows_the_defaults(tmp_path):
 def test_case_file_as_people_save_it(tmp_path, encoding):
     text = "# Größe\n" + SODIUM_DIMER.replace("dimer", "Dimer") + '[Model]\nFunctional = "pgsln"\n'
     (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert lq.read_case(tmp_path / "saved.toml") == lq.read_case(write(tmp_path, SODIUM_DIMER))
+    expected = lq.read_case(write(tmp_path, SODIUM_DIMER)).replace(functional="PGSLN")
+    assert lq.read_case(tmp_path / "saved.toml") == expected
 
 
 def test_lists_make_every_combination(tmp_path):
