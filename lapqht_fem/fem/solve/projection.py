@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from ...excitation.totals import Totals
+from ...numerics.gram_schmidt import orthonormalise
 from ...units import Array
 from ..forms.assembly import STATIC
 from .sector_forms import SectorForms
@@ -52,12 +53,7 @@ class Projection:
             np.tile(np.sqrt(operator.total(np.sum(np.abs(vectors) ** 2, axis=1))), 2)[:, None]
             + 1e-300
         )
-        # The second pass mends the rounding of the first, and drops what was only rounding.
-        for least in (1e-11, 1e-3):
-            new -= operator.total(new @ self.basis.T) @ self.basis
-            squares, directions = np.linalg.eigh(operator.total(new @ new.T))
-            kept = squares > max(least**2, 1e-14 * squares.max(initial=0))
-            new = (directions[:, kept] / np.sqrt(squares[kept])).T @ new
+        new, _ = orthonormalise(new, self.basis, operator.total, drop_below=1e-11)
         if len(new):
             if start + len(new) > len(self._storage):
                 self._storage, basis = (

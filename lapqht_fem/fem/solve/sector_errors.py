@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy.linalg
 
 from ...excitation.totals import Totals
 from ...units import Array
@@ -86,10 +87,5 @@ def _leading(rows: Array) -> Array:
 
 
 def _most_distinct(rows: Array) -> Array:
-    """The index of the largest, and then of the largest that is left beside those before."""
-    chosen = []
-    for _ in range(min(_SNAPSHOTS, len(rows))):
-        chosen.append(int(np.linalg.norm(rows, axis=1).argmax()))
-        unit = rows[chosen[-1]] / (np.linalg.norm(rows[chosen[-1]]) + 1e-300)
-        rows = rows - np.outer(rows @ unit.conj(), unit)
-    return np.unique(chosen)
+    """Return the indices of the few rows that best span all rows, by QR with column pivoting."""
+    return np.sort(scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][:_SNAPSHOTS])

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
+from ...numerics.gram_schmidt import orthonormalise
 from ...units import Array
 from .factorisation import Factorisation
 from .sector_forms import SectorForms
@@ -94,31 +95,21 @@ class _Recurrence:
 
     def append(self, term: Array, total: Callable[[ArrayLike], Array]) -> None:
         """Takes the next term: orthogonalises it in space, and then the state that it completes."""
-        coordinates = np.zeros(len(self.directions) + 1, complex)
-        for _ in range(2):
-            along = total(self.directions @ term.conj()).conj()
-            term, coordinates[:-1] = term - along @ self.directions, coordinates[:-1] + along
-        coordinates[-1] = size = float(np.sqrt(total(np.vdot(term, term).real))) + 1e-300
+        (direction,), (coordinates,) = orthonormalise(term[None], self.directions, total)
         if (count := len(self.directions)) == len(self._storage):
             self._storage = np.vstack([self._storage, np.empty_like(self._storage)])
-        self._storage[count], self.directions = term / size, self._storage[: count + 1]
+        self._storage[count], self.directions = direction, self._storage[: count + 1]
         if not self._unit:
-            self._unit, coordinates[-1] = size, 1
+            self._unit, coordinates[-1] = coordinates[-1].real, 1
         self._lagged = np.pad(self._lagged, [(0, 0), (0, 0), (0, 1)])
         lagged = np.vstack([coordinates, self.lagged[:-1]])
         load = np.append(0, self._loads[-1, :-1])
-        weights = _LAG_WEIGHT ** (2 * np.arange(len(lagged)))
-
-        def products(states: Array, loads: Array) -> Array:
-            overlap = (states.conj() * lagged).sum(axis=-1) + loads[..., 1:].conj() * load[1:]
-            return np.asarray(overlap @ weights)
-
-        for _ in range(2):
-            along = products(self._lagged, self._loads)
-            lagged, load = lagged - np.tensordot(along, self._lagged, 1), load - along @ self._loads
-        norm = np.sqrt(products(lagged, load).real) + 1e-300
-        self._lagged = np.vstack([self._lagged, lagged[None] / norm])
-        self._loads = np.vstack([self._loads, load / norm])
+        by_lag = _LAG_WEIGHT ** (2 * np.arange(len(lagged)))
+        weights = np.concatenate([np.repeat(by_lag, lagged.shape[1]), [0], by_lag])
+        states = np.hstack([self._lagged.reshape(len(self._lagged), -1), self._loads])
+        state, _ = orthonormalise(np.append(lagged, load)[None], states, weights=weights)
+        self._lagged = np.vstack([self._lagged, state[:, : lagged.size].reshape(1, *lagged.shape)])
+        self._loads = np.vstack([self._loads, state[:, lagged.size :]])
 
 
 def _nodes(omegas: Array, band: tuple[float, float], centre: float, half_span: float) -> Array:
