@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.contour import Contour
-from ...geometry.polygons import rounded
+from ...geometry.polygons import corners_for_radius, rounded, true_corners
 from ...keys.checks import always, number, several
 from ...keys.descriptions import with_keys_documented
 from ...keys.section import key
@@ -47,7 +47,8 @@ class Outline(Shape):
     )
     rounding_nm: float | None = key(
         ROUNDING,
-        doc="The radius that rounds every corner.",
+        doc="The radius that rounds every corner. A side that is too short for it vanishes under "
+        "the arc, and a radius for which the body is too thin is refused.",
         unset="1, or the most that fits if that is less",
     )
 
@@ -57,7 +58,7 @@ class Outline(Shape):
         self._corners()
 
     def _corners(self) -> Array:
-        """As ρ + iz in bohr, clockwise, from where the outline leaves the axis to where it returns."""
+        """Return the points as ρ + iz in bohr, clockwise from where the outline leaves the axis."""
         import shapely
 
         points = np.reshape(self.points_nm, (-1, 2)) @ [1, 1j]
@@ -77,6 +78,19 @@ class Outline(Shape):
         return np.asarray(points / BOHR_NM)
 
     def contour(self, rs: float) -> Contour:
-        return rounded(
-            self._corners().tolist(), (self.rounding_nm or DEFAULT_ROUNDING_NM) / BOHR_NM
+        points, radius = self._corners(), (self.rounding_nm or DEFAULT_ROUNDING_NM) / BOHR_NM
+        if self.rounding_nm is None:
+            return rounded(true_corners(points, radius), radius)
+        if (corners := corners_for_radius(points, radius)) is not None:
+            return rounded(corners, radius)
+        fits, fails = 0.0, radius
+        for _ in range(14):
+            trial = (fits + fails) / 2
+            fits, fails = (
+                (fits, trial) if corners_for_radius(points, trial) is None else (trial, fails)
+            )
+        raise self.error(
+            f"rounding_nm = {self.rounding_nm:g} does not fit this outline, which has room for "
+            f"about {fails * BOHR_NM:.3g}. Lower it, or leave it unset so that each corner is "
+            "rounded by 1 nm or by the most that fits"
         )
