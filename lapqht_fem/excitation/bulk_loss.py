@@ -7,41 +7,57 @@ spectrometer admits. See Ritchie, Phys. Rev. 106, 874 (1957). The mesh holds wha
 resolves, and the rest is added from this formula.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import jv
 
-from ..errors import warn
 from ..numerics.quadrature import gauss_panels
 from ..scene.refinement import Trajectory
 from ..scene.scene import Interior
-from ..units import BOHR_NM, LIGHT_SPEED, Array
+from ..units import LIGHT_SPEED, Array
 
 _NOTABLE_EXCESS = 0.02
 
 
 def form_factor(x: Array) -> Array:
-    """Of the beam's spread charge, for a momentum across it that is x over its radius."""
+    """Return the form factor of the beam's charge, where x is the momentum across it times its radius."""
     return np.asarray(1920 * jv(4, x) / x**4 - 192 * jv(3, x) / x**3)
 
 
 def collected_momentum(path: Trajectory, collection_angle: float) -> float:
-    """The greatest across the path that the spectrometer admits."""
+    """Return the greatest momentum across the path that the spectrometer admits."""
     return float(collection_angle / np.sqrt(path.slowness**2 - LIGHT_SPEED**-2))
 
 
 def bulk_loss(
     path: Trajectory, collection_angle: float, interiors: Sequence[Interior], omegas: Array
 ) -> dict[str, Array]:
-    """By region, as a probability per hartree.
-
-    What the mesh resolves beyond the aperture is taken off only if its surface terms, which are
-    negative and would stay, are small.
-    """
+    """Return the loss that must be added to the mesh's, by region, as a probability per hartree."""
     losses: dict[str, Array] = {}
+    for name, added, _ in _by_interior(path, collection_angle, interiors, omegas):
+        losses[name] = losses.get(name, 0) + added
+    return losses
+
+
+def beyond_aperture(
+    path: Trajectory, collection_angle: float, interiors: Sequence[Interior], omegas: Array
+) -> Array:
+    """Return for each frequency whether the loss includes notable scattering beyond the aperture."""
+    masks = [wrong for _, _, wrong in _by_interior(path, collection_angle, interiors, omegas)]
+    return np.asarray(np.any([np.zeros(len(omegas), bool), *masks], axis=0))
+
+
+def _by_interior(
+    path: Trajectory, collection_angle: float, interiors: Sequence[Interior], omegas: Array
+) -> Iterator[tuple[str, Array, Array]]:
+    """Yield the name of each body on the path, the loss to add, and where that leaves too much.
+
+    The mesh may resolve momenta beyond the aperture. Their bulk loss can be taken off only if the
+    body is thick, since their surface terms are negative and would stay.
+    """
     if not path.radius:
-        return losses
+        return
     speed = 1 / path.slowness
     cutoff = collected_momentum(path, collection_angle)
     ends = min(cutoff, 1e-2 / path.radius), max(cutoff, 30 / path.radius)
@@ -57,14 +73,8 @@ def bulk_loss(
                 spectra.append((-1 / _seen(interior, path, omega, Q)).imag * Q / square)
             added, excess, admitted = (np.array(shares) * weights) @ np.transpose(spectra)
             if (excess <= admitted).all() and _is_thick(length, cutoff, omegas.max() / speed):
-                added = added - excess
-            elif (excess > _NOTABLE_EXCESS * admitted).any():
-                warn(
-                    f"collection_mrad admits less than a beam of {path.radius * BOHR_NM:g} nm "
-                    "resolves, so the loss includes scattering to angles beyond the aperture"
-                )
-            losses[name] = losses.get(name, 0) + 2 * length / (np.pi * speed**2) * added
-    return losses
+                added, excess = added - excess, 0 * excess
+            yield name, 2 * length / (np.pi * speed**2) * added, excess > _NOTABLE_EXCESS * admitted
 
 
 def _seen(interior: Interior, path: Trajectory, omega: Array, Q: Array) -> Array:

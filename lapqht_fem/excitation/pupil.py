@@ -7,14 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import InputError
 from ..numerics.quadrature import gauss_rule
 from ..planar.stack import Stack
 from ..units import LIGHT_SPEED, Array
 from .plane_wave import Incidence
 
 _TOLERANCE = 2e-4
-_HIGHEST_ORDER, _EXACT_ORDER = 100, 250
+_HIGHEST_ORDER = 500
+_LEAST_REFERENCE_ORDER = 250
+"""A rule is judged against one of this order, which is doubled until it is 2.5 times the rule's."""
 _FREQUENCIES_CHECKED = 12
 
 
@@ -39,9 +41,9 @@ class Pupil:
         return _rule(self, incidence.index, incidence.far_index)
 
     def resolving(self, stack: Stack, omegas: Array, heights: Sequence[float]) -> Self:
-        """With as many more points as the bare stack's field needs at these heights.
+        """Return this pupil with as many angles as the bare stack's field needs at these heights.
 
-        Light that passes through a metal film, for one, is strong only within a degree or so.
+        Light that passes through a metal film, for example, is strong only within about a degree.
         """
         incidences = {
             omega: incidence_on(stack, omega, self.from_below)
@@ -49,21 +51,27 @@ class Pupil:
         }
         split = any(self.inner < one.far_index < self.outer for one in incidences.values())
 
+        @functools.cache
         def integrals(order: int) -> Array:
             pupil = replace(self, order=order, split=split)
             return np.array(
                 [_integrals(pupil, stack, *pair, heights) for pair in incidences.items()]
             )
 
-        exact, order = integrals(_EXACT_ORDER), self.order
-        scale = np.abs(exact).max(axis=-1, keepdims=True) + 1e-300
-        while (error := np.abs((integrals(order) - exact) / scale).max()) > _TOLERANCE:
-            if order >= _HIGHEST_ORDER:
-                warn(
-                    f"the substrate answers so sharply to the angle of the light that the sum over "
-                    f"illumination_na may be off by {error:.1%}: narrow the range of angles"
-                )
+        order, reference = self.order, _LEAST_REFERENCE_ORDER
+        while True:
+            while reference < 2.5 * order:
+                reference *= 2
+            scale = np.abs(integrals(reference)).max(axis=-1, keepdims=True) + 1e-300
+            error = np.abs((integrals(order) - integrals(reference)) / scale).max()
+            if error <= _TOLERANCE:
                 break
+            if order >= _HIGHEST_ORDER:
+                raise InputError(
+                    f"[source] the substrate answers so sharply to the angle of the light that a sum "
+                    f"over {order} angles is still off by {error:.2%}. Give its layers their true "
+                    "loss, or narrow the range of angles with illumination_na and inner_na"
+                )
             order += 1 + order // 4
         return replace(self, order=order, split=split)
 

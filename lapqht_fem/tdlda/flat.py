@@ -1,4 +1,4 @@
-"""d⊥ of a flat surface over a band. It is kept on disk, since a frequency takes a twentieth of a second."""
+"""Computes the TD-LDA d⊥ of a flat surface over a band, and keeps it on disk because that is slow."""
 
 import functools
 import itertools
@@ -11,12 +11,14 @@ from scipy.interpolate import CubicSpline
 from ..errors import InputError, warn
 from ..jellium.slab import kohn_sham_slab
 from ..materials.flat_surface import FlatSurface
+from ..materials.material import Material
 from ..runtime.cache import remembered, source_digest
+from ..scene.empty_values import EmptyValues
 from ..units import HARTREE_EV, Array, energy_span
 from .half_space import DEEP, USUAL, Grid, HalfSpace
 
 _HIGHEST = 4
-"""Of the frequencies that the grid resolves, in units of ω_p."""
+"""The highest frequency that the grid resolves, in units of ω_p."""
 _FIRST_SAMPLES = 17
 _TOLERANCE_BOHR, _RELATIVE_TOLERANCE = 0.005, 0.005
 
@@ -32,7 +34,7 @@ def d_perp(
     damped: Array,
     report: Callable[[float], None] = lambda share: None,
 ) -> Array:
-    """In bohr, at ascending `omegas`. The electrons see the complex frequencies `damped` instead."""
+    """Return d⊥ in bohr at ascending `omegas`. The electrons see the complex frequencies `damped`."""
     metal = surface.metal
     if omegas[-1] * HARTREE_EV > _HIGHEST * metal.plasma_energy_ev:
         raise InputError(
@@ -58,6 +60,15 @@ def d_perp(
     return np.array(json.loads(remembered(key, compute))).view(complex)
 
 
+def unconverged(metal: Material, omegas: Array, damped: Array) -> EmptyValues:
+    """Return the frequencies at which the metal's bulk plasmon reaches beyond the deepest grid."""
+    return EmptyValues(
+        ~DEEP.holds_bulk_plasmon(metal.rs, damped, metal.core(omegas)),
+        "the bulk plasmon reaches so deep that the d⊥ of TD-LDA is not converged: more damping "
+        "would shorten it",
+    )
+
+
 def warn_of_bulk_plasmons(surface: FlatSurface, omegas: Array, damped: Array) -> None:
     metal = surface.metal
     if (far := omegas[~DEEP.holds_bulk_plasmon(metal.rs, damped, metal.core(omegas))]).size:
@@ -70,7 +81,7 @@ def warn_of_bulk_plasmons(surface: FlatSurface, omegas: Array, damped: Array) ->
 def _sampled(
     value: Callable[[int], complex], x: Array, tolerances: Array, report: Callable[[float], None]
 ) -> Array:
-    """All the values of a function, from those that a spline through the others fails to predict."""
+    """Return a function at every x, computing it only where a spline fails to predict it."""
     first = np.unique(np.linspace(0, len(x) - 1, _FIRST_SAMPLES).round().astype(int)).tolist()
     known = {i: value(i) for i in first}
 

@@ -1,5 +1,7 @@
 """Electron beams and scans."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import BOHR_NM, DRUDE_SODIUM, HARTREE_EV, LAPQHT, make_case, succeed, write
@@ -10,6 +12,7 @@ from scipy.special import gammaln, lpmv, sici
 
 import lapqht_fem as lq
 from lapqht_fem.fem.backend import require_dolfinx
+from lapqht_fem.setup.problem import set_up
 
 BALL = lq.Sphere(radius_nm=10)
 
@@ -75,13 +78,48 @@ def test_emission_through_a_large_body_is_that_of_a_point():
     assert_allclose(result["emission_per_ev"], expected, rtol=0.01)
 
 
+def test_aperture_that_cannot_be_applied_leaves_the_loss_empty():
+    keys = DRUDE_SODIUM | {"energy_kev": 100, "collection_mrad": 0.3}
+    with pytest.warns(lq.AccuracyWarning, match="loss_per_ev.*beyond the aperture"):
+        result = lq.run(beam(lq.Sphere(radius_nm=2), [3.4, 5.89], **keys))
+    assert np.isnan(result["loss_per_ev"]).all() and result["emission_per_ev"].min() > 0
+
+
+def test_default_aperture_is_widened_for_a_thin_body():
+    case = beam(lq.Sphere(radius_nm=1), [3.4, 5.89], energy_kev=1, **DRUDE_SODIUM)
+    with pytest.warns(lq.AccuracyWarning, match="within an aperture of") as caught:
+        result = lq.run(case)
+    angle, speed = 1e-3 * float(re.search(r"\d+", str(caught[0].message))[0]), case.source.speed
+    expected = [penetrating_series(e, 1, 0, speed, angle * speed, 40) for e in (3.4, 5.89)]
+    assert_allclose(result["loss_per_ev"], expected, rtol=0.02)
+
+
+def left_empty(case):
+    """Return the beam that a case is solved with, and the columns that it leaves empty."""
+    problem, omegas = set_up(case), case.spectrum.omegas
+    found = case.source.empty_values(problem.sources[0], problem.scene, omegas)
+    columns = ("loss_per_ev", "emission_per_ev")
+    empty = [name for name in columns if any(e.rows.any() and e.affects(name) for e in found)]
+    return problem.sources[0], empty
+
+
 @pytest.mark.parametrize(
-    ("radius", "keys"), [(2, {"energy_kev": 100, "collection_mrad": 0.3}), (1, {"energy_kev": 1})]
+    ("keys", "expected"),
+    [
+        ({"rho_nm": 100.3}, ["loss_per_ev"]),
+        ({"rho_nm": 100.3, "beam_radius_nm": 3}, []),
+        ({"rho_nm": 101}, []),
+    ],
 )
-def test_narrow_aperture_is_named_and_leaves_the_loss_positive(radius, keys):
-    with pytest.warns(lq.AccuracyWarning, match="beyond the aperture"):
-        result = lq.run(beam(lq.Sphere(radius_nm=radius), [3.4, 5.89], **DRUDE_SODIUM, **keys))
-    assert result["loss_per_ev"].min() > 0
+def test_path_too_near_for_a_point_charge_has_no_loss(keys, expected):
+    assert left_empty(beam(lq.Sphere(radius_nm=100), [3.4], **keys))[1] == expected
+
+
+def test_slow_beam_is_as_narrow_as_its_emission_needs_or_has_none():
+    case = beam(lq.Sphere(radius_nm=400), [3.0], energy_kev=1, permittivity=4.0)
+    solved, empty = left_empty(case)
+    assert solved.beam_radius_nm == approx(0.5 * solved.speed * HARTREE_EV / 3 * BOHR_NM, rel=0.01)
+    assert not empty and left_empty(case.replace(rho_nm=300))[1] == ["emission_per_ev"]
 
 
 def test_overlapping_bodies_count_their_matter_once():

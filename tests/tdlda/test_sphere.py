@@ -51,7 +51,15 @@ def test_lossy_coating_absorbs_as_under_qht_where_the_electrons_only_screen():
     assert_allclose(result["absorption_nm2"], fluid["absorption_nm2"], rtol=5e-3)
 
 
-def test_narrow_lines_above_the_work_function_are_not_trusted():
+def test_narrow_lines_above_the_work_function_are_left_empty():
     rod = lq.Rod(radius_nm=0.35, length_nm=1.2)
+    case = make_case(rod, [2.0, 4.0], method="tdlda", broadening_ev=0.06, accuracy="draft")
     with pytest.warns(lq.AccuracyWarning, match="belongs to the box"):
-        lq.run(make_case(rod, [2.0, 4.0], method="tdlda", broadening_ev=0.06, accuracy="draft"))
+        below, above = lq.run(case)["absorption_nm2"]
+    assert below > 0 and np.isnan(above)
+
+
+def test_basis_is_enlarged_until_the_sum_rule_holds():
+    rod = lq.Rod(radius_nm=0.35, length_nm=1.2)
+    result = lq.run(make_case(rod, [1.0], size_factor=2.5, accuracy="draft", **TDLDA))
+    assert abs(result.summary["sum_rule_error"]) < 0.01

@@ -14,7 +14,6 @@ from ...keys.section import key
 from ...observables.observable_set import ObservableSet
 from ...observables.rates import Rates
 from ...units import BOHR_NM, Array
-from ..released_names import ReleasedDipoleNames
 from .source import Arrow, Source, aperture_key
 
 _AXES = {"rho": (1.0, 0.0, 0.0), "phi": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
@@ -31,7 +30,7 @@ def _orientation(value: Any) -> str | tuple[float, ...]:
 
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
-class Dipole(Source, ReleasedDipoleNames):
+class Dipole(Source):
     """A point emitter, such as a molecule. The spectrum then holds its rates of decay.
 
     It lies at azimuth 0, where (ρ, φ, z) point along (x, y, z). It may be in an electron tail or in a

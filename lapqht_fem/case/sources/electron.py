@@ -7,7 +7,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...excitation.beam_radius import widest_beam
+from ...errors import warn
+from ...excitation.beam_radius import MOST_GRAZING, grazing_distance, narrowest_beam, widest_beam
+from ...excitation.bulk_loss import beyond_aperture
 from ...excitation.electron import ElectronField
 from ...excitation.incident import IncidentField
 from ...keys.checks import choice, number
@@ -15,11 +17,14 @@ from ...keys.descriptions import with_keys_documented
 from ...keys.section import key
 from ...observables.energy_loss import EnergyLoss
 from ...observables.observable_set import ObservableSet
-from ...scene.scene import Interior
+from ...scene.empty_values import EmptyValues
+from ...scene.scene import Interior, Scene
 from ...units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
 from .source import Arrow, Source
 
-_COLLECTION_MRAD = 10.0
+_COLLECTION_MRAD, _WIDEST_MRAD = 10.0, 1000.0
+_NARROWEST_BEAM_NM = 0.05
+_LOSSES = ("loss_", "absorption_")
 
 
 @with_keys_documented
@@ -58,9 +63,9 @@ class Electron(Source):
         unset="a point, unless the path enters or grazes a body",
     )
     collection_mrad: float | None = key(
-        number(0.01, 1000),
+        number(0.01, _WIDEST_MRAD),
         doc="The half-angle of the spectrometer. It limits only the loss inside a body.",
-        unset=f"{_COLLECTION_MRAD:g}",
+        unset=f"{_COLLECTION_MRAD:g}, or more if the path crosses only a few nm of matter",
     )
 
     def check(self) -> None:
@@ -106,14 +111,74 @@ class Electron(Source):
     def among(
         self, interiors: Sequence[Interior], omegas: Array | None = None, background: float = 1.0
     ) -> Self:
-        """A path that enters a body gets a width, since a point's loss there has no bound."""
-        if self.beam_radius_nm:
-            return self
+        """Return the beam with a radius and an aperture that suit these bodies, unless it has its own."""
+        beam = self if self.beam_radius_nm else self._with_radius(interiors, omegas, background)
+        if self.collection_mrad or omegas is None:
+            return beam
+        # The surface terms of a thin body cannot be cut off at an aperture, so it must admit them.
+        angle = _COLLECTION_MRAD
+        while angle < _WIDEST_MRAD and beam._beyond_aperture(interiors, omegas).any():
+            angle = min(float(f"{1.25 * angle:.2g}"), _WIDEST_MRAD)
+            beam = dataclasses.replace(beam, collection_mrad=angle)
+        return beam
+
+    def _with_radius(
+        self, interiors: Sequence[Interior], omegas: Array | None, background: float
+    ) -> Self:
+        """Return the beam with a radius if it enters a body, where a point's loss has no bound."""
         path = self._field.trajectory
-        radii = [widest_beam(path, interior, omegas, background) for interior in interiors]
+        radii = [
+            max(widest_beam(path, interior, omegas, background), narrowest_beam(path, interior))
+            for interior in interiors
+        ]
         if not np.isfinite(radius := min(radii, default=np.inf)):
             return self
-        return dataclasses.replace(self, beam_radius_nm=float(f"{max(radius * BOHR_NM, 0.05):.3g}"))
+        radius_nm = max(radius * BOHR_NM, _NARROWEST_BEAM_NM)
+        return dataclasses.replace(self, beam_radius_nm=float(f"{radius_nm:.3g}"))
+
+    def _beyond_aperture(self, interiors: Sequence[Interior], omegas: Array) -> Array:
+        field = self._field
+        return beyond_aperture(field.trajectory, field.collection_angle, interiors, omegas)
+
+    def empty_values(self, solved: Source, scene: Scene, omegas: Array) -> list[EmptyValues]:
+        assert isinstance(solved, Electron)
+        if solved.collection_mrad != self.collection_mrad:
+            warn(
+                f"the loss is that within an aperture of {solved.collection_mrad:g} mrad, because the "
+                f"path crosses too little matter for the default of {_COLLECTION_MRAD:g} mrad"
+            )
+        found = [
+            EmptyValues(
+                solved._beyond_aperture(scene.interiors, omegas),
+                "the body is so thin that its scattering beyond the aperture cannot be taken off: "
+                "raise collection_mrad or beam_radius_nm",
+                _LOSSES,
+            )
+        ]
+        if solved.beam_radius_nm and not self.beam_radius_nm:
+            found += self._spoilt_by_radius(solved.beam_radius_nm, scene, omegas)
+        return found
+
+    def _spoilt_by_radius(self, radius_nm: float, scene: Scene, omegas: Array) -> list[EmptyValues]:
+        """Return the values in which the radius that the beam was given sets it apart from a point."""
+        path, found = self._field.trajectory, []
+        every, background = np.ones(len(omegas), bool), float(scene.background(omegas).max())
+        distance_nm = min(grazing_distance(path, one) for one in scene.interiors) * BOHR_NM
+        if distance_nm < radius_nm:
+            reason = (
+                f"the path passes {distance_nm:.2g} nm from a surface, too near for a point charge: "
+                f"keep it 1/{MOST_GRAZING} of its distance from the axis away, or set "
+                "beam_radius_nm to the radius of your beam"
+            )
+            found.append(EmptyValues(every, reason, _LOSSES))
+        needed = min(widest_beam(path, one, omegas, background) for one in scene.interiors)
+        if radius_nm > 1.01 * (needed_nm := max(needed * BOHR_NM, _NARROWEST_BEAM_NM)):
+            reason = (
+                f"the body is so large that the beam is made {radius_nm:.2g} nm wide, too wide to "
+                f"emit as a point does: set beam_radius_nm = {needed_nm:.2g}, which takes longer"
+            )
+            found.append(EmptyValues(every, reason, ("emission_",)))
+        return found
 
     def arrows(self, size: float) -> list[Arrow]:
         if self.path == "along":

@@ -12,7 +12,7 @@ from ...keys.section import key
 from ...observables.cross_sections import CrossSections
 from ...observables.observable_set import ObservableSet
 from ...scene.scene import Scene
-from ..released_names import ReleasedPlaneWaveNames
+from ...units import Array
 from .source import Arrow, Extent, Source, aperture_key, side_key
 
 
@@ -23,7 +23,7 @@ def _polarization(value: Any) -> str:
 
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
-class PlaneWave(Source, ReleasedPlaneWaveNames):
+class PlaneWave(Source):
     """A plane wave of unit amplitude. The spectrum then holds cross-sections.
 
     In open space it travels along (sin θ, 0, cos θ), with θ = `angle_deg`. By default it comes from
@@ -84,6 +84,11 @@ class PlaneWave(Source, ReleasedPlaneWaveNames):
         return math.radians(
             self.incidence_deg if self.side == "below" else 180 - self.incidence_deg
         )
+
+    @property
+    def direction(self) -> Array:
+        """The unit vector (x, y, z) of its electric field, if it is polarised."""
+        return PlaneWaveField(self.theta, self.polarization).uniform_field
 
     @property
     def incident_fields(self) -> dict[IncidentField, float]:

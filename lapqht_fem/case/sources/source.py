@@ -11,9 +11,9 @@ from ...excitation.incident import IncidentField
 from ...keys.checks import choice, number
 from ...keys.section import Section, key
 from ...observables.observable_set import ObservableSet
+from ...scene.empty_values import EmptyValues
 from ...scene.scene import Interior, Scene
 from ...units import Array
-from ..released_names import ReleasedSourceNames
 
 type Extent = Callable[[], float]
 """Gives the radius of the ball about the origin that holds the bodies. A user's mesh is read for it."""
@@ -28,7 +28,7 @@ class Arrow(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source(Section, ReleasedSourceNames):
+class Source(Section):
     """A new kind needs its keys, `kind`, `observables` and `incident_fields`."""
 
     section: ClassVar[str] = "source"
@@ -78,6 +78,13 @@ class Source(Section, ReleasedSourceNames):
     ) -> Self:
         """The same among these bodies, with whatever it leaves to the structure filled in."""
         return self
+
+    def empty_values(self, solved: "Source", scene: Scene, omegas: Array) -> list[EmptyValues]:
+        """Return the values of its spectrum that are known to be wrong at these frequencies.
+
+        `solved` is what `among` made of this source.
+        """
+        return []
 
     def arrows(self, size: float) -> list[Arrow]:
         """What shows it in the picture of a structure of this size, in bohr."""

@@ -4,12 +4,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...errors import InputError, warn
+from ...errors import ComputationError, InputError
 from ...fem.mesh.cost import LIBRARY_MEGABYTES, Cost
 from ...geometry.places import Solid, joint_volume
 from ...jellium.slab import well_depth
 from ...observables.observable import Readings
 from ...runtime.memory import check_shared_memory
+from ...scene.empty_values import EmptyValues
 from ...scene.scene import Scene
 from ...tdlda.axial_ground_state import AxialGroundState, last_harmonic
 from ...tdlda.casida import Casida
@@ -23,9 +24,10 @@ MAX_BASIS = 4000
 _CUTOFF = 4 * np.sqrt(2)
 """The greatest wavenumber, times r_s: a kinetic energy of 1 hartree for sodium."""
 _TOLERANCE = 1e-3
-_SUM_RULE_ERROR = 0.01
+_SUM_RULE_ERROR, _FINER = 0.01, 0.8
+"""While the oscillator strengths miss the electron count by more, `size_factor` shrinks by this."""
 _LEAST_BROADENING_EV = 0.08
-"""That hides the levels of the cylinder, where a true electron would leave."""
+"""The broadening that hides the discrete levels of the cylinder, where a true electron would leave."""
 
 
 def _solids(scene: Scene) -> list[Solid]:
@@ -92,6 +94,31 @@ class AxialTdlda(ComparedMethod):
             band = np.linspace(*scene.frequencies.band, 400) + 1j * self._broadening
             self._casida.converge(band, _TOLERANCE, job.progress.report)
 
+    @classmethod
+    def solved(cls, job: Job) -> ComparedMethod:
+        """Solve with a larger basis each time, until the oscillator strengths add up to the electrons."""
+        while True:
+            method = super().solved(job)
+            assert isinstance(method, AxialTdlda)
+            if abs(error := job.comm.bcast(method._sum_rule_error)) <= _SUM_RULE_ERROR:
+                return method
+            accuracy = job.scene.accuracy
+            finer = job.at_accuracy(
+                accuracy._replace(size_factor=_FINER * accuracy.size_factor), None
+            )
+            if _cylinder(finer.scene).largest_basis > MAX_BASIS:
+                raise ComputationError(
+                    f"the oscillator strengths miss the electron count by {abs(error):.1%}, and a "
+                    f"larger basis would pass the limit of {MAX_BASIS:,} functions: use a smaller "
+                    "copy of the structure"
+                )
+            check_shared_memory(job.comm, axial_cost(finer.scene).megabytes_per_rank(job.comm.size))
+            job.adopt(finer)
+
+    @property
+    def _sum_rule_error(self) -> float:
+        return float(self._casida.strength / self._ground.electrons - 1)
+
     def _read(self, omegas: Array) -> Readings:
         assert self.job.scene.structure
         alpha = self._casida.polarisability(omegas + 1j * self._broadening)
@@ -100,19 +127,21 @@ class AxialTdlda(ComparedMethod):
         )
 
     def _checks(self, omegas: Array) -> Figures:
+        return {
+            "work_function_ev": -self._ground.fermi_level * HARTREE_EV,
+            "sum_rule_error": self._sum_rule_error,
+        }
+
+    def empty_values(self, omegas: Array) -> list[EmptyValues]:
+        if self._broadening * HARTREE_EV >= _LEAST_BROADENING_EV * (1 - 1e-9):
+            return []
         work_function = -self._ground.fermi_level
-        sum_rule_error = self._casida.strength / self._ground.electrons - 1
-        if abs(sum_rule_error) > _SUM_RULE_ERROR:
-            warn(
-                f"the oscillator strengths miss the electron count by {abs(sum_rule_error):.1%}: "
-                "lower size_factor, or raise margin_bohr"
-            )
-        if self._broadening * HARTREE_EV < _LEAST_BROADENING_EV and omegas[-1] > work_function:
-            warn(
-                f"above the work function, {work_function * HARTREE_EV:.3g} eV, the fine structure belongs "
-                f"to the box that holds the electrons: a broadening_ev of {_LEAST_BROADENING_EV:g} hides it"
-            )
-        return {"work_function_ev": work_function * HARTREE_EV, "sum_rule_error": sum_rule_error}
+        reason = (
+            f"above the work function, {work_function * HARTREE_EV:.3g} eV, the fine structure "
+            "belongs to the box that holds the electrons: set broadening_ev to "
+            f"{_LEAST_BROADENING_EV:g} or more to get these energies"
+        )
+        return [EmptyValues(omegas > work_function, reason)]
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> NoReturn:
         raise InputError('[solver] method = "tdlda" gives fields only for a sphere or a shell')
