@@ -14,7 +14,8 @@ def gap_field(fields: Fields, lower: float, upper: float) -> tuple[float, float 
 
     Particles that overlap have no gap to average over.
     """
-    z, weights = gauss_panels(np.linspace(lower, upper, 41), 3)
+    # The field jumps at the surface of a coating, which only many panels resolve.
+    z, weights = gauss_panels(np.linspace(lower, upper, 401), 3)
     points = np.outer(np.append(z, (lower + upper) / 2) * BOHR_NM, [0, 0, 1])
     *along, centre = np.linalg.norm(fields.electric_field(points), axis=1)
     if upper - lower > 1e-9:

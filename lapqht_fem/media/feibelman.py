@@ -22,6 +22,7 @@ from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
 from ..units import BOHR_NM, HARTREE_EV, Array
+from .free_mass import uniform_log_density
 from .local import is_opaque, local_bulk
 from .medium import AffineTerm, Expression, Medium, OfFrequency, Points, Unknown, VectorField
 from .mesh_hints import MeshHints
@@ -147,11 +148,7 @@ class Feibelman(Medium):
         return gradient, values[0] - background / (4 * np.pi) * gradient
 
     def log_electrons(self, points: Points) -> Array | None:
-        return (
-            np.full(len(points.rho), np.log(self.material.density))
-            if self.material.has_electrons
-            else None
-        )
+        return uniform_log_density(self.material, len(points.rho))
 
 
 def _in_bohr(given: complex | SurfaceTable, parallel: bool) -> OfFrequency:

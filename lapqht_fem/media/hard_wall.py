@@ -15,6 +15,7 @@ from ..materials.material import Material
 from ..units import BOHR_NM, VELOCITY_M_PER_S, Array
 from .dispersion import longitudinal, plasmon_wavenumbers
 from .divergence_penalty import DivergencePenalty
+from .free_mass import uniform_log_density
 from .local import cores
 from .medium import AffineTerm, Expression, Medium, Points, Unknown, VectorField
 from .mesh_hints import MeshHints
@@ -77,8 +78,8 @@ class HardWall(Medium):
     def static_contrast(self, omega: Array) -> Array:
         return np.full(2, -np.inf)
 
-    def log_electrons(self, points: Points) -> Array:
-        return np.full(len(points.rho), np.log(self.material.density))
+    def log_electrons(self, points: Points) -> Array | None:
+        return uniform_log_density(self.material, len(points.rho))
 
 
 def sound_speed(material: Material, beta_m_per_s: float | None) -> float:

@@ -13,6 +13,7 @@ from ..geometry.places import Solid, in_substrate
 from ..materials.background import Background
 from ..materials.material import Material
 from ..units import LIGHT_SPEED, Array
+from .free_mass import uniform_log_density
 from .medium import AffineTerm, Medium, OfFrequency, Points, Unknown
 from .mesh_hints import MeshHints
 from .regions import (
@@ -59,7 +60,7 @@ class BoundCharge(Medium):
         ]
 
     def log_electrons(self, points: Points) -> Array | None:
-        return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
+        return uniform_log_density(self.metal, len(points.rho))
 
 
 @dataclass(eq=False)
@@ -94,7 +95,7 @@ class BackgroundLayer(Medium):
         return [term._replace(damping=damping) for term in terms]
 
     def log_electrons(self, points: Points) -> Array | None:
-        return np.full(len(points.rho), np.log(self.metal.density)) if self.metal else None
+        return uniform_log_density(self.metal, len(points.rho))
 
 
 def _is_drude(material: Material) -> bool:

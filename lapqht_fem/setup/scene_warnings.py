@@ -1,20 +1,24 @@
-"""Warns of matter that the chosen models describe badly."""
+"""Warns of matter that lies beyond the limits of the models that the user has chosen."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..errors import warn
 from ..geometry.places import Solid, in_substrate
-from ..media.classical import is_fluid
+from ..media.classical import CLASSICAL, is_fluid
 from ..media.quantum import QuantumFluid
 from ..media.regions import MaterialRegion, solids_of
 from ..units import BOHR_NM, HARTREE_EV, Array
+from .stacks import perfect_conductor
 
-_NARROWEST_FEIBELMAN_GAP_NM = 1.0
+_TUNNEL_GAP_NM = 1.0
+"""Across a narrower gap, the electron tails of two metals reach each other."""
 _TUNNELLING = 1e-4
-"""Of the bulk density, midway across a gap."""
+"""The fraction of the bulk density, midway across a gap, from which two tails count as overlapping."""
+_FACING_BOHR = 4.0
+"""A dielectric that lies within this distance of a metal screens its induced charge."""
 
 
 def warn_of_doubtful_matter(
@@ -39,28 +43,68 @@ def _warn_of_separate_tails(quantum_fluids: list[QuantumFluid]) -> None:
                 )
 
 
+def _narrow_gaps(
+    metals: Sequence[MaterialRegion],
+) -> Iterator[tuple[float, MaterialRegion, MaterialRegion]]:
+    """Yield each gap under the tunnelling distance in nm, with its two metals. An overlap is negative."""
+    solids = solids_of(metals)
+    for (a, first), (b, second) in itertools.combinations(solids, 2):
+        if max(first.bottom - second.top, second.bottom - first.top) * BOHR_NM > _TUNNEL_GAP_NM:
+            continue
+        gap = round(first.separation(second) * BOHR_NM, 3) + 0.0
+        if first.contour == second.contour:
+            # Two layers of one body have no gap if they touch, or if another metal lies between them.
+            low, high = sorted((first.outer, second.outer))
+            if gap <= 0 or any(
+                s.contour == first.contour and low < s.outer < high for _, s in solids
+            ):
+                continue
+        if gap < _TUNNEL_GAP_NM:
+            yield gap, a, b
+
+
 def _warn_of_narrow_gaps(parts: Sequence[MaterialRegion], omegas: Array) -> None:
-    metals = [p for p in parts if p.material.is_metal(omegas)]
-    for (a, first), (b, second) in itertools.combinations(solids_of(metals), 2):
-        gap = (
-            round(first.separation(second) * BOHR_NM, 3)
-            if "feibelman" in (a.functional, b.functional)
-            else np.inf
+    """Warn once for Feibelman's model and once for the others, each time of the narrowest gap."""
+    # A polar crystal has Re ε < 0 in its Reststrahlen band, but no electrons that could tunnel.
+    metals = [p for p in parts if p.material.is_metal(omegas) and not p.material.is_dielectric]
+    feibelman, classical = list[float](), list[tuple[float, str]]()
+    for gap, *pair in _narrow_gaps(metals):
+        models = [str(part.functional) for part in pair if part.functional in CLASSICAL]
+        # An electron tail meets its own image in a perfect conductor, so QHT does describe that gap.
+        imaged = len(models) == 1 and perfect_conductor(pair) and perfect_conductor(parts)
+        if "feibelman" in models:
+            feibelman.append(gap)
+        elif models and not imaged and gap > -_TUNNEL_GAP_NM:
+            classical.append((gap, models[0]))
+    if feibelman:
+        warn(
+            f"the gap of {min(feibelman):.3g} nm is under {_TUNNEL_GAP_NM:g} nm, where the "
+            "parameters of a lone flat surface part from full QHT"
         )
-        if gap < _NARROWEST_FEIBELMAN_GAP_NM and (gap > 0 or first.contour != second.contour):
-            warn(
-                f"the gap of {gap:.3g} nm is under {_NARROWEST_FEIBELMAN_GAP_NM:g} nm, where the "
-                "parameters of a lone flat surface part from full QHT"
-            )
+    if classical:
+        gap, model = min(classical)
+        warn(
+            f"the gap of {gap:.3g} nm between two metals is under {_TUNNEL_GAP_NM:g} nm, where "
+            f'electrons spill out and tunnel across it. The model "{model}" leaves that out, and so '
+            "overstates the gap field and misplaces the plasmons: use calibrated QHT for both metals"
+        )
 
 
 def _warn_of_uniaxial_neighbours(
     parts: Sequence[MaterialRegion], quantum_fluids: list[QuantumFluid]
 ) -> None:
-    """A flat surface is computed against one permittivity, which for a layer is rightly the axial one."""
-    calibrated = any(fluid.calibration for fluid in quantum_fluids)
-    if calibrated or any(part.functional == "feibelman" for part in parts):
-        for part in (p for p in parts if p.material.is_uniaxial and not in_substrate(p.place)):
+    """Warn of a uniaxial body beside a metal whose surface response comes from a flat surface.
+
+    The flat surface faces a single permittivity. For a layer, the axial one is the right choice.
+    """
+    metals = [part for part in parts if part.functional == "feibelman"]
+    metals += [gas.part for fluid in quantum_fluids if fluid.calibration for gas in fluid.gases]
+    for part in (p for p in parts if p.material.is_uniaxial and not in_substrate(p.place)):
+        if any(
+            not (isinstance(part.place, Solid) and isinstance(metal.place, Solid))
+            or (not in_substrate(metal.place) and part.place.separation(metal.place) < _FACING_BOHR)
+            for metal in metals
+        ):
             warn(
                 f"a metal's surface is taken to face the axial permittivity of {part.name} "
                 "everywhere, which holds only where that surface is level"
@@ -74,10 +118,6 @@ def _warn_of_a_doubtful_core(part: MaterialRegion, omegas: Array) -> None:
         warn(
             f"rs_bohr or plasma_ev gives {material.name} a plasma energy of "
             f"{material.plasma_energy_ev:.3g} eV, where the library has {metal.plasma_ev:g}"
-        )
-    if metal and material.inset and not isinstance(part.place, Solid):
-        warn(
-            f"on a mesh, the core of {material.name} has no inset: draw it, or set core_inset_bohr = 0"
         )
     gain = -material.core(omegas).imag / np.maximum(material.local_permittivity(omegas).imag, 1e-12)
     if gain.max() > 0.02:

@@ -6,20 +6,21 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.shapes import MeshFile
-from ..geometry.places import PhysicalGroup, PmlLayer, Solid, in_substrate
+from ..geometry.places import PhysicalGroup, PmlLayer, in_substrate
 from ..keys.canonical import PinnedPath
 from ..materials.energy_tables import common_energies
 from ..media.classical import CLASSICAL
 from ..media.quantum_regions import fluid_regions
 from ..media.regions import Region, SceneContext
-from ..planar.stack import Stack
 from ..scene.refinement import Refinement
 from ..scene.scene import Scene, UserMesh
 from ..scene.settings import Frequencies
 from ..units import BOHR_NM, HARTREE_EV
 from .calibrations import calibrated_metals
 from .flat_surfaces import tdlda_parameters
+from .gaps import gap_of
 from .ground_states import fluids
+from .mass_checks import check_electron_mass
 from .poles import continued, continued_background
 from .scene_warnings import warn_of_doubtful_matter
 from .stacks import stacked
@@ -27,8 +28,9 @@ from .surface_checks import check_surfaces
 
 
 def scene_of(case: Case, refinement: Refinement, for_modes: bool) -> Scene:
-    """Its matter. `refinement` is all that this knows of any source."""
-    # Before tables give way to fits, which hold only within the band.
+    """Return the scene of a case. It knows of the sources only through `refinement`."""
+    check_electron_mass(case)
+    # Calibration must come before the tables give way to pole fits, which hold only within the band.
     calibrated = calibrated_metals(case)
     case = case.with_regions(continued(case)[0]) if for_modes else case
     frequencies, parts = _frequencies(case), case.material_regions
@@ -63,32 +65,15 @@ def scene_of(case: Case, refinement: Refinement, for_modes: bool) -> Scene:
         _user_mesh(case.geometry, regions) if isinstance(case.geometry, MeshFile) else None,
         for_modes,
         stack,
-        _gap(case, stack),
+        gap_of(case, stack, context.omegas),
     )
     if case.spectrum.energies_ev:
         check_surfaces(scene)
     return scene
 
 
-def _gap(case: Case, stack: Stack | None) -> tuple[float, float] | None:
-    """The structure's own, or else that from the first metal of the substrate to the metal above."""
-    own = case.structure and case.structure.central_gap
-    solids = [
-        (p.material.has_electrons, p.place)
-        for p in case.material_regions
-        if isinstance(p.place, Solid) and not (in_substrate(p.place) or p.place.contour.closed)
-    ]
-    if own or not (stack and solids):
-        return own or None
-    chosen = [solid for metal, solid in solids if metal] or [solid for _, solid in solids]
-    upper = min(s.contour.at(np.array([s.contour.length]), s.outer)[0].imag for s in chosen)
-    if np.isfinite(stack.mirror):
-        return stack.mirror, float(upper)
-    return (stack.top, float(upper)) if upper - stack.top > 1e-6 else None
-
-
 def _frequencies(case: Case) -> Frequencies:
-    """A ground state has none of its own, and gets one that every table covers."""
+    """Return the frequencies of a case. A ground state gets one that every table covers."""
     if case.spectrum.energies_ev:
         return case.spectrum.frequencies
     tables = [table for part in case.material_regions for table in part.material.tables]
