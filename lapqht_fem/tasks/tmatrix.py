@@ -7,26 +7,33 @@ W_i is a regular spherical wave, and P_j the polarisation that W_j induces. A sp
 """
 
 import dataclasses
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..case.case import Case
 from ..case.sources.spherical_waves import SphericalWaves
-from ..errors import InputError, warn
+from ..errors import InputError, collected_warnings, warn
 from ..excitation.spherical_wave import SphericalWave
 from ..excitation.totals import ABSORBED
 from ..io.tmatrix_files import multipole_modes, tmatrix_file
 from ..runtime.parallel import released
+from ..scene.empty_values import EmptyValues
+from ..scene.settings import MAX_MULTIPOLE
+from ..solution.empty_rows import unconverged_surfaces
 from ..solution.job import Job
 from ..solution.methods.finite_elements import FiniteElements
+from ..solution.methods.method import Figures
 from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.records import case_record
 from ..store.results import Result
 from ..units import BOHR_NM, LIGHT_SPEED, Array
 
+_SUMS = ("absorption_nm2", "scattering_nm2", "extinction_nm2")
 _MOST_BYTES = 2e9
 _NOTABLE_REST = 1e-3
+"""Orders are added while the last one has more than this share of the scattering or the extinction."""
 
 
 def check_tmatrix(case: Case) -> None:
@@ -40,18 +47,76 @@ def check_tmatrix(case: Case) -> None:
 
 
 def under_spherical_waves(case: Case) -> Case:
-    return dataclasses.replace(case, source=SphericalWaves(order=case.solver.max_multipole))
+    """Return the case under the waves of its first solve. Below l = 3, the run chooses their number."""
+    order = case.solver.max_multipole
+    return dataclasses.replace(
+        case, source=SphericalWaves(order=order if (order or 0) > 2 else None)
+    )
 
 
 def compute_tmatrix(job: Job) -> list[Result]:
-    """The case's own source plays no part."""
+    """Compute the T-matrix of a job's structure. The case's own source plays no part."""
     lit = dataclasses.replace(job, case=under_spherical_waves(job.case))
     return summarised("tmatrix", lit, lambda: [_result(lit, job.case)], [job.case])
 
 
+class _Solved(NamedTuple):
+    """The response to all spherical waves up to one order."""
+
+    overlaps: Array
+    """The elements of T between standing waves, with shape (energies, incident, m, scattered)."""
+    scattered: Array
+    """The mean scattering into each multipole in nm², with shape (energies, l, electric and magnetic)."""
+    absorbed: Array
+    """The mean absorption from the waves of each l in nm², with shape (energies, l)."""
+    figures: Figures
+
+    @property
+    def order(self) -> int:
+        return int(self.absorbed.shape[1])
+
+    def share_above(self, order: int) -> Array:
+        """Return the share of the scattering or the extinction that higher orders have, by energy."""
+        scattered = self.scattered.sum(axis=2)
+        both = np.array([scattered, scattered + self.absorbed])
+        return np.asarray((both[..., order:].sum(axis=2) / both.sum(axis=2)).max(axis=0))
+
+
 def _result(job: Job, case: Case) -> Result:
+    """Add orders until the cross-sections converge, and store the orders that were asked for."""
+    wanted = case.solver.max_multipole
+    while True:
+        with collected_warnings() as texts:
+            solved = _solved(job, wanted)
+        unconverged = solved.share_above(solved.order - 1) > _NOTABLE_REST
+        if solved.order == MAX_MULTIPOLE or not unconverged.any():
+            break
+        waves = SphericalWaves(order=min(solved.order + 2 + solved.order // 3, MAX_MULTIPOLE))
+        job.adopt(dataclasses.replace(job, case=dataclasses.replace(case, source=waves)))
+    for text in texts:
+        warn(text)
+    order = wanted or solved.order
+    if (rest := solved.share_above(order).max()) > _NOTABLE_REST:
+        warn(
+            f"the T-matrix ends at l = {order}, as max_multipole asks, so higher ones may be missing "
+            f"where it is used. They have up to {rest:.1%} of a cross-section, and the table includes them"
+        )
+    table = {"energy_ev": np.array(case.spectrum.energies_ev)} | _cross_sections(solved, order)
+    reason = f"the structure is so large that multipoles beyond l = {MAX_MULTIPOLE} matter"
+    EmptyValues(unconverged, reason, _SUMS).apply(table)
+    matrix = _assembled(solved.overlaps[:, : 2 * order, : order + 1, : 2 * order])
+    for empty in unconverged_surfaces(job.scene, case.spectrum.omegas):
+        empty.apply(table)
+        matrix[empty.rows] = np.nan
+    content = tmatrix_file(matrix, case, job.scene, job.layout, case_record(case))
+    summary = {"max_multipole": order} | solved.figures | model_figures(job)
+    return Result(summary, table, attachment=content)
+
+
+def _solved(job: Job, stored_order: int | None) -> _Solved:
+    """Solve for the job's spherical waves. The order that is to be stored must fit into memory."""
     waves = [field for field in job.problem.excitation.fields if isinstance(field, SphericalWave)]
-    omegas, order = case.spectrum.omegas, waves[-1].l
+    omegas, order = job.case.spectrum.omegas, stored_order or waves[-1].l
     if (size := 16 * len(omegas) * len(multipole_modes(order)[0]) ** 2) > _MOST_BYTES:
         raise InputError(
             f"a T-matrix to l = {order} at {len(omegas):,} energies takes {size / 1e9:.0f} GB, and the "
@@ -59,27 +124,27 @@ def _result(job: Job, case: Case) -> Result:
         )
     method = FiniteElements(job)
     with released(job.comm, method.close):
-        totals, figures = (
-            method.totals(omegas),
-            method.checks(omegas, 0, method.readings(omegas, 0)),
-        )
+        totals = method.totals(omegas)
+        figures = method.checks(omegas, 0, method.readings(omegas, 0))
     k = job.scene.wavenumber(omegas)
     sizes = np.transpose([wave.magnification(k) for wave in waves])
     overlaps = totals.overlaps / (sizes[:, :, None, None] * sizes[:, None, None, :])
-    matrix = _assembled(overlaps) * (4j * np.pi * k * (omegas / LIGHT_SPEED) ** 2)[:, None, None]
-    absorbed = 2 * np.pi * (totals[ABSORBED].real / sizes**2).sum(axis=1)
-    table = {"energy_ev": np.array(case.spectrum.energies_ev)} | _cross_sections(
-        matrix, order, k, absorbed
+    overlaps *= (4j * np.pi * k * (omegas / LIGHT_SPEED) ** 2)[:, None, None, None]
+    # For m > 0, one overlap stands for the two elements of ±m, each of which is half as large.
+    squares = np.abs(overlaps) ** 2 * np.where(np.arange(overlaps.shape[2]), 0.5, 1)[:, None]
+    scattered = 2 * np.pi * (BOHR_NM / k[:, None]) ** 2 * squares.sum(axis=(1, 2))
+    # This is the Joule loss. The trace of T would give the absorption only as a small difference.
+    absorbed = 2 * np.pi * BOHR_NM**2 * totals[ABSORBED].real / sizes**2
+    by_order = (len(omegas), -1, 2)
+    solved = _Solved(
+        overlaps, scattered.reshape(by_order), absorbed.reshape(by_order).sum(axis=2), figures
     )
-    _warn_of_truncation(table, order)
-    content = tmatrix_file(matrix, case, job.layout.mesh, case_record(case))
-    return Result(
-        {"max_multipole": order} | figures | model_figures(job), table, attachment=content
-    )
+    # Every rank must decide alike whether to solve again, whatever its rounding.
+    return cast(_Solved, job.comm.bcast(solved))
 
 
 def _assembled(overlaps: Array) -> Array:
-    """∫ W_i*·P_j dV for the complex waves, from `Totals.overlaps` of the standing ones."""
+    """Return ∫ W_i*·P_j dV for the complex waves, from `Totals.overlaps` of the standing ones."""
     l, m, electric = multipole_modes(overlaps.shape[2] - 1)
     wave = 2 * (l - 1) + np.where(electric, 0, 1)
     rows, columns = np.nonzero(m[:, None] == m)
@@ -91,26 +156,11 @@ def _assembled(overlaps: Array) -> Array:
     return matrix
 
 
-def _cross_sections(matrix: Array, order: int, k: Array, absorbed: Array) -> dict[str, Array]:
-    """Means over all orientations. Absorption is Joule's: the trace gives it only as a difference."""
-    l, _, electric = multipole_modes(order)
-    by_mode = 2 * np.pi * (BOHR_NM / k[:, None]) ** 2 * (np.abs(matrix) ** 2).sum(axis=2)
-    absorption, scattering = absorbed * BOHR_NM**2, by_mode.sum(axis=1)
-    table = {
-        "absorption_nm2": absorption,
-        "scattering_nm2": scattering,
-        "extinction_nm2": absorption + scattering,
-    }
-    for own in range(1, order + 1):
-        for name, kind in (("electric", electric), ("magnetic", ~electric)):
-            table[f"scattering_{name}_{own}_nm2"] = by_mode[:, kind & (l == own)].sum(axis=1)
+def _cross_sections(solved: _Solved, order: int) -> dict[str, Array]:
+    """Return the means over all orientations, and the scattering of each multipole up to an order."""
+    absorption, scattering = solved.absorbed.sum(axis=1), solved.scattered.sum(axis=(1, 2))
+    table = dict(zip(_SUMS, (absorption, scattering, absorption + scattering), strict=True))
+    for l in range(1, order + 1):
+        for kind, name in enumerate(("electric", "magnetic")):
+            table[f"scattering_{name}_{l}_nm2"] = solved.scattered[:, l - 1, kind]
     return table
-
-
-def _warn_of_truncation(table: dict[str, Array], order: int) -> None:
-    last = sum(table[f"scattering_{name}_{order}_nm2"] for name in ("electric", "magnetic"))
-    if (share := np.max(last / table["scattering_nm2"])) > _NOTABLE_REST:
-        warn(
-            f"the last multipole of the T-matrix, l = {order}, still has {share:.1%} of the "
-            "scattering, so higher ones may be missing: raise [solver] max_multipole"
-        )

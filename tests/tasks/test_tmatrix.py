@@ -1,6 +1,9 @@
 """T-matrices, as treams reads them."""
 
+import io
+
 import h5py
+import meshio
 import numpy as np
 import pytest
 import treams
@@ -9,6 +12,8 @@ from helpers import LAPQHT, make_case, succeed, write
 from substrate_cases import AU, gold, lit
 
 import lapqht_fem as lq
+from lapqht_fem.io.tmatrix_files import tmatrix_file
+from lapqht_fem.setup.problem import set_up
 
 SPHEROID = """
 geometry = { shape = "spheroid", radius_nm = 20, length_nm = 80 }
@@ -81,9 +86,82 @@ def test_quantum_dimer_gives_the_mean_of_its_own_plane_waves():
     assert -2 * np.pi * (197.32698 / 2.6) ** 2 * trace == pytest.approx(mean, rel=3e-3)
 
 
-def test_too_few_multipoles_give_a_warning():
+def test_cross_sections_include_the_multipoles_that_the_file_leaves_out():
+    case = make_case(lq.Sphere(radius_nm=100), [2.5], permittivity=6.0, max_multipole=1)
     with pytest.warns(lq.AccuracyWarning, match="higher ones may be missing"):
-        lq.tmatrix(make_case(lq.Sphere(radius_nm=100), [2.5], permittivity=6.0, max_multipole=1))
+        result = lq.tmatrix(case)
+    whole = treams.TMatrix.sphere(8, 2.5 / 197.32698, 100, [6, 1], poltype="parity")
+    assert result["scattering_nm2"][0] == pytest.approx(whole.xs_sca_avg, rel=2e-3)
+    assert result.tmatrix[0] == pytest.approx(np.asarray(whole)[:6, :6], abs=2e-3)
+
+
+def test_orders_are_added_until_the_last_is_negligible(monkeypatch):
+    """The first guess is made too low, as it is for a resonance of high order."""
+    monkeypatch.setattr("lapqht_fem.case.sources.spherical_waves.highest_multipole", lambda _: 3)
+    keys = {"permittivity": 2.25, "accuracy": "draft"}
+    result = lq.tmatrix(make_case(lq.Sphere(radius_nm=200), [2.5], **keys))
+    whole = treams.TMatrix.sphere(10, 2.5 / 197.32698, 200, [2.25, 1], poltype="parity")
+    assert result["scattering_nm2"][0] == pytest.approx(whole.xs_sca_avg, rel=5e-3)
+    assert result.summary["max_multipole"] > 3 and not result.summary["warnings"]
+
+
+def described(folder, shape, **keys):
+    """Return the scatterers of the file that is written for a shape, and its mesh."""
+    case = make_case(shape, [2.0], **({"functional": "local"} | keys))
+    problem = set_up(case)
+    content = tmatrix_file(
+        np.zeros((1, 6, 6)), case, problem.scene, problem.mesh_plan().layout(), {}
+    )
+    file = h5py.File(io.BytesIO(content))
+    mesh = meshio.read(write(folder, file["computation/mesh.msh"][()].decode(), "mesh.msh"), "gmsh")
+    return [file[name] for name in file if name.startswith("scatterer")], mesh
+
+
+def volume_nm3(mesh, name):
+    """By Pappus' theorem, from the cells of one physical group."""
+    cells = mesh.cells[0].data[mesh.cell_data["gmsh:physical"][0] == mesh.field_data[name][0]]
+    a, b, c = (mesh.points[cells] @ [1, 1j, 0]).T
+    return np.pi * np.abs(((b - a).conj() * (c - a)).imag) @ (a + b + c).real / 3
+
+
+def test_each_layer_is_a_scatterer_with_its_own_material_and_cells(tmp_path):
+    shape = lq.Sphere(radius_nm=20, coatings=[{"thickness_nm": 5, "material": [-9, 1]}])
+    scatterers, mesh = described(tmp_path, shape, permittivity=2.1)
+    assert [one["material/relative_permittivity"][0] for one in scatterers] == [2.1, -9 + 1j]
+    assert not any("shape" in one["geometry"].attrs for one in scatterers)
+    volumes = [volume_nm3(mesh, one.attrs["name"]) for one in scatterers]
+    assert volumes == pytest.approx(4 / 3 * np.pi * np.array([20**3, 25**3 - 20**3]), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("shape", "keys", "expected"),
+    [
+        (lq.Sphere(radius_nm=5), {}, {"shape": "sphere", "radius": 5}),
+        (
+            lq.Bodies(bodies=[{"shape": "spheroid", "radius_nm": 5, "length_nm": 14, "z_nm": 3}]),
+            {},
+            {"shape": "spheroid", "radiusxy": 5, "radiusz": 7, "position": [0, 0, 3]},
+        ),
+        (lq.Sphere(radius_nm=5, facet_nm=4), {}, {}),
+        (lq.Shell(radius_nm=5, inner_radius_nm=3), {}, {}),
+        (lq.Dimer(radius_nm=5, gap_nm=2), {}, {}),
+        (lq.Sphere(radius_nm=2), {"functional": "hard-wall"}, {}),
+        (lq.Sphere(radius_nm=1), {"functional": "PGSLN"}, {}),
+    ],
+)
+def test_primitive_shape_is_named_only_if_it_is_the_particle(tmp_path, shape, keys, expected):
+    (scatterer,), _ = described(tmp_path, shape, **keys)
+    geometry, sizes = scatterer["geometry"], expected.keys() - {"shape"}
+    assert geometry.attrs.get("shape") == expected.get("shape") and set(geometry) == sizes
+    assert all(geometry[name][()] == pytest.approx(expected[name]) for name in sizes)
+    assert ("nonlocal" in scatterer["material"].attrs.get("keywords", "")) == bool(keys)
+
+
+def test_uniaxial_permittivity_is_marked_as_a_tensor(tmp_path):
+    keys = {"permittivity": 4.0, "axial_permittivity": 3.0}
+    (scatterer,), _ = described(tmp_path, lq.Sphere(radius_nm=5), **keys)
+    tensor = scatterer["material/relative_permittivity"]
+    assert tensor.attrs["inner_dims"] == 2 and np.array_equal(tensor[0], np.diag([4, 4, 3]))
 
 
 @pytest.mark.parametrize(
