@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from user_meshes import BALL, meshed
 
 import lapqht_fem as lq
+from lapqht_fem.setup.problem import set_up
 
 SPHEROID = (ROOT / "meshes" / "spheroid.geo").read_text()
 
@@ -158,3 +159,59 @@ def test_each_group_has_its_own_material(tmp_path):
     )
     parts = result["absorption_11_nm2"] + result["absorption_gold_shell_nm2"]
     assert_allclose(parts, result["absorption_nm2"])
+
+
+def cell_count(case):
+    return len(set_up(case).mesh_plan().layout().mesh.cells)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_cells_that_are_too_coarse_for_light_are_divided(tmp_path, order):
+    script = BALL.replace("= 40", "= 150") + f"Mesh.ElementOrder = {order};\n"
+    keys = {"functional": "local", "permittivity": [-4, 2], "degree": 3, "accuracy": "draft"}
+    case = make_case(meshed(tmp_path, script), [9.0], **keys)
+    expected = sum(mie.efficiencies(mie.layered(9.0, [20], [-4 + 2j, 1]), 9.0, 20))
+    result = lq.run(case)
+    assert_allclose(result["extinction_efficiency"], expected, rtol=0.01)
+    assert not any("coarse" in text for text in result.summary["warnings"])
+
+
+def test_cells_near_a_dipole_are_divided(tmp_path):
+    geometry = meshed(tmp_path, BALL + "Mesh.ElementOrder = 2;\n")
+    keys = {"functional": "local", "permittivity": [-4, 2], "degree": 3}
+    drawn, built_in = (
+        lq.run(make_case(shape, [2.3], lq.Dipole(z_nm=-20.5), **keys))
+        for shape in (geometry, lq.Sphere(radius_nm=20))
+    )
+    assert_allclose(drawn["total_rate"], built_in["total_rate"], rtol=5e-3)
+
+
+def tail_mesh(folder):
+    """A sphere of radius 1 nm, whose electron tail is drawn with far too few layers."""
+    script = SPHEROID.replace("c = 2", "c = 1").replace("Ellipse", "Circle")
+    script = script.replace("20 + i, 20 + i", "20 + i")
+    return meshed(folder, script.replace("0.15", "0.6"))
+
+
+def test_cells_across_an_electron_tail_are_divided(tmp_path):
+    keys = {"functional": "PGSL", "max_harmonic": 0, "accuracy": "draft"}
+    drawn = lq.run(make_case(tail_mesh(tmp_path), [3.0], density=fermi_density(1.0), **keys))
+    radial = make_case(lq.Sphere(radius_nm=1.0), [3.0], functional="PGSL", method="radial")
+    assert_allclose(drawn["absorption_nm2"], lq.run(radial)["absorption_nm2"], rtol=0.015)
+
+
+def test_silver_core_must_be_drawn_recessed(tmp_path):
+    def silver(edge_nm, **keys):
+        bulk = lq.Material(name="Ag").density
+        return make_case(
+            tail_mesh(tmp_path),
+            [3.0],
+            density=lambda rho, z: bulk / (1 + np.exp((np.hypot(rho, z) - edge_nm) / BOHR_NM)),
+            name="Ag",
+            accuracy="draft",
+            **keys,
+        )
+
+    with pytest.raises(lq.InputError, match=r"has no inset.* 50% of the bulk"):
+        cell_count(silver(1.0))
+    assert cell_count(silver(1.185)) and cell_count(silver(1.0, core_inset_bohr=0))

@@ -74,9 +74,9 @@ def read_mesh(user_mesh: UserMesh) -> tuple[MeridianMesh, dict[str, Array]]:
     inside = np.flatnonzero(mesh.regions == mesh.regions.min())
     if smooth is not mesh and (change := smooth.volume(inside) / mesh.volume(inside) - 1):
         warn(
-            f"{path} has straight-sided cells on curved outlines, which would put results off by "
-            f"about {abs(change):.2%}, the error in the volume. The cells were bent into arcs through "
-            "their nodes; for the exact shape, mesh with Mesh.ElementOrder = 2"
+            f"{path} has straight-sided cells on curved outlines. They were bent into arcs through "
+            f"their nodes, without which results would be off by about {abs(change):.2%}, the error "
+            "in the volume. To give the exact shape, mesh with Mesh.ElementOrder = 2"
         )
     return smooth, groups
 

@@ -1,20 +1,30 @@
-"""A user's mesh as the layout of a scene, with a word on where it looks too coarse."""
+"""Turns a user's mesh into the layout of a scene, and divides the cells that are too coarse for it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError, warn
-from ...geometry.meridian import AIR, CORE, INNER, PML
+from ...geometry.meridian import AIR, CORE, EDGES, INNER, PML, MeridianMesh
 from ...geometry.places import PhysicalGroup
+from ...scene.scene import Scene
 from ...units import BOHR_NM, Array
+from .bisection import bisected, edge_lengths
 from .files import read_mesh
 from .layout import Layout
 from .sizing import Sizing
 
+_MOST_CELLS = 100_000
+_FINEST_NEAR_SOURCE_BOHR = 1.5
+_E_FOLDS_PER_CELL, _E_FOLDS_OF_TAIL = 3.2, 18
+"""How far ln n₀ may fall along one edge, and how far it should fall within the group "inner"."""
+_DENSITY_AT_RECESSED_CORE = 0.75
+"""The least n₀/n₊ at the surface of a recessed core. At the jellium edge it is about 0.5."""
+
 
 def lay_out(sizing: Sizing) -> Layout:
-    """Reads the user's mesh, gives each cell its region, and checks that it resolves the case."""
+    """Read the user's mesh, give each cell its region, and divide cells until they resolve the case."""
     scene, user_mesh = sizing.scene, sizing.scene.user_mesh
     assert user_mesh
     mesh, groups = read_mesh(user_mesh)
@@ -30,52 +40,93 @@ def lay_out(sizing: Sizing) -> Layout:
             '[geometry] radius_nm is required, for the efficiencies, if there is no group "core"'
         )
     radius = user_mesh.radius or mesh.points[mesh.cells[regions == CORE], 0].max()
-    layout, corners = (
-        Layout(mesh, owners, float(np.pi * radius**2)),
-        mesh.points[mesh.cells[:, :3]] @ [1, 1j],
-    )
+    layout = Layout(mesh, owners, float(np.pi * radius**2))
     if not 0.05 < (size := layout.bounding_radius * BOHR_NM) < 5000:
         raise InputError(
             f'[geometry] mesh_unit = "{user_mesh.unit}" makes the particle {size:.3g} nm large'
         )
-    for position in scene.refinement.positions:
-        _check_source(
-            complex(position.real, abs(position.imag)) if mesh.mirror else position,
-            regions,
-            corners,
-        )
-    _check_resolution(sizing, layout, corners)
-    return layout
+    for position in _source_positions(scene, mesh):
+        _check_source(position, mesh)
+    _check_recessed_cores(scene, mesh, groups)
+    _warn_of_cut_tails(scene, layout)
+    return _resolved(sizing, layout)
 
 
-def _check_source(position: complex, regions: Array, corners: Array) -> None:
-    offsets = corners[regions < AIR] - position
+def _source_positions(scene: Scene, mesh: MeridianMesh) -> list[complex]:
+    """Return ρ + iz of each point source, folded into the half that a mirrored mesh covers."""
+    return [complex(p.real, abs(p.imag)) if mesh.mirror else p for p in scene.refinement.positions]
+
+
+def _check_source(position: complex, mesh: MeridianMesh) -> None:
+    offsets = mesh.points[mesh.cells[mesh.regions == CORE, :3]] @ [1, 1j] - position
     turns = (offsets.conj() * np.roll(offsets, 1, axis=1)).imag
-    holds = (turns >= 0).all(axis=1) | (turns <= 0).all(axis=1)
-    if CORE in regions[regions < AIR][holds]:
+    if ((turns >= 0).all(axis=1) | (turns <= 0).all(axis=1)).any():
         raise InputError('[source] rho_nm and z_nm place it in the group "core", or in a material')
-    widths = np.abs(offsets - np.roll(offsets, 1, axis=1)).max(axis=1)
-    if (widths > np.maximum(np.abs(offsets).min(axis=1), 1.5)).any():
-        warn(
-            "the mesh is too coarse near the dipole: cells there should be smaller than its distance"
-        )
 
 
-def _check_resolution(sizing: Sizing, layout: Layout, corners: Array) -> None:
-    scene, longest = sizing.scene, np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-    if longest[layout.mesh.regions != PML].max() > 3 * sizing.air_size:
-        warn(
-            f"the mesh is too coarse for light: keep cells under {1.5 * sizing.air_size * BOHR_NM:.3g} nm"
-        )
+def _check_recessed_cores(scene: Scene, mesh: MeridianMesh, groups: dict[str, Array]) -> None:
+    """Refuse a metal whose core should end inside the jellium edge, but is drawn out to that edge."""
+    for fluid, gas in ((one, own) for one in scene.quantum_fluids for own in one.gases):
+        metal, place = gas.part.material, gas.part.place
+        if not (metal.inset and isinstance(place, PhysicalGroup) and place.name in groups):
+            continue
+        inside, across = groups[place.name], mesh.neighbours()
+        surface = mesh.cells[:, EDGES][inside[:, None] & (across >= 0) & ~inside[across]]
+        share = np.median(fluid.density(*mesh.points[surface.ravel()].T)) / metal.density
+        if share < _DENSITY_AT_RECESSED_CORE:
+            raise InputError(
+                f"[geometry] the core of {metal.name} ends {metal.inset * BOHR_NM:.3g} nm inside the "
+                f'jellium edge, but the group "{place.name}" of the mesh has no inset: n₀ at its '
+                f"surface is only {share:.0%} of the bulk value. Draw that group smaller by the "
+                "inset, or set core_inset_bohr = 0"
+            )
+
+
+def _log_densities(scene: Scene, layout: Layout) -> Iterator[tuple[Array, Array]]:
+    """Yield a mask of the cells of each electron fluid with a tail, and ln n₀ at their corners."""
     profiles = {region.medium: region.hints.log_density for region in scene.regions}
     for medium, owners in zip(scene.media, layout.owners, strict=True):
         if profile := profiles[medium]:
-            log = profile(corners[owners >= 0].real, corners[owners >= 0].imag)
-            if np.ptp(log, axis=1).max() > 3.2 * sizing.scale:
-                warn(
-                    "the mesh is too coarse for the electron tail: n₀ should fall under 20-fold per cell"
-                )
-            if np.ptp(log) < 18:
-                warn(
-                    f"the inner group ends where n₀ is still {np.exp(-np.ptp(log)):.0e} of its maximum"
-                )
+            corners = layout.mesh.points[layout.mesh.cells[owners >= 0, :3]]
+            yield owners >= 0, profile(corners[..., 0], corners[..., 1])
+
+
+def _warn_of_cut_tails(scene: Scene, layout: Layout) -> None:
+    for _, log in _log_densities(scene, layout):
+        if np.ptp(log) < _E_FOLDS_OF_TAIL:
+            warn(
+                f"the inner group ends where n₀ is still {np.exp(-np.ptp(log)):.0e} of its maximum. "
+                'The error estimate includes the effect, under "margin": draw the group wider to '
+                "lower it"
+            )
+
+
+def _coarse_edges(sizing: Sizing, layout: Layout) -> dict[str, Array]:
+    """Return a mask of shape (cells, 3) of the edges that are too long, for each of three reasons."""
+    mesh, lengths = layout.mesh, edge_lengths(layout.mesh)
+    corners, distances = mesh.points[mesh.cells[:, :3]] @ [1, 1j], np.full(len(lengths), np.inf)
+    for position in _source_positions(sizing.scene, mesh):
+        distances = np.minimum(distances, np.abs(corners - position).min(axis=1))
+    near_source = lengths > np.maximum(distances, _FINEST_NEAR_SOURCE_BOHR)[:, None]
+    steep = np.zeros(lengths.shape, bool)
+    for cells, log in _log_densities(sizing.scene, layout):
+        steep[cells] |= np.ptp(log[:, EDGES], axis=2) > _E_FOLDS_PER_CELL * sizing.scale
+    return {
+        "the dipole's near field": near_source & (mesh.regions < AIR)[:, None],
+        "light": (lengths > 3 * sizing.air_size) & (mesh.regions != PML)[:, None],
+        "the electron tail": steep,
+    }
+
+
+def _resolved(sizing: Sizing, layout: Layout) -> Layout:
+    """Return the layout with its edges halved until none is too long."""
+    while coarse := {why: own for why, own in _coarse_edges(sizing, layout).items() if own.any()}:
+        mesh, parents = bisected(layout.mesh, np.any(list(coarse.values()), axis=0))
+        if len(mesh.cells) > _MOST_CELLS or mesh.distortion().min() <= 0:
+            raise InputError(
+                f"[geometry] the mesh is too coarse for {' and for '.join(coarse)}, and dividing its "
+                f"cells would fold them or make more than {_MOST_CELLS:,}. Check mesh_unit, check "
+                "that any density is smooth, and draw finer cells"
+            )
+        layout = replace(layout, mesh=mesh, owners=layout.owners[:, parents])
+    return layout
