@@ -108,8 +108,11 @@ class Fields:
     def _wavenumber(self) -> float:
         return self.energy_ev / HARTREE_EV * np.sqrt(self.background_permittivity) / LIGHT_SPEED
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def electric_field(self, points_nm: ArrayLike) -> Array:
-        """The total field E/E₀, with shape (..., 3). It is known wherever `covers` is true.
+        """Return the total field E/E₀, with shape (..., 3), wherever `covers` is true.
+
+        The field of a point source has no bound at the source itself, and is NaN there.
 
         Args:
             points_nm: (x, y, z) in nm, with shape (..., 3).
@@ -126,6 +129,7 @@ class Fields:
         elif incident and not self.backdrop:
             direct = incident.cartesian(self._wavenumber, self.background_permittivity, points)
             field += direct.reshape(field.shape)
+        field[~np.isfinite(field).all(axis=-1)] = np.nan
         return field
 
     def polarisation(self, points_nm: ArrayLike) -> Array:
@@ -140,7 +144,8 @@ class Fields:
             cells = self._locate(points, outside_allowed=True)[0]
             bound = (cells >= 0) & (self.mesh.regions[cells] != CORE)
             susceptibility = self.backdrop.susceptibility(points[bound, 2] / BOHR_NM)
-            rows[bound] += susceptibility * self.electric_field(points[bound])
+            induced = susceptibility * self.electric_field(points[bound])
+            rows[bound] += np.where(susceptibility == 0, 0, induced)
         return matter
 
     def induced_density(self, points_nm: ArrayLike) -> Array:
@@ -161,6 +166,7 @@ class Fields:
         density = np.exp((self.log_density[cells] * terms).sum(axis=1))
         return np.where(cells >= 0, density, 0).reshape(np.shape(points_nm)[:-1])
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def _evaluate(self, points_nm: ArrayLike, rows: slice) -> Array:
         cells, terms, phi, below = self._locate(points_nm, outside_allowed=rows != E_ROWS)
         kinds = slice(3, 4) if rows == N1_ROWS else slice(0, 3)

@@ -6,17 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .figures import Drawable, literal
-from .quantities import Measurement, abscissa_of, label_of, measurement_of, name_of
+from .quantities import Measurement, abscissa_of, known, label_of, measurement_of, name_of
 from .ticks import label_logarithmically
 
 _MOST_IN_A_LEGEND = 12
 _WIDEST_LINEAR_RANGE = 50
 _NEGLIGIBLE = 0.01
-"""Of the absorption. A particle that scatters less is drawn with that alone."""
+"""A particle that scatters less than this fraction of what it absorbs is drawn without its scattering."""
 
 
 def draw_curves(axes: Axes, results: Sequence[Drawable], labels: Sequence[str]) -> None:
-    """What their set-up measures. A lone result also shows what helps to read that."""
+    """Draw the quantity that the results' set-up measures, and for a lone result the related ones too."""
     measurement, x = measurement_of(results), abscissa_of(results)
     y, beside = (
         measurement.column,
@@ -48,9 +48,10 @@ def draw_curves(axes: Axes, results: Sequence[Drawable], labels: Sequence[str]) 
 def _companions(result: Drawable, measurement: Measurement) -> list[str]:
     present = [column for column in measurement.beside if column in result.table]
     if "scattering_efficiency" in present:
-        faint = (
-            result["scattering_efficiency"].max() < _NEGLIGIBLE * result[measurement.column].max()
+        scattered, main = (
+            known(result[name]) for name in ("scattering_efficiency", measurement.column)
         )
+        faint = scattered.max(initial=0) < _NEGLIGIBLE * main.max(initial=0)
         return [] if faint else present
     return present
 
@@ -58,7 +59,8 @@ def _companions(result: Drawable, measurement: Measurement) -> list[str]:
 def _scale_spectrum(axes: Axes) -> None:
     low, high = axes.dataLim.intervaly
     # On a linear axis, half of some curve would be lost in the line at zero.
-    lowest_median = min(np.median(np.asarray(line.get_ydata())) for line in axes.lines)
+    curves = (known(np.asarray(line.get_ydata())) for line in axes.lines)
+    lowest_median = min((np.median(curve) for curve in curves if curve.size), default=np.inf)
     if low > 0 and high > _WIDEST_LINEAR_RANGE * lowest_median:
         axes.set_yscale("log")
         label_logarithmically(axes.yaxis, low, high)

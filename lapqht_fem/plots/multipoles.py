@@ -5,7 +5,7 @@ import re
 from matplotlib.figure import Figure
 
 from .figures import Drawable, Picture
-from .quantities import abscissa_of, label_of
+from .quantities import abscissa_of, known, label_of
 from .titles import title_of
 
 _NOTABLE_SHARE = 1e-3
@@ -18,7 +18,7 @@ def multipole_figure(result: Drawable) -> Figure:
     axes.plot(result[x], total, color="0.7", linewidth=4, marker=marker, label="All")
     for column, values in result.table.items():
         found = re.fullmatch(r"scattering_(electric|magnetic)_(\d+)_nm2", column)
-        if found and values.max() > _NOTABLE_SHARE * total.max():
+        if found and known(values).max(initial=0) > _NOTABLE_SHARE * known(total).max(initial=0):
             label = f"{found[1].capitalize()} {_NAMES.get(int(found[2]), f'l = {found[2]}')}"
             axes.plot(
                 result[x],

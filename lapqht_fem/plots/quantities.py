@@ -5,9 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..case.sources import SOURCES
 from ..errors import InputError
 from ..keys.descriptions import split_unit
+from ..units import Array
 from .figures import Drawable, literal
 
 _OBSERVABLES = {one.column: one for kind in SOURCES.values() for one in kind.observables.columns}
@@ -57,6 +60,11 @@ _MEASUREMENTS = (
 """The first whose column a result has is drawn. With an objective, that is the light which it collects."""
 
 
+def known(values: Array) -> Array:
+    """Return the values of a column that are not empty."""
+    return np.asarray(values[np.isfinite(values)])
+
+
 def measurement_of(results: Sequence[Drawable]) -> Measurement:
     """What all of them have. Error bars come first, and a body with no loss shows its scattering."""
     shared = (
@@ -72,7 +80,9 @@ def measurement_of(results: Sequence[Drawable]) -> Measurement:
     found += [Measurement(column) for column in main if column in shared]
     if not found:
         raise InputError("a plot needs one or more finished results, all of the same kind")
-    return next((one for one in found if any(r[one.column].any() for r in results)), found[0])
+    return next(
+        (one for one in found if any(known(r[one.column]).any() for r in results)), found[0]
+    )
 
 
 def abscissa_of(results: Sequence[Drawable]) -> str:

@@ -1,5 +1,6 @@
 """Chooses the picture that suits some results."""
 
+import numbers
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,17 +10,20 @@ from ..errors import InputError
 from .curves import draw_curves
 from .figures import Drawable, Picture, save_figure
 from .fits import fit_figure
+from .legends import legend, value_text
 from .maps import density_figure
 from .modes import mode_figure
 from .multipoles import multipole_figure
 from .sweeps import case_labels, sweep_figure
-from .titles import legend_of, title_of
+from .titles import title_of
 
 _OWN_FIGURES = {"modes": mode_figure, "fit": fit_figure, "tmatrix": multipole_figure}
 
 
 def plot_results(
-    results: Sequence[Drawable], path: str | Path | None = None, labels: Sequence[str] | None = None
+    results: Sequence[Drawable],
+    path: str | Path | None = None,
+    labels: Sequence[str | float] | None = None,
 ) -> Figure:
     """Draws one result in the way that suits its kind, or overlays several. Returns the figure.
 
@@ -29,7 +33,7 @@ def plot_results(
     Args:
         results: A list of `Result`, all of one kind.
         path: A file to save it to, ending in .png, .pdf, .svg, .eps or .jpg. Default: None.
-        labels: One for each result, for the legend. Default: what their cases differ in.
+        labels: A text or a number for each result, for the legend. Default: what their cases differ in.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -41,7 +45,9 @@ def plot_results(
     return save_figure(_figure(results, labels), path)
 
 
-def _figure(results: Sequence[Drawable], labels: Sequence[str] | None) -> Figure:
+def _figure(results: Sequence[Drawable], labels: Sequence[str | float] | None) -> Figure:
+    if isinstance(labels, str | numbers.Real):
+        labels = [labels]
     if labels is not None and len(labels) != len(results):
         raise InputError(
             f"labels needs one entry for each of {len(results)} results, not {len(labels)}"
@@ -53,8 +59,9 @@ def _figure(results: Sequence[Drawable], labels: Sequence[str] | None) -> Figure
             return density_figure(results[0])
         if results[0].cases:
             return sweep_figure(results[0])
+    texts = legend(results) if labels is None else [value_text(label) for label in labels]
     curves, names = list[Drawable](), list[str]()
-    for result, label in zip(results, labels or legend_of(results), strict=True):
+    for result, label in zip(results, texts, strict=True):
         if result.kind == "sweep":
             curves += result.cases.values()
             names += [f"{label} {own}".strip() for own in case_labels(result).values()]

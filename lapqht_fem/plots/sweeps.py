@@ -11,7 +11,7 @@ from ..observables.cross_sections import CrossSections
 from ..units import PHOTON_EV_NM, Array
 from .curves import draw_curves
 from .figures import Drawable, Picture, literal
-from .quantities import abscissa_of, label_of, measurement_of, name_of, setting
+from .quantities import abscissa_of, known, label_of, measurement_of, name_of, setting
 from .ticks import add_colour_bar, colour_scale
 from .titles import title_of
 
@@ -72,7 +72,8 @@ def _results_in(sweep: Drawable, rows: list[int]) -> list[Drawable]:
 def _draw_map(axes: Axes, key: str, values: Array, results: list[Drawable]) -> None:
     x, y, energies = abscissa_of(results), measurement_of(results).column, results[0]["energy_ev"]
     spectra = np.array([np.interp(energies, r["energy_ev"], r[y]) for r in results])
-    scale = colour_scale(max(spectra.min(), spectra.max() * 1e-4), spectra.max())
+    shown = known(spectra) if known(spectra).size else np.zeros(1)
+    scale = colour_scale(max(shown.min(), shown.max() * 1e-4), shown.max())
     image = axes.pcolormesh(
         results[0][x], values, spectra, norm=scale, cmap="magma", rasterized=True
     )
@@ -105,7 +106,9 @@ def _draw_peaks(pair: Sequence[Axes], sweep: Drawable, key: str, families: Famil
 
 
 def _peak(result: Drawable, column: str) -> tuple[float, float]:
-    """Its energy and height, or NaN. That of the absorption has been located by further solves."""
+    """Return the energy and height of the highest peak, or NaN. The summary has those of the absorption."""
     if column == CrossSections.main_column:
         return result.summary["lsp_ev"] or np.nan, result.summary["peak_efficiency"] or np.nan
-    return lsp_peak(result["energy_ev"], result[column]) or (np.nan, np.nan)
+    rows = np.isfinite(result[column])
+    peak = lsp_peak(result["energy_ev"][rows], result[column][rows]) if rows.any() else None
+    return peak or (np.nan, np.nan)

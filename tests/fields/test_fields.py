@@ -2,9 +2,11 @@
 
 import miepython
 import numpy as np
+import pytest
 from helpers import make_case
 from numpy.testing import assert_allclose
 from pytest import approx
+from substrate_cases import emitter
 
 import lapqht_fem as lq
 
@@ -45,3 +47,22 @@ def test_near_field_of_a_tiny_sphere_is_quasistatic():
     assert_allclose(
         fields.polarisation(0.3 * unit), 3 * e * (eps - 1) / (eps + 2) / (4 * np.pi), atol=3e-3
     )
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "case",
+    [
+        make_case(lq.Sphere(radius_nm=5), [2.0], lq.Dipole(z_nm=8), functional="local"),
+        make_case(lq.Sphere(radius_nm=20), [2.0], lq.Dipole(z_nm=8), permittivity=2.25),
+        emitter({"material": 2.25}, [2.0], 8),
+    ],
+    ids=["beside a body", "in a body", "over a substrate"],
+)
+def test_field_at_a_dipole_is_empty(case):
+    fields = lq.run(case.replace(field_energies_ev=[2.0], accuracy="draft")).fields(2.0)
+    points = [[0, 0, 8], [0, 0, 9]]
+    at, beside = fields.electric_field(points)
+    assert np.isnan(at).all() and np.isfinite(beside).all()
+    assert np.isfinite(fields.polarisation(points)).all()
+    assert not fields.induced_density(points).any()

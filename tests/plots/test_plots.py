@@ -94,3 +94,43 @@ def test_map_names_its_structure_and_its_energy():
     fields = lq.load(DATA / "format-1" / "dimer").fields("lsp")
     title = lq.plot_fields(fields, pixels=40).get_suptitle()
     assert "Na jellium dimer" in title and f"{fields.energy_ev:.4f} eV" in title
+
+
+def legend(results, **options):
+    return lq.plot_results(results, **options).axes[0].get_legend_handles_labels()[1]
+
+
+TINY = sphere([3, 3.2], electrons=20, method="radial", accuracy="draft")
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "expected"),
+    [
+        ("damping_ev", [0.1, 0.2], ["damping 0.1 eV", "damping 0.2 eV"]),
+        ("kappa_per_bohr", [1.0, 1.2], ["κ 1 1/bohr", "κ 1.2 1/bohr"]),
+        ("density", ["model", "kohn-sham"], ["density model", "density kohn-sham"]),
+        ("surface_damping", [None, 0.2], ["default surface damping", "surface damping 0.2"]),
+    ],
+)
+def test_legend_names_whatever_key_differs(key, values, expected):
+    assert legend([lq.run(TINY.replace(**{key: value})) for value in values]) == expected
+
+
+@pytest.mark.parametrize("labels", [[0, 1.5], np.array([0, 1.5]), ("0", 1.5)])
+def test_labels_may_be_numbers(labels):
+    assert legend([lq.load(DATA / "format-1" / "dimer")] * 2, labels=labels) == ["0", "1.5"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("rows", [slice(1), slice(None)], ids=["one row", "every row"])
+def test_empty_values_are_left_out_of_a_picture(rows):
+    sweep = lq.run(lq.Sweep(TINY, damping_ev=np.linspace(0.1, 0.2, 6)))
+    for result in sweep.cases.values():
+        for name in list(result.table)[1:]:
+            result[name][rows] = np.nan
+        result.summary |= {"lsp_ev": None, "peak_efficiency": None}
+    assert np.isnan(drawn(result).lines[0].get_ydata()[0])
+    shown = np.ma.masked_invalid(drawn(sweep).collections[0].get_array())
+    assert (
+        shown.count() == np.isfinite([one["absorption_nm2"] for one in sweep.cases.values()]).sum()
+    )
