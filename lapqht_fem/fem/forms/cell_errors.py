@@ -22,17 +22,25 @@ class CellErrors(NamedTuple):
     """The factor by which one degree more makes it smaller."""
 
 
-def cell_errors(operator: Operator, solutions: Array, errors: Array, omegas: Array) -> CellErrors:
+def cell_errors(
+    operator: Operator,
+    solutions: Array,
+    errors: Array,
+    omegas: Array,
+    spaces: list[str] | None = None,
+) -> CellErrors:
     """Collective. `errors` are those that the `solutions` at these frequencies have at one degree less.
 
     In each cell, the fall is that from the solution's second highest degree to its highest. It is
     small where the solution is smooth, and near 1 at a corner or where waves are too short.
+
+    `spaces` names the spaces to examine. By default they are all but the derivatives of a fluid's P.
     """
     domain, factors = operator.discretisation.domain, np.abs(operator.coefficients(omegas))
     cells = len(domain.whole.cells)
     blame, highest = np.zeros((cells, 3)), np.zeros((2, cells))
     given, wrong = operator.with_ghosts(solutions), operator.with_ghosts(errors)
-    for name in _physical_spaces(operator):
+    for name in spaces or _physical_spaces(operator):
         space, places = operator.discretisation.spaces[name], operator.ghosted_places(name)
         units = operator.units(name)[..., None]
         coefficients = units * given[places]
