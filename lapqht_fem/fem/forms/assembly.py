@@ -16,6 +16,7 @@ from ...media.medium import AffineTerm, Unknown
 from ...runtime.profiling import Stopwatch
 from ...units import Array
 from .cells import cell_matrices
+from .dolfinx_objects import rebuildable
 from .domain import Domain, Subdomain, Submesh
 from .jit import Kernel, compile_kernels
 from .spaces import CurlSpace, DivSpace, Kind, Space, SurfacePotentialSpace, UflVector
@@ -48,6 +49,7 @@ class Discretisation:
 
     def __init__(self, domain: Domain, kind: Kind, watch: Stopwatch, degree: int) -> None:
         self.domain, self.kind, self.watch, self.degree = domain, kind, watch, degree
+        self.objects = domain.objects
         self.spaces: dict[str, Space] = {"E": CurlSpace(domain.whole, kind, degree)}
         self._unknowns: dict[str, Unknown] = {}
         self.names: dict[Subdomain, list[str]] = {}
@@ -60,7 +62,6 @@ class Discretisation:
                     self._space(subdomain.submesh, unknown),
                     unknown,
                 )
-        self._m = fem.Constant(domain.whole.mesh, np.float64(0))
         self.expected = collections.Counter[int]()
         """How many operators of each harmonic are still to come. They share one assembly."""
         self._held: dict[int, list[tuple[Block, Array]]] = {}
@@ -71,9 +72,14 @@ class Discretisation:
         """The same at one degree less."""
         return Discretisation(self.domain, self.kind, self.watch, self.degree - 1)
 
-    @functools.cached_property
+    @rebuildable
+    def _m(self) -> fem.Constant:
+        return fem.Constant(self.domain.whole.mesh, np.float64(0))
+
+    @rebuildable
     def _kernels(self) -> list[tuple[Block, Submesh, Kernel]]:
         """The background and each medium are compiled apart, so that other scenes can use them too."""
+        self.objects.reserve_communicators()
         with self.watch("forms"):
             kernels: list[tuple[Block, Submesh, Kernel]] = []
             for group in (self._background_forms(), *map(self._medium_forms, self.names)):

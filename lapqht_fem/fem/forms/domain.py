@@ -2,7 +2,8 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import basix
 import basix.ufl
@@ -20,44 +21,81 @@ from ...scene.scene import Scene
 from ...units import Array
 from ..mesh.layout import Layout
 from ..mesh.partition import cell_costs, ranks_of_cells
+from .dolfinx_objects import DolfinxObjects, rebuildable, require_same_numbering
 
 
-@dataclass(eq=False)
+class _BuiltMesh(NamedTuple):
+    """A DOLFINx mesh, with the `cells` and `places` that `Submesh` describes."""
+
+    mesh: dolfinx.mesh.Mesh
+    entity_maps: list[dolfinx.mesh.EntityMap]
+    cells: Array
+    places: Array
+
+
 class Submesh:
     """A DOLFINx mesh over the cells of `meridian` that are `included`."""
 
-    mesh: dolfinx.mesh.Mesh
-    meridian: MeridianMesh
-    included: Array
-    cells: Array
-    """The index in `meridian` of each cell on this rank."""
-    places: Array
-    """For each of this rank's cells of the whole mesh, its index here, or −1."""
-    quadrature_degree: int
-    entity_maps: list[dolfinx.mesh.EntityMap] = field(default_factory=list)
-    open_boundary: Callable[[Array], Array] | None = None
-    """Which of some edges, given by their ends, are no end of the medium: it goes on as a local one."""
-    _spaces: dict[int, fem.FunctionSpace] = field(default_factory=dict)
+    def __init__(
+        self,
+        objects: DolfinxObjects,
+        build: Callable[[], _BuiltMesh],
+        meridian: MeridianMesh,
+        included: Array,
+        quadrature_degree: int,
+        open_boundary: Callable[[Array], Array] | None = None,
+    ) -> None:
+        """Build the mesh. This is collective.
 
-    def __post_init__(self) -> None:
+        `open_boundary` takes the ends of some edges, and returns a mask of those edges at which the
+        medium has no wall, because it goes on as a local medium.
+        """
+        self.objects, self._build = objects, build
+        self.meridian, self.included = meridian, included
+        self.quadrature_degree, self.open_boundary = quadrature_degree, open_boundary
+        first = objects.get(self, "mesh", build)
+        self.cells = first.cells
+        """The index in `meridian` of each cell on this rank."""
+        self.places = first.places
+        """For each of this rank's cells of the whole mesh, its index here, or −1."""
         self.reference, self.weights = basix.make_quadrature(
             basix.CellType.triangle, self.quadrature_degree
         )
         points, jacobians = self.meridian.map(self.reference, self.cells)
         self.rho, self.z = points.reshape(2, -1)
         self.volumes = self.rho * (np.abs(jacobians) * self.weights).ravel()
-        self.dx = ufl.dx(self.mesh, metadata={"quadrature_degree": self.quadrature_degree})
-        self.x = ufl.SpatialCoordinate(self.mesh)
+
+    def _rebuild(self) -> _BuiltMesh:
+        built = self._build()
+        require_same_numbering(built.mesh.comm, np.array_equal(built.cells, self.cells))
+        return built
+
+    @property
+    def mesh(self) -> dolfinx.mesh.Mesh:
+        return self.objects.get(self, "mesh", self._rebuild).mesh
+
+    @property
+    def entity_maps(self) -> list[dolfinx.mesh.EntityMap]:
+        return self.objects.get(self, "mesh", self._rebuild).entity_maps
+
+    @property
+    def dx(self) -> ufl.Measure:
+        return ufl.dx(self.mesh, metadata={"quadrature_degree": self.quadrature_degree})
+
+    @property
+    def x(self) -> Expr:
+        return ufl.SpatialCoordinate(self.mesh)
 
     def coefficient(self, values: Array) -> fem.Function:
-        """A quadrature-element function, from values of shape (components, points)."""
-        size = len(values)
-        if size not in self._spaces:
+        """Return a quadrature-element function with these values, of shape (components, points)."""
+
+        def space() -> fem.FunctionSpace:
             element = basix.ufl.quadrature_element(
-                "triangle", (size,), degree=self.quadrature_degree
+                "triangle", (len(values),), degree=self.quadrature_degree
             )
-            self._spaces[size] = fem.functionspace(self.mesh, element)
-        function = fem.Function(self._spaces[size], dtype=values.dtype)
+            return fem.functionspace(self.mesh, element)
+
+        function = fem.Function(self.objects.get(self, len(values), space), dtype=values.dtype)
         self.assign(function, values)
         return function
 
@@ -97,6 +135,7 @@ class Subdomain:
         """`names` are those of the regions with a sharp edge, in every cell of the mesh."""
         self.number, self.medium, self.submesh = number, medium, submesh
         self._points, self._names, self._comm = points, names, comm
+        self.objects = submesh.objects
         every = {f"{number}.{i}": one for i, one in enumerate(medium.affine_terms())}
         self.surfaces = {
             t: self._edges(one) for t, one in every.items() if one.acts.startswith("surface")
@@ -131,7 +170,7 @@ class Subdomain:
             self._comm, lambda: {t: one.weight(self._points) for t, one in affine_terms}
         )
 
-    @functools.cached_property
+    @rebuildable
     def weight_functions(self) -> dict[str, Expr]:
         """The same as UFL vectors, of one component unless the term acts on a component."""
         return {
@@ -139,7 +178,7 @@ class Subdomain:
             for t, w in self.weights.items()
         }
 
-    @functools.cached_property
+    @rebuildable
     def coefficients(self) -> list[Expr] | None:
         values = everywhere(self._comm, lambda: self.medium.coefficients(self._points))
         if values is None:
@@ -158,25 +197,13 @@ class Domain:
     def __init__(self, comm: Comm, scene: Scene, layout: Layout) -> None:
         self.comm, self.scene, self.layout = comm, scene, layout
         self.meridian, self.degree = layout.mesh, scene.accuracy.degree
-        meridian, given = layout.mesh, slice(None) if comm.rank == 0 else slice(0)
-        geometry = basix.ufl.element(
-            "Lagrange", "triangle", 2 if meridian.curved else 1, shape=(2,)
-        )
-        mesh = dolfinx.mesh.create_mesh(
-            comm,
-            meridian.cells[given].astype(np.int64),
-            ufl.Mesh(geometry),
-            meridian.points[given],
-            self._partitioner if comm.size > 1 else None,
-        )
-        cells = np.array(mesh.topology.original_cell_index)
-        # Exact for the coupling of E with P, which keeps charge-free currents at ω = 0.
+        meridian, self.objects = layout.mesh, DolfinxObjects(comm)
         self.whole = Submesh(
-            mesh,
+            self.objects,
+            functools.partial(_whole_mesh, self.objects, comm, scene, layout),
             meridian,
             np.ones(len(meridian.cells), bool),
-            cells,
-            np.arange(len(cells)),
+            # Exact for the coupling of E with P, which keeps charge-free currents at ω = 0.
             2 * self.degree + 2,
         )
         self.subdomains: list[Subdomain] = []
@@ -196,33 +223,19 @@ class Domain:
                     Subdomain(number, medium, submesh, points, names, comm)
                 )
 
-    def _partitioner(self, *_: object) -> object:
-        """The first rank starts with every cell."""
-        ranks = np.zeros(0, np.int32)
-        if self.comm.rank == 0:
-            costs = cell_costs(self.scene, self.layout)
-            ranks = ranks_of_cells(self.meridian, costs, self.comm.size)
-        return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
-
     def region_names(self, owners: Array) -> Array:
         """At each quadrature point of cells with these owners."""
         names = np.array([region.name for region in self.scene.regions])
         return np.repeat(names[owners], len(self.whole.weights))
 
     def _submesh(self, included: Array) -> Submesh:
-        whole = self.whole
-        chosen = np.flatnonzero(included[whole.cells]).astype(np.int32)
-        mesh, entity_map, _, _ = dolfinx.mesh.create_submesh(whole.mesh, 2, chosen)
-        parents = entity_map.sub_topology_to_topology(np.arange(len(chosen), dtype=np.int32), False)
-        cells = whole.cells[parents]
-        degree, open_boundary = (
-            whole.quadrature_degree,
-            self._open_boundary if self.scene.stack else None,
-        )
-        places = np.full(len(whole.cells), -1)
-        places[parents] = np.arange(len(parents))
         return Submesh(
-            mesh, self.meridian, included, cells, places, degree, [entity_map], open_boundary
+            self.objects,
+            functools.partial(_part_of_mesh, self.whole, included),
+            self.meridian,
+            included,
+            self.whole.quadrature_degree,
+            self._open_boundary if self.scene.stack else None,
         )
 
     def _open_boundary(self, ends: Array) -> Array:
@@ -241,3 +254,36 @@ class Domain:
             for i in (0, 4)
         )
         return first, second
+
+
+def _whole_mesh(objects: DolfinxObjects, comm: Comm, scene: Scene, layout: Layout) -> _BuiltMesh:
+    """Build the DOLFINx mesh. The first rank starts with every cell, and deals them out by cost."""
+    objects.reserve_communicators()
+    meridian, given = layout.mesh, slice(None) if comm.rank == 0 else slice(0)
+
+    def partitioner(*_: object) -> object:
+        ranks = np.zeros(0, np.int32)
+        if comm.rank == 0:
+            ranks = ranks_of_cells(meridian, cell_costs(scene, layout), comm.size)
+        return dolfinx.graph.adjacencylist(ranks[:, None])._cpp_object
+
+    geometry = basix.ufl.element("Lagrange", "triangle", 2 if meridian.curved else 1, shape=(2,))
+    mesh = dolfinx.mesh.create_mesh(
+        comm,
+        meridian.cells[given].astype(np.int64),
+        ufl.Mesh(geometry),
+        meridian.points[given],
+        partitioner if comm.size > 1 else None,
+    )
+    cells = np.array(mesh.topology.original_cell_index)
+    return _BuiltMesh(mesh, [], cells, np.arange(len(cells)))
+
+
+def _part_of_mesh(whole: Submesh, included: Array) -> _BuiltMesh:
+    """Build the DOLFINx submesh of the `included` cells."""
+    chosen = np.flatnonzero(included[whole.cells]).astype(np.int32)
+    mesh, entity_map, _, _ = dolfinx.mesh.create_submesh(whole.mesh, 2, chosen)
+    parents = entity_map.sub_topology_to_topology(np.arange(len(chosen), dtype=np.int32), False)
+    places = np.full(len(whole.cells), -1)
+    places[parents] = np.arange(len(parents))
+    return _BuiltMesh(mesh, [entity_map], whole.cells[parents], places)

@@ -25,14 +25,9 @@ _NO_ELECTRONS = -1e3
 
 
 class Sampler:
-    def __init__(
-        self, domain: Domain, cells: Array | None = None, sharing: "Sampler | None" = None
-    ) -> None:
-        """Of some cells, or of all outside the PML."""
+    def __init__(self, domain: Domain, cells: Array | None = None, _: object = None) -> None:
+        """Prepare to sample some cells, or by default all cells outside the PML."""
         self._domain = domain
-        self._expressions: dict[tuple[str, str], tuple[fem.Function, fem.Expression]] = (
-            sharing._expressions if sharing else {}
-        )
         mesh, reference = domain.meridian, domain.whole.reference
         self._cells = np.flatnonzero(mesh.regions != PML) if cells is None else cells
         self.points, jacobians = mesh.map(reference, self._cells)
@@ -47,19 +42,21 @@ class Sampler:
         if mesh.mirror:
             low, high = 0 if low * high < 0 else min(abs(low), abs(high)), max(abs(low), abs(high))
         near = (rho.min(axis=1) == 0) & (z.max(axis=1) > low - 1e-3) & (z.min(axis=1) < high + 1e-3)
-        return Sampler(self._domain, np.flatnonzero(near), self)
+        return Sampler(self._domain, np.flatnonzero(near))
 
     def _values(self, discretisation: Discretisation, name: str, unknowns: Array) -> Array:
         """One field at the quadrature points of all cells: (cells, components, points)."""
         space, domain = discretisation.spaces[name], self._domain
-        if (discretisation.kind, name) not in self._expressions:
+
+        def compiled() -> tuple[fem.Function, fem.Expression]:
+            domain.objects.reserve_communicators()
             function = fem.Function(space.functions, dtype=np.float64)
             vector = discretisation.vector(name, function)
             parts = [*vector.value, 0 if vector.div is None else vector.div]
             with discretisation.watch("forms"):
-                expression = compile_expression(ufl.as_vector(parts), space.submesh.reference)
-            self._expressions[discretisation.kind, name] = function, expression
-        function, expression = self._expressions[discretisation.kind, name]
+                return function, compile_expression(ufl.as_vector(parts), space.submesh.reference)
+
+        function, expression = domain.objects.get(discretisation, ("samples", name), compiled)
         own = np.flatnonzero(np.isin(space.submesh.cells, self._cells)).astype(np.int32)
 
         def evaluated(part: Array) -> Array:

@@ -6,19 +6,20 @@ cylindrical coordinates. Without them the operator is full of false resonances.
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
+from dolfinx.cpp.fem import ElementDofLayout
 from ufl.core.expr import Expr
 
 from ...geometry.sectors import Sector
 from ...units import Array
 from . import interpolants
 from .cells import oriented_dofs
+from .dolfinx_objects import require_same_numbering
 from .domain import Submesh
 from .hierarchical import hierarchical_element
 
@@ -50,15 +51,41 @@ class UflVector(NamedTuple):
         return ufl.inner(vector, self.curl)
 
 
-@dataclass
 class Space:
-    submesh: Submesh
-    kind: Kind
-    functions: fem.FunctionSpace
+    """A finite element on a submesh, with the numbers of its unknowns."""
+
+    def __init__(self, submesh: Submesh, kind: Kind, element: Element) -> None:
+        """Build the function space. This is collective."""
+        self.submesh, self.kind, self._element = submesh, kind, element
+        functions = submesh.objects.get(self, "functions", self._build)
+        self.owned = int(functions.dofmap.index_map.size_local)
+        self.inner = self._inner(functions.dofmap.dof_layout)
+        """A mask of those unknowns of a cell that it shares with no other cell."""
+        self.order = np.argsort(self.inner, kind="stable")
+        """The order of the reference basis in the matrices of cells: the shared unknowns first."""
+        self.oriented = self._oriented(functions)
+        """The global unknowns of each cell, and their signs, in that order."""
+
+    def _build(self) -> fem.FunctionSpace:
+        return fem.functionspace(self.submesh.mesh, self._element)
+
+    def _rebuild(self) -> fem.FunctionSpace:
+        functions = self._build()
+        same = np.array_equal(self._oriented(functions), self.oriented)
+        require_same_numbering(functions.mesh.comm, same)
+        return functions
 
     @property
-    def owned(self) -> int:
-        return int(self.functions.dofmap.index_map.size_local)
+    def functions(self) -> fem.FunctionSpace:
+        """The DOLFINx space. It may have to be built again, so all ranks must read it together."""
+        return self.submesh.objects.get(self, "functions", self._rebuild)
+
+    def _inner(self, layout: ElementDofLayout) -> Array:
+        return np.isin(np.arange(layout.num_dofs), layout.entity_dofs(2, 0))
+
+    def _oriented(self, functions: fem.FunctionSpace) -> tuple[Array, Array]:
+        dofs, signs = oriented_dofs(functions)
+        return dofs[:, self.order], signs[:, self.order]
 
     @functools.cached_property
     def cells(self) -> Array:
@@ -67,26 +94,9 @@ class Space:
 
     @functools.cached_property
     def elements(self) -> list[interpolants.Element]:
-        whole, is_flux = self.functions.ufl_element(), isinstance(self, DivSpace)
+        whole, is_flux = self._element, isinstance(self, DivSpace)
         parts = whole.sub_elements or [whole]
         return [interpolants.Element.of(part.basix_element, is_flux) for part in parts]
-
-    @functools.cached_property
-    def inner(self) -> Array:
-        """Which of a cell's unknowns are its alone."""
-        layout = self.functions.dofmap.dof_layout
-        return np.isin(np.arange(layout.num_dofs), layout.entity_dofs(2, 0))
-
-    @functools.cached_property
-    def order(self) -> Array:
-        """Of the reference basis in cells' matrices: the shared unknowns first."""
-        return np.argsort(self.inner, kind="stable")
-
-    @functools.cached_property
-    def oriented(self) -> tuple[Array, Array]:
-        """In that order, the global unknowns of each cell and their signs."""
-        dofs, signs = oriented_dofs(self.functions)
-        return dofs[:, self.order], signs[:, self.order]
 
     def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
         """The field of the unknown u, for use in an integral over `submesh`."""
@@ -115,8 +125,7 @@ class CurlSpace(Space):
     def __init__(self, submesh: Submesh, kind: Kind, degree: int, broken: bool = False) -> None:
         nedelec = basix.ufl.element("N1curl", "triangle", degree, discontinuous=broken)
         lagrange = basix.ufl.element("Lagrange", "triangle", degree, discontinuous=broken)
-        element = _element(kind, nedelec, lagrange)
-        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, element))
+        super().__init__(submesh, kind, _element(kind, nedelec, lagrange))
 
     def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
         rho, vec = submesh.x[0], ufl.as_vector
@@ -134,14 +143,11 @@ class SurfacePotentialSpace(Space):
     """The gradient of a potential. For m > 0 that is ρu, so that the gradient is an E."""
 
     def __init__(self, submesh: Submesh, kind: Kind, degree: int) -> None:
-        super().__init__(
-            submesh, kind, fem.functionspace(submesh.mesh, hierarchical_element(degree))
-        )
+        super().__init__(submesh, kind, hierarchical_element(degree))
 
-    @functools.cached_property
-    def inner(self) -> Array:
-        """Those inside a cell are all fixed."""
-        return np.zeros(self.functions.dofmap.dof_layout.num_dofs, bool)
+    def _inner(self, layout: ElementDofLayout) -> Array:
+        """Return an empty mask, since the unknowns inside a cell are all fixed."""
+        return np.zeros(layout.num_dofs, bool)
 
     def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
         potential, around = (submesh.x[0] * u, -m * u) if self.kind == "full" else (u, 0)
@@ -156,8 +162,7 @@ class DivSpace(Space):
     def __init__(self, submesh: Submesh, kind: Kind, degree: int) -> None:
         raviart_thomas = basix.ufl.element("RT", "triangle", degree)
         discontinuous = basix.ufl.element("DG", "triangle", degree - 1)
-        element = _element(kind, raviart_thomas, discontinuous)
-        super().__init__(submesh, kind, fem.functionspace(submesh.mesh, element))
+        super().__init__(submesh, kind, _element(kind, raviart_thomas, discontinuous))
 
     def vector(self, u: Expr, m: Expr, submesh: Submesh) -> UflVector:
         rho, area = submesh.x[0], abs(ufl.JacobianDeterminant(submesh.mesh))
