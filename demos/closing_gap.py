@@ -10,7 +10,12 @@ import lapqht_fem as lq
 MODELS = {
     "TD-LDA": {"method": "tdlda", "broadening_ev": 0.1},
     "the paper's PGSLN": {"functional": "PGSLN", "damping_ev": 0.2, "max_harmonic": 0},
-    "calibrated PGSLN": {"functional": "PGSLN", "damping_ev": 0.2, "max_harmonic": 0, "calibration": "tdlda"},
+    "calibrated PGSLN": {
+        "functional": "PGSLN",
+        "damping_ev": 0.2,
+        "max_harmonic": 0,
+        "calibration": "tdlda",
+    },
 }
 
 

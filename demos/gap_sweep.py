@@ -10,7 +10,11 @@ def main() -> None:
     arguments = options("gap-sweep", __doc__)
     gaps = np.geomspace(0.4, 3, 2 if arguments.quick else 16).round(2)
     energies = np.linspace(2.4, 3.3, 19) if arguments.quick else np.linspace(2, 6, 401)
-    case = lq.Case(lq.Dimer(electrons=1074, gap_nm=1.0), lq.Spectrum(energies_ev=energies), lq.Model(functional="PGSLN"))
+    case = lq.Case(
+        lq.Dimer(electrons=1074, gap_nm=1.0),
+        lq.Spectrum(energies_ev=energies),
+        lq.Model(functional="PGSLN"),
+    )
     cases = lq.Sweep(case, gap_nm=gaps)
     sweep = lq.run(cases, arguments.out, overwrite=arguments.overwrite, progress=True)
     if lq.is_root():

@@ -12,7 +12,10 @@ import lapqht_fem as lq
 FUNCTIONALS = ["TFvW", "PGS", "PGSL", "PGSLN"]
 ENERGIES = np.linspace(1, 7, 601)
 SPHERE = lq.Case(
-    lq.Sphere(electrons=1074), lq.Spectrum(energies_ev=ENERGIES), lq.Model(functional="PGSLN"), solver=lq.Solver(method="radial")
+    lq.Sphere(electrons=1074),
+    lq.Spectrum(energies_ev=ENERGIES),
+    lq.Model(functional="PGSLN"),
+    solver=lq.Solver(method="radial"),
 )
 RADIUS = 4 * np.cbrt(1074)
 KS = {"density": "kohn-sham"}

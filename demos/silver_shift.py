@@ -11,7 +11,12 @@ MEASURED_SHIFT_EV, SMALL_NM, LARGE_NM = 0.5, 3.5, 26.0
 MODELS = {
     "calibrated PGSLN": {"functional": "PGSLN", "method": "radial", "calibration": "tdlda"},
     "the paper's PGSLN": {"functional": "PGSLN", "method": "radial"},
-    "calibrated, no inset": {"functional": "PGSLN", "method": "radial", "calibration": "tdlda", "core_inset_bohr": 0},
+    "calibrated, no inset": {
+        "functional": "PGSLN",
+        "method": "radial",
+        "calibration": "tdlda",
+        "core_inset_bohr": 0,
+    },
     "hard-wall": {"functional": "hard-wall", "angle_deg": 0},
     "local": {"functional": "local", "angle_deg": 0},
 }

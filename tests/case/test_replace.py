@@ -12,7 +12,9 @@ OWN_TABLE = {"name": None, "permittivity": [-3.9, 2.2], "plasma_ev": 8.8, "dampi
 def test_kind_and_shape_keep_the_keys_that_they_share():
     dipole = GOLD.replace(polarization="s").replace(kind="dipole", rho_nm=8)
     assert dipole.source == lq.Dipole(rho_nm=8)
-    assert dipole.replace(kind="electron", energy_kev=100).source == lq.Electron(energy_kev=100, rho_nm=8)
+    assert dipole.replace(kind="electron", energy_kev=100).source == lq.Electron(
+        energy_kev=100, rho_nm=8
+    )
     assert GOLD.replace(shape="rod", length_nm=30).geometry == lq.Rod(radius_nm=5, length_nm=30)
     with pytest.raises(lq.InputError, match="did you mean 'dipole'"):
         GOLD.replace(kind="dipol")
