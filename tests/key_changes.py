@@ -1,4 +1,4 @@
-"""Every key with a change to make to it, the tiny cases that it is tried on, and the keys that may do nothing.
+"""A change to make to every key, the tiny cases that it is tried on, and the keys that may do nothing.
 
 `python tests/key_changes.py [WORD...]` tries every combination of key, command and model whose name
 holds all the words. The tests try a seeded sample of them.
@@ -87,14 +87,11 @@ def _changes():
     def source(kind, more=None, **values):
         return of("source", {"kind": kind} | SOURCES[kind] | (more or {}), **values)
 
-    def nested(start, setting, **values):
-        return of(start, setting, **values)
-
     hard = {"functional": "hard-wall"}
     return [
         *of("geometry", {}, electrons=58, radius_nm=0.8, **COATED),
-        *nested("geometry.coatings.1", COATED, thickness_nm=0.3, material=3.0),
-        *nested("geometry.coatings.1", {"coatings": [{"thickness_nm": 0.5}]}, **hard),
+        *of("geometry.coatings.1", COATED, thickness_nm=0.3, material=3.0),
+        *of("geometry.coatings.1", {"coatings": [{"thickness_nm": 0.5}]}, **hard),
         *shape("sphere", facet_nm=0.8, rounding_nm=0.3),
         *shape("shell", inner_radius_nm=0.2),
         *shape("rod", length_nm=2),
@@ -112,7 +109,9 @@ def _changes():
         *of("material", {"core_permittivity": 1.2}, core_inset_bohr=2),
         *of("material", {"name": "Na"}, plasma_ev=5.7, damping_ev=0.2),
         *of("material", {"permittivity": [-2, 0.3], "plasma_ev": 5.9}, damping_ev=0.1),
-        *nested("geometry.coatings.1.material", CRYSTAL, axial_permittivity=3, axial_refractive_index=2),
+        *of(
+            "geometry.coatings.1.material", CRYSTAL, axial_permittivity=3, axial_refractive_index=2
+        ),
         *of("model", {}, functional="PGS", density="kohn-sham", kappa_per_bohr=1.0),
         *of("model", {}, vw_lambda=0.5, alpha=1.3, beta=0.3, q0=300, calibration="tdlda"),
         *of("model", {}, beta_m_per_s=9e5, diffusion_m2_per_s=1e-4, d_perp_nm=0.03, d_par_nm=0.01),
@@ -122,13 +121,13 @@ def _changes():
         *source("condenser", illumination_na=0.6, inner_na=0.5, side="below"),
         *source("focus", polarization="radial", filling_factor=1, rho_nm=100, z_nm=100),
         *source("dipole", rho_nm=1, z_nm=3, orientation="phi"),
-        *source("electron", energy_kev=60, path="across", rho_nm=3, beam_radius_nm=0.5),
+        *source("electron", energy_kev=60, path="across", rho_nm=3),
         *source("electron", {"path": "across"}, z_nm=1),
-        *source("electron", {"rho_nm": 0}, collection_mrad=20),
+        *source("electron", {"rho_nm": 0}, collection_mrad=20, beam_radius_nm=0.15),
         *of("spectrum", {}, energies_ev=[2.0, 2.5], wavelengths_nm=[500, 600]),
         *of("spectrum", {}, field_energies_ev=[3.0]),
         *of("substrate", LIT_GLASS, gap_nm=2, material=4.0, layers=LAYERED["layers"]),
-        *nested("substrate.layers.1", LAYERED, thickness_nm=2),
+        *of("substrate.layers.1", LAYERED, thickness_nm=2),
         *of("substrate", {"substrate": lq.Substrate(gap_nm=2), "incidence_deg": 30}, **hard),
         *of("solver", {}, method="radial", formulation="paper", sweep="direct", max_harmonic=0),
         *of("solver", {}, accuracy="standard", tolerance=0.002, margin_bohr=20, ranks_per_solve=1),
@@ -136,6 +135,8 @@ def _changes():
         *of("solver", {"boundary": "mixed"}, decay_exponent=1.5),
         *of("mesh", {}, degree=3, size_factor=0.8, cells="isotropic", pml_factor=1.5),
         *of("ensemble", {}, radius_nm=0.005),
+        *of("fit", {"fit": FIT}, column="scattering_nm2", scale=2.0, offset=0.1),
+        *of("fit", {"fit": FIT}, vary={"background_permittivity": [1.1, 1.2]}),
     ]
 
 
@@ -155,14 +156,14 @@ TRIALS = [Trial(*parts) for parts in itertools.product(COMMANDS, MODELS, CHANGES
 
 def reason_to_do_nothing(trial):
     """Return why the key of a trial may leave its result unchanged, or None if it may not."""
-    command, model, (path, value, _) = trial
+    command, model, (path, _, _) = trial
     section, key = path.split(".")[0], path.split(".")[-1]
     meshless = model in ("radial", "tdlda") or command in ("surface", "ground-state")
     reasons = {
         "The value is the one that the case has already.": (
             (path, model) == ("solver.method", "radial")
             or (key == "calibration" and model in ("default", "radial"))
-            or (key == "functional" and value == model)
+            or (key, model) == ("density", "tdlda")
         ),
         "The key chooses how the work is done, and the result does not depend on that.": (
             key in ("sweep", "ranks_per_solve")
@@ -175,13 +176,20 @@ def reason_to_do_nothing(trial):
         ),
         "`surface` takes a half-space in place of the structure and of how a body is solved.": (
             command == "surface"
-            and (section in ("geometry", "substrate", "mesh") or key in ("method", "formulation"))
-            or (command == "surface" and key in ("multipole", "boundary", "decay_exponent"))
+            and (section in ("geometry", "substrate", "mesh") or key in BODY_SOLVER_KEYS)
+        ),
+        "One case file serves every command, and only `fit` reads this section.": (
+            section == "fit" and command != "fit"
         ),
         "The ground state is that of one particle at rest, so the keys of the response do not enter.": (
             command == "ground-state" and key not in GROUND_STATE_KEYS
         ),
-        "A fit takes its energies from the data.": command == "fit" and section == "spectrum",
+        "One case file serves every command, and a flat surface has no fields to store.": (
+            (command, key) == ("surface", "field_energies_ev")
+        ),
+        "A fit takes its energies from the data, and stores no fields.": (
+            command == "fit" and section == "spectrum"
+        ),
         "A quasistatic sphere has one multipole, whatever the direction of the field.": (
             meshless and key == "max_harmonic"
         ),
@@ -192,6 +200,7 @@ def reason_to_do_nothing(trial):
     return next((reason for reason, applies in reasons.items() if applies), None)
 
 
+BODY_SOLVER_KEYS = {"method", "formulation", "multipole", "boundary", "decay_exponent"}
 GROUND_STATE_KEYS = {
     *("electrons", "radius_nm", "inner_radius_nm", "rs_bohr", "plasma_ev", "name", "density"),
     *("kappa_per_bohr", "ground_state_lambda"),
@@ -219,13 +228,17 @@ def _numbers(command, case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lq.AccuracyWarning)
         result = COMMANDS[command](case)
-    return {name: values.tolist() for name, values in result.table.items()}, len(result.stored_fields)
+    return {name: values.tolist() for name, values in result.table.items()}, len(
+        result.stored_fields
+    )
 
 
 def is_ignored(trial):
     """Return whether the change is accepted, and leaves every number of the result as it was."""
     with contextlib.suppress(lq.InputError):
-        before, after = (_numbers(trial.command, case_of(trial, changed)) for changed in (False, True))
+        before, after = (
+            _numbers(trial.command, case_of(trial, changed)) for changed in (False, True)
+        )
         return repr(before) == repr(after)
     return False
 

@@ -26,8 +26,8 @@ from lapqht_fem.cli import main
 from lapqht_fem.io.case_writer import case_text
 
 WORDS = {"spectrum": "run", "convergence": "converge"}
-# These hold a file of the user's or data, and tests/fem/test_user_meshes.py and tests/tasks/test_fit.py change them.
-TESTED_ELSEWHERE = (lq.MeshFile, lq.Fit)
+# These name a file or say how it is read. The tests of meshes and of spectrometer files change them.
+FILE_KEYS = ("mesh_", "data")
 
 
 def drawn(seed, wanted):
@@ -43,12 +43,12 @@ def must_act(trial):
 
 def test_every_key_has_a_change_to_try():
     kinds = [*SHAPES.values(), *SOURCES.values(), lq.Coating, lq.Material, lq.Model]
-    kinds += [lq.Spectrum, lq.Substrate, lq.Solver, lq.Mesh]
+    kinds += [lq.Spectrum, lq.Substrate, lq.Solver, lq.Mesh, lq.Fit]
     keys = {
         (kind.section, field.name)
         for kind in kinds
         for field in dataclasses.fields(kind)
-        if kind not in TESTED_ELSEWHERE
+        if not field.name.startswith(FILE_KEYS)
     }
     paths = [change.path.split(".") for change in CHANGES]
     tried = {(steps[-2] if steps[-2] == "material" else steps[0], steps[-1]) for steps in paths}
@@ -62,7 +62,9 @@ def test_key_changes_the_result_of_every_command_and_model(command, model):
     cheap = ("material", "model", "solver")
     trial = drawn(
         f"{command} {model}",
-        lambda one: one[:2] == (command, model) and one.change.path.startswith(cheap) and must_act(one),
+        lambda one: (
+            one[:2] == (command, model) and one.change.path.startswith(cheap) and must_act(one)
+        ),
     )
     if trial is None:
         assert command in ("modes", "tmatrix", "surface", "ground-state")
@@ -74,8 +76,12 @@ def test_key_changes_the_result_of_every_command_and_model(command, model):
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.path)
 def test_every_key_changes_a_result(change):
     """Which command and model it is tried on is drawn."""
-    one_solve = ("spectrum", "surface", "ground-state")
-    trial = drawn(change.path, lambda one: one.change is change and one.command in one_solve and must_act(one))
+    commands = (
+        ("fit",) if change.path.startswith("fit") else ("spectrum", "surface", "ground-state")
+    )
+    trial = drawn(
+        change.path, lambda one: one.change is change and one.command in commands and must_act(one)
+    )
     if trial is None:
         assert change.path in ("solver.sweep", "solver.ranks_per_solve", "solver.max_multipole")
     else:
@@ -89,12 +95,20 @@ def test_command_line_gives_what_python_gives(command, seed, tmp_path):
     trial = drawn(seed, lambda one: one.command == command and one.change.path.startswith(sections))
     case = case_of(trial, changed=True)
     if case.fit:
-        rows = "".join(f"{e!r},{y!r}\n" for e, y in zip(*np.array([DATA.energies_ev, DATA.values]).tolist(), strict=True))
+        rows = "".join(
+            f"{e!r},{y!r}\n"
+            for e, y in zip(*np.array([DATA.energies_ev, DATA.values]).tolist(), strict=True)
+        )
         case = case.replace(data=write(tmp_path, "Energy (eV),Counts\n" + rows, "data.csv"))
     path = write(tmp_path, case_text(case))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lq.AccuracyWarning)
-        assert main([WORDS.get(command, command), str(path), "--out", str(tmp_path / "out"), "--quiet"]) == 0
+        assert (
+            main(
+                [WORDS.get(command, command), str(path), "--out", str(tmp_path / "out"), "--quiet"]
+            )
+            == 0
+        )
         python, stored = COMMANDS[command](case), lq.load(tmp_path / "out")
     for name in ("fingerprint", "model", "warnings"):
         assert stored.summary[name] == python.summary[name], trial.name
@@ -107,6 +121,12 @@ def test_surface_command_reads_the_method(tmp_path):
     text = '[geometry]\nshape = "dimer"\nradius_nm = 9\ngap_nm = [1, 2]\n[spectrum]\nenergies_ev = [2.5]\n'
     path = write(tmp_path, text + '[solver]\nmethod = "tdlda"\nbroadening_ev = 0.1\n')
     assert main(["surface", str(path), "--out", str(tmp_path / "out"), "--quiet"]) == 0
-    flat = lq.Case(lq.Flat(), lq.Spectrum(energies_ev=[2.5])).replace(method="tdlda", broadening_ev=0.1)
-    assert lq.load(tmp_path / "out")["im_d_perp_bohr"] == pytest.approx(lq.surface(flat)["im_d_perp_bohr"])
-    assert main(["surface", str(write(tmp_path, text.replace("radius", "radios"))), "--dry-run"]) == 2
+    flat = lq.Case(lq.Flat(), lq.Spectrum(energies_ev=[2.5])).replace(
+        method="tdlda", broadening_ev=0.1
+    )
+    assert lq.load(tmp_path / "out")["im_d_perp_bohr"] == pytest.approx(
+        lq.surface(flat)["im_d_perp_bohr"]
+    )
+    assert (
+        main(["surface", str(write(tmp_path, text.replace("radius", "radios"))), "--dry-run"]) == 2
+    )

@@ -100,5 +100,8 @@ def by_path(table: Mapping[str, Any], where: str) -> dict[str, Any]:
     for name, value in lowered(table, where).items():
         nested = isinstance(value, Mapping) and value.keys() != {"start", "stop", "count"}
         inner = by_path(value, where) if nested else {"": value}
-        joined |= {f"{name}.{rest}".rstrip("."): own for rest, own in inner.items()}
+        for rest, own in inner.items():
+            if (path := f"{name}.{rest}".rstrip(".")) in joined:
+                raise InputError(f"{where} has {path} twice")
+            joined[path] = own
     return joined

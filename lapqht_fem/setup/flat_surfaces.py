@@ -11,14 +11,13 @@ _ROWS = 257
 
 def tdlda_parameters(band: tuple[float, float], surface: FlatSurface) -> SurfaceTable:
     """The electrons have the metal's own damping, so that d belongs to the ε that it corrects."""
-    from ..tdlda.flat import d_perp, warn_of_bulk_plasmons
+    from ..tdlda.flat import d_perp
 
     low, high = band
     omegas = (
         np.linspace(low, high, _ROWS) if high > low * (1 + 1e-7) else low * np.array([1, 1 + 1e-7])
     )
     damped, energies = np.sqrt(surface.metal.drude_denominator(omegas)), tuple(omegas * HARTREE_EV)
-    warn_of_bulk_plasmons(surface, omegas, damped)
     source = f"the TD-LDA of {surface.label}"
     along = SurfaceTable(energies, tuple(surface.d_par(omegas, damped)), source)
     return SurfaceTable(energies, tuple(d_perp(surface, omegas, damped)), source, along)

@@ -7,6 +7,7 @@ from ..case.case import Case
 from ..errors import collected_warnings, warn
 from ..geometry.places import Solid, in_substrate, joint_volume
 from ..io.files import FORMAT_VERSION
+from ..media.free_mass import has_known_density
 from ..media.regions import by_material
 from ..runtime.parallel import Comm
 from ..store.records import Record, case_record, fingerprint, versions
@@ -89,7 +90,8 @@ def _record(case: Case, margin: float | None) -> Record:
     return record
 
 
-def _free_electrons(case: Case) -> dict[str, float]:
+def _free_electrons(case: Case) -> dict[str, float | None]:
+    """Return the number of free electrons in the bodies, which is None if their mass is unknown."""
     metals = [
         p
         for p in case.material_regions
@@ -99,6 +101,8 @@ def _free_electrons(case: Case) -> dict[str, float]:
     ]
     if not (metals and case.structure):
         return {}
+    if not all(has_known_density(part.material) for part in metals):
+        return {"total_electrons": None}
     total = sum(
         material.density * joint_volume([p.place for p in own if isinstance(p.place, Solid)])
         for material, own in by_material(metals)

@@ -5,18 +5,19 @@ import numpy as np
 from ..case.case import Case
 from ..case.shapes import Flat
 from ..case.solver import Solver, flat_solver_keys
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..materials.flat_surface import FlatSurface
 from ..media.classical import is_fluid
 from ..numerics.quadrature import gauss_panels
 from ..planar.nonlocal_slab import NonlocalSlab
 from ..runtime.parallel import everywhere, on_root
+from ..scene.empty_values import EmptyValues
 from ..setup.calibrations import calibrated_metals
 from ..solution.job import Job
 from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.results import Result
-from ..units import Array, energy_span
+from ..units import Array
 
 
 def flattened(case: Case) -> Case:
@@ -37,36 +38,39 @@ def compute_surface(job: Job) -> list[Result]:
 def _parameters(job: Job) -> Result:
     job.progress.stage("surface")
     across, along = _from_tdlda(job) if job.case.solver.method == "tdlda" else _from_fluid(job)
-    if job.case.model.is_default:
-        across = _without_misses(job, across)
     table = {"energy_ev": np.array(job.case.spectrum.energies_ev)}
     for name, values in (("perp", across), ("par", along)):
         table |= {f"re_d_{name}_bohr": values.real, f"im_d_{name}_bohr": values.imag}
+    if wrong := _wrong_values(job.case):
+        wrong._replace(prefixes=("re_d_perp", "im_d_perp")).apply(table)
     return Result(model_figures(job), table)
 
 
-def _without_misses(job: Job, across: Array) -> Array:
-    """Return d⊥ of the default model, left empty wherever its calibration has missed TD-LDA."""
-    omegas = job.case.spectrum.omegas
-    (metal,) = calibrated_metals(job.case).values()
-    if (missed := metal.neighbours[0].misfit.is_missed(omegas)).any():
-        warn(
-            f"d⊥ is left empty at {missed.sum()} energies within {energy_span(omegas[missed])} eV, "
-            'where the default model misses TD-LDA: method = "tdlda" gives it there'
-        )
-    return np.where(missed, complex(np.nan, np.nan), across)
+def _wrong_values(case: Case) -> EmptyValues | None:
+    """Return the energies at which TD-LDA has not converged, or the default model has missed it."""
+    omegas = case.spectrum.omegas
+    if case.solver.method == "tdlda":
+        from ..tdlda.flat import unconverged
+
+        return unconverged(case.material, omegas, omegas + 1j * case.solver.broadening)
+    if not case.model.is_default:
+        return None
+    (metal,) = calibrated_metals(case).values()
+    return EmptyValues(
+        metal.neighbours[0].misfit.is_missed(omegas),
+        'the default model misses the d⊥ of TD-LDA there: method = "tdlda" gives it',
+    )
 
 
 def _from_tdlda(job: Job) -> tuple[Array, Array]:
     """d⊥ and d∥."""
-    from ..tdlda.flat import d_perp, warn_of_bulk_plasmons
+    from ..tdlda.flat import d_perp
 
     case, surface = job.case, FlatSurface(job.case.material)
     omegas = case.spectrum.omegas
     damped = omegas + 1j * case.solver.broadening
     with job.watch("solves"):
         across = on_root(job.comm, lambda: d_perp(surface, omegas, damped, job.progress.report))
-    warn_of_bulk_plasmons(surface, omegas, damped)
     return across, surface.d_par(omegas, damped)
 
 

@@ -8,13 +8,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..jellium.slab import kohn_sham_slab
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
 from ..runtime.cache import remembered, source_digest
 from ..scene.empty_values import EmptyValues
-from ..units import HARTREE_EV, Array, energy_span
+from ..units import HARTREE_EV, Array
 from .half_space import DEEP, USUAL, Grid, HalfSpace
 
 _HIGHEST = 4
@@ -67,15 +67,6 @@ def unconverged(metal: Material, omegas: Array, damped: Array) -> EmptyValues:
         "the bulk plasmon reaches so deep that the d⊥ of TD-LDA is not converged: more damping "
         "would shorten it",
     )
-
-
-def warn_of_bulk_plasmons(surface: FlatSurface, omegas: Array, damped: Array) -> None:
-    metal = surface.metal
-    if (far := omegas[~DEEP.holds_bulk_plasmon(metal.rs, damped, metal.core(omegas))]).size:
-        warn(
-            f"at {energy_span(far)} eV the bulk plasmon of {surface.label} reaches so deep that the "
-            "d⊥ of TD-LDA is not converged, and is no small correction either"
-        )
 
 
 def _sampled(

@@ -78,7 +78,7 @@ def test_misfit_near_the_bulk_plasmon_hardly_shows_in_a_spectrum():
 
 def test_default_leaves_a_missed_d_empty_and_refuses_what_it_was_not_calibrated_for():
     flat = lq.Case(lq.Flat(), lq.Spectrum(energies_ev=[2, SODIUM_PLASMA_EV]))
-    with pytest.warns(lq.AccuracyWarning, match="left empty"):
+    with pytest.warns(lq.AccuracyWarning, match="no value is given"):
         d = complex_column(lq.surface(flat), "d_perp_bohr")
     assert d[0] == pytest.approx(
         complex_column(lq.surface(flat.replace(method="tdlda")), "d_perp_bohr")[0], abs=0.2

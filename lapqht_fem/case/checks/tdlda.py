@@ -65,7 +65,9 @@ def check_tdlda_method(case: Sections) -> None:
     if case.structure.spherical:
         if len({part.name for part in case.quantum_regions}) > 1:
             raise case.solver.error(f"{METHOD} takes no coating with an electron fluid")
-    elif not isinstance(case.geometry, Flat):
+    elif isinstance(case.geometry, Flat):
+        case.solver.refuse_unused(["margin_bohr"], f"does not apply to {METHOD} on a flat surface")
+    else:
         _check_body_of_revolution(case)
 
 
