@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,11 @@ from ..fields.radial import RadialFields
 from ..geometry.meridian import MeridianMesh
 from ..geometry.sectors import Sector
 from ..units import BOHR_NM, Array
-from .files import atomic
+from .files import DamagedFile, atomic
 
 _PARTS = {"backdrop": BackgroundField, "host": HostCells}
 """Optional fields that hold only arrays, stored with their name as a prefix."""
+_UNREADABLE = OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error
 
 
 def write_fields(path: Path, fields: Fields | RadialFields) -> None:
@@ -69,8 +71,8 @@ def read_fields(path: Path) -> Fields | RadialFields:
             details["background_permittivity"],
             **parts,
         )
-    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is missing or damaged ({error})") from None
+    except _UNREADABLE as error:
+        raise DamagedFile(f"{path} is missing or damaged ({error})") from None
 
 
 def export_fields(fields: Fields | RadialFields, path: str | Path, azimuth_deg: float = 0) -> None:

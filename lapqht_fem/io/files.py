@@ -1,8 +1,7 @@
-"""Files that are either whole or absent."""
+"""Reads and writes the package's own files. A file that is written is either whole or absent."""
 
 import contextlib
 import csv
-import hashlib
 import json
 import os
 import uuid
@@ -19,9 +18,13 @@ FORMAT_VERSION = 1
 DRAFT_PREFIX = ".draft-"
 
 
+class DamagedFile(InputError):
+    """A stored file is missing, or is not as it was written."""
+
+
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yields a path to write to, which takes the place of `path` once it is complete."""
+    """Yield a path to write to, which takes the place of `path` once it is complete."""
     draft = path.with_name(f"{DRAFT_PREFIX}{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield draft
@@ -35,24 +38,20 @@ def atomic(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def checksum(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
 def write_json(path: Path, content: dict[str, Any]) -> None:
     with atomic(path) as draft:
         draft.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """One of our own files, in a format that this version understands."""
+    """Read one of the package's JSON files. Refuse a format newer than this version's."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes())
         newer = content["format_version"] > FORMAT_VERSION
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except (ValueError, LookupError, TypeError):
-        raise InputError(f"{path} is damaged, or was not written by lapqht") from None
+        raise DamagedFile(f"{path} is damaged, or was not written by lapqht") from None
     if newer:
         raise InputError(
             f"{path} has format_version {content['format_version']}, newer than the "
@@ -62,7 +61,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_csv(path: Path, table: dict[str, Array]) -> None:
-    """Numbers keep every digit. A figure that does not exist is left empty."""
+    """Write a table with every digit of its numbers. A NaN is written as an empty cell."""
     rows = zip(*(column.tolist() for column in table.values()), strict=True)
     with atomic(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -71,14 +70,14 @@ def write_csv(path: Path, table: dict[str, Array]) -> None:
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run a user's label that looks like a formula."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+    """Return what is written for a value. A label is quoted if a spreadsheet would run it."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{value}"
     return "" if value != value else value
 
 
 def read_csv(path: Path, rows: int) -> dict[str, Array]:
-    """A numeric table that `write_csv` wrote, of a known length."""
+    """Read a numeric table that `write_csv` wrote, and check that it has this many rows."""
     try:
         text = path.read_text(encoding="utf-8-sig")
         header, *body = csv.reader(text.splitlines())
@@ -87,6 +86,6 @@ def read_csv(path: Path, rows: int) -> dict[str, Array]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except (ValueError, csv.Error):
-        raise InputError(f"{path} is damaged: it should hold {rows} rows of numbers") from None
+        raise DamagedFile(f"{path} is damaged: it should hold {rows} rows of numbers") from None
     whole = {"harmonic", "parity", "multipole"}
     return {k: v.astype(int) if k in whole else v for k, v in zip(header, columns, strict=True)}

@@ -1,8 +1,6 @@
 """Values as plain JSON: the one form by which sections are compared, merged, named and stored."""
 
-import contextlib
 import hashlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,6 +10,7 @@ from ..errors import InputError
 
 
 def digest(data: bytes) -> str:
+    """Return the SHA-256 checksum of some bytes, in hexadecimal."""
     return hashlib.sha256(data).hexdigest()
 
 
@@ -33,7 +32,11 @@ class PinnedPath(Path):
 
 
 def plain(value: Any) -> Any:
-    """Tables, files and functions are given by a checksum. A class may have its own `as_plain`."""
+    """Return a value as JSON. A class may define its own form, by a method `as_plain`.
+
+    Tables and files are given by their checksums. A function is given only by its name, which does
+    not identify it: `store.records` adds a checksum of its values on the case's mesh.
+    """
     if isinstance(value, complex):
         return [value.real, value.imag] if value.imag else value.real
     if isinstance(value, tuple):
@@ -43,27 +46,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, Path):
         return {"source": str(value), "sha256": PinnedPath.of(value).sha256}
     if callable(value):
-        return {"source": getattr(value, "__name__", "a function"), "sha256": _probe(value)}
+        return {"source": getattr(value, "__name__", "a function")}
     return value
 
 
 def plain_table(source: str, *columns: tuple[complex, ...]) -> dict[str, str]:
+    """Return the name of a table, and the checksum of its columns."""
     return {"source": source, "sha256": digest(np.array(columns).tobytes())}
 
 
 def without_sources(value: Any) -> Any:
-    """What a file holds decides a result, and not where it lay."""
+    """Return a plain value with each file reduced to its checksum, since its path decides nothing."""
     if isinstance(value, dict):
         return value.get("sha256") or {key: without_sources(part) for key, part in value.items()}
     return [without_sources(part) for part in value] if isinstance(value, list) else value
-
-
-def _probe(density: Callable[..., Any]) -> str:
-    """A function is told from another by its values, on lines of every scale."""
-    steps, samples = np.linspace(0.03, 1, 40), []
-    for scale in 2.0 ** np.arange(-2, 10):
-        rho, z = np.meshgrid(scale * steps, scale * (2 * steps - 1))
-        # It need not be defined outside the mesh.
-        with np.errstate(all="ignore"), contextlib.suppress(Exception):
-            samples.append(np.asarray(density(rho.ravel(), z.ravel()), np.float32).tobytes())
-    return digest(b"".join(samples))

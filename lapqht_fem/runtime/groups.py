@@ -20,7 +20,7 @@ class RankGroups:
         self.comm = comm.Split(self.index, comm.rank) if self.count > 1 else comm
 
     def collect[T](self, value: T) -> list[T]:
-        """Each group's value, on every rank."""
+        """Return the value of each group's first rank, on every rank."""
         offers = self.parent.allgather([value] if self.comm.rank == 0 else [])
         return [value for offer in offers for value in offer]
 
@@ -32,7 +32,7 @@ class RankGroups:
             self.close()
 
     def close(self) -> None:
-        """Collective."""
+        """Free the groups' communicators. All ranks must make this call."""
         if self.count > 1:
             self.comm.Free()
 
@@ -75,7 +75,7 @@ class RankGroups:
 
 
 def _claim(board: Path, waiting: Iterator[int]) -> int:
-    """The next task that no other group has taken, or −1."""
+    """Claim the next task that no other group has taken. Return its index, or −1 if none is left."""
     for index in waiting:
         with contextlib.suppress(FileExistsError):
             (board / str(index)).touch(exist_ok=False)

@@ -19,7 +19,7 @@ from ..runtime.progress import Progress
 from ..scene.scene import Scene
 from ..scene.settings import Accuracy
 from ..setup.problem import Problem, set_up
-from ..store.folders import CaseFolder
+from ..store.journal import Journal
 
 if TYPE_CHECKING:
     from ..fem.solve.meshed_scene import MeshedScene
@@ -32,7 +32,7 @@ class Job:
     case: Case
     comm: Comm
     progress: Progress
-    checkpoint: CaseFolder | None = None
+    checkpoint: Journal | None = None
     for_modes: bool = False
     scan: Sequence[Case] = ()
     """Cases that differ only in where their source is, and are solved together. `case` is the first."""

@@ -1,41 +1,39 @@
-"""Who owns an output folder, and what may be reused or replaced there."""
+"""The folder of one case: whether its result may be reused, and how a new result takes its place.
+
+The package's docstring lists the states that a folder can be in.
+"""
 
 import contextlib
 import errno
-import json
 import os
-import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ..case.case import Case
-from ..errors import InputError
-from ..geometry.sectors import Sector
-from ..io.files import DRAFT_PREFIX, read_json
-from ..units import Array
-from ..version import __version__
+from ..errors import InputError, warn
+from ..io.files import DRAFT_PREFIX, DamagedFile
 from . import ownership
-from .corrections import release_of
-from .ownership import JOURNAL, journal_entries, recorded, result_files
-from .records import differences, fingerprint
-from .results import (
-    MANIFEST,
-    STEMS,
-    SUMMARY,
-    Result,
-    case_folders,
-    edited_files,
-    has_picture,
-    load,
-    save,
+from .checksums import CHECKSUMS, damage, read_record
+from .journal import JOURNAL, Journal
+from .layout import MANIFEST, SET_ASIDE, SUMMARY, result_files
+from .ownership import listing, recorded
+from .records import (
+    OLDEST_REUSED,
+    OUTDATED,
+    differences,
+    fingerprint,
+    is_outdated,
+    own_classes,
 )
+from .replacement import locked, recover, replace_files
+from .results import Result, load, save
 
 ADVICE = "Choose another --out, or pass --overwrite to replace it"
 
 
 def make_writable(folder: Path) -> None:
+    """Create a folder, and check before any work is done that a file can be written there."""
     probe = folder / f"{DRAFT_PREFIX}probe-{os.getpid()}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -49,164 +47,159 @@ def make_writable(folder: Path) -> None:
             probe.unlink()
 
 
-def _clear(folder: Path, inputs: list[Path], kept: tuple[str, ...] = ()) -> None:
-    """Removes a result, or a sweep with its cases."""
-    if MANIFEST in recorded(folder):
-        with contextlib.suppress(InputError):
-            for name in case_folders(read_json(folder / MANIFEST)):
-                discard(folder / name, inputs)
-    ownership.clear(folder, inputs, kept)
+class Output(NamedTuple):
+    """The output folder of a run, whose lock the run holds."""
+
+    path: Path
+    overwrite: bool
+    inputs: list[Path]
+    """The files that the cases read, which are never moved or replaced."""
 
 
-def discard(folder: Path, inputs: list[Path]) -> None:
-    _clear(folder, inputs)
-    with contextlib.suppress(OSError):
-        folder.rmdir()
+class Contents(NamedTuple):
+    """What a folder holds of its own case. All is empty if there is no result yet."""
+
+    result: Result | None = None
+    """The stored result, if it may be reused."""
+    undrawn: bool = False
+    """Whether one of that result's pictures is missing or has changed."""
+    objection: str = ""
+    """Why the stored result may not be reused."""
+    keep_in: str = SET_ASIDE
 
 
 class CaseFolder:
-    """While a case runs, a journal named after it marks the folder, and holds finished work.
+    """The folder of one case. Only one rank may call its methods.
 
-    That is the frequencies of a direct sweep, or the spectra of an ensemble or a fit.
+    Args:
+        output: The output folder of the run.
+        name: The case's subfolder in a sweep, or "" for a single case.
+        kind: The kind of result.
+        case: The case.
+        listed: Whether the manifest of a stored sweep says that this folder holds this case.
     """
 
-    def __init__(self, path: Path, kind: str, case: Case, inputs: list[Path]) -> None:
-        self.path, self._kind, self._case, self._inputs = path, kind, case, inputs
+    def __init__(
+        self, output: Output, name: str, kind: str, case: Case, listed: bool = False
+    ) -> None:
+        self._output, self.name, self._kind, self._case = output, name, kind, case
+        self._listed = listed
+        self.path = output.path / name
         self.fingerprint = fingerprint(kind, case)
-        self._journal = path / f"unfinished-{self.fingerprint}.jsonl"
+        self.journal = Journal(self.path / f"unfinished-{self.fingerprint}.jsonl")
 
-    def finished(self) -> Result | None:
-        """This case's stored result, if it is whole. Another case's is an error."""
-        present = recorded(self.path)
-        if SUMMARY in present:
-            try:
-                summary = read_json(self.path / SUMMARY)
-            except InputError as error:
-                raise InputError(f"{error}. {ADVICE}") from None
-            if difference := self._difference(summary):
-                raise InputError(f"{self.path} holds {difference}. {ADVICE}")
-            if result := self._whole(summary):
-                return result
-        elif present and not self._journal.exists():
-            raise InputError(f"{self.path} holds {present[0]} of a different run. {ADVICE}")
-        for name in filter(JOURNAL.fullmatch, ownership.listing(self.path)):
-            entries = journal_entries(self.path / name) if name != self._journal.name else []
-            if any(isinstance(entry, list) or "spectrum" in entry for entry in entries):
-                raise InputError(f"{self.path} holds a different, unfinished case. {ADVICE}")
-        return None
-
-    def _whole(self, summary: dict[str, Any]) -> Result | None:
-        table = self.path / f"{STEMS[self._kind]}.csv"
-        self._refuse_edited([path for path in self._edited(summary) if path == table])
-        try:
-            result = load(self.path)
-        except InputError:
-            # Release 0.1.0 kept no checksum.
-            if table.exists() and "table_sha256" not in summary:
-                self._refuse_edited([table])
-            return None
-        picture = [self.path / f"{STEMS[self._kind]}.png"] if has_picture(result) else []
-        attached = [result.attachment] if result.attachment else []
-        present = all(
-            os.path.exists(str(path)) for path in [*picture, *attached, *result.stored_fields]
-        )
-        return result if present and summary.get("fingerprint") == self.fingerprint else None
-
-    def _edited(self, summary: dict[str, Any]) -> list[Path]:
-        changed = edited_files(self.path, summary)
-        return [p for p in changed if not (p.suffix == ".csv" and _is_cut_off(p, summary))]
-
-    @staticmethod
-    def _refuse_edited(paths: list[Path]) -> None:
-        for path in paths:
-            raise InputError(
-                f"{path} has been edited or damaged since it was written. Move it away, or pass "
-                "--overwrite to replace it"
-            )
-
-    def _difference(self, summary: dict[str, Any]) -> str | None:
-        if summary.get("kind") != self._kind or "case" not in summary:
-            return f"a different kind of result ({summary.get('kind')})"
-        keys, release = differences(summary["case"], self._case), release_of(Result(summary, {}))
-        # An earlier release may have given the same case another fingerprint.
-        if not keys and (summary.get("fingerprint") == self.fingerprint or release != __version__):
-            return None
-        which = f" (they differ in {', '.join(keys)})" if keys else ""
-        whose = f", as version {release} read it" if release != __version__ else ""
-        return f"results of a different case{which}{whose}"
-
-    def begin(self, afresh: bool) -> None:
+    def begin(self) -> None:
+        """Check that the result can be stored, and open the journal."""
         make_writable(self.path)
-        names = result_files(self._kind, len(self._case.spectrum.field_energies_ev))
-        notes = self._notes()
-        # Release 0.1.0 kept no notes: under its journal, whatever a result consists of is its own.
-        written = names if self._journal.exists() and not notes else []
-        written += [name for note in notes for name in note.get("files", [])]
-        if written:
-            self._append({"files": written})
-        ownership.check_free(self.path, names, self._inputs)
-        if not afresh and SUMMARY in recorded(self.path):
-            self._refuse_edited(self._edited(read_json(self.path / SUMMARY)))
-        # Frequencies that another release solved are not mixed with ours.
-        if afresh or not any(note.get("version") == __version__ for note in notes):
-            self._append({"version": __version__, "files": written}, "w")
+        self._check_free(len(self._case.spectrum.field_energies_ev))
+        self.journal.begin(afresh=self._output.overwrite or bool(own_classes(self._case)))
 
     def finish(self, result: Result) -> None:
-        """An earlier result gives way only now that there is a new one."""
-        names = result_files(self._kind, len(result.stored_fields))
-        ownership.check_free(self.path, names, self._inputs)
-        self._append({"files": names})
-        _clear(self.path, self._inputs, kept=(self._journal.name,))
-        save(result, self.path)
-        self._journal.unlink(missing_ok=True)
+        """Store a new result. The folder is examined again, in case another run has written to it."""
+        with self._locked():
+            if self._output.overwrite:
+                self._store(result, kept=[])
+            elif not (contents := self.contents()).result:
+                self._store(result, recorded(self.path), contents.keep_in)
+            ownership.remove_leftovers(self.path)
 
-    def _notes(self) -> list[dict[str, Any]]:
-        entries = journal_entries(self._journal) if self._journal.exists() else []
-        return [entry for entry in entries if isinstance(entry, dict)]
+    def _locked(self) -> contextlib.AbstractContextManager[None]:
+        return locked(self.path) if self.name else contextlib.nullcontext()
 
-    def load(self, sector: Sector, attempt: int) -> dict[int, Array]:
-        rows = (entry for entry in journal_entries(self._journal) if isinstance(entry, list))
-        return {
-            index: np.array(pairs, float).view(complex)
-            for owner, index, pairs in rows
-            if owner == [sector.m, sector.family, sector.parity, attempt]
-        }
+    def _check_free(self, fields: int) -> list[str]:
+        """Refuse if a file is in the way. Return the files that only the sweep's manifest claims."""
+        names, ours = result_files(self._kind, fields), recorded(self.path)
+        strays = [n for n in listing(self.path) if self._listed and n in names and n not in ours]
+        ownership.check_free(self.path, names, self._output.inputs, ours + strays)
+        return strays
 
-    def save(self, sector: Sector, attempt: int, index: int, row: Array) -> None:
-        self._append(
-            [[sector.m, sector.family, sector.parity, attempt], index, row.view(float).tolist()]
+    def _store(self, result: Result, kept: list[str], keep_in: str = SET_ASIDE) -> None:
+        fields, inputs = len(result.stored_fields), self._output.inputs
+        strays, cases = self._check_free(fields), ownership.stored_cases(self.path)
+        old = ownership.giving_way(self.path, result_files(self._kind, fields), inputs)
+        replace_files(
+            self.path,
+            lambda folder: save(result, folder),
+            old + strays,
+            kept + strays,
+            self._output.path / keep_in / self.name,
         )
+        for name in cases:
+            ownership.discard(self.path / name, inputs)
 
-    def spectra(self) -> dict[str, Result]:
-        """Those that `save_spectrum` has kept, by their names."""
-        return {
-            note["spectrum"]: Result(
-                note["summary"], {k: np.array(v) for k, v in note["table"].items()}
+    def redraw(self, result: Result) -> Result:
+        """Store a reused result again with new pictures, unless the folder is read-only."""
+        with contextlib.suppress(OSError), self._locked():
+            self._store(result, kept := ownership.changed(self.path))
+            warn_of_kept(self.path, kept, self._output.path / SET_ASIDE)
+        return load(self.path)
+
+    def contents(self) -> Contents:
+        """Examine the folder. Raise an `InputError` if it holds another case."""
+        ours = recorded(self.path)
+        if MANIFEST in ours:
+            raise InputError(f"{self.path} holds a sweep, and this is one case. {ADVICE}")
+        contents = Contents()
+        if SUMMARY in ours:
+            try:
+                contents = self._judged(read_record(self.path / SUMMARY))
+            except DamagedFile as error:
+                if not self._listed:
+                    raise InputError(f"{error}. {ADVICE}") from None
+                contents = Contents(objection=str(error))
+        elif self._listed and set(listing(self.path)) & set(result_files(self._kind, 0)):
+            contents = Contents(objection=f"{self.path / SUMMARY} is missing or damaged")
+        others = set(filter(JOURNAL.fullmatch, listing(self.path))) - {self.journal.path.name}
+        if not contents.result and any(Journal(self.path / name).has_work() for name in others):
+            raise InputError(f"{self.path} holds a different, unfinished case. {ADVICE}")
+        return contents
+
+    def _judged(self, summary: dict[str, Any]) -> Contents:
+        if summary["kind"] != self._kind:
+            raise InputError(
+                f"{self.path} holds a different kind of result ({summary['kind']}). {ADVICE}"
             )
-            for note in self._notes()
-            if "spectrum" in note
-        }
+        is_identical = summary.get("fingerprint") == self.fingerprint
+        if not is_identical and (keys := differences(summary, self._case)):
+            raise InputError(
+                f"{self.path} holds the result of a different case: they differ in "
+                f"{', '.join(keys)}. {ADVICE}"
+            )
+        if is_outdated(summary):
+            objection = f"results of versions before {OLDEST_REUSED} are not reused"
+            return Contents(objection=objection, keep_in=OUTDATED)
+        if classes := own_classes(self._case):
+            return Contents(objection=f"the code of your class {classes[0]} may have changed")
+        if not is_identical or CHECKSUMS not in summary:
+            return Contents(objection=f"{self.path / SUMMARY} cannot be verified")
+        names = result_files(self._kind, len(summary["field_energies_ev"]))[1:]
+        faults = damage(self.path, summary, [name for name in names if name in summary[CHECKSUMS]])
+        if serious := [text for name, text in faults.items() if not name.endswith(".png")]:
+            return Contents(objection=serious[0])
+        return Contents(load(self.path), undrawn=bool(faults))
 
-    def save_spectrum(self, name: str, result: Result) -> None:
-        table = {column: values.tolist() for column, values in result.table.items()}
-        self._append({"spectrum": name, "summary": result.summary, "table": table})
 
-    def _append(self, entry: object, mode: str = "a") -> None:
-        try:
-            with self._journal.open(mode) as file:
-                file.write(f"\n{json.dumps(entry)}\n")
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self._journal)) from None
+def reusable_results(output: Output, folders: Iterable[CaseFolder]) -> dict[str, Result]:
+    """Return the stored results that may be reused, by the names of their folders.
+
+    Raise an `InputError` if a folder holds another case, and warn of results that are not reused.
+    """
+    found = {}
+    for folder in folders:
+        if folder.name:
+            recover(folder.path)
+        found[folder] = Contents() if output.overwrite else folder.contents()
+    for why, place in dict.fromkeys((one.objection, one.keep_in) for one in found.values()):
+        if why:
+            warn(f"{why}: computing again, and keeping the old files in {output.path / place}")
+    return {
+        folder.name: folder.redraw(one.result) if one.undrawn else one.result
+        for folder, one in found.items()
+        if one.result
+    }
 
 
-def _is_cut_off(table: Path, summary: dict[str, Any]) -> bool:
-    """Whether it ends within a row of numbers, as after a copy that failed. No edit leaves that."""
-    heading, *rows = table.read_bytes().split(b"\n")
-    if not 0 < len(rows) <= summary.get("rows", 0):
-        return not heading
-    *whole, last = (row.split(b",") for row in rows)
-    if not re.fullmatch(rb"[-+.,e0-9]+", rows[-1]):
-        return False
-    # Numbers are written in full, so one that is far shorter than those above it has lost digits.
-    usual = min((len(row[-1]) for row in whole), default=0)
-    return len(last) <= heading.count(b",") or len(last[-1]) < usual - 3
+def warn_of_kept(folder: Path, names: list[str], place: Path) -> None:
+    """Say where changed pictures, or a sweep's changed table, have gone."""
+    for name in names:
+        warn(f"{folder / name} had changed, so it was made again: the changed one is in {place}")

@@ -1,6 +1,5 @@
 """What a computation returns, and how it is stored and loaded again."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,30 +11,20 @@ from ..errors import InputError, warn
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..io.field_files import read_fields, write_fields
-from ..io.files import atomic, checksum, read_csv, read_json, write_csv, write_json
+from ..io.files import DamagedFile, atomic, read_csv, write_csv
 from ..io.tmatrix_files import read_tmatrix
+from ..keys.canonical import digest
 from ..keys.checks import suggestion
 from ..units import Array
+from .checksums import damage, read_record, verify, write_record
+from .layout import ATTACHMENTS, MANIFEST, SUMMARY, stored_path
+from .layout import STEMS as STEMS
+from .manifests import case_folders, read_manifest
 
 # Matplotlib is loaded only to draw, since it takes half a second.
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUMMARY, MANIFEST = "summary.json", "sweep.json"
-CHECKSUMS = "files_sha256"
-STEMS = {
-    "spectrum": "spectrum",
-    "convergence": "spectrum",
-    "ground-state": "density",
-    "modes": "modes",
-    "surface": "surface",
-    "tmatrix": "spectrum",
-    "fit": "fit",
-    "sweep": "sweep",
-}
-"""For each kind of result, the name of its table and of its picture."""
-ATTACHMENTS = {"tmatrix": "particle.tmat.h5", "fit": "best.toml"}
-"""The further file that some kinds have."""
 _NOT_FIGURES = {"format_version", "rows", "scan_size"}
 _LONGEST_SCAN_DRAWN = 10
 
@@ -70,7 +59,7 @@ class Result:
 
     @property
     def kind(self) -> str:
-        """What it holds: "spectrum", "convergence", "ground-state", "modes", "surface",
+        """The kind of result: "spectrum", "convergence", "ground-state", "modes", "surface",
         "tmatrix", "fit" or "sweep"."""
         return str(self.summary["kind"])
 
@@ -102,17 +91,19 @@ class Result:
         )
 
     def fields_at_index(self, index: int) -> Fields | RadialFields:
-        """Stored fields by their position.
+        """Return stored fields by their position.
 
         Args:
             index: In summary["field_energies_ev"]. For modes it is the row of the table.
         """
         stored = self.stored_fields[index]
-        return with_summary(read_fields(stored) if isinstance(stored, Path) else stored, self)
+        if isinstance(stored, Path):
+            stored = read_fields(verify(stored, self.summary))
+        return with_summary(stored, self)
 
     @property
     def tmatrix(self) -> Array:
-        """That of `tmatrix`, with the shape (energies, scattered, incident).
+        """The T-matrix that `tmatrix` computed, with the shape (energies, scattered, incident).
 
         Modes run over l, then m from −l to l, and then electric and magnetic.
         """
@@ -121,7 +112,7 @@ class Result:
         return read_tmatrix(_attached(self))
 
     def plot(self, path: str | Path | None = None) -> "Figure":
-        """Draws it, and returns the Matplotlib figure.
+        """Draws the result, and returns the Matplotlib figure.
 
         Args:
             path: A file to save it to, ending in .png, .pdf, .svg, .eps or .jpg. Default: None.
@@ -133,67 +124,41 @@ class Result:
 
 def _attached(result: Result) -> bytes:
     assert result.attachment is not None
-    try:
-        return (
-            result.attachment.read_bytes()
-            if isinstance(result.attachment, Path)
-            else result.attachment
-        )
-    except OSError as error:
-        raise InputError(f"{error.filename} cannot be read: {error.strerror}") from None
+    if isinstance(result.attachment, Path):
+        return verify(result.attachment, result.summary).read_bytes()
+    return result.attachment
 
 
 def with_summary(fields: Fields | RadialFields, result: Result) -> Fields | RadialFields:
-    """So that a map of them can name their structure."""
+    """Return the fields with the result's summary, from which their map takes its title."""
     return replace(fields, summary=result.summary) if isinstance(fields, Fields) else fields
 
 
-def has_picture(result: Result) -> bool:
-    """Drawing each case of a long scan would take longer than solving it. The sweep has their map."""
-    return bool(result.summary.get("scan_size", 1) <= _LONGEST_SCAN_DRAWN)
-
-
-def save(result: Result, folder: Path) -> dict[str, str]:
-    """The checksum of each file. The summary comes last: a folder that has one is complete."""
+def save(result: Result, folder: Path) -> None:
+    """Write the files of a result to an empty folder, and then its record with their checksums."""
     from ..plots.figures import save_figure
     from ..plots.maps import field_figure
 
-    write_csv(table := folder / f"{STEMS[result.kind]}.csv", result.table)
-    written = [table]
+    write_csv(folder / f"{STEMS[result.kind]}.csv", result.table)
     if result.kind in ATTACHMENTS:
-        written.append(folder / ATTACHMENTS[result.kind])
-        with atomic(written[-1]) as draft:
+        with atomic(folder / ATTACHMENTS[result.kind]) as draft:
             draft.write_bytes(_attached(result))
     for index in range(len(result.stored_fields)):
         fields = result.fields_at_index(index)
-        written.append(folder / f"fields-{index}.npz")
-        write_fields(written[-1], fields)
+        write_fields(folder / f"fields-{index}.npz", fields)
         if result.kind != "modes":
-            written.append(folder / f"fields-{index}.png")
-            save_figure(field_figure(fields, result), written[-1])
-    if has_picture(result):
-        written.append(folder / f"{STEMS[result.kind]}.png")
-        result.plot(written[-1])
-    sums = {path.name: checksum(path) for path in written}
-    if result.kind != "sweep":
-        own = {"table_sha256": sums[table.name], CHECKSUMS: sums}
-        write_json(folder / SUMMARY, result.summary | own)
-    return sums
-
-
-def edited_files(folder: Path, summary: dict[str, Any]) -> list[Path]:
-    """Those that are there, but not as they were written. The table comes first."""
-    sums = {f"{STEMS[summary['kind']]}.csv": summary.get("table_sha256")} | summary.get(
-        CHECKSUMS, {}
-    )
-    present = {
-        folder / name: own for name, own in sums.items() if own and (folder / name).is_file()
-    }
-    return [path for path, own in present.items() if checksum(path) != own]
+            save_figure(field_figure(fields, result), folder / f"fields-{index}.png")
+    # Drawing each case of a long scan would take longer than solving it. The sweep has their map.
+    if result.summary.get("scan_size", 1) <= _LONGEST_SCAN_DRAWN:
+        result.plot(folder / f"{STEMS[result.kind]}.png")
+    sums = {path.name: digest(path.read_bytes()) for path in sorted(folder.iterdir())}
+    write_record(folder / (MANIFEST if result.kind == "sweep" else SUMMARY), result.summary, sums)
 
 
 def load(folder: str | Path) -> Result:
     """Reads a stored result, or as much of a sweep as is finished. DOLFINx is not needed.
+
+    A file that has been damaged or edited is refused. A sweep then opens without that case.
 
     Args:
         folder: The `out` of the run that made it.
@@ -206,43 +171,51 @@ def load(folder: str | Path) -> Result:
         array([3. , 3.1])
     """
     folder = Path(folder)
+    if stored_path(folder, MANIFEST).is_file():
+        return _load_sweep(folder)
+    if stored_path(folder, SUMMARY).is_file():
+        return _load_case(folder)
+    if (folder / f"{STEMS['sweep']}.csv").is_file():
+        return _load_sweep(folder)
+    raise InputError(f"{folder} holds no finished result: it has no {SUMMARY}")
+
+
+def _load_case(folder: Path) -> Result:
+    summary = read_record(stored_path(folder, SUMMARY))
     try:
-        if (folder / MANIFEST).is_file():
-            manifest = read_json(folder / MANIFEST)
-            return gather(manifest, _finished_cases(folder, manifest))
-        if not (folder / SUMMARY).is_file():
-            raise InputError(f"{folder} holds no finished result: it has no {SUMMARY}")
-        summary = read_json(folder / SUMMARY)
-        table = read_csv(folder / f"{STEMS[summary['kind']]}.csv", summary["rows"])
-        count = len(summary["field_energies_ev"])
-        for path in edited_files(folder, summary | {CHECKSUMS: {}}):
-            warn(f"{path} has been edited since it was computed")
+        path = verify(stored_path(folder, f"{STEMS[summary['kind']]}.csv"), summary)
+        table = read_csv(path, summary["rows"])
+        names = [f"fields-{index}.npz" for index in range(len(summary["field_energies_ev"]))]
     except (KeyError, TypeError) as error:
-        raise InputError(f"{folder} has a damaged summary ({error!r})") from None
-    fields = [folder.absolute() / f"fields-{i}.npz" for i in range(count)]
-    attached = ATTACHMENTS.get(summary["kind"])
-    return Result(
-        summary, table, fields, attachment=folder.absolute() / attached if attached else None
-    )
+        raise DamagedFile(f"{folder / SUMMARY} is damaged ({error!r})") from None
+    attached = [ATTACHMENTS[summary["kind"]]] if summary["kind"] in ATTACHMENTS else []
+    for fault in damage(folder, summary, names + attached).values():
+        warn(f"{fault}, so the result opens without that file")
+    fields = [stored_path(folder, name).absolute() for name in names]
+    attachment = stored_path(folder, attached[0]).absolute() if attached else None
+    return Result(summary, table, fields, attachment=attachment)
 
 
-def case_folders(manifest: dict[str, Any]) -> list[str]:
-    """Only plain names, so that an edited manifest cannot point outside its folder."""
-    return [name for name in manifest.get("cases", {}) if re.fullmatch(r"\w[\w=.+-]*", name)]
-
-
-def _finished_cases(folder: Path, manifest: dict[str, Any]) -> dict[str, Result]:
-    present = [name for name in case_folders(manifest) if (folder / name / SUMMARY).is_file()]
-    return {
-        name: result
-        for name in present
-        if (result := load(folder / name)).summary["fingerprint"]
-        == manifest["cases"][name]["fingerprint"]
-    }
+def _load_sweep(folder: Path) -> Result:
+    manifest, finished = read_manifest(folder), {}
+    for name in case_folders(manifest):
+        path = folder / name
+        files = [SUMMARY, *(f"{stem}.csv" for stem in STEMS.values())]
+        # A case with neither a summary nor a table is unfinished, which needs no warning.
+        if not any(stored_path(path, file).exists() for file in files):
+            continue
+        try:
+            result = _load_case(path)
+            if result.summary.get("fingerprint") != manifest["cases"][name]["fingerprint"]:
+                raise InputError(f"{path} holds another case than {MANIFEST} lists")
+            finished[name] = result
+        except InputError as error:
+            warn(f"{error}, so the sweep opens without that case")
+    return gather(manifest, finished)
 
 
 def gather(manifest: dict[str, Any], finished: dict[str, Result]) -> Result:
-    """A sweep's table: the swept keys, then every number at the top of its cases' summaries."""
+    """Return a sweep's result. Its table has the swept keys, and the numbers in each summary."""
     rows = []
     for name, entry in manifest["cases"].items():
         summary = finished[name].summary if name in finished else {}

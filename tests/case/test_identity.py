@@ -1,18 +1,18 @@
 """Cases that can give different numbers are never equal, and a sweep changes none of its cases."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pytest
-from helpers import HARTREE_EV, as_release, make_case, sphere, write
+import sympy
+from helpers import HARTREE_EV, make_case, sphere, write
 from numpy.testing import assert_allclose
 from pytest import approx
 from user_meshes import BALL, meshed
 
 import lapqht_fem as lq
 from lapqht_fem.store.folders import CaseFolder
-from lapqht_fem.store.records import fingerprint
+from lapqht_fem.store.records import fingerprint, own_classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lapqht_fem.AccuracyWarning")
 # The first value of each key is its default for jellium, but not for a metal of the library.
@@ -143,6 +143,7 @@ def test_sweep_of_files_resumes_from_any_folder(tmp_path, monkeypatch):
     text = """
         geometry = { shape = "sphere", electrons = 20 }
         material = { core_permittivity = ["a.csv", "b.csv"] }
+        model = { functional = "PGSLN" }
         solver = { method = "radial" }
         spectrum = { energies_ev = [2.5, 3.0] }
     """
@@ -151,39 +152,41 @@ def test_sweep_of_files_resumes_from_any_folder(tmp_path, monkeypatch):
     assert (lq.run(lq.read_case("case.toml"), "out")["seconds"] == first["seconds"]).all()
 
 
-@pytest.mark.parametrize(
-    "edit",
-    [
-        lambda rows: [f"{row},note" for row in rows],
-        lambda rows: [*rows[:-1], "1.0" + rows[-1][3:]],
-        lambda rows: rows[:-1],
-    ],
-)
-def test_edited_table_is_replaced_only_on_request(tmp_path, edit):
-    case, table = sphere([2.8, 3.0, 3.2], 20, method="radial"), tmp_path / "spectrum.csv"
-    first = lq.run(case, tmp_path)
-    table.write_text(edited := "\n".join(edit(table.read_text().splitlines())))
-    with pytest.raises(lq.InputError, match=r"edited.*--overwrite"):
-        lq.run(case, tmp_path)
-    assert table.read_text() == edited
-    assert_allclose(
-        lq.run(case, tmp_path, overwrite=True)["absorption_nm2"], first["absorption_nm2"]
+def test_density_functions_are_told_apart_by_their_values_on_the_mesh(tmp_path):
+    geometry = meshed(tmp_path, BALL + "Mesh.ElementOrder = 2;\n")
+
+    def identity(kappa, bump=0.0):
+        def density(rho, z):
+            radius = np.hypot(rho, z)
+            if radius.max() > 18:
+                raise ValueError("outside the grid")
+            return np.exp(-kappa * radius) * (1 + bump * (np.hypot(rho - 3.1, z - 2.3) < 0.7))
+
+        return fingerprint("spectrum", make_case(geometry, [2.0], density=density))
+
+    assert identity(1.0) == identity(1.0)
+    assert (
+        len({identity(1.0), identity(1.00001), identity(1.0, 0.01), identity(20), identity(21)})
+        == 5
     )
 
 
-@pytest.mark.parametrize(
-    ("shape", "functional", "reused"),
-    [
-        (lq.Sphere(radius_nm=300), "hard-wall", False),
-        (lq.Shell(radius_nm=5, inner_radius_nm=3), "local", True),
-    ],
-)
-def test_result_of_an_old_release_is_reused_unless_it_was_wrong(
-    tmp_path, shape, functional, reused
-):
-    case = make_case(shape, [0.5], functional=functional, max_harmonic=0)
-    lq.run(case, tmp_path)
-    as_release(tmp_path, "0.1.0")
-    with warnings.catch_warnings(action="ignore"):
-        release = lq.run(case, tmp_path).summary["versions"]["lapqht_fem"]
-    assert release == ("0.1.0" if reused else lq.__version__)
+def test_case_with_a_class_of_the_user_is_never_reused(tmp_path):
+    def oxide(factor):
+        class Scaled(lq.EnergyTable):
+            def __call__(self, energies_ev):
+                return factor * super().__call__(energies_ev)
+
+        table = Scaled([1.0, 5.0], [1.5, 1.5])
+        return sphere([2.8], 20, method="radial", core_permittivity=table)
+
+    first = lq.run(oxide(1), tmp_path)["absorption_nm2"]
+    second = lq.run(oxide(2), tmp_path)["absorption_nm2"]
+    assert second == approx(lq.run(oxide(2))["absorption_nm2"]) and second != approx(first)
+    assert lq.load(tmp_path / "set-aside")["absorption_nm2"] == first
+
+
+def test_functional_with_a_sympy_function_of_the_user_is_marked():
+    own = lq.Functional("own", lambda n, w, q: w / (8 * n) + sympy.Function("f")(n))
+    plain = lq.Functional("own", lambda n, w, q: w / (8 * n) + sympy.exp(n))
+    assert [own_classes(sphere([3.0], functional=one)) for one in (own, plain)] == [["f"], []]

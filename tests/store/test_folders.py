@@ -2,11 +2,12 @@
 
 import shutil
 
-import numpy as np
 import pytest
-from helpers import DATA, as_release, make_case, sphere
+from helpers import DATA, as_release, sphere
 
 import lapqht_fem as lq
+from lapqht_fem import study
+from lapqht_fem.store import replacement
 
 CASE = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
 
@@ -60,48 +61,38 @@ def test_folder_of_the_first_release_is_replaced_whole(tmp_path, name):
     assert names(tmp_path) == {"spectrum.csv", "spectrum.png", "summary.json"}
 
 
-def test_result_of_another_release_is_reused_with_a_word(tmp_path):
-    lq.run(CASE, tmp_path)
-    as_release(tmp_path, "0.1.0")
-    with pytest.warns(lq.AccuracyWarning, match=r"version 0\.1\.0.*reusing 1"):
-        assert lq.run(CASE, tmp_path).summary["versions"]["lapqht_fem"] == "0.1.0"
-
-
-def test_opaque_body_of_an_earlier_release_is_recomputed(tmp_path):
-    wave, keys = lq.PlaneWave(angle_deg=0), {"functional": "local", "permittivity": -1e3 + 1e3j}
-    lq.run(case := make_case(lq.Sphere(radius_nm=100), [1.0], wave, **keys), tmp_path)
-    as_release(tmp_path, "0.1.0")
-    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* opaque body"):
-        lq.run(case, tmp_path)
-
-
-CONDUCTOR = {"permittivity": -100 + 10j}
-
-
-CONDUCTOR_AND_SODIUM = [
-    {"shape": "sphere", "radius_nm": 10, "z_nm": 0, "material": CONDUCTOR},
-    {"shape": "sphere", "radius_nm": 1, "z_nm": -15},
-]
-
-
-@pytest.mark.parametrize(
-    ("shape", "keys"),
-    [
-        (lq.Sphere(radius_nm=10), {"functional": "local", **CONDUCTOR}),
-        (lq.Bodies(bodies=CONDUCTOR_AND_SODIUM), {"functional": "hard-wall"}),
-    ],
-)
-def test_dipole_beside_a_conductor_of_an_earlier_release_is_recomputed(tmp_path, shape, keys):
-    lq.run(case := make_case(shape, [2.0], lq.Dipole(z_nm=15), **keys), tmp_path)
+def test_other_case_of_an_earlier_release_is_refused_with_its_keys(tmp_path):
+    lq.run(CASE.replace(margin_bohr=12), tmp_path)
     as_release(tmp_path, "0.3.0")
-    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* near field"):
-        lq.run(case, tmp_path)
+    with pytest.raises(lq.InputError, match=r"differ in margin_bohr \(12.0 there, unset here\)\."):
+        lq.run(CASE, tmp_path)
 
 
-def test_result_that_a_correction_affects_is_recomputed(tmp_path):
-    r, n = lq.ground_state(CASE).table.values()
-    case = CASE.replace(density=lq.DensityTable(r, np.array(n)))
-    lq.run(case, tmp_path)
-    as_release(tmp_path, "0.1.0")
-    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 .* tabulated density"):
-        assert lq.run(case, tmp_path).summary["versions"]["lapqht_fem"] == lq.__version__
+def test_second_run_is_refused_while_the_first_holds_the_folder(tmp_path, monkeypatch):
+    compute = study.TASKS["spectrum"]
+
+    def start_others(job):
+        for other in (CASE.replace(electrons=40), lq.Sweep(CASE, electrons=[40])):
+            with pytest.raises(lq.InputError, match="in use by another run"):
+                lq.ground_state(other, tmp_path, overwrite=True)
+        return compute(job)
+
+    monkeypatch.setattr(replacement, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setitem(study.TASKS, "spectrum", start_others)
+    lq.run(CASE, tmp_path)
+    assert names(tmp_path) == {"spectrum.csv", "spectrum.png", "summary.json"}
+
+
+@pytest.mark.parametrize("subject", [CASE, lq.Sweep(CASE, electrons=[40])])
+def test_result_that_appears_during_a_run_is_not_replaced(tmp_path, monkeypatch, subject):
+    """It stands for a run on a file system without locks."""
+    compute, other = study.TASKS["spectrum"], DATA / "format-1" / "dimer"
+
+    def finish_other_first(job):
+        shutil.copytree(other, tmp_path, dirs_exist_ok=True)
+        return compute(job)
+
+    monkeypatch.setitem(study.TASKS, "spectrum", finish_other_first)
+    with pytest.raises(lq.InputError, match="--overwrite"):
+        lq.run(subject, tmp_path)
+    assert all((tmp_path / p.name).read_bytes() == p.read_bytes() for p in other.iterdir())

@@ -45,13 +45,39 @@ def test_format_1_fields_give_the_stored_gap_field():
     assert centre == approx(result.summary["gap_field_centre"], rel=1e-6)
 
 
-def test_format_1_is_still_recognised_as_the_same_case(tmp_path):
+SPHERE = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
+SWEEP = lq.Sweep(SPHERE, electrons=[20, 40], functional=["PGSLN", "PGSL"])
+
+
+@pytest.mark.parametrize("release", ["0.3.0", "0.8.0"])
+def test_sweep_with_the_checksums_of_its_release_opens_whole(release):
+    folder = DATA / "format-1-sweeps" / release
+    result, stored = lq.load(folder), np.genfromtxt(folder / "sweep.csv", delimiter=",", names=True)
+    assert list(result["status"]) == ["done"] * 4
+    assert_array_equal(result["lsp_ev"], stored["lsp_ev"])
+
+
+@pytest.mark.parametrize(
+    ("sample", "compute", "subject"),
+    [("format-1/convergence", lq.converge, SPHERE), ("format-1-sweeps/0.8.0", lq.run, SWEEP)],
+)
+def test_old_result_is_computed_again_and_kept(tmp_path, sample, compute, subject):
+    shutil.copytree(old := DATA / sample, tmp_path, dirs_exist_ok=True)
+    with pytest.warns(lq.AccuracyWarning, match="not reused"):
+        new = compute(subject, tmp_path)
+    for result in lq.load(tmp_path).cases.values() or [new]:
+        assert result.summary["versions"]["lapqht_fem"] == lq.__version__
+    (kept,) = tmp_path.glob("before-*")
+    for path in old.rglob("*.[cj]s*"):
+        assert (kept / path.relative_to(old)).read_bytes() == path.read_bytes()
+    assert len(lq.load(kept).cases) == len(new.cases)
+
+
+def test_result_of_the_former_default_model_is_another_case(tmp_path):
     shutil.copytree(DATA / "format-1" / "convergence", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "spectrum.png").touch()
-    case = sphere({"start": 2.6, "stop": 3.6, "count": 11}, 20, method="radial")
-    with pytest.warns(lq.AccuracyWarning, match="reusing"):
-        reused = lq.converge(case, tmp_path)
-    assert reused.summary == lq.load(DATA / "format-1" / "convergence").summary
+    default = lq.Case(SPHERE.geometry, SPHERE.spectrum, solver=SPHERE.solver)
+    with pytest.raises(lq.InputError, match=r'functional \("PGSLN" there, "PGSL" here\).*calibr'):
+        lq.converge(default, tmp_path)
 
 
 def test_stored_sample_opens():

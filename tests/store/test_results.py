@@ -9,7 +9,7 @@ from helpers import (
     small_sphere,
     write,
 )
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from pytest import approx
 
 import lapqht_fem as lq
@@ -84,11 +84,3 @@ def test_edited_table_makes_a_different_case(tmp_path):
     lq.run(small_sphere(density=lq.DensityTable(r, n)), tmp_path)
     with pytest.raises(lq.InputError, match="differ in density"):
         lq.run(small_sphere(density=lq.DensityTable(r, n * 1.001)), tmp_path)
-
-
-def test_damaged_table_is_refused_on_loading_and_recomputed_on_running(tmp_path):
-    first = lq.run(small_sphere(), tmp_path)
-    (tmp_path / "spectrum.csv").write_text((tmp_path / "spectrum.csv").read_text()[:300])
-    with pytest.raises(lq.InputError, match="damaged"):
-        lq.load(tmp_path)
-    assert_array_equal(lq.run(small_sphere(), tmp_path)["absorption_nm2"], first["absorption_nm2"])
