@@ -152,7 +152,11 @@ def save(result: Result, folder: Path) -> None:
     if result.summary.get("scan_size", 1) <= _LONGEST_SCAN_DRAWN:
         result.plot(folder / f"{STEMS[result.kind]}.png")
     sums = {path.name: digest(path.read_bytes()) for path in sorted(folder.iterdir())}
-    write_record(folder / (MANIFEST if result.kind == "sweep" else SUMMARY), result.summary, sums)
+    if result.kind == "sweep":
+        write_record(folder / MANIFEST, result.summary, sums)
+    else:
+        table = {"table_sha256": sums[f"{STEMS[result.kind]}.csv"]}
+        write_record(folder / SUMMARY, result.summary | table, sums)
 
 
 def load(folder: str | Path) -> Result:

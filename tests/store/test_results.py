@@ -1,5 +1,7 @@
 """The files of a stored result, and when it is reused or replaced."""
 
+import hashlib
+
 import meshio
 import numpy as np
 import pytest
@@ -44,6 +46,10 @@ def test_files_follow_the_interface(tmp_path):
     stored, fresh = lq.load(out), lq.run(lq.read_case(path))
     assert_allclose(stored["absorption_nm2"], fresh["absorption_nm2"], rtol=1e-9)
     assert_allclose(stored["absorption_nm2"], stored["absorption_efficiency"] * 8 * np.pi)
+    checksum = hashlib.sha256((out / "spectrum.csv").read_bytes()).hexdigest()
+    assert (
+        stored.summary["table_sha256"] == stored.summary["files_sha256"]["spectrum.csv"] == checksum
+    )
     assert stored.summary["case"]["material"]["damping_ev"] == 0.066
     centre = np.linalg.norm(stored.fields("lsp").electric_field([0, 0, 0]))
     assert centre == approx(stored.summary["gap_field_centre"])
