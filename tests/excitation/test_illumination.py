@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import make_case
+from scipy.integrate import quad
+from helpers import HARTREE_EV, make_case
 from independent import mie, t_matrix
 from substrate_cases import AU, gold, on_stack
 
 import lapqht_fem as lq
+from lapqht_fem.excitation.plane_wave import Incidence
+from lapqht_fem.setup.problem import set_up
 
 HBAR_C = 197.3269804
 PAIR = [(-30, [20], [gold(2.2)]), (25, [15], [gold(2.2)])]
@@ -193,3 +196,27 @@ def test_a_substrate_has_no_random_orientation_and_a_ring_has_a_width():
         on_stack(lq.Sphere(radius_nm=5), [2], lq.PlaneWave(angle_deg="random"), [], 2)
     with pytest.raises(lq.InputError, match="inner_na must be less"):
         lq.Condenser(illumination_na=0.8, inner_na=0.8)
+
+
+def silver_film(thickness, metal):
+    source = lq.Condenser(illumination_na=1.4, inner_na=0.9, side="below")
+    ball = lq.Sphere(radius_nm=10)
+    return set_up(on_stack(ball, [1.6], source, [(thickness, metal)], 2.25, 10, permittivity=4))
+
+
+def test_pupil_has_enough_angles_for_the_plasmon_of_a_silver_film():
+    """The mean of |t_p|² over the pupil is compared with an adaptive integral of Airy's formula."""
+    pupil = silver_film(50, {"permittivity": [-30, 0.5]}).excitation.fields[0].pupil
+
+    def transmitted(cosine):
+        eps = np.array([2.25, -30 + 0.5j, 1])
+        kz = np.sqrt(eps - 2.25 * (1 - cosine**2) + 0j)
+        (near, far), phase = -np.diff(kz / eps) / (kz / eps + np.roll(kz / eps, -1))[:2], kz[1]
+        phase = np.exp(1j * phase * 50 * 1.6 / 197.32698)
+        return abs((1 + near) * (1 + far) * phase / (1 + near * far * phase**2)) ** 2
+
+    low, plasmon, kink, high = np.sqrt(1 - np.array([1.4, 1.017, 1, 0.9]) ** 2 / 2.25)
+    expected = quad(transmitted, low, high, points=[plasmon, kink], limit=200)[0]
+    theta, weights = pupil.rule(Incidence(1.5 * 1.6 / HARTREE_EV / 137.036, 1.5, 1.0))
+    found = weights @ [transmitted(cosine) for cosine in np.cos(theta)]
+    assert found == pytest.approx(expected, rel=5e-4) and len(theta) < 100
