@@ -11,13 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import warn
 from ..materials.material import Material
 from ..units import Array
 from .medium import AffineTerm, Expression, Medium, OfFrequency, Points, Unknown, VectorField
 from .regions import uniform, within
 
-_GROWTH_PER_BLUR, _SLOWEST_GROWTH = 4.0, 0.05
+_GROWTH_PER_BLUR, _SLOWEST_GROWTH = 4.0, 0.01
 
 
 @dataclass(eq=False)
@@ -82,17 +81,22 @@ def field_terms(
     ]
 
 
-def ray_growth(name: str, material: Material, omegas: Array) -> float:
-    """`MeshHints.growth` of a hyperbolic material, and otherwise infinity.
+def _needed_growth(plane: Array, axial: Array) -> Array:
+    """Return how fast cells may grow with depth at each frequency, from the two permittivities.
 
-    Waves of any shortness run through it, along a cone. Only loss blurs them, by a fixed angle.
+    Waves of any shortness run through a hyperbolic material, along a cone. Only loss blurs them, by
+    a fixed angle. In any other material the growth has no limit.
     """
-    plane, axial = material.principal_permittivities(omegas)
-    hyperbolic = plane.real * axial.real < 0
-    blur = np.abs(np.angle(-plane / axial))[hyperbolic].min(initial=np.inf) / 2
-    if _GROWTH_PER_BLUR * blur < _SLOWEST_GROWTH:
-        warn(
-            f"{name} is hyperbolic with so little loss that no mesh holds all of its short waves: "
-            "`lapqht converge` gives the error"
-        )
-    return float(max(_GROWTH_PER_BLUR * blur, _SLOWEST_GROWTH))
+    blur = np.abs(np.angle(-plane / axial)) / 2
+    return np.where(plane.real * axial.real < 0, _GROWTH_PER_BLUR * blur, np.inf)
+
+
+def ray_growth(material: Material, omegas: Array) -> float:
+    """Return `MeshHints.growth` of a hyperbolic material over a band, and otherwise infinity."""
+    needed = _needed_growth(*material.principal_permittivities(omegas))
+    return float(max(needed.min(), _SLOWEST_GROWTH))
+
+
+def has_unresolved_rays(plane: Array, axial: Array) -> Array:
+    """Return where a material is hyperbolic with so little loss that no mesh holds its short waves."""
+    return _needed_growth(plane, axial) < _SLOWEST_GROWTH

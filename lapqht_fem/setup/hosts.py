@@ -17,12 +17,12 @@ from ..units import BOHR_NM, LIGHT_SPEED
 
 _NOTABLE_LOSS = 1e-7
 _GOOD_CONDUCTOR = 2000
-"""|ε|. A field that must cancel the emitter's own in such a layer would leave a false loss there."""
+"""Above this |ε|, a field that must cancel the emitter's own in a layer would leave a false loss there."""
 _FILLING, _LARGEST_PHASE = 0.8, 1.5
 
 
 def with_lossless_host(case: Case) -> Case:
-    """Any loss at all would give a point dipole an infinite rate, so a trace of it is dropped."""
+    """Return the case without the trace of loss in a dipole's host, which would make its rate infinite."""
     host = region_holding(case)
     if host is None or not case.spectrum.energies_ev:
         return case
@@ -63,7 +63,7 @@ def needs_host(case: Case) -> bool:
 
 
 def host_of(case: Case, regions: Sequence[Region]) -> HostDielectric | None:
-    """The dielectric that holds the dipole, if any, with the ball over which it is spread."""
+    """Return the dielectric that holds the dipole, if any, with the ball over which it is spread."""
     part, (dipole, *_) = region_holding(case), case.source.incident_fields
     if not (needs_host(case) and part and isinstance(dipole, DipoleField)):
         return None

@@ -20,7 +20,7 @@ from ..io.tmatrix_files import multipole_modes, tmatrix_file
 from ..runtime.parallel import released
 from ..scene.empty_values import EmptyValues
 from ..scene.settings import MAX_MULTIPOLE
-from ..solution.empty_rows import unconverged_surfaces
+from ..solution.empty_rows import empty_for_media
 from ..solution.job import Job
 from ..solution.methods.finite_elements import FiniteElements
 from ..solution.methods.method import Figures
@@ -105,7 +105,7 @@ def _result(job: Job, case: Case) -> Result:
     reason = f"the structure is so large that multipoles beyond l = {MAX_MULTIPOLE} matter"
     EmptyValues(unconverged, reason, _SUMS).apply(table)
     matrix = _assembled(solved.overlaps[:, : 2 * order, : order + 1, : 2 * order])
-    for empty in unconverged_surfaces(job.scene, case.spectrum.omegas):
+    for empty in empty_for_media(job.scene, case.spectrum.omegas):
         empty.apply(table)
         matrix[empty.rows] = np.nan
     content = tmatrix_file(matrix, case, job.scene, job.layout, case_record(case))

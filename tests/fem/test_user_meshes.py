@@ -197,7 +197,7 @@ def test_cells_across_an_electron_tail_are_divided(tmp_path):
     keys = {"functional": "PGSL", "max_harmonic": 0, "accuracy": "draft"}
     drawn = lq.run(make_case(tail_mesh(tmp_path), [3.0], density=fermi_density(1.0), **keys))
     radial = make_case(lq.Sphere(radius_nm=1.0), [3.0], functional="PGSL", method="radial")
-    assert_allclose(drawn["absorption_nm2"], lq.run(radial)["absorption_nm2"], rtol=0.015)
+    assert_allclose(drawn["absorption_nm2"], lq.run(radial)["absorption_nm2"], rtol=0.01)
 
 
 def test_silver_core_must_be_drawn_recessed(tmp_path):

@@ -147,3 +147,19 @@ def test_fluid_mirror_beneath_a_uniaxial_spacer_tends_to_the_local_one():
 def test_what_is_not_supported_is_refused_by_name(make, message):
     with pytest.raises(lq.InputError, match=message):
         make()
+
+
+def test_hyperbolic_disc_of_little_loss_is_within_its_estimate():
+    keys = uniaxial(-3 + 0.01j, 3 + 0.01j) | {"max_harmonic": 0, "accuracy": "draft"}
+    case = make_case(lq.Disc(radius_nm=10, length_nm=6), [1.0], functional="local", **keys)
+    coarse, fine = lq.run(case), lq.run(case.replace(size_factor=0.6))
+    error = abs(coarse["absorption_nm2"][0] / fine["absorption_nm2"][0] - 1)
+    assert error < coarse.summary["error_estimate"] < 0.01 and not coarse.summary["warnings"]
+
+
+def test_energies_at_which_a_hyperbolic_body_has_no_loss_are_left_empty():
+    plane = lq.EnergyTable((1.0, 2.0), (-3 + 1e-5j, 2 + 0.1j))
+    keys = uniaxial(plane, 3) | {"max_harmonic": 0, "accuracy": "draft", "size_factor": 2}
+    with pytest.warns(lq.AccuracyWarning, match="at 1 eV.*hyperbolic with so little loss"):
+        result = lq.run(make_case(lq.Sphere(radius_nm=1), [1, 2], functional="local", **keys))
+    assert list(np.isnan(result["absorption_nm2"])) == [True, False]

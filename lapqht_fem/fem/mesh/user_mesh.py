@@ -17,8 +17,11 @@ from .sizing import Sizing
 
 _MOST_CELLS = 100_000
 _FINEST_NEAR_SOURCE_BOHR = 1.5
-_E_FOLDS_PER_CELL, _E_FOLDS_OF_TAIL = 3.2, 18
-"""How far ln n₀ may fall along one edge, and how far it should fall within the group "inner"."""
+_E_FOLDS_OF_TAIL, _E_FOLDS_OF_DENSE_TAIL = 18, 12
+"""How far ln n₀ should fall within the group "inner", and how far in the part that holds the charge."""
+_E_FOLDS_PER_EDGE, _E_FOLDS_PER_DENSE_EDGE = 6.4, 2.7
+"""How far ln n₀ may fall along one edge. With 4.3 throughout, a sodium sphere of 1 nm absorbs 3% too
+little, and the error estimate does not show it."""
 _DENSITY_AT_RECESSED_CORE = 0.75
 """The least n₀/n₊ at the surface of a recessed core. At the jellium edge it is about 0.5."""
 
@@ -110,10 +113,12 @@ def _coarse_edges(sizing: Sizing, layout: Layout) -> dict[str, Array]:
     near_source = lengths > np.maximum(distances, _FINEST_NEAR_SOURCE_BOHR)[:, None]
     steep = np.zeros(lengths.shape, bool)
     for cells, log in _log_densities(sizing.scene, layout):
-        steep[cells] |= np.ptp(log[:, EDGES], axis=2) > _E_FOLDS_PER_CELL * sizing.scale
+        dense = log[:, EDGES].max(axis=2) > log.max() - _E_FOLDS_OF_DENSE_TAIL
+        allowed = np.where(dense, _E_FOLDS_PER_DENSE_EDGE, _E_FOLDS_PER_EDGE)
+        steep[cells] |= np.ptp(log[:, EDGES], axis=2) > allowed
     return {
         "the dipole's near field": near_source & (mesh.regions < AIR)[:, None],
-        "light": (lengths > 3 * sizing.air_size) & (mesh.regions != PML)[:, None],
+        "light": (lengths > 1.5 * sizing.air_size) & (mesh.regions != PML)[:, None],
         "the electron tail": steep,
     }
 
