@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..numerics.numerov import integrate_backwards, numerov_weights
 from ..units import Array
 from .density_tails import Rows
 from .lda import lda
@@ -62,12 +63,9 @@ def without_wall(source: str, rows: Rows) -> tuple[Rows, float]:
 
 
 def _inwards(r: Array, curvature: Array, ratio: float) -> Array:
-    """u on an even grid by Numerov's recurrence, given its last value over the one before."""
-    weight = 1 - (r[1] - r[0]) ** 2 * curvature / 12
-    factors, values = (12 / weight - 10).tolist(), [ratio, 1.0]
-    for factor in factors[-2:0:-1]:
-        values.append(factor * values[-1] - values[-2])
-    return np.array(values[::-1]) / weight
+    """Return u on an even grid, up to a factor, given its last value over the one before."""
+    weights = numerov_weights(curvature, r[1] - r[0])
+    return integrate_backwards(weights, ratio) / weights
 
 
 def _walled(rows: Rows, tail: _Tail, at: Array) -> Array:

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-from scipy.optimize import brentq
 from scipy.special import expit
 
 from ..electrons.densities import RadialProfile
 from ..electrons.lda import lda
 from ..errors import ComputationError
 from ..units import Array
+from .fermi_level import fermi_level
 from .galerkin import graded_breaks
 from .sphere import EMPTY, TAIL_REACH, JelliumSphere, Orbitals, with_exact_tails
 
@@ -113,12 +113,7 @@ class _Problem:
         barriers = np.multiply.outer(self._l * (self._l + 1), self._barrier)
         energies, vectors = np.linalg.eigh(radial + barriers)
         vectors = self._frame @ vectors
-
-        def surplus(level: float) -> float:
-            filling = expit((level - energies) / temperature)
-            return float(np.sum(self._degeneracy * filling)) - self.jellium.electrons
-
-        level = brentq(surplus, energies.min() - 1, energies.min() + 100, xtol=1e-15, maxiter=500)
+        level = fermi_level(energies, self._degeneracy, self.jellium.electrons, temperature)
         filling = expit((level - energies) / temperature)
         l, n = np.nonzero(filling > _OCCUPIED)
         shells = (values @ vectors[l, :, n].T) ** 2 @ (self._degeneracy * filling)[l, n]

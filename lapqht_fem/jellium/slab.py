@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal, solve_banded
-from scipy.optimize import NoConvergence, anderson, brentq
+from scipy.optimize import NoConvergence, anderson
 
 from ..electrons.lda import lda
 from ..errors import ComputationError
 from ..materials.material import bulk_density
 from ..runtime.cache import remembered, source_digest
 from ..units import HARTREE_EV, Array
+from .fermi_level import fermi_level
 from .sphere import EMPTY
 
 _POINTS_PER_RS, _INSIDE, _OUTSIDE = 40, 2000, 640
@@ -82,7 +83,7 @@ def _self_consistent(rs: float, well: float, start: SlabGroundState | None) -> S
     inside = np.heaviside(-z, 0)
 
     def density(potential: Array) -> tuple[Array, float]:
-        """With the Fermi level."""
+        """Return the density of the electrons in this potential, and their Fermi level."""
         levels, squares = list[float](), list[Array]()
         for parity in (1, -1):
             diagonal = 1 / h**2 + potential
@@ -94,14 +95,12 @@ def _self_consistent(rs: float, well: float, start: SlabGroundState | None) -> S
                 select_range=(0, _LEVELS_PER_PARITY - 1),
             )
             levels, squares = [*levels, *energies], [*squares, *(states.T**2 / (2 * h))]
-
-        def filling(level: float) -> Array:
-            return temperature / np.pi * np.logaddexp(0, (level - np.array(levels)) / temperature)
-
-        level = brentq(
-            lambda mu: filling(mu).sum() / 2 - h * bulk * _INSIDE, min(levels) - 1, max(levels) + 1
-        )
-        return np.asarray(filling(level) @ squares) + EMPTY**2, level
+        # Each level is a two-dimensional subband, of which half lies in this half of the slab.
+        subbands, filling = np.array(levels), functools.partial(np.logaddexp, 0)
+        capacity = temperature / np.pi
+        level = fermi_level(subbands, capacity / 2, h * bulk * _INSIDE, temperature, filling)
+        electrons = capacity * filling((level - subbands) / temperature)
+        return np.asarray(electrons @ squares) + EMPTY**2, level
 
     def step(potential: Array) -> Array:
         """Towards the potential of its own density, as far as Thomas-Fermi screening allows."""

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from ..electrons.densities import MODEL_DECAY, RadialProfile
 from ..materials.material import bulk_density
+from ..numerics.numerov import integrate_backwards, numerov_weights
 from ..units import Array
 from .galerkin import DEGREE, Quadrature, coulomb_matrix, radial_splines
 
@@ -97,13 +98,8 @@ def with_exact_tails(
     for _ in range(4):
         field = potential(orbitals.log_density)[first:, None]
         curvature = barrier + 2 * (field - orbitals.energies) / stiffness
-        weight = 1 - h**2 * curvature / 12
-        factor, ratio = 12 / weight - 10, np.empty_like(weight)
-        ratio[-1] = np.exp(-h * np.sqrt(curvature[-1]))
-        for i in range(len(r) - 1, 0, -1):
-            ratio[i - 1] = 1 / (factor[i] - ratio[i])
-        u[:, first + 1 :] = (
-            u[:, first] * weight[0] * np.cumprod(ratio[:-1], axis=0) / weight[1:]
-        ).T
+        weights = numerov_weights(curvature, h)
+        tails = integrate_backwards(weights, np.exp(-h * np.sqrt(curvature[-1]))) / weights
+        u[:, first:] = (u[:, first] * tails / tails[0]).T
         orbitals = Orbitals(orbitals.r, u, orbitals.l, orbitals.energies, orbitals.occupations)
     return orbitals

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.optimize import NoConvergence, anderson, brentq
+from scipy.optimize import NoConvergence, anderson
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import expit
 
 from ..electrons.lda import lda
 from ..errors import ComputationError
 from ..geometry.places import Solid, joint_volume
+from ..jellium.fermi_level import fermi_level
 from ..materials.material import bulk_density
 from ..runtime.parallel import Comm
 from ..units import Array
@@ -120,22 +121,16 @@ class AxialGroundState:
                 states[key] = scipy.linalg.eigh(
                     basis.hamiltonian(potential), subset_by_index=lowest
                 )
-
-        def electrons(key: Symmetry, energies: Array, level: float) -> Array:
-            return np.asarray(
-                (4 if key[0] else 2) * expit((level - energies) * self._rs**2 / _WARMTH)
-            )
-
-        own = [(key, energies) for key, (energies, _) in states.items()]
-        every = [pair for part in self.comm.allgather(own) for pair in part]
-        self.fermi_level = brentq(
-            lambda level: sum(electrons(k, e, level).sum() for k, e in every) - self.electrons,
-            -20,
-            20,
-        )
+        # A level holds both spins, and for m > 0 also both signs of m.
+        capacities = {key: 4 if key[0] else 2 for key in states}
+        own = [(energy, capacities[key]) for key in states for energy in states[key][0].tolist()]
+        every = np.array([pair for part in self.comm.allgather(own) for pair in part])
+        temperature = _WARMTH / self._rs**2
+        self.fermi_level = fermi_level(every[:, 0], every[:, 1], self.electrons, temperature)
         density = np.zeros(self.cylinder.shape)
         for key, (energies, vectors) in states.items():
-            counted, basis = electrons(key, energies, self.fermi_level), self._bases[key]
+            counted = capacities[key] * expit((self.fermi_level - energies) / temperature)
+            basis = self._bases[key]
             self.levels[key] = Levels(basis, energies, vectors.T, counted)
             occupied = counted > 1e-9
             density += np.tensordot(counted[occupied], basis.on_grid(vectors.T[occupied]) ** 2, 1)

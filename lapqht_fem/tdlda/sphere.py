@@ -17,6 +17,7 @@ from scipy.special import hankel1e
 
 from ..electrons.lda import lda
 from ..jellium.kohn_sham import KohnSham
+from ..numerics.numerov import integrate_backwards, numerov_weights
 from ..radial.particle import Particle
 from ..units import LIGHT_SPEED, Array
 
@@ -78,25 +79,20 @@ class TdldaSphere:
         """The regular and the outgoing solution of each channel, with unit Wronskian."""
         r, h = self._r[:, None], self._h
         curvature = self._l * (self._l + 1) / r**2 + 2 * (self._potential[:, None] - energies)
-        weight = 1 - h**2 * curvature / 12
+        weight = numerov_weights(curvature, h)
         # Deep under the barrier Numerov's weight would change sign; any steep growth serves there.
         weight = np.where(weight.real < 0.2, 0.2, weight)
-        factor, regular, outgoing = 12 / weight - 10, np.empty_like(weight), np.empty_like(weight)
-        regular[0] = 1e-100
         # At the origin u″ vanishes, except for l = 1, where u ∝ r².
-        regular[1] = (factor[0] + (self._l == 1) / (6 * weight[0])) * regular[0]
-        for i in range(1, len(r) - 1):
-            regular[i + 1] = factor[i] * regular[i] - regular[i - 1]
+        growth = 12 / weight[0] - 10 + (self._l == 1) / (6 * weight[0])
+        regular = integrate_backwards(weight[::-1], 1 / growth)[::-1]
         k = 1j * np.sqrt(-2 * energies)
         free = (
             np.sqrt(r[-2:])
             * hankel1e(self._l + 0.5, k * r[-2:])
             * np.exp(1j * k * (r[-2:] - r[-1]))
         )
-        outgoing[-2:] = 1e-100 * weight[-2:] * free / free[-1]
-        for i in range(len(r) - 2, 0, -1):
-            outgoing[i - 1] = factor[i] * outgoing[i] - outgoing[i + 1]
-        regular, outgoing = regular / regular[-1], outgoing / outgoing[-1]
+        outgoing = integrate_backwards(weight, weight[-1] * free[-1] / (weight[-2] * free[-2]))
+        outgoing /= outgoing[-1]
         wronskian = (outgoing[-2] - regular[-2]) / h
         return regular / weight, outgoing / weight / wronskian
 
