@@ -1,41 +1,67 @@
-"""Where generated code, and the responses of flat surfaces, are kept between runs."""
+"""The folder in which compiled forms, formulas and results for flat surfaces outlast a run."""
 
-import contextlib
 import functools
 import hashlib
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
+import platformdirs
+
+FLAT_SURFACE_SOURCES = (
+    "calibration/*.py",
+    "case/model.py",
+    "electrons/*.py",
+    "jellium/*.py",
+    "materials/**/*.py",
+    "materials/library/*.csv",
+    "numerics/derivatives.py",
+    "numerics/numerov.py",
+    "numerics/quadrature.py",
+    "numerics/splines.py",
+    "setup/calibrations.py",
+    "setup/ground_states.py",
+    "setup/margins.py",
+    "tdlda/flat.py",
+    "tdlda/half_space.py",
+    "units.py",
+)
+"""The code and data on which the ground state, TD-LDA and calibration of a flat surface depend."""
+
 
 def cache_folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(os.environ.get("LAPQHT_CACHE_DIR") or Path(home, "lapqht_fem"))
+    """Return the folder that LAPQHT_CACHE_DIR names, or else the user's usual cache folder."""
+    return Path(os.environ.get("LAPQHT_CACHE_DIR") or platformdirs.user_cache_path("lapqht_fem"))
 
 
 def remembered(key: str, make: Callable[[], str]) -> str:
-    """The text for a key. It is made again if its file is missing, damaged or out of reach."""
-    path = cache_folder() / "formulas" / _digest(key)
-    with contextlib.suppress(OSError, UnicodeError):
-        seal, _, text = path.read_text(encoding="utf-8").partition("\n")
-        if seal == _digest(key + text):
-            return text
-    text = make()
-    # A file that is read half written fails its seal.
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(f"{_digest(key + text)}\n{text}", encoding="utf-8")
-    return text
+    """Return the text that is cached under `key`, after calling `make` for it if need be.
+
+    The key must cover everything that the text depends on. A damaged entry is made again, and a
+    cache that cannot be written costs only time.
+    """
+    # Imported late, so that runs of the classical models do without it.
+    import joblib
+
+    make = functools.cache(make)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")
+            # Compression adds the checksum by which a damaged entry is found.
+            memory = joblib.Memory(cache_folder() / "results", verbose=0, compress=True)
+            return str(memory.cache(_text, ignore=["make"])(key, make))
+    except OSError:
+        return make()
+
+
+def _text(key: str, make: Callable[[], str]) -> str:
+    return make()
 
 
 @functools.cache
 def source_digest() -> str:
-    """Of the code that computes flat surfaces, so that no change of it meets an old result."""
+    """Return a checksum of `FLAT_SURFACE_SOURCES`, for the keys of results that depend on them."""
     package = Path(__file__).parent.parent
-    folders = ("calibration", "electrons", "jellium", "materials", "numerics", "setup", "tdlda")
-    files = sorted(file for name in folders for file in (package / name).glob("*.py"))
-    return _digest("".join(file.read_text(encoding="utf-8") for file in files))
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+    files = sorted(file for pattern in FLAT_SURFACE_SOURCES for file in package.glob(pattern))
+    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()

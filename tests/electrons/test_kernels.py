@@ -94,10 +94,12 @@ def test_kept_formulas_follow_the_parameters_and_survive_damage(tmp_path, monkey
 
     for beta in (0.25, 0.25, 0.2500001):
         check(beta)
-    files = list(tmp_path.glob("formulas/*"))
+    files = list(tmp_path.glob("results/**/output.pkl"))
     assert len(files) == 6
     for file in files:
-        file.write_text(file.read_text().replace("/n", "*n").replace("True", "False"))
+        content = bytearray(file.read_bytes())
+        content[len(content) // 2] ^= 1
+        file.write_bytes(content)
     answers.clear()
     check(0.25)
     answers.clear()

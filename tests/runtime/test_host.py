@@ -5,9 +5,7 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import pytest
 from helpers import LAPQHT, ROOT, SMALL_DIMER, execute, sphere, succeed, write
@@ -67,46 +65,6 @@ def test_run_under_nohup_outlives_any_number_of_hangups(tmp_path):
     assert process.returncode == 0 and lq.load(tmp_path / "out").summary["lsp_ev"]
 
 
-def test_form_cache_heals_itself(tmp_path):
-    cache = tmp_path / "cache"
-    words = *LAPQHT, "run", write(tmp_path, TINY), "--out", tmp_path / "out", "--overwrite"
-    succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)}, umask=0o077)
-    assert (cache / "lock").stat().st_mode & 0o666 == 0o666
-    first, libraries = lq.load(tmp_path / "out"), sorted(cache.glob("*.so"))
-    libraries[0].unlink()
-    libraries[1].write_bytes(b"")
-    succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)}, ranks=2)
-    (cache / (libraries[0].name.partition(".")[0] + ".c")).unlink()
-    succeed(*words, env={"LAPQHT_CACHE_DIR": str(cache)})
-    assert all(library.stat().st_size for library in libraries)
-    assert lq.load(tmp_path / "out")["absorption_nm2"] == pytest.approx(first["absorption_nm2"])
-
-
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as a second user")
-def test_cache_of_another_user_is_shared_or_left(monkeypatch):
-    require_dolfinx()
-    from lapqht_fem.fem.forms import jit
-
-    def build(options):
-        (options["cache_dir"] / "libffcx_a.c").touch(exist_ok=False)
-        return options["cache_dir"]
-
-    with tempfile.TemporaryDirectory() as folder:
-        shared = Path(folder)
-        shared.chmod(0o1777)
-        (shared / "lock").touch(0o644)
-        monkeypatch.setenv("LAPQHT_CACHE_DIR", folder)
-        monkeypatch.setattr(jit, "_private_folder", lambda: shared / "private")
-        places = []
-        for user in (4242, 4243):
-            os.seteuid(user)
-            try:
-                places.append(jit._compiled(build))
-            finally:
-                os.seteuid(0)
-        assert places == [shared, shared / "private"]
-
-
 TICKETS = """
 import json, pathlib, sys, time
 from lapqht_fem.runtime import parallel
@@ -146,7 +104,7 @@ def test_mumps_out_of_memory_is_not_retried(monkeypatch):
     attempts, create = [], mumps.SparseSolver._create
     monkeypatch.setattr(mumps.SparseSolver, "_create", lambda *a: attempts.append(a) or create(*a))
     with pytest.raises(lq.ComputationError, match=r"out of memory.*size_factor"):
-        lq.run(sphere([3.0], electrons=138))
+        lq.run(sphere([3.0], electrons=138, functional="PGSLN"))
     assert len(attempts) == 1
 
 

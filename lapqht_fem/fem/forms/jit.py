@@ -1,26 +1,29 @@
-"""Form compilation that survives killed runs, lost files and other users of the cache.
+"""Compiles forms into a cache that several runs may share, and that survives a killed run.
 
 FFCx claims a form by creating its .c file, and marks it done with a .c.cached file. It trusts
-both for ever. Here compilers take turns under a lock, which the kernel frees on death, so any
-entry that is not whole when the lock is held is stale.
+both for ever. Here the compilers take turns under a lock, which is freed when its holder dies. So
+an entry that is incomplete while we hold the lock has been abandoned, and can be deleted.
 """
 
 import contextlib
-import fcntl
 import functools
 import os
+import sys
+import sysconfig
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cffi
 import ffcx
 import numpy as np
 import ufl
 from dolfinx import fem, jit
 from dolfinx.mesh import EntityMap
 from ffcx.codegeneration.jit import compile_forms
+from filelock import FileLock
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
@@ -28,27 +31,13 @@ from ...errors import ComputationError
 from ...runtime.cache import cache_folder
 from ...units import Array
 
-_PREFIX = "libffcx_"
-_healed: dict[Path, int | None] = {}
-
-
-def _folders() -> Iterator[Path]:
-    """The chosen cache, and then ones of our own, should that be closed to us."""
-    yield cache_folder()
-    yield _private_folder()
-
-
-@functools.cache
-def _private_folder() -> Path:
-    # Compiled forms are code, so a fallback in the shared temporary folder must be our own.
-    private = Path(tempfile.gettempdir(), f"lapqht_fem-{os.getuid()}")
-    private.mkdir(mode=0o700, exist_ok=True)
-    return private if private.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp())
+type Build[T] = Callable[[dict[str, object]], T]
+"""Compiles or loads something, given DOLFINx's `jit_options`."""
 
 
 @functools.cache
 def _compiler_flags() -> list[str]:
-    """The flags are part of a cached form's name, so unlike nodes can share one cache."""
+    """Return the flags for this processor. They enter a form's name, so unlike nodes can share a cache."""
     with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
         features = next((line.split() for line in lines if line.startswith("flags")), [])
         if {"avx2", "fma"} <= set(features):
@@ -56,77 +45,68 @@ def _compiler_flags() -> list[str]:
     return ["-O2", "-g0"]
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[bool]:
-    """Whether the lock is held: some cluster file systems have none."""
-    path = folder / "lock"
-    with contextlib.suppress(OSError):
-        os.close(os.open(path, os.O_CREAT | os.O_EXCL))
-    with contextlib.suppress(OSError):
-        # The umask would keep other users out, and NFS locks only what is open for writing.
-        path.chmod(0o666)
-    try:
-        lock = os.open(path, os.O_RDWR)
-    except OSError:
-        lock = os.open(path if path.exists() else folder, os.O_RDONLY)
+def _compiled[T](build: Build[T]) -> T:
+    """Build in the cache, or in a temporary folder if the cache cannot take a new form.
+
+    Each rank does this alone, because the ranks on different nodes may see different caches.
+    """
     try:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        except OSError:
-            yield False
-        else:
-            yield True
-    finally:
-        os.close(lock)
+            return _built_in(cache_folder(), build)
+        except (OSError, ImportError):
+            return _built_in(Path(_temporary_folder().name), build)
+    except cffi.VerificationError as error:
+        raise ComputationError(_compiler_failure(error)) from None
+    except (OSError, ImportError) as error:
+        raise ComputationError(
+            f"no folder can hold the compiled forms ({error}): set LAPQHT_CACHE_DIR"
+        ) from None
 
 
-def _discard(folder: Path, stem: str) -> None:
-    for path in folder.glob(f"{stem}.*"):
-        path.unlink(missing_ok=True)
-
-
-def _heal(folder: Path) -> None:
-    """Removes each entry that lacks its source, its library or its mark."""
-    if _healed.get(folder) == (changed := folder.stat().st_mtime_ns):
-        return
-    # A clock may be too coarse to tell a change that follows at once.
-    _healed[folder] = changed if time.time_ns() - changed > 5e9 else None
-    endings: dict[str, set[str]] = {}
-    for name in os.listdir(folder):
-        if name.startswith(_PREFIX):
-            endings.setdefault(name.partition(".")[0], set()).add(name.rpartition(".")[2])
-    for stem, present in endings.items():
-        if not present >= {"c", "so", "cached"}:
-            _discard(folder, stem)
-
-
-def _compiled[T](build: Callable[[dict[str, object]], T]) -> T:
-    """Each rank does this alone, so that it can mend or leave a cache that only it sees broken."""
-    failure: Exception | None = None
-    for folder in _folders():
-        options = {
-            "cache_dir": folder,
-            "timeout": 120,
-            "cffi_extra_compile_args": _compiler_flags(),
-        }
+def _built_in[T](folder: Path, build: Build[T]) -> T:
+    # FFCx waits `timeout` seconds for an incomplete entry. Under the lock, nobody will complete it.
+    options = {"cache_dir": folder, "timeout": 1, "cffi_extra_compile_args": _compiler_flags()}
+    with contextlib.ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            with _locked(folder) as alone:
-                if alone:
-                    _heal(folder)
-                try:
-                    return build(options)
-                except ImportError as error:
-                    # A library that is empty, cut short or unreadable.
-                    stem = Path(error.path or "").name.partition(".")[0]
-                    if not stem.startswith(_PREFIX):
-                        raise
-                    _discard(folder, stem)
-                    return build(options)
+            held.enter_context(FileLock(folder / "lock", mode=0o666))
+        except OSError:
+            # A read-only cache has no lock, and still serves the forms that it holds.
+            return build(options | {"timeout": 120 if os.access(folder, os.W_OK) else 1})
+        try:
+            return build(options)
         except (OSError, ImportError) as error:
-            failure = error
-    raise ComputationError(
-        f"no folder can hold the compiled forms ({failure}): set LAPQHT_CACHE_DIR"
+            _delete_broken_entries(folder, error)
+            return build(options)
+
+
+def _delete_broken_entries(folder: Path, error: Exception) -> None:
+    """Delete the entry that the error names, and each that lacks its source, library or mark."""
+    for stem in {path.name.partition(".")[0] for path in folder.glob("libffcx_*")}:
+        files = list(folder.glob(f"{stem}.*"))
+        if stem in str(error) or not {file.suffix for file in files} >= {".c", ".so", ".cached"}:
+            for file in files:
+                file.unlink(missing_ok=True)
+
+
+@functools.cache
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    warnings.warn(
+        f"the cache {cache_folder()} cannot take new forms, so every run compiles them again: "
+        "set LAPQHT_CACHE_DIR to a folder of your own",
+        stacklevel=1,
+    )
+    return tempfile.TemporaryDirectory(prefix="lapqht-forms-")
+
+
+def _compiler_failure(error: Exception) -> str:
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC")
+    has_header = Path(sysconfig.get_path("include"), "Python.h").exists()
+    cause = " ".join(str(error).split()) if has_header else "Python.h is missing"
+    return (
+        f"the C compiler `{compiler}` could not build the finite-element forms ({cause:.200}). It "
+        "must be installed, with Python's headers, or be named by the variable CC. On Debian or "
+        f"Ubuntu: apt-get install gcc libc6-dev python3.{sys.version_info.minor}-dev"
     )
 
 
@@ -139,7 +119,7 @@ class Kernel(NamedTuple):
 
 
 def compile_kernels(forms: Sequence[ufl.Form]) -> list[Kernel]:
-    """As one library, since starting the compiler takes as long as compiling a form."""
+    """Compile forms as one library, since starting the compiler takes as long as compiling a form."""
     distinct = dict(sorted({form.signature(): form for form in forms}.items()))
     settings = ffcx.get_options({"scalar_type": np.float64})
     objects, module, _ = _compiled(
