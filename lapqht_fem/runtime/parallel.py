@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from ..errors import describe, exit_status
+from ..errors import ComputationError, describe, exit_status
 from .signals import handlers_kept
 
 if TYPE_CHECKING:
@@ -21,6 +21,16 @@ type Comm = MPI.Intracomm
 """Or, without mpi4py, a stand-in for one rank."""
 
 _PATIENCE_SECONDS = 8
+"""How long a rank that has failed waits for the others to fail too, before it aborts the job."""
+
+_LAUNCHER_SIZES = (
+    "OMPI_COMM_WORLD_SIZE",  # Open MPI
+    "PMI_SIZE",  # MPICH, Intel MPI, Flux, and srun with PMI-2
+    "MV2_COMM_WORLD_SIZE",  # MVAPICH
+    "SLURM_STEP_NUM_TASKS",  # srun. SLURM_NTASKS will not do, since a serial batch script has it too.
+)
+_LAUNCHER_RANKS = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
+"""Launchers that publish no size at least tell each process its rank."""
 
 
 class _Alone:
@@ -35,13 +45,20 @@ class _Alone:
 
 @functools.cache
 def world() -> Comm:
-    """MPI's world. From the first call on, an uncaught exception on one rank ends all ranks."""
+    """Return MPI's world. From the first call on, an uncaught exception on one rank ends all ranks."""
     try:
         with handlers_kept():
             from mpi4py import MPI
-    except (ImportError, RuntimeError):
+    except (ImportError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0]
+        _refuse_unconnected_ranks(f"mpi4py cannot be loaded ({reason}). Install mpi4py and an MPI")
         return _Alone()
-    if MPI.COMM_WORLD.size > 1:
+    if MPI.COMM_WORLD.size == 1:
+        _refuse_unconnected_ranks(
+            f"mpi4py uses {MPI.get_vendor()[0]}, which does not recognise this launcher. Use the "
+            "mpirun of that MPI, build mpi4py for the launcher's MPI, or try srun --mpi=pmi2"
+        )
+    else:
         report = sys.excepthook
 
         def report_and_abort(*exception: Any) -> None:
@@ -50,6 +67,22 @@ def world() -> Comm:
 
         sys.excepthook = report_and_abort
     return MPI.COMM_WORLD
+
+
+def _refuse_unconnected_ranks(cause: str) -> None:
+    """Raise if a launcher has started several processes, although this one believes itself alone.
+
+    Each of them would do all the work, and they would overwrite each other's files.
+    """
+    # An MPI launcher may itself run under srun, so only the first variable that is set counts.
+    for name in (*_LAUNCHER_SIZES, *_LAUNCHER_RANKS):
+        if (value := os.environ.get(name, "")).isdecimal():
+            if int(value) > (1 if name in _LAUNCHER_SIZES else 0):
+                raise ComputationError(
+                    f"several processes were launched ({name}={value}), but they cannot reach each "
+                    f"other: {cause}. If they are meant to be independent runs, set {name}=0"
+                )
+            return
 
 
 def started() -> bool:
@@ -80,15 +113,19 @@ def abort(status: int) -> NoReturn:
 
 
 def everywhere[T](comm: Comm, task: Callable[[], T]) -> T:
-    """Runs a task that does not communicate. If it fails on any rank, it fails on all."""
-    result, failure = None, None
+    """Run a task that does not communicate. If it fails on any rank, it fails on all."""
+    failure: BaseException | None = None
+    result, shared = None, list[BaseException]()
     try:
         result = task()
     except Exception as error:
+        shared.append(failure := error)
+    except BaseException as error:
+        # The other ranks must leave too, and must not report success even after sys.exit(0).
         failure = error
-    for other in comm.allgather(failure):
-        if other is not None:
-            raise failure or other
+        shared.append(SystemExit(f"rank {comm.rank} was stopped by {error!r}"))
+    if failures := [one for own in comm.allgather(shared) for one in own]:
+        raise failure or failures[0]
     return result  # type: ignore[return-value]
 
 
@@ -99,14 +136,17 @@ def on_root[T](comm: Comm, task: Callable[[], T]) -> T:
 
 @contextlib.contextmanager
 def failing_together(comm: Comm) -> Iterator[None]:
-    """An exception leaves this block on every rank, or else the whole job is aborted."""
+    """Let an exception leave this block only if every rank has one, and otherwise abort the job.
+
+    That includes `sys.exit` and Ctrl-C, after which the other ranks would wait for ever.
+    """
     if comm.size == 1:
         yield
         return
     meeting = comm.Dup()
     try:
         yield
-    except Exception as error:
+    except BaseException as error:
         arrived, deadline = meeting.Ibarrier(), time.monotonic() + _PATIENCE_SECONDS
         while not arrived.Test():
             if time.monotonic() > deadline:

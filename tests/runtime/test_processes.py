@@ -12,12 +12,15 @@ from numpy.testing import assert_allclose
 
 import lapqht_fem as lq
 from lapqht_fem.fem.backend import require_dolfinx
+from lapqht_fem.runtime import parallel
 
 QUANTUM_DIMER = """
 [geometry]
 shape = "dimer"
 electrons = 58
 gap_nm = 0.8
+[model]
+functional = "PGSLN"
 [spectrum]
 energies_ev = { start = 2.6, stop = 3.5, count = 7 }
 [solver]
@@ -139,6 +142,59 @@ def test_exception_on_one_rank_ends_all(tmp_path):
         ranks=2,
     )
     assert done.returncode == 1 and "ZeroDivisionError" in done.stderr
+
+
+STOPPED = """
+import sys
+from lapqht_fem.runtime import parallel
+parallel._PATIENCE_SECONDS = 0.2
+comm = parallel.world()
+def task():
+    if comm.rank == 1:
+        raise {stop}
+{call}
+comm.Barrier()
+"""
+
+
+@pytest.mark.parametrize(
+    ("stop", "call"),
+    [
+        ("SystemExit(0)", "with parallel.failing_together(comm): task(); comm.Barrier()"),
+        ("SystemExit(0)", "parallel.everywhere(comm, task)"),
+        ("KeyboardInterrupt", "with parallel.failing_together(comm): task(); comm.Barrier()"),
+    ],
+)
+def test_exit_on_one_rank_ends_all_and_is_no_success(stop, call):
+    done = execute(sys.executable, "-c", STOPPED.format(stop=stop, call=call), ranks=2)
+    assert done.returncode != 0 and "rank 1" in done.stderr
+
+
+@pytest.mark.parametrize("has_mpi4py", [True, False])
+@pytest.mark.parametrize(
+    ("variables", "refused"),
+    [
+        ({"OMPI_COMM_WORLD_SIZE": "2"}, True),
+        ({"PMI_SIZE": "4"}, True),
+        ({"SLURM_STEP_NUM_TASKS": "2", "SLURM_NTASKS": "2"}, True),
+        ({"PALS_RANKID": "1"}, True),
+        ({"SLURM_NTASKS": "8"}, False),
+        ({"PMI_SIZE": "1", "SLURM_STEP_NUM_TASKS": "2"}, False),
+    ],
+)
+def test_ranks_that_cannot_reach_each_other_are_refused(
+    monkeypatch, has_mpi4py, variables, refused
+):
+    parallel.world()
+    if not has_mpi4py:
+        monkeypatch.setitem(sys.modules, "mpi4py", None)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    if refused:
+        with pytest.raises(lq.ComputationError, match=f"{next(iter(variables))}.*mpi4py"):
+            parallel.world.__wrapped__()
+    else:
+        assert parallel.world.__wrapped__().size == 1
 
 
 def test_bad_input_under_mpi_is_reported_once(tmp_path):
