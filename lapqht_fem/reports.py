@@ -4,8 +4,11 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from tabulate import tabulate
+
 from .case.case import Case
 from .case.sweep import Sweep
+from .plots.titles import _model as model_name
 from .runtime.parallel import Comm
 from .store.records import case_record
 from .store.results import Result
@@ -26,25 +29,46 @@ def _cell(value: object) -> str:
 
 
 def _table(columns: Mapping[str, Iterable[object]]) -> str:
-    cells = [[name, *map(_cell, values)] for name, values in columns.items()]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-    return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+    # Cells are formatted here, so that tabulate never takes a user's text for a number.
+    cells = {name: [_cell(value) for value in values] for name, values in columns.items()}
+    return tabulate(cells, "keys", "plain", stralign="right", disable_numparse=True)
+
+
+def _table_of_cases(columns: Mapping[str, Iterable[object]], models: list[str | None]) -> str:
+    """Return a table with a row for each case. It names their one model, or each case's own."""
+    known = set(filter(None, models))
+    if len(known) == 1:
+        return f"model = {known.pop()}\n{_table(columns)}"
+    return _table({**columns, "model": models})
+
+
+def _model_of(result: Result) -> str:
+    """Return the name of a result's model. A summary before version 0.9 has only the case's keys."""
+    summary = result.summary
+    return model_name(summary["case"] | {"label": summary.get("model")})
 
 
 def outcome(result: Result) -> str:
-    lines = [_figures(result)]
+    """Return the model and the main figures of a result, as text."""
+    if result.kind == "sweep":
+        return _sweep(result)
+    lines = [f"model = {_model_of(result)}", _figures(result)]
     if used := result.summary.get("size_factor_used"):
         lines.append(f"A cell folded, so the mesh was made finer, with size_factor = {used:g}.")
     return "\n".join(lines)
 
 
+def _sweep(result: Result) -> str:
+    entries = result.summary["cases"]
+    keys = list(next(iter(entries.values()))["keys"])
+    keys += [name for name in result.table if name.startswith(("fitted_", "uncertainty_of_"))]
+    names = [name for name in (*keys, *_HEADLINES, "size_factor_used") if name in result.table]
+    models = {name: _model_of(case) for name, case in result.cases.items()}
+    return _table_of_cases({name: result[name] for name in names}, [*map(models.get, entries)])
+
+
 def _figures(result: Result) -> str:
     summary = result.summary
-    if result.kind == "sweep":
-        keys = list(next(iter(summary["cases"].values()))["keys"])
-        keys += [name for name in result.table if name.startswith(("fitted_", "uncertainty_of_"))]
-        names = [*keys, *_HEADLINES, "size_factor_used"]
-        return _table({k: result[k] for k in names if k in result.table})
     if result.kind == "modes":
         return _table(result.table)
     if result.kind == "fit":
@@ -80,13 +104,13 @@ def _error_bars(summary: dict[str, Any]) -> str:
     return "\n\n".join(tables) or "The band holds no peak; spectrum.csv has the uncertainty."
 
 
-def plan(kind: str, subject: Case | Sweep, comm: Comm) -> str:
-    """The first case in full, and the estimated cost of each."""
+def plan(kind: str, subject: Case | Sweep, comm: Comm, progress: bool = False) -> str:
+    """Return the keys of the first case in full, and the model and estimated cost of each case."""
     cases = subject.cases if isinstance(subject, Sweep) else {"": subject}
     cases = {name: prepared(kind, case) for name, case in cases.items()}
     for case in cases.values():
         check_request(kind, case)
-    preflight.share_ground_states(comm, list(cases.values()))
+    preflight.prepare(comm, list(cases.values()), progress)
     costs, lines = preflight.costs(comm, kind, cases), []
     for section, keys in case_record(next(iter(cases.values()))).items():
         lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
@@ -95,4 +119,5 @@ def plan(kind: str, subject: Case | Sweep, comm: Comm) -> str:
         "unknowns": [cost.unknowns if (cost := costs[name]) else None for name in cases],
         "memory (MB)": [cost.megabytes if (cost := costs[name]) else None for name in cases],
     }
-    return "\n".join([*lines, "", f"{len(cases)} case(s). Estimates:", _table(columns)])
+    table = _table_of_cases(columns, [case.model_label for case in cases.values()])
+    return "\n".join([*lines, "", f"{len(cases)} case(s). Estimates:", table])
