@@ -23,8 +23,10 @@ ON_MIRROR = lq.Case(
     substrate=lq.Substrate(gap_nm=1, layers=[{"thickness_nm": 1, "material": 2.1}]),
 )
 MODELS = [
-    {},
-    {"calibration": "tdlda"},
+    {},  # The default, calibrated PGSL. Its calibration for sodium enters the cache too.
+    {"functional": "PGSLN"},
+    {"functional": "PGSLN", "calibration": "tdlda"},
+    {"functional": "PGSL"},
     {"functional": "TFvW"},
     {"functional": "hard-wall"},
     {"functional": "local"},
@@ -32,10 +34,10 @@ MODELS = [
 ]
 
 warnings.simplefilter("ignore", lq.AccuracyWarning)
-# Minor harmonics have the lower degrees.
+# Harmonics that matter little are solved at the lower degrees.
 for model, degree in itertools.product(MODELS, (2, 3, 4)):
     for case in (SPHERE, SPHERE.replace(core_permittivity=2), ON_MIRROR):
         lq.run(case.replace(degree=degree, **model))
 for model, case in itertools.product(MODELS, (SPHERE, ON_MIRROR)):
     lq.run(case.replace(polarization="s", max_harmonic=0, **model))
-lq.run(SPHERE.replace(formulation="paper"))
+lq.run(SPHERE.replace(functional="PGSLN", formulation="paper"))
