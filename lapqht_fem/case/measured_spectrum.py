@@ -12,10 +12,11 @@ class MeasuredSpectrum:
     """Values against photon energy, in ascending order of energy. `read_spectrum` reads one from a file.
 
     Args:
-        values: In any unit. They are kept as they are, whichever the axis.
-        energies_ev: In eV, one for each value. Default: from `wavelengths_nm`.
-        wavelengths_nm: In nm, in vacuum, in place of `energies_ev`. Default: from those.
-        source: What messages call it. Default: "the data".
+        values: The measured values, in any unit. They are kept as they are, whichever the axis.
+        energies_ev: The photon energy of each value, in eV. Default: from `wavelengths_nm`.
+        wavelengths_nm: The vacuum wavelength of each value, in nm, in place of `energies_ev`. Default:
+            from `energies_ev`.
+        source: The name of the spectrum in messages. Default: "the data".
 
     Examples:
         >>> import lapqht_fem as lq
@@ -47,11 +48,12 @@ class MeasuredSpectrum:
         self.wavelengths_nm: Array = wavelengths[order]
         self.values: Array = values[order]
         self.source = source
+        self.axis_is_wavelength = energies_ev is None
 
     def __repr__(self) -> str:
         low, high = self.energies_ev[[0, -1]]
         return f"<{self.source}: {len(self.values)} rows from {low:.4g} to {high:.4g} eV>"
 
     def as_plain(self) -> dict[str, str]:
-        """Its name and a checksum, as a stored case has them."""
+        """Return the name and a checksum of the spectrum, which stand for it in a stored case."""
         return plain_table(self.source, tuple(self.energies_ev), tuple(self.values))

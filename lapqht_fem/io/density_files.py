@@ -11,7 +11,9 @@ from ..electrons.density_tables import DensityTable
 from ..errors import InputError
 from ..units import Array
 from . import headings
-from .tables import Column, read_tables
+from .columns import Column
+from .sheets import Options
+from .tables import read_tables
 from .unit_names import Dimension, Unit, parse_unit
 
 _COLUMNS_KEY = "[model] density_columns"
@@ -37,14 +39,20 @@ def read_density(
     length_unit: str | None = None,
     density_unit: str | None = None,
     columns: Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    decimal_mark: str | None = None,
 ) -> DensityTable:
     """Reads a ground-state density n₀(r), or n₀(ρ, z) on a grid, as a `DensityTable`.
 
     Args:
-        path: Of a text table, as a program or a spreadsheet saves it.
+        path: The path of a text table or an .xlsx workbook.
         length_unit: Such as "nm" or "bohr". Default: that in the header.
         density_unit: Such as "1/nm^3". Default: that in the header.
         columns: What each column is, such as ["radius", "density"]. Default: what the header says.
+        sheet: The name of a sheet of a workbook, or its number from 1. Default: the only sheet
+            that holds a table.
+        decimal_mark: "." or ",", if numbers such as 1,234 can be read in two ways. Default: what
+            each column shows.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -52,7 +60,8 @@ def read_density(
         >>> _ = lq.ground_state(case, "results/density")
         >>> model = lq.Model(density=lq.read_density("results/density/density.csv"))
     """
-    source, (table, *others) = str(path), read_tables(Path(path), lambda h: bool(_role(h)))
+    source, options = str(path), Options("[model] density", sheet, decimal_mark)
+    table, *others = read_tables(Path(path), lambda h: bool(_role(h)), options)
     for other in others:
         if [c.heading for c in other.columns] != [c.heading for c in table.columns]:
             raise InputError(f"{source}, line {other.line}: a second table begins; keep only one")
@@ -120,7 +129,7 @@ def _named_role(source: str, name: str, column: Column) -> _Role:
 
 
 def _roles(source: str, columns: list[Column]) -> list[tuple[_Role, Column]]:
-    """The columns of coordinates and of the density, each with its role and its unit."""
+    """Return the columns of coordinates and of the density, each with its role and its unit."""
     roles = [_role(column.heading) for column in columns]
     if len(columns) == 2:
         # A mere label, such as "col2", says nothing that could be ignored.
@@ -150,7 +159,7 @@ def _roles(source: str, columns: list[Column]) -> list[tuple[_Role, Column]]:
 
 
 def _ordered(source: str, found: list[tuple[_Role, Column]]) -> list[tuple[_Role, Column]]:
-    """The columns of r, or of ρ and z, and then of the density."""
+    """Return the columns of r, or of ρ and z, and then of the density."""
     densities = [pair for pair in found if pair[0].name == "density"]
     rest = [pair for pair in found if pair[0].name != "density"]
     # A cut along one axis may list the other coordinates, which are then zero.
@@ -175,7 +184,7 @@ def _given(key: str, text: str | None, dimension: Dimension) -> Unit | None:
 
 
 def _folded(source: str, x: Array, n: Array) -> tuple[Array, Array]:
-    """A cut through the centre, from −R to R, as its longer half. The halves must agree."""
+    """Return the longer half of a cut through the centre, from −R to R. The halves must agree."""
     if x.min() >= 0:
         return x, n
     order = np.argsort(x)

@@ -10,10 +10,12 @@ from ..errors import InputError
 from ..materials.energy_tables import EnergyTable
 from ..units import Array
 from . import headings
+from .columns import Column
 from .optical_curves import PAIRS, Curve, permittivity_table
 from .optical_headings import Name, Quantity, parse_quantity
+from .sheets import Options
 from .spectral_axes import Axis, given_unit, parse_axis
-from .tables import Column, Table, read_tables
+from .tables import Table, read_tables
 from .unit_names import Unit
 
 _COLUMNS_KEY = "[material] table_columns"
@@ -25,15 +27,23 @@ _DAMPING = {
 
 
 def read_permittivity(
-    path: str | Path, unit: str | None = None, columns: Sequence[str] | None = None
+    path: str | Path,
+    unit: str | None = None,
+    columns: Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    decimal_mark: str | None = None,
 ) -> EnergyTable:
     """Reads a table of n and k or of ε, or a file of refractiveindex.info, as an `EnergyTable` of ε.
 
     Args:
-        path: Of a text table, or of a .yml file.
-        unit: That of its axis, such as "nm" or "eV". Default: that in the header.
+        path: The path of a text table, an .xlsx workbook or a .yml file.
+        unit: The unit of the axis, such as "nm" or "eV". Default: the unit in the header.
         columns: What each column is, such as ["wavelength", "n", "k"]. Default: what the header
             says.
+        sheet: The name of a sheet of a workbook, or its number from 1. Default: the only sheet
+            that holds a table.
+        decimal_mark: "." or ",", if numbers such as 1,234 can be read in two ways. Default: what
+            each column shows.
 
     Examples:
         >>> from pathlib import Path
@@ -46,12 +56,21 @@ def read_permittivity(
     if Path(path).suffix.lower() in (".yml", ".yaml"):
         from .optical_database import database_curves
 
-        if columns is not None:
-            raise InputError(f"{_COLUMNS_KEY} does not apply to {path}, which names its own")
+        keys = {"unit": unit, "columns": columns, "sheet": sheet, "decimal_mark": decimal_mark}
+        if given and given.matches(given_unit("um") or given):
+            del keys["unit"]
+        for name in (name for name, value in keys.items() if value is not None):
+            raise InputError(
+                f"[material] table_{name} does not apply to {path}, which names its own columns "
+                "and has its wavelengths in µm"
+            )
         return permittivity_table(source, database_curves(Path(path)))
     curves: dict[Name, Curve] = {}
     unread: list[Column] = []
-    for table in read_tables(Path(path), lambda h: bool(parse_axis(h) or parse_quantity(h))):
+    options = Options("[material] table", sheet, decimal_mark)
+    for table in read_tables(
+        Path(path), lambda h: bool(parse_axis(h) or parse_quantity(h)), options
+    ):
         energies, others = _split(source, _with_kinds(table), given, columns, parse_quantity)
         for column in others:
             found = _curves(source, column, energies)
@@ -76,15 +95,23 @@ def read_permittivity(
 
 
 def read_damping(
-    path: str | Path, unit: str | None = None, columns: Sequence[str] | None = None
+    path: str | Path,
+    unit: str | None = None,
+    columns: Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    decimal_mark: str | None = None,
 ) -> EnergyTable:
     """Reads a Drude damping against energy or wavelength, as an `EnergyTable` in eV.
 
     Args:
-        path: Of a text table.
-        unit: That of its axis, such as "nm" or "eV". Default: that in the header.
+        path: The path of a text table or an .xlsx workbook.
+        unit: The unit of the axis, such as "nm" or "eV". Default: the unit in the header.
         columns: What each column is, such as ["energy", "damping (eV)"]. Default: what the header
             says.
+        sheet: The name of a sheet of a workbook, or its number from 1. Default: the only sheet
+            that holds a table.
+        decimal_mark: "." or ",", if numbers such as 1,234 can be read in two ways. Default: what
+            each column shows.
 
     Examples:
         >>> from pathlib import Path
@@ -92,8 +119,10 @@ def read_damping(
         >>> _ = Path("gamma.csv").write_text("energy (eV), damping (eV)\\n1, 0.06\\n5, 0.2")
         >>> material = lq.Material(damping_ev=lq.read_damping("gamma.csv"))
     """
-    source = str(path)
-    table, *others = read_tables(Path(path), lambda h: bool(parse_axis(h) or _damping_unit(h)))
+    source, options = str(path), Options("[material] table", sheet, decimal_mark)
+    table, *others = read_tables(
+        Path(path), lambda h: bool(parse_axis(h) or _damping_unit(h)), options
+    )
     energies, rest = _split(source, table, given_unit(unit), columns, _damping_unit)
     numeric = [column for column in rest if column.values is not None]
     if others or len(numeric) != 1:
@@ -128,7 +157,7 @@ def _not_understood(source: str, column: Column, example: str) -> InputError:
 
 
 def _with_kinds(table: Table) -> Table:
-    """Ellipsometers write the unit on one line, and "nk" or "e1e2" on another."""
+    """Head the columns of an ellipsometer's file, which has lines such as "eV" and "e1e2"."""
     lines = [re.sub(r"(?i)^units?\s*[:=]|[,;\"]", "", line).strip() for line in table.preamble[-2:]]
     for axis, kinds in (lines, lines[::-1]) if len(lines) == 2 else ():
         names = _KINDS.get(re.sub(r"[\s&]", "", kinds.lower()))
@@ -145,7 +174,7 @@ def _split(
     names: Sequence[str] | None,
     parse: Callable[[str], object],
 ) -> tuple[Array, list[Column]]:
-    """Photon energies in eV, and the columns that are no axis."""
+    """Return the photon energies in eV, and the columns that are not an axis."""
     columns = table.columns if names is None else _renamed(source, table, names, parse)
     numeric = [column for column in columns if column.values is not None]
     axes = [(axis, column) for column in numeric if (axis := parse_axis(column.heading))]
@@ -164,7 +193,7 @@ def _split(
 def _renamed(
     source: str, table: Table, names: Sequence[str], parse: Callable[[str], object]
 ) -> list[Column]:
-    """The key names what the header does not, and may not contradict what it does."""
+    """Head the columns with the names in the key, which may not contradict the header."""
     renamed = []
     for name, column in table.paired(source, _COLUMNS_KEY, names):
         if not (parse_axis(name) or parse(name)):
@@ -187,7 +216,7 @@ def _renamed(
 
 
 def _agree(said: object, meant: object) -> bool:
-    """With real cells, a column headed "n" or "eps" holds the real part."""
+    """Return whether two headings agree. With real cells, "n" or "eps" means the real part."""
     wholes: dict[object, object] = {Quantity(k): Quantity(parts[0]) for k, parts in _WHOLE.items()}
     return wholes.get(said, said) == wholes.get(meant, meant)
 

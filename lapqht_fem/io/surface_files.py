@@ -10,8 +10,10 @@ from ..errors import InputError
 from ..materials.energy_tables import SurfaceTable
 from ..units import Array
 from . import headings
+from .columns import Column
+from .sheets import Options
 from .spectral_axes import parse_axis
-from .tables import Column, read_tables
+from .tables import read_tables
 from .unit_names import Unit
 
 _DIRECTIONS = {
@@ -21,6 +23,8 @@ _DIRECTIONS = {
 _PARTS = {"re": r"re(?:al)?(?:part(?:of)?)?", "im": r"im(?:ag(?:inary)?)?(?:part(?:of)?)?"}
 _PRIMES = {"re": "'", "im": "(?:''|\")"}
 _SYMBOLS = {"perp": "d⊥", "par": "d∥"}
+_OWN = ("re_d_perp_bohr", "im_d_perp_bohr")
+"""`lapqht surface` leaves these columns empty at an energy where it cannot compute d⊥."""
 _EXAMPLE = 'Head the columns like "energy (eV)", "Re d_perp (nm)" and "Im d_par (Å)"'
 
 
@@ -51,10 +55,12 @@ def _in_bohr(source: str, column: Column, heading: _Heading) -> Array:
     return column.values * heading.unit.scale
 
 
-def _read(path: Path) -> dict[str, SurfaceTable]:
-    """Each parameter that the file has. A column of numbers that is not understood is refused."""
+def _read(path: Path, options: Options) -> dict[str, SurfaceTable]:
+    """Return each parameter that the file has. A column of numbers that is not understood is refused."""
     source, found = str(path), dict[str, SurfaceTable]()
-    for table in read_tables(path, lambda text: bool(_parsed(text) or parse_axis(text))):
+    for table in read_tables(
+        path, lambda text: bool(_parsed(text) or parse_axis(text)), options, _OWN
+    ):
         axes, parts = [], dict[tuple[str, str], Array]()
         for column in table.columns:
             if heading := _parsed(column.heading):
@@ -97,11 +103,19 @@ def _with_both(source: str, found: dict[str, SurfaceTable]) -> SurfaceTable:
     return SurfaceTable(across.energies_ev, across.values, source, along, along is None)
 
 
-def read_surface(path: str | Path) -> SurfaceTable:
+def read_surface(
+    path: str | Path,
+    sheet: str | int | None = None,
+    decimal_mark: str | None = None,
+) -> SurfaceTable:
     """Reads Feibelman's d⊥, with d∥ if the table has it, for `Model(d_perp_nm=...)`.
 
     Args:
-        path: Of a text table, in which each heading states its unit.
+        path: The path of a text table or an .xlsx workbook. Each heading must state its unit.
+        sheet: The name of a sheet of a workbook, or its number from 1. Default: the only sheet
+            that holds a table.
+        decimal_mark: "." or ",", if numbers such as 1,234 can be read in two ways. Default: what
+            each column shows.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -109,10 +123,14 @@ def read_surface(path: str | Path) -> SurfaceTable:
         >>> d = lq.read_surface("results/flat/surface.csv")
         >>> model = lq.Model(functional="feibelman", d_perp_nm=d)
     """
-    return _with_both(str(path), _read(Path(path)))
+    return _with_both(str(path), _read(Path(path), Options("[model] surface", sheet, decimal_mark)))
 
 
-def read_parallel(path: Path) -> SurfaceTable:
-    """The same for d_par_nm, whose file need not have d⊥."""
-    found = _read(path)
+def read_parallel(
+    path: Path,
+    sheet: str | int | None = None,
+    decimal_mark: str | None = None,
+) -> SurfaceTable:
+    """Read the table for d_par_nm, which need not hold d⊥."""
+    found = _read(path, Options("[model] surface", sheet, decimal_mark))
     return found["par"] if found.keys() == {"par"} else _with_both(str(path), found)

@@ -1,5 +1,6 @@
 """Finds the headings of a table among the lines above its numbers."""
 
+import contextlib
 import csv
 import functools
 import itertools
@@ -12,7 +13,7 @@ from .unit_names import parse_unit
 Understood = Callable[[str], bool]
 _LABEL = re.compile(r"(?i)(?:columns?|variables|fields|header|format|names)\s*[:=]\s*")
 _REMARK = re.compile(r"\s(?:#|//|!|%\s+[^\W\d]{2})")
-_WORD = re.compile(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]]+)+\S*|\S+')
+_WORD = re.compile(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]{0,99}[)\]]+)+\S*|\S+')
 _FACTOR = re.compile(r"(?i)[x×*/]\s*\d|\de[+-]?\d|10\^")
 _LINES_SEARCHED = 60
 _MOST_WORDS = 14
@@ -21,20 +22,27 @@ _MOST_WORDS = 14
 def find_headings(
     preamble: list[str], delimiter: str, used: list[int], understood: Understood
 ) -> list[str]:
-    """One for each position in a row, and more if the header is longer than the rows.
+    """Return a heading for each position in a row, and more if the header is longer than the rows.
 
-    They come from the nearest line that names a known column, with any lines of units joined on.
+    The headings come from the nearest line that names a known column, with any lines of units joined
+    on. `used` lists the positions of the columns that are not empty.
     """
     understood = functools.cache(understood)
     below: list[list[str]] = []
     fallback: list[str] = []
-    lines = [line[:2000] for line in reversed(preamble[-_LINES_SEARCHED:])]
+    lines = preamble[-_LINES_SEARCHED:][::-1]
+
+    def are_units(cells: list[str]) -> bool:
+        # A bare "A" is the ångström, unless it is a known name, as that of absorbance is.
+        named = "a" in cells or ("A" in cells and understood("A"))
+        return not named and all(parse_unit(unbracketed(cell)) for cell in cells)
+
     for index, line in enumerate(lines):
         if not re.search(r"[^\W_]", line):
             continue
         splits = list(_splits(line, delimiter, used, understood))
         best = max(splits, key=lambda split: _merit(split, understood), default=[])
-        if best and _units(best):
+        if best and are_units(best):
             below.insert(0, best)
         elif any(map(understood, best)):
             above = (
@@ -42,7 +50,7 @@ def find_headings(
                 for text in lines[index + 1 : index + 2]
                 for s in _splits(text, delimiter, used, understood)
             )
-            return _joined(best, below or [*itertools.islice(filter(_units, above), 1)])
+            return _joined(best, below or [*itertools.islice(filter(are_units, above), 1)])
         elif best and not re.search(r"[:=]", line):
             fallback = fallback or _joined(best, below)
             # Such a line under the names may be a factor, which must not be lost.
@@ -52,13 +60,9 @@ def find_headings(
 
 
 def _merit(split: list[str], understood: Understood) -> tuple[int, int]:
-    """A split that is wholly understood is best, and of those the one with fewest headings."""
+    """Rank a split. One that is wholly understood is best, and of those the one with fewest headings."""
     known = [understood(heading) for heading in split if heading]
     return all(known), -len(known) if all(known) else sum(known)
-
-
-def _units(cells: list[str]) -> bool:
-    return all(parse_unit(unbracketed(cell)) for cell in cells) and "a" not in cells
 
 
 def _joined(names: list[str], rows: list[list[str]]) -> list[str]:
@@ -71,8 +75,13 @@ def _joined(names: list[str], rows: list[list[str]]) -> list[str]:
 def _splits(
     line: str, delimiter: str, used: list[int], understood: Understood
 ) -> Iterator[list[str]]:
-    """Each way to cut a line into one heading for each position."""
-    line = _REMARK.split(line, maxsplit=1)[0]
+    """Yield each way to cut a line into one heading for each position."""
+    # What looks like a remark belongs to a heading such as "Sample #1" if more headings follow it.
+    before = _REMARK.split(line, maxsplit=1)[0]
+    if delimiter == " " or not len(_cut(before, delimiter)) <= used[-1] < len(
+        _cut(line, delimiter)
+    ):
+        line = before
     if label := _LABEL.match(line.strip()):
         line = line.strip()[label.end() :]
 
@@ -100,13 +109,14 @@ def _splits(
 
 
 def _cut(line: str, delimiter: str) -> list[str]:
+    """Cut a line at each delimiter that stands outside brackets and quotes."""
+    cells = re.split(rf"{re.escape(delimiter)}(?![^(\[]{{0,99}}[)\]])", line)
     if re.search(rf'(?:^|{re.escape(delimiter)})\s*"', line):
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = re.split(rf"{re.escape(delimiter)}(?![^(\[]*[)\]])", line)
+        with contextlib.suppress(csv.Error):  # A cell of enormous length is no heading.
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [_unquoted(cell.strip()) for cell in cells]
 
 
 def _unquoted(cell: str) -> str:
-    """Only a pair of quotes goes: in ε' and ε" they are the name."""
+    """Remove a pair of quotes. A single one stays, since in ε' and ε" it is part of the name."""
     return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"" else cell

@@ -1,25 +1,20 @@
-"""Text as editors and spreadsheets save it."""
+"""Reads a text file as an editor, a spreadsheet or an instrument saved it."""
 
-import codecs
 import re
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from ..errors import InputError
 
 MAX_BYTES = 200_000_000
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
+# Numbers and keys are ASCII in every code page, and µ, Å and ³ are in the Western ones.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 
 
-def read_text(path: Path, padded: bool = False) -> str:
-    """The decoded file, with plain newlines and spaces. An instrument may have `padded` it with NULs."""
+def read_bytes(path: Path) -> bytes:
+    """Return the content of a file, which may hold MAX_BYTES at most."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -27,25 +22,29 @@ def read_text(path: Path, padded: bool = False) -> str:
         raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeError:
-        # A legacy code page. Numbers and keys are ASCII in all of them; µ, Å and ³ are Western.
-        text = data.decode("cp1252", errors="replace")
-    # Unlike padding, a binary format has many other control characters.
-    if padded and len(_CONTROLS.findall(text)) <= 5 + len(text) / 1000:
-        text = text.replace("\0", "")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file: save it as CSV or plain text")
-    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """Return the text of a file, with plain newlines and spaces."""
+    return as_text(str(path), read_bytes(path))
+
+
+def as_text(source: str, data: bytes) -> str:
+    """Decode the bytes of a file, and drop the invisible characters that programs leave in it."""
+    # The library judges how much a text looks like prose, and so prefers "dâŠ¥" to "d⊥". With a
+    # sample of one character, it takes the first encoding in which the whole file is valid.
+    best = from_bytes(
+        data,
+        steps=1,
+        chunk_size=1,
+        threshold=10,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,
+    ).best()
+    text = str(best)
+    # Instruments pad text with NULs. A binary format has many other control characters as well.
+    if best is None or ("\0" in text and len(_CONTROLS.findall(text)) > 5 + len(text) / 1000):
+        raise InputError(f"{source} is not a text file: save it as CSV, plain text or .xlsx")
+    text = re.sub("[\0\ufeff\u200b]", "", text).rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    for start, encoding in enumerate(["utf-16-be", "utf-16-le"]):
-        if data[start:400:2].count(0) > len(data[:400]) / 3:
-            return encoding
-    return "utf-8"

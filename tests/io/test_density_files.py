@@ -67,10 +67,12 @@ def test_units_come_from_the_header(tmp_path, header, bohr):
 
 def test_units_come_from_keys_and_are_never_guessed(tmp_path):
     write(tmp_path, table(header="r,n"), "n0.csv")
-    text = RADIAL_SPHERE + '[model]\ndensity = "n0.csv"\n'
+    text = RADIAL_SPHERE.replace("[model]", '[model]\ndensity = "n0.csv"')
     with pytest.raises(lq.InputError, match="density_length_unit"):
         lq.read_case(write(tmp_path, text))
-    text += 'density_length_unit = "bohr"\ndensity_unit = "1/bohr^3"\n'
+    text = text.replace(
+        "[model]", '[model]\ndensity_length_unit = "bohr"\ndensity_unit = "1/bohr^3"'
+    )
     assert lq.run(lq.read_case(write(tmp_path, text))).summary["lsp_ev"] == approx(
         lsp("model"), abs=1e-3
     )
@@ -95,7 +97,7 @@ def test_six_digits_give_the_lsp_of_the_exact_density(tmp_path, density, method)
         (table(R[:95], N[:95]), "too short"),
         (table(n=2 * N), "holds 276 electrons"),
         (table().replace("1.00000e+00,", "1.00000e+00,oops"), "line 6"),
-        (table().replace("1.00000e+00,", "1.00000e+00,,"), "line 2: a value is missing"),
+        (table().replace("1.00000e+00,", "1.00000e+00,,"), "line 6: a value is missing"),
         (table().replace("1.00000e+00,", "nan,"), "line 6"),
         (table().replace("1.00000e+00,", "#N/A,"), "line 6"),
         (table().replace("0.00000e+00,", "#DIV/0!,"), "line 2"),

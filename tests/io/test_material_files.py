@@ -33,7 +33,7 @@ def test_permittivity_tables(tmp_path, name, text):
         ("wl,n,k\n0.4,1,2\n0.8,1,2\n", "table_unit"),
         ("wl (um),a,b\n0.4,1,2\n0.8,1,2\n", "needs columns"),
         ("wl (um),n,k\n0.4,1,-2\n0.8,1,-2\n", "loss is positive"),
-        ("wl (nm);n;k\n400;1,5;2\n1.200;1,5;2\n", "mixes decimal marks"),
+        ("wl (nm);n;k\n400;1,5;2\n1200;1.5;2\n", "mixes decimal marks"),
     ],
 )
 def test_ambiguous_permittivity_is_refused(tmp_path, text, message):

@@ -23,6 +23,10 @@ def read(tmp_path, text, encoding="utf-8", **keys):
 
 
 EXPORTS = {
+    "a title with numbers": f"gold.csv,x,me,1/2/2025,Example,0,1.00\nnm,A\n{rows('{x},{y}')}",
+    "a title as wide as the rows": f"Sample,x\nnm,a.u.\n{rows('{x},{y}')}",
+    "a mean under the rows": f"nm,Abs\n{rows('{x},{y}')}Mean,0.5\n",
+    "remarks after the values": f"nm,Abs\n{rows('{x},{y} % scan 1, 2')}",
     "a sample's name, and a log after it": f"rods,,\nWavelength (nm),Abs,\n{rows('{x},{y},')}"
     "\nScan Rate,600\n<Now> , 225.0\n",
     "settings": f"TITLE\t\nDELTAX\t-50\nXUNITS\tNANOMETERS\nFIRSTX\t700.5\nXYDATA\n"
@@ -117,11 +121,25 @@ def test_map_with_two_positions_before_each_spectrum(tmp_path):
     assert read(tmp_path, text, unit="nm", column=3).values.tolist() == [3 * y for y in Y]
 
 
-def test_series_with_an_axis_on_two_sides_says_which_it_takes(tmp_path):
-    lines = [f"{2.5 * n}," + ",".join(str(n * y) for y in Y) for n in range(1, 6)]
-    text = "\n".join(["," + ",".join(map(str, X)), *lines])
-    with pytest.warns(lq.AccuracyWarning, match="the longer, the row, is taken"):
-        assert read(tmp_path, text, unit="nm", column=1).values.tolist() == Y
+def series(times, corner=""):
+    lines = [f"{t}," + ",".join(str(n * y) for y in Y) for n, t in enumerate(times, 1)]
+    return "\n".join([f"{corner}," + ",".join(map(str, X)), *lines])
+
+
+@pytest.mark.parametrize("corner", ["", "Time (s)", "Wavelength (nm)", "0"])
+@pytest.mark.parametrize("count", [5, 60])
+def test_times_of_a_series_are_not_taken_for_wavelengths(count, corner, tmp_path):
+    spectrum = read(tmp_path, series(2.5 * np.arange(count), corner), unit="nm", column=2)
+    assert spectrum.wavelengths_nm.tolist() == X and spectrum.values.tolist() == [2 * y for y in Y]
+
+
+def test_series_with_two_possible_axes_needs_the_key(tmp_path):
+    text = series(range(300, 400, 10))
+    with pytest.raises(lq.InputError, match=r'data_axis .* "row" or "column"'):
+        read(tmp_path, text, unit="nm", column=1)
+    assert read(tmp_path, text, unit="nm", column=1, axis="row").values.tolist() == Y
+    down = read(tmp_path, text, unit="nm", column="600.0", axis="column")
+    assert down.values.tolist() == [1.75 * n for n in range(10, 0, -1)]
 
 
 def test_spectra_along_rows_need_an_axis(tmp_path):
@@ -165,25 +183,133 @@ def test_one_of_several_spectra_must_be_named(text, tmp_path):
     assert second.wavelengths_nm.tolist() == X and second.values.tolist() == Y
 
 
-def test_missing_values_are_left_out_with_a_warning(tmp_path):
-    with pytest.warns(lq.AccuracyWarning, match="no value in 1 of its 8 rows"):
-        assert len(read(tmp_path, "nm\tAbs\n" + rows().replace("1.75", "NaN")).values) == 7
-    for value, spoilt, line in (("1.75", "", 4), ("0.12", "0.12*", 2), ("700.5", "ca. 700", 2)):
-        with pytest.warns(lq.AccuracyWarning, match=f"no value in line {line},"):
-            assert len(read(tmp_path, "nm\tAbs\n" + rows().replace(value, spoilt)).values) == 7
+@pytest.mark.parametrize("cell", ["", "NaN", "#N/A", "OVER", "too high", "0.6x5", "####"])
+@pytest.mark.parametrize("spoilt", [[0], [3], [7], [0, 1, 2], [2, 4, 5], [5, 6, 7]], ids=str)
+def test_spoilt_rows_are_counted_wherever_they_lie(cell, spoilt, tmp_path):
+    kept = [i for i in range(8) if i not in spoilt]
+    for side in ["y", "x"][: 1 if cell == "too high" and spoilt in ([0], [7]) else 2]:
+        cells = [v if i in kept else cell for i, v in enumerate(X if side == "x" else Y)]
+        with pytest.warns(lq.AccuracyWarning, match=f"no value in {len(spoilt)} of its 8 rows"):
+            spectrum = read(tmp_path, "Wavelength (nm),Abs\n" + rows("{x},{y}", **{side: cells}))
+        assert spectrum.wavelengths_nm.tolist() == [X[i] for i in kept]
+        assert spectrum.values.tolist() == [Y[i] for i in kept]
+
+
+def test_short_row_between_spaces_gives_no_value_of_another_column(tmp_path):
+    text = "nm a b\n" + rows("{x} {y} 7").replace("1.75", "    ")
+    with pytest.warns(lq.AccuracyWarning, match="no value in 1 of"):
+        assert 7 not in read(tmp_path, text, column="a").values
+
+
+WELLS = [f"{row}{n}" for row in "ABCDEFGH" for n in range(1, 13)]
+NOISE = [0.3, 0.1, 0.4, 0.15, 0.9, 0.2, 0.6, 0.5]
+CHOICES = {
+    "more wells than rows": (
+        f"Plate:\t1.3\t8\nWavelength (nm)\tTemperature(°C)\t{'\t'.join(WELLS)}\n"
+        + rows("{x}\t24.1\t0.2\t{y}" + "\t0.3" * 94),
+        "A2",
+    ),
+    "a long header after pixels": (
+        f"Pixel,Wavelength (nm),{','.join(f'Spectrum #{n}' for n in range(1, 301))}\n"
+        + rows("40{i},{x},1,{y}" + ",3" * 298),
+        "Spectrum #2",
+    ),
+    "numbered regions": (f"nm,ROI 1,ROI 2,Background\n{rows('{x},{i},{y},20')}", "ROI 2"),
+    "lettered channels": (f"nm,Channel A,Channel B\n{rows('{x},{i},{y}')}", "Channel B"),
+    "per cent signs": (f"nm,A,B\n{rows('{x},40.5%,{y}%')}", "B"),
+    "spaced per cent signs": (f"nm R T\n{rows('{x} 40.5 % {y} %')}", "T"),
+    "numbers for names": (f"Wavelength (nm),10,20,50\n{rows('{x},1,{y},3')}", "20"),
+    "names with equals signs": (f"Pixel,Wavelength (nm),t=0,t=5\n{rows('{i},{x},1,{y}')}", "t=5"),
+    "a saturated spectrum": (f"nm,Strong,Weak\n{rows('{x},OVER,{y}')}", "Weak"),
+    "a constant wavelength": (
+        f"Excitation wavelength (nm),Emission wavelength (nm),a,b\n{rows('280,{x},1,{y}')}",
+        "b",
+    ),
+    "samples in turn": (
+        "Well,Date,Wavelength (nm),Abs\n" + rows("A1,today,{x},1\nB1,today,{x},{y}"),
+        "B1",
+    ),
+    "a shorter second block": (
+        "nm,blank\n"
+        + rows("{x},{y}", range(300, 400), NOISE * 12 + NOISE[:4])
+        + "nm,rods\n"
+        + rows("{x},{y}"),
+        "rods",
+    ),
+    "wavelengths within headings": (
+        f"Well,Sample name,Pump,{','.join(f'A{x} nm (10mm)' for x in X)},A260/A280\n"
+        f"A1,blank,0,{','.join(map(str, NOISE))},1.8\nA2,10% rods,0,{','.join(map(str, Y))},1.9",
+        "10% rods",
+    ),
+    "rows under pixels": (
+        f"Pixel,{','.join(map(str, range(8)))}\nWavelength (nm),{','.join(map(str, X))}\n"
+        f"Sample #1,{','.join(map(str, NOISE))}\nSample #2,{','.join(map(str, Y))}",
+        "Sample #2",
+    ),
+}
+
+
+@pytest.mark.parametrize(("text", "name"), CHOICES.values(), ids=CHOICES)
+def test_second_spectrum_is_found_by_number_and_by_name(text, name, tmp_path):
+    with pytest.raises(lq.InputError, match="holds several spectra"):
+        read(tmp_path, text)
+    for column in (2, name):
+        spectrum = read(tmp_path, text, column=column)
+        assert spectrum.wavelengths_nm.tolist() == X and spectrum.values.tolist() == Y
+
+
+def test_pixels_without_a_header_are_not_taken_for_the_axis(tmp_path):
+    text = rows("40{i},{x},{y}")
+    with pytest.raises(lq.InputError, match=r"set \[fit\] data_axis"):
+        read(tmp_path, text, unit="nm", column=1)
+    assert read(tmp_path, text, unit="nm", axis=2).values.tolist() == Y
+
+
+def jcamp(title, data, kind="UV/VIS SPECTRUM", unit="NANOMETERS", more=""):
+    header = f"##TITLE={title}\n##DATA TYPE={kind}\n##XUNITS={unit} $$ a comment\n##NPOINTS=4\n"
+    return f"{header}{more}##{data}\n##END=\n"
+
+
+def test_each_jcamp_block_has_its_own_unit_and_factors(tmp_path):
+    packed = "XYDATA=(X++(Y..Y))\n500+2-4\n502+6+8"
+    pairs = "XYPOINTS=(XY..XY)\n50,2; 60,4\n70,6; 80,8"
+    text = "##TITLE=run\n##DATA TYPE=LINK\n"
+    text += jcamp("blank", packed, more="##FIRSTX=500\n##LASTX=503\n##YFACTOR=10\n")
+    text += jcamp("rods", pairs, unit="MICROMETERS", more="##XFACTOR=0.01\n##YFACTOR=0.5\n")
+    with pytest.raises(lq.InputError, match='1 "blank", 2 "rods"'):
+        read(tmp_path, text)
+    assert read(tmp_path, text, column=1).values.tolist() == [80, 60, -40, 20]
+    rods = read(tmp_path, text, column="rods")
+    assert rods.wavelengths_nm == pytest.approx([800, 700, 600, 500])
+    assert rods.values.tolist() == [4, 3, 2, 1]
+
+
+def test_jcamp_with_decimal_commas(tmp_path):
+    text = jcamp("rods", "XYPOINTS=(XY..XY)\n500,5, 1,5\n501,5, 2,5\n502,5, 3,5\n503,5, 4,5")
+    assert read(tmp_path, text).values.tolist() == [4.5, 3.5, 2.5, 1.5]
+
+
+PLATE_GRIDS = "\tTemperature(C)\t1\t2\t3\n" + rows("{x}\t24\t{y}\t1\t2" + "\n\t\t3\t4\t5" * 3)
+RAMAN = jcamp("acid", "XYDATA=(XY..XY)\n100,1\n200,2\n300,3\n400,4", "RAMAN SPECTRUM", "1/CM")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("nm\tAbs\n" + rows().replace("0.625", "0.6x5"), "line 5: cannot read"),
+        (PLATE_GRIDS, "as a plate's grid would"),
+        (rows("Wavelength: {x}\n,1,2,3\nA,{y},1,2\nB,2,3,4\nC,3,4,5"), "data_axis"),
+        (RAMAN, "a shift from a laser line"),
+        (f"DATA TYPE\tRAMAN SPECTRUM\nXUNITS\t1/CM\nXYDATA\n{rows()}", "a shift from a laser line"),
+        (f"Time (s)\tAbs\n{rows()}", "export it with its calibration"),
+        ("nm,Counts\n500,978\n502,1,005\n504,1,120\n506,990", "commas may stand within numbers"),
         ("nm\tAbs\n" + rows().replace("1.75", "1,750"), "mixes decimal marks"),
         (f"Raman shift (cm-1)\tCounts\n{rows()}", "a shift from a laser line"),
         (f"Pixel\tCounts\n{rows('{i}\t{y}')}", "export it with its calibration"),
         (f"nm\tAbs\n{rows(x=[500] * 8)}", "the same few values"),
         ("only words\n", "no rows of two or more numbers"),
-        ("PK\3\4\0\0\1\2\1\2\5\6\0", "not a text file"),
+        ("\3\4\0\0\1\2\1\2\5\6\0", "not a text file"),
     ],
+    ids=lambda value: value if "\n" not in value and "\0" not in value else "",
 )
 def test_file_that_is_unclear_is_refused_with_the_cause(text, message, tmp_path):
     with pytest.raises(lq.InputError, match=message):
