@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
 from helpers import HARTREE_EV, make_case
 from independent import mie, t_matrix
+from scipy.integrate import quad
 from substrate_cases import AU, gold, on_stack
 
 import lapqht_fem as lq

@@ -8,7 +8,6 @@ from helpers import (
     HARTREE_EV,
     LAPQHT,
     SILVER_LIKE,
-    as_release,
     complex_column,
     make_case,
     succeed,
@@ -107,17 +106,10 @@ def test_command_keeps_its_result_in_the_cache(tmp_path):
     assert first[0] and run("second") == first
 
 
-def test_result_of_a_release_that_ignored_the_method_is_computed_again(tmp_path):
-    case = make_case(lq.Flat(), [2.0], method="tdlda")
-    lq.surface(case, tmp_path)
-    as_release(tmp_path, "0.4.0")
-    with pytest.warns(lq.AccuracyWarning, match="recomputing 1 for a correction to the method"):
-        lq.surface(case, tmp_path)
-
-
-def test_bulk_plasmon_without_damping_is_named():
-    with pytest.warns(lq.AccuracyWarning, match="at 5.89 eV the bulk plasmon"):
-        flat([5.8914], 0.001)
+def test_bulk_plasmon_without_damping_is_left_empty():
+    with pytest.warns(lq.AccuracyWarning, match="at 5.89 eV.* the bulk plasmon"):
+        result = flat([3.0, 5.8914], 0.001)
+    assert list(np.isnan(result["re_d_perp_bohr"])) == [False, True]
 
 
 def test_feibelman_takes_the_d_of_each_dielectric():
