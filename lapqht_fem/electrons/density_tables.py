@@ -83,7 +83,7 @@ class FittedProfile(RadialProfile):
 
 
 def fit_profile(table: DensityTable) -> FittedProfile:
-    """A least-squares spline in ln n₀, continued as an exponential beyond the reliable rows."""
+    """Fit a least-squares spline to ln n₀, and continue it as an exponential beyond the reliable rows."""
     rows = positive_rows(
         table.source, np.array(table.radius_bohr), np.array(table.density_per_bohr3)
     )
@@ -112,7 +112,7 @@ def fit_profile(table: DensityTable) -> FittedProfile:
 
 
 def grid_density(table: DensityTable, decay: float) -> Density:
-    """A quintic spline through ln n₀ on a full rectangular grid in (ρ, z)."""
+    """Return a quintic spline through ln n₀ on a full rectangular grid in (ρ, z)."""
     from scipy.interpolate import RectBivariateSpline
 
     rho, z = np.unique(table.radius_bohr), np.unique(table.z_bohr or ())

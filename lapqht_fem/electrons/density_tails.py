@@ -23,7 +23,7 @@ class Rows(NamedTuple):
         return Rows(self.r[:stop], self.log[:stop])
 
     def below(self, share: float) -> Array:
-        """A mask of the outer rows whose density is under this share of the maximum."""
+        """Return a mask of the outer rows whose density is under this share of the maximum."""
         beyond_peak = self.r > self.r[np.argmax(self.log)]
         return np.asarray(beyond_peak & (self.log < self.log.max() + np.log(share)))
 
@@ -57,7 +57,7 @@ class Rows(NamedTuple):
 
 
 def positive_rows(source: str, r: Array, n: Array) -> Rows:
-    """Those around the maximum, up to the first zero on either side."""
+    """Return the rows around the maximum, up to the first zero on either side."""
     peak, zeros = int(np.argmax(n)), np.flatnonzero(n == 0)
     kept = slice(zeros[zeros < peak].max(initial=-1) + 1, zeros[zeros > peak].min(initial=len(n)))
     if not len(r[kept]):
@@ -66,7 +66,7 @@ def positive_rows(source: str, r: Array, n: Array) -> Rows:
 
 
 def reliable_rows(source: str, rows: Rows) -> Rows:
-    """Without a tail that rounding, noise, a neighbour or a wall has spoilt."""
+    """Return the rows without any tail that rounding, noise, a neighbour or a wall has spoilt."""
     reason = "it ends"
     while len(rows.r) >= 16 and rows.below(SHALLOWEST_TAIL)[-1]:
         misfit = (rows.spline()(rows.r) - rows.log) ** 2
@@ -99,7 +99,7 @@ def reliable_rows(source: str, rows: Rows) -> Rows:
 
 
 def _bend(rows: Rows) -> int:
-    """The first row at which the tail has begun to plunge or to level off, or else the last."""
+    """Return the first row at which the tail begins to fall faster or to level off, or else the end."""
     tail = np.flatnonzero(rows.below(0.02))
     slopes = rows.slopes[tail]
     deep = rows.below(1e-3)[tail]

@@ -20,7 +20,7 @@ from .sheets import Options, Sheet
 
 FEWEST_ROWS = 5
 """So many rows are needed to show that a column is an axis."""
-_LIKE_A_NUMBER = re.compile(r"(?:ca\.? ?|[<>~] ?)?[+-]?\.?\d")
+_LIKE_A_NUMBER = re.compile(r"(?:(?:ca|about|approx|[<>~])\.? ?)?[+-]?\.?\d")
 
 type _Run = dict[int, list[str]]
 """The cells of successive rows, by the index of their line."""
@@ -98,6 +98,12 @@ def _trimmed(run: _Run, delimiter: str) -> _Run:
     lead = next((i for i, count in enumerate(counts) if 2 * count >= len(usual)), 0)
     core = [index for index, row in usual.items() if is_number(row[lead])] or list(usual)
     axis = np.array([number_in(run[index][lead]).real for index in core])
+    if axis[0] == len(axis) - 1 >= FEWEST_ROWS and all(map(str.isdigit, run[core[0]])):
+        steps = np.abs(np.diff(axis))
+        if steps[0] > 3 * steps[1:].max():  # A line such as "401 2" gives the size of the table.
+            return _trimmed(
+                {index: row for index, row in run.items() if index > core[0]}, delimiter
+            )
     low, high = axis.min(), axis.max()
     step = np.abs(np.diff(axis)).max() if len(axis) > 1 else np.inf
     leading = {index: "".join(row[lead : lead + 1]) for index, row in run.items()}

@@ -86,7 +86,10 @@ def _is_aside(heading: str, values: Array, first: bool) -> bool:
         steps = np.diff(values := values[np.isfinite(values)])
         regular = (np.abs(steps) <= max(abs(np.median(steps)), 1)).mean() if len(steps) else 1
         return bool((values % 1 == 0).all() and regular > 0.7)
-    return bool(CONDITION.fullmatch(heading)) if heading else first and counts_rows(values)
+    if CONDITION.fullmatch(heading):
+        steady = np.nanmax(values) - np.nanmin(values) <= 0.5 * abs(np.nanmedian(values))
+        return bool(steady or is_ordered(values))
+    return not heading and first and counts_rows(values)
 
 
 def _given_axis(source: str, columns: list[Column], axis: str | int) -> int:
@@ -195,9 +198,9 @@ def _named_count(parts: list[tuple[str, Array]]) -> tuple[int, int]:
 
 
 def is_called(heading: str, name: str | int) -> bool:
-    """Return whether a key's text is this heading, with or without the brackets at its end."""
-    heading = heading.lower()
-    return isinstance(name, str) and name.strip().lower() in (heading, heading.split(" (")[0])
+    """Return whether a key's text is this heading, or its part before or within brackets."""
+    parts = [heading.lower(), *(part.removesuffix(")") for part in heading.lower().split(" ("))]
+    return isinstance(name, str) and name.strip().lower() in parts
 
 
 def listed(choices: list[tuple[int, str]]) -> str:

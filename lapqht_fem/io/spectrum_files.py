@@ -105,10 +105,16 @@ def _is_scan(axis: Column) -> bool:
 
 def _chosen(path: str, traces: list[Trace], column: int | str | None, options: Options) -> Trace:
     names = [trace.signal.heading for trace in traces]
-    exact = [i for i, name in enumerate(names) if isinstance(column, str) and name == column]
-    found = exact or [
-        i for i, name in enumerate(names) if column in (None, i + 1) or is_called(name, column or 0)
-    ]
+    exact = [i for i, name in enumerate(names) if column in (name, name.split(" (")[0])]
+    found = (
+        [i for i in exact if names[i] == column]
+        or exact
+        or [
+            i
+            for i, name in enumerate(names)
+            if column in (None, i + 1) or is_called(name, column or 0)
+        ]
+    )
     if len(found) == 1:
         return traces[found[0]]
     if len(sheets := dict.fromkeys(f'"{traces[i].sheet.name}"' for i in found)) > 1:

@@ -98,9 +98,7 @@ def _longest_series(block: Block, cells: list[str]) -> tuple[int, Column]:
         elif forms and (not cell or NO_VALUE.fullmatch(cell)):
             forms.append(forms[-1])
         else:  # "A430" and "2.5 eV" hold a wavelength or an energy, but "rod 7" does not.
-            spectral = match and (
-                unit_in(cell) or len(re.split("[.,]", match[2])[0].lstrip("0")) > 2
-            )
+            spectral = match and (unit_in(cell) or not re.fullmatch(r"0*\d\d?", match[2]))
             forms.append((match[1], match[3]) if match and spectral else None)
     groups = itertools.groupby(range(len(cells)), forms.__getitem__)
     places = max((list(group) for form, group in groups if form), key=len, default=[])
@@ -147,11 +145,9 @@ def _turned(block: Block, top: _TopRow) -> list[Column]:
     """Return the axis and the rows below it as columns, headed by the text that tells them apart."""
     labels = [[row[i] for row in top.below] for i in range(top.start)]
     texts = [cells for cells in labels if not all(map(is_number, cells))]
-    # The column that is headed as the sample's name is preferred, and then one without repeats.
-    texts.sort(
-        key=lambda cells: ("name" not in top.cells[labels.index(cells)].lower(), -len(set(cells)))
-    )
-    names = texts[0] if texts else [""] * len(top.below)
+    texts = [cells for cells in texts if len(set(cells)) > 1] or texts or [[""] * len(top.below)]
+    rows = zip(*texts, strict=True)
+    names = [first + "".join(f" ({text})" for text in rest if text) for first, *rest in rows]
     span = slice(top.start, top.start + len(top.axis.cells))
     pairs = zip(names, top.below, strict=True)
     return [top.axis, *(block.notation.column(name, row[span]) for name, row in pairs)]

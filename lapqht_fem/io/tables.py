@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from .blocks import Block, find_blocks, refuse_split_numbers
+from .cells import cells_of, count_numbers
 from .columns import Column
 from .sheets import Options, read_sheets
 from .table_headers import Understood, find_headings
@@ -64,6 +65,12 @@ def read_tables(
 
 def _table(block: Block, headings: list[str], optional: Sequence[str]) -> Table:
     refuse_split_numbers(block)
+    source, lines, delimiter = block.sheet.source, block.sheet.lines, block.sheet.delimiter
+    # The line before or after the block may be a row whose first cell is spoilt.
+    for number in {block.lines[0] - 1, block.lines[-1] + 1} - {0, len(lines) + 1}:
+        cells = cells_of(lines[number - 1], delimiter)
+        if len(cells) == len(block.rows[0]) == count_numbers(cells[1:]) + 1:
+            raise InputError(f"{source}, line {number}: {cells[0][:30]!r} is not a number")
     if places := [
         i for i, heading in enumerate(headings[: len(block.rows[0])]) if heading in optional
     ]:
@@ -72,7 +79,6 @@ def _table(block: Block, headings: list[str], optional: Sequence[str]) -> Table:
             block = block._replace(
                 rows=list(compress(block.rows, full)), lines=list(compress(block.lines, full))
             )
-    source = block.sheet.source
     columns = [column for column in block.columns(headings) if column.heading or any(column.cells)]
     for column in columns:
         for row in np.flatnonzero(np.isnan(column.values)) if column.values is not None else ():

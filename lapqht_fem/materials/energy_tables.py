@@ -61,7 +61,7 @@ class EnergyTable:
         return PchipInterpolator(self.energies_ev, np.column_stack([root.real, root.imag]))
 
     def continued(self, energies_ev: Array) -> Array:
-        """At energies that may be complex. The table itself knows only their real parts."""
+        """Return the values at energies that may be complex. Only their real parts are used."""
         ends = self.energies_ev[0], self.energies_ev[-1]
         # A shift of the reduced sweep may stray a little beyond the band that was checked.
         return self(
@@ -112,6 +112,6 @@ class SurfaceTable(EnergyTable):
 
 
 def common_energies(tables: Iterable[EnergyTable]) -> tuple[float, float]:
-    """The least and the greatest energy, in eV, that all of these cover."""
+    """Return the least and the greatest energy, in eV, that all the tables cover."""
     ends = [(0.0, np.inf), *((table.energies_ev[0], table.energies_ev[-1]) for table in tables)]
     return max(low for low, _ in ends), min(high for _, high in ends)

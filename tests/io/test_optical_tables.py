@@ -159,6 +159,8 @@ def test_columns_named_by_the_key(tmp_path):
         ("nm,n,k*1000\n400,1,2\n800,1,2", r'"k\*1000" is not understood.*table_columns'),
         ("nm,n,k\n,,x1e-3\n400,1,2\n800,1,2", "x1e-3"),
         ("400,1,2\n800,1,2", "no header.*table_columns"),
+        ("nm,n,k\n400,1,2\n600,1,2\noops,1,2", "line 4: 'oops' is not a number"),
+        ("nm,n,k\nabout 400,1,2\n600,1,2\n800,1,2", "line 2: 'about 400' is not a number"),
         ("nm,n,k\n400,1,\n800,1,", '"k" is empty'),
         ("nm n k\n400 1\n800 1", '"k" is empty'),
         ("nm,n,k\n400,1,NaN\n800,1,NaN", '"k" is empty'),

@@ -23,6 +23,7 @@ def read(tmp_path, text, encoding="utf-8", **keys):
 
 
 EXPORTS = {
+    "the size of the table above it": f"XUNITS=nm\n8\t2\n{rows()}",
     "a title with numbers": f"gold.csv,x,me,1/2/2025,Example,0,1.00\nnm,A\n{rows('{x},{y}')}",
     "a title as wide as the rows": f"Sample,x\nnm,a.u.\n{rows('{x},{y}')}",
     "a mean under the rows": f"nm,Abs\n{rows('{x},{y}')}Mean,0.5\n",
