@@ -47,11 +47,9 @@ def check_tmatrix(case: Case) -> None:
 
 
 def under_spherical_waves(case: Case) -> Case:
-    """Return the case under the waves of its first solve. Below l = 3, the run chooses their number."""
+    """Return the case under the waves of its first solve. One order alone cannot show convergence."""
     order = case.solver.max_multipole
-    return dataclasses.replace(
-        case, source=SphericalWaves(order=order if (order or 0) > 2 else None)
-    )
+    return dataclasses.replace(case, source=SphericalWaves(order=order if order != 1 else None))
 
 
 def compute_tmatrix(job: Job) -> list[Result]:
