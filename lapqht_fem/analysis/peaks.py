@@ -9,7 +9,11 @@ from numpy.typing import ArrayLike
 from ..errors import ComputationError
 from ..units import Array
 
-_TOLERANCE_EV = 3e-5
+LSP_TOLERANCE_EV = 3e-5
+"""The largest error with which the search locates a peak."""
+_TOLERANCE_IN_HALF_WIDTHS = 0.005
+"""The limit for a narrow line. It leaves an error of 3 × 10⁻⁵ in the height."""
+_MOST_UNRESOLVED = 6
 
 
 class Peak(NamedTuple):
@@ -103,31 +107,38 @@ def bennett_peak(energies_ev: ArrayLike, values: ArrayLike, plasma_ev: float) ->
     return max(inside, key=lambda peak: peak.height, default=None)
 
 
-def refine_lsp(energies: Array, values: Array, evaluate: Callable[[float], float]) -> Peak | None:
-    """The highest peak, found with further solves so that a coarse grid does not blur it."""
-    indices = _maxima(values)
-    estimates = [_vertex(energies[i - 1 : i + 2], values[i - 1 : i + 2]).height for i in indices]
-    # A peak contends unless even its interpolated height is far below a height already seen.
-    contenders = [
-        i
-        for i, height in zip(indices, estimates, strict=True)
-        if height > 0.8 * values[indices].max()
-    ]
-    peaks = [_climb(energies[i - 1 : i + 2], values[i - 1 : i + 2], evaluate) for i in contenders]
+def refine_lsp(
+    energies: Array, values: Array, evaluate: Callable[[float], float], half_widths_ev: Array
+) -> Peak | None:
+    """Return the highest peak, located by further solves so that a coarse grid does not blur it.
+
+    `half_widths_ev` holds a lower bound on the half-width of a line at each energy.
+    """
+    indices, peaks = _maxima(values), []
+    for rank, i in enumerate(indices[np.argsort(-values[indices])]):
+        bracket, half_width = slice(i - 1, i + 2), half_widths_ev[i - 1 : i + 2].min()
+        # A line that is far narrower than the grid can have any height between two points.
+        unresolved = rank < _MOST_UNRESOLVED and np.ptp(energies[bracket]) > 60 * half_width
+        height = _vertex(energies[bracket], values[bracket]).height
+        if unresolved or height > 0.8 * values[indices].max():
+            tolerance = min(LSP_TOLERANCE_EV, _TOLERANCE_IN_HALF_WIDTHS * half_width)
+            peaks.append(_climb(energies[bracket], values[bracket], evaluate, tolerance))
     return max(peaks, key=lambda peak: peak.height, default=None)
 
 
-def _climb(energies: Array, values: Array, evaluate: Callable[[float], float]) -> Peak:
-    """Successive interpolation inside a bracket. The result is always a point that was solved."""
+def _climb(
+    energies: Array, values: Array, evaluate: Callable[[float], float], tolerance_ev: float
+) -> Peak:
+    """Locate a peak by successive interpolation in a bracket. Return a point that was solved."""
     best = None
-    for step in range(60):
+    for step in range(120):
         energy, widths = _vertex(energies, values).energy_ev, np.diff(energies)
-        if best and best.energy_ev == energies[1] and abs(energy - best.energy_ev) < _TOLERANCE_EV:
+        if best and best.energy_ev == energies[1] and abs(energy - best.energy_ev) < tolerance_ev:
             return best
         # Interpolation can creep up from one side. A golden-section step then shrinks the other.
         if step % 3 == 2 and widths.max() > 4 * widths.min():
             energy = energies[1] + 0.38 * (widths[1] if widths[1] > widths[0] else -widths[0])
-        if abs(energy - energies[1]) < _TOLERANCE_EV:
+        if abs(energy - energies[1]) < tolerance_ev:
             return Peak(float(energy), evaluate(float(energy)))
         best = Peak(float(energy), evaluate(float(energy)))
         where = np.searchsorted(energies, energy)

@@ -42,14 +42,17 @@ class ObservableSet:
 
         The shape is (columns, rows).
         """
-        peaks = {name: np.abs(values).max() for name, values in table.items()}
-        errors = []
-        for name, values in table.items():
+        changes = [other.get(name, own[rows]) - own[rows] for name, own in table.items()]
+        return np.asarray(np.abs(changes) / self.sizes(table)[:, None])
+
+    def sizes(self, table: Mapping[str, Array]) -> Array:
+        """Return, for each column, the size against which its errors are measured."""
+        peaks, sizes = {name: np.abs(values).max() for name, values in table.items()}, []
+        for name in table:
             own = self._observable(name)
             alike = (peak for n, peak in peaks.items() if self._observable(n).unit == own.unit)
-            size = max(peaks[name], own.least_share * max(alike), 1e-300)
-            errors.append(np.abs(other.get(name, values[rows]) - values[rows]) / size)
-        return np.array(errors)
+            sizes.append(max(peaks[name], own.least_share * max(alike), 1e-300))
+        return np.array(sizes)
 
     def _observable(self, column: str) -> Observable:
         exact = [one for one in self.columns if one.column == column]

@@ -52,7 +52,8 @@ class Rates(ObservableSet):
             "frequency_shift",
             "Frequency shift",
             "Γ₀",
-            "The Lamb shift that the structure adds.",
+            "The shift of the emitter's frequency by the field that the structure sends back. It is "
+            "only the classical part of the Lamb shift.",
             lambda r: -_reaction(r).real / 2,
         ),
         Observable(

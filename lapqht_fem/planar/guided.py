@@ -30,8 +30,7 @@ def guided_modes(slabs: Sequence[Slab], omegas: Array, heights: Sequence[float])
 
     They are searched for at a few frequencies, and followed from there to the others.
     """
-    omegas = np.unique(omegas)
-    omegas = omegas[_spread(len(omegas), _FOLLOWED_FREQUENCIES)]
+    omegas = followed_frequencies(omegas)
     layers, searched = LocalLayers.of(slabs, omegas), _spread(len(omegas), _SEARCHED_FREQUENCIES)
     # A trace of loss tells a lossless backward wave from a forward one.
     for permittivities in (layers.permittivities, layers.axial_permittivities):
@@ -48,6 +47,12 @@ def guided_modes(slabs: Sequence[Slab], omegas: Array, heights: Sequence[float])
         found.append(_roots(layers, followed.ravel(), K.repeat(followed.shape[1]), p))
     owners, K = (np.concatenate(part) for part in zip(*found, strict=True))
     return GuidedModes(omegas[owners], K)
+
+
+def followed_frequencies(omegas: Array) -> Array:
+    """Return, ascending, those of the frequencies at which `guided_modes` gives the modes."""
+    omegas = np.unique(omegas)
+    return omegas[_spread(len(omegas), _FOLLOWED_FREQUENCIES)]
 
 
 def _spread(count: int, most: int) -> Array:

@@ -23,6 +23,8 @@ LOWEST_Q = 2.0
 """Of the modes that are sought."""
 _BROADEST_LINE = 0.066 / HARTREE_EV
 """What a sweep assumes at the most, where no medium has a damping rate."""
+_SHARP_Q = 1000
+"""The first mesh moves a line by up to about 10⁻³ of its frequency, at the lower degree."""
 
 
 class UserMesh(NamedTuple):
@@ -177,6 +179,12 @@ class Scene:
         widths = widths or [_BROADEST_LINE / 2 + 0 * omegas]
         widths += [one.half_width() for one in self.resonance_bounds(omegas).values()]
         return np.asarray(np.min(widths, axis=0))
+
+    @functools.cached_property
+    def has_sharp_lines(self) -> bool:
+        """Whether a line in the band can be so sharp that the mesh moves it by more than its width."""
+        omegas = np.union1d(self.frequencies.every, np.linspace(*self.frequencies.band, 20))
+        return bool((omegas > 2 * _SHARP_Q * self.half_width(omegas)).any())
 
     def owners(self, points: Array) -> Array:
         """Shape (media, points): the index of the region that puts each medium there, or −1.

@@ -68,6 +68,14 @@ class CellLimits(NamedTuple):
     """A factor for the cells beyond the layers."""
     pml: float = 1.0
 
+    def scaled(self, factor: float) -> Self:
+        """Return these limits for a mesh whose `size_factor` is multiplied by the same factor."""
+        across, along = (
+            {contour: Limits(ends, factor * sizes) for contour, (ends, sizes) in limits.items()}
+            for limits in (self.across, self.along)
+        )
+        return self._replace(across=across, along=along)
+
 
 class Accuracy(NamedTuple):
     """How finely one attempt is solved. The first follows from the tolerance alone."""

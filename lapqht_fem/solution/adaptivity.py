@@ -8,6 +8,8 @@ from collections.abc import Mapping
 
 from ..errors import InputError, MeshingError, collected_warnings
 from ..fem.mesh.refining import refined_limits
+from ..fem.mesh.reflection import UNABSORBED_WAVE
+from ..fem.mesh.sizing import degree_scale
 from ..observables.estimate import Estimate
 from ..runtime.parallel import on_root
 from ..scene.settings import MAX_DEGREE, Accuracy
@@ -21,6 +23,8 @@ _AIM = 0.6
 _MOST_GROWTH, _ALWAYS_AFFORDABLE = 6, 60_000
 """Of the unknowns, beside the first mesh and as a number."""
 _LEAST_GAIN = 1.3
+_SMALLER_STEPS = (0.03, 0.2)
+"""The fractions to which the error of the mesh is to fall, if the tolerance is out of reach."""
 _HOPELESS = 10
 """Nothing is made finer than a tenth of an error that has no remedy."""
 
@@ -54,10 +58,16 @@ class Adaptivity:
         if stalled or len(self._estimates) >= _MOST_ATTEMPTS:
             self.obstacle = self.obstacle or "refinement no longer helps much"
             return False
-        fractions = _fractions(free, _AIM * room)
-        accuracy = self._tightened(fractions, blame)
-        margin = job.margin and fractions.get("margin", 1) < 1 and fractions["margin"]
-        return self._adopt(accuracy, changed_margin(job.scene, margin) if margin else None)
+        fractions, obstacle = _fractions(free, _AIM * room), self.obstacle
+        share = job.margin and fractions.get("margin", 1) < 1 and fractions["margin"]
+        margin = changed_margin(job.scene, share) if share else None
+        # If the mesh that would meet the tolerance is too large, a smaller step is better than none.
+        wanted = fractions.get("mesh", 1)
+        for fraction in [wanted, *(one for one in _SMALLER_STEPS if one > 2 * wanted)]:
+            self.obstacle = obstacle
+            if self._adopt(self._tightened(fractions | {"mesh": fraction}, blame), margin):
+                return True
+        return False
 
     def _obstacle(self, cause: str) -> str:
         """Why that cause has no remedy, if it has none."""
@@ -78,7 +88,7 @@ class Adaptivity:
             return 'the electrons\' tail is cut off: draw the group "inner" wider'
         if cause == "margin" and job.case.solver.margin_bohr:
             return "the electrons' tail is cut off: raise margin_bohr, or leave it unset"
-        return "the PML is as deep as it goes" if cause == "pml" else ""
+        return UNABSORBED_WAVE if cause == "pml" else ""
 
     def _tightened(self, fractions: Mapping[str, float], blame: Array | None) -> Accuracy:
         job, before = self._job, self._job.scene.accuracy
@@ -98,6 +108,9 @@ class Adaptivity:
             return accuracy._replace(size_factor=max(fraction**0.25, 0.6) * before.size_factor)
         if job.scene.user_mesh:
             return accuracy._replace(degree=accuracy.degree + 1)
+        if job.scene.has_sharp_lines and before.degree < MAX_DEGREE and not job.case.mesh.degree:
+            # The position of a line gains far more from a degree than from as many further cells.
+            return with_degree(accuracy, before.degree + 1)
         limits = on_root(job.comm, lambda: refined_limits(job.scene, job.layout, blame, fraction))
         return accuracy._replace(limits=limits)
 
@@ -118,6 +131,12 @@ class Adaptivity:
             return False
         self._job.adopt(finer)
         return True
+
+
+def with_degree(accuracy: Accuracy, degree: int) -> Accuracy:
+    """Return the accuracy with elements of another degree, on cells of the same size."""
+    size_factor = accuracy.size_factor * degree_scale(accuracy.degree) / degree_scale(degree)
+    return accuracy._replace(degree=degree, size_factor=size_factor)
 
 
 def _fractions(errors: Mapping[str, float], target: float) -> dict[str, float]:

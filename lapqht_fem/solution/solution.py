@@ -22,11 +22,15 @@ from .job import Job
 from .methods.choice import solve_job
 from .methods.finite_elements import FiniteElements
 from .methods.method import Method
-from .spectra import spectrum_results
+from .spectra import checked_fields, spectrum_results
 from .summaries import add_wavelengths, raise_warnings, summarised
 
 _MOST_ENERGIES_ADDED = 201
 _FEWEST_ENERGIES = 11
+_ROUNDING = 2e-4
+"""An energy may lie beyond the band by this fraction, as 1240/λ does at the band's end."""
+_EXTRAPOLATION = 1e-4
+"""The kept models serve beyond the band by this fraction of its width."""
 
 
 class Solution:
@@ -110,19 +114,26 @@ class Solution:
             raise InputError("this solution has been closed: ask within its `with` block")
 
     @contextlib.contextmanager
-    def _method_for(self, spectrum: Spectrum) -> Iterator[Method]:
+    def _method_for(self, spectrum: Spectrum, for_fields: bool = False) -> Iterator[Method]:
+        """Yield the kept method if it is accurate at these energies, and otherwise a new one."""
         self._require_open()
         (low, high), omegas = self._job.scene.frequencies.band, spectrum.omegas
-        if omegas[0] < low * (1 - 1e-9) or omegas[-1] > high * (1 + 1e-9):
+        if omegas[0] < low * (1 - _ROUNDING) or omegas[-1] > high * (1 + _ROUNDING):
             raise InputError(
                 f"{energy_span(omegas, digits=6)} eV is not within the band that was solved, "
                 f"{energy_span(np.array([low, high]), digits=6)} eV: solve a case with a wider one"
             )
+        beyond = (
+            max(low - omegas[0], omegas[-1] - high) > _EXTRAPOLATION * (high - low) + 1e-12 * low
+        )
         with single_threaded(), failing_together(self._job.comm):
-            if not self._has_gaps:
-                yield self._methods[-1]
-                return
+            kept = self._methods[-1]
             # A direct solve knows nothing of the energies between its own.
+            if not (beyond or self._has_gaps) and (
+                (for_fields and kept.resolves(omegas)) or kept.is_accurate_at(omegas, 0)
+            ):
+                yield kept
+                return
             with collected_warnings():
                 method = solve_job(self._job_at(spectrum.energies_ev or ()), keep=True)
             with released(self._job.comm, method.close):
@@ -131,7 +142,10 @@ class Solution:
     def spectrum(
         self, energies_ev: ArrayLike | None = None, *, wavelengths_nm: ArrayLike | None = None
     ) -> Result:
-        """The spectrum at other energies of the band, with the same columns as `result`.
+        """Return the spectrum at other energies of the band, with the same columns as `result`.
+
+        Its error estimate is that of these energies. If the kept mesh is too coarse for them, as on
+        a sharp line that the case's own energies missed, they are solved afresh.
 
         Args:
             energies_ev: In eV: a number, a list, or {"start": ..., "stop": ..., "count": ...}. The rows
@@ -158,11 +172,14 @@ class Solution:
         raise_warnings([result], self._job.comm)
         return result
 
-    def fields(self, energy_ev: float | str = "lsp") -> Fields | RadialFields:
-        """The fields at any energy of the band. The radial solvers give `RadialFields`.
+    def fields(
+        self, energy_ev: float | str = "lsp", *, wavelength_nm: float | None = None
+    ) -> Fields | RadialFields:
+        """Return the fields at any energy of the band. The radial solvers give `RadialFields`.
 
         Args:
             energy_ev: In eV, or "lsp" for the highest absorption peak. Default: "lsp".
+            wavelength_nm: In nm, in vacuum, in place of `energy_ev`. Default: None.
 
         Examples:
             >>> import lapqht_fem as lq
@@ -171,11 +188,15 @@ class Solution:
             ...     solution.fields(3.15).energy_ev
             3.15
         """
+        if wavelength_nm is not None:
+            if energy_ev != "lsp":
+                raise InputError("fields takes only one of energy_ev and wavelength_nm")
+            (energy_ev,) = Spectrum(wavelengths_nm=(wavelength_nm,)).energies_ev or ()
         (energy,) = Spectrum(field_energies_ev=(energy_ev,)).field_energies_ev
         if energy == "lsp" and (energy := self.result.summary["lsp_ev"]) is None:
             raise InputError("this spectrum has no LSP: give the energy of the fields in eV")
-        with self._method_for(Spectrum(energies_ev=(float(energy),))) as method:
-            return with_summary(method.fields(float(energy) / HARTREE_EV, 0), self.result)
+        with self._method_for(Spectrum(energies_ev=(float(energy),)), for_fields=True) as method:
+            return with_summary(checked_fields(method, float(energy) / HARTREE_EV, 0), self.result)
 
     def with_source(self, source: Source) -> "Solution":
         """The solution for another source. It is independent of this one, and is closed on its own.

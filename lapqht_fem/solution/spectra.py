@@ -9,10 +9,15 @@ from ..analysis.peaks import refine_lsp
 from ..case.spectrum import Spectrum
 from ..errors import ComputationError, collected_warnings, warn
 from ..fields.fields import Fields
+from ..fields.radial import RadialFields
+from ..scene.empty_values import EmptyValues
 from ..store.results import Result
-from ..units import BOHR_NM, HARTREE_EV, Array
-from .methods.method import Figures, Method
+from ..units import BOHR_NM, HARTREE_EV, Array, energy_span
+from .empty_rows import leave_empty
+from .methods.method import Figures, Method, WrongFieldsError
 from .model_limits import model_figures, warn_of_a_source_in_a_tail
+
+_POSITIVE_COLUMNS = ("absorption_nm2", "loss_per_ev", "total_rate")
 
 
 def spectrum_results(method: Method, spectrum: Spectrum) -> list[Result]:
@@ -35,19 +40,73 @@ def _result(method: Method, spectrum: Spectrum, index: int) -> Result:
         if not np.isfinite(column).all():
             raise ComputationError(f"{name} is not finite at every energy")
     checks = method.checks(spectrum.omegas, index, readings)
-    summary = _lsp_figures(method, index, table) | checks
+    wrong = _wrong_values(method, spectrum.omegas, index, table, checks["error_estimate"])
+    summary = _lsp_figures(method, index, table, wrong) | checks
     for trajectory in source.excitation.refinement.trajectories:
         summary["beam_radius_nm"] = round(trajectory.radius * BOHR_NM, 9)
-    _warn_of_gain(table)
+    column = source.observables.main_column
+    for empty in wrong:
+        empty.apply(table)
+    leave_empty(method, index, table, summary)
+    for empty in (*wrong, *method.empty_values(spectrum.omegas)):
+        if empty.affects(column) and empty.rows.all():
+            span = energy_span(spectrum.omegas, digits=7)
+            raise ComputationError(f"no spectrum can be given at {span} eV, because {empty.reason}")
     warn_of_a_source_in_a_tail(method.job, source)
-    energies = _field_energies(spectrum, summary["lsp_ev"])
-    return Result(
-        summary, table, [method.fields(energy / HARTREE_EV, index) for energy in energies]
-    )
+    fields = []
+    for energy in _field_energies(spectrum, summary["lsp_ev"]):
+        try:
+            fields.append(checked_fields(method, energy / HARTREE_EV, index))
+        except WrongFieldsError as error:
+            warn(str(error))
+    return Result(summary, table, fields)
 
 
-def _lsp_figures(method: Method, index: int, table: dict[str, Array]) -> Figures:
-    """The highest peak, located by further solves, and what is read off the solution there."""
+def checked_fields(method: Method, omega: float, index: int) -> Fields | RadialFields:
+    """Return the fields of one source, or raise `WrongFieldsError` where the spectrum is wrong."""
+    omegas, scene = np.array([omega]), method.job.scene
+    column = method.job.problem.sources[index].observables.main_column
+    wrong = method.empty_values(omegas)
+    if scene.has_sharp_lines:
+        wrong += _useless_values(method, omegas, index)
+    for empty in (one for one in wrong if one.rows.any() and one.affects(column)):
+        raise WrongFieldsError(
+            f"no fields are given at {omega * HARTREE_EV:.7g} eV, because {empty.reason}"
+        )
+    return method.fields(omega, index)
+
+
+def _useless_values(method: Method, omegas: Array, index: int) -> list[EmptyValues]:
+    """Return the values whose error estimate is so large that they mean nothing."""
+    useless = method.estimate(omegas, index).useless
+    advice = method.obstacle or "add that energy to energies_ev, so that the mesh is refined for it"
+    return [useless._replace(reason=f"{useless.reason}; {advice}")] if useless else []
+
+
+def _wrong_values(
+    method: Method, omegas: Array, index: int, table: dict[str, Array], error: float
+) -> list[EmptyValues]:
+    """Return the values that are useless, and the rows in which the structure gives out power."""
+    wrong = _useless_values(method, omegas, index)
+    radiated = np.abs(table.get("scattering_nm2", table.get("emission_per_ev", 0.0)))
+    for name in (name for name in _POSITIVE_COLUMNS if name in table):
+        noise = np.maximum(1e-3 * radiated, 3 * error * np.abs(table[name]).max())
+        if (negative := table[name] < -noise).any():
+            reason = (
+                f"{name} is negative there, which no passive structure allows: check the sign of "
+                "Im ε and of Im d"
+            )
+            wrong.append(EmptyValues(negative, reason))
+    return wrong
+
+
+def _lsp_figures(
+    method: Method, index: int, table: dict[str, Array], wrong: list[EmptyValues]
+) -> Figures:
+    """Locate the highest peak by further solves, and return what is read off the solution there.
+
+    The figures are None if the peak lies among `wrong` values.
+    """
     scene, source = method.job.scene, method.job.problem.sources[index]
     if not (source.observables.has_lsp and method.job.locates_peak):
         return {"lsp_ev": None, "peak_efficiency": None}
@@ -59,9 +118,19 @@ def _lsp_figures(method: Method, index: int, table: dict[str, Array]) -> Figures
             name: float(values[0]) for name, values in source.observables.table(readings).items()
         }
 
-    column = source.observables.main_column
-    peak = refine_lsp(table["energy_ev"], table[column], lambda energy: row(energy)[column])
+    column, energies = source.observables.main_column, table["energy_ev"]
+    half_widths = method.half_width(energies / HARTREE_EV) * HARTREE_EV
+    peak = refine_lsp(energies, table[column], lambda energy: row(energy)[column], half_widths)
+    for empty in wrong:
+        if peak and empty.affects(column) and np.interp(peak.energy_ev, energies, empty.rows):
+            peak = None
     figures: Figures = {"lsp_ev": peak and peak.energy_ev, "peak_efficiency": None}
+    if peak and scene.has_sharp_lines and not _is_accurate(method, peak.energy_ev, index):
+        warn(
+            f"no height is given for the peak at {peak.energy_ev:.7g} eV, because it is too sharp "
+            "for this mesh: solve a narrow band whose energies resolve it"
+        )
+        peak = None
     # The other figures are relative to a uniform field, which a focused beam has not.
     if any(field.uniform_field is None for field in source.incident_fields):
         return figures
@@ -84,11 +153,7 @@ def _field_energies(spectrum: Spectrum, lsp_ev: float | None) -> list[float]:
     return [float(lsp_ev if lsp_ev and energy == "lsp" else energy) for energy in wanted]
 
 
-def _warn_of_gain(table: dict[str, Array]) -> None:
-    scale = np.abs(table.get("scattering_nm2", table.get("emission_per_ev", 0.0)))
-    for name in ("absorption_nm2", "loss_per_ev", "total_rate"):
-        if name in table and (negative := table[name] < -1e-3 * scale).any():
-            warn(
-                f"{name} is negative at {table['energy_ev'][negative][0]:.4g} eV, which no passive "
-                "structure allows: a material or a surface has gain"
-            )
+def _is_accurate(method: Method, energy_ev: float, index: int) -> bool:
+    """Return whether the mesh, which was refined for the table's energies, serves this one too."""
+    omegas = np.array([energy_ev / HARTREE_EV])
+    return method.resolves(omegas) or method.is_accurate_at(omegas, index)

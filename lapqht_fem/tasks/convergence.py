@@ -1,13 +1,15 @@
 """Error bars: the case is solved again with each numerical setting tightened in turn."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis.peaks import Peak, find_peaks
+from ..analysis.peaks import LSP_TOLERANCE_EV, Peak, find_peaks
 from ..errors import warn
-from ..fem.mesh.sizing import degree_scale
-from ..scene.settings import MAX_DEGREE, MAX_HARMONIC
+from ..observables.estimate import largest_error
+from ..scene.empty_values import EmptyValues
+from ..scene.settings import MAX_DEGREE, MAX_HARMONIC, Accuracy
+from ..solution.adaptivity import with_degree
 from ..solution.job import Job
 from ..solution.summaries import summarised
 from ..store.results import Result
@@ -16,36 +18,57 @@ from .spectrum import compute_spectrum
 
 # A refinement removes more than half of its error, so twice the change covers all of it.
 SAFETY = 2.0
-_FIGURES = ("lsp_ev", "peak_efficiency", "gap_field_centre", "gap_field_mean", "re_d_bohr")
+_HEIGHTS = ("peak_efficiency", "gap_field_centre", "gap_field_mean")
+_FIGURES = ("lsp_ev", *_HEIGHTS, "re_d_bohr")
 _PEAK_WINDOW_EV = 0.05
 _UNCONVERGED_CHANGE = 0.1
-_LSP_RESOLUTION_EV = 3e-5
 
 
-def variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
-    """For each source of error that the case has, the keys that reduce it."""
-    case, changes = job.case, {}
-    size, degree = case.mesh.size_factor, case.accuracy.degree
+class Variation(NamedTuple):
+    """One change of the numerical settings."""
+
+    keys: dict[str, Any]
+    """The keys of the case that change."""
+    accuracy: Accuracy
+    """The settings that refinement reached, with the same change. They outrank the keys."""
+
+
+def variations(job: Job, last_harmonic: int) -> dict[str, Variation]:
+    """Return, for each source of error of a job that has been solved, the change that reduces it."""
+    case, accuracy = job.case, job.scene.accuracy._replace(attempt=0)
+    changes: dict[str, dict[str, Any]] = {}
+    accuracies = {}
     if case.structure:
         # From the mesh that was made. A coarser one must stay so, even if it has to shrink.
-        used = size * job.shrinkage
-        changes["mesh"] = {"size_factor": 0.7 * used if used > 0.15 else 2 * used}
+        used = accuracy.size_factor * job.shrinkage
+        factor = 0.7 if used > 0.15 else 2
+        limits = accuracy.limits.scaled(factor)
+        accuracies["mesh"] = accuracy._replace(size_factor=factor * used, limits=limits)
+        changes["mesh"] = {"size_factor": max(factor * used, 0.1)}
     if (margin := job.margin) and case.structure:
         changes["margin"] = {"margin_bohr": 1.3 * margin if margin < 150 else margin / 1.3}
-    if case.solver.method != "fem":
-        return changes
-    other = degree + 1 if degree < MAX_DEGREE else degree - 1
-    changes["degree"] = {"degree": other}
-    if case.structure:
-        same_cells = size * degree_scale(degree) / degree_scale(other)
-        changes["degree"]["size_factor"] = float(np.clip(same_cells, 0.1, 4))
-    pml = case.mesh.pml_factor
-    changes["pml"] = {"pml_factor": 2 * pml if pml <= 5 else pml / 2}
-    for radius in (
-        trajectory.radius for trajectory in job.scene.refinement.trajectories if trajectory.radius
-    ):
+    if case.solver.method == "fem":
+        other = accuracy.degree + 1 if accuracy.degree < MAX_DEGREE else accuracy.degree - 1
+        accuracies["degree"], changes["degree"] = with_degree(accuracy, other), {"degree": other}
+        if case.structure:
+            changes["degree"]["size_factor"] = float(
+                np.clip(accuracies["degree"].size_factor, 0.1, 4)
+            )
+        else:
+            accuracies["degree"] = accuracy._replace(degree=other)
+        changes |= _field_variations(job, last_harmonic)
+    return {
+        cause: Variation(keys, accuracies.get(cause, accuracy)) for cause, keys in changes.items()
+    }
+
+
+def _field_variations(job: Job, last_harmonic: int) -> dict[str, dict[str, Any]]:
+    """Return the keys that move the PML out, narrow a beam, and add harmonics."""
+    pml = job.case.mesh.pml_factor
+    changes: dict[str, dict[str, Any]] = {"pml": {"pml_factor": 2 * pml if pml <= 5 else pml / 2}}
+    for radius in (path.radius for path in job.scene.refinement.trajectories if path.radius):
         changes["beam"] = {"beam_radius_nm": max(0.5 * radius * BOHR_NM, 0.02)}
-    if last_harmonic != case.source.excitation.last_harmonic:
+    if last_harmonic != job.case.source.excitation.last_harmonic:
         changes["harmonics"] = {"max_harmonic": min(last_harmonic * 5 // 4 + 2, MAX_HARMONIC)}
     return changes
 
@@ -55,21 +78,25 @@ def compute_convergence(job: Job) -> list[Result]:
 
 
 def _with_error_bars(job: Job) -> Result:
-    """The spectrum, with the change that each variation of its settings makes as an uncertainty."""
+    """Return the spectrum, with the change that each variation makes as an uncertainty."""
     base, others = compute_spectrum(job)[0], {}
     changes = variations(job, base.summary.get("last_harmonic", 0))
-    for cause, keys in changes.items():
+    for cause, (keys, accuracy) in changes.items():
+        margin = None if cause == "margin" else job.wider_margin
+        varied = Job(
+            job.case.replace(**keys), job.comm, job.progress, accuracy=accuracy, wider_margin=margin
+        )
         with job.watch(f"varied {cause}"):
-            (others[cause],) = compute_spectrum(
-                Job(job.case.replace(**keys), job.comm, job.progress)
-            )
+            (others[cause],) = compute_spectrum(varied)
     column = job.case.source.observables.main_column
+    values, largest = np.abs(base[column]), np.nanmax(np.abs(base[column]))
     spread = {
         cause: SAFETY * np.abs(other[column] - base[column]) for cause, other in others.items()
     }
     sweep = base.summary.get("sweep_error_estimate", 0.0)
-    spread["sweep"] = sweep * base[column]
-    base.table[f"{column}_uncertainty"] = np.sum(list(spread.values()), axis=0)
+    # The reduced sweep measures its error against this mean.
+    spread["sweep"] = sweep * np.sqrt(values * largest)
+    uncertainty = np.sum(list(spread.values()), axis=0)
     figures = {
         name: _figure(name, base.summary[name], others, sweep)
         for name in _FIGURES
@@ -79,9 +106,18 @@ def _with_error_bars(job: Job) -> Result:
         _judge(p, base, others, column, spread) for p in find_peaks(base["energy_ev"], base[column])
     ]
     if doubtful := [f"{peak['energy_ev']:.3f}" for peak in peaks if not peak["converged"]]:
-        warn(f"the peaks at {', '.join(doubtful)} eV are not converged")
+        warn(f"the peaks at {', '.join(doubtful)} eV are not converged, so no heights are given")
+    limit = SAFETY * largest_error(job.scene)
+    for name in (name for name in _HEIGHTS if name in figures):
+        if (figures[name]["uncertainty"] or 0) > limit * figures[name]["value"]:
+            warn(f"no value is given for {name}, because it changes too much with the settings")
+            base.summary[name] = figures[name]["value"] = None
+    reason = "it changes there by a large part of its largest value when the settings are tightened"
+    EmptyValues(uncertainty > limit * largest, reason).apply(base.table)
+    base.table[f"{column}_uncertainty"] = uncertainty
     base.summary |= {f"{name}_uncertainty": entry["uncertainty"] for name, entry in figures.items()}
-    base.summary |= {"uncertainties": figures, "peaks": peaks, "variations": changes}
+    changed_keys = {cause: one.keys for cause, one in changes.items()}
+    base.summary |= {"uncertainties": figures, "peaks": peaks, "variations": changed_keys}
     return base
 
 
@@ -97,7 +133,7 @@ def _figure(name: str, value: float, others: dict[str, Result], sweep: float) ->
         cause: None if other.summary[name] is None else SAFETY * abs(other.summary[name] - value)
         for cause, other in others.items()
     }
-    parts["sweep"] = _LSP_RESOLUTION_EV if name == "lsp_ev" else sweep * abs(value)
+    parts["sweep"] = LSP_TOLERANCE_EV if name == "lsp_ev" else sweep * abs(value)
     return _budget(value, parts)
 
 
@@ -107,7 +143,13 @@ def _judge(
     """By the spectrum around it: among crowded peaks, a shifted one can pass for its neighbour."""
     distance = np.abs(base["energy_ev"] - peak.energy_ev)
     near = distance <= max(_PEAK_WINDOW_EV, distance.min())
-    changes = {cause: float(part[near].max() / peak.height) for cause, part in spread.items()}
+    near &= np.isfinite(base[column])
+    # A value that a variation leaves empty may have changed by all of its size.
+    changes = {
+        cause: float(np.nan_to_num(part[near] / peak.height, nan=1.0).max())
+        for cause, part in spread.items()
+    }
+    converged = sum(changes.values()) < _UNCONVERGED_CHANGE
     shifts = [
         min(
             (abs(p.energy_ev - peak.energy_ev) for p in find_peaks(o["energy_ev"], o[column])),
@@ -118,8 +160,8 @@ def _judge(
     return {
         "energy_ev": peak.energy_ev,
         "energy_uncertainty_ev": SAFETY * sum(shifts) if np.isfinite(shifts).all() else None,
-        "height": peak.height,
+        "height": peak.height if converged else None,
         "relative_uncertainty": sum(changes.values()),
         "largest_source": max(changes, key=lambda cause: changes[cause]),
-        "converged": sum(changes.values()) < _UNCONVERGED_CHANGE,
+        "converged": converged,
     }

@@ -40,7 +40,7 @@ def test_presets_are_names_for_tolerances():
 
 @pytest.mark.parametrize("energies", [BAND, BAND[6::5]], ids=["reduced", "direct"])
 def test_mesh_that_is_too_coarse_is_refined_or_else_named(energies):
-    coarse = BALL.replace(degree=2, size_factor=4, energies_ev=energies)
+    coarse = BALL.replace(degree=2, size_factor=2.5, energies_ev=energies)
     with pytest.warns(lq.AccuracyWarning, match=r"the error estimate is [\d.]+%.*size_factor"):
         held = lq.run(coarse)
     assert 0.1 < error_against_mie(held) / held.summary["error_estimate"] < 3

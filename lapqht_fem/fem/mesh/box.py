@@ -10,11 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from ...errors import warn
 from ...geometry.meridian import MeridianMesh
 from ...geometry.places import PmlLayer, in_substrate
 from ...scene.scene import Scene
-from ...units import HARTREE_EV, LIGHT_SPEED, Array
+from ...units import LIGHT_SPEED, Array
 from . import pml
 from .sizing import Sizing
 
@@ -141,20 +140,12 @@ def _bearable_strength(wavenumbers: Array, decay_length: float) -> Array:
 
 
 def _strength(scene: Scene, decay_length: float) -> float:
-    """As strong as the backward waves allow. Warns of any mode that the PML cannot take."""
-    omegas, K = scene.guided_modes
-    bearable = _bearable_strength(K, decay_length)
-    troubles = {
-        "a backward wave of too little loss": bearable < _WEAKEST_STRETCH,
-        "a mode at its very cut-off": np.abs(K) <= _LONGEST_MODE * scene.wavenumber(omegas),
-    }
-    for name, found in troubles.items():
-        if found.any():
-            low, high = (f"{end(omegas[found]) * HARTREE_EV:.4g}" for end in (np.min, np.max))
-            warn(
-                f"at {low if low == high else f'{low} to {high}'} eV the substrate carries {name}, "
-                "which the PML cannot absorb: the results there are not right"
-            )
+    """Return the strongest stretch that the backward waves allow.
+
+    A wave that needs less than the weakest stretch is passed over. `pml_reflection` shows the
+    frequencies that it spoils.
+    """
+    bearable = _bearable_strength(scene.guided_modes.wavenumbers, decay_length)
     return float(bearable[bearable >= _WEAKEST_STRETCH].min(initial=1.0))
 
 

@@ -1,5 +1,6 @@
 """The direct solver: one factorisation of T(ω) for each frequency."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,8 +11,10 @@ from ..forms.operator import Operator
 from .factorisation import Factorisation
 from .lower_degree import LowerDegree
 from .margin_error import margin_images
+from .projection import Projection
 from .sector_errors import CAUSES, SMALL, SectorErrors
 from .sector_forms import SectorForms
+from .sharp_lines import ITERATIONS, energy_factors, with_line_errors
 
 _FIELDS_EXAMINED = 4
 
@@ -60,12 +63,35 @@ class DirectSolver:
             fall = self._lower.guarded_fall(
                 fall, blame, forms.relative_size(change, totals + others)
             )
-            changes[0] = fall * change.values
+            change = Totals(change.names, fall * change.values)
+            if operator.scene.has_sharp_lines and operator.comm.bcast(shares.any()):
+                size = functools.partial(forms.relative_size, total=totals + others)
+                near = self._with_nearest_mode(omega)
+                change, blame = with_line_errors(near, omegas, size, self._lower, change, blame)
+            changes[0] = change.values
             if operator.scene.quantum_fluids:
                 self._factors.factorise(omega)
                 moved = x - SMALL * self._factors.solve(margin_images(operator, x))
                 changes[1] = (self._measured(omega, moved) - totals).values / SMALL
         return totals, SectorErrors(changes, blame)
+
+    def errors(self, omegas: Array, others: Totals) -> SectorErrors:
+        """Return the errors of the `totals` at these frequencies."""
+        parts = [self.estimated(w, others.rows([i]))[1] for i, w in enumerate(omegas.tolist())]
+        changes, blames = zip(*parts, strict=True)
+        return SectorErrors(np.concatenate(changes, axis=1), np.sum(blames, axis=0))
+
+    def _with_nearest_mode(self, omega: float) -> Projection:
+        """Project the sector on its solutions at one frequency, and on the mode nearest to that."""
+        operator, (forms, x) = self.operator, self.solution(omega)
+        energy = energy_factors(operator, operator.coefficients(np.array([omega]))[0])
+        projection, vector = Projection(forms), x.sum(axis=0, keepdims=True)
+        projection.extend(x)
+        self._factors.factorise(omega)
+        for _ in range(ITERATIONS):
+            vector = self._factors.solve(operator.apply(energy, vector))
+            projection.extend(vector)
+        return projection
 
     def solution(
         self, omega: float, others: Totals | None = None, for_map: bool = True

@@ -1,13 +1,26 @@
 """The errors of all sectors, added up and put in terms of the columns of a result."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...excitation.environment import Environment
 from ...excitation.totals import Totals
-from ...observables.estimate import Estimate
+from ...observables.balance import unbalanced_error
+from ...observables.estimate import LARGEST_ERROR, Estimate, largest_error
+from ...observables.observable import Readings
 from ...observables.observable_set import Measurements
 from ...units import Array
 from .sector_errors import CAUSES, SectorErrors
+
+
+class ColumnErrors(NamedTuple):
+    """The errors of one source's table, relative to the largest value of each column."""
+
+    omegas: Array
+    errors: Array
+    """Shape (the `CAUSES` and then the harmonics, columns, frequencies)."""
+    columns: list[str]
 
 
 class ErrorSum:
@@ -40,18 +53,67 @@ class ErrorSum:
             [self._share(change, total) * blame for change, blame in self._blames], axis=0
         )
 
-    def estimates(self, total: Totals, rest: Array, load_error: float) -> list[Estimate]:
-        """One for each source. `rest` is what further harmonics would add to the totals."""
-        scene, omegas = self._environment.scene, self._environment.scene.frequencies.omegas
-        changes = np.zeros((len(CAUSES) + 1, *total.values.shape), complex)
-        changes[:-1], changes[-1] = self._changes, rest
-        even = {"pml": float(np.exp(-2 * scene.accuracy.attenuation)), "loads": load_error}
-        estimates = []
+    def column_errors(
+        self, omegas: Array, total: Totals, rest: Array, changes: Array | None = None
+    ) -> list[ColumnErrors]:
+        """Return the errors of each source's columns, from the `changes` that the `CAUSES` make.
+
+        By default the changes are those that have been added. `rest` is what further harmonics
+        would add to the totals.
+        """
+        scene, observables = self._environment.scene, self._measurements.observables
+        every = np.zeros((len(CAUSES) + 1, *total.values.shape), complex)
+        every[:-1], every[-1] = self._changes if changes is None else changes, rest
+        # A reduced model measures its errors at some of the frequencies only.
+        skipped = ~every[CAUSES.index("mesh")].any(axis=(1, 2))
+        found, complete = [], scene.accounts_for_all_power
         for weights in self._environment.excitation.weights:
-            errors, columns = self._measurements.errors(
-                total, changes, weights, scene.accounts_for_all_power
+            errors, columns = self._measurements.errors(total, every, weights, complete)
+            errors = np.nan_to_num(errors, nan=1.0)
+            if skipped.any() and not skipped.all():
+                filled = _interpolated(omegas, omegas[~skipped], errors[..., ~skipped])
+                errors = np.maximum(errors, filled)
+            readings = Readings.of(total, weights, 1.0, complete)
+            errors[0] = np.maximum(
+                errors[0], unbalanced_error(scene, readings, observables.bare_power)
             )
-            causes = dict(zip((*CAUSES, "harmonics"), np.nan_to_num(errors, nan=1.0), strict=True))
-            causes |= {cause: np.full(errors.shape[1:], error) for cause, error in even.items()}
-            estimates.append(Estimate.of(causes, columns, omegas))
-        return estimates
+            found.append(ColumnErrors(omegas, errors, columns))
+        return found
+
+    def moved(
+        self, known: list[ColumnErrors], solved: Totals, omegas: Array, total: Totals
+    ) -> list[ColumnErrors]:
+        """Interpolate the errors of the `solved` totals to other frequencies, whose totals are given.
+
+        They are then relative to the largest values at those frequencies.
+        """
+        observables, found = self._measurements.observables, []
+        complete = self._environment.scene.accounts_for_all_power
+        for own, weights in zip(known, self._environment.excitation.weights, strict=True):
+            before, after = (
+                observables.sizes(observables.table(Readings.of(one, weights, 1.0, complete)))
+                for one in (solved, total)
+            )
+            errors = _interpolated(omegas, own.omegas, own.errors) * (before / after)[:, None]
+            found.append(ColumnErrors(omegas, errors, own.columns))
+        return found
+
+    def estimate(self, own: ColumnErrors, reflection: Array, load_error: float) -> Estimate:
+        """Return the estimate of one source. `reflection` is that of the PML at each frequency.
+
+        Where the PML fails altogether no finer mesh can help. The errors there are left out, and so
+        the caller must leave out the values.
+        """
+        causes = dict(zip((*CAUSES, "harmonics"), own.errors, strict=True))
+        ones = np.ones(own.errors.shape[1:])
+        causes |= {"pml": reflection * ones, "loads": load_error * ones}
+        causes = {cause: (reflection < LARGEST_ERROR) * one for cause, one in causes.items()}
+        return Estimate.of(causes, own.columns, own.omegas, largest_error(self._environment.scene))
+
+
+def _interpolated(omegas: Array, known: Array, values: Array) -> Array:
+    """Interpolate linearly along the last axis, which runs over the `known` frequencies."""
+    places = np.interp(omegas, known, np.arange(len(known)))
+    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
+    share = places - below
+    return np.asarray((1 - share) * values[..., below] + share * values[..., above])

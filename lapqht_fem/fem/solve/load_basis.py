@@ -28,6 +28,8 @@ _MOST_NODES = 65
 _TRAINING_FREQUENCIES, _TRAINING_MEMBERS = 13, 50
 _KEPT_FREQUENCIES = 1000
 _WORST_MISFIT = 1e-3
+_UNSAMPLED = 3
+"""A safety factor for the misfit at the points that were not sampled."""
 
 
 class LoadBasis:
@@ -139,11 +141,13 @@ class LoadBasis:
             )
             allowed = np.clip(1e-3 * norms.min(axis=0), 1e-10 * largest, wanted * largest)
             if size == 1 or (tail <= allowed).all():
-                chosen, weights = decompose(values, self._tolerance / 3)
+                chosen, weights = decompose(values, self._tolerance / _UNSAMPLED)
                 candidates = [(w, i) for w in omegas for i in range(by_node.shape[1])]
+                left = np.linalg.norm(weights @ values[chosen] - values, axis=1).reshape(size, -1)
+                misfits = _UNSAMPLED * left.max(axis=0) + (tail if size > 1 else 0)
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
-                series, error = np.tensordot(transform, weights, 1), max(self._tolerance, wanted)
-                return [candidates[i] for i in chosen], series, error if size > 1 else 0.0
+                error = float((misfits / (largest + 1e-30 * largest.max() + 1e-300)).max())
+                return [candidates[i] for i in chosen], np.tensordot(transform, weights, 1), error
         return None
 
     def _fit(self, omegas: Array) -> list[WaveIndex]:

@@ -9,6 +9,7 @@ fall from one degree to the next.
 
 import numpy as np
 
+from ...media.quantum import QuantumFluid
 from ...units import Array
 from ..forms.cell_errors import CellErrors, cell_errors
 from ..forms.operator import Operator
@@ -21,6 +22,9 @@ _TRUE_SHARE = 0.75
 """Fitted, so that the estimate is typically near the error. Falls grow steeper with the degree."""
 _SHARE_IN_A_TAIL = 0.6
 """Fitted likewise. The lower degree does especially badly there."""
+_GRADIENT_WEIGHT, _CALIBRATED_GRADIENT_WEIGHT = 6, 2
+"""The weight of the error of ∇n₁ in the indicators. It is fitted on spheres, dimers and rods whose
+cells are 1 to 2 times the usual size, where that error outgrows the change of the results."""
 
 
 class LowerDegree:
@@ -37,11 +41,22 @@ class LowerDegree:
         self.factors.factorise(omega, own)
         return lower.prolonged(self.factors.solve(lower.restricted(operator.apply(own, rows))))
 
-    def guarded_fall(self, fall: float, blame: Array, changes: Array) -> float:
-        """Errors of opposite signs may cancel in the relative `changes`, but not in the `blame`."""
-        fall = _TRUE_SHARE * max(fall, blame.sum() / (changes.max() + 1e-300))
+    def saturation(self, fall: float) -> float:
+        """Return the ratio of our error to that of the lower degree, from the fall in the cells."""
         share = _SHARE_IN_A_TAIL if self.operator.scene.quantum_fluids else 1
-        return float(np.clip(share * fall, share * _STEEPEST_FALL, 1))
+        return float(np.clip(share * _TRUE_SHARE * fall, share * _STEEPEST_FALL, 1))
+
+    def guarded_fall(self, fall: float, blame: Array, changes: Array) -> float:
+        """Return the `saturation`, raised where the relative `changes` of the results mislead.
+
+        Errors of opposite signs may cancel in the changes, but not in the indicators `blame`. A change
+        near 1 can grow no further, however wrong the lower degree is. Where that comes from a sharp
+        line, `with_line_errors` measures it instead.
+        """
+        saturation = self.saturation(max(fall, blame.sum() / (changes.max() + 1e-300)))
+        if self.operator.scene.has_sharp_lines:
+            return saturation
+        return float(np.clip(changes.max() / 2, saturation, 1))
 
     def cell_errors(self, solutions: Array, projected: Array, omegas: Array) -> CellErrors:
         """Of some solutions, scaled by their importance, and their projections."""
@@ -51,4 +66,13 @@ class LowerDegree:
             operator.total((solutions.conj() * one).sum(axis=1)) for one in (errors, solutions)
         )
         errors -= (along / (squares + 1e-300))[:, None] * solutions
-        return cell_errors(operator, solutions, errors, omegas)
+        blame, fall = cell_errors(operator, solutions, errors, omegas)
+        for part, names in operator.discretisation.names.items():
+            fluid = part.medium
+            # In the symmetric form, the second unknown is ∇n₁ and holds the Laplacian term's energy.
+            has_gradient = isinstance(fluid, QuantumFluid) and fluid.symmetric and len(names) > 1
+            if has_gradient and not operator.scene.for_modes:
+                assert isinstance(fluid, QuantumFluid)
+                weight = _CALIBRATED_GRADIENT_WEIGHT if fluid.calibration else _GRADIENT_WEIGHT
+                blame += weight * cell_errors(operator, solutions, errors, omegas, [names[1]]).blame
+        return CellErrors(blame, fall)

@@ -21,6 +21,8 @@ from .sector_forms import SectorForms
 _CHUNK_ENTRIES = 100_000
 _USUAL_VECTORS = 120
 """Room for so many takes no memory until it is filled, whereas moving them takes double."""
+_FAINTEST = 0.003
+"""The weakest direction that an error estimate keeps, relative to the strongest."""
 
 
 class Projection:
@@ -129,6 +131,10 @@ class Projection:
         for part in (slice(start, start + chunk) for start in range(0, len(omegas), chunk)):
             yield (factors[part] @ terms).reshape(len(loads[part]), size, size), loads[part]
 
+    def matrix(self, factors: Array) -> Array:
+        """Return the sum of the projected terms with these factors, with shape (size, size)."""
+        return np.tensordot(factors, self._terms, 1)
+
     def expand(self, coordinates: Array) -> Array:
         """Vy: this rank's unknowns, from coordinates."""
         real, imaginary = _times(np.array([coordinates.real, coordinates.imag]), self.basis)
@@ -202,6 +208,12 @@ class Projection:
     ) -> Totals:
         overlaps = _times(coordinates, self._probes)
         return self._forms.evaluate(omegas, overlaps, norms or self.norms(coordinates))
+
+
+def leading_directions(rows: Array) -> Array:
+    """Return orthonormal real directions that hold all but the faintest parts of the rows."""
+    squares, directions = np.linalg.eigh((rows.conj().T @ rows).real)
+    return np.asarray(directions[:, squares >= _FAINTEST**2 * squares[-1]].T)
 
 
 def _quadratic_form(matrix: Array, columns: Array) -> Array:

@@ -74,7 +74,10 @@ class ReducedModel:
         return totals
 
     def errors(self, omegas: Array, others: Totals) -> SectorErrors:
-        """Of the `totals` at these frequencies. Only those a half-width apart are set, and the rest 0."""
+        """Return the errors of the `totals` at these frequencies.
+
+        They are measured at frequencies a half-width apart, and left at 0 between those.
+        """
         changes = np.zeros((len(CAUSES), *others.values.shape), complex)
         blame = np.zeros((len(self.operator.discretisation.domain.meridian.cells), 3))
         # Its memory is wanted for the factors at the lower degree.

@@ -16,8 +16,9 @@ from ...runtime.groups import RankGroups
 from ...runtime.progress import Progress
 from ...scene.settings import MAX_HARMONIC
 from ...units import Array
+from ..mesh.reflection import pml_reflection
 from .direct import DirectSolver
-from .error_budget import ErrorSum
+from .error_budget import ColumnErrors, ErrorSum
 from .extinction_bound import extinction_bound
 from .field_samples import SectorSample, far_patterns, joined_fields
 from .frequency_shares import Checkpoint, FrequencyShares
@@ -56,6 +57,7 @@ class Response:
         }
         self._shares = FrequencyShares(self._scene, groups, progress.report)
         self._errors, self._rest = ErrorSum(environment, measurements), np.zeros(())
+        self._reflection = pml_reflection(self._scene, meshed.layout, self._omegas)
         self._faint = 0.0
         """The shares of the sectors that have been written off, added up."""
         self.error_estimate, self.load_error, self.last_harmonic = 0.0, 0.0, 0
@@ -111,9 +113,45 @@ class Response:
         return bool(share > self._scene.accuracy.tolerance)
 
     def estimates(self, total: Totals) -> list[Estimate]:
-        """Of the error in what `solve` gave, for each source."""
-        sensitivity = self._measurements.observables.load_sensitivity(total)
-        return self._errors.estimates(total, self._rest, max(sensitivity, 1) * self.load_error)
+        """Return the estimated error of the totals that `solve` gave, for each source."""
+        errors = self._errors.column_errors(self._omegas, total, self._rest)
+        return self._estimates(errors, total, self._reflection, self.load_error)
+
+    def estimates_at(
+        self, omegas: Array, total: Totals, solved: Totals, measure: bool
+    ) -> list[Estimate]:
+        """Return the estimated error of the `total` that `at` gave, for each source.
+
+        `solved` holds the totals that `solve` gave. Their errors are interpolated, unless the caller
+        asks to `measure` them afresh, which costs one small factorisation for each sector.
+        """
+        known = self._errors.column_errors(self._omegas, solved, self._rest)
+        errors = self._errors.moved(known, solved, omegas, total)
+        if measure:
+            rows = self._shares.joined(omegas, lambda own: self._measured_changes(omegas[own]))
+            measured = self._errors.column_errors(omegas, total, np.zeros(()), rows.swapaxes(0, 1))
+            for own, new in zip(errors, measured, strict=True):
+                own.errors[:-1] = new.errors[:-1]
+        reflection = pml_reflection(self._scene, self._meshed.layout, omegas)
+        # Only loads that cannot be interpolated at new frequencies take the sweep over the tolerance.
+        misfit = self.error_estimate * (self.error_estimate > self._scene.accuracy.tolerance)
+        return self._estimates(errors, total, reflection, max(self.load_error, misfit))
+
+    def _estimates(
+        self, errors: list[ColumnErrors], total: Totals, reflection: Array, load_error: float
+    ) -> list[Estimate]:
+        load_error *= max(self._measurements.observables.load_sensitivity(total), 1)
+        return [self._errors.estimate(own, reflection, load_error) for own in errors]
+
+    def _measured_changes(self, omegas: Array) -> Array:
+        """On this group, sum the errors of all sectors: shape (frequencies, causes, fields, names)."""
+        changes = []
+        for (_, solver), others in zip(
+            self._solvers.values(), self._running_totals(omegas), strict=False
+        ):
+            changes.append(solver.errors(omegas, others).changes)
+            solver.release()
+        return np.asarray(np.sum(changes, axis=0).swapaxes(0, 1))
 
     def blame(self, total: Totals) -> Array:
         """The share of each edge of each cell in the error of the mesh."""
@@ -138,8 +176,13 @@ class Response:
         series: HarmonicSeries,
         solve_sector: Callable[[Sector, Totals, int], tuple[Totals, SectorErrors]],
     ) -> Totals:
-        """One whose error at a lower degree turns out to matter is solved again, at a higher one."""
+        """Return the totals with one more harmonic added.
+
+        If its error at a reduced degree turns out to matter, it is solved again at a higher degree.
+        """
+        earlier_errors = self.error_estimate, self.load_error, self._faint
         for spare in range(series.spare_degrees(sectors[0].m), -1, -1):
+            self.error_estimate, self.load_error, self._faint = earlier_errors
             total, errors = before, list[SectorErrors]()
             self._meshed.lowered(spare).expect(sectors)
             for sector in sectors:
@@ -206,7 +249,9 @@ class Response:
     def _written_off(self, own: Totals, others: Totals) -> SectorErrors | None:
         """Takes the whole of a faint sector as its error. None if it is too strong for that."""
         share = self._groups.parent.bcast(float(self._importance(own, own + others).max()))
-        if self._faint + share > _FAINT * self._scene.accuracy.sweep_tolerance:
+        # A sector may seem faint only because the mesh has moved its line away.
+        strong = self._faint + share > _FAINT * self._scene.accuracy.sweep_tolerance
+        if strong or self._scene.has_sharp_lines:
             return None
         self._faint += share
         return SectorErrors.of_sweep(own, len(self._meshed.layout.mesh.cells))

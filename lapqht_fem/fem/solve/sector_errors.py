@@ -10,15 +10,14 @@ from ...excitation.totals import Totals
 from ...units import Array
 from .lower_degree import LowerDegree
 from .margin_error import margin_images
-from .projection import Projection
+from .projection import Projection, leading_directions
+from .sharp_lines import with_line_errors
 
 CAUSES = ("mesh", "margin", "sweep")
 """Of which each sector has its own share."""
 SMALL = 1e-4
 """The part of a change that is applied, where only its first order is wanted."""
 _SNAPSHOTS = 4
-_FAINTEST = 0.003
-"""Of the leading direction of the solutions. An estimate has no use for more digits."""
 
 
 class SectorErrors(NamedTuple):
@@ -54,7 +53,7 @@ def projected_errors(
     by_sweep = projection.totals(omegas, earlier) - totals
     weights = np.sqrt(shares(totals))[..., None]
     every = weights * coordinates / (np.linalg.norm(coordinates, axis=2, keepdims=True) + 1e-300)
-    directions = comm.bcast(_leading(every.reshape(-1, projection.size)))
+    directions = comm.bcast(leading_directions(every.reshape(-1, projection.size)))
     few = projection.within(directions)
     projected = ritz(few.basis)
     # A complex basis is not passive, and may have sharp poles of its own.
@@ -72,18 +71,15 @@ def projected_errors(
         omegas[chosen // own.shape[1]],
     )
     fall = lower.guarded_fall(fall, blame, shares(by_mesh))
+    by_mesh = Totals(by_mesh.names, fall * by_mesh.values)
+    if operator.scene.has_sharp_lines:
+        by_mesh, blame = with_line_errors(projection, omegas, shares, lower, by_mesh, blame)
     by_margin = np.zeros_like(base.values)
     if operator.scene.quantum_fluids:
         change = operator.total(few.basis @ margin_images(operator, few.basis).T)
         moved = few.with_static_change(SMALL * change)
         by_margin = (moved.totals(omegas, moved.solve(omegas)) - base).values / SMALL
-    return SectorErrors(np.array([fall * by_mesh.values, by_margin, by_sweep.values]), blame)
-
-
-def _leading(rows: Array) -> Array:
-    """Orthonormal real directions that hold all but the faintest parts of the rows."""
-    squares, directions = np.linalg.eigh((rows.conj().T @ rows).real)
-    return np.asarray(directions[:, squares >= _FAINTEST**2 * squares[-1]].T)
+    return SectorErrors(np.array([by_mesh.values, by_margin, by_sweep.values]), blame)
 
 
 def _most_distinct(rows: Array) -> Array:

@@ -36,6 +36,8 @@ class SubBandModel:
         self.projection = Projection(forms)
         self._shifts: list[complex] = []
         """Those whose duals are kept."""
+        self._coefficients: dict[complex, Array] = {}
+        """The factors of the operator's terms at each shift that has been made."""
         self._taylor: TaylorSeries | None = None
         self.shifts_made = self._rounds_left = self._previous_size = 0
 
@@ -86,8 +88,7 @@ class SubBandModel:
         shift = complex(centre, height)
         self.rest()
         self._taylor = TaylorSeries(self._forms, self._factors, shift, _FITTED_HEIGHTS * height)
-        if not self._shifts:
-            self._first = self._taylor.coefficients
+        self._coefficients = self._coefficients | {shift: self._taylor.coefficients}
         self._shifts.append(shift)
         self.shifts_made += 1
         self._rounds_left = _ROUNDS_PER_SHIFT
@@ -149,7 +150,10 @@ class SubBandModel:
 
     def errors(self, omegas: Array, band: Totals, lower: LowerDegree) -> SectorErrors:
         """At some frequencies. `band` holds the sums at all, for their largest values."""
-        ritz = functools.partial(lower.projected, omega=self._shifts[0], coefficients=self._first)
+        shift = self._shifts[0]
+        ritz = functools.partial(
+            lower.projected, omega=shift, coefficients=self._coefficients[shift]
+        )
         shares = functools.partial(self._forms.peak_share, band=band)
         return projected_errors(self.projection, omegas, shares, self._previous_size, ritz, lower)
 

@@ -1,9 +1,11 @@
 """The error of a method that has no estimate of its own, from solving again more coarsely."""
 
+import functools
+
 import numpy as np
 
 from ...errors import collected_warnings
-from ...observables.estimate import Estimate
+from ...observables.estimate import Estimate, largest_error
 from ...observables.observable import Readings
 from ...setup.margins import changed_margin
 from ...units import Array
@@ -35,8 +37,11 @@ class ComparedMethod(Method):
     """The power of its cell size with which its error falls, at the least."""
     has_margin = True
     """Whether its results depend on where its electrons end."""
-    estimate: Estimate
-    obstacle = ""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._readings: dict[bytes, Readings] = {}
+        self._estimates: dict[bytes, Estimate] = {}
 
     def _coarser(self, job: Job) -> "ComparedMethod":
         """The same method for one of the `coarser_jobs`."""
@@ -50,37 +55,61 @@ class ComparedMethod(Method):
 
     @classmethod
     def solved(cls, job: Job) -> "ComparedMethod":
-        """As finely as the tolerance asks."""
+        """Solve the job as finely as its tolerance asks."""
         adaptivity = Adaptivity(job)
         while True:
             method = cls(job)
-            method.estimate = job.comm.bcast(method._estimated())
-            if not adaptivity.refine(method.estimate):
+            if not adaptivity.refine(method.estimate(job.scene.frequencies.omegas, 0)):
                 method.obstacle = adaptivity.obstacle
                 return method
 
     def readings(self, omegas: Array, source: int) -> Readings:
-        if not np.array_equal(omegas, self.job.scene.frequencies.omegas):
-            return self._read(omegas)
-        if "_own" not in vars(self):
-            self._own = self._read(omegas)
-        return self._own
+        key = omegas.tobytes()
+        if key not in self._readings:
+            self._readings = self._own(self._readings) | {key: self._read(omegas)}
+        return self._readings[key]
+
+    def estimate(self, omegas: Array, source: int) -> Estimate:
+        key = omegas.tobytes()
+        if key not in self._estimates:
+            found = self.job.comm.bcast(self._estimated(omegas))
+            self._estimates = self._own(self._estimates) | {key: found}
+        return self._estimates[key]
+
+    def _own[T](self, answers: dict[bytes, T]) -> dict[bytes, T]:
+        """Return the answer at the job's own frequencies, which is kept beside the latest other."""
+        own = self.job.scene.frequencies.omegas.tobytes()
+        return {own: answers[own]} if own in answers else {}
+
+    def half_width(self, omegas: Array) -> Array:
+        solver = self.job.case.solver
+        if solver.method == "tdlda":
+            return np.full(len(omegas), solver.broadening)
+        return super().half_width(omegas)
 
     def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
-        tolerance = self.job.scene.accuracy.tolerance
-        return self._checks(omegas) | self.estimate.figures(tolerance, self.obstacle)
+        return self._checks(omegas) | super().checks(omegas, source, readings)
 
-    def _estimated(self) -> Estimate:
-        job, observables = self.job, self.job.case.source.observables
-        omegas = job.scene.frequencies.omegas
-        table = observables.table(self.readings(omegas, 0))
+    @functools.cached_property
+    def _coarser_methods(self) -> dict[str, tuple["ComparedMethod", float]]:
+        """For each cause of error, the method with more of it, and how many times more."""
+        jobs = coarser_jobs(self.job, self.order, self.has_margin)
+        return {cause: (self._coarser(job), ratio) for cause, (job, ratio) in jobs.items()}
+
+    def _estimated(self, omegas: Array) -> Estimate:
+        """Compare at a few telling frequencies, and at all of them if some values prove useless."""
+        table = self.job.case.source.observables.table(self.readings(omegas, 0))
         chosen = np.unique(np.concatenate([_telling(values) for values in table.values()]))
-        errors = {}
-        for cause, (other, ratio) in coarser_jobs(job, self.order, self.has_margin).items():
-            with collected_warnings(), job.watch("error estimate"):
-                found = observables.table(self._coarser(other)._read(omegas[chosen]))
-            errors[cause] = observables.errors(table, found, chosen) / (ratio - 1)
-        return Estimate.of(errors, list(table), omegas[chosen])
+        estimate = self._compared(table, omegas, chosen)
+        return self._compared(table, omegas, slice(None)) if estimate.useless else estimate
+
+    def _compared(self, table: dict[str, Array], omegas: Array, rows: Array | slice) -> Estimate:
+        observables, errors = self.job.case.source.observables, {}
+        with collected_warnings(), self.job.watch("error estimate"):
+            for cause, (method, ratio) in self._coarser_methods.items():
+                found = observables.table(method._read(omegas[rows]))
+                errors[cause] = observables.errors(table, found, rows) / (ratio - 1)
+        return Estimate.of(errors, list(table), omegas[rows], largest_error(self.job.scene))
 
 
 def _telling(values: Array) -> Array:

@@ -1,18 +1,21 @@
 """[solver] method = "fem": the full wave equation on a meridian mesh."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import ComputationError, InputError
 from ...excitation.totals import Totals
+from ...fem.mesh.reflection import UNABSORBED_WAVE, pml_reflection
 from ...fields.fields import Fields, HostCells
 from ...observables.balance import energy_imbalance
-from ...observables.estimate import Estimate
+from ...observables.estimate import LARGEST_ERROR, Estimate
 from ...observables.observable import Readings
 from ...runtime.groups import RankGroups
 from ...runtime.parallel import closed_on_failure
-from ...units import Array
+from ...scene.empty_values import EmptyValues
+from ...units import Array, energy_span
 from ..adaptivity import Adaptivity
 from ..job import Job
 from .method import Figures, Method
@@ -35,6 +38,14 @@ class _SharedMesh:
             self.groups.close()
 
 
+class _Answer(NamedTuple):
+    """The totals at the other frequencies that were last asked for, and their errors once known."""
+
+    omegas: Array
+    totals: Totals
+    estimates: list[Estimate]
+
+
 class FiniteElements(Method):
     has_gap_field = True
 
@@ -47,9 +58,11 @@ class FiniteElements(Method):
         start = earlier if isinstance(earlier, FiniteElements) and job.shares_scene else None
         self._adaptivity = Adaptivity(job)
         self._factorised_before = job.watch.entries["factorisation"]
+        self._latest: _Answer | None = None
         while not self._attempt(keep, start):
             self.close()
             start = None
+        self.obstacle = self._adaptivity.obstacle
 
     def _attempt(self, keep: bool, start: "FiniteElements | None") -> bool:
         """Solves the job as finely as it now stands. False if it has been set up more finely since."""
@@ -62,8 +75,9 @@ class FiniteElements(Method):
         self._response: Response = Response(
             meshed, problem.environment(job.layout), problem.measurements, groups, job.progress
         )
-        # Locating a peak needs the sectors again.
+        # Locating a peak needs the sectors again, and so does judging the fields on a sharp line.
         keep = keep or (problem.measurements.observables.has_lsp and job.locates_peak)
+        keep = keep or bool(job.scene.has_sharp_lines and job.scene.frequencies.field_omegas.size)
         with closed_on_failure(job.comm, self.close):
             earlier = start._response if start else None
             solved = self._response.solve(keep, job.checkpoint, earlier, self._refines)
@@ -78,37 +92,57 @@ class FiniteElements(Method):
         worst = max(self._estimates, key=lambda one: one.whole)
         return self._adaptivity.refine(worst, self._response.blame(totals))
 
+    def _is_own(self, omegas: Array) -> bool:
+        return np.array_equal(omegas, self.job.scene.frequencies.omegas)
+
     def totals(self, omegas: Array) -> Totals:
-        own = np.array_equal(omegas, self.job.scene.frequencies.omegas)
-        return self._solved if own else self._response.at(omegas)
+        if self._is_own(omegas):
+            return self._solved
+        if not (self._latest and np.array_equal(omegas, self._latest.omegas)):
+            self._latest = _Answer(omegas, self._response.at(omegas), [])
+        return self._latest.totals
 
     def readings(self, omegas: Array, source: int) -> Readings:
         scene, problem, totals = self.job.scene, self.job.problem, self.totals(omegas)
         weights = problem.excitation.weights[source]
         return Readings.of(totals, weights, self.job.layout.area, scene.accounts_for_all_power)
 
+    def estimate(self, omegas: Array, source: int) -> Estimate:
+        if self._is_own(omegas):
+            return self._estimates[source]
+        totals = self.totals(omegas)
+        assert self._latest
+        if not self._latest.estimates:
+            measure = not self.resolves(omegas)
+            found = self._response.estimates_at(omegas, totals, self._solved, measure)
+            self._latest.estimates.extend(self.job.comm.bcast(found))
+        return self._latest.estimates[source]
+
+    def empty_values(self, omegas: Array) -> list[EmptyValues]:
+        failing = pml_reflection(self.job.scene, self.job.layout, omegas) >= LARGEST_ERROR
+        return [EmptyValues(failing, UNABSORBED_WAVE)]
+
     def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
-        scene, estimate = self.job.scene, self._estimates[source]
-        obstacle, sweep = self._adaptivity.obstacle, self._response.error_estimate
-        if sweep > scene.accuracy.tolerance:
-            # Only at further energies, where the loads have not been checked before.
-            obstacle = (
-                'the incident field cannot be interpolated closely enough: set sweep = "direct"'
+        scene, estimate = self.job.scene, self.estimate(omegas, source)
+        observables = self.job.problem.measurements.observables
+        if estimate.useless and observables.needs_overlaps:
+            # Single elements of a T-matrix cannot be left out.
+            span = energy_span(omegas[estimate.useless.rows], digits=6)
+            raise ComputationError(
+                f"no T-matrix can be given at {span} eV, because {estimate.useless.reason}: "
+                f"{self.obstacle}"
             )
-            causes = {**estimate.causes, "loads": sweep}
-            estimate = estimate._replace(whole=estimate.whole + sweep, causes=causes)
-        bare_power = self.job.problem.measurements.observables.bare_power
-        imbalance = {"energy_imbalance": energy_imbalance(scene, omegas, readings, bare_power)}
+        sweep = max(self._response.error_estimate, estimate.causes["loads"])
         # The costs are updated later. Their place here sets the order of a sweep's columns.
         return (
-            imbalance
+            {"energy_imbalance": energy_imbalance(scene, readings, observables.bare_power)}
             | self.costs()
             | {
                 "last_harmonic": self._response.last_harmonic,
-                "sweep_error_estimate": max(sweep, estimate.causes["loads"]),
+                "sweep_error_estimate": sweep,
                 "refinements": scene.accuracy.attempt,
             }
-            | estimate.figures(scene.accuracy.tolerance, obstacle)
+            | super().checks(omegas, source, readings)
         )
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:

@@ -1,0 +1,149 @@
+"""The error of the mesh near a resonance that it may have moved by more than the line's width.
+
+Two solutions on different elements agree wherever both have moved such a line away, so their
+difference does not show the error. The line's mode z is therefore found by inverse iteration, and
+the shift that the mesh gives it is measured from its Ritz projection R z on the lower degree:
+
+    Δ = eᵀT e,        e = z − R z,        with z scaled to unit energy, zᵀE z = 1
+
+The line is then moved by the rank-one change T → T − μ (E z)(E z)ᵀ, where |μ| is Δ times the
+saturation factor. The error is the largest change of the results that this can make.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ...excitation.totals import ABSORBED, SCATTERED, Totals
+from ...units import Array
+from ..forms.operator import Operator
+from .lower_degree import LowerDegree
+from .projection import Projection, leading_directions
+
+ITERATIONS = 3
+"""The number of steps of inverse iteration."""
+_FURTHEST_POLE = 0.02
+"""The largest |zᵀT z| that counts, which is about twice the relative distance to the pole."""
+_LINEAR_SHIFT = 0.1
+"""Below this ratio of Δ to the distance from the pole, the lower degree's change shows the error."""
+_REACH = 3.0
+"""A line within this many estimated shifts of a frequency may truly lie at that frequency."""
+_ADDED_LOSS = 0.1
+"""The projection is made in materials with this loss tangent, so that no line is sharp in it."""
+_TYPICAL_FALL = 0.1
+
+
+class _NearestModes(NamedTuple):
+    """The mode nearest to each frequency, in the coordinates of a projection."""
+
+    modes: Array
+    """z, real, with shape (frequencies, size)."""
+    responses: Array
+    """T⁻¹E z, with the same shape."""
+    detunings: Array
+    """1/(zᵀE T⁻¹E z), which vanishes at the pole."""
+    amplitudes: Array
+    """zᵀE y for each solution y, with shape (frequencies, fields)."""
+
+
+def with_line_errors(
+    projection: Projection,
+    omegas: Array,
+    shares: Callable[[Totals], Array],
+    lower: LowerDegree,
+    by_mesh: Totals,
+    blame: Array,
+) -> tuple[Totals, Array]:
+    """Return the mesh's error `by_mesh` and its indicators `blame`, raised where a line may move.
+
+    Collective. `shares` gives the weight that a change of the totals has in the results.
+    """
+    comm, solutions = projection.operator.comm, projection.solve(omegas)
+    nearest: _NearestModes = comm.bcast(_nearest_modes(projection, omegas, solutions))
+    near = np.abs(nearest.detunings) < _FURTHEST_POLE
+    if not near.any():
+        return by_mesh, blame
+    directions = comm.bcast(leading_directions(_unit_rows(nearest.modes[near])))
+    vectors, modes = directions @ projection.basis, nearest.modes @ directions.T
+    errors = vectors - _projected(lower, vectors, float(np.median(omegas[near])))
+    on_errors = projection.on(errors)
+    matrices = map(on_errors.matrix, projection.operator.coefficients(omegas))
+    shifts = near * np.abs([z @ matrix @ z for z, matrix in zip(modes, matrices, strict=True)])
+
+    shifts *= comm.bcast(shifts > _LINEAR_SHIFT * np.abs(nearest.detunings))
+    if not comm.bcast(shifts.any()):
+        return by_mesh, blame
+
+    def changes(fall: float) -> Totals:
+        return _largest_changes(projection, omegas, solutions, nearest, fall * shifts, shares)
+
+    worst = comm.bcast([int(shares(changes(_TYPICAL_FALL)).max(axis=1).argmax())])
+    mode = modes[worst] @ vectors
+    own_blame, fall = lower.cell_errors(mode + 0j, mode - modes[worst] @ errors + 0j, omegas[worst])
+    by_lines = changes(lower.saturation(fall))
+    sizes, others = comm.bcast((shares(by_lines), shares(by_mesh)))
+    if sizes.max() > others.max():
+        blame = own_blame * sizes.max() / (own_blame.sum() + 1e-300)
+    larger = np.where((sizes > others)[..., None], by_lines.values, by_mesh.values)
+    return Totals(by_mesh.names, larger), blame
+
+
+def _unit_rows(rows: Array) -> Array:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=-1, keepdims=True) + 1e-300))
+
+
+def _nearest_modes(projection: Projection, omegas: Array, solutions: Array) -> _NearestModes:
+    """Find the mode nearest to each frequency, by inverse iteration from the solutions there."""
+    operator, found = projection.operator, []
+    mixture = np.random.default_rng(0).uniform(1, 2, solutions.shape[1])
+    for factors, own in zip(operator.coefficients(omegas), solutions, strict=True):
+        energy = projection.matrix(energy_factors(operator, factors)).real
+        lu = scipy.linalg.lu_factor(projection.matrix(factors))
+        z = mixture @ _unit_rows(own)
+        for _ in range(ITERATIONS):
+            z = _unit_rows(scipy.linalg.lu_solve(lu, energy @ z))
+        # A mode of little loss is real, but for a constant phase.
+        z = (z * np.exp(-0.5j * np.angle(z @ z))).real
+        z /= np.sqrt(abs(z @ energy @ z)) + 1e-300
+        response = scipy.linalg.lu_solve(lu, energy @ z)
+        found.append((z, response, 1 / (z @ energy @ response + 1e-100), own @ energy @ z))
+    return _NearestModes(*map(np.array, zip(*found, strict=True)))
+
+
+def _projected(lower: LowerDegree, vectors: Array, omega: float) -> Array:
+    """Return R times each real row. Without the added loss, R would rescale a mode that it moves."""
+    operator = lower.operator
+    factors = operator.coefficients(np.array([omega]))[0]
+    lossy = factors - 1j * _ADDED_LOSS * energy_factors(operator, factors)
+    return lower.projected(vectors, omega, lossy).real
+
+
+def energy_factors(operator: Operator, factors: Array) -> Array:
+    """Return the factors of the terms in the energy E = Σ |factor| M, from their factors in T."""
+    return np.asarray(np.abs(factors) * [name in operator.affine_terms for name in operator.names])
+
+
+def _largest_changes(
+    projection: Projection,
+    omegas: Array,
+    solutions: Array,
+    nearest: _NearestModes,
+    shifts: Array,
+    shares: Callable[[Totals], Array],
+) -> Totals:
+    """Move each line down, up and towards its frequency, and return the largest change of the three."""
+    base, detunings = projection.totals(omegas, solutions), nearest.detunings
+    towards = np.where(np.abs(detunings.real) < _REACH * shifts, detunings.real, 0)
+    changes = []
+    for mu in (-shifts, shifts, towards):
+        # The formula of Sherman and Morrison.
+        weights = (mu / (1 - mu / detunings))[:, None] * nearest.amplitudes
+        moved = solutions + weights[..., None] * nearest.responses[:, None]
+        changes.append(projection.totals(omegas, moved) - base)
+    best = np.argmax([shares(change) for change in changes], axis=0)
+    largest = Totals(base.names, np.choose(best[..., None], [one.values for one in changes]))
+    # The direction of a shift is not known, so the changes of different sectors must not cancel.
+    signs = np.where((largest[ABSORBED] + largest[SCATTERED]).real < 0, -1, 1)
+    return Totals(base.names, signs[..., None] * largest.values)
