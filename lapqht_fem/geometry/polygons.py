@@ -100,11 +100,8 @@ def true_corners(corners: Array, radius: float, curve_ratio: float = 0.1) -> Arr
     corners, kept = corners[is_corner], list(range(is_corner.sum()))
     size = max(np.ptp(corners.real), np.ptp(corners.imag))
 
-    def is_slight(polygon: _Corners, index: int, other: int) -> bool:
-        turn, other_turn = polygon.turns[[index, other]]
-        on_curve = turn * other_turn > curve_ratio * other_turn**2
-        if polygon.on_axis(index) or on_curve or abs(turn) > min(_SLIGHT_TURN, abs(other_turn)):
-            return False
+    def is_on_chord(index: int) -> bool:
+        """Whether all drawn points between this corner's neighbours lie near the chord of those."""
         first, last = kept[index - 1], kept[(index + 1) % len(kept)]
         skipped = np.roll(corners, -first)[: (last - first) % len(corners)] - corners[first]
         chord = corners[last] - corners[first]
@@ -112,11 +109,14 @@ def true_corners(corners: Array, radius: float, curve_ratio: float = 0.1) -> Arr
 
     while len(kept) > 3:
         polygon = _Corners.of(corners[kept])
-        shares = polygon.shares(radius)
-        sides = ((i, (i + 1) % len(kept)) for i in np.argsort(shares) if shares[i] < 1 - 1e-9)
-        ends = (pair for a, b in sides for pair in ((a, b), (b, a)))
-        slight = next((a for a, b in ends if is_slight(polygon, a, b)), None)
-        if slight is None:
+        turns, crowded = polygon.turns, polygon.shares(radius) < 1 - 1e-9
+        # The two rows are for the corner after each one, and for the corner before it.
+        others = np.array([np.roll(turns, -1), np.roll(turns, 1)])
+        in_the_way = np.array([crowded, np.roll(crowded, 1)])
+        in_the_way &= np.abs(turns) <= np.minimum(_SLIGHT_TURN, np.abs(others))
+        in_the_way &= turns * others <= curve_ratio * others**2
+        candidates = (i for i in np.flatnonzero(in_the_way.any(axis=0)) if not polygon.on_axis(i))
+        if (slight := next(filter(is_on_chord, candidates), None)) is None:
             break
         del kept[slight]
     return corners[kept]
