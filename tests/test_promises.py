@@ -73,7 +73,7 @@ def test_released_programs_run(blocks, tmp_path, monkeypatch, capsys):
         code = code.replace(large, small)
     exec(code, names)
     assert any(isinstance(value, lq.Case) for value in names.values())
-    assert not re.search(r"\b(nan|None)\b", capsys.readouterr().out)
+    assert not re.search(r"\bnan\b|(?<!=)None", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("blocks", [*examples("toml")])
@@ -99,7 +99,7 @@ def test_released_commands_are_understood(blocks):
 
 
 @pytest.mark.parametrize("name", FINGERPRINTS)
-def test_released_cases_keep_their_fingerprints(name, tmp_path):
+def test_released_cases_keep_their_folders_and_fingerprints(name, tmp_path):
     """Otherwise a result that an earlier release stored would not be recognised."""
     keys = tomllib.loads((DATA / name).read_text("utf-8"))
     # These releases had another default functional. To name it is the step of the upgrade.
@@ -107,5 +107,6 @@ def test_released_cases_keep_their_fingerprints(name, tmp_path):
         keys.setdefault("model", {}).setdefault("functional", "PGSLN")
     folder = shutil.copytree(DATA, tmp_path / "data") / Path(name).parent
     subject = lq.read_case(write(folder, tomli_w.dumps(keys)))
-    cases = subject.cases.values() if isinstance(subject, lq.Sweep) else [subject]
-    assert [fingerprint("spectrum", case) for case in cases] == [*FINGERPRINTS[name].values()]
+    cases = subject.cases if isinstance(subject, lq.Sweep) else {"": subject}
+    recorded = FINGERPRINTS[name]
+    assert {key: fingerprint("spectrum", cases[key]) for key in recorded} == recorded

@@ -17,7 +17,7 @@ from .signals import handlers_kept
 if TYPE_CHECKING:
     from mpi4py import MPI
 
-type Comm = MPI.Intracomm
+type Comm = "MPI.Intracomm"
 """Or, without mpi4py, a stand-in for one rank."""
 
 _PATIENCE_SECONDS = 8

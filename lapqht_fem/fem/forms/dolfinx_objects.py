@@ -57,7 +57,7 @@ _OF_ALL_MESHES = weakref.WeakSet[DolfinxObjects]()
 
 def _has_reserve() -> bool:
     """Return whether `_RESERVE` communicators are free. MPI tells that only by handing them out."""
-    taken = []
+    taken: list[Comm] = []
     try:
         while len(taken) < _RESERVE:
             taken.append(MPI.COMM_SELF.Dup())
