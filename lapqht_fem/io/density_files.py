@@ -56,7 +56,8 @@ def read_density(
 
     Examples:
         >>> import lapqht_fem as lq
-        >>> case = lq.Case(lq.Sphere(electrons=20), model=lq.Model(density="kohn-sham"))
+        >>> model = lq.Model(functional="PGSLN", density="kohn-sham")
+        >>> case = lq.Case(lq.Sphere(electrons=20), model=model)
         >>> _ = lq.ground_state(case, "results/density")
         >>> model = lq.Model(density=lq.read_density("results/density/density.csv"))
     """

@@ -161,7 +161,7 @@ def _frames(
     # Beside a longer spectrum, both cells are empty.
     rows = np.flatnonzero([bool(a or b) for a, b in zip(axis.cells, signal.cells, strict=True)])
     known = rows[np.isfinite(x[rows])]
-    if 2 * sum(not axis.cells[row] for row in rows) > len(rows):
+    if 2 * sum(not axis.cells[row] for row in rows.tolist()) > len(rows):
         raise InputError(
             f"{source} has values in many rows that have no wavelength or energy, as a plate's grid "
             "would: export it with one column for each spectrum"

@@ -115,8 +115,8 @@ def _is_the_axis(block: Block, top: _TopRow, settings: dict[str, str], unit: Uni
     """Return whether the top row is the axis rather than a column, and refuse if both could be."""
     corner = top.cells[: max(top.start, 1)]
     cells = zip(*(top.below if top.start else block.rows), strict=True)
-    leading = map(block.notation.column, corner, cells)
-    leading = [one for one in leading if np.isfinite(_values(one)).sum() > 2]
+    columns = map(block.notation.column, corner, cells)
+    leading = [one for one in columns if np.isfinite(_values(one)).sum() > 2]
     named = [one for one in leading if axis_named(one.heading)]
     # Two leading columns are the positions of a map. One may be the times of a series, or the axis.
     rivals = named[:1] or [one for one in leading if not counts_rows(_values(one))]

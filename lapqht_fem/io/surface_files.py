@@ -119,7 +119,8 @@ def read_surface(
 
     Examples:
         >>> import lapqht_fem as lq
-        >>> _ = lq.surface(lq.Case(lq.Flat(), lq.Spectrum(energies_ev=[2, 3])), "results/flat")
+        >>> flat = lq.Case(lq.Flat(), lq.Spectrum(energies_ev=[2, 3]), lq.Model(functional="PGSLN"))
+        >>> _ = lq.surface(flat, "results/flat")
         >>> d = lq.read_surface("results/flat/surface.csv")
         >>> model = lq.Model(functional="feibelman", d_perp_nm=d)
     """

@@ -81,7 +81,9 @@ def _table(block: Block, headings: list[str], optional: Sequence[str]) -> Table:
             )
     columns = [column for column in block.columns(headings) if column.heading or any(column.cells)]
     for column in columns:
-        for row in np.flatnonzero(np.isnan(column.values)) if column.values is not None else ():
+        for row in (
+            np.flatnonzero(np.isnan(column.values)).tolist() if column.values is not None else ()
+        ):
             cell = column.cells[row]
             problem = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
             raise InputError(f"{source}, line {block.lines[row]}: {problem}")
