@@ -37,6 +37,7 @@ nav:
       - reference/commands.md
       - reference/keys.md
       - reference/columns.md
+      - reference/tables.md
       - reference/api.md
       - reference/units.md
       - reference/glossary.md
@@ -65,7 +66,3 @@ plugins:
             show_labels: false
             docstring_options:
               warnings: false
-            filters:
-              - "!^_"
-              - "!^(among|arrows|check.*|contour|structure|as_.*|from_keys|fields_of|incident_fields?|fields_in)$"
-              - "!^(pinned|with_regions|solver_options|needs_axial_tdlda|inertia|body|parts|pupil|incidence_in|suited|rays)$"

@@ -83,7 +83,7 @@ def _compute(arguments: argparse.Namespace) -> None:
     from .study import Study
 
     if arguments.dry_run:
-        text = reports.plan(arguments.kind, subject, comm)
+        text = reports.plan(arguments.kind, subject, comm, not arguments.quiet)
     else:
         study = Study(arguments.kind, arguments.out, arguments.overwrite, not arguments.quiet, comm)
         text = f"{reports.outcome(study.execute(subject))}\nResults are in {arguments.out}"

@@ -8,7 +8,7 @@ from tabulate import tabulate
 
 from .case.case import Case
 from .case.sweep import Sweep
-from .plots.titles import _model as model_name
+from .plots.titles import model_name
 from .runtime.parallel import Comm
 from .store.records import case_record
 from .store.results import Result

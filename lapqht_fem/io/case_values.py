@@ -21,11 +21,16 @@ from .density_files import read_density
 from .material_files import read_damping, read_permittivity
 from .surface_files import read_parallel, read_surface
 
+_OF_DENSITY = [
+    f"density_{name}" for name in ("length_unit", "unit", "columns", "sheet", "decimal_mark")
+]
+_OF_SURFACE = ["surface_sheet", "surface_decimal_mark"]
+_OF_MATERIAL = ["table_unit", "table_columns", "table_sheet", "table_decimal_mark"]
 TABLE_KEYS: dict[type[Section], list[str]] = {
-    Model: ["density_length_unit", "density_unit", "density_columns"],
-    Material: ["table_unit", "table_columns"],
+    Model: _OF_DENSITY + _OF_SURFACE,
+    Material: _OF_MATERIAL,
 }
-"""They say how a file is read, and are gone once it is."""
+"""The keys that say how a file is read. Each list above has the order of its reader's arguments."""
 _NUMBER = re.compile(r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?\s*")
 INLINE_COLUMNS = ("energies_ev", "real", "imaginary")
 _RANGE = {"start", "stop", "count"}
@@ -67,12 +72,13 @@ class Reader:
                 else options | {"table_columns": None}
             )
             values = [self._value(fields[name], v, where, own) for v in swept or [keys[name]]]
-            unused -= set(options) if any(hasattr(value, "source") for value in values) else set()
+            if any(hasattr(value, "source") for value in values):
+                unused -= set(_table_keys_of(name))
             keys[name] = values[0]
             if swept:
                 self.lists[where] = values
         for name in unused:
-            raise InputError(f"{_shown(path)} {name} applies only when a table is read")
+            raise InputError(f"{_shown(path)} {name} applies only when such a table is read")
         return keys
 
     def _value(
@@ -101,24 +107,25 @@ class Reader:
     def text(self, name: str, text: str, path: str, options: dict[str, Any]) -> Any:
         """The value of a key that is given as text: a word, a number in quotes, or a file's table."""
         file = self._located(text)
+        arguments = [options.get(key) for key in _table_keys_of(name)]
         if name in ("mesh_file", "data"):
             return file
         if name == "d_perp_nm" and names_tdlda(text):
             return text
         if name in ("d_perp_nm", "d_par_nm"):
-            return read_surface(file) if name == "d_perp_nm" else read_parallel(file)
+            return (read_surface if name == "d_perp_nm" else read_parallel)(file, *arguments)
         if name in (*_OR_NAMED, *_TABULATED) and _NUMBER.fullmatch(text) and not file.is_file():
             return float(text)
         if name == "density" and not _is_word(
             text, file, text.strip().lower().replace("_", "-") in DENSITIES
         ):
-            return read_density(file, *(options.get(key) for key in TABLE_KEYS[Model]))
+            return read_density(file, *arguments)
         if name in _TABULATED or (
             name in _OR_NAMED and not _is_word(text, file, library.knows(text))
         ):
             reader = read_damping if name == "damping_ev" else read_permittivity
             try:
-                table = reader(file, *(options.get(key) for key in TABLE_KEYS[Material]))
+                table = reader(file, *arguments)
             except InputError as error:
                 advice = (
                     f'. For the library\'s, write name = "{text}"' if library.knows(text) else ""
@@ -138,6 +145,13 @@ class Reader:
             if "\\" not in name or literal.exists()
             else self._located(name.replace("\\", "/"))
         )
+
+
+def _table_keys_of(name: str) -> list[str]:
+    """Return the keys that say how the file of this key is read."""
+    if name in ("d_perp_nm", "d_par_nm"):
+        return _OF_SURFACE
+    return _OF_DENSITY if name == "density" else _OF_MATERIAL
 
 
 def _inline_table(columns: dict[str, Any], path: str) -> EnergyTable:

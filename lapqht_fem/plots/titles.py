@@ -130,7 +130,7 @@ def _optical(symbol: str, given: Any) -> str:
     return f"{symbol} = {number}"
 
 
-def _model(case: _Keys) -> str:
+def model_name(case: _Keys) -> str:
     """Return the name of the model. A summary before version 0.9 has only the keys to tell it by."""
     if case["label"]:
         return str(case["label"])
@@ -145,7 +145,7 @@ def _model(case: _Keys) -> str:
 
 
 def _model_and_source(case: _Keys) -> list[str]:
-    phrases, source = [_model(case)], case.get("source")
+    phrases, source = [model_name(case)], case.get("source")
     if not source:
         return phrases
     if source.get("angle_deg") == "random":

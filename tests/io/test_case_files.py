@@ -1,8 +1,9 @@
 """Case files as people save them, and the template."""
 
 import numpy as np
+import openpyxl
 import pytest
-from helpers import HARTREE_EV, SODIUM_DIMER, write
+from helpers import BOHR_NM, HARTREE_EV, SODIUM_DIMER, write
 from independent import multipoles
 
 import lapqht_fem as lq
@@ -52,3 +53,17 @@ def test_spectrum_by_wavelength():
 def test_number_in_quotes_is_a_permittivity():
     quoted, plain = (lq.Substrate(material=value) for value in ("2.25", 2.25))
     assert quoted == plain
+
+
+def test_keys_of_a_table_reach_their_own_reader(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, d in ((book.active, 0.1), (book.create_sheet("second"), 0.2)):
+        sheet.append(["energy (eV)", "Re d_perp (nm)", "Im d_perp (nm)"])
+        for energy in (2, 3, 4):
+            sheet.append([energy, d, 0.01])
+    book.save(tmp_path / "d.xlsx")
+    text = SODIUM_DIMER + '[model]\nfunctional = "feibelman"\nd_perp_nm = "d.xlsx"\n'
+    case = lq.read_case(write(tmp_path, text + 'surface_sheet = "second"\n'))
+    assert case.model.d_perp_nm.values[0].real * BOHR_NM == pytest.approx(0.2)
+    with pytest.raises(lq.InputError, match="density_sheet applies only"):
+        lq.read_case(write(tmp_path, text + "surface_sheet = 1\ndensity_sheet = 1\n"))
