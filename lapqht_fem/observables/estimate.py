@@ -45,22 +45,33 @@ class Estimate(NamedTuple):
         columns: Sequence[str],
         omegas: Array,
         largest: float = np.inf,
+        values: Array | None = None,
     ) -> Self:
         """Add up the errors of each cause, which have the shape (columns, frequencies).
 
-        A value whose error exceeds `largest` is marked as useless.
+        A value whose error exceeds `largest` is marked as useless. `values` holds the size of each
+        value, in the same shape and the same unit as the errors.
         """
         together = np.sum(list(errors.values()), axis=0)
         column, row = np.unravel_index(together.argmax(), together.shape)
         causes = {cause: float(own.max()) for cause, own in errors.items()}
         estimate = cls(float(together.max()), causes, float(omegas[row]), columns[int(column)])
-        if estimate.whole <= largest:
+        if not estimate.whole > largest:
             return estimate
-        spoilt, rows = (together > largest).any(axis=1), (together > largest).any(axis=0)
+        over, scale = together > largest, np.ones((len(columns), 1))
+        empty = np.zeros_like(over)
+        while (over & ~empty).any():
+            empty = np.outer(over.any(axis=1), over.any(axis=0))
+            if values is not None:
+                # The other errors are set against the largest value that is still given.
+                given = np.where(empty, 0, values).max(axis=1, keepdims=True) + 1e-30
+                scale = np.where(empty.any(axis=1, keepdims=True), 1 / given, 1)
+            over |= scale * together > largest
         reason = f"the error there can exceed {_percent(largest)} of the largest value"
-        rest = {cause: own * ~np.outer(spoilt, rows) for cause, own in errors.items()}
+        spoilt = tuple(itertools.compress(columns, empty.any(axis=1)))
+        rest = {cause: scale * own * ~empty for cause, own in errors.items()}
         return estimate._replace(
-            useless=EmptyValues(rows, reason, tuple(itertools.compress(columns, spoilt))),
+            useless=EmptyValues(empty.any(axis=0), reason, spoilt),
             of_the_rest=cls.of(rest, columns, omegas),
         )
 

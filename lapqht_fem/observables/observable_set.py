@@ -45,6 +45,10 @@ class ObservableSet:
         changes = [other.get(name, own[rows]) - own[rows] for name, own in table.items()]
         return np.asarray(np.abs(changes) / self.sizes(table)[:, None])
 
+    def relative_values(self, table: Mapping[str, Array]) -> Array:
+        """Return the size of each value in the unit of `errors`, with shape (columns, rows)."""
+        return np.asarray(np.abs(list(table.values())) / self.sizes(table)[:, None])
+
     def sizes(self, table: Mapping[str, Array]) -> Array:
         """Return, for each column, the size against which its errors are measured."""
         peaks, sizes = {name: np.abs(values).max() for name, values in table.items()}, []

@@ -10,7 +10,7 @@ from ..errors import InputError, MeshingError, collected_warnings
 from ..fem.mesh.refining import refined_limits
 from ..fem.mesh.reflection import UNABSORBED_WAVE
 from ..fem.mesh.sizing import degree_scale
-from ..observables.estimate import Estimate
+from ..observables.estimate import LARGEST_ERROR, Estimate
 from ..runtime.parallel import on_root
 from ..scene.settings import MAX_DEGREE, Accuracy
 from ..setup.margins import changed_margin
@@ -55,7 +55,10 @@ class Adaptivity:
             if sum(free.values()) <= room:
                 return False
         stalled = len(self._estimates) > 2 and self._estimates[-3] < _LEAST_GAIN * estimate.whole
-        if stalled or len(self._estimates) >= _MOST_ATTEMPTS:
+        # An estimate near the size of the values says too little to show that progress has ended.
+        if (stalled and estimate.whole < LARGEST_ERROR / 3) or len(
+            self._estimates
+        ) >= _MOST_ATTEMPTS:
             self.obstacle = self.obstacle or "refinement no longer helps much"
             return False
         fractions, obstacle = _fractions(free, _AIM * room), self.obstacle

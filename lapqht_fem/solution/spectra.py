@@ -88,10 +88,11 @@ def _wrong_values(
 ) -> list[EmptyValues]:
     """Return the values that are useless, and the rows in which the structure gives out power."""
     wrong = _useless_values(method, omegas, index)
+    sound = ~np.any([one.rows for one in (*wrong, *method.empty_values(omegas))], axis=0)
     radiated = np.abs(table.get("scattering_nm2", table.get("emission_per_ev", 0.0)))
     for name in (name for name in _POSITIVE_COLUMNS if name in table):
         noise = np.maximum(1e-3 * radiated, 3 * error * np.abs(table[name]).max())
-        if (negative := table[name] < -noise).any():
+        if (negative := sound & (table[name] < -noise)).any():
             reason = (
                 f"{name} is negative there, which no passive structure allows: check the sign of "
                 "Im ε and of Im d"

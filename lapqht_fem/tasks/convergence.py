@@ -20,6 +20,8 @@ from .spectrum import compute_spectrum
 SAFETY = 2.0
 _HEIGHTS = ("peak_efficiency", "gap_field_centre", "gap_field_mean")
 _FIGURES = ("lsp_ev", *_HEIGHTS, "re_d_bohr")
+_LSP_RESOLUTION_EV = {"sweep": LSP_TOLERANCE_EV, "ensemble": 1e-4}
+"""To which the peak of one spectrum, and that of a mean, are located."""
 _PEAK_WINDOW_EV = 0.05
 _UNCONVERGED_CHANGE = 0.1
 
@@ -82,9 +84,10 @@ def _with_error_bars(job: Job) -> Result:
     base, others = compute_spectrum(job)[0], {}
     changes = variations(job, base.summary.get("last_harmonic", 0))
     for cause, (keys, accuracy) in changes.items():
+        refined = accuracy if job.accuracy else None
         margin = None if cause == "margin" else job.wider_margin
         varied = Job(
-            job.case.replace(**keys), job.comm, job.progress, accuracy=accuracy, wider_margin=margin
+            job.case.replace(**keys), job.comm, job.progress, accuracy=refined, wider_margin=margin
         )
         with job.watch(f"varied {cause}"):
             (others[cause],) = compute_spectrum(varied)
@@ -96,9 +99,12 @@ def _with_error_bars(job: Job) -> Result:
     sweep = base.summary.get("sweep_error_estimate", 0.0)
     # The reduced sweep measures its error against this mean.
     spread["sweep"] = sweep * np.sqrt(values * largest)
+    shares = {"sweep": sweep}
+    if of_mean := base.summary.get("ensemble_error_estimate"):
+        shares["ensemble"], spread["ensemble"] = of_mean, np.full(len(values), of_mean * largest)
     uncertainty = np.sum(list(spread.values()), axis=0)
     figures = {
-        name: _figure(name, base.summary[name], others, sweep)
+        name: _figure(name, base.summary[name], others, shares)
         for name in _FIGURES
         if base.summary.get(name) is not None
     }
@@ -128,12 +134,16 @@ def _budget(value: float, parts: dict[str, float | None]) -> dict[str, Any]:
     return {"value": value, "uncertainty": total, "largest_source": largest, "sources": parts}
 
 
-def _figure(name: str, value: float, others: dict[str, Result], sweep: float) -> dict[str, Any]:
+def _figure(
+    name: str, value: float, others: dict[str, Result], shares: dict[str, float]
+) -> dict[str, Any]:
+    """Return a figure's uncertainty. `shares` holds the relative errors that need no new solve."""
     parts = {
         cause: None if other.summary[name] is None else SAFETY * abs(other.summary[name] - value)
         for cause, other in others.items()
     }
-    parts["sweep"] = LSP_TOLERANCE_EV if name == "lsp_ev" else sweep * abs(value)
+    for cause, share in shares.items():
+        parts[cause] = _LSP_RESOLUTION_EV[cause] if name == "lsp_ev" else share * abs(value)
     return _budget(value, parts)
 
 

@@ -5,11 +5,17 @@ import json
 import numpy as np
 import pytest
 from helpers import DRUDE_SODIUM, LAPQHT, SMALL_DIMER, make_case, sphere, succeed, write
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 from independent import mie
 from pytest import approx
 from random_structures import column_error, trial
+from substrate_cases import on_stack
 
 import lapqht_fem as lq
+from lapqht_fem.errors import collected_warnings
+from lapqht_fem.observables.estimate import Estimate
 
 BAND = np.linspace(2.6, 4.0, 29)
 BALL = make_case(lq.Sphere(radius_nm=25), BAND, functional="local", **DRUDE_SODIUM)
@@ -73,6 +79,50 @@ def test_margin_that_is_too_narrow_is_named(method):
 def test_short_waves_in_a_tail_are_seen(case):
     result, fine = lq.run(case), lq.run(case.replace(degree=5, size_factor=0.6))
     assert column_error(result, fine) < 3 * result.summary["error_estimate"]
+
+
+def test_error_of_coarse_layers_across_a_tail_is_covered():
+    """Errors of opposite signs cancel in the lower degree's change, which alone misses this one."""
+    case = sphere(np.linspace(2.8, 3.6, 41), max_harmonic=0)
+    with pytest.warns(lq.AccuracyWarning, match="size_factor"):
+        coarse = lq.run(case.replace(size_factor=1.3))
+    fine = lq.run(case)
+    assert column_error(coarse, fine) < 2 * coarse.summary["error_estimate"]
+
+
+def test_errors_of_the_pml_and_the_loads_are_measured():
+    narrow, wide = (lq.run(BALL.replace(energies_ev=band)).summary for band in (BAND[:8], BAND))
+    for cause in ("pml", "loads"):
+        assert narrow["error_sources"][cause] != wide["error_sources"][cause]
+        assert 0 < wide["error_sources"][cause] < 1e-4
+
+
+def test_energy_that_the_pml_cannot_serve_is_left_empty():
+    """An oxide film of little loss carries a backward wave at 0.93 eV, but not at 0.8 eV."""
+    oxide = {"plasma_ev": 2.0, "damping_ev": 0.002, "core_permittivity": 3.9}
+    stack = [0.8, 0.93], lq.Dipole(z_nm=15), [(50, oxide)], {"name": "Au"}, 10
+    case = on_stack(lq.Sphere(radius_nm=5), *stack, permittivity=1).replace(tolerance=0.01)
+    with pytest.warns(lq.AccuracyWarning, match="at 0.93 eV, no value .* PML") as caught:
+        found = lq.run(case)["total_rate"]
+    # A sphere of vacuum changes nothing, so Sommerfeld's integral is the solution.
+    exact = lq.run(on_stack(lq.Nothing(), stack[0], lq.Dipole(z_nm=30), *stack[2:4]))["total_rate"]
+    assert len(caught) == 1 and np.isnan(found[1]) and found[0] == approx(exact[0], rel=0.01)
+    with pytest.raises(lq.ComputationError, match="PML cannot absorb"):
+        lq.run(case.replace(energies_ev=[0.93]))
+
+
+@given(arrays(float, (2, 3, 5), elements=st.floats(0, 1)))
+def test_values_that_are_given_are_within_the_estimate_and_the_limit(drawn):
+    errors, values = drawn[0] ** 4, (drawn[1] + 0.01) / (drawn[1] + 0.01).max(axis=1, keepdims=True)
+    estimate = Estimate.of({"mesh": errors}, "abc", np.arange(1.0, 6), 0.3, values)
+    table = dict(zip("abc", values, strict=True)) | {"energy_ev": np.arange(1.0, 6)}
+    with collected_warnings():
+        if estimate.useless:
+            estimate.useless.apply(table)
+    for name, own in zip("abc", errors, strict=True):
+        if (given_rows := np.isfinite(table[name])).any():
+            worst = own[given_rows].max() / table[name][given_rows].max()
+            assert worst <= estimate.of_given_values.whole * (1 + 1e-9) + 1e-300 <= 0.3 + 1e-9
 
 
 def test_modes_are_within_their_estimate():

@@ -116,6 +116,30 @@ def test_questions_that_it_cannot_answer_are_refused():
         solution.fields(1.5)
 
 
+def test_wavelength_at_the_end_of_the_band_is_served_however_it_is_rounded():
+    band = lq.Spectrum(wavelengths_nm={"start": 785, "stop": 897, "count": 15})
+    case = lq.Case(
+        lq.Sphere(radius_nm=20), band, lq.Model(functional="local"), lq.Material(name="Au")
+    )
+    with lq.solve(case.replace(tolerance=0.01)) as solution:
+        exact = solution.fields(wavelength_nm=897).electric_field([0, 0, 21])
+        for energy in (1239.84 / 897, 1.382):
+            assert_close(solution.fields(energy).electric_field([0, 0, 21]), exact)
+        with pytest.raises(lq.InputError, match="only one of"):
+            solution.fields(1.5, wavelength_nm=800)
+
+
+def test_estimate_is_that_of_the_energies_asked_for():
+    with lq.solve(make_case(lq.Sphere(radius_nm=15), BAND, functional="local")) as solution:
+        wing = solution.spectrum(BAND[:2] + 0.01)
+    metal = mie.drude(wing["energy_ev"], SODIUM_PLASMA_EV, 0.066)
+    pairs = zip(wing["energy_ev"], metal, strict=True)
+    expected = [mie.extinction_nm2(mie.layered(e, [15], [own, 1]), e, 15) for e, own in pairs]
+    estimate = wing.summary["error_estimate"]
+    assert estimate != solution.result.summary["error_estimate"]
+    assert np.abs(wing["extinction_nm2"] - expected).max() < 3 * estimate * max(expected)
+
+
 def test_every_rank_gets_the_answer_of_one(tmp_path):
     script = f"""
 import numpy as np, lapqht_fem as lq

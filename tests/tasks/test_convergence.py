@@ -6,6 +6,11 @@ from helpers import make_case, sphere
 from independent import mie
 
 import lapqht_fem as lq
+from lapqht_fem.runtime.parallel import world
+from lapqht_fem.runtime.progress import Progress
+from lapqht_fem.solution.job import Job
+from lapqht_fem.tasks.convergence import variations
+from lapqht_fem.tasks.spectrum import compute_spectrum
 
 
 def test_uncertainty_covers_the_error_against_mie_theory():
@@ -22,7 +27,20 @@ def test_uncertainty_covers_the_error_against_mie_theory():
     assert summary["peak_efficiency_uncertainty"] < 0.01 * exact.height
 
 
-@pytest.mark.filterwarnings("ignore:the peaks at")
+def test_variations_start_from_the_mesh_that_refinement_reached():
+    keys = {"functional": "local", "size_factor": 3, "tolerance": 0.001}
+    case = make_case(lq.Sphere(radius_nm=15), [3.0], angle_deg=0, **keys)
+    job = Job(case, world(), Progress(False))
+    assert compute_spectrum(job)[0].summary["refinements"] > 0
+    changes = variations(job, 1)
+    cells = {
+        cause: len(job.at_accuracy(changes[cause].accuracy, None).layout.mesh.cells)
+        for cause in ("mesh", "pml")
+    }
+    assert cells["mesh"] > cells["pml"] == len(job.layout.mesh.cells)
+
+
+@pytest.mark.filterwarnings("ignore::lapqht_fem.AccuracyWarning")
 def test_uncertainty_covers_a_short_margin_and_names_it():
     case = sphere(np.linspace(3.0, 3.3, 7), electrons=138, margin_bohr=16, max_harmonic=0)
     budget = lq.converge(case).summary["uncertainties"]["lsp_ev"]

@@ -21,6 +21,8 @@ class ColumnErrors(NamedTuple):
     errors: Array
     """Shape (the `CAUSES` and then the harmonics, columns, frequencies)."""
     columns: list[str]
+    table: dict[str, Array]
+    """It is empty for a T-matrix."""
 
 
 class ErrorSum:
@@ -77,25 +79,21 @@ class ErrorSum:
             errors[0] = np.maximum(
                 errors[0], unbalanced_error(scene, readings, observables.bare_power)
             )
-            found.append(ColumnErrors(omegas, errors, columns))
+            found.append(ColumnErrors(omegas, errors, columns, observables.table(readings)))
         return found
 
-    def moved(
-        self, known: list[ColumnErrors], solved: Totals, omegas: Array, total: Totals
-    ) -> list[ColumnErrors]:
-        """Interpolate the errors of the `solved` totals to other frequencies, whose totals are given.
+    def moved(self, known: list[ColumnErrors], omegas: Array, total: Totals) -> list[ColumnErrors]:
+        """Interpolate the `known` errors to other frequencies, whose totals are given.
 
         They are then relative to the largest values at those frequencies.
         """
         observables, found = self._measurements.observables, []
         complete = self._environment.scene.accounts_for_all_power
         for own, weights in zip(known, self._environment.excitation.weights, strict=True):
-            before, after = (
-                observables.sizes(observables.table(Readings.of(one, weights, 1.0, complete)))
-                for one in (solved, total)
-            )
-            errors = _interpolated(omegas, own.omegas, own.errors) * (before / after)[:, None]
-            found.append(ColumnErrors(omegas, errors, own.columns))
+            table = observables.table(Readings.of(total, weights, 1.0, complete))
+            scale = observables.sizes(own.table) / observables.sizes(table)
+            errors = _interpolated(omegas, own.omegas, own.errors) * scale[:, None]
+            found.append(ColumnErrors(omegas, errors, own.columns, table))
         return found
 
     def estimate(self, own: ColumnErrors, reflection: Array, load_error: float) -> Estimate:
@@ -108,7 +106,9 @@ class ErrorSum:
         ones = np.ones(own.errors.shape[1:])
         causes |= {"pml": reflection * ones, "loads": load_error * ones}
         causes = {cause: (reflection < LARGEST_ERROR) * one for cause, one in causes.items()}
-        return Estimate.of(causes, own.columns, own.omegas, largest_error(self._environment.scene))
+        values = self._measurements.observables.relative_values(own.table) if own.table else None
+        largest = largest_error(self._environment.scene)
+        return Estimate.of(causes, own.columns, own.omegas, largest, values)
 
 
 def _interpolated(omegas: Array, known: Array, values: Array) -> Array:

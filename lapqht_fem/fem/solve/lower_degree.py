@@ -56,7 +56,9 @@ class LowerDegree:
         saturation = self.saturation(max(fall, blame.sum() / (changes.max() + 1e-300)))
         if self.operator.scene.has_sharp_lines:
             return saturation
-        return float(np.clip(changes.max() / 2, saturation, 1))
+        # A change far above 1 is a false resonance of the lower degree, and says little of ours.
+        change = float(changes.max())
+        return max(saturation, change / max(change, 1) ** 3 / 2)
 
     def cell_errors(self, solutions: Array, projected: Array, omegas: Array) -> CellErrors:
         """Of some solutions, scaled by their importance, and their projections."""

@@ -10,7 +10,7 @@ from ...excitation.environment import Environment
 from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in
 from ...fields.fields import Fields
 from ...geometry.sectors import Sector
-from ...observables.estimate import Estimate
+from ...observables.estimate import LARGEST_ERROR, Estimate
 from ...observables.observable_set import Measurements
 from ...runtime.groups import RankGroups
 from ...runtime.progress import Progress
@@ -114,6 +114,7 @@ class Response:
 
     def estimates(self, total: Totals) -> list[Estimate]:
         """Return the estimated error of the totals that `solve` gave, for each source."""
+        total = _without_reflected(total, self._reflection)
         errors = self._errors.column_errors(self._omegas, total, self._rest)
         return self._estimates(errors, total, self._reflection, self.load_error)
 
@@ -125,14 +126,16 @@ class Response:
         `solved` holds the totals that `solve` gave. Their errors are interpolated, unless the caller
         asks to `measure` them afresh, which costs one small factorisation for each sector.
         """
+        reflection = pml_reflection(self._scene, self._meshed.layout, omegas)
+        total = _without_reflected(total, reflection)
+        solved = _without_reflected(solved, self._reflection)
         known = self._errors.column_errors(self._omegas, solved, self._rest)
-        errors = self._errors.moved(known, solved, omegas, total)
+        errors = self._errors.moved(known, omegas, total)
         if measure:
             rows = self._shares.joined(omegas, lambda own: self._measured_changes(omegas[own]))
             measured = self._errors.column_errors(omegas, total, np.zeros(()), rows.swapaxes(0, 1))
             for own, new in zip(errors, measured, strict=True):
                 own.errors[:-1] = new.errors[:-1]
-        reflection = pml_reflection(self._scene, self._meshed.layout, omegas)
         # Only loads that cannot be interpolated at new frequencies take the sweep over the tolerance.
         misfit = self.error_estimate * (self.error_estimate > self._scene.accuracy.tolerance)
         return self._estimates(errors, total, reflection, max(self.load_error, misfit))
@@ -339,3 +342,9 @@ class Response:
         for _, solver in self._solvers.values():
             solver.release()
         self._solvers.clear()
+
+
+def _without_reflected(total: Totals, reflection: Array) -> Totals:
+    """Replace the rows at which the PML fails by a sound one, lest they pass for the largest values."""
+    rows = np.where(reflection < LARGEST_ERROR, np.arange(len(reflection)), reflection.argmin())
+    return total.rows(rows)

@@ -109,7 +109,8 @@ class ComparedMethod(Method):
             for cause, (method, ratio) in self._coarser_methods.items():
                 found = observables.table(method._read(omegas[rows]))
                 errors[cause] = observables.errors(table, found, rows) / (ratio - 1)
-        return Estimate.of(errors, list(table), omegas[rows], largest_error(self.job.scene))
+        values = observables.relative_values(table)[:, rows]
+        return Estimate.of(errors, list(table), omegas[rows], largest_error(self.job.scene), values)
 
 
 def _telling(values: Array) -> Array:
