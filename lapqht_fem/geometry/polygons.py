@@ -115,7 +115,9 @@ def true_corners(corners: Array, radius: float, curve_ratio: float = 0.1) -> Arr
         in_the_way = np.array([crowded, np.roll(crowded, 1)])
         in_the_way &= np.abs(turns) <= np.minimum(_SLIGHT_TURN, np.abs(others))
         in_the_way &= turns * others <= curve_ratio * others**2
-        candidates = (i for i in np.flatnonzero(in_the_way.any(axis=0)) if not polygon.on_axis(i))
+        candidates = (
+            i for i in map(int, np.flatnonzero(in_the_way.any(axis=0))) if not polygon.on_axis(i)
+        )
         if (slight := next(filter(is_on_chord, candidates), None)) is None:
             break
         del kept[slight]

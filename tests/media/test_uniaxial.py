@@ -159,7 +159,8 @@ def test_hyperbolic_disc_of_little_loss_is_within_its_estimate():
 
 def test_energies_at_which_a_hyperbolic_body_has_no_loss_are_left_empty():
     plane = lq.EnergyTable((1.0, 2.0), (-3 + 1e-5j, 2 + 0.1j))
-    keys = uniaxial(plane, 3) | {"max_harmonic": 0, "accuracy": "draft", "size_factor": 2}
+    axial = lq.EnergyTable((1.0, 2.0), (3, 3 + 0.5j))
+    keys = uniaxial(plane, axial) | {"max_harmonic": 0, "accuracy": "draft", "size_factor": 2}
     with pytest.warns(lq.AccuracyWarning, match="at 1 eV.*hyperbolic with so little loss"):
         result = lq.run(make_case(lq.Sphere(radius_nm=1), [1, 2], functional="local", **keys))
     assert list(np.isnan(result["absorption_nm2"])) == [True, False]
