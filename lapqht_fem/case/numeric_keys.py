@@ -1,4 +1,4 @@
-"""Keys that can take any number within a range, as an ensemble and a fit need them."""
+"""Reads, sets and checks the keys that an ensemble spreads or a fit varies, which must be numbers."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..keys.checks import Default
 from ..keys.paths import located, value_at, with_values
-from ..keys.section import written_keys
+from ..keys.section import Section, written_keys
 from ..materials.material import Material
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def _given(case: "Case", path: str) -> Any:
 
 
 def number_of(case: "Case", path: str) -> float | None:
-    """The real part of a key's value, or None if the case does not set it."""
+    """Return the real part of a key's value, or None if the case does not set it."""
     value = _given(case, path)
     if value is not None and not isinstance(value, float | complex):
         kind = "a whole number" if isinstance(value, int) else f"{value!r:.50}"
@@ -40,27 +40,46 @@ def number_of(case: "Case", path: str) -> float | None:
 
 
 def with_numbers(case: "Case", numbers: Mapping[str, float]) -> "Case":
-    """A complex key keeps its imaginary part."""
+    """Return the case with these keys set. A complex key keeps its imaginary part."""
     parts = {path: getattr(_given(case, path), "imag", 0) for path in numbers}
     return case.replace(
         **{path: complex(x, parts[path]) if parts[path] else x for path, x in numbers.items()}
     )
 
 
+def _place(case: "Case", path: str) -> tuple[str | int, ...]:
+    """Return the section of a key and the steps within it, which all its names have in common."""
+    section, steps = located(case.as_keys(), path)
+    if section == "ensemble":
+        return (section, *_place(case, steps[0]))
+    return (section, *(int(step) if step.isdecimal() else step for step in steps))
+
+
 def check_numeric_keys(case: "Case") -> None:
-    """Those that [ensemble] spreads, and those that [fit] varies."""
-    varied = case.fit.bounds if case.fit else {}
-    for section, paths in (
-        (case.ensemble, case.ensemble and case.ensemble.as_keys()),
-        (case.fit, varied),
-    ):
-        for path in paths or ():
-            assert section
-            try:
-                value = number_of(case, path)
-            except InputError as error:
-                raise section.error(str(error)) from None
-            if section is case.ensemble and path.startswith("ensemble."):
-                raise section.error(f"cannot spread {path}, which is a spread itself")
-            if section is case.ensemble and value is None and path not in varied:
-                raise section.error(f"{path} has no mean: give the case a value for it")
+    """Refuse any key that [ensemble] cannot spread or [fit] cannot vary, and any that is named twice."""
+    varied: set[tuple[str | int, ...]] = set()
+    if case.fit:
+        varied = set(_places(case, case.fit, list(case.fit.bounds)))
+    if case.ensemble:
+        for place, path in _places(case, case.ensemble, list(case.ensemble.as_keys())).items():
+            if place[0] == "ensemble":
+                raise case.ensemble.error(f"cannot spread {path}, which is a spread itself")
+            if number_of(case, path) is None and place not in varied:
+                raise case.ensemble.error(f"{path} has no mean: give the case a value for it")
+
+
+def _places(case: "Case", section: Section, paths: list[str]) -> dict[tuple[str | int, ...], str]:
+    """Return the numeric keys that a section names, by their places."""
+    places: dict[tuple[str | int, ...], str] = {}
+    for path in paths:
+        try:
+            number_of(case, path)
+            place = _place(case, path)
+        except InputError as error:
+            raise section.error(str(error)) from None
+        for other, name in places.items():
+            # A material that is written as a number is also the permittivity within it.
+            if all(ours == theirs for ours, theirs in zip(place, other, strict=False)):
+                raise section.error(f"names one key twice, as {name} and as {path}: keep one")
+        places[place] = path
+    return places
