@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ..errors import InputError
-from ..keys.checks import always, instance_or, integer, number, several
+from ..keys.checks import always, choice, instance_or, integer, number, several
 from ..keys.descriptions import with_keys_documented
 from ..keys.paths import by_path
 from ..keys.section import Section, key
@@ -55,8 +55,8 @@ def _bounds(value: Any) -> tuple[tuple[str, tuple[float, float]], ...]:
 class Fit(Section):
     """A measured spectrum, and the keys to vary until scale · column + offset matches it.
 
-    Only `fit` reads it. The case gives the first value of each key, and its spectrum the range of the
-    data that is used.
+    Only `fit` reads this section. The case gives the first guess of each key, and the case's spectrum
+    gives the range of the data that is used.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -68,15 +68,34 @@ class Fit(Section):
 
     data: MeasuredSpectrum | Path = key(
         _data,
-        doc="The text file of a spectrometer, or in Python a `MeasuredSpectrum`.",
+        doc="The text file or .xlsx workbook of a spectrometer, or in Python a `MeasuredSpectrum`.",
         unset="required",
     )
     data_unit: str | None = key(
-        _text, doc='That of the file\'s axis, such as "nm" or "eV".', unset="what the file says"
+        _text, doc='The unit of the file\'s axis, such as "nm" or "eV".', unset="what the file says"
     )
     data_column: int | str | None = key(
         instance_or(str, integer(1, 100_000)),
         doc="If the file holds several spectra: the heading of one, or its number among them.",
+    )
+    data_axis: int | str | None = key(
+        instance_or(str, integer(1, 100_000)),
+        doc="Where the wavelengths or energies are, if the file leaves that open: the heading of their "
+        'column, its number among all columns, or "row" if they run along the first row.',
+    )
+    data_sheet: int | str | None = key(
+        instance_or(str, integer(1, 100_000)),
+        doc="The name of a sheet of an .xlsx workbook, or its number from 1.",
+    )
+    data_decimal_mark: str | None = key(
+        _text, doc='"." or ",", for a file whose numbers, such as 1,234, can be read in two ways.'
+    )
+    data_per: str | None = key(
+        choice("nm", "eV"),
+        doc='For a column that ends in `_per_ev`: whether the data are a signal per "nm", as a grating '
+        'spectrometer records it, or per "eV". Data per nm are fitted by the column times E²/hc.',
+        unset='"eV" if the axis is an energy and the rows are not evenly spaced in wavelength, and '
+        "otherwise required",
     )
     column: str = key(
         _text,
@@ -102,8 +121,10 @@ class Fit(Section):
         self.require("data", "column", "vary")
         if self.scale == 0:
             raise self.error("scale cannot be 0")
+        if not self.column.endswith("_per_ev"):
+            self.refuse(["data_per"], "applies only to a column whose name ends in _per_ev")
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        """The lower and the upper one, by the path of each key that is varied."""
+        """The lower and the upper bound of each key that is varied, by its path."""
         return dict(self.vary)

@@ -1,7 +1,7 @@
-"""The way down one valley, by least squares on a local model within a trust region.
+"""Descends to the minimum of one basin, by least squares on a local model within a trust region.
 
-The model's slopes come from rough spectra, which a coarse mesh gives well enough. It passes through the
-best spectrum so far, and so corrects itself once that is an exact one.
+The slopes of the local model come from rough spectra, which a coarse mesh gives well enough. The model
+passes through the best spectrum so far, and so corrects itself once that spectrum is an exact one.
 """
 
 import numpy as np
@@ -15,15 +15,15 @@ from .objective import Objective
 from .survey import Survey
 
 ROUGH_ERROR, EXACT_ERROR = 2e-3, 1e-4
-"""Of the peak: the numerical error of either kind of spectrum."""
+"""The numerical errors of a rough and of an exact spectrum, as shares of the peak."""
 _ROUGH_JUMP, _EXACT_JUMP = 2e-4, 5e-5
-"""The part of it that changes with each remeshing, as a root mean square. No step chases less."""
+"""The root mean square by which those errors change with each new mesh. No step chases less."""
 _CHANGE_PER_STEP = 0.08
 _SHORTEST_STEP, _LONGEST_STEP = 0.002, 0.03
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.2, 0.4
-_MOST_ROUGH_STEPS, _MOST_EXACT_STEPS = 12, 5
+_MOST_ROUGH_STEPS, _MOST_EXACT_STEPS, _MOST_RESTARTS = 12, 5, 3
 _CLOSE_ENOUGH, _SETTLED = 0.4, 1.5
-"""In standard deviations of the result: a step that is not taken, and one that may be left over."""
+"""The longest step that is not taken, and the longest that may remain, in standard deviations."""
 
 
 class Descent:
@@ -37,7 +37,7 @@ class Descent:
         self._noise = 0.5 * ROUGH_ERROR / (rate + 1e-30)
         self._local = self._refitted()
         self.rest = np.zeros(len(start.point))
-        """The step that was still left when it stopped."""
+        """The step to the local model's minimum that remained when the descent stopped."""
 
     def _refitted(self) -> LocalModel:
         return LocalModel(self._objective.grid, self.best, self._samples, self._noise)
@@ -66,7 +66,7 @@ class Descent:
         self._take(self._model.samples(points, "slopes"))
 
     def _take(self, found: list[Sample]) -> bool:
-        """Whether any of these rough ones is better."""
+        """Add rough samples to the local model, and return whether one of them is the new best."""
         self._samples += found
         earlier = self.best
         self.best = min([earlier, *found], key=lambda sample: self._objective(sample.spectrum))
@@ -74,7 +74,7 @@ class Descent:
         return self.best is not earlier
 
     def _proposal(self, jump: float) -> tuple[Array, float]:
-        """The minimum of the local model, and how many standard deviations away that is."""
+        """Return the minimum of the local model, and its distance in standard deviations."""
         around, here = self._local.through(self.best), self.best.point
 
         def residuals(step: Array) -> Array:
@@ -100,7 +100,7 @@ class Descent:
         )
 
     def _step(self, point: Array, exact: bool) -> None:
-        """Moves there if it is better. Otherwise the next step must be shorter."""
+        """Move to the point if its spectrum fits better, and otherwise shrink the trust region."""
         length = float(np.abs(point - self.best.point).max())
         allowed = [point] if self._model.allows(point) else []
         found = self._model.samples(allowed, "refining" if exact else "descent", exact)
@@ -113,7 +113,7 @@ class Descent:
         )
 
     def _descend(self, least_gain: float) -> None:
-        """Until a step would gain less than this share of the cost, or nothing that counts."""
+        """Take steps until one would gain less than this share of the cost, or less than the noise."""
         self._radius = _FIRST_RADIUS
         for _ in range(_MOST_ROUGH_STEPS):
             point, distance = self._proposal(np.hypot(_ROUGH_JUMP, np.sqrt(least_gain * self.cost)))
@@ -122,17 +122,17 @@ class Descent:
             self._step(point, exact=False)
 
     def roughly(self) -> None:
-        """Near enough to the floor of the valley to compare it with another."""
+        """Come near enough to the minimum to compare this basin with another."""
         self._probe(sides=1)
         self._descend(least_gain=0.05)
 
     def forget_samples(self) -> None:
-        """Once the model gives better ones. The earlier still set the directions of the next probes."""
+        """Drop the samples so far. They still set the directions of the next probes."""
         self.best = self._model.sample(self.best.point, "slopes")
         self._samples = [self.best]
 
     def closely(self) -> None:
-        """To the floor, with slopes that were taken there."""
+        """Descend to the minimum of the rough spectra, with slopes that are taken there."""
         for _ in range(3):
             centre = self.best.point
             self._probe(sides=2)
@@ -140,7 +140,23 @@ class Descent:
             if np.linalg.norm(self.best.point - centre) < 2 * _LONGEST_STEP:
                 return
 
-    def exactly(self) -> None:
+    def settle(self, objective: Objective) -> None:
+        """End the fit on exact spectra, for data that may have gained or lost a few rows.
+
+        If those steps do not reach the minimum, the slopes are taken again where they have led.
+        """
+        self._objective = objective
+        self._exactly()
+        for _ in range(_MOST_RESTARTS):
+            if self.converged:
+                return
+            reached = self.best
+            self.forget_samples()
+            self._probe(sides=2)
+            self.best = reached
+            self._exactly()
+
+    def _exactly(self) -> None:
         self.best = self._model.sample(self.best.point, "best fit", exact=True)
         self._radius = _FIRST_RADIUS
         for _ in range(_MOST_EXACT_STEPS):
@@ -153,6 +169,6 @@ class Descent:
         self.rest, self.converged = point - self.best.point, distance < _SETTLED
 
     def jacobian(self) -> Array:
-        """Of the model at the energies of the data, by the point: shape (data, keys)."""
+        """Return the slopes of the model within the unit cube, of shape (rows of data, keys)."""
         around = self._local.through(self.best)
         return jacobian_of(lambda point: self._objective.on_data(around(point)), self.best.point)

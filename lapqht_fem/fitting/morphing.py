@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..units import Array
 
-_SAMPLES = 800
+_FEWEST_SAMPLES = 800
 _EVEN_SHARE = 0.1
 """Of the weight, which is spread evenly so that the wings are sampled too."""
 
@@ -23,12 +23,13 @@ def features_of(grid: Array, spectrum: Array, blur: float) -> Array:
     The weight is first smoothed over the share `blur` of the band. A little follows each peak. Much
     follows only their common drift, but stays smooth where one peak hands its strength to another.
     """
-    energies = np.linspace(grid[0], grid[-1], _SAMPLES)
+    count = max(_FEWEST_SAMPLES, 4 * (len(grid) - 1) // 3)
+    energies = np.linspace(grid[0], grid[-1], count)
     size = np.sqrt(np.mean(spectrum**2)) + 1e-300
     curve = CubicSpline(grid, spectrum / size)
-    smoothed = gaussian_filter1d(curve(energies) ** 2, blur * _SAMPLES, mode="constant")
+    smoothed = gaussian_filter1d(curve(energies) ** 2, blur * count, mode="constant")
     weight = cumulative_trapezoid(smoothed + _EVEN_SHARE, initial=0)
-    places = np.interp(np.linspace(0, weight[-1], _SAMPLES), weight, energies)
+    places = np.interp(np.linspace(0, weight[-1], count), weight, energies)
     return np.concatenate([places, curve(places), [np.log(size)]])
 
 

@@ -1,9 +1,10 @@
-"""How far a spectrum is from the data, once its scale and offset have been chosen at their best."""
+"""Measures how far a spectrum is from the data, with the scale and the offset that suit it best."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from ..units import Array
@@ -17,17 +18,25 @@ class Objective:
     data: Array
     scale: float | None
     offset: float | None
-    """Each is None if it is to be fitted."""
+    """The scale and the offset are None if they are to be fitted."""
 
     @functools.cached_property
     def _interpolation(self) -> Array:
         return np.asarray(CubicSpline(self.grid, np.eye(len(self.grid)))(self.energies))
 
     def on_data(self, spectrum: Array) -> Array:
+        """Interpolate a spectrum from the grid to the energies of the data."""
         return np.asarray(self._interpolation @ spectrum)
 
+    def without(self, rows: NDArray[np.bool_]) -> "Objective":
+        """Return the objective of the data that are left once the marked rows are taken out."""
+        return replace(self, energies=self.energies[~rows], data=self.data[~rows])
+
     def scale_and_offset(self, model: Array) -> tuple[float, float]:
-        """By linear least squares. A negative scale would match a peak to a dip, and is not allowed."""
+        """Return the scale and the offset of least squares, for a model at the energies of the data.
+
+        A negative scale would match a peak to a dip, so zero is returned in its place.
+        """
         scale = self.scale
         if scale is None:
             x = model - model.mean() if self.offset is None else model
@@ -37,20 +46,10 @@ class Objective:
         ) if self.offset is None else self.offset
 
     def residuals(self, spectrum: Array) -> Array:
-        """Data less model, over the range of the data."""
+        """Return the data less the model, as a share of the range of the data."""
         scale, offset = self.scale_and_offset(model := self.on_data(spectrum))
-        return np.asarray((self.data - scale * model - offset) / np.ptp(self.data))
+        return np.asarray((self.data - scale * model - offset) / (np.ptp(self.data) or 1.0))
 
     def __call__(self, spectrum: Array) -> float:
-        """The mean square of the residuals."""
+        """Return the mean square of the residuals."""
         return float(np.mean(self.residuals(spectrum) ** 2))
-
-
-def noise_in(residuals: Array) -> float:
-    """The root mean square of the part that varies from point to point, by second differences.
-
-    They span 1% of the data, since a spectrometer may have smoothed over some pixels.
-    """
-    lag = max(len(residuals) // 100, 1)
-    differences = residuals[2 * lag :] - 2 * residuals[lag:-lag] + residuals[: -2 * lag]
-    return float(np.sqrt(np.mean(differences**2) / 6))

@@ -1,30 +1,31 @@
-"""A whole fit: a survey of the bounds, descents on rough spectra, and a few exact ones to end it."""
+"""Searches for the best fit: a survey of the bounds, descents on a coarse model, and a few exact steps."""
 
 import numpy as np
 
 from ..units import Array
 from .descent import ROUGH_ERROR, Descent
 from .model import Forward, Sample
-from .objective import Objective, noise_in
+from .noise import noise_in
+from .objective import Objective
 from .survey import Survey
 
-_MOST_VALLEYS = 4
+_MOST_BASINS = 4
 _SMALL_RESIDUAL = 0.03
-"""Of the data's range. A fit so close is not likely to lie in the wrong valley, and gets one more try."""
+"""A fit within this share of the data's range is hardly in the wrong basin, and gets one more try."""
 _DISTANCES = ([0.5, 0.5], [0.35, 0.35], [0.2, 0.0])
-"""Of `Survey.explore`. They come in pairs, so that two ranks have work."""
-_SAME_VALLEY = 0.2
-"""A distance in the unit cube."""
+"""The arguments of `Survey.explore`. They come in pairs, so that two ranks have work."""
+_SAME_BASIN = 0.2
+"""The distance in the unit cube within which two points are taken to lie in one basin."""
 
 
 def search(model: Forward, objective: Objective, start: Sample) -> Descent:
-    """`start` is the rough spectrum of the first guess.
+    """Return the descent that reached the lowest minimum, given the coarse spectrum of a first guess.
 
-    As long as the residual is above the noise, a better valley may exist, and a few more are tried.
+    As long as the residual is above the noise, a better basin may exist, and a few more are tried.
     """
     survey, keys, descents = Survey(model, objective, start), len(start.point), list[Descent]()
     visited: list[Array] = []
-    for attempt in range(_MOST_VALLEYS):
+    for attempt in range(_MOST_BASINS):
         survey.spread(keys + 1 if attempt else keys + 2)
         for shares in _DISTANCES[-keys:]:
             survey.explore(shares)
@@ -33,7 +34,7 @@ def search(model: Forward, objective: Objective, start: Sample) -> Descent:
             sample
             for sample in survey.samples
             if objective(sample.spectrum) < 0.9 * lowest
-            or all(np.linalg.norm(sample.point - point) > _SAME_VALLEY for point in visited)
+            or all(np.linalg.norm(sample.point - point) > _SAME_BASIN for point in visited)
         ]
         if not fresh:
             break
@@ -51,7 +52,7 @@ def search(model: Forward, objective: Objective, start: Sample) -> Descent:
     if model.leave_short_cuts():
         best.forget_samples()
     best.closely()
-    best.exactly()
+    best.settle(objective)
     return best
 
 

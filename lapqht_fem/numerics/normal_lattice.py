@@ -8,14 +8,17 @@ falls exponentially once a resonance moves by less than its width from one point
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.sparse.linalg import spsolve
 from scipy.special import ndtr, ndtri
 
 from ..units import Array
 from .quadrature import gauss_panels
 
-TAIL = 3.7
-"""How many standard deviations are counted on either side. Beyond lies 0.02% of the distribution."""
+TAIL = 6.0
+"""How many standard deviations the lattice reaches on either side. Beyond lies 2e-9 of the weight."""
+_FEWEST_TO_COMPARE = 5
+"""On fewer points, only the range of the values bounds the error of their mean."""
 
 
 class NormalLattice(NamedTuple):
@@ -35,30 +38,58 @@ class NormalLattice(NamedTuple):
         )
 
     def quantiles(self, shares: Array) -> Array:
-        """The values below which these shares of the distribution lie."""
+        """Return the values below which these shares of the distribution lie."""
         low, high = (ndtr((end - self.mean) / self.deviation) for end in (self.low, self.high))
         return np.asarray(self.mean + self.deviation * ndtri(low + (high - low) * shares))
 
     def points(self, level: int) -> Array:
-        """Each level from −1 on holds those of the one before."""
+        """Return the points of a level, in ascending order. They include those of the level before."""
         origin, step = self.anchor or (self.mean, np.sqrt(3) * self.deviation)
         if self.anchor:
             step *= 2 ** np.floor(np.log2(1.2 * self.deviation / step))
         step /= 2.0**level
-        if level <= 0 and not self.anchor:
-            steps = np.arange(-1.0 - level, 2 + level)
+        if level == 0 and not self.anchor:
+            steps = np.arange(-1.0, 2)
         else:
             steps = np.arange(
                 np.ceil((self.low - origin) / step), (self.high - origin) / step + 1e-9
             )
-        points = np.array([float(f"{origin + k * step:.10g}") for k in steps])
+        points = origin + steps * step
         return points[(points >= self.low) & (points <= self.high)]
 
-    def weights(self, level: int) -> Array:
-        points = self.points(level)
+    def weights(self, points: Array) -> Array:
+        """Return the weights of the rule on these ascending points, which sum to one."""
         if len(points) < 2:
             return np.ones(len(points))
-        x, dx = gauss_panels(np.unique([*np.linspace(self.low, self.high, 9), *points]), 6)
-        density = np.exp(-0.5 * ((x - self.mean) / self.deviation) ** 2) * dx
-        splines = make_interp_spline(points, np.eye(len(points)), min(len(points) - 1, 3))
-        return np.asarray(density @ splines(x) / density.sum())
+        ends = np.linspace(self.low, self.high, 13)
+        ends, points = ((x - self.mean) / self.deviation for x in (ends, points))
+        x, dx = gauss_panels(np.unique([*ends, *points]), 6)
+        density = np.exp(-0.5 * x**2) * dx
+        degree = min(len(points) - 1, 3)
+        knots = make_interp_spline(points, points, degree).t
+        at_nodes, at_points = (BSpline.design_matrix(at, knots, degree, True) for at in (x, points))
+        return np.asarray(spsolve(at_points.T, density @ at_nodes) / density.sum())
+
+    def error(self, points: Array, values: Array) -> float:
+        """Return the largest error of the mean of any column of `values`, of shape (points, columns).
+
+        The rule is compared with those on every second, third and fourth point. The first of these
+        differences alone can vanish by chance, when a resonance lies at the right place between two
+        points. The other two cannot, since they sample three or four such places, so they are also
+        extrapolated to the first.
+        """
+        if len(points) < _FEWEST_TO_COMPARE:
+            return float(np.ptp(values, axis=0).max()) if len(points) > 2 else np.inf
+        mean = self.weights(points) @ values
+        second, third, fourth = (
+            max(
+                np.abs(self.weights(points[start::stride]) @ values[start::stride] - mean).max()
+                for start in range(stride)
+            )
+            + 1e-300
+            for stride in (2, 3, 4)
+        )
+        coarser = max(second, third * min(third / fourth, 1) ** 2)
+        # An error that falls exponentially would allow the power 3. The power ½ also covers a weak
+        # narrow line and the end of a distribution that is cut off, which converge more slowly.
+        return float(coarser * np.sqrt(min(coarser / third, 1)))

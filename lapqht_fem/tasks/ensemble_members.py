@@ -1,13 +1,14 @@
 """The members of an ensemble: where they lie, what they weigh, and their spectra."""
 
 import dataclasses
-import itertools
+import functools
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..case.case import Case
 from ..case.numeric_keys import number_of, with_numbers
@@ -17,30 +18,44 @@ from ..store.results import Result
 from ..units import Array
 from .batches import Batches
 
-MOST_MEMBERS = 700
 _NOTABLE_CUT = 0.005
+_LEAST_SPREAD = 1e-10
+"""A deviation below this share of its mean changes no result, and counts as none."""
 type Anchors = Mapping[str, tuple[float, float]]
 """`NormalLattice.anchor`, by the path of a key."""
 type Member = tuple[float, ...]
-"""Its values for the keys that spread."""
-type Weights = dict[Member, float]
+"""The values that one structure has for the keys that spread."""
 type Table = dict[str, Array]
 
 
+class Product(NamedTuple):
+    """A rule for the mean over several keys. Its arrays have one axis for each key."""
+
+    points: list[Array]
+    weights: Array
+    kept: NDArray[np.bool_]
+    """Which members are heavy enough to be solved."""
+
+    def member(self, indices: Array) -> Member:
+        return tuple(float(own[i]) for own, i in zip(self.points, indices, strict=True))
+
+
 class Members:
+    """The structures of one ensemble, each of which is made and solved when it is first asked for."""
+
     def __init__(self, case: Case, batches: Batches, anchors: Anchors) -> None:
         assert case.ensemble
         self._single, self._batches = dataclasses.replace(case, ensemble=None, fit=None), batches
         self.lattices = {
             path: self._lattice(path, deviation, anchors.get(path))
             for path, deviation in case.ensemble.as_keys().items()
-            if deviation
+            if deviation > _LEAST_SPREAD * abs(number_of(self._single, path) or 0)
         }
         self._cases: dict[Member, Case | None] = {}
         self._results: dict[Member, Result] = {}
 
     def _with(self, numbers: Mapping[str, float]) -> Case | None:
-        """None if there is no such structure."""
+        """Return the single structure with these values, or None if it cannot exist."""
         try:
             return with_numbers(self._single, numbers)
         except InputError:
@@ -59,36 +74,32 @@ class Members:
         return NormalLattice(mean, deviation, low, high, anchor)
 
     def _last_valid(self, path: str, good: float, end: float) -> float:
-        """On the way to `end`. A gap does not pass through contact, which lies just short of zero."""
+        """Return the last value on the way from `good` to `end` for which the structure exists.
+
+        A gap must not pass through contact, which lies just short of zero, so that place is tried too.
+        """
         probes = [0.005 * np.sign(good), end] if good * end <= 0 and good else [end]
         bad = next((x for x in probes if self._with({path: float(x)}) is None), None)
         if bad is None:
             return end
-        for _ in range(14):
+        for _ in range(22):
             middle = (good + bad) / 2
             good, bad = (good, middle) if self._with({path: middle}) is None else (middle, bad)
         return good
 
-    def _every_weight(self, levels: list[int], tolerance: float) -> Weights:
-        """Without the corners that together weigh a small part of the tolerance."""
-        axes = [
-            list(zip(lattice.points(level).tolist(), lattice.weights(level).tolist(), strict=True))
-            for lattice, level in zip(self.lattices.values(), levels, strict=True)
-        ]
-        every = {
-            tuple(x for x, _ in one): math.prod(w for _, w in one)
-            for one in itertools.product(*axes)
-        }
-        ordered = sorted(every, key=lambda member: abs(every[member]))
-        slight = np.cumsum([abs(every[member]) for member in ordered]) < 0.2 * tolerance
-        return {member: every[member] for member in ordered[slight.sum() :][::-1]}
+    def product(self, levels: list[int], neglect: float) -> Product:
+        """Return the product of one rule for each key, less the lightest members.
 
-    def weights(self, levels: list[int], tolerance: float) -> Weights:
-        """Of those that exist, the heaviest first. Keys that each may take a value can clash together."""
-        every = self._every_weight(levels, tolerance)
-        if len(every) > MOST_MEMBERS:
-            return every
-        return {member: weight for member, weight in every.items() if self.exists(member)}
+        These lie in the tails and the corners, and together weigh less than `neglect`.
+        """
+        lattices = list(self.lattices.values())
+        points = [one.points(level) for one, level in zip(lattices, levels, strict=True)]
+        rules = [one.weights(own) for one, own in zip(lattices, points, strict=True)]
+        weights = functools.reduce(np.multiply.outer, rules, np.ones(()))
+        sizes = np.sort(np.abs(weights), axis=None)
+        lightest_kept = sizes[np.cumsum(sizes) >= neglect].min(initial=np.inf)
+        # Members that mirror each other are kept together, whatever their rounding.
+        return Product(points, weights, np.abs(weights) >= lightest_kept * (1 - 1e-9))
 
     def exists(self, member: Member) -> bool:
         if member not in self._cases:
@@ -96,7 +107,7 @@ class Members:
         return self._cases[member] is not None
 
     def tables(self, members: list[Member]) -> list[Table]:
-        """The spectra of some that exist."""
+        """Solve these members, which must exist, and return their spectra."""
         cases = [case for member in members if (case := self._cases[member])]
         for member, outcome in zip(members, self._batches.outcomes(cases), strict=True):
             if isinstance(outcome, Exception):
@@ -109,34 +120,23 @@ class Members:
             self._results[member] = outcome
         return [self._results[member].table for member in members]
 
-    def mean(self, levels: list[int], tolerance: float) -> Table:
-        """Empty if these levels have no member."""
-        weights = self.weights(levels, tolerance)
-        tables, shares = self.tables(list(weights)), list(weights.values())
-        common = (
-            [name for name in tables[0] if all(name in table for table in tables)] if tables else []
-        )
-        return {
-            name: tables[0][name]
-            if name in ("energy_ev", "wavelength_nm")
-            else np.average([t[name] for t in tables], 0, shares)
-            for name in common
-        }
+    def errors(self, members: list[Member]) -> Array:
+        """Return the error estimate of each of these members, which have been solved."""
+        return np.array([self._results[one].summary["error_estimate"] or 0.0 for one in members])
 
-    def warnings(self, levels: list[int], tolerance: float) -> list[str]:
-        """One of each kind, from the heaviest member that has it, and then the ensemble's own."""
-        weights, kinds = self.weights(levels, tolerance), dict[str, str]()
-        for text in (
-            text for member in weights for text in self._results[member].summary["warnings"]
-        ):
+    def warnings(self, members: list[Member], share_existing: float) -> list[str]:
+        """Return one warning of each kind, from the first member that has it, and the ensemble's own.
+
+        `share_existing` is the weight that is left once keys whose values clash are taken out.
+        """
+        kinds = dict[str, str]()
+        for text in (text for one in members for text in self._results[one].summary["warnings"]):
             kinds.setdefault(re.sub(r"[\d.]+", "", text), text)
-        kept = sum(weights.values()) * math.prod(
-            1 - one.share_cut_off for one in self.lattices.values()
-        )
+        kept = share_existing * math.prod(1 - one.share_cut_off for one in self.lattices.values())
         ranges = ", ".join(
             f"{path} from {one.low:.4g} to {one.high:.4g}" for path, one in self.lattices.items()
         )
-        if 1 - kept > _NOTABLE_CUT + 0.2 * tolerance:
+        if 1 - kept > _NOTABLE_CUT:
             kinds[""] = (
                 f"{1 - kept:.1%} of the ensemble would be structures that cannot exist, and is left "
                 f"out: the mean is over the rest, with {ranges}"
@@ -144,10 +144,11 @@ class Members:
         return list(kinds.values())
 
     def figures(self) -> dict[str, Any]:
+        """Return the worst figures of any member, and the case of the first, for the summary."""
         summaries = [result.summary for result in self._results.values()]
         worst = {
             name: max(summary[name] for summary in summaries)
-            for name in ("last_harmonic", "sweep_error_estimate", "error_estimate")
+            for name in ("last_harmonic", "sweep_error_estimate")
             if name in summaries[0]
         }
         return worst | {"case": summaries[0]["case"]}

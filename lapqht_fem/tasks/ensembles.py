@@ -1,18 +1,23 @@
-"""The mean spectrum of particles that differ. Members are added until that mean has converged."""
+"""Computes the mean spectrum of particles that differ, and locates the peak of that mean."""
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
-from ..analysis.peaks import lsp_peak
+from ..analysis.peaks import Peak, find_peaks
 from ..case.case import Case
+from ..errors import warn
 from ..solution.job import Job
 from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.results import Result
+from ..units import Array
 from .batches import Batches
-from .ensemble_members import MOST_MEMBERS, Anchors, Members, Table
+from .ensemble_mean import ensemble_mean
 
-_TRUSTED_CHANGE = 20
-"""In tolerances. A larger change between two levels says nothing of the error of the finer."""
+_PEAK_RESOLUTION_EV = 1e-4
+_ENERGIES_ABOUT_A_PEAK, _MOST_ZOOMS = 41, 4
+_CONTENDING = 0.2
+"""A maximum of this share of the highest may prove higher, if the energies do not resolve it."""
 
 
 def compute_ensemble(job: Job) -> list[Result]:
@@ -21,66 +26,62 @@ def compute_ensemble(job: Job) -> list[Result]:
         figures = model_figures(job) if job.scene else {}
         job.progress.stage("ensemble")
         result = ensemble_mean(job.case, batches := Batches(job))
-        observables, table = job.case.source.observables, result.table
-        peak = observables.has_lsp and lsp_peak(table["energy_ev"], table[observables.main_column])
+        observables = job.case.source.observables
+        peak = _located_peak(job.case, batches, result) if observables.has_lsp else None
         energy, height = peak or (None, None)
         efficiency = height if observables.main_column.endswith("efficiency") else None
         summary = {"lsp_ev": energy, "peak_efficiency": efficiency} | result.summary
-        return [Result(summary | batches.costs() | figures, table)]
+        return [Result(summary | batches.costs() | figures, result.table)]
 
     return summarised("spectrum", job, compute)
 
 
-def ensemble_mean(case: Case, batches: Batches, anchors: Anchors | None = None) -> Result:
-    """Its summary has the warnings, the error and the `case` of one member."""
-    members = Members(case, batches, anchors or {})
-    tolerance = float(np.clip(case.accuracy.tolerance, 2e-4, 1e-2))
-    levels, earlier = [0] * len(members.lattices), [1.0] * len(members.lattices)
-    while True:
-        mean = members.mean(levels, tolerance)
-        changes = [
-            _change(
-                mean, members.mean([own - (i == axis) for i, own in enumerate(levels)], tolerance)
+def _located_peak(case: Case, batches: Batches, whole: Result) -> Peak | None:
+    """Return the highest peak of the mean, and raise the errors in the summary to cover that peak.
+
+    Where the case's energies do not resolve a maximum, the ensemble is solved again on closer ones.
+    """
+    column, peaks = case.source.observables.main_column, list[Peak]()
+    pending = [(whole, 0)]
+    while pending:
+        mean, zooms = pending.pop()
+        for name in ("error_estimate", "ensemble_error_estimate"):
+            whole.summary[name] = max(whole.summary[name], mean.summary[name])
+        energies, values = mean["energy_ev"], mean[column]
+        middle = values[1:-1]
+        maxima = 1 + np.flatnonzero((middle > values[:-2]) & (middle >= values[2:]) & (middle > 0))
+        for i in maxima[values[maxima] >= _CONTENDING * values[maxima].max(initial=0)]:
+            peak, height_error, energy_error = _interpolated_peak(energies, values, i)
+            resolved = (
+                height_error < case.accuracy.tolerance / 4 and energy_error < _PEAK_RESOLUTION_EV
             )
-            for axis in range(len(levels))
-        ]
-        # The error falls at least by the factor by which the change has just fallen.
-        errors = [
-            change * min(change / before, 1) if change < _TRUSTED_CHANGE * tolerance else change
-            for change, before in zip(changes, earlier, strict=True)
-        ]
-        finer = [level + (error > tolerance) for level, error in zip(levels, errors, strict=True)]
-        if finer == levels or len(members.weights(finer, tolerance)) > MOST_MEMBERS:
-            break
-        earlier = [
-            c if f > l else e for c, e, f, l in zip(changes, earlier, finer, levels, strict=True)
-        ]
-        levels = finer
-    warnings = members.warnings(levels, tolerance)
-    if finer != levels:
-        warnings.append(
-            f"the mean over the ensemble is uncertain by {sum(errors):.1%}, since it would need more "
-            f"than {MOST_MEMBERS} members: spread fewer keys, or narrow the spread"
-        )
-    figures = members.figures() | {"ensemble_error_estimate": sum(errors), "warnings": warnings}
-    # The members' errors have either sign, and are as large as the worst in only a few of them.
-    figures["error_estimate"] = max(figures["error_estimate"], sum(errors))
-    return Result(figures, mean)
+            # A lower maximum needs only to be known to be lower.
+            if resolved or (height_error < 0.01 and peak.height < 0.9 * values[maxima].max()):
+                peaks.append(peak)
+            elif zooms < _MOST_ZOOMS:
+                closer = np.linspace(energies[i - 1], energies[i + 1], _ENERGIES_ABOUT_A_PEAK)
+                pending.append(
+                    (ensemble_mean(case.replace(energies_ev=closer), batches), zooms + 1)
+                )
+            else:
+                warn(
+                    f"the peak near {peak.energy_ev:.4g} eV could not be located, and is left empty"
+                )
+                return None
+    return max(peaks, key=lambda peak: peak.height, default=None)
 
 
-def _change(fine: Table, coarse: Table) -> float:
-    """The largest of any column, relative to its peak. One that is nearly nothing does not count."""
-    judged = [
-        name
-        for name in fine
-        if name not in ("energy_ev", "wavelength_nm") and not name.endswith("_bohr")
-    ]
-    if not (fine and coarse):
-        return 1.0
-    peaks = {name: np.abs(fine[name]).max() for name in judged if name in coarse}
+def _interpolated_peak(energies: Array, values: Array, index: int) -> tuple[Peak, float, float]:
+    """Return the peak at a maximum of the values, with the errors of its relative height and its energy.
 
-    def scale(name: str) -> float:
-        alike = (peak for other, peak in peaks.items() if other[-4:] == name[-4:])
-        return float(max(peaks[name], 1e-3 * max(alike), 1e-300))
-
-    return max(float(np.abs(fine[name] - coarse[name]).max()) / scale(name) for name in peaks)
+    The errors are the differences between a spline and the line of an oscillator through three points.
+    """
+    near = slice(index - 1, index + 2)
+    (line,) = find_peaks(energies[near], values[near])
+    known = np.isfinite(values)
+    spline = CubicSpline(energies[known], values[known])
+    tops = spline.derivative().roots(extrapolate=False)
+    tops = tops[(tops > energies[index - 1]) & (tops < energies[index + 1])]
+    top = max([energies[index], *tops], key=lambda energy: float(spline(energy)))
+    peak = Peak(float(top), float(spline(top)))
+    return peak, abs(line.height / peak.height - 1), abs(line.energy_ev - peak.energy_ev)

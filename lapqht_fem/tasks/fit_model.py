@@ -1,4 +1,4 @@
-"""A case as the model of a fit: from a point between the bounds to one column of its spectrum."""
+"""Makes a case the model of a fit, which maps a point between the bounds to one column of a spectrum."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,22 +10,25 @@ from scipy.interpolate import CubicSpline
 from ..case.case import Case
 from ..case.numeric_keys import number_of, with_numbers
 from ..errors import ComputationError, InputError, collected_warnings
+from ..fitting.descent import EXACT_ERROR
 from ..fitting.model import Sample
 from ..keys.checks import suggestion
 from ..runtime.progress import Progress
 from ..solution.job import Job
 from ..store.results import Result
-from ..units import HARTREE_EV, LIGHT_SPEED, Array
+from ..units import HARTREE_EV, LIGHT_SPEED, PHOTON_EV_NM, Array
 from .batches import Batches
+from .ensemble_mean import ensemble_mean
 from .ensemble_members import Anchors, Members
-from .ensembles import ensemble_mean
 from .rough_ensemble import rough_mean
 
 _STEPS_PER_HALF_WIDTH, _ROUGH_STEPS_PER_HALF_WIDTH = 4.0, 1.7
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
+"""The limits on the energies of a first search. A line that proves too narrow for them gets more."""
+_MOST_REFINED_ENERGIES = 2401
 _ROUGH_SIZE_FACTOR = 1.2
 _DIPOLAR_PHASE = 1.0
-"""kρ of the widest body, in the densest medium."""
+"""The largest kρ, for the widest body in the densest medium, at which m > 1 hardly counts."""
 
 
 class VariedKey(NamedTuple):
@@ -39,7 +42,7 @@ class VariedKey(NamedTuple):
         return self.low > 0
 
     def value(self, share: float) -> float:
-        """At this share of the way between the bounds."""
+        """Return the value that lies this share of the way between the bounds."""
         if self._logarithmic:
             return float(f"{self.low * (self.high / self.low) ** share:.8g}")
         return float(f"{self.low + (self.high - self.low) * share:.8g}")
@@ -50,7 +53,7 @@ class VariedKey(NamedTuple):
         return (value - self.low) / (self.high - self.low)
 
     def slope(self, share: float) -> float:
-        """Of `value`."""
+        """Return the derivative of `value` by the share."""
         return (
             self.value(share) * np.log(self.high / self.low)
             if self._logarithmic
@@ -59,7 +62,7 @@ class VariedKey(NamedTuple):
 
 
 def first_values(case: Case) -> dict[str, float]:
-    """Those of the case. A key that it leaves unset starts midway between its bounds."""
+    """Return the first guess of each key: the case's value, or else the middle of its bounds."""
     assert case.fit
     values = {}
     for path, (low, high) in case.fit.bounds.items():
@@ -78,6 +81,7 @@ class FitModel:
     def __init__(self, job: Job, band_ev: tuple[float, float]) -> None:
         assert job.case.fit
         self._job, self._column, self.batches = job, job.case.fit.column, Batches(job)
+        self._per_nm = job.case.fit.data_per == "nm"
         self.keys = [VariedKey(path, *bounds) for path, bounds in job.case.fit.bounds.items()]
         first = first_values(job.case)
         self.start = np.array([key.share(first[key.path]) for key in self.keys])
@@ -92,7 +96,7 @@ class FitModel:
             )
         )
         self.exact_results: dict[bytes, Result] = {}
-        """By the bytes of their points."""
+        """The results at the case's own accuracy, by the bytes of their points."""
         self.failures: list[Exception] = []
         self._interpolates = self._unfitted.ensemble is not None
         """Whether the rough mean of an ensemble comes from a few members, by `rough_mean`."""
@@ -107,8 +111,25 @@ class FitModel:
             narrowest = case.solver.broadening
         return float(np.ptp(energies) / HARTREE_EV / narrowest)
 
+    def refine_energies(self, spectrum: Array) -> bool:
+        """Take more energies if the present ones do not resolve this spectrum, and say if that was so."""
+        grid = self.grid
+        # A cubic spline through every point is 16 times as close as one through every second.
+        missed = np.abs(CubicSpline(grid[::2], spectrum[::2])(grid[:-1]) - spectrum[:-1]).max() / 16
+        if missed <= 20 * EXACT_ERROR * np.abs(spectrum).max():
+            return False
+        if len(grid) >= _MOST_REFINED_ENERGIES:
+            raise InputError(
+                f"[fit] the spectrum has lines too narrow for {len(grid)} energies to resolve over "
+                "this range: narrow the range under [spectrum]"
+            )
+        count = min(3 * len(grid) - 2, _MOST_REFINED_ENERGIES)
+        self.grid = np.linspace(grid[0], grid[-1], count)
+        self._rough_grid = np.linspace(grid[0], grid[-1], count // 2)
+        return True
+
     def case_at(self, point: Array) -> Case:
-        """With the case's own spectrum and accuracy."""
+        """Return the case at this point, with the user's own spectrum and accuracy."""
         values = {
             key.path: key.value(share) for key, share in zip(self.keys, point.tolist(), strict=True)
         }
@@ -141,7 +162,17 @@ class FitModel:
                     f"[fit] column cannot be {self._column!r} for this case: "
                     f"{suggestion(self._column, outcome.table)}"
                 )
-            samples.append(Sample(point, CubicSpline(grid, outcome[self._column])(self.grid)))
+            if len(empty := grid[np.isnan(outcome[self._column])]):
+                self.failures.append(
+                    InputError(
+                        f"[fit] {self._column} has no value from {empty[0]:.4g} to {empty[-1]:.4g} "
+                        f"eV: {'; '.join(outcome.summary.get('warnings', ()))}"
+                    )
+                )
+                continue
+            # dP/dλ = dP/dE · E²/hc
+            values = outcome[self._column] * (grid**2 / PHOTON_EV_NM if self._per_nm else 1)
+            samples.append(Sample(point, CubicSpline(grid, values)(self.grid)))
             if exact:
                 self.exact_results[point.tobytes()] = outcome
         return samples
@@ -174,7 +205,7 @@ def _anchors(case: Case) -> Anchors:
 
 
 def _roughened(case: Case) -> Case:
-    """The same at about a quarter of the cost, with errors of some 0.1% that vary little with its keys."""
+    """Return the case at a quarter of its cost, with errors of some 0.1% that its keys hardly change."""
     if case.solver.method != "fem":
         return case
     keys: dict[str, Any] = {"accuracy": "draft", "tolerance": None}

@@ -1,4 +1,4 @@
-"""The mean over an ensemble from a few members, which is near enough for a fit to find its valley.
+"""Approximates the mean over an ensemble from a few members, so that a fit can find its basin.
 
 A plain mean needs members so close that their peaks overlap. Here the spectra between them are
 interpolated in the morphing form, in which a peak moves, and the effects of several keys are added.
@@ -23,7 +23,7 @@ _DRAWS = 1024
 
 
 def rough_mean(members: Members, column: str) -> Result:
-    """Its table has no other column than this, if the members have it."""
+    """Return the approximate mean of one column, which is empty wherever a member's is."""
     lattices = list(members.lattices.values())
     points = [_points(lattice) for lattice in lattices]
     centre = tuple(own[0] for own in points)
@@ -38,6 +38,8 @@ def rough_mean(members: Members, column: str) -> Result:
     if not lattices or column not in tables[centre]:
         return Result({}, tables[centre])
     grid = tables[centre]["energy_ev"]
+    if np.isnan(total := np.sum([table[column] for table in tables.values()], axis=0)).any():
+        return Result({"warnings": members.warnings(solved, 1)}, {"energy_ev": grid, column: total})
     features = {member: features_of(grid, table[column], _BLUR) for member, table in tables.items()}
     # The same draws for every mean and spread keep the result smooth in them.
     shares = qmc.Sobol(len(lattices), scramble=False).random(_DRAWS) + 0.5 / _DRAWS
@@ -52,14 +54,14 @@ def rough_mean(members: Members, column: str) -> Result:
 
 
 def _points(lattice: NormalLattice) -> list[float]:
-    """Those that are solved, the nearest to the mean first."""
+    """Return the points of the lattice that are solved, the nearest to the mean first."""
     points = sorted(lattice.points(0).tolist(), key=lambda x: abs(x - lattice.mean))
     near = sum(abs(x - lattice.mean) < _SOLVED_DEVIATIONS * lattice.deviation for x in points)
     return points[: max(near, _FEWEST_POINTS)] or [lattice.mean]
 
 
 def _interpolated(points: list[float], rows: Array, x: Array) -> Array:
-    """By a spline, which goes on straight beyond its ends."""
+    """Interpolate the rows at `x` by a spline, which goes on straight beyond its ends."""
     if len(points) < 2:
         return rows
     spline, within = CubicSpline(points, rows), x.clip(points[0], points[-1])

@@ -1,11 +1,12 @@
-"""The search and its uncertainties, on a model in closed form."""
+"""The search of a fit, on a model in closed form."""
 
 import numpy as np
 import pytest
 
-from lapqht_fem.fitting.covariance import covariance
+from lapqht_fem.fitting.bad_rows import bad_rows
 from lapqht_fem.fitting.model import Sample
-from lapqht_fem.fitting.objective import Objective, noise_in
+from lapqht_fem.fitting.objective import Objective
+from lapqht_fem.fitting.robust import robust_fit
 from lapqht_fem.fitting.search import search
 
 GRID = np.linspace(1.3, 2.5, 121)
@@ -47,21 +48,32 @@ def test_minimum_is_found_from_many_widths_away(seed):
     assert descent.cost < 1.005 * objective(lines(truth))
 
 
-@pytest.mark.parametrize("smoothed", [1, 7])
-def test_uncertainties_cover_the_truth_under_shot_noise_and_smoothing(smoothed):
-    x, rng = np.linspace(-5, 5, 600), np.random.default_rng(0)
-    peak = 1 / (1 + x * x)
-    jacobian, within = np.column_stack([peak, x * peak**2, np.ones(len(x))]), []
-    for _ in range(300):
-        noise = np.convolve(rng.normal(size=len(x)) * np.sqrt(peak), np.ones(smoothed), "same")
-        errors = np.linalg.lstsq(jacobian, noise)[0]
-        variances = np.diag(
-            covariance(jacobian, noise - jacobian @ errors, 0.0, np.full(3, np.inf))
-        )
-        within.append(np.abs(errors) < 2 * np.sqrt(variances))
-    assert np.mean(within) == pytest.approx(0.954, abs=0.035)
+def test_bad_pixels_on_the_peak_and_at_an_end_do_not_move_the_minimum():
+    truth, energies = np.array([0.4, 0.6]), np.linspace(1.3, 2.5, 601)
+    clean = Objective(GRID, energies, energies, None, None).on_data(lines(truth))
+    clean = clean / clean.max() + 0.01 * np.random.default_rng(0).normal(size=len(energies))
+    data, top = clean.copy(), int(clean.argmax())
+    data[[0, 1, top, top + 1, top + 2, 400]] = [7, 3, 0, 0, 0, 9]
+    fit = robust_fit(Lines(), Objective(GRID, energies, data, None, None), np.array([0.7, 0.3]))
+    assert np.flatnonzero(fit.bad).tolist() == [0, 1, top, top + 1, top + 2, 400]
+    assert fit.descent.best.point == pytest.approx(truth, abs=0.01)
+    assert np.std(fit.residuals) == pytest.approx(0.01, rel=0.1)
 
 
-def test_noise_is_told_from_a_smooth_residual():
-    noise = np.random.default_rng(0).normal(size=2000)
-    assert noise_in(noise + 5 * np.sin(np.linspace(0, 6, 2000))) == pytest.approx(1, rel=0.05)
+def test_line_of_the_model_is_kept_even_if_it_is_one_row_wide():
+    truth, rows = np.array([0.416, 0.6]), slice(1, None, 6)
+    data = lines(truth)[rows] + 0.02 * np.random.default_rng(0).normal(size=20)
+    fit = robust_fit(Lines(), Objective(GRID, GRID[rows], data, None, 0.0), np.array([0.5, 0.5]))
+    assert bad_rows(data).any() and not fit.bad.any()
+    assert fit.descent.best.point == pytest.approx(truth, abs=0.03)
+
+
+def test_fit_goes_on_if_the_exact_minimum_lies_far_from_the_rough_one():
+    class Biased(Lines):
+        def samples(self, points, stage, exact=False):
+            return [Sample(x, lines(x + (0 if exact else np.array([0.04, -0.1])))) for x in points]
+
+    truth, model = np.array([0.4, 0.5]), Biased()
+    objective = Objective(GRID, GRID, lines(truth), None, None)
+    descent = search(model, objective, model.sample(np.array([0.5, 0.5]), ""))
+    assert descent.converged and descent.best.point == pytest.approx(truth, abs=1e-3)

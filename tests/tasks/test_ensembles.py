@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
-from helpers import LAPQHT, RADIAL_SPHERE, make_case, succeed, write
+from helpers import LAPQHT, RADIAL_SPHERE, make_case, radial, succeed, write
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import mie
 from mpi4py import MPI
+from scipy.special import voigt_profile
 from scipy.stats import truncnorm
 
 import lapqht_fem as lq
 from lapqht_fem.numerics.normal_lattice import NormalLattice
 from lapqht_fem.runtime.progress import Progress
 from lapqht_fem.solution.job import Job
+from lapqht_fem.store.results import Result
 from lapqht_fem.tasks.batches import Batches
+from lapqht_fem.tasks.ensemble_mean import ensemble_mean
 from lapqht_fem.tasks.ensemble_members import Members
 from lapqht_fem.tasks.rough_ensemble import rough_mean
 
@@ -34,7 +37,7 @@ def absorption(radius, plasma):
 def test_lattice_has_the_moments_of_a_normal_distribution_that_is_cut_off(cut, anchored):
     lattice = NormalLattice(5.0, 2.0, 5 + 2 * cut, 12.4, (1.3, 0.7) if anchored else None)
     for power in (1, 2, 3):
-        found = lattice.weights(1) @ lattice.points(1) ** power
+        found = lattice.weights(lattice.points(1)) @ lattice.points(1) ** power
         assert found == pytest.approx(truncnorm(cut, 3.7, 5, 2).moment(power), rel=1e-7)
     assert set(lattice.points(0)) <= set(lattice.points(1))
 
@@ -56,6 +59,85 @@ def test_columns_are_means_by_number_of_two_keys():
     assert lq.run(case)["absorption_nm2"] == pytest.approx(
         [w @ members @ w / w.sum() ** 2], rel=1e-3
     )
+
+
+class Formula:
+    """Stands in for the solver, with a spectrum that is a formula of the radius and plasma energy."""
+
+    def __init__(self, formula, error=0.0):
+        self.formula, self.error, self.solved = formula, error, set()
+
+    def outcomes(self, cases):
+        points = [(case.geometry.radius_nm, case.material.plasma_ev) for case in cases]
+        self.solved |= set(points)
+        summary = {"warnings": [], "error_estimate": self.error, "case": {}}
+        return [Result(summary, {"y": np.atleast_1d(self.formula(*x))}) for x in points]
+
+
+def averaged(formula, tolerance=1e-3, error=0.0, **spreads):
+    keys = {f"ensemble.{key}": spread for key, spread in spreads.items()}
+    case = SPHERE.replace(radius_nm=10.0, tolerance=tolerance, **keys)
+    return ensemble_mean(case, batches := Formula(formula, error)), len(batches.solved)
+
+
+@pytest.mark.parametrize(
+    ("place", "width", "tolerance"),
+    [
+        *((place, 0.4, 1e-3) for place in (0, 0.2165, 0.433, 0.6, 1.1, 2.4)),
+        (0.3, 1.0, 2e-5),
+        (4.3, 0.1, 1e-3),
+        (1.0, 30.0, 1e-3),
+    ],
+)
+def test_estimate_covers_the_error_at_one_energy_wherever_the_resonance_lies(
+    place, width, tolerance
+):
+    """The mean of a Lorentzian is Voigt's profile. Both numbers are in standard deviations."""
+
+    def line(radius, plasma):
+        return width / np.pi / ((radius - 10 - place) ** 2 + width**2)
+
+    result, _ = averaged(line, tolerance, radius_nm=1.0)
+    error = abs(result["y"][0] / voigt_profile(place, 1, width) - 1)
+    assert error <= result.summary["ensemble_error_estimate"] <= tolerance
+
+
+def test_errors_of_two_keys_and_of_the_members_add_up_to_the_tolerance():
+    def line(radius, plasma):
+        return 1 / np.pi / ((radius - 10.3 + 10 * (plasma - 5.9)) ** 2 + 1)
+
+    result, count = averaged(line, error=4e-4, radius_nm=0.8, plasma_ev=0.01)
+    error = abs(result["y"][0] / voigt_profile(0.3, np.hypot(0.8, 0.1), 1) - 1)
+    assert error + 4e-4 <= result.summary["error_estimate"] <= 1e-3
+    # The narrow key keeps its three points.
+    assert count < 130
+
+
+def test_mean_that_does_not_converge_is_refused(monkeypatch):
+    monkeypatch.setattr("lapqht_fem.tasks.ensemble_mean.MOST_MEMBERS", 40)
+    with pytest.raises(lq.ComputationError, match=r"more than 40 members .* Raise"):
+        averaged(lambda radius, plasma: 1 / ((radius - 10) ** 2 + 1e-4), radius_nm=1.0)
+
+
+@pytest.mark.parametrize("spread", [1e-300, 1e-9, 2e-9, 1e-6])
+def test_spread_near_the_rounding_error_gives_the_single_case(spread):
+    assert averaged(lambda radius, plasma: radius**3, radius_nm=spread)[0]["y"] == pytest.approx(
+        1e3
+    )
+
+
+def test_value_that_a_member_leaves_empty_is_empty_in_the_mean():
+    result, _ = averaged(lambda x, _: [x**2, np.nan if x > 11 else x], radius_nm=1.0)
+    assert result["y"] == pytest.approx([101, np.nan], rel=1e-3, nan_ok=True)
+
+
+def test_next_to_no_spread_gives_the_peak_of_the_single_case_on_a_coarse_grid():
+    single = radial(np.linspace(2.4, 4.0, 6), electrons=138, rs_bohr=4.0, damping_ev=0.1)
+    expected, found = (
+        lq.run(case).summary for case in (single, single.replace(**{"ensemble.rs_bohr": 1e-5}))
+    )
+    assert found["lsp_ev"] == pytest.approx(expected["lsp_ev"], abs=1e-4)
+    assert found["peak_efficiency"] == pytest.approx(expected["peak_efficiency"], rel=5e-4)
 
 
 def test_members_that_cannot_exist_are_left_out_with_a_warning():
@@ -82,6 +164,7 @@ def test_case_file_sweeps_a_spread_on_two_ranks(tmp_path):
         ({"radius_nm": -1}, "a standard deviation, must lie between 0"),
         ({"electrons": 5}, "has no mean"),
         ({"functional": 1}, "cannot vary smoothly"),
+        ({"radius_nm": 0.1, "geometry.radius_nm": 0.01}, "names one key twice"),
         ({"size_factor": 0.1}, r"belongs to \[mesh\]"),
     ],
 )

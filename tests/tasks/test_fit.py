@@ -109,24 +109,116 @@ def test_ensemble_whose_peak_is_half_out_of_the_range():
 
 
 @pytest.mark.parametrize(
-    ("truth", "vary", "message"),
+    ("truth", "vary", "message", "empty"),
     [
-        ({"rs_bohr": 4.08}, {"rs_bohr": [3.8, 4.05]}, "rs_bohr is at its bound, 4.05"),
-        ({"damping_ev": 0.3}, {"rs_bohr": [3.8, 4.2]}, "far above the noise"),
-        ({}, {"angle_deg": [10, 90]}, "do not determine angle_deg"),
+        (
+            {"rs_bohr": 4.08},
+            {"rs_bohr": [3.8, 4.05]},
+            "rs_bohr is at its bound, 4.05",
+            {"value", "uncertainty"},
+        ),
+        ({"damping_ev": 0.3}, {"rs_bohr": [3.8, 4.2]}, "far above the noise", set()),
+        ({}, {"angle_deg": [10, 90]}, "do not determine angle_deg", {"value", "uncertainty"}),
         (
             {},
             {"rs_bohr": [3.8, 4.2], "kappa_per_bohr": [0.95, 1.15]},
             "cannot tell rs_bohr from kappa_per_bohr",
+            {"value", "uncertainty"},
         ),
     ],
     ids=["bound", "residual", "no effect", "alike"],
 )
-def test_doubtful_fit_says_so(truth, vary, message):
+def test_doubtful_fit_says_so_and_leaves_empty_what_does_not_hold(truth, vary, message, empty):
     with pytest.warns(lq.AccuracyWarning) as caught:
         result = lq.fit(SPHERE, **noisy(SPHERE.replace(**truth)), vary=vary)
-    assert all(np.isfinite(one["uncertainty"]) for one in result.summary["parameters"].values())
+    for one in result.summary["parameters"].values():
+        assert {name for name, figure in one.items() if figure is None} == empty
     assert any(message in str(warning.message) for warning in caught)
+
+
+def test_cosmic_ray_is_named_with_its_spectrum_and_does_not_move_the_fit(tmp_path):
+    values = noisy(SPHERE.replace(rs_bohr=4.1))["data"].values
+    values[[70, 71]] += np.array([9, 4]) * values.max()
+    data = lq.MeasuredSpectrum(values, ENERGIES, source="particle 7")
+    with pytest.warns(lq.AccuracyWarning, match=r"particle 7: 2 outlying .*\(3\.4 eV\)"):
+        lq.fit(SPHERE, tmp_path, data=data, column="absorption_nm2", vary={"rs_bohr": [3.8, 4.3]})
+    result = lq.load(tmp_path)
+    fitted = result.summary["parameters"]["rs_bohr"]
+    assert abs(fitted["value"] - 4.1) < 3 * fitted["uncertainty"] < 0.003
+    assert [row["energy_ev"] for row in result.summary["bad_rows"]] == pytest.approx([3.4, 3.41])
+    assert np.flatnonzero(result["used"] == 0).tolist() == [70, 71]
+
+
+@pytest.fixture
+def lorentzian(monkeypatch):
+    """Replaces the solver by one line, which is ten times narrower than the case's damping suggests."""
+
+    def spectra(job):
+        energies, rs = np.array(job.case.spectrum.energies_ev), job.case.material.rs
+        line = 1 / (1 + ((energies - 13 / rs) / (job.case.material.damping_ev / 20)) ** 2)
+        table = {"energy_ev": energies, "absorption_nm2": np.where(rs < 4.2, line, np.nan)}
+        summary = {"case": {"solver": {}}, "warnings": [], "error_estimate": 0.0}
+        return [lq.Result(summary | {"unknowns": 0, "factorisations": 0}, table)]
+
+    monkeypatch.setattr("lapqht_fem.tasks.batches.compute_spectra", spectra)
+    return {"column": "absorption_nm2", "vary": {"rs_bohr": [3.95, 4.05]}}
+
+
+def test_data_with_a_dip_for_a_peak_are_refused(lorentzian):
+    data = lq.MeasuredSpectrum(-1 / (1 + ((ENERGIES - 3.25) / 0.1) ** 2), ENERGIES)
+    with pytest.raises(lq.InputError, match="no positive scale"):
+        lq.fit(SPHERE.replace(damping_ev=2.0), data=data, **lorentzian)
+
+
+def test_line_that_is_narrower_than_expected_gets_more_energies(lorentzian):
+    energies = np.linspace(2.7, 3.8, 500)
+    data = lq.MeasuredSpectrum(1 / (1 + ((energies - 13 / 4.013) / 0.0075) ** 2), energies)
+    summary = lq.fit(SPHERE, data=data, **lorentzian).summary
+    assert summary["parameters"]["rs_bohr"]["value"] == pytest.approx(4.013, abs=1e-4)
+    assert summary["residual_rms"] < 1e-3 and not summary["warnings"]
+
+
+def test_structure_whose_spectrum_is_empty_is_passed_over(lorentzian):
+    data = lq.MeasuredSpectrum(1 / (1 + ((ENERGIES - 13 / 3.9) / 0.1) ** 2), ENERGIES)
+    keys = lorentzian | {"data": data, "vary": {"rs_bohr": [3.7, 4.5]}}
+    with pytest.warns(lq.AccuracyWarning, match="passed over: .* has no value"):
+        summary = lq.fit(SPHERE.replace(damping_ev=2.0), **keys).summary
+    assert summary["parameters"]["rs_bohr"]["value"] == pytest.approx(3.9, abs=1e-3)
+
+
+CATHODOLUMINESCENCE = lq.Case(
+    lq.Sphere(radius_nm=5),
+    lq.Spectrum(wavelengths_nm=np.linspace(300, 460, 41)),
+    lq.Model(functional="local"),
+    lq.Material(plasma_ev=5.9, damping_ev=0.6),
+    lq.Electron(energy_kev=30, rho_nm=15),
+    lq.Solver(accuracy="draft", max_harmonic=0),
+)
+
+
+def test_cathodoluminescence_per_nm_is_converted():
+    true = lq.run(CATHODOLUMINESCENCE)
+    # The signal of a pixel is the probability per eV times the pixel's width in eV.
+    widths = 1239.842 / (true["wavelength_nm"] - 0.5) - 1239.842 / (true["wavelength_nm"] + 0.5)
+    data = lq.MeasuredSpectrum(true["emission_per_ev"] * widths, None, true["wavelength_nm"])
+    keys = {"data": data, "column": "emission_per_ev", "vary": {"plasma_ev": [5.7, 6.2]}}
+    summary = lq.fit(CATHODOLUMINESCENCE, **keys, data_per="nm").summary
+    assert summary["parameters"]["plasma_ev"]["value"] == pytest.approx(5.9, abs=0.003)
+    assert summary["scale"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        {"wavelengths_nm": 1239.842 / np.linspace(2.8, 4.0, 20)},
+        {"energies_ev": (1239.842 / np.linspace(300, 460, 20)).round(3)},
+    ],
+    ids=["labelled in nm", "pixels of a grating"],
+)
+def test_cathodoluminescence_that_may_be_per_nm_is_refused(axis):
+    data, vary = lq.MeasuredSpectrum(np.arange(20), **axis), {"plasma_ev": [5.7, 6.2]}
+    with pytest.raises(lq.InputError, match='data_per = "nm"'):
+        lq.fit(CATHODOLUMINESCENCE, data=data, column="emission_per_ev", vary=vary)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +230,9 @@ def test_doubtful_fit_says_so(truth, vary, message):
         ({"vary": {"rs_bohr": [5, 3]}}, "two bounds for rs_bohr"),
         ({"vary": {"rs_bohr": [4.5, 5]}}, "the case starts it at 4"),
         ({"data": lq.MeasuredSpectrum(range(9), np.arange(9) + 400)}, "0 rows within .* data_unit"),
+        ({"vary": {"rs_bohr": [3, 5], "material.rs_bohr": [3, 6]}}, "names one key twice"),
+        ({"vary": {"ensemble.rs_bohr": [0, 1], "ensemble.material.rs_bohr": [0, 1]}}, "twice"),
+        ({"data_per": "nm"}, "data_per applies only"),
         ({"data": "absent.txt"}, "cannot be read"),
     ],
 )

@@ -1,0 +1,81 @@
+"""Fits a model to data that may hold bad pixels.
+
+The rows that look bad by themselves are left out of the first search, so that a spike cannot lead it
+astray. Every row is then judged again by its residual, which restores a sharp line that the model has
+and finds a dead pixel that the slope of a peak had hidden. The fit is repeated until the same rows are
+left out twice in turn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..units import Array
+from .bad_rows import NARROWEST_LINE, Mask, bad_rows
+from .descent import Descent
+from .model import Forward, Sample
+from .objective import Objective
+from .search import search
+
+_MOST_REFITS = 3
+_GRID_STEPS_PER_LINE = 8
+"""The model's grid has at least so many steps within the full width of its narrowest line."""
+_COST_OF_A_BAD_ROW = 25.0
+"""What a row that is left out adds to −2 log likelihood: as much as a residual of five deviations."""
+
+
+class RobustFit(NamedTuple):
+    descent: Descent
+    objective: Objective
+    """The objective of the rows that were used."""
+    bad: Mask
+    """Which of all the rows were left out."""
+    scale: float
+    offset: float
+    fitted: Array
+    """The best model, with its scale and offset, at all the rows."""
+
+    @property
+    def residuals(self) -> Array:
+        """The data less the model, at the rows that were used."""
+        return np.asarray(self.objective.data - self.fitted[~self.bad])
+
+    @property
+    def score(self) -> float:
+        """−2 log likelihood, by which fits that leave out different rows are compared."""
+        variance = np.mean(self.residuals**2) + 1e-300
+        return float(len(self.bad) * np.log(variance) + _COST_OF_A_BAD_ROW * self.bad.sum())
+
+
+def robust_fit(model: Forward, objective: Objective, first_guess: Array) -> RobustFit:
+    """Return the best fit to the rows of the objective's data that are not bad."""
+    start, suspects = model.sample(first_guess, "first guess"), bad_rows(objective.data)
+    fits = [_fit_from(model, objective, start, suspects)]
+    # If the rows are too far apart to resolve the model's own lines, a spike may be one of those.
+    narrowest = _GRID_STEPS_PER_LINE * (objective.grid[1] - objective.grid[0])
+    if (NARROWEST_LINE * np.gradient(objective.energies)[fits[0].bad & suspects] > narrowest).any():
+        fits.append(_fit_from(model, objective, start, np.zeros_like(suspects)))
+    return min(fits, key=lambda fit: fit.score)
+
+
+def _fit_from(model: Forward, whole: Objective, start: Sample, bad: Mask) -> RobustFit:
+    """Search without the rows marked `bad`, and refit as long as the residual marks other rows."""
+    fit = _outcome(search(model, whole.without(bad), start), whole, bad)
+    for _ in range(_MOST_REFITS):
+        bad = bad_rows(whole.data, fit.fitted)
+        if np.array_equal(bad, fit.bad):
+            break
+        squares, descent = (whole.data - fit.fitted) ** 2, fit.descent
+        # Rows that outweigh all the others may have chosen the basin.
+        if squares[bad != fit.bad].sum() > squares[~(bad | fit.bad)].sum():
+            descent = search(model, whole.without(bad), start)
+        else:
+            descent.settle(whole.without(bad))
+        fit = _outcome(descent, whole, bad)
+    return fit
+
+
+def _outcome(descent: Descent, whole: Objective, bad: Mask) -> RobustFit:
+    used, column = whole.without(bad), whole.on_data(descent.best.spectrum)
+    scale, offset = used.scale_and_offset(column[~bad])
+    return RobustFit(descent, used, bad, scale, offset, scale * column + offset)
