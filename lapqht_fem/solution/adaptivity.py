@@ -54,7 +54,8 @@ class Adaptivity:
             self.obstacle = fixed[max(fixed, key=lambda cause: estimate.causes[cause])]
             if sum(free.values()) <= room:
                 return False
-        stalled = len(self._estimates) > 2 and self._estimates[-3] < _LEAST_GAIN * estimate.whole
+        before = self._estimates[-3:-1]
+        stalled = len(before) == 2 and max(before) < _LEAST_GAIN * estimate.whole
         # An estimate near the size of the values says too little to show that progress has ended.
         if (stalled and estimate.whole < LARGEST_ERROR / 3) or len(
             self._estimates
