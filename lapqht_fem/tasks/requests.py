@@ -15,6 +15,8 @@ from .surface import flattened
 from .tmatrix import check_tmatrix
 
 _OF_ENSEMBLES = ("spectrum", "convergence", "fit")
+_OF_A_DATA_FILE = ("data_unit", "data_column", "data_axis", "data_sheet", "data_decimal_mark")
+"""The keys of [fit] that `read_spectrum` takes, in the order of its arguments."""
 _NAMES = {
     "ground-state": "a ground state",
     "surface": "a flat surface",
@@ -36,8 +38,10 @@ def prepared(kind: str, case: Case) -> Case:
     if case.fit is None:
         raise InputError("a fit needs a [fit] section, with data, column and vary")
     if isinstance(case.fit.data, Path):
-        data = read_spectrum(case.fit.data, case.fit.data_unit, case.fit.data_column)
+        data = read_spectrum(case.fit.data, *(getattr(case.fit, key) for key in _OF_A_DATA_FILE))
         case = dataclasses.replace(case, fit=case.fit.updated({"data": data}))
+    else:
+        case.fit.refuse(_OF_A_DATA_FILE, "applies to a file, and data is a MeasuredSpectrum")
     return case.pinned()
 
 
