@@ -1,7 +1,7 @@
-"""From a spectrometer's file to the gap of a gold dimer, under the local and the calibrated model.
+"""Fits the gap of a gold dimer to a spectrometer's file, under the local and the default model.
 
-The file, dimer_synthetic.txt, is synthetic: the calibrated model's scattering for a gap of 0.8 nm,
-with a background and shot noise. `--make-data` writes it again.
+The file, dimer_synthetic.txt, is synthetic. It holds the scattering of calibrated PGSLN for a gap of
+0.8 nm, with a background and shot noise. `--make-data` writes it again.
 """
 
 import sys
@@ -14,7 +14,9 @@ from common import COLOURS, options, save, table
 import lapqht_fem as lq
 
 DATA, TRUE_GAP_NM = Path(__file__).with_name("dimer_synthetic.txt"), 0.8
-MODELS = {"local": {"functional": "local"}, "calibrated PGSLN": {"calibration": "tdlda"}}
+MODELS = {"local": {"functional": "local"}, "calibrated PGSL": {}}
+"""The keys that select each model. Calibrated PGSL is the default."""
+COLOURS_OF_MODELS = {"local": COLOURS["local"], "calibrated PGSL": COLOURS["PGSL"]}
 # The polariser lies along the axis, and so small a pair then scatters only through m = 0.
 CASE = lq.Case(
     lq.Dimer(radius_nm=20, gap_nm=2.0),
@@ -26,7 +28,8 @@ CASE = lq.Case(
 
 def make_data() -> None:
     wavelengths = np.linspace(500, 800, 301)
-    case = CASE.replace(gap_nm=TRUE_GAP_NM, wavelengths_nm=wavelengths, calibration="tdlda")
+    case = CASE.replace(gap_nm=TRUE_GAP_NM, wavelengths_nm=wavelengths)
+    case = case.replace(functional="PGSLN", calibration="tdlda")
     scattering = lq.run(case)["scattering_nm2"][::-1]
     counts = np.random.default_rng(0).poisson(2000 * scattering / scattering.max() + 150)
     rows = (f"{x:.1f}\t{y}".replace(".", ",") for x, y in zip(wavelengths, counts, strict=True))
@@ -57,8 +60,8 @@ def main() -> None:
         gap = fit.summary["parameters"]["gap_nm"]
         value, uncertainty = f"{gap['value']:.3f}", f"{gap['uncertainty']:.3f}"
         label = f"{name}: {value} ± {uncertainty} nm"
-        upper.plot(wavelengths, fit["fitted"], color=COLOURS[name], label=label)
-        lower.plot(wavelengths, fit["residual"], color=COLOURS[name], linewidth=0.8)
+        upper.plot(wavelengths, fit["fitted"], color=COLOURS_OF_MODELS[name], label=label)
+        lower.plot(wavelengths, fit["residual"], color=COLOURS_OF_MODELS[name], linewidth=0.8)
         rows.append(
             [
                 name,
