@@ -55,7 +55,7 @@ def covariance(jacobian: Array, residuals: Array, model_error: float, widths: Ar
     sizes = np.maximum(np.linalg.norm(jacobian, axis=0) / unit, 1e-30)
     basis, singular, axes = np.linalg.svd(jacobian / unit / sizes, full_matrices=False)
     singular = np.maximum(singular, 1e-6)
-    weights, projected, freedom = _noise_along(basis, residuals / unit)
+    weights, projected, freedom = _noise_along(basis, residuals / unit, jacobian)
     projected += ((model_error / unit) ** 2 + 1e-30) * np.eye(len(sizes))
     mean = np.tensordot(weights, projected, 1)
 
@@ -67,7 +67,7 @@ def covariance(jacobian: Array, residuals: Array, model_error: float, widths: Ar
     return np.asarray(np.linalg.inv(information) * np.outer(factors / sizes, factors / sizes))
 
 
-def _noise_along(basis: Array, residuals: Array) -> tuple[Array, Array, int]:
+def _noise_along(basis: Array, residuals: Array, jacobian: Array) -> tuple[Array, Array, int]:
     """Return what each model of the noise says of its components along these orthonormal columns.
 
     The results are the probability of each model, the covariance of the components under each, of
@@ -75,7 +75,7 @@ def _noise_along(basis: Array, residuals: Array) -> tuple[Array, Array, int]:
     """
     white = noise_in(residuals) ** 2
     smooth = max(np.mean(residuals**2) - white, 0)
-    sizes = np.sqrt(white * relative_variances(residuals) + smooth + 1e-60)[:, None]
+    sizes = np.sqrt(white * relative_variances(residuals, jacobian) + smooth + 1e-60)[:, None]
     observed, absorbed, influence = (
         dct(part, axis=0, norm="ortho")
         for part in (residuals[:, None] / sizes, basis / sizes, basis * sizes)

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
+from scipy.special import softmax
 
 from ..units import Array
 
 _MEDIAN_DEVIATION = 0.6745
 """The median of |x| for a standard normal x."""
+_OVERLAP = 35 / 18
+"""Neighbouring second differences share rows, so that this many squares count as one independent one."""
 _FEWEST_ROWS_OF_A_MEDIAN = 31
 _LEAST_NOISE = 1e-3
 """The share of the data's range that stands for the noise of data that have less."""
@@ -56,23 +59,44 @@ def local_noise(residuals: Array, data: Array, lag: int = 1) -> Array:
     return np.asarray(np.maximum(np.sqrt(variances), floor))
 
 
-def relative_variances(residuals: Array) -> Array:
+def relative_variances(residuals: Array, slopes: Array) -> Array:
     """Return the variance of the noise at each row, over its mean.
 
-    A running mean over few rows follows a narrow peak, but scatters by chance. Its logarithm is
-    therefore shrunk towards a constant, by the share of its scatter that chance explains.
+    Shot noise follows the model, whose `slopes` have the shape (rows, parameters). That part is taken
+    out first, since a narrow peak has too few rows for a running mean.
     """
-    width = max(len(residuals) / 100, 2)
-    squares = _squared_differences(residuals, 1)
-    logarithms = np.log(gaussian_filter1d(squares, width) + 1e-6 * squares.mean() + 1e-300)
-    # A Gaussian window averages 2√π·width squares, each of relative variance 2, and the overlap of
-    # neighbouring differences multiplies the variance of their mean by 35/18.
-    by_chance = 2 * (35 / 18) / (2 * np.sqrt(np.pi) * width)
-    # The scatter is taken about the mean of these same rows, which hides some of it.
-    by_chance *= max(1 - 2 * np.sqrt(np.pi) * width / len(residuals), 0)
-    real_share = max(1 - by_chance / (logarithms.var() + 1e-300), 0)
-    variances = np.exp(np.sqrt(real_share) * (logarithms - logarithms.mean()))
+    squares = _squared_differences(residuals, 1) + 1e-100
+    shot = _variances_that_follow(np.abs(slopes.T), squares)
+    variances = shot * _smoothed_variances(squares / shot)
     return np.asarray(variances / variances.mean())
+
+
+def _variances_that_follow(shapes: Array, squares: Array) -> Array:
+    """Return the mean of 1 + b · shape over the shapes and over b, weighted by its likelihood."""
+    shapes = shapes / (shapes.max(axis=1, keepdims=True) + 1e-300)
+    models = np.vstack([1 + strength * shapes for strength in np.geomspace(1, 300, 6)])
+    models *= np.mean(squares / models, axis=1, keepdims=True)
+    models = np.vstack([np.full(len(squares), squares.mean()), models])
+    likelihoods = -0.5 * np.log(models).sum(axis=1) / _OVERLAP
+    # Constant noise is as likely beforehand as all the other models together.
+    likelihoods[0] += np.log(len(models) - 1)
+    return np.asarray(softmax(likelihoods) @ models)
+
+
+def _smoothed_variances(squares: Array) -> Array:
+    """Return a running mean of the squares, up to a factor.
+
+    A mean over few rows scatters by chance. Its logarithm is therefore shrunk towards a constant, by
+    the share of its scatter that chance explains.
+    """
+    width = max(len(squares) / 100, 2)
+    logarithms = np.log(gaussian_filter1d(squares, width) + 1e-6 * squares.mean() + 1e-300)
+    # A Gaussian window averages 2√π·width squares, each of relative variance 2.
+    by_chance = 2 * _OVERLAP / (2 * np.sqrt(np.pi) * width)
+    # The scatter is taken about the mean of these same rows, which hides some of it.
+    by_chance *= max(1 - 2 * np.sqrt(np.pi) * width / len(squares), 0)
+    real_share = max(1 - by_chance / (logarithms.var() + 1e-300), 0)
+    return np.asarray(np.exp(np.sqrt(real_share) * (logarithms - logarithms.mean())))
 
 
 class Misfit(NamedTuple):

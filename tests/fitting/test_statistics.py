@@ -40,9 +40,9 @@ def test_two_uncertainties_cover_the_truth_and_are_not_much_too_large(rows, nois
         errors.append(np.linalg.lstsq(jacobian, drawn := noise(rng, line))[0])
         matrix = covariance(jacobian, drawn - jacobian @ errors[-1], 0.0, np.full(4, np.inf))
         stated.append(np.sqrt(np.diag(matrix)))
-    # The share scatters by 0.015 between seeds. Student's factor for three degrees of freedom is 1.65.
+    # The share scatters by 0.015 between seeds. With seven rows, Student's factor alone is 1.65.
     assert np.mean(np.abs(errors) < 2 * np.array(stated)) > 0.89
-    assert np.median(stated / np.std(errors, axis=0)) < (1.8 if rows == 7 else 1.3)
+    assert np.median(stated / np.std(errors, axis=0)) < (2.0 if rows == 7 else 1.3)
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1e12])

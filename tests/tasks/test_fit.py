@@ -10,6 +10,7 @@ from helpers import LAPQHT, command, radial, succeed, write
 from independent import mie
 
 import lapqht_fem as lq
+from lapqht_fem.reports import outcome
 
 WAVELENGTHS = np.linspace(700, 400, 151)
 SHELL = """
@@ -184,6 +185,17 @@ def test_structure_whose_spectrum_is_empty_is_passed_over(lorentzian):
     with pytest.warns(lq.AccuracyWarning, match="passed over: .* has no value"):
         summary = lq.fit(SPHERE.replace(damping_ev=2.0), **keys).summary
     assert summary["parameters"]["rs_bohr"]["value"] == pytest.approx(3.9, abs=1e-3)
+
+
+def test_minimum_among_structures_that_fail_is_left_empty_in_every_output(lorentzian, tmp_path):
+    data = lq.MeasuredSpectrum(1 / (1 + ((ENERGIES - 13 / 4.27) / 0.1) ** 2), ENERGIES)
+    keys = lorentzian | {"data": data, "vary": {"rs_bohr": [3.7, 4.5]}}
+    case = lq.Case(**SPHERE.sections, fit=lq.Fit(**keys))
+    with pytest.warns(lq.AccuracyWarning) as caught:
+        result = lq.fit(lq.Sweep(case, damping_ev=[2.0]), tmp_path)
+    assert any("had not settled" in str(warning.message) for warning in caught)
+    assert np.isnan([result["fitted_rs_bohr"], result["uncertainty_of_rs_bohr"]]).all()
+    assert all("None" not in outcome(one) for one in (result, *result.cases.values()))
 
 
 CATHODOLUMINESCENCE = lq.Case(
