@@ -13,7 +13,7 @@ from ..fields.radial import RadialFields
 from ..scene.empty_values import EmptyValues
 from ..store.results import Result
 from ..units import BOHR_NM, HARTREE_EV, Array, energy_span
-from .empty_rows import leave_empty
+from .empty_rows import empty_for_media, leave_empty
 from .methods.method import Figures, Method, WrongFieldsError
 from .model_limits import model_figures, warn_of_a_source_in_a_tail
 
@@ -66,7 +66,7 @@ def checked_fields(method: Method, omega: float, index: int) -> Fields | RadialF
     """Return the fields of one source, or raise `WrongFieldsError` where the spectrum is wrong."""
     omegas, scene = np.array([omega]), method.job.scene
     column = method.job.problem.sources[index].observables.main_column
-    wrong = method.empty_values(omegas)
+    wrong = [*method.empty_values(omegas), *empty_for_media(scene, omegas)]
     if scene.has_sharp_lines:
         wrong += _useless_values(method, omegas, index)
     for empty in (one for one in wrong if one.rows.any() and one.affects(column)):
