@@ -57,7 +57,7 @@ class BareStack(Method):
         return StackRates(*(np.sum(values, axis=0) for values in zip(*parts, strict=True)))
 
     def estimate(self, omegas: Array, source: int) -> Estimate:
-        if not np.array_equal(omegas, self._errors.get(source, (None,))[0]):
+        if source not in self._errors or not np.array_equal(omegas, self._errors[source][0]):
             self.readings(omegas, source)
         _, columns, errors = self._errors[source]
         return Estimate.of(
