@@ -1,7 +1,7 @@
-"""Whether the uncertainties of a fit are right, and what a fit costs, on noisy synthetic spectra.
+"""Measures whether the uncertainties of a fit are right, and what it costs, on noisy synthetic data.
 
-Each is the dark-field spectrum of a faceted gold particle on a mirror, with a radius, facet and spacer
-drawn at random, and is fitted from a random first guess. Each MPI rank takes spectra of its own.
+Each trial is the dark-field spectrum of a faceted gold particle on a mirror, whose radius, facet and
+spacer are drawn at random, as is the first guess. Each MPI rank takes trials of its own.
 """
 
 import argparse
@@ -17,7 +17,7 @@ COLUMN = "scattering_collected_nm2"
 BOUNDS = {"radius_nm": (25, 50), "facet_nm": (10, 40), "layers.1.thickness_nm": (0.5, 3.0)}
 TRUTHS = {"radius_nm": (30, 45), "facet_nm": (14, 28), "layers.1.thickness_nm": (0.8, 2.2)}
 NOISE = 0.02
-"""Of the peak, at the peak. It is shot noise, on a background of a tenth."""
+"""The shot noise at the peak, as a share of the peak. The background is a tenth of the peak."""
 CASE = lq.Case(
     lq.Sphere(radius_nm=40, facet_nm=20),
     lq.Spectrum(wavelengths_nm={"start": 500, "stop": 950, "count": 201}),
@@ -29,7 +29,7 @@ CASE = lq.Case(
 
 
 def trial(seed: int) -> tuple[list[float], float]:
-    """The error of each key in its own uncertainties, and the cost in spectra."""
+    """Return the error of each key in its own uncertainties, and the cost of the fit in spectra."""
     rng = np.random.default_rng(seed)
     truth, guess = (
         {key: rng.uniform(*ends) for key, ends in own.items()} for own in (TRUTHS, BOUNDS)
@@ -41,7 +41,9 @@ def trial(seed: int) -> tuple[list[float], float]:
     data = lq.MeasuredSpectrum(rng.normal(signal, NOISE * np.sqrt(signal)), exact["energy_ev"])
     found = lq.fit(CASE.replace(**guess), comm=MPI.COMM_SELF, data=data, column=COLUMN, vary=BOUNDS)
     cost, fitted = (time.process_time() - middle) / (middle - start), found.summary["parameters"]
-    errors = [(fitted[key]["value"] - truth[key]) / fitted[key]["uncertainty"] for key in BOUNDS]
+    # A figure that was left empty becomes NaN, and counts as a miss.
+    rows = np.array([[fitted[key]["value"], fitted[key]["uncertainty"]] for key in BOUNDS], float)
+    errors = ((rows[:, 0] - [truth[key] for key in BOUNDS]) / rows[:, 1]).tolist()
     shown = ", ".join(
         f"{truth[key]:.2f} ({error:+.1f})" for key, error in zip(BOUNDS, errors, strict=True)
     )

@@ -1,6 +1,5 @@
 """Fits, to synthetic spectra from Mie's series or from the package itself."""
 
-import json
 import subprocess
 import time
 
@@ -11,6 +10,7 @@ from independent import mie
 
 import lapqht_fem as lq
 from lapqht_fem.reports import outcome
+from lapqht_fem.store.journal import Journal
 
 WAVELENGTHS = np.linspace(700, 400, 151)
 SHELL = """
@@ -62,18 +62,17 @@ def test_command_finds_a_shell_from_far_off_and_resumes_when_killed(tmp_path):
     )
 
     def kept():
-        entries = (
-            line for path in out.glob("*.jsonl") for line in path.read_text().split("\n")[:-1]
-        )
-        return [json.loads(line) for line in entries if line.startswith('{"spectrum"')]
+        return [name for path in out.glob("*.jsonl") for name in Journal(path).spectra()]
 
     with subprocess.Popen(command(*words), stderr=subprocess.PIPE, text=True) as first:
         while len(kept()) < 4 and first.poll() is None:
             time.sleep(0.05)
         first.kill()
-    (journal,) = out.glob("*.jsonl")
+    (journal,) = map(Journal, out.glob("*.jsonl"))
     # A count that no solve would give shows that the kept spectra are the ones that are used.
-    journal.write_text(journal.read_text().replace('"factorisations": ', '"factorisations": 1000'))
+    for name, spectrum in journal.spectra().items():
+        spectrum.summary["factorisations"] += 10_000
+        journal.save_spectrum(name, spectrum)
     done = succeed(*words, ranks=2)
     result = lq.load(out)
     fitted = result.summary["parameters"]["coatings.1.thickness_nm"]
@@ -217,6 +216,32 @@ def test_cathodoluminescence_per_nm_is_converted():
     summary = lq.fit(CATHODOLUMINESCENCE, **keys, data_per="nm").summary
     assert summary["parameters"]["plasma_ev"]["value"] == pytest.approx(5.9, abs=0.003)
     assert summary["scale"] == pytest.approx(1, abs=0.01)
+
+
+def test_member_that_fails_does_not_spoil_the_others_of_its_scan(monkeypatch):
+    """Positions of a beam are solved together, and the survey tries some that fail."""
+    energies, scans = np.linspace(2.8, 4.0, 30), []
+
+    def spectra(job):
+        places = [case.source.rho_nm for case in job.scan or [job.case]]
+        scans.append(places)
+        if min(places) < 12:
+            raise lq.ComputationError("the beam is too near")
+        grid = np.array(job.case.spectrum.energies_ev)
+        summary = {"case": {"solver": {}}, "warnings": [], "error_estimate": 0.0}
+        summary |= {"unknowns": 0, "factorisations": 0}
+        return [lq.Result(dict(summary), {"loss_per_ev": np.exp(-grid * x / 10)}) for x in places]
+
+    monkeypatch.setattr("lapqht_fem.tasks.batches.compute_spectra", spectra)
+    data = lq.MeasuredSpectrum(np.exp(-energies * 1.8), energies)
+    with pytest.warns(lq.AccuracyWarning, match="passed over: the beam is too near") as caught:
+        found = lq.fit(
+            CATHODOLUMINESCENCE, data=data, column="loss_per_ev", vary={"rho_nm": [8, 30]}, offset=0
+        )
+    failed = {x for scan in scans for x in scan if x < 12}
+    assert any(min(scan) < 12 < max(scan) for scan in scans)
+    assert f": {len(failed)} structure(s)" in str(caught[0].message)
+    assert found.summary["parameters"]["rho_nm"]["value"] == pytest.approx(18, abs=0.05)
 
 
 @pytest.mark.parametrize(
