@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...numerics.gram_schmidt import orthonormalise
 from ...units import Array
 from ..forms.operator import Operator
 
@@ -31,12 +32,8 @@ class Arnoldi:
         self._hessenberg = np.pad(self._hessenberg, (0, steps))
         for j in range(done, done + steps):
             x, known = self._step(self._vectors[j]), self._vectors[: j + 1]
-            for _ in range(2):
-                overlaps = self._operator.total((known @ x.conj()).conj())
-                x = x - overlaps @ known
-                self._hessenberg[: j + 1, j] += overlaps
-            self._hessenberg[j + 1, j] = norm = self._norm(x)
-            self._vectors[j + 1] = x / max(norm, 1e-300)
+            new, coordinates = orthonormalise(x[None], known, self._operator.total)
+            self._vectors[j + 1], self._hessenberg[: j + 2, j] = new[0], coordinates[0]
 
     def ritz_pairs(self) -> tuple[Array, Array, Array]:
         """The values, their relative residuals, and rows of coordinates in `basis`."""
