@@ -16,6 +16,7 @@ def main() -> None:
     case = lq.Case(
         lq.Dimer(electrons=1074, gap_nm=1.0),
         lq.Spectrum(energies_ev=(2.5, 3.5)),
+        lq.Model(functional="PGSLN"),
         solver=lq.Solver(max_harmonic=0),
     )
     cases = lq.Sweep(case, gap_nm=gaps)

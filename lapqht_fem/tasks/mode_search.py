@@ -1,7 +1,5 @@
-"""The modes of a meshed case: sector by sector, with m rising until it brings none."""
+"""The modes of a meshed case, harmonic by harmonic, until no higher one can have any in the band."""
 
-import functools
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,20 +11,22 @@ from ..geometry.sectors import Sector, parities
 from ..observables.estimate import Estimate
 from ..runtime.groups import RankGroups
 from ..runtime.parallel import released
-from ..setup.poles import trusted
+from ..setup.poles import validity
 from ..solution.adaptivity import Adaptivity
 from ..solution.job import Job
 from ..units import HARTREE_EV, Array
+from .mode_accuracy import TABLES, Shifts, error_figures, frequency_estimate, numerical
 
 if TYPE_CHECKING:
+    from ..fem.forms.operator import Operator
     from ..fem.modes.mode_errors import ModeErrors
+    from ..fem.modes.search import Mode
     from ..fem.solve.meshed_scene import MeshedScene
 
-_MOST_HARMONICS = 6
+_MOST_HARMONICS = 60
+"""The search ends so many harmonics beyond those that the size of the bodies calls for."""
 _STRICTER = 4
-"""Than the tolerance, so that the standard one keeps a plasmon's energy within 1 meV."""
-_SHARPEST = 1e-3
-"""The least width, beside its energy, against which the error of a linewidth is set."""
+"""Energies are refined to the tolerance over this, which keeps a plasmon within 1 meV by default."""
 
 
 class Resonance(NamedTuple):
@@ -37,73 +37,84 @@ class Resonance(NamedTuple):
     norm: complex = 0
 
 
-class Search(NamedTuple):
-    """What one sector gave. The lists are of frequencies."""
+class ModeList(NamedTuple):
+    """The modes of a case, their errors, and the figures for its summary."""
 
     modes: list[Resonance]
-    too_fine: list[float]
-    unaccounted: list[float]
+    shifts: Shifts
+    summary: dict[str, Any]
+
+
+class Search(NamedTuple):
+    """What one sector gave."""
+
+    modes: list[Resonance]
     errors: "ModeErrors | None"
+    too_fine: list[float]
+    """The frequencies of modes that the mesh does not resolve."""
+    needs_finer_mesh: bool
+    """Whether any of those lies apart from the clusters of endlessly many modes."""
+    unaccounted: list[float]
+    """The frequencies of resonances for which no mode could be found."""
+    has_sequel: bool
+    """Whether a higher harmonic may have a mode in the band, apart from any unresolved cluster."""
 
 
-def frequency_estimate(omegas: Array, shifts: Mapping[str, Array]) -> Estimate:
-    """Of the energies and the linewidths, from the complex shift of each mode by each cause."""
-    if not len(omegas):
-        return Estimate(0.0, dict.fromkeys(shifts, 0.0), 0.0)
-    highest = omegas.real.max()
-    broadest = max(np.abs(omegas.imag).max(), _SHARPEST * highest)
-    errors = {c: np.abs([own.real / highest, own.imag / broadest]) for c, own in shifts.items()}
-    return Estimate.of(errors, ["energy_ev", "linewidth_ev"], omegas.real)
-
-
-def meshed_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
-    """With the figures for the summary."""
+def meshed_modes(job: Job) -> ModeList:
+    """Finds the modes of a case, and refines its mesh until they meet the tolerance."""
     adaptivity, tolerance = Adaptivity(job), job.scene.accuracy.tolerance
     while True:
-        searches, summary, endless = _searches(job)
+        searches, summary, beyond = _searches(job)
+        incomplete = any(search.needs_finer_mesh or search.unaccounted for search in searches)
+        # No error is known of a mode that is not listed, so every cell is made smaller, once.
+        unknown = Estimate(10 * tolerance, {"mesh": 10 * tolerance}, 0.0)
+        if incomplete and not job.scene.accuracy.attempt and Adaptivity(job).refine(unknown):
+            continue
         modes = [mode for search in searches for mode in search.modes]
         errors = [search.errors for search in searches if search.errors]
         omegas = np.array([mode.omega for mode in modes], complex)
-        mesh, margin = np.vstack([np.zeros((0, 2)), *(one.shifts for one in errors)]).T
-        shifts = {"mesh": mesh, "margin": margin}
-        strict = {cause: own + (_STRICTER - 1) * own.real for cause, own in shifts.items()}
+        causes = errors[0].shifts if errors else ["mesh"]
+        shifts = {c: np.concatenate([[], *(one.shifts[c] for one in errors)]) for c in causes}
+        if errors and validity(job.case).tables:
+            shifts[TABLES] = np.concatenate([one.by_tables for one in errors])
+        strict = {c: own + (_STRICTER - 1) * own.real for c, own in numerical(shifts).items()}
         blame = np.sum([one.blame for one in errors], axis=0)
         if not adaptivity.refine(frequency_estimate(omegas, strict), blame):
             break
-    if endless:
-        warn(
-            f"the band has modes of every m up to {summary['last_harmonic']}, where the search ends: "
-            "max_harmonic takes it further"
-        )
-    summary |= _gaps_in_list(searches) | {"refinements": job.scene.accuracy.attempt}
-    return modes, summary | frequency_estimate(omegas, shifts).figures(
-        tolerance, adaptivity.obstacle
-    )
+    summary |= _gaps_in_list(searches, beyond, summary["last_harmonic"])
+    summary |= {"refinements": job.scene.accuracy.attempt}
+    summary |= error_figures(omegas, shifts, tolerance, adaptivity.obstacle)
+    return ModeList(modes, shifts, summary)
 
 
-def _searches(job: Job) -> tuple[list[Search], dict[str, Any], bool]:
-    """Also their costs, and whether they ended while each harmonic still had modes."""
-    solver, searches, endless = job.case.solver, list[Search](), False
+def _searches(job: Job) -> tuple[list[Search], dict[str, Any], list[float]]:
+    """Searches each sector.
+
+    Also returns the costs, and frequencies between which higher harmonics have further modes.
+    """
+    solver, searches, beyond = job.case.solver, list[Search](), list[float]()
+    # Each mode of an isotropic sphere has a copy with m = 1, or else has m = 0.
+    isotropic = not any(region.axial_permittivity for region in job.scene.regions)
+    open_ended = solver.max_harmonic == "auto" and not (job.scene.spherical and isotropic)
     with RankGroups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
         meshed = job.meshed_scene(groups.comm)
-        resonance_bounds = job.scene.resonance_bounds(
-            job.scene.frequencies.omegas, meshed.layout.bounding_radius
-        ).values()
-        guided = max((one.last_guided_harmonic for one in resonance_bounds), default=0)
+        least = _least_harmonic(job, meshed.layout.bounding_radius)
         first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
-        while first <= last:
+        while True:
             sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
             meshed.expect(sectors := sectors[groups.index :: groups.count])
-            own = [_search(job, meshed, sector) for sector in sectors]
-            searches += [search for part in groups.collect(own) for search in part]
-            first = last + 1
-            # A sphere needs no more: each of its modes has m = 1 among its copies.
-            if solver.max_harmonic != "auto" or job.scene.spherical:
+            own = [_search(job, meshed, one, open_ended and one.m >= least) for one in sectors]
+            searches += (new := [search for part in groups.collect(own) for search in part])
+            if not open_ended:
                 break
-            if last >= guided and all(m.sector.m < last for s in searches for m in s.modes):
+            latest = [m.omega.real for s in new for m in s.modes if m.sector.m == last]
+            if last >= least and not any(search.has_sequel for search in new):
+                beyond = latest
                 break
-            endless = last >= max(guided + 1, _MOST_HARMONICS)
-            last += not endless
+            if last >= least + _MOST_HARMONICS:
+                beyond = job.scene.frequencies.omegas[[0, -1]].tolist()
+                break
+            first = last = last + 1
         costs = groups.collect((meshed.unknowns, job.watch.entries["factorisation"]))
     unknowns, factorisations = zip(*costs, strict=True)
     summary = {
@@ -111,69 +122,120 @@ def _searches(job: Job) -> tuple[list[Search], dict[str, Any], bool]:
         "factorisations": sum(factorisations),
         "last_harmonic": last,
     }
-    return searches, summary, endless
+    return searches, summary, beyond
+
+
+def _least_harmonic(job: Job, bounding_radius: float) -> int:
+    """Returns the m up to which the bodies are large enough to hold modes, whatever lower m show.
+
+    A dielectric guides light about its rim. In a large metal, the modes of low m may radiate too
+    strongly to be found, until the rim is m wavelengths long.
+    """
+    omegas = np.geomspace(*job.scene.frequencies.band, 40)
+    bounds = job.scene.resonance_bounds(omegas, bounding_radius).values()
+    wavenumber = float(job.scene.wavenumber(omegas[-1]))
+    return max(
+        (max(one.last_guided_harmonic, 1 + round(wavenumber * one.width)) for one in bounds),
+        default=1,
+    )
+
+
+def _in_cluster(omegas: Array, too_fine: list[float]) -> Array:
+    """Returns whether each mode lies within its half width of the range of unresolved modes."""
+    if not too_fine:
+        return np.zeros(len(omegas), bool)
+    distances = np.abs(omegas.real - omegas.real.clip(min(too_fine), max(too_fine)))
+    return np.asarray(distances <= -omegas.imag)
 
 
 def _sectors(harmonics: range, mirror: bool) -> list[Sector]:
-    """For m > 0, the family "sin" has the same modes, turned about the axis."""
+    """Returns the sectors of some harmonics. For m > 0, "sin" only turns the modes of "cos"."""
     sectors = [Sector(m, "cos", parity) for m in harmonics for parity in parities(mirror)]
     return sectors + [Sector(0, "sin", sector.parity) for sector in sectors if sector.m == 0]
 
 
-def _gaps_in_list(searches: list[Search]) -> dict[str, Any]:
-    fine = np.array([omega for search in searches for omega in search.too_fine]) * HARTREE_EV
-    ends = (float(fine.min()), float(fine.max())) if fine.size else (None, None)
-    if fine.size:
-        warn(
-            f"from {ends[0]:.4g} to {ends[1]:.4g} eV the list is cut off: a local material has "
-            "endlessly many modes there, of which the mesh resolves only the first"
+def _gaps_in_list(searches: list[Search], beyond: list[float], last: int) -> dict[str, Any]:
+    """Returns the figures of the summary that say where the list is incomplete, and says why."""
+    fine = [omega for search in searches for omega in search.too_fine]
+    energies = np.array(fine + beyond) * HARTREE_EV
+    ends = (float(energies.min()), float(energies.max())) if energies.size else (None, None)
+    if energies.size:
+        reason = (
+            "a local material has endlessly many modes there, and only the first are listed"
+            if fine
+            else f"there are modes beyond m = {last}, which a higher max_harmonic lists"
         )
+        warn(f"from {ends[0]:.4g} to {ends[1]:.4g} eV the list is cut off: {reason}")
     if missed := sorted(omega * HARTREE_EV for search in searches for omega in search.unaccounted):
         warn(
-            f"the response has a resonance at {', '.join(f'{e:.4g}' for e in missed[:8])} eV that no "
-            "listed mode accounts for: narrow energies_ev about it, or lower size_factor"
+            f"no mode is listed for the resonance at {', '.join(f'{e:.4g}' for e in missed[:8])} eV, "
+            "because a closer search could not isolate one"
         )
     return {"cut_off_from_ev": ends[0], "cut_off_to_ev": ends[1], "unaccounted_poles": len(missed)}
 
 
-def _search(job: Job, meshed: "MeshedScene", sector: Sector) -> Search:
-    """The modes of one sector with their errors, checked against the poles of a driven response."""
+def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) -> Search:
+    """Finds the modes of one sector with their errors.
+
+    The list is checked against the poles of a driven response, and any pole that it lacks is sought
+    again. If the search `looks_ahead`, it also asks what higher harmonics may bring.
+    """
     from ..fem.modes.driven_poles import driven_poles, driving_load
     from ..fem.modes.judge import ModeJudge
+    from ..fem.modes.linearised import Linearised, random_load
     from ..fem.modes.mode_errors import mode_errors
+    from ..fem.modes.outlook import has_approaching_mode
     from ..fem.modes.search import ModeFinder
     from ..fem.solve.lower_degree import LowerDegree
 
     job.progress.stage(f"harmonic {sector.m}")
-    operator, sampler, loads = meshed.operator(sector), meshed.sampler, meshed.load_forms(sector)
-    known = trusted(job.case)
-    finder = ModeFinder(operator, loads, ModeJudge(operator, sampler), known)
-    found, modes = finder.find(job.progress.report), []
-    for omega, strength, norm, x, _ in found:
-        background = meshed.background_field(None, omega.real, None)
-        fields = sampler.fields(
-            omega.real, {sector: sampler.sample(operator, x, omega.real)}, background
+    operator, loads = meshed.operator(sector), meshed.load_forms(sector)
+    known, problem, judge = validity(job.case), Linearised(operator), ModeJudge(operator)
+    finder, load = ModeFinder(problem, loads, judge, known), driving_load(operator, loads)
+
+    def unlisted(poles: Array) -> list[complex]:
+        return _unlisted(poles[known.holds(poles)], finder.roots, finder.too_fine)
+
+    with released(operator.comm, problem.factors.close), operator.watch("eigensolver"):
+        finder.search_band(job.progress.report)
+        omegas = np.array([mode.omega for mode in finder.modes], complex)
+        has_sequel = looks_ahead and (
+            not _in_cluster(omegas, finder.too_fine).all()
+            or has_approaching_mode(problem, judge, random_load(operator, loads))
         )
-        modes.append(Resonance(omega, strength, sector, fields, norm))
-    missed = functools.partial(_unlisted, np.array([m.omega for m in modes]), finder.too_fine)
-    load = driving_load(operator, loads)
     with operator.watch("error estimate"):
         lower = LowerDegree(operator)
-        with released(operator.comm, lower.factors.close):
+    with released(operator.comm, lower.factors.close):
+        with operator.watch("error estimate"):
             poles = driven_poles(lower.factors, lower.lower.restricted(load[None])[0])
-            errors = mode_errors(lower, found) if found else None
-    # The lower degree is cheap, but what it finds amiss may be its own fault.
-    if unaccounted := missed(poles[known(poles)]):
-        with released(operator.comm, finder.factors.close):
-            poles = driven_poles(finder.factors, load)
-        unaccounted = missed(poles[known(poles)])
-    return Search(modes, finder.too_fine, unaccounted + finder.unconverged, errors)
+        # The lower degree is cheap, but what it finds amiss may be its own fault.
+        if unlisted(poles):
+            with released(operator.comm, problem.factors.close), operator.watch("eigensolver"):
+                for pole in unlisted(poles := driven_poles(problem.factors, load)):
+                    finder.search_near(pole, load)
+        with operator.watch("error estimate"):
+            errors = mode_errors(lower, finder.modes) if finder.modes else None
+    modes = [_resonance(meshed, operator, mode) for mode in finder.modes]
+    unaccounted = [
+        pole.real for pole in unlisted(poles[known.holds_over_band(poles)])
+    ] + finder.unconverged
+    coarse = not all(
+        judge.is_near_cluster(omega) or known.is_near_pole(omega) for omega in finder.too_fine
+    )
+    return Search(modes, errors, finder.too_fine, coarse, unaccounted, has_sequel)
 
 
-def _unlisted(listed: Array, too_fine: list[float], poles: Array) -> list[float]:
+def _resonance(meshed: "MeshedScene", operator: "Operator", mode: "Mode") -> Resonance:
+    omega, sampler = mode.omega.real, meshed.sampler
+    parts = {operator.sector: sampler.sample(operator, mode.vector, omega)}
+    fields = sampler.fields(omega, parts, meshed.background_field(None, omega, None))
+    return Resonance(mode.omega, mode.strength, operator.sector, fields, mode.norm)
+
+
+def _unlisted(poles: Array, roots: Array, too_fine: list[float]) -> list[complex]:
     return [
-        pole.real
+        pole
         for pole in poles
-        if not (np.abs(listed - pole) < 0.7 * abs(pole.imag) + 1e-4 * pole.real).any()
+        if not (np.abs(roots - pole) < 0.7 * abs(pole.imag) + 1e-4 * pole.real).any()
         and not (np.abs(np.array(too_fine) - pole.real) < 3 * abs(pole.imag)).any()
     ]

@@ -23,13 +23,12 @@ from ..solution.model_limits import model_figures
 from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import HARTREE_EV
-from .mode_search import Resonance, frequency_estimate, meshed_modes
-
-_HIGHEST_Q = 1e8
-_WORST_MISFIT = 0.05
+from .mode_accuracy import error_bars, error_figures, frequency_estimate, has_known_width
+from .mode_search import ModeList, Resonance, meshed_modes
 
 
 def check_modes(case: Case) -> None:
+    """Refuses a case whose modes cannot be sought."""
     if len(case.spectrum.omegas) < 2:
         raise case.spectrum.error("energies_ev needs two energies, to bound the band of the modes")
     if case.solver.method == "tdlda":
@@ -51,23 +50,26 @@ def compute_modes(job: Job) -> list[Result]:
 
 
 def _mode_table(job: Job) -> Result:
-    if job.case.solver.method == "radial":
-        found, summary = _radial_modes(job)
-    else:
-        found, summary = meshed_modes(job)
-    found.sort(key=lambda mode: mode.omega.real)
-    omegas = np.array([mode.omega for mode in found], complex) * HARTREE_EV
+    radial = job.case.solver.method == "radial"
+    found, shifts, summary = _radial_modes(job) if radial else meshed_modes(job)
+    omegas = np.array([mode.omega for mode in found], complex)
+    known = has_known_width(omegas, shifts, job.scene.accuracy.tolerance)
+    energies, widths = omegas.real * HARTREE_EV, -2 * omegas.imag * HARTREE_EV
+    if (unknown := np.sort(energies[~known])).size:
+        warn(
+            f"the linewidth and Q are left empty at {', '.join(f'{e:.5g}' for e in unknown[:8])} eV"
+            f"{' and more' if unknown.size > 8 else ''}: such a mode is too sharp to resolve, a "
+            "table varies too much across its line, or the PML fails there"
+        )
     table = {
-        "energy_ev": omegas.real,
-        "linewidth_ev": -2 * omegas.imag,
+        "energy_ev": energies,
+        "linewidth_ev": np.where(known, widths, np.nan),
         "strength_electrons": np.array([mode.strength for mode in found]),
         "harmonic": np.array([mode.sector.m for mode in found], int),
         "parity": np.array([mode.sector.parity for mode in found], int),
     }
-    table["quality_factor"] = table["energy_ev"] / table["linewidth_ev"]
-    for energy in table["energy_ev"][table["linewidth_ev"] < table["energy_ev"] / _HIGHEST_Q]:
-        warn(f"the mode at {energy:.6g} eV is too sharp for its linewidth to be resolved")
-    if job.case.solver.method == "fem":
+    table["quality_factor"] = energies / table["linewidth_ev"]
+    if not radial:
         places = [
             mode_volume(m.fields, m.norm, job.case.material_regions)
             for m in found
@@ -76,18 +78,18 @@ def _mode_table(job: Job) -> Result:
         names = ("mode_volume_nm3", "hot_spot_rho_nm", "hot_spot_z_nm")
         table |= dict(zip(names, np.reshape(places, (-1, 3)).T, strict=True))
         table["azimuthal"] = np.array([mode.sector.family == "sin" for mode in found], int)
+    table["energy_error_ev"], width_errors = HARTREE_EV * np.array(error_bars(shifts))
+    table["linewidth_error_ev"] = np.where(known, width_errors, np.nan)
     if misfit := continued(job.case)[1]:
         summary["permittivity_misfit"] = misfit
-    if misfit > _WORST_MISFIT:
-        warn(
-            f"the poles fitted to a permittivity miss it by up to {misfit:.0%}: narrow energies_ev"
-        )
     summary = {"modes": len(found)} | summary | model_figures(job)
-    return Result(summary, table, [mode.fields for mode in found])
+    order = np.argsort(energies, kind="stable")
+    table = {name: column[order] for name, column in table.items()}
+    return Result(summary, table, [found[index].fields for index in order])
 
 
-def _radial_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
-    """With their error, from the nearest of those that coarser solves give."""
+def _radial_modes(job: Job) -> ModeList:
+    """Finds the modes of a quasistatic sphere, and their errors from the shifts of coarser solves."""
 
     def solve(own: Job) -> tuple[list[Resonance], dict[str, Any]]:
         return everywhere(own.comm, functools.partial(_radial, own.case, Particle(own.scene)))
@@ -105,13 +107,14 @@ def _radial_modes(job: Job) -> tuple[list[Resonance], dict[str, Any]]:
             shifts[cause] = steps[np.abs(steps).argmin(axis=0), np.arange(len(omegas))] / (
                 ratio - 1
             )
-        if not adaptivity.refine(estimate := frequency_estimate(omegas, shifts)):
+        if not adaptivity.refine(frequency_estimate(omegas, shifts)):
             tolerance = job.scene.accuracy.tolerance
-            return found, summary | estimate.figures(tolerance, adaptivity.obstacle)
+            figures = error_figures(omegas, shifts, tolerance, adaptivity.obstacle)
+            return ModeList(found, shifts, summary | figures)
 
 
 def _radial(case: Case, particle: Particle) -> tuple[list[Resonance], dict[str, Any]]:
-    """The quasistatic modes of one multipole order in the band, and the figures for the summary."""
+    """Returns the quasistatic modes of one multipole order in the band, and figures for the summary."""
     from ..solution.methods.spheres import radial_solver
 
     found: list[Resonance] = []

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import BOHR_NM, HARTREE_EV, make_case, retarded, sphere
+from helpers import BOHR_NM, HARTREE_EV, SODIUM_PLASMA_EV, make_case, retarded, sphere
 from independent import mie, quasistatic
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -153,11 +153,52 @@ def test_disc_on_a_mirror():
     assert_lists(lq.find_modes(case), poles)
 
 
-def test_mode_that_the_search_has_lost_is_named(monkeypatch):
+def test_mode_that_the_search_has_lost_is_sought_again(monkeypatch):
     require_dolfinx()
-    monkeypatch.setattr("lapqht_fem.fem.modes.search.ModeFinder.find", lambda *_: [])
-    with pytest.warns(lq.AccuracyWarning, match=r"resonance at 3\.4.* no listed mode"):
-        lq.find_modes(make_case(lq.Sphere(radius_nm=1), [3, 3.6], functional="local"))
+    monkeypatch.setattr("lapqht_fem.fem.modes.search.ModeFinder.search_band", lambda *_: None)
+    case = make_case(lq.Sphere(radius_nm=1), [3, 3.6], functional="local", max_harmonic=0)
+    modes = lq.find_modes(case)
+    assert modes["energy_ev"] == approx([SODIUM_PLASMA_EV / 3**0.5], abs=2e-3)
+    assert modes.summary["unaccounted_poles"] == 0
+
+
+def test_gold_rod_has_the_q_of_its_line_in_a_wide_band():
+    keys = {"name": "Au", "background_permittivity": 1.77, "max_harmonic": 0, "accuracy": "draft"}
+    rod = lq.Rod(radius_nm=5, length_nm=34)
+    case = make_case(rod, np.linspace(1.6, 1.76, 801), functional="local", **keys)
+    modes, spectrum = lq.find_modes(case.replace(energies_ev=[1.3, 2.14])), lq.run(case)
+    absorption = spectrum["absorption_nm2"]
+    width = np.ptp(spectrum["energy_ev"][absorption > absorption.max() / 2])
+    assert modes["linewidth_ev"] == approx([width], rel=0.01)
+    assert modes.summary["error_sources"]["permittivity"] > modes.summary["error_sources"]["mesh"]
+
+
+def test_band_that_holds_only_a_high_harmonic():
+    """A ring has one mode for each m below its surface plasmon, and m = 1 and 2 lie below the band."""
+    ring = lq.Disc(radius_nm=50, inner_radius_nm=40, length_nm=10, rounding_nm=4)
+    metal = {"plasma_ev": 9.0, "damping_ev": 0.03, "core_permittivity": 4}
+    case = make_case(ring, [2.1, 2.4], functional="local", accuracy="draft", **metal)
+    modes = lq.find_modes(case)
+    assert list(modes["harmonic"]) == [3] and modes.summary["last_harmonic"] == 4
+    assert modes["energy_ev"] == approx([2.218], abs=2e-3)
+
+
+def test_whispering_gallery_modes_are_within_their_errors():
+    band, keys = (2.2, 2.3), {"functional": "local", "permittivity": 9, "max_harmonic": 0}
+    modes = lq.find_modes(make_case(lq.Sphere(radius_nm=400), band, **keys))
+    poles = np.sort([e for e, _ in mie.sphere_modes(band, 400, lambda _: 9 + 0j, orders=12)])
+    assert modes["quality_factor"].max() > 1e6
+    assert (np.abs(modes["energy_ev"] - poles.real) < 2 * modes["energy_error_ev"]).all()
+    assert (np.abs(modes["linewidth_ev"] + 2 * poles.imag) < 2 * modes["linewidth_error_ev"]).all()
+    assert_allclose(modes["linewidth_ev"], -2 * poles.imag, rtol=1e-3)
+
+
+def test_width_that_is_too_sharp_to_resolve_is_left_empty(monkeypatch):
+    monkeypatch.setattr("lapqht_fem.tasks.mode_accuracy._HIGHEST_Q", 1.0)
+    with pytest.warns(lq.AccuracyWarning, match="left empty"):
+        modes = lq.find_modes(sphere([3.0, 3.5], 138, method="radial"))
+    assert len(modes["energy_ev"]) == 1 and np.isfinite(modes["energy_error_ev"]).all()
+    assert np.isnan([modes["linewidth_ev"], modes["quality_factor"]]).all()
 
 
 def test_mode_volume_of_a_small_sphere():

@@ -25,7 +25,7 @@ _NO_ELECTRONS = -1e3
 
 
 class Sampler:
-    def __init__(self, domain: Domain, cells: Array | None = None, _: object = None) -> None:
+    def __init__(self, domain: Domain, cells: Array | None = None) -> None:
         """Prepare to sample some cells, or by default all cells outside the PML."""
         self._domain = domain
         mesh, reference = domain.meridian, domain.whole.reference

@@ -1,25 +1,41 @@
 """Which eigenvectors are modes of the bodies, rather than of the PML, the substrate or the mesh."""
 
+from typing import Literal
+
 import numpy as np
 
-from ...geometry.meridian import PML
+from ...geometry.meridian import PML, MeridianMesh
 from ...geometry.places import in_substrate
 from ...units import Array
 from ..forms.operator import Operator
 from ..forms.sampling import Sampler
-from .search import Verdict
 
-_ROUGHEST_LOCAL_MODE = 2e-4
+type Verdict = Literal["mode", "too fine", "not of the bodies"]
+
+_ROUGHEST_PLASMON = 2e-4
+"""The greatest `Sampler.roughness` at which a plasmon can be told from an artefact of the mesh."""
+_CLUSTER = 3.0
+"""Endlessly many modes and artefacts gather where two ε are opposite, to within this factor."""
+_DIELECTRIC = 0.5
+"""A material whose Re ε is above this has neither surface plasmons nor bulk plasmons."""
 _LEAST_SHARE_OF_BODIES = 0.02
 _MOST_AT_THE_BOUNDARY = 0.1
 _BULK_PLASMON = 1e-3
 """|ε| of a local medium, at which it has any number of longitudinal modes."""
 
 
-class ModeJudge:
-    """Call it with a complex frequency and its eigenvector."""
+def outermost_cells(mesh: MeridianMesh) -> Array:
+    """Returns the indices of the cells at the far end of the PML."""
+    cells, _ = mesh.boundary_edges()
+    rho, z = mesh.points[mesh.cells[cells, :3]].T
+    beyond = (rho.min(axis=0) > 0) & ((z.min(axis=0) > 0) | (not mesh.mirror))
+    return np.unique(cells[beyond & (mesh.regions[cells] == PML)])
 
-    def __init__(self, operator: Operator, sampler: Sampler) -> None:
+
+class ModeJudge:
+    """Returns its verdict when it is called with a complex frequency and its eigenvector."""
+
+    def __init__(self, operator: Operator) -> None:
         self._operator, domain = operator, operator.discretisation.domain
         mesh, scene = domain.meridian, operator.scene
         self._own = {
@@ -27,23 +43,18 @@ class ModeJudge:
             for t, one in operator.affine_terms.items()
             if one.region in domain.layout.names(scene)
         }
-        cells, _ = mesh.boundary_edges()
-        rho, z = mesh.points[mesh.cells[cells, :3]].T
-        beyond = (rho.min(axis=0) > 0) & ((z.min(axis=0) > 0) | (not mesh.mirror))
-        self._outermost = Sampler(
-            domain, np.unique(cells[beyond & (mesh.regions[cells] == PML)]), sampler
-        )
+        self._outermost = Sampler(domain, outermost_cells(mesh))
         bodies = (r for r in scene.regions if r.permittivity and not in_substrate(r.place))
         self._local = [region for region in bodies if not region.medium.is_fluid]
         rows = [scene.media.index(region.medium) for region in self._local]
         self._matter = Sampler(
-            domain, np.flatnonzero((domain.layout.owners[rows] >= 0).any(axis=0)), sampler
+            domain, np.flatnonzero((domain.layout.owners[rows] >= 0).any(axis=0))
         )
         inside = (
             np.hypot(*mesh.points[mesh.cells[:, :3]].mean(axis=1).T)
             < 1.3 * domain.layout.bounding_radius
         )
-        self._near = Sampler(domain, np.flatnonzero(inside & (mesh.regions != PML)), sampler)
+        self._near = Sampler(domain, np.flatnonzero(inside & (mesh.regions != PML)))
 
     def __call__(self, omega: complex, x: Array) -> Verdict:
         operator, omegas = self._operator, np.array([omega])
@@ -59,15 +70,33 @@ class ModeJudge:
         permittivities = np.array([region.local_permittivity(omegas)[0] for region in self._local])
         if (np.abs(permittivities) < _BULK_PLASMON).any():
             return "too fine"
-        rough = (
-            self._local
-            and self._matter.roughness(self._matter.sample(operator, x, float(omegas[0].real)))
-            > _ROUGHEST_LOCAL_MODE
+        # Dielectrics make no artefacts. The error estimate refines the mesh for their rough modes.
+        if not self._local or (self._permittivities(omega).real > _DIELECTRIC).all():
+            return "mode"
+        roughness = self._matter.roughness(self._matter.sample(operator, x, float(omegas[0].real)))
+        return "too fine" if roughness > _ROUGHEST_PLASMON else "mode"
+
+    def is_near_cluster(self, omega: float) -> bool:
+        """Returns whether there are endlessly many modes near a frequency, so that no mesh has all."""
+        every = self._permittivities(omega).real
+        ratios = -every[:, None] / np.where(every == 0, 1e-300, every)
+        opposite = ((ratios > 1 / _CLUSTER) & (ratios < _CLUSTER)).any()
+        uniaxial = any(region.axial_permittivity for region in self._operator.scene.regions)
+        # A hyperbolic crystal has endlessly many modes at every frequency.
+        return bool(
+            opposite or (np.abs(every) < _DIELECTRIC).any() or (uniaxial and every.min() < 0)
         )
-        return "too fine" if rough else "mode"
+
+    def _permittivities(self, omega: complex) -> Array:
+        """Returns ε of the background, and of each material along each of its axes."""
+        scene, omegas = self._operator.scene, np.array([omega])
+        bulk = (one for r in scene.regions for one in (r.permittivity, r.axial_permittivity) if one)
+        return np.concatenate(
+            [scene.background(omegas), *(one(omegas, 0 * omegas) for one in bulk)]
+        )
 
     def _share_of_bodies(self, omegas: Array, x: Array) -> float:
-        """Of the energy in all matter. A substrate has surface waves of its own."""
+        """Returns the bodies' share of the energy in matter. A substrate has waves of its own."""
         operator, terms = self._operator, list(self._operator.affine_terms)
         images = operator.images(x[None], terms)
         norms = operator.total(np.array([np.vdot(x[span], image) for span, image in images]))

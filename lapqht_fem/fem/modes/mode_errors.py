@@ -5,21 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...observables.estimate import LARGEST_ERROR
 from ...units import Array
+from ..forms.assembly import FIELD
+from ..forms.numbering import block_product
+from ..forms.operator import Operator
+from ..mesh.reflection import pml_reflection
 from ..solve.lower_degree import LowerDegree
 from ..solve.margin_error import margin_images
+from .judge import outermost_cells
 from .search import Mode
 
 
 class ModeErrors(NamedTuple):
-    shifts: Array
-    """Shape (modes, the mesh and the margin)."""
+    shifts: dict[str, Array]
+    """For each numerical cause, the complex shift of each mode."""
+    by_tables: Array
+    """The shift of each mode by the continuation of tables."""
     blame: Array
-    """Of each edge of each cell, for the sum of those by the mesh."""
+    """The error indicator of each edge of each cell, for the sum of the shifts by the mesh."""
 
 
 def mode_errors(lower: LowerDegree, modes: Sequence[Mode]) -> ModeErrors:
-    """Collective. Any frequency above the real axis serves to project, so one that is factorised does."""
+    """Measures the errors of the modes of one sector. It is collective.
+
+    Any frequency above the real axis serves to project, so one that is already factorised is used.
+    """
     operator = lower.operator
     omegas, slopes = np.array([m.omega for m in modes]), np.array([m.slope for m in modes])
     # So scaled, xᵀT′x = −1, and x is real but for its losses.
@@ -27,23 +38,51 @@ def mode_errors(lower: LowerDegree, modes: Sequence[Mode]) -> ModeErrors:
     coarse = lower.projected(vectors, lower.factors.shift or omegas.mean().real * (1 + 0.1j))
     # Projecting mixes the modes a little, so the part along the others is taken out again.
     overlaps = operator.total(
-        operator.apply(_slopes(lower, omegas), vectors) @ (coarse - vectors).T
+        operator.apply(np.array([m.slopes for m in modes]).T, vectors) @ (coarse - vectors).T
     )
     errors = coarse - vectors + overlaps.T @ vectors
     # The imaginary part comes from the shift, and would pass for an error of the linewidth.
     errors = errors.real + 0j
-    images = operator.apply(operator.coefficients(omegas).T, errors)
+    images = operator.apply(np.array([m.factors for m in modes]).T, errors)
     by_mesh = operator.total((errors * images).sum(axis=1))
     weights = np.abs(omegas)[:, None] ** -0.5
     blame, fall = lower.cell_errors(weights * vectors, weights * (vectors + errors), omegas)
     by_mesh *= lower.guarded_fall(fall, blame / len(modes), np.abs(by_mesh / omegas))
     by_margin = operator.total((vectors * margin_images(operator, vectors)).sum(axis=1))
     blame = blame / (blame.sum() + 1e-300) * np.abs(by_mesh).sum()
-    return ModeErrors(np.column_stack([by_mesh, by_margin]), blame)
+    # A radiative width grows as ω to the power 2l + 2, so it inherits the error of the energy.
+    inherited = (2 * _highest_order(operator) + 2) * np.abs(
+        by_mesh.real * omegas.imag / omegas.real
+    )
+    shifts = {
+        "mesh": by_mesh.real + 1j * (np.abs(by_mesh.imag) + inherited),
+        "margin": by_margin,
+        "pml": _by_pml(operator, vectors, omegas),
+        "eigensolver": np.array([mode.solver_error for mode in modes]),
+    }
+    return ModeErrors(shifts, np.array([mode.table_error for mode in modes]), blame)
 
 
-def _slopes(lower: LowerDegree, omegas: Array) -> Array:
-    """Of the factor of each term, with shape (terms, frequencies)."""
-    step = 1e-6j * np.abs(omegas)
-    above, below = (lower.operator.coefficients(omegas + sign * step) for sign in (1, -1))
-    return np.asarray((above - below).T / (2 * step))
+def _highest_order(operator: Operator) -> float:
+    """Returns n k₀ R, the highest multipole order of light that fits within the bodies."""
+    light = max(np.abs(np.real(region.hints.light)).max() for region in operator.scene.regions)
+    return max(float(light) * operator.discretisation.domain.layout.bounding_radius, 1)
+
+
+def _by_pml(operator: Operator, vectors: Array, omegas: Array) -> Array:
+    """Returns the shifts by the wall that ends the PML, for vectors with xᵀT′x = −1.
+
+    The wall reflects what reaches it. That changes T by about as much as the last cells hold of the
+    integral of εE². The phase of the reflection is arbitrary, so the shift counts in both parts.
+    """
+    domain, columns = operator.discretisation.domain, operator.with_ghosts(vectors)
+    last = np.isin(domain.whole.cells, outermost_cells(domain.meridian))
+    held = np.zeros(len(vectors))
+    for block, matrices in operator.pieces:
+        if block[:3] == (FIELD, "E", "E") and (used := last[block.cells]).any():
+            given = columns[operator.ghosted_places("E", block.cells[used])]
+            held += np.abs((given * block_product(matrices[used], given)).sum(axis=(0, 1)))
+    shifts = operator.total(held) * np.abs(operator.scene.background(omegas.real))
+    # Where the PML amplifies a wave of the substrate, its last cells say nothing of the error.
+    fails = pml_reflection(operator.scene, domain.layout, omegas.real) >= LARGEST_ERROR
+    return np.asarray((1 + 1j) * np.maximum(shifts, fails * np.abs(omegas.imag)))

@@ -35,10 +35,13 @@ class Tile(NamedTuple):
     def corners(self) -> Array:
         return np.outer(np.exp([self.left, self.right]), 1 - 1j * np.array(self[2:])).ravel()
 
-    def holds(self, omegas: Array) -> Array:
-        """With a margin, since a first estimate of a mode may lie just outside."""
+    def holds(self, omegas: Array, slack: float) -> Array:
+        """Returns whether some first estimates of modes lie within it, or just outside.
+
+        They may be wrong by the part `slack` of their frequency, and by a little more.
+        """
         real = np.maximum(omegas.real, 1e-300)
-        position, depth, margin = np.log(real), -omegas.imag / real, _OVERLAP * self.size
+        position, depth, margin = np.log(real), -omegas.imag / real, _OVERLAP * self.size + slack
         across = (position > self.left - margin) & (position < self.right + margin)
         return np.asarray(across & (depth > self.top - margin) & (depth < self.bottom + margin))
 
@@ -52,8 +55,18 @@ class Tile(NamedTuple):
         return [Tile(*a, *b) for a in halves(*self[:2]) for b in halves(*self[2:])]
 
 
+def tile_around(omega: complex) -> Tile:
+    """Returns a tile about the frequency of a mode, of the size of its half width."""
+    middle, depth = np.log(omega.real), -omega.imag / omega.real
+    reach = depth / 2 + 1e-3
+    return Tile(middle - reach, middle + reach, max(depth - reach, 0), depth + reach)
+
+
 def tiles_of(low: float, high: float) -> list[Tile]:
-    """Under a narrow band, they grow with depth: sharp modes need a shift that is near."""
+    """Returns tiles that cover a band.
+
+    Under a narrow band they grow with depth, since sharp modes need a shift that is near.
+    """
     edges = np.linspace(np.log(low), np.log(high), int(np.ceil(np.log(high / low) / _WIDEST)) + 1)
     depths = [_DEEPEST]
     while depths[-1] > 3 * max(edges[1] - edges[0], 1e-3):
