@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_HARMONICS = 60
 """The search ends so many harmonics beyond those that the size of the bodies calls for."""
+_HARMONICS_OF_A_CLUSTER = 6
 _STRICTER = 4
 """Energies are refined to the tolerance over this, which keeps a plasmon within 1 meV by default."""
 
@@ -140,12 +141,16 @@ def _least_harmonic(job: Job, bounding_radius: float) -> int:
     )
 
 
-def _in_cluster(omegas: Array, too_fine: list[float]) -> Array:
-    """Returns whether each mode lies within its half width of the range of unresolved modes."""
-    if not too_fine:
-        return np.zeros(len(omegas), bool)
+def _stands_out(sector: Sector, omegas: Array, too_fine: list[float]) -> bool:
+    """Returns whether any of a sector's modes is a reason to search the next harmonic.
+
+    A cluster of unresolved modes goes on through every m. After the first few harmonics, the search
+    does not follow the modes that lie within it.
+    """
+    if not too_fine or sector.m < _HARMONICS_OF_A_CLUSTER:
+        return bool(len(omegas))
     distances = np.abs(omegas.real - omegas.real.clip(min(too_fine), max(too_fine)))
-    return np.asarray(distances <= -omegas.imag)
+    return bool((distances > -0.2 * omegas.imag).any())
 
 
 def _sectors(harmonics: range, mirror: bool) -> list[Sector]:
@@ -200,7 +205,7 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) 
         finder.search_band(job.progress.report)
         omegas = np.array([mode.omega for mode in finder.modes], complex)
         has_sequel = looks_ahead and (
-            not _in_cluster(omegas, finder.too_fine).all()
+            _stands_out(sector, omegas, finder.too_fine)
             or has_approaching_mode(problem, judge, random_load(operator, loads))
         )
     with operator.watch("error estimate"):
