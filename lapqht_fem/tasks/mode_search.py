@@ -224,6 +224,9 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) 
     unaccounted = [
         pole.real for pole in unlisted(poles[known.holds_over_band(poles)])
     ] + finder.unconverged
+    # The second search may have added a mode.
+    omegas = np.array([mode.omega for mode in modes], complex)
+    has_sequel |= looks_ahead and _stands_out(sector, omegas, finder.too_fine)
     coarse = not all(
         judge.is_near_cluster(omega) or known.is_near_pole(omega) for omega in finder.too_fine
     )
