@@ -41,7 +41,9 @@ BASE = lq.Case(
     solver=lq.Solver(accuracy="draft"),
 )
 DATA = lq.MeasuredSpectrum([1, 1.6, 2.9, 4.1, 3.2, 1.9, 1.2, 0.8], np.linspace(2.7, 3.6, 8))
-FIT = lq.Fit(data=DATA, column="absorption_nm2", vary={"background_permittivity": [1, 1.001]})
+FIT = lq.Fit(
+    data=DATA, column="absorption_nm2", vary={"background_permittivity": [1, 1.001]}, offset=0
+)
 
 COATED = {"coatings": [{"thickness_nm": 0.5, "material": 2.0}]}
 GLASS = {"substrate": lq.Substrate(gap_nm=1, material=2.25)}
@@ -186,6 +188,9 @@ def reason_to_do_nothing(trial):
         ),
         "One case file serves every command, and a flat surface has no fields to store.": (
             (command, key) == ("surface", "field_energies_ev")
+        ),
+        "`modes` stores the field of every mode, whichever energies are listed.": (
+            (command, key) == ("modes", "field_energies_ev")
         ),
         "A fit takes its energies from the data, and stores no fields.": (
             command == "fit" and section == "spectrum"

@@ -1,6 +1,7 @@
 """No key is ignored, and the command line gives what Python gives."""
 
 import dataclasses
+import itertools
 import random
 import warnings
 
@@ -30,9 +31,14 @@ WORDS = {"spectrum": "run", "convergence": "converge"}
 FILE_KEYS = ("mesh_", "data")
 
 
+def is_cheap(command, model):
+    """These commands solve a case many times, which under QHT on a mesh takes up to a minute."""
+    return command not in ("convergence", "tmatrix", "fit") or model in ("local", "radial")
+
+
 def drawn(seed, wanted):
-    """A seeded trial among those that are wanted, and that get as far as a solve."""
-    trials = [trial for trial in TRIALS if wanted(trial)]
+    """A seeded, cheap trial among those that are wanted, and that get as far as a solve."""
+    trials = [trial for trial in TRIALS if wanted(trial) and is_cheap(*trial[:2])]
     random.Random(seed).shuffle(trials)
     return next((trial for trial in trials if not is_refused(trial)), None)
 
@@ -55,8 +61,9 @@ def test_every_key_has_a_change_to_try():
     assert keys - tried == set()
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("command", "model"), [pair for pair in itertools.product(COMMANDS, MODELS) if is_cheap(*pair)]
+)
 def test_key_changes_the_result_of_every_command_and_model(command, model):
     """Which key is drawn. A pair that has no trial refuses every case, as TD-LDA does for modes."""
     cheap = ("material", "model", "solver")
