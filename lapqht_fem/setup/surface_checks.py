@@ -8,6 +8,8 @@ from ..scene.scene import Scene
 from ..units import BOHR_NM, Array, energy_span
 
 _NOTABLE_GAIN_BOHR = 0.02
+_SURFACE_DEPTH_BOHR = 1 / BOHR_NM
+"""A surface changes the loss of the media beside it to about this depth."""
 _NOTABLE_SMOOTHING = 0.1
 """Over the distance of a source. The surface's share of the loss falls by about its square."""
 
@@ -36,16 +38,25 @@ def check_surfaces(scene: Scene) -> None:
 
 
 def _warn_of_gain(medium: Feibelman, omegas: Array) -> None:
-    """A passive sheet has Im ∫(1/ε) dn ≤ 0 and Im ∫ε dn ≥ 0. Only the part from Im d is judged."""
+    """Warn where Im d gives more gain than the loss of the media near the surface can make up for.
+
+    Between media without loss, a passive sheet has Im ∫(1/ε) dn ≤ 0 and Im ∫ε dn ≥ 0. These integrals
+    are excesses over the bulk, so a surface that absorbs less than a lossy bulk has the other sign.
+    """
     metal, other = medium.material.local_permittivity(omegas), medium.background(omegas)
     face = medium.faces[""]
-    gains = {"d⊥": face.perpendicular(omegas).imag * np.sign((1 / metal - 1 / other).real)}
+    # With these signs, loss is a positive imaginary part in both directions.
+    sheets = {"d⊥": (face.perpendicular(omegas), -1 / metal, -1 / other)}
     if face.parallel:
-        gains["d∥"] = face.parallel(omegas).imag * np.sign((other - metal).real)
-    for name, gain in gains.items():
-        if (found := gain > _NOTABLE_GAIN_BOHR).any():
+        sheets["d∥"] = face.parallel(omegas), metal, other
+    for name, (d, inner, outer) in sheets.items():
+        gain = -d.imag * np.sign((inner - outer).real)
+        bulk_loss = (inner + outer).imag * (_SURFACE_DEPTH_BOHR + np.abs(d.real))
+        if (found := (gain > _NOTABLE_GAIN_BOHR) & (-(d * (inner - outer)).imag > bulk_loss)).any():
             warn(
                 f"Im {name} gives the surface gain at {energy_span(omegas[found])} eV. Here the time "
                 "factor is exp(−iωt), and d counts outwards from the metal. For data with exp(+iωt), "
-                "change the sign of Im d; for a normal that points inwards, that of both parts"
+                "change the sign of Im d; for a normal that points inwards, that of both parts. A "
+                "table from `lapqht surface` has the right signs, but holds only for its own metal, "
+                "damping and background"
             )
