@@ -11,6 +11,7 @@ from ..electrons.density_tables import DensityTable
 from ..errors import InputError
 from ..units import Array
 from . import headings
+from .axis_values import may_be_second_axis
 from .columns import Column
 from .sheets import Options
 from .tables import read_tables
@@ -65,7 +66,9 @@ def read_density(
     table, *others = read_tables(Path(path), lambda h: bool(_role(h)), options)
     for other in others:
         if [c.heading for c in other.columns] != [c.heading for c in table.columns]:
-            raise InputError(f"{source}, line {other.line}: a second table begins; keep only one")
+            raise InputError(
+                f"{source}, line {other.lines[0]}: a second table begins; keep only one"
+            )
     joined = [
         Column(
             column.heading, np.concatenate([t.columns[i].real(source) for t in (table, *others)])
@@ -155,6 +158,15 @@ def _roles(source: str, columns: list[Column]) -> list[tuple[_Role, Column]]:
             raise InputError(
                 f'{source}: the heading "{column.heading}" is not understood. Head the columns like '
                 f'"radius (nm)" and "density (1/nm^3)", or name them with {_COLUMNS_KEY}'
+            )
+    # An unknown column between a coordinate and the density may be the density's own coordinate.
+    known = [i for i, role in enumerate(roles) if role]
+    for column in (columns[i] for i in range(known[0], known[-1]) if not roles[i]):
+        axes = (axis.real(source) for role, axis in found if role.name != "density")
+        if all(may_be_second_axis(column.real(source), axis) for axis in axes):
+            raise InputError(
+                f'{source}: the column "{column.heading}" may be a second radius. Say what each '
+                f'column holds, or "skip", with {_COLUMNS_KEY}'
             )
     return found
 

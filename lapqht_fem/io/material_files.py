@@ -1,5 +1,7 @@
 """Permittivities and dampings from users' tables."""
 
+import contextlib
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,11 +12,13 @@ from ..errors import InputError
 from ..materials.energy_tables import EnergyTable
 from ..units import Array
 from . import headings
+from .axis_values import is_same_axis, may_be_second_axis, repeats_throughout
 from .columns import Column
 from .optical_curves import PAIRS, Curve, permittivity_table
 from .optical_headings import Name, Quantity, parse_quantity
 from .sheets import Options
 from .spectral_axes import Axis, given_unit, parse_axis
+from .spectrum_headings import axis_named
 from .tables import Table, read_tables
 from .unit_names import Unit
 
@@ -69,10 +73,9 @@ def read_permittivity(
     unread: list[Column] = []
     options = Options("[material] table", sheet, decimal_mark)
     for table in read_tables(
-        Path(path), lambda h: bool(parse_axis(h) or parse_quantity(h)), options
+        Path(path), lambda h: bool(parse_axis(h) or parse_quantity(h)), options, ragged=True
     ):
-        energies, others = _split(source, _with_kinds(table), given, columns, parse_quantity)
-        for column in others:
+        for energies, column in _split(source, _with_kinds(table), given, columns, parse_quantity):
             found = _curves(source, column, energies)
             for name in found.keys() & curves.keys():
                 raise InputError(
@@ -123,13 +126,14 @@ def read_damping(
     table, *others = read_tables(
         Path(path), lambda h: bool(parse_axis(h) or _damping_unit(h)), options
     )
-    energies, rest = _split(source, table, given_unit(unit), columns, _damping_unit)
-    numeric = [column for column in rest if column.values is not None]
+    rest = _split(source, table, given_unit(unit), columns, _damping_unit)
+    numeric = [(energies, column) for energies, column in rest if column.values is not None]
     if others or len(numeric) != 1:
         raise InputError(f"{path} must be one table with two columns: energy and damping")
-    if not (stated := _damping_unit(numeric[0].heading)):
-        raise _not_understood(source, numeric[0], '["energy", "damping (eV)"]')
-    dampings = Axis("angular frequency", stated).energies_ev(source, numeric[0].real(source), None)
+    energies, column = numeric[0]
+    if not (stated := _damping_unit(column.heading)):
+        raise _not_understood(source, column, '["energy", "damping (eV)"]')
+    dampings = Axis("angular frequency", stated).energies_ev(source, column.real(source), None)
     return EnergyTable(tuple(energies), tuple(dampings), source)
 
 
@@ -173,21 +177,75 @@ def _split(
     unit: Unit | None,
     names: Sequence[str] | None,
     parse: Callable[[str], object],
-) -> tuple[Array, list[Column]]:
-    """Return the photon energies in eV, and the columns that are not an axis."""
+) -> list[tuple[Array, Column]]:
+    """Return each column that is not an axis, with the photon energies in eV of its own axis."""
     columns = table.columns if names is None else _renamed(source, table, names, parse)
     numeric = [column for column in columns if column.values is not None]
-    axes = [(axis, column) for column in numeric if (axis := parse_axis(column.heading))]
-    if not axes:
+    if not any(parse_axis(column.heading) for column in numeric):
         unknown = next((column for column in numeric if not parse(column.heading)), None)
         if unknown is None:
             raise InputError(f"{source} has no column of energy or wavelength")
         raise _not_understood(source, unknown, '["wavelength", "n", "k"]')
-    axis, column = max(axes, key=lambda pair: (pair[0].name != "axis", pair[0].unit is not None))
-    # A bare unit may head the axis, but beside a named axis it could be anything.
-    spare = {id(c) for a, c in axes if a.name != "axis" or c is column}
-    others = [other for other in columns if id(other) not in spare]
-    return axis.energies_ev(source, column.real(source), unit), others
+    found = [(np.zeros(0), column) for column in columns if column.values is None]
+    for group in _by_axis(numeric, parse):
+        axes = [(axis, column) for column in group if (axis := parse_axis(column.heading))]
+        axis, own = max(axes, key=lambda pair: (pair[0].name != "axis", pair[0].unit is not None))
+        # A bare unit may head the axis, but beside a named axis it could be anything.
+        spare = {id(c) for a, c in axes if a.name != "axis" or c is own}
+        x = own.real(source)
+        rows = ~np.isnan(x)
+        energies = axis.energies_ev(source, x[rows], unit)
+        _refuse_other_axes(source, group, own, energies, parse)
+        for column in (column for column in group if id(column) not in spare):
+            assert column.values is not None
+            for row in np.flatnonzero(np.isnan(column.values) == rows):
+                raise InputError(f"{source}, line {table.lines[row]}: a value is missing")
+            found.append((energies, column._replace(values=column.values[rows])))
+        cells = np.array([column.values for column in group]).T[rows]
+        distinct = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+        if repeats_throughout(x[rows][distinct]):
+            raise InputError(
+                f"{source} covers its wavelengths or energies more than once, as a table of several "
+                "samples does: keep the rows of one"
+            )
+    return found
+
+
+def _by_axis(columns: list[Column], parse: Callable[[str], object]) -> list[list[Column]]:
+    """Part the columns at each new axis, if all axes stand on the same side of their values."""
+    known = [i for i, c in enumerate(columns) if parse_axis(c.heading) or parse(c.heading)]
+    is_axis = {i: bool(parse_axis(columns[i].heading)) for i in known}
+    leads = is_axis[known[0]]
+    # In "wavelength, n, k, energy", neither axis has values of its own.
+    starts = [b for a, b in itertools.pairwise(known) if is_axis[a] != is_axis[b] == leads]
+    if is_axis[known[-1]] == leads:
+        starts = starts[:-1] if leads else []
+    return [columns[a:b] for a, b in itertools.pairwise([0, *starts, None])]
+
+
+def _refuse_other_axes(
+    source: str, group: list[Column], own: Column, energies: Array, parse: Callable[[str], object]
+) -> None:
+    """Refuse a column that differs from the axis in use, and may be the axis of some of the values."""
+    x = own.real(source)
+    last = max((i for i, column in enumerate(group) if parse(column.heading)), default=0)
+    for i, column in enumerate(group):
+        values, axis = np.real(np.asarray(column.values)), axis_named(column.heading)
+        named = (strict := parse_axis(column.heading)) and strict.name != "axis"
+        suspect = named or (i < last and (axis or may_be_second_axis(values, x)))
+        if column is own or parse(column.heading) or not suspect:
+            continue
+        same = is_same_axis(values, x)
+        if same and axis:
+            with contextlib.suppress(InputError):  # Without a clear unit, the numbers must do.
+                theirs = axis.energies_ev(source, values[~np.isnan(values)], None)
+                same = np.allclose(theirs, energies, rtol=0.01, atol=0.005)
+        if not same:
+            raise InputError(
+                f'{source}: the column "{column.heading}" may be a second axis, which differs from '
+                f'"{own.heading}". Put each axis before its own values, and say what each column '
+                f'holds, or "skip", with {_COLUMNS_KEY}'
+            )
 
 
 def _renamed(

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import Array
+from .axis_values import counts_rows, is_ordered, is_smooth, may_be_second_axis, repeats_throughout
 from .blocks import FEWEST_ROWS
 from .cells import NO_VALUE
 from .columns import Column
 from .sheets import Sheet
 from .spectral_axes import Axis
-from .spectrum_headings import CONDITION, COUNTER, axis_named, names_values
+from .spectrum_headings import CONDITION, COUNTER, SAMPLE, axis_named, names_values
 
 AXIS_KEY = "[fit] data_axis (axis, in Python)"
 
@@ -26,29 +27,10 @@ class Trace(NamedTuple):
     settings: dict[str, str]
 
 
-def is_ordered(values: Array) -> bool:
-    """Return whether the values run one way, apart from an occasional fresh start."""
-    signs = np.sign(np.diff(values[np.isfinite(values)].real))
-    return bool(abs(signs.sum()) > 0.6 * np.count_nonzero(signs) > 0)
-
-
-def is_smooth(values: Array) -> bool:
-    """Return whether three or more values run one way, by steps of similar size, as an axis does."""
-    steps = np.diff(values[np.isfinite(values)].real)
-    if len(steps) < 2 or not ((steps >= 0).all() or (steps <= 0).all()):
-        return False
-    return bool(0 < np.abs(steps).max() <= 10 * np.quantile(np.abs(steps), 0.5, method="lower"))
-
-
-def counts_rows(values: Array) -> bool:
-    """Return whether the values are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
 def spectra_of(
     source: str, columns: list[Column], axis: str | int | None
 ) -> list[tuple[Column, Column]]:
-    """Return each spectrum with its axis, which is the nearest one on its left unless `axis` is set."""
+    """Return each spectrum with its axis, which is the nearest one beside it unless `axis` is set."""
     numbers = {
         i: column.values.real for i, column in enumerate(columns) if column.values is not None
     }
@@ -64,11 +46,17 @@ def spectra_of(
         rest = {i: rest[i] for i in rest if not (i in pixels or axis_named(headings[i]))}
     # A spectrum that is wholly out of range keeps its place, so that no other is taken for it.
     spoilt = [i for i, one in enumerate(columns) if one.heading and _is_spoilt(one.cells)]
-    labels = [one for i, one in enumerate(columns) if i in aside or i not in (*numbers, *spoilt)]
+    signals = sorted({*rest, *spoilt} - {*axes})
+    after = bool(signals) and signals[0] < axes[0] and signals[-1] < axes[-1]
+    others = (i for i in range(len(columns)) if i not in axes)
+    own = {i: columns[_best_axis(axes, i, headings, after)] for i in others}
+    labels = [i for i in own if _is_label(columns[i], own[i])]
+    # If every column of values could be a label, the last one is the spectrum.
+    signals = [i for i in signals if i not in labels] or signals[-1:]
     spectra = []
-    for index in sorted({*rest, *spoilt} - {*axes}):
-        own = _best_axis(axes, index, headings)
-        spectra += _frames(source, columns[own], columns[index], labels)
+    for index in signals:
+        names = [columns[i] for i in labels if i != index and own[i] is own[index]]
+        spectra += _frames(source, own[index], columns[index], names)
     if not spectra:
         raise InputError(f"{source} needs a column of energy or wavelength, and one of values")
     return spectra
@@ -111,7 +99,12 @@ def _named_axes(source: str, columns: list[Column], numbers: dict[int, Array]) -
     ordered = [i for i in axes if is_ordered(numbers[i])]
     if not ordered and numbers and is_ordered(numbers[min(numbers)]):
         return []  # The line was no header, but a setting such as "Units, nm".
-    return ordered or axes
+    # Of several axes, sometimes only the first has a heading.
+    blank = (
+        i for i in [*numbers][:-1] if not columns[i].heading and ordered and i > ordered[0] + 1
+    )
+    ordered += [i for i in blank if may_be_second_axis(numbers[i], numbers[ordered[0]])]
+    return sorted(ordered) or axes
 
 
 def _unnamed_axes(source: str, headings: list[str], numbers: dict[int, Array]) -> list[int]:
@@ -142,9 +135,11 @@ def _unnamed_axes(source: str, headings: list[str], numbers: dict[int, Array]) -
     return axes
 
 
-def _best_axis(axes: list[int], column: int, headings: list[str]) -> int:
-    """Return, of the axes that stand side by side before a column, the first with a unit."""
+def _best_axis(axes: list[int], column: int, headings: list[str], after: bool) -> int:
+    """Return, of the axes that stand side by side before a column or `after` it, the first with a unit."""
     group = [max((i for i in axes if i < column), default=axes[0])]
+    if after:
+        group = [min((i for i in axes if i > column and i + 1 not in axes), default=axes[-1])]
     while group[0] - 1 in axes:
         group.insert(0, group[0] - 1)
     meanings = {i: axis_named(headings[i]) or Axis("axis", None) for i in group}
@@ -160,37 +155,75 @@ def _frames(
     y = np.full(len(x), np.nan) if signal.values is None else signal.values
     # Beside a longer spectrum, both cells are empty.
     rows = np.flatnonzero([bool(a or b) for a, b in zip(axis.cells, signal.cells, strict=True)])
-    known = rows[np.isfinite(x[rows])]
     if 2 * sum(not axis.cells[row] for row in rows.tolist()) > len(rows):
         raise InputError(
             f"{source} has values in many rows that have no wavelength or energy, as a plate's grid "
             "would: export it with one column for each spectrum"
         )
-    parts = [(signal.heading, rows)]
-    if len(known) > 1:
-        steps = np.diff(x[known]) * np.sign(np.median(np.diff(x[known])))
-        cuts = 1 + np.flatnonzero(steps < -0.5 * np.ptp(x[known]))
-        frames = np.split(rows, np.searchsorted(rows, known[cuts]))
-        # Rows in no order at all are still one spectrum.
-        if (steps < 0).sum() == len(cuts) and min(map(len, frames)) >= FEWEST_ROWS:
-            parts = [(signal.heading, frame) for frame in frames]
-    if len(parts) > 1 or len(np.unique(x[known])) < 0.6 * len(known):
-        parts = max(parts, *(_by_label(label, x, rows) for label in labels), [], key=_named_count)
+    parts = [(signal.heading, frame) for frame in _scans(x, rows)]
+    # One label may tell the spectra apart, or only all of them together, as sample and cycle do.
+    for chosen in [*([label] for label in labels), labels] if labels else ():
+        groups = _groups(chosen, rows).items()
+        named = [
+            (f"{name} ({signal.heading})" if signal.heading else name, frame)
+            for name, group in groups
+            for frame in _scans(x, group)
+        ]
+        if all(len(frame) > 1 for _, frame in named):
+            parts = max(parts, named, key=_named_count)
     return [
         (axis._replace(values=x[part]), signal._replace(heading=heading, values=y[part]))
         for heading, part in parts
     ]
 
 
-def _by_label(label: Column, x: Array, rows: Array) -> list[tuple[str, Array]]:
-    """Return the rows of each sample that a column names, if each sample has an axis of its own."""
+def _scans(x: Array, rows: Array) -> list[Array]:
+    """Return the rows of each pass over the axis, whether the passes follow each other or alternate."""
+    known = rows[np.isfinite(x[rows])]
+    if len(known) < 2:
+        return [rows]
+    steps = np.diff(x[known]) * np.sign(np.median(np.diff(x[known])))
+    repeats = repeats_throughout(x[known])
+    cuts = 1 + np.flatnonzero(steps < (0 if repeats else -0.5 * np.ptp(x[known])))
+    frames = np.split(rows, np.searchsorted(rows, known[cuts]))
+    # Rows in no order at all are still one spectrum.
+    if 0 < len(cuts) == (steps < 0).sum() and min(map(len, frames)) >= FEWEST_ROWS:
+        return frames
+    counts = np.unique(x[known], return_counts=True)[1]
+    if repeats and not np.ptp(counts) and len(counts) >= FEWEST_ROWS:
+        passes = np.sort(known[np.argsort(x[known], kind="stable")].reshape(len(counts), -1).T)
+        if all(is_smooth(x[one]) for one in passes):
+            return list(passes)
+    return [rows]
+
+
+def _is_label(column: Column, axis: Column) -> bool:
+    """Return whether a column tells, by a name or a number, to which spectrum each row belongs."""
+    assert axis.values is not None
+    x = axis.values.real
+    if not 1 < len(set(column.cells)) <= len(x) / 3:
+        return False
+    rows = np.flatnonzero(np.isfinite(x))
+    groups = _groups([column], rows).values()
+    if len(groups) < 2 or min(len(np.unique(x[group])) for group in groups) < 3:
+        return False
+    if repeats_throughout(x):
+        # Unlike a label, a spectrum with few different values has some of them in one place only.
+        return column.values is None or all(np.ptp(x[g]) > np.ptp(x[rows]) / 3 for g in groups)
+    # Spectra on different grids repeat no value, but their labels alternate along the axis.
+    cells = np.array(column.cells)[rows[np.argsort(x[rows], kind="stable")]]
+    alternates = (cells[1:] != cells[:-1]).sum() > max(1.2 * min(map(len, groups)), len(rows) / 4)
+    named = SAMPLE.fullmatch(column.heading) or COUNTER.fullmatch(column.heading)
+    whole = column.values is None or (named and all(map(str.isdigit, cells)))
+    return bool(alternates and whole and all(is_smooth(x[group]) for group in groups))
+
+
+def _groups(labels: list[Column], rows: Array) -> dict[str, Array]:
+    """Return the rows that have the same cells in these columns, by those cells."""
     groups: dict[str, list[int]] = {}
-    for row in rows if label.cells else ():
-        groups.setdefault(label.cells[row], []).append(row)
-    parts = [(name, np.array(group)) for name, group in groups.items()]
-    return (
-        parts if all(len(part) >= FEWEST_ROWS and is_smooth(x[part]) for _, part in parts) else []
-    )
+    for row in rows.tolist():
+        groups.setdefault(" ".join(label.cells[row] for label in labels), []).append(row)
+    return {name: np.array(group) for name, group in groups.items()}
 
 
 def _named_count(parts: list[tuple[str, Array]]) -> tuple[int, int]:

@@ -7,6 +7,7 @@ import numpy as np
 from ..case.measured_spectrum import MeasuredSpectrum
 from ..errors import InputError, warn
 from ..units import BOHR_NM
+from .axis_values import repeats_throughout
 from .blocks import FEWEST_ROWS, Block, find_blocks, refuse_split_numbers
 from .cells import count_numbers
 from .columns import Column
@@ -115,6 +116,13 @@ def _chosen(path: str, traces: list[Trace], column: int | str | None, options: O
             if column in (None, i + 1) or is_called(name, column or 0)
         ]
     )
+    headed = [i for i, name in enumerate(names) if name.split(" (")[0] == str(column)]
+    if len(found) == len(headed) == 1 and found != headed:
+        raise InputError(
+            f'{path} has a spectrum headed "{column}", which is not its spectrum number {column}: '
+            f"set {options.key('column')} to a heading, in quotes, from "
+            + listed(list(enumerate(names, 1)))
+        )
     if len(found) == 1:
         return traces[found[0]]
     if len(sheets := dict.fromkeys(f'"{traces[i].sheet.name}"' for i in found)) > 1:
@@ -144,6 +152,12 @@ def _spectrum(path: str, trace: Trace, given: Unit | None) -> MeasuredSpectrum:
         raise InputError(
             f"{source} has the same few values over and over for an axis, as a position in a map "
             f"would be: name the column of wavelengths or energies with {AXIS_KEY}"
+        )
+    if repeats_throughout(x[known]):
+        raise InputError(
+            f"{source} covers its wavelengths or energies more than once, and does not show which "
+            "rows belong together: add a column that names the spectrum of each row, and choose one "
+            "with [fit] data_column. If the axis was rounded, export it with more digits"
         )
     energies = axis.energies_ev(source, x[kept], given, _UNIT_KEY)
     if not known.all():

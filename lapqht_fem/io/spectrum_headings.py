@@ -23,6 +23,11 @@ COUNTER = re.compile(
     r"(?:[\s_]*(?:number|index|id|no|nr|#|[xy]))?\.?(?:\s*[(\[]\D*[)\]])?"
 )
 """The heading of a column that may only count rows. "ROI 2" is the name of a spectrum."""
+SAMPLE = re.compile(
+    r"(?i)(?:sample|specimen|particle|replicate|rep|repeat|run|scan|series|spectrum|id)"
+    r"(?:[\s_]*(?:number|index|id|no|nr|#))?\.?"
+)
+"""The heading of a column that may number the spectra of a long table."""
 CONDITION = re.compile(
     r"(?i)(?:(?:sample |plate )?temp(?:erature|\.)?|(?:elapsed )?time(?:stamp)?|date|delay)"
     r"(?:\s*[(\[/,_]\s*\D{0,9})?|t ?°.*"

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import BOHR_NM, Array
+from .axis_values import counts_rows, is_ordered, is_smooth
 from .blocks import Block
 from .cells import NO_VALUE, cells_of, is_number
 from .columns import Column
-from .spectrum_columns import AXIS_KEY, counts_rows, is_ordered, is_smooth
+from .spectrum_columns import AXIS_KEY
 from .spectrum_headings import axis_named, headings_of, stated_axis, unit_in
 from .unit_names import Unit
 

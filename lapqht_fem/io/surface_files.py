@@ -1,6 +1,8 @@
 """Feibelman parameters from a table: the one that `lapqht surface` writes, or one from a paper."""
 
+import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -80,8 +82,17 @@ def _read(path: Path, options: Options) -> dict[str, SurfaceTable]:
             values = _joined(
                 source, direction, {p: v for (d, p), v in parts.items() if d == direction}
             )
-            found[direction] = SurfaceTable(tuple(axes[0]), tuple(values), source)
+            found[direction] = _with_holes(source, axes[0], values)
     return found
+
+
+def _with_holes(source: str, energies: Array, values: Array) -> SurfaceTable:
+    """Return the table of the rows that have values, which knows where empty rows lie between them."""
+    full = ~np.isnan(values)
+    rows = np.unique(energies[full]).tolist()
+    after_empty = set(np.searchsorted(rows, np.setdiff1d(energies, rows)).tolist())
+    holes = tuple(pair for i, pair in enumerate(itertools.pairwise(rows), 1) if i in after_empty)
+    return SurfaceTable(tuple(energies[full]), tuple(values[full]), source, holes=holes)
 
 
 def _joined(source: str, direction: str, parts: dict[str, Array]) -> Array:
@@ -100,7 +111,7 @@ def _with_both(source: str, found: dict[str, SurfaceTable]) -> SurfaceTable:
     if (across := found.get("perp")) is None:
         raise InputError(f"{source} has no column re_d_perp_bohr, or the like. {_EXAMPLE}")
     along = found.get("par")
-    return SurfaceTable(across.energies_ev, across.values, source, along, along is None)
+    return replace(across, parallel=along, only_perpendicular=along is None)
 
 
 def read_surface(

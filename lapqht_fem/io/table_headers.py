@@ -89,17 +89,23 @@ def _splits(
         positions = dict(zip(used, words, strict=False))
         return [positions.get(i, "") for i in range(used[-1] + 1)] + words[len(used) :]
 
-    if delimiter != " " and len(cells := _cut(line, delimiter)) > used[-1]:
+    cells = [line] if delimiter == " " else _cut(line, delimiter)
+    if len(cells) > used[-1]:
         yield cells
-    loose = [[cell for cell in _cut(line, mark) if cell] for mark in {delimiter, ";", ","} - {" "}]
-    loose += [re.split(r"\s{2,}|\t", line.strip()), _WORD.findall(line)]
+    filled = [cell for cell in cells if cell]
+    # A header that has the separator of the rows is cut nowhere else. Tabs may be mixed with spaces.
+    separated = len(filled) >= (len(used) if delimiter == "\t" else 2)
+    loose = [filled]
+    if not separated:
+        loose += [[cell for cell in _cut(line, mark) if cell] for mark in ";,"]
+        loose += [re.split(r"\s{2,}|\t", line.strip()), _WORD.findall(line)]
     for words in sorted(loose, key=len):
         words = [_unquoted(word.strip(" ,;")) for word in words]
         # A longer header counts only if it clearly names a column that has no values.
         if len(words) == len(used) or (len(words) > len(used) and all(map(understood, words))):
             yield placed(words)
     words = _WORD.findall(line)
-    if len(used) < len(words) <= _MOST_WORDS:
+    if not separated and len(used) < len(words) <= _MOST_WORDS:
         cuts = itertools.combinations(range(1, len(words)), len(used) - 1)
         groupings = (
             [" ".join(words[a:b]) for a, b in itertools.pairwise([0, *c, None])] for c in cuts

@@ -1,7 +1,6 @@
 """Reads tables whose columns must be complete: optical constants, densities and surface tables."""
 
 from collections.abc import Sequence
-from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +17,8 @@ from .table_headers import Understood, find_headings
 class Table(NamedTuple):
     columns: list[Column]
     preamble: list[str]
-    line: int
+    lines: list[int]
+    """The number of each row's line in the file."""
 
     def paired(self, source: str, key: str, names: Sequence[str]) -> list[tuple[str, Column]]:
         """Pair the names in a key with their columns. The key may skip some, and need not count text."""
@@ -35,11 +35,16 @@ class Table(NamedTuple):
 
 
 def read_tables(
-    path: Path, understood: Understood, options: Options, optional: Sequence[str] = ()
+    path: Path,
+    understood: Understood,
+    options: Options,
+    optional: Sequence[str] = (),
+    ragged: bool = False,
 ) -> list[Table]:
     """Return one table for each block of rows that has a header of its own.
 
-    A row is left out if it is empty or NaN under all the `optional` headings. Other gaps are refused.
+    A row may be empty or NaN under all the `optional` headings, and `ragged` columns may end early.
+    Those cells are NaN. Other gaps are refused.
     """
     sheets = {}
     for sheet in read_sheets(path, options):
@@ -60,10 +65,10 @@ def read_tables(
             f"{path} has a table on several sheets: set {options.key('sheet')} to one of "
             + ", ".join(f'"{one}"' for one in (name, *others))
         )
-    return [_table(block, headings, optional) for block, headings in sheets[name]]
+    return [_table(block, headings, optional, ragged) for block, headings in sheets[name]]
 
 
-def _table(block: Block, headings: list[str], optional: Sequence[str]) -> Table:
+def _table(block: Block, headings: list[str], optional: Sequence[str], ragged: bool) -> Table:
     refuse_split_numbers(block)
     source, lines, delimiter = block.sheet.source, block.sheet.lines, block.sheet.delimiter
     # The line before or after the block may be a row whose first cell is spoilt.
@@ -71,22 +76,20 @@ def _table(block: Block, headings: list[str], optional: Sequence[str]) -> Table:
         cells = cells_of(lines[number - 1], delimiter)
         if len(cells) == len(block.rows[0]) == count_numbers(cells[1:]) + 1:
             raise InputError(f"{source}, line {number}: {cells[0][:30]!r} is not a number")
-    if places := [
-        i for i, heading in enumerate(headings[: len(block.rows[0])]) if heading in optional
-    ]:
-        full = [any(row[i].lower() not in ("", "nan") for i in places) for row in block.rows]
-        if any(full):
-            block = block._replace(
-                rows=list(compress(block.rows, full)), lines=list(compress(block.lines, full))
-            )
     columns = [column for column in block.columns(headings) if column.heading or any(column.cells)]
+    cells_by_row = zip(
+        *(c.cells for c in columns if c.heading in optional and c.cells), strict=True
+    )
+    empty = {i for i, row in enumerate(cells_by_row) if {*map(str.lower, row)} <= {"", "nan"}}
     for column in columns:
-        for row in (
-            np.flatnonzero(np.isnan(column.values)).tolist() if column.values is not None else ()
-        ):
+        gaps = np.flatnonzero(np.isnan(column.values)).tolist() if column.values is not None else []
+        # Spaces do not show which columns have ended.
+        if ragged and delimiter != " " and gaps and not any(column.cells[gaps[0] :]):
+            gaps = []
+        for row in (row for row in gaps if row not in empty):
             cell = column.cells[row]
             problem = f"{cell[:30]!r} is not a number" if cell else "a value is missing"
             raise InputError(f"{source}, line {block.lines[row]}: {problem}")
         if column.doubt:
             raise InputError(f"{source} {column.doubt}")
-    return Table(columns, [line.strip(" \t,;") for line in block.preamble], block.lines[0])
+    return Table(columns, [line.strip(" \t,;") for line in block.preamble], block.lines)

@@ -92,14 +92,37 @@ class SurfaceTable(EnergyTable):
     """d∥, if the same file gave one."""
     only_perpendicular: bool = False
     """Whether its file says that it is d⊥, and has no d∥."""
+    holes: tuple[tuple[float, float], ...] = ()
+    """The pairs of energies, in eV, between which its file has empty rows. It has no values there."""
 
     def as_plain(self) -> dict[str, str]:
         form = super().as_plain()
-        if not (along := self.parallel) or not np.any(along.values):
-            return form
-        if along.energies_ev == self.energies_ev:
-            return plain_table(self.source, self.energies_ev, self.values, along.values)
-        return form | {"sha256": digest((form["sha256"] + along.as_plain()["sha256"]).encode())}
+        if (along := self.parallel) and np.any(along.values):
+            if along.energies_ev == self.energies_ev:
+                form = plain_table(self.source, self.energies_ev, self.values, along.values)
+            else:
+                form["sha256"] = digest((form["sha256"] + along.as_plain()["sha256"]).encode())
+        if self.holes:
+            form["sha256"] = digest(f"{form['sha256']}{self.holes}".encode())
+        return form
+
+    def continued(self, energies_ev: Array) -> Array:
+        if np.iscomplexobj(energies_ev):  # A shift of the reduced sweep may stray into a hole too.
+            ends = self.energies_ev[0], self.energies_ev[-1]
+            return self._interpolated(np.clip(energies_ev.real, *ends))
+        return self(energies_ev)
+
+    def __call__(self, energies_ev: Array) -> Array:
+        energies = np.asarray(energies_ev)
+        for low, high in self.holes:
+            inside = energies[(energies > low * (1 + 1e-6)) & (energies < high * (1 - 1e-6))]
+            if inside.size:
+                raise InputError(
+                    f"{self.source} has empty rows between {low:.6g} and {high:.6g} eV and is not "
+                    f"interpolated across them, but is needed at {inside[0]:.6g} eV: keep "
+                    "energies_ev on one side of them"
+                )
+        return super().__call__(energies_ev)
 
     @functools.cached_property
     def _parts(self) -> Callable[[Array], Array]:

@@ -73,9 +73,34 @@ def test_parallel_columns_are_the_parallel_parameter(tmp_path, named_twice):
 
 
 def test_gain_is_named_with_the_likely_convention():
-    case = with_d(lq.Sphere(radius_nm=10), [1.8, 2], {"name": "Au"}, d_perp_nm=[-0.3, -0.3])
+    case = with_d(lq.Sphere(radius_nm=30), [1.8, 2], {"name": "Au"}, d_perp_nm=[-0.3, -0.03])
     with pytest.warns(lq.AccuracyWarning, match=r"gain at 1\.8 to 2 eV.*exp\(\+iωt\)"):
         lq.run(case)
+
+
+def test_surface_that_absorbs_less_than_the_bulk_is_no_gain(tmp_path):
+    """Silver's recessed core makes Im d⊥ negative, in a model that is passive."""
+    silver = {"name": "Ag", "background_permittivity": 1.77}
+    spectrum, model = lq.Spectrum(energies_ev=[3, 3.5, 3.8]), lq.Model(functional="PGSLN")
+    lq.surface(lq.Case(lq.Flat(), spectrum, model, lq.Material(**silver)), tmp_path / "flat")
+    d = lq.read_surface(tmp_path / "flat" / "surface.csv")
+    assert np.imag(d.values).min() < -1
+    result = lq.run(with_d(lq.Sphere(radius_nm=8), [3, 3.5, 3.8], silver, d_perp_nm=d))
+    assert "surface gain" not in str(result.summary["warnings"])
+
+
+def test_energies_among_empty_rows_are_refused(tmp_path):
+    header = "energy_ev,re_d_perp_bohr,im_d_perp_bohr,re_d_par_bohr,im_d_par_bohr\n"
+    rows = "1,,,0,0\n2,1,0.1,0,0\n3.4,1,0.1,0,0\n{}4,2,0.1,0,0\n5,2,0.1,0,0\n"
+    whole = lq.read_surface(write(tmp_path, header + rows.format(""), "whole.csv"))
+    d = lq.read_surface(write(tmp_path, header + rows.format("3.6,,,0,0\n3.8,,,0,0\n"), "d.csv"))
+    assert (whole.holes, d.holes) == ((), ((3.4, 4),))
+    assert d.as_plain()["sha256"] != whole.as_plain()["sha256"]
+    sphere = lq.Sphere(radius_nm=5)
+    with pytest.raises(lq.InputError, match=r"empty rows between 3\.4 and 4 eV.*3\.5 eV"):
+        lq.run(with_d(sphere, [3.3, 3.5], d_perp_nm=d))
+    beside = (lq.run(with_d(sphere, ENERGIES, d_perp_nm=one)) for one in (d, whole))
+    assert_allclose(*(result["extinction_nm2"] for result in beside))
 
 
 def test_conditions_do_not_depend_on_the_band():
