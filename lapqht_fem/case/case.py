@@ -22,7 +22,12 @@ from ..media.regions import MaterialRegion
 from ..scene.settings import TOLERANCES, Accuracy, SolverOptions
 from ..scene.structure import Structure
 from .checks.agreement import check_agreement
-from .default_model import as_written, chosen_model, model_label, with_default_broadening
+from .default_model import (
+    chosen_model,
+    model_label,
+    with_default_broadening,
+    with_provisional_functional,
+)
 from .ensemble import Ensemble
 from .fit import Fit
 from .measured_spectrum import MeasuredSpectrum
@@ -92,7 +97,7 @@ class Case:
 
     def _fill_in_defaults(self) -> None:
         """Choose the values of the unset keys whose default depends on other sections."""
-        model = as_written(self.model)
+        model = with_provisional_functional(self.model)
         if self.solver.method == "tdlda" and model.density == "model":
             model = dataclasses.replace(model, density="kohn-sham")
         object.__setattr__(self, "model", model)

@@ -1,8 +1,9 @@
-"""Chooses the model of a case that names no functional.
+"""Chooses the model of a case that names no functional, and the broadening of TD-LDA.
 
-The default is PGSL, calibrated on TD-LDA. A case that sets something which calibration cannot serve
-gets PGSLN as it was published. The choice is written into the case's [model] as `DefaultWord`s, so
-that a copy of the case with other keys is given its own choice.
+The default is PGSL, calibrated on TD-LDA. A case with a setting that rules out calibration gets PGSLN
+as it was published. These choices are stored in the case's [model] as `DefaultWord`, a subclass of
+`str` that marks a value which the user did not write. A changed copy of the case can therefore discard
+them, and choose again.
 """
 
 import dataclasses
@@ -16,37 +17,42 @@ from .model import DEFAULT_FUNCTIONAL, PUBLISHED_FUNCTIONAL, Model
 from .solver import Solver
 
 _CALIBRATED_DENSITIES = ("model", "kohn-sham")
-_PUBLISHED_ONLY = ("q0", "surface_damping")
+_KEYS_AGAINST_CALIBRATION = ("q0", "surface_damping")
 
 
-def as_written(model: Model) -> Model:
-    """Return the model with PGSLN as a provisional functional if it names none.
+def with_provisional_functional(model: Model) -> Model:
+    """Return the model without earlier automatic choices, and with PGSLN if it names no functional.
 
-    Any QHT functional tells which regions have spill-out, and the final choice depends on that.
+    `chosen_model` needs to know which regions follow QHT, and any QHT functional gives the same regions.
     """
     calibration = None if isinstance(model.calibration, DefaultWord) else model.calibration
-    functional = model.functional if model.is_named else DefaultWord(PUBLISHED_FUNCTIONAL)
+    functional = (
+        model.functional if model.has_named_functional else DefaultWord(PUBLISHED_FUNCTIONAL)
+    )
     return dataclasses.replace(model, functional=functional, calibration=calibration)
 
 
 def chosen_model(case: Sections) -> Model:
-    """Return the model that the case is solved with. Its own must come from `as_written`."""
+    """Return the model that the case is solved with.
+
+    `case.model` must already have passed through `with_provisional_functional`.
+    """
     model = case.model
-    if model.is_named or case.solver.method == "tdlda" or not case.quantum_regions:
+    if model.has_named_functional or case.solver.method == "tdlda" or not case.quantum_regions:
         return model
     if model.calibration is None and not obstacle_to_calibration(case):
         model = dataclasses.replace(model, calibration=DefaultWord("tdlda"))
-    # Only PGSLN has a q₀, and a part that names its own functional leaves the others as published.
-    if model.calibrated and not (_is_set(case, "q0") or _part_with_own_qht(case)):
+    # PGSLN stays if q0 is set, since PGSL has no q₀, or if a region names its own QHT functional.
+    if model.calibrated and not (_is_set(case, "q0") or _any_region_names_qht(case)):
         model = dataclasses.replace(model, functional=DefaultWord(DEFAULT_FUNCTIONAL))
     return model
 
 
 def obstacle_to_calibration(case: Sections) -> str | None:
-    """Return the words for what keeps a case from the default calibration, or None."""
+    """Return a phrase for messages that names the setting which rules out calibration, or None."""
     density = case.model.density
-    if _part_with_own_qht(case):
-        return "a QHT functional for one of its parts"
+    if _any_region_names_qht(case):
+        return "a QHT functional for one of its bodies or layers"
     if case.model.calibration == "none":
         return 'calibration = "none"'
     if case.solver.formulation == "paper":
@@ -55,30 +61,34 @@ def obstacle_to_calibration(case: Sections) -> str | None:
         return "a density of your own"
     if density not in _CALIBRATED_DENSITIES:
         return f'density = "{density}"'
-    return next((name for name in _PUBLISHED_ONLY if _is_set(case, name)), None)
+    return next((name for name in _KEYS_AGAINST_CALIBRATION if _is_set(case, name)), None)
 
 
 def check_default_model(case: Sections) -> None:
     """Refuse a metal that the default model cannot serve, and name the models that can.
 
-    It is called before a computation and not when a case is built, so that `replace` and `Sweep`
-    can still name a functional for such a case.
+    This check runs just before a computation. A user can therefore build such a case, and then give it
+    a functional with `Case.replace` or a `Sweep`.
     """
-    if not case.model.is_default:
+    if not case.model.is_calibrated_by_default:
         return
     low, high = RS_RANGE
     for part in case.quantum_regions:
         if not low <= part.material.rs <= high:
             raise case.model.error(
                 f"functional is required: the default, calibrated PGSL, serves an r_s from {low:g} "
-                f"to {high:g} bohr, and {part.name} has {part.material.rs:.3g}. Choose "
+                f"to {high:g} bohr, and {part.name} has {part.material.rs:.3g}. Set functional to "
                 '"local", "hard-wall", "feibelman" with your own d_perp_nm, or QHT without '
                 'calibration: "PGSLN", "PGSL", "PGS" or "TFvW"'
             )
 
 
 def with_default_broadening(case: Sections) -> Solver:
-    """Return [solver] with TD-LDA's broadening at half of the metal's damping, unless it is set."""
+    """Return [solver] with an unset `broadening_ev` filled in, if the method is TD-LDA.
+
+    TD-LDA takes one metal, and the broadening is half of its damping. It stays None if that damping
+    is a table or zero.
+    """
     solver = case.solver
     if solver.changed("broadening_ev"):
         return solver
@@ -105,13 +115,13 @@ def functional_label(functional: str | Functional, model: Model) -> str:
     return f"calibrated {name}" if model.calibrated else f"uncalibrated {name}"
 
 
-def _part_with_own_qht(case: Sections) -> bool:
+def _any_region_names_qht(case: Sections) -> bool:
     named = [*case.geometry.functionals, *(case.substrate.functionals if case.substrate else ())]
     return any(functional not in CLASSICAL for functional in named)
 
 
 def _is_set(case: Sections, name: str) -> bool:
-    """Return whether [model] or a quantum metal has this key, or a fit is going to give it one."""
+    """Return whether this key is set in [model] or in a QHT region's material, or is varied by a fit."""
     varied = [path.rpartition(".")[2] for path in (case.fit.bounds if case.fit else ())]
     owners = [case.model, *(part.material for part in case.quantum_regions)]
     return name in varied or any(getattr(owner, name, None) is not None for owner in owners)

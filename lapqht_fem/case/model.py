@@ -173,17 +173,17 @@ class Model(Section):
 
     def changed(self, *names: str) -> list[str]:
         """Return those of `names` that the user has set. Naming any functional counts as a change."""
-        changed = {*super().changed(*names), *(["functional"] if self.is_named else [])}
+        changed = {*super().changed(*names), *(["functional"] if self.has_named_functional else [])}
         changed -= set() if self.calibrated else {"calibration"}
         return [name for name in names if name in changed]
 
     @property
-    def is_named(self) -> bool:
+    def has_named_functional(self) -> bool:
         """Whether the user has named the functional."""
         return self.written("functional")
 
     @property
-    def is_default(self) -> bool:
+    def is_calibrated_by_default(self) -> bool:
         """Whether this is calibrated QHT that the case has chosen, and the user has not asked for."""
         return isinstance(self.calibration, DefaultWord)
 

@@ -44,7 +44,7 @@ def calibrated_metals(case: Case, progress: Progress | None = None) -> dict[Plac
     check_default_model(case)
     progress = progress or Progress(False)
     metals = {part.place: _calibrated(case, part, progress) for part in case.quantum_regions}
-    if case.model.is_default and case.spectrum.energies_ev:
+    if case.model.is_calibrated_by_default and case.spectrum.energies_ev:
         for neighbour in (one for metal in metals.values() for one in metal.neighbours):
             _check_band(case, neighbour)
     return metals

@@ -49,7 +49,7 @@ def explain_model(case: Case) -> None:
     if all(part.functional == "local" for part in case.material_regions):
         if model.changed("functional", "calibration"):
             warn("[model] changes nothing here, since no part of the case has free electrons")
-    elif not (model.is_named or model.calibrated) and model.functional in (
+    elif not (model.has_named_functional or model.calibrated) and model.functional in (
         part.functional for part in case.quantum_regions
     ):
         warn(
@@ -126,7 +126,7 @@ def _entry(job: Job, metal: CalibratedMetal, neighbour: Neighbour) -> dict[str, 
     nodes, (low, high) = np.array(neighbour.misfit.omegas), job.scene.frequencies.band
     omegas = np.union1d([low, high], nodes[(nodes > low) & (nodes < high)])
     # The default model has been refused already if it cannot be trusted in this band.
-    if not job.case.model.is_default:
+    if not job.case.model.is_calibrated_by_default:
         _warn_of_a_strong_term(neighbour)
         _warn_of_a_misfit(neighbour, omegas)
     work_function = neighbour.surface.metal.work_function

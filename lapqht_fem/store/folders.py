@@ -1,6 +1,6 @@
 """The folder of one case: whether its result may be reused, and how a new result takes its place.
 
-The package's docstring lists the states that a folder can be in.
+The docstring of `store/__init__.py` lists the states that a folder can be in.
 """
 
 import contextlib
@@ -24,12 +24,12 @@ from .records import (
     differences,
     fingerprint,
     is_outdated,
-    own_classes,
+    user_classes,
 )
 from .replacement import locked, recover, replace_files
 from .results import Result, load, save
 
-ADVICE = "Choose another --out, or pass --overwrite to replace it"
+ADVICE = "Choose another --out, or pass --overwrite to replace the stored result"
 
 
 def make_writable(folder: Path) -> None:
@@ -57,24 +57,25 @@ class Output(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """What a folder holds of its own case. All is empty if there is no result yet."""
+    """Whether the stored result may be reused, and if not, why. An empty folder has the defaults."""
 
     result: Result | None = None
     """The stored result, if it may be reused."""
-    undrawn: bool = False
+    needs_redraw: bool = False
     """Whether one of that result's pictures is missing or has changed."""
     objection: str = ""
     """Why the stored result may not be reused."""
     keep_in: str = SET_ASIDE
+    """The subfolder that the old files are moved to, if the result is not reused."""
 
 
 class CaseFolder:
-    """The folder of one case. Only one rank may call its methods.
+    """The folder of one case. Only one MPI rank may call its methods.
 
     Args:
         output: The output folder of the run.
         name: The case's subfolder in a sweep, or "" for a single case.
-        kind: The kind of result.
+        kind: The kind of result, such as "spectrum", "modes" or "fit".
         case: The case.
         listed: Whether the manifest of a stored sweep says that this folder holds this case.
     """
@@ -89,13 +90,20 @@ class CaseFolder:
         self.journal = Journal(self.path / f"unfinished-{self.fingerprint}.jsonl")
 
     def begin(self) -> None:
-        """Check that the result can be stored, and open the journal."""
+        """Check that the result can be stored, and open the journal from which a killed run resumes.
+
+        The journal is emptied under --overwrite, and if the case holds a class that the user wrote.
+        """
         make_writable(self.path)
         self._check_free(len(self._case.spectrum.field_energies_ev))
-        self.journal.begin(afresh=self._output.overwrite or bool(own_classes(self._case)))
+        self.journal.begin(afresh=self._output.overwrite or bool(user_classes(self._case)))
 
     def finish(self, result: Result) -> None:
-        """Store a new result. The folder is examined again, in case another run has written to it."""
+        """Store a new result, unless another run has meanwhile stored a reusable one of the same case.
+
+        Another run can have written here if the file system has no locks, or if this is the subfolder
+        of a sweep, which locks only its top folder. The folder is therefore examined again.
+        """
         with self._locked():
             if self._output.overwrite:
                 self._store(result, kept=[])
@@ -106,22 +114,32 @@ class CaseFolder:
     def _locked(self) -> contextlib.AbstractContextManager[None]:
         return locked(self.path) if self.name else contextlib.nullcontext()
 
-    def _check_free(self, fields: int) -> list[str]:
-        """Refuse if a file is in the way. Return the files that only the sweep's manifest claims."""
-        names, ours = result_files(self._kind, fields), recorded(self.path)
-        strays = [n for n in listing(self.path) if self._listed and n in names and n not in ours]
-        ownership.check_free(self.path, names, self._output.inputs, ours + strays)
-        return strays
+    def _check_free(self, field_count: int) -> list[str]:
+        """Refuse if storing the result would overwrite an input or another file of the user's.
+
+        Return the result files that no summary records, if the sweep's manifest gives this folder to
+        this case. They are left over from a result whose summary was lost.
+        """
+        names, ours = result_files(self._kind, field_count), recorded(self.path)
+        unrecorded = [
+            n for n in listing(self.path) if self._listed and n in names and n not in ours
+        ]
+        ownership.check_free(self.path, names, self._output.inputs, ours + unrecorded)
+        return unrecorded
 
     def _store(self, result: Result, kept: list[str], keep_in: str = SET_ASIDE) -> None:
-        fields, inputs = len(result.stored_fields), self._output.inputs
-        strays, cases = self._check_free(fields), ownership.stored_cases(self.path)
-        old = ownership.giving_way(self.path, result_files(self._kind, fields), inputs)
+        """Write the result, move the old files in `kept` to `keep_in`, and delete the other old files.
+
+        If the folder held a sweep, the results of that sweep's cases are deleted too.
+        """
+        count, inputs = len(result.stored_fields), self._output.inputs
+        unrecorded, cases = self._check_free(count), ownership.stored_cases(self.path)
+        old = ownership.giving_way(self.path, result_files(self._kind, count), inputs)
         replace_files(
             self.path,
             lambda folder: save(result, folder),
-            old + strays,
-            kept + strays,
+            old + unrecorded,
+            kept + unrecorded,
             self._output.path / keep_in / self.name,
         )
         for name in cases:
@@ -142,7 +160,7 @@ class CaseFolder:
         contents = Contents()
         if SUMMARY in ours:
             try:
-                contents = self._judged(read_record(self.path / SUMMARY))
+                contents = self._contents_with(read_record(self.path / SUMMARY))
             except DamagedFile as error:
                 if not self._listed:
                     raise InputError(f"{error}. {ADVICE}") from None
@@ -154,7 +172,8 @@ class CaseFolder:
             raise InputError(f"{self.path} holds a different, unfinished case. {ADVICE}")
         return contents
 
-    def _judged(self, summary: dict[str, Any]) -> Contents:
+    def _contents_with(self, summary: dict[str, Any]) -> Contents:
+        """Return whether the result that has this summary may be reused. Refuse another case's."""
         if summary["kind"] != self._kind:
             raise InputError(
                 f"{self.path} holds a different kind of result ({summary['kind']}). {ADVICE}"
@@ -168,15 +187,18 @@ class CaseFolder:
         if is_outdated(summary):
             objection = f"results of versions before {OLDEST_REUSED} are not reused"
             return Contents(objection=objection, keep_in=OUTDATED)
-        if classes := own_classes(self._case):
+        if classes := user_classes(self._case):
             return Contents(objection=f"the code of your class {classes[0]} may have changed")
         if not is_identical or CHECKSUMS not in summary:
-            return Contents(objection=f"{self.path / SUMMARY} cannot be verified")
+            return Contents(
+                objection=f"{self.path / SUMMARY} has no checksums or another fingerprint"
+            )
+        # The first of the files is the summary itself, which has been checked as it was read.
         names = result_files(self._kind, len(summary["field_energies_ev"]))[1:]
         faults = damage(self.path, summary, [name for name in names if name in summary[CHECKSUMS]])
         if serious := [text for name, text in faults.items() if not name.endswith(".png")]:
             return Contents(objection=serious[0])
-        return Contents(load(self.path), undrawn=bool(faults))
+        return Contents(load(self.path), needs_redraw=bool(faults))
 
 
 def reusable_results(output: Output, folders: Iterable[CaseFolder]) -> dict[str, Result]:
@@ -193,7 +215,7 @@ def reusable_results(output: Output, folders: Iterable[CaseFolder]) -> dict[str,
         if why:
             warn(f"{why}: computing again, and keeping the old files in {output.path / place}")
     return {
-        folder.name: folder.redraw(one.result) if one.undrawn else one.result
+        folder.name: folder.redraw(one.result) if one.needs_redraw else one.result
         for folder, one in found.items()
         if one.result
     }

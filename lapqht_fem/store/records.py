@@ -54,12 +54,12 @@ def case_record(case: Case) -> Record:
     density = case.model.density
     if callable(density) and isinstance(case.geometry, MeshFile):
         record["model"]["density"]["sha256"] = density_checksum(density, case.geometry)
-    if classes := own_classes(case):
-        record["solver"]["own_classes"] = classes
+    if classes := user_classes(case):
+        record["solver"]["user_classes"] = classes
     return record
 
 
-def own_classes(case: Case) -> list[str]:
+def user_classes(case: Case) -> list[str]:
     """Return the names of the user's own classes in a case, such as a subclass of a shape.
 
     No checksum can tell whether their code has changed, so such a case is never reused.

@@ -37,12 +37,11 @@ def prepared(kind: str, case: Case) -> Case:
         return (dataclasses.replace(case, fit=None) if case.fit else case).pinned()
     if case.fit is None:
         raise InputError("a fit needs a [fit] section, with data, column and vary")
-    if isinstance(case.fit.data, Path):
-        data = read_spectrum(case.fit.data, *(getattr(case.fit, key) for key in _OF_A_DATA_FILE))
-        case = dataclasses.replace(case, fit=case.fit.updated({"data": data}))
-    else:
+    if not isinstance(case.fit.data, Path):
         case.fit.refuse(_OF_A_DATA_FILE, "applies to a file, and data is a MeasuredSpectrum")
-    return case.pinned()
+        return case.pinned()
+    data = read_spectrum(case.fit.data, *(getattr(case.fit, key) for key in _OF_A_DATA_FILE))
+    return dataclasses.replace(case, fit=case.fit.updated({"data": data})).pinned()
 
 
 def check_request(kind: str, case: Case) -> None:

@@ -53,7 +53,7 @@ def _wrong_values(case: Case) -> EmptyValues | None:
         from ..tdlda.flat import unconverged
 
         return unconverged(case.material, omegas, omegas + 1j * case.solver.broadening)
-    if not case.model.is_default:
+    if not case.model.is_calibrated_by_default:
         return None
     (metal,) = calibrated_metals(case).values()
     return EmptyValues(

@@ -12,7 +12,7 @@ from user_meshes import BALL, meshed
 
 import lapqht_fem as lq
 from lapqht_fem.store.folders import CaseFolder
-from lapqht_fem.store.records import fingerprint, own_classes
+from lapqht_fem.store.records import fingerprint, user_classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lapqht_fem.AccuracyWarning")
 # The first value of each key is its default for jellium, but not for a metal of the library.
@@ -189,4 +189,4 @@ def test_case_with_a_class_of_the_user_is_never_reused(tmp_path):
 def test_functional_with_a_sympy_function_of_the_user_is_marked():
     own = lq.Functional("own", lambda n, w, q: w / (8 * n) + sympy.Function("f")(n))
     plain = lq.Functional("own", lambda n, w, q: w / (8 * n) + sympy.exp(n))
-    assert [own_classes(sphere([3.0], functional=one)) for one in (own, plain)] == [["f"], []]
+    assert [user_classes(sphere([3.0], functional=one)) for one in (own, plain)] == [["f"], []]

@@ -29,7 +29,7 @@ def check_tdlda_surfaces(case: Sections) -> None:
             check_flat_metal(metal, '[model] d_perp_nm = "tdlda"')
         if part not in case.quantum_regions:
             continue
-        if case.model.calibrated and not case.model.is_default:
+        if case.model.calibrated and not case.model.is_calibrated_by_default:
             check_flat_metal(metal, "[model] calibration")
             metal.refuse(["surface_damping"], "would count twice: calibration damps the surface")
         if metal.work_function_ev and case.model.density == "kohn-sham":
