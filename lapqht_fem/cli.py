@@ -107,6 +107,7 @@ def _init(arguments: argparse.Namespace) -> None:
 
 def _plot(arguments: argparse.Namespace) -> None:
     from .plots.results import plot_results
+    from .plots.titles import models_of
     from .store.results import STEMS, load
 
     folders, out = arguments.folders, arguments.out
@@ -114,7 +115,9 @@ def _plot(arguments: argparse.Namespace) -> None:
     if out is None:
         out = Path("plot.png") if folders[1:] else folders[0] / f"{STEMS[results[0].kind]}.png"
     out = out / "plot.png" if out.is_dir() else out
-    plot_results(results, out, [str(folder) for folder in folders] if folders[1:] else None)
+    models = models_of(results)
+    labels = [f"{f}, {model}" if model else str(f) for f, model in zip(folders, models, strict=True)]
+    plot_results(results, out, labels if folders[1:] else None)
     print(f"Wrote {out}")
 
 

@@ -29,7 +29,14 @@ def draw_curves(axes: Axes, results: Sequence[Drawable], labels: Sequence[str]) 
             continue
         style = "o" if result.kind == "modes" else ".-" if len(result[x]) < 30 else "-"
         name = name_of(y) if beside else literal(label)
+        if (empty := np.isnan(result[y])).all() and empty.size:
+            name = f"{name} (no values)".strip()
         (line,) = axes.plot(result[x], result[y], style, label=name or None, linewidth=1.5)
+        if empty.any():
+            # Crosses on the horizontal axis mark the empty rows, so that it spans the whole band.
+            foot, label = axes.get_xaxis_transform(), "Left empty" if len(results) == 1 else None
+            places = result[x][empty]
+            axes.scatter(places, 0 * places + 0.02, 12, line.get_color(), "x", transform=foot, label=label)
         if (spread := result.table.get(f"{y}_uncertainty")) is not None:
             lower = np.maximum(result[y] - spread, result[y] / 10)
             axes.fill_between(

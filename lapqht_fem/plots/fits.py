@@ -23,7 +23,9 @@ def fit_figure(result: Drawable) -> Figure:
         upper.plot(result[x][~used], heights, "x", color="C0", label="Left out")
     upper.set_ylabel(f"{name_of(summary['case']['fit']['column'])} (units of the data)")
     upper.legend(frameon=False, fontsize="small")
-    upper.set_title(title_of([result]), size="medium", y=1.0)
+    undetermined = any(one["value"] is None for one in summary["parameters"].values())
+    heading = "Where the search ended, which is no result:\n" if undetermined else ""
+    upper.set_title(heading + title_of([result]), size="medium", y=1.0)
     lower.axhline(0, color="C3", linewidth=0.8)
     lower.set(xlabel=label_of(x), ylabel="Residual")
     return figure

@@ -40,7 +40,7 @@ def plot_results(
         >>> case = lq.Case(lq.Sphere(electrons=138), lq.Spectrum(energies_ev=[3.0, 3.1, 3.2]))
         >>> results = [lq.run(case.replace(method="radial", functional=f)) for f in ("PGSL", "PGSLN")]
         >>> lq.plot_results(results, "two.png").axes[0].get_legend_handles_labels()[1]
-        ['PGSL', 'PGSLN']
+        ['uncalibrated PGSL', 'uncalibrated PGSLN']
     """
     return save_figure(_figure(results, labels), path)
 

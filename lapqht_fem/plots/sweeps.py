@@ -13,7 +13,7 @@ from .curves import draw_curves
 from .figures import Drawable, Picture, literal
 from .quantities import abscissa_of, known, label_of, measurement_of, name_of, setting
 from .ticks import add_colour_bar, colour_scale
-from .titles import title_of
+from .titles import models_of, title_of
 
 _MOST_PANELS = 4
 _MOST_CURVES = 5
@@ -24,12 +24,17 @@ type Families = dict[str, list[int]]
 
 
 def case_labels(sweep: Drawable, except_key: str = "") -> dict[str, str]:
-    """The swept values of each finished case, in words, by its folder."""
-    points = {name: sweep.summary["cases"][name]["keys"] for name in sweep.cases}
-    return {
-        name: ", ".join(setting(key, value) for key, value in keys.items() if key != except_key)
-        for name, keys in points.items()
-    }
+    """Return the swept values of each finished case, in words, by its folder.
+
+    If the cases have several models, the model's name stands for the keys that choose it.
+    """
+    labels = {}
+    for name, model in zip(sweep.cases, models_of(list(sweep.cases.values())), strict=True):
+        keys = sweep.summary["cases"][name]["keys"]
+        hidden = {except_key, *(("functional", "calibration") if model else ())}
+        words = [setting(key, value) for key, value in keys.items() if key not in hidden]
+        labels[name] = ", ".join([*words, model] if model else words)
+    return labels
 
 
 def sweep_figure(sweep: Drawable) -> Figure:

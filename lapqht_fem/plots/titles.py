@@ -54,6 +54,15 @@ def _cases_of(results: Sequence[Summarised]) -> list[_Keys]:
     return [case for _, case in cases]
 
 
+def models_of(results: Sequence[Summarised]) -> list[str]:
+    """Return the name of each result's model if they have several, and otherwise empty names.
+
+    A title names a model that they all share, so that a legend need not.
+    """
+    names = [model_name(case) for case in _cases_of(results)]
+    return names if len(set(names)) > 1 and len(names) == len(results) else [""] * len(results)
+
+
 def title_of(results: Sequence[Summarised], width: int = 70) -> str:
     """What their cases have in common, wrapped to so many characters."""
     if not (cases := _cases_of(results)):

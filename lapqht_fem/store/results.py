@@ -234,6 +234,9 @@ def gather(manifest: dict[str, Any], finished: dict[str, Result]) -> Result:
         column: np.array([np.nan if row.get(column) is None else row[column] for row in rows])
         for column in dict.fromkeys(column for row in rows for column in row)
     }
+    if any("model" in result.summary for result in finished.values()):
+        models = {name: result.summary.get("model", "") for name, result in finished.items()}
+        table["model"] = np.array([models.get(name, "") for name in manifest["cases"]])
     table["status"] = np.array(["done" if n in finished else "missing" for n in manifest["cases"]])
     table["folder"] = np.array(list(manifest["cases"]))
     cases = {name: finished[name] for name in manifest["cases"] if name in finished}

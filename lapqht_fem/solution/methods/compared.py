@@ -99,11 +99,22 @@ class ComparedMethod(Method):
     def _estimated(self, omegas: Array) -> Estimate:
         """Compare at a few telling frequencies, and at all of them if some values prove useless."""
         table = self.job.case.source.observables.table(self.readings(omegas, 0))
-        chosen = np.unique(np.concatenate([_telling(values) for values in table.values()]))
+        given = ~np.any([np.zeros(len(omegas)), *(e.rows for e in self.empty_values(omegas))], axis=0)
+        # Rows that the method leaves empty have no error to report, and set no scale for the others.
+        rows = np.flatnonzero(given if given.any() else ~given)
+        if given.any():
+            table = {name: values * given for name, values in table.items()}
+        chosen = np.unique(np.concatenate([rows[_telling(own[rows])] for own in table.values()]))
         estimate = self._compared(table, omegas, chosen)
-        return self._compared(table, omegas, slice(None)) if estimate.useless else estimate
+        if not estimate.useless:
+            return estimate
+        estimate = self._compared(table, omegas, rows)
+        if not estimate.useless:
+            return estimate
+        useless = np.isin(np.arange(len(omegas)), rows[estimate.useless.rows])
+        return estimate._replace(useless=estimate.useless._replace(rows=useless))
 
-    def _compared(self, table: dict[str, Array], omegas: Array, rows: Array | slice) -> Estimate:
+    def _compared(self, table: dict[str, Array], omegas: Array, rows: Array) -> Estimate:
         observables, errors = self.job.case.source.observables, {}
         with collected_warnings(), self.job.watch("error estimate"):
             for cause, (method, ratio) in self._coarser_methods.items():
