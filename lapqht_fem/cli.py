@@ -116,7 +116,9 @@ def _plot(arguments: argparse.Namespace) -> None:
         out = Path("plot.png") if folders[1:] else folders[0] / f"{STEMS[results[0].kind]}.png"
     out = out / "plot.png" if out.is_dir() else out
     models = models_of(results)
-    labels = [f"{f}, {model}" if model else str(f) for f, model in zip(folders, models, strict=True)]
+    labels = [
+        f"{f}, {model}" if model else str(f) for f, model in zip(folders, models, strict=True)
+    ]
     plot_results(results, out, labels if folders[1:] else None)
     print(f"Wrote {out}")
 

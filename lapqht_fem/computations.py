@@ -35,9 +35,9 @@ def solve(case: Case, *, progress: bool = False, comm: Comm | None = None) -> So
         >>> band = lq.Spectrum(energies_ev={"start": 2.5, "stop": 4, "count": 31})
         >>> case = lq.Case(lq.Sphere(electrons=1074), band, solver=lq.Solver(method="radial"))
         >>> with lq.solve(case) as solution:
-        ...     fine = solution.spectrum({"start": 3.2, "stop": 3.3, "count": 101})
+        ...     fine = solution.spectrum({"start": 3.15, "stop": 3.25, "count": 101})
         >>> round(fine.summary["lsp_ev"], 2)
-        3.25
+        3.21
     """
     if not isinstance(case, Case):
         raise InputError(f"solve takes one Case, not {case!r:.60}: a Sweep is for run")
@@ -81,7 +81,7 @@ def run(
         >>> case = lq.Case(lq.Sphere(electrons=1074), band, solver=lq.Solver(method="radial"))
         >>> result = lq.run(case)
         >>> round(result.summary["lsp_ev"], 2)
-        3.25
+        3.21
     """
     return Study("spectrum", out, overwrite, progress, comm).execute(case)
 
@@ -164,7 +164,7 @@ def find_modes(
         >>> case = lq.Case(lq.Sphere(electrons=1074), band, solver=lq.Solver(method="radial"))
         >>> modes = lq.find_modes(case)
         >>> print(modes["energy_ev"][modes["strength_electrons"].argmax()].round(2))
-        3.25
+        3.21
     """
     return Study("modes", out, overwrite, progress, comm).execute(case)
 
@@ -254,7 +254,8 @@ def fit(
     Examples:
         >>> import lapqht_fem as lq
         >>> band = lq.Spectrum(energies_ev={"start": 2.6, "stop": 3.8, "count": 61})
-        >>> case = lq.Case(lq.Sphere(electrons=138), band, solver=lq.Solver(method="radial"))
+        >>> case = lq.Case(lq.Sphere(electrons=138), band, lq.Model(functional="PGSLN"))
+        >>> case = case.replace(method="radial")
         >>> made = lq.run(case.replace(rs_bohr=4.1))  # Synthetic data.
         >>> data = lq.MeasuredSpectrum(made["absorption_nm2"], made["energy_ev"])
         >>> found = lq.fit(case, data=data, column="absorption_nm2", vary={"rs_bohr": [3.5, 4.5]})

@@ -28,8 +28,8 @@ COMMANDS = {
 MODELS = {
     "default": {},
     "PGSLN": {"functional": "PGSLN"},
-    "TFvW": {"functional": "TFvW"},
-    "hard-wall": {"functional": "hard-wall"},
+    "TFvW": {"functional": "TFvW", "energies_ev": [2.3, 2.6, 2.9]},
+    "hard-wall": {"functional": "hard-wall", "energies_ev": [3.5, 3.9, 4.2]},
     "feibelman": {"functional": "feibelman", "d_perp_nm": 0.02},
     "local": {"functional": "local"},
     "radial": {"method": "radial"},
@@ -214,6 +214,8 @@ GROUND_STATE_KEYS = {
 
 def case_of(trial, changed):
     keys = trial.change.setting | ({"fit": FIT} if trial.command == "fit" else {})
+    if trial.command == "modes" and trial.change.path != "solver.max_harmonic":
+        keys |= {"max_harmonic": 0}
     case = BASE.replace(**MODELS[trial.model]).replace(**keys)
     return case.replace(**{trial.change.path: trial.change.value}) if changed else case
 

@@ -31,14 +31,22 @@ WORDS = {"spectrum": "run", "convergence": "converge"}
 FILE_KEYS = ("mesh_", "data")
 
 
-def is_cheap(command, model):
-    """These commands solve a case many times, which under QHT on a mesh takes up to a minute."""
-    return command not in ("convergence", "tmatrix", "fit") or model in ("local", "radial")
+def is_cheap(command, model, change=None):
+    """Some commands solve a case many times, which is slow under QHT on a mesh.
+
+    A change of the metal is slow under calibration, which is then made again.
+    """
+    path = change.path if change else ""
+    if command in ("convergence", "tmatrix", "fit"):
+        models = ("local",) if command == "fit" else ("local", "radial")
+        return model in models and path != "model.functional"
+    recalibrates = path.startswith("material.") and path != "material.kappa_per_bohr"
+    return not (recalibrates and model in ("default", "radial") and command != "spectrum")
 
 
 def drawn(seed, wanted):
     """A seeded, cheap trial among those that are wanted, and that get as far as a solve."""
-    trials = [trial for trial in TRIALS if wanted(trial) and is_cheap(*trial[:2])]
+    trials = [trial for trial in TRIALS if wanted(trial) and is_cheap(*trial)]
     random.Random(seed).shuffle(trials)
     return next((trial for trial in trials if not is_refused(trial)), None)
 

@@ -91,7 +91,8 @@ def fit_oscillator(
     Examples:
         >>> import lapqht_fem as lq
         >>> band = lq.Spectrum(energies_ev={"start": 2.5, "stop": 3.6, "count": 111})
-        >>> result = lq.run(lq.Case(lq.Sphere(electrons=1074), band).replace(method="radial"))
+        >>> case = lq.Case(lq.Sphere(electrons=1074), band, lq.Model(functional="PGSLN"))
+        >>> result = lq.run(case.replace(method="radial"))
         >>> fit = lq.analysis.fit_oscillator(result["energy_ev"], result["absorption_nm2"], 3.6)
         >>> round(fit.width_ev, 3)
         0.066

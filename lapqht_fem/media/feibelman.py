@@ -68,6 +68,10 @@ class Feibelman(Medium):
     def measured(self) -> bool:  # type: ignore[override]
         return True
 
+    @property
+    def shifts_high_multipoles(self) -> bool:
+        return True
+
     def contrast(self, omegas: Array) -> Array:
         return self.material.local_permittivity(omegas) - self.background(omegas)
 

@@ -106,6 +106,14 @@ class Medium:
         raise NotImplementedError
 
     @property
+    def shifts_high_multipoles(self) -> bool:
+        """Whether its surface shifts a plasmon in proportion to its order, without any limit.
+
+        Such a medium has endlessly many modes, not only near its surface plasmon but at any frequency.
+        """
+        return False
+
+    @property
     def is_fluid(self) -> bool:
         """Whether its electrons flow under a pressure, so that its P has a divergence."""
         return any(unknown.element == "H(div)" for unknown in self.unknowns(False))

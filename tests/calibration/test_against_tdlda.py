@@ -25,7 +25,7 @@ SODIUM_BAND = DIMERS["energy_ev"]
 
 
 def against_tdlda(case, broadening_ev=0.1, **keys):
-    exact = lq.run(case.replace(method="tdlda", broadening_ev=broadening_ev))
+    exact = lq.run(case.replace(method="tdlda", broadening_ev=broadening_ev, calibration=None))
     keys |= {"method": "radial", "calibration": "tdlda", "damping_ev": 2 * broadening_ev}
     result = lq.run(case.replace(**keys))
     shift = result.summary["lsp_ev"] - exact.summary["lsp_ev"]
@@ -43,9 +43,9 @@ def against_tdlda(case, broadening_ev=0.1, **keys):
 )
 def test_flat_surface_has_the_d_perp_of_tdlda(keys, highest):
     """`surface` solves the fluid with another method than the calibration does."""
-    case = make_case(lq.Flat(), np.linspace(1, highest, 8), **keys)
-    result = lq.surface(case.replace(**CALIBRATED))
-    exact = lq.surface(case.replace(functional="PGSLN", method="tdlda", broadening_ev=0.1))
+    case = make_case(lq.Flat(), np.linspace(1, highest, 8), **keys, **CALIBRATED)
+    result = lq.surface(case)
+    exact = lq.surface(case.replace(model=lq.Model(), method="tdlda"))
     ours, target = (complex_column(r, "d_perp_bohr") for r in (result, exact))
     assert_allclose(ours, target, rtol=0.05, atol=0.1)
     assert not result.summary["warnings"]
@@ -69,7 +69,9 @@ def test_pgsl_is_the_better_base():
     ("metal", "host", "band"), [(SILVER_LIKE, 2.1, (2.4, 3.8)), (GOLD_LIKE, 3.1, (1.5, 2.6))]
 )
 def test_sphere_with_a_core_in_a_dielectric(metal, host, band):
-    case = sphere(np.linspace(*band, 36), 832, background_permittivity=host, **metal)
+    case = sphere(
+        np.linspace(*band, 36), 832, background_permittivity=host, calibration="tdlda", **metal
+    )
     error, shift = against_tdlda(case)
     assert error < 0.1 and abs(shift) < 0.02
 

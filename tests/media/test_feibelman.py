@@ -86,7 +86,10 @@ def test_mirror_with_the_hard_wall_parameter_is_the_hard_wall_mirror():
 
 def test_table_from_the_command_feeds_the_conditions(tmp_path):
     """The command must run without DOLFINx."""
-    path = write(tmp_path, "[spectrum]\nenergies_ev = { start = 2.5, stop = 3.8, count = 14 }\n")
+    path = write(
+        tmp_path,
+        '[model]\nfunctional = "PGSLN"\n[spectrum]\nenergies_ev = { start = 2.5, stop = 3.8, count = 14 }\n',
+    )
     blocked = "import sys; sys.modules['dolfinx'] = None; from lapqht_fem.cli import main; sys.exit(main())"
     succeed(sys.executable, "-c", blocked, "surface", path, "--out", tmp_path / "flat")
     text = """

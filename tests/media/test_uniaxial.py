@@ -93,7 +93,11 @@ def test_short_waves_in_a_hyperbolic_layer_of_little_loss_are_resolved():
 @pytest.mark.parametrize(("angle", "seen"), [(0, -4 + 0.6j), (90, 3 + 0.1j)])
 def test_small_sphere_answers_with_the_permittivity_along_the_field(angle, seen):
     case = make_case(
-        lq.Sphere(radius_nm=1), [1.0], angle_deg=angle, **uniaxial(-4 + 0.6j, 3 + 0.1j)
+        lq.Sphere(radius_nm=1),
+        [1.0],
+        functional="local",
+        angle_deg=angle,
+        **uniaxial(-4 + 0.6j, 3 + 0.1j),
     )
     expected = 4 * np.pi / 197.327 * ((seen - 1) / (seen + 2)).imag
     assert lq.run(case)["absorption_nm2"] == pytest.approx([expected], rel=1e-3)

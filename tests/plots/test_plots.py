@@ -134,3 +134,12 @@ def test_empty_values_are_left_out_of_a_picture(rows):
     assert (
         shown.count() == np.isfinite([one["absorption_nm2"] for one in sweep.cases.values()]).sum()
     )
+
+
+def test_sweep_names_the_model_of_each_case():
+    band = lq.Spectrum(energies_ev=[3.0, 3.2])
+    case = lq.Case(lq.Sphere(electrons=138), band, solver=lq.Solver(method="radial"))
+    sweep = lq.run(lq.Sweep(case, calibration=["tdlda", "none"]))
+    models = ["calibrated PGSL", "uncalibrated PGSLN"]
+    assert list(sweep["model"]) == models
+    assert lq.plot_results([sweep]).axes[0].get_legend_handles_labels()[1] == models

@@ -89,6 +89,7 @@ def test_command_finds_a_shell_from_far_off_and_resumes_when_killed(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_mean_and_spread_of_an_ensemble_with_a_known_scale():
     data = noisy(SPHERE.replace(rs_bohr=4.1, **{"ensemble.rs_bohr": 0.08}))
     bounds = {"rs_bohr": [3.8, 4.4], "ensemble.rs_bohr": [0.03, 0.15]}
@@ -98,6 +99,7 @@ def test_mean_and_spread_of_an_ensemble_with_a_known_scale():
     assert "scale_uncertainty" not in result.summary and not result.summary["warnings"]
 
 
+@pytest.mark.slow
 def test_ensemble_whose_peak_is_half_out_of_the_range():
     """Spectra that are interpolated between members have the wrong slopes there."""
     data = noisy(SPHERE.replace(rs_bohr=4.0, **{"ensemble.rs_bohr": 0.12}))

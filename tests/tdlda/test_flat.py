@@ -85,7 +85,9 @@ def test_many_energies_are_interpolated_closely():
 def test_d_par_is_that_of_the_fluid():
     """The fluid's is integrated from its currents."""
     keys = SILVER_LIKE | {"background_permittivity": 2.1}
-    fluid = lq.surface(make_case(lq.Flat(), [2.0, 3.0], damping_ev=0.002, **keys))
+    fluid = lq.surface(
+        make_case(lq.Flat(), [2.0, 3.0], damping_ev=0.002, **keys | {"work_function_ev": None})
+    )
     ours = flat([2.0, 3.0], 0.001, **keys)
     assert_allclose(*(complex_column(r, "d_par_bohr") for r in (ours, fluid)), rtol=2e-3)
 

@@ -78,6 +78,8 @@ class ModeJudge:
 
     def is_near_cluster(self, omega: float) -> bool:
         """Returns whether there are endlessly many modes near a frequency, so that no mesh has all."""
+        if any(medium.shifts_high_multipoles for medium in self._operator.scene.media):
+            return True
         every = self._permittivities(omega).real
         ratios = -every[:, None] / np.where(every == 0, 1e-300, every)
         opposite = ((ratios > 1 / _CLUSTER) & (ratios < _CLUSTER)).any()

@@ -99,7 +99,9 @@ class ComparedMethod(Method):
     def _estimated(self, omegas: Array) -> Estimate:
         """Compare at a few telling frequencies, and at all of them if some values prove useless."""
         table = self.job.case.source.observables.table(self.readings(omegas, 0))
-        given = ~np.any([np.zeros(len(omegas)), *(e.rows for e in self.empty_values(omegas))], axis=0)
+        given = ~np.any(
+            [np.zeros(len(omegas)), *(e.rows for e in self.empty_values(omegas))], axis=0
+        )
         # Rows that the method leaves empty have no error to report, and set no scale for the others.
         rows = np.flatnonzero(given if given.any() else ~given)
         if given.any():
