@@ -103,10 +103,10 @@ def test_every_key_changes_a_result(change):
         assert not is_ignored(trial), trial.name
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("command", COMMANDS)
 def test_command_line_gives_what_python_gives(command, seed, tmp_path):
-    sections = ("solver", "model")[seed]
+    sections = ["solver", ("model", "material")][seed]
     trial = drawn(seed, lambda one: one.command == command and one.change.path.startswith(sections))
     case = case_of(trial, changed=True)
     if case.fit:

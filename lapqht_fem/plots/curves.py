@@ -36,9 +36,8 @@ def draw_curves(axes: Axes, results: Sequence[Drawable], labels: Sequence[str]) 
             # Crosses on the horizontal axis mark the empty rows, so that it spans the whole band.
             foot, label = axes.get_xaxis_transform(), "Left empty" if len(results) == 1 else None
             places = result[x][empty]
-            axes.scatter(
-                places, 0 * places + 0.02, 12, line.get_color(), "x", transform=foot, label=label
-            )
+            crosses = {"s": 12, "color": line.get_color(), "marker": "x", "transform": foot}
+            axes.scatter(places, np.full(len(places), 0.02), label=label, **crosses)
         if (spread := result.table.get(f"{y}_uncertainty")) is not None:
             lower = np.maximum(result[y] - spread, result[y] / 10)
             axes.fill_between(

@@ -88,7 +88,8 @@ def test_table_from_the_command_feeds_the_conditions(tmp_path):
     """The command must run without DOLFINx."""
     path = write(
         tmp_path,
-        '[model]\nfunctional = "PGSLN"\n[spectrum]\nenergies_ev = { start = 2.5, stop = 3.8, count = 14 }\n',
+        '[model]\nfunctional = "PGSLN"\n'
+        "[spectrum]\nenergies_ev = { start = 2.5, stop = 3.8, count = 14 }\n",
     )
     blocked = "import sys; sys.modules['dolfinx'] = None; from lapqht_fem.cli import main; sys.exit(main())"
     succeed(sys.executable, "-c", blocked, "surface", path, "--out", tmp_path / "flat")

@@ -55,8 +55,10 @@ def test_narrow_lines_above_the_work_function_are_left_empty():
     rod = lq.Rod(radius_nm=0.35, length_nm=1.2)
     case = make_case(rod, [2.0, 4.0], method="tdlda", broadening_ev=0.06, accuracy="draft")
     with pytest.warns(lq.AccuracyWarning, match="belongs to the box"):
-        below, above = lq.run(case)["absorption_nm2"]
+        result = lq.run(case)
+    below, above = result["absorption_nm2"]
     assert below > 0 and np.isnan(above)
+    assert not any("at 4 eV, where" in text for text in result.summary["warnings"])
 
 
 def test_basis_is_enlarged_until_the_sum_rule_holds():
