@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
+from ..units import Array
 from .figures import Drawable, literal
 from .quantities import Measurement, abscissa_of, known, label_of, measurement_of, name_of
 from .ticks import label_logarithmically
@@ -33,11 +35,7 @@ def draw_curves(axes: Axes, results: Sequence[Drawable], labels: Sequence[str]) 
             name = f"{name} (no values)".strip()
         (line,) = axes.plot(result[x], result[y], style, label=name or None, linewidth=1.5)
         if empty.any():
-            # Crosses on the horizontal axis mark the empty rows, so that it spans the whole band.
-            foot, label = axes.get_xaxis_transform(), "Left empty" if len(results) == 1 else None
-            places = result[x][empty]
-            crosses = {"s": 12, "color": line.get_color(), "marker": "x", "transform": foot}
-            axes.scatter(places, np.full(len(places), 0.02), label=label, **crosses)
+            _mark_empty_rows(axes, result[x][empty], line, "" if results[1:] else "Left empty")
         if (spread := result.table.get(f"{y}_uncertainty")) is not None:
             lower = np.maximum(result[y] - spread, result[y] / 10)
             axes.fill_between(
@@ -51,6 +49,14 @@ def draw_curves(axes: Axes, results: Sequence[Drawable], labels: Sequence[str]) 
         _scale_spectrum(axes)
     if 0 < len(axes.get_legend_handles_labels()[0]) <= _MOST_IN_A_LEGEND:
         axes.legend(frameon=False, fontsize="small")
+
+
+def _mark_empty_rows(axes: Axes, places: Array, curve: Line2D, label: str) -> None:
+    """Draw crosses along the horizontal axis where a curve has no values, and widen the axis to them."""
+    points = np.c_[places, np.full(len(places), 0.02)]
+    foot, colour = axes.get_xaxis_transform(), curve.get_color()
+    axes.scatter(places, points[:, 1], s=12, color=colour, marker="x", transform=foot, label=label)
+    axes.update_datalim(points, updatey=False)
 
 
 def _companions(result: Drawable, measurement: Measurement) -> list[str]:

@@ -129,7 +129,9 @@ def test_empty_values_are_left_out_of_a_picture(rows):
         for name in list(result.table)[1:]:
             result[name][rows] = np.nan
         result.summary |= {"lsp_ev": None, "peak_efficiency": None}
-    assert np.isnan(drawn(result).lines[0].get_ydata()[0])
+    axes = drawn(result)
+    assert np.isnan(axes.lines[0].get_ydata()[0])
+    assert axes.get_xlim()[0] <= result["energy_ev"][0] < axes.get_xlim()[1]
     shown = np.ma.masked_invalid(drawn(sweep).collections[0].get_array())
     assert (
         shown.count() == np.isfinite([one["absorption_nm2"] for one in sweep.cases.values()]).sum()
