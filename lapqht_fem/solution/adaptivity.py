@@ -87,6 +87,8 @@ class Adaptivity:
             and scene.user_mesh
             and (job.case.mesh.degree or scene.accuracy.degree == MAX_DEGREE)
         ):
+            if scene.accuracy.degree < MAX_DEGREE:
+                return "[mesh] degree holds your mesh coarse: raise it, or draw finer cells"
             return "the degree can go no higher: draw finer cells"
         if cause == "margin" and scene.user_mesh:
             return 'the electrons\' tail is cut off: draw the group "inner" wider'

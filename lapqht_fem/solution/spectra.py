@@ -40,7 +40,9 @@ def _result(method: Method, spectrum: Spectrum, index: int) -> Result:
         if not np.isfinite(values).all():
             raise ComputationError(f"{name} is not finite at every energy")
     checks = method.checks(spectrum.omegas, index, readings)
-    wrong = _wrong_values(method, spectrum.omegas, index, table, checks["error_estimate"])
+    useless = _useless_values(method, spectrum.omegas, index)
+    negative = _negative_values(method, spectrum.omegas, table, useless, checks["error_estimate"])
+    wrong = useless + negative
     summary = _lsp_figures(method, index, table, wrong) | checks
     for trajectory in source.excitation.refinement.trajectories:
         summary["beam_radius_nm"] = round(trajectory.radius * BOHR_NM, 9)
@@ -48,7 +50,11 @@ def _result(method: Method, spectrum: Spectrum, index: int) -> Result:
     for empty in wrong:
         empty.apply(table)
     leave_empty(method, index, table, summary)
-    for empty in (*wrong, *method.empty_values(spectrum.omegas)):
+    if any(empty.affects(column) and empty.rows.all() for empty in useless):
+        # Such a spectrum is not refused, since the errors of its empty rows say what to refine.
+        estimate = method.estimate(spectrum.omegas, index)
+        summary |= {"error_estimate": estimate.whole, "error_sources": dict(estimate.causes)}
+    for empty in (*negative, *method.empty_values(spectrum.omegas)):
         if empty.affects(column) and empty.rows.all():
             span = energy_span(spectrum.omegas, digits=7)
             raise ComputationError(f"no spectrum can be given at {span} eV, because {empty.reason}")
@@ -83,12 +89,12 @@ def _useless_values(method: Method, omegas: Array, index: int) -> list[EmptyValu
     return [useless._replace(reason=f"{useless.reason}; {advice}")] if useless else []
 
 
-def _wrong_values(
-    method: Method, omegas: Array, index: int, table: dict[str, Array], error: float
+def _negative_values(
+    method: Method, omegas: Array, table: dict[str, Array], useless: list[EmptyValues], error: float
 ) -> list[EmptyValues]:
-    """Return the values that are useless, and the rows in which the structure gives out power."""
-    wrong = _useless_values(method, omegas, index)
-    sound = ~np.any([one.rows for one in (*wrong, *method.empty_values(omegas))], axis=0)
+    """Return the rows in which the structure gives out power, apart from those that are `useless`."""
+    wrong = []
+    sound = ~np.any([one.rows for one in (*useless, *method.empty_values(omegas))], axis=0)
     radiated = np.abs(table.get("scattering_nm2", table.get("emission_per_ev", 0.0)))
     for name in (name for name in _POSITIVE_COLUMNS if name in table):
         noise = np.maximum(1e-3 * radiated, 3 * error * np.abs(table[name]).max())

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.peaks import LSP_TOLERANCE_EV, Peak, find_peaks
-from ..errors import warn
+from ..errors import ComputationError, warn
 from ..observables.estimate import largest_error
 from ..scene.empty_values import EmptyValues
 from ..scene.settings import MAX_DEGREE, MAX_HARMONIC, Accuracy
@@ -82,6 +82,10 @@ def compute_convergence(job: Job) -> list[Result]:
 def _with_error_bars(job: Job) -> Result:
     """Return the spectrum, with the change that each variation makes as an uncertainty."""
     base, others = compute_spectrum(job)[0], {}
+    column = job.case.source.observables.main_column
+    if np.isnan(base[column]).all():
+        reasons = "; ".join(base.summary["warnings"])
+        raise ComputationError(f"there is no spectrum to give error bars for: {reasons}")
     changes = variations(job, base.summary.get("last_harmonic", 0))
     for cause, (keys, accuracy) in changes.items():
         refined = accuracy if job.accuracy else None
@@ -91,7 +95,6 @@ def _with_error_bars(job: Job) -> Result:
         )
         with job.watch(f"varied {cause}"):
             (others[cause],) = compute_spectrum(varied)
-    column = job.case.source.observables.main_column
     values, largest = np.abs(base[column]), np.nanmax(np.abs(base[column]))
     spread = {
         cause: SAFETY * np.abs(other[column] - base[column]) for cause, other in others.items()

@@ -61,3 +61,13 @@ def test_peak_between_the_energies_has_its_full_height():
     summary = lq.run(ball(AROUND, loss=1e-3)).summary
     top = exact(LINE_EV + HALF_WIDTH_EV * np.linspace(-0.1, 0.1, 5), loss=1e-3)[0].max()
     assert summary["peak_efficiency"] == approx(top, rel=0.01)
+
+
+def test_spectrum_that_is_wholly_inaccurate_is_empty_and_keeps_its_estimate():
+    case = ball([LINE_EV], tolerance=None, size_factor=1.01)
+    with pytest.warns(lq.AccuracyWarning, match="no value is given for"):
+        result = lq.run(case)
+    assert np.isnan(result["scattering_efficiency"]).all()
+    assert result.summary["error_estimate"] > 0.3
+    with pytest.raises(lq.ComputationError, match=r"no spectrum.*holds the mesh coarse"):
+        lq.converge(case)
