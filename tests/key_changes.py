@@ -33,7 +33,7 @@ MODELS = {
     "feibelman": {"functional": "feibelman", "d_perp_nm": 0.02},
     "local": {"functional": "local"},
     "radial": {"method": "radial"},
-    "tdlda": {"method": "tdlda"},
+    "tdlda": {"method": "tdlda", "energies_ev": [1.8, 2.1, 2.4]},
 }
 BASE = lq.Case(
     lq.Sphere(radius_nm=0.7),
@@ -138,7 +138,7 @@ def _changes():
         *of("mesh", {}, degree=3, size_factor=0.8, cells="isotropic", pml_factor=1.5),
         *of("ensemble", {}, radius_nm=0.005),
         *of("fit", {"fit": FIT}, column="scattering_nm2", scale=2.0, offset=0.1),
-        *of("fit", {"fit": FIT}, vary={"background_permittivity": [1.1, 1.2]}),
+        *of("fit", {"fit": FIT}, vary={"background_permittivity": [1, 1.1]}),
     ]
 
 

@@ -34,12 +34,17 @@ FILE_KEYS = ("mesh_", "data")
 def is_cheap(command, model, change=None):
     """Some commands solve a case many times, which is slow under QHT on a mesh.
 
-    A change of the metal is slow under calibration, which is then made again.
+    A change of the metal is slow under calibration, which is then made again. The keys of a
+    structure and of its source reach every model in the same way, so the local model stands for all.
     """
     path = change.path if change else ""
     if command in ("convergence", "tmatrix", "fit"):
         models = ("local",) if command == "fit" else ("local", "radial")
         return model in models and path != "model.functional"
+    if path.startswith(("geometry.", "source.", "substrate.", "ensemble.")):
+        return model == "local"
+    if command == "modes" and path in ("material.name", "model.functional"):
+        return False
     recalibrates = path.startswith("material.") and path != "material.kappa_per_bohr"
     return not (recalibrates and model in ("default", "radial") and command != "spectrum")
 

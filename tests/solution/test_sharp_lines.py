@@ -64,7 +64,7 @@ def test_peak_between_the_energies_has_its_full_height():
 
 
 def test_spectrum_that_is_wholly_inaccurate_is_empty_and_keeps_its_estimate():
-    case = ball([LINE_EV], tolerance=None, size_factor=1.01)
+    case = ball([LINE_EV], loss=1e-5, tolerance=None, size_factor=1.01)
     with pytest.warns(lq.AccuracyWarning, match="no value is given for"):
         result = lq.run(case)
     assert np.isnan(result["scattering_efficiency"]).all()
