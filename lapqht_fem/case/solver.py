@@ -17,7 +17,6 @@ from ..keys.section import Section, key
 from ..scene.settings import MAX_HARMONIC, MAX_MULTIPOLE
 from ..units import HARTREE_EV
 
-DEFAULT_BROADENING_EV = 0.033
 _OF_A_FLAT_SURFACE = (
     "method",
     "formulation",
@@ -120,8 +119,9 @@ class Solver(Section):
 
     @property
     def broadening(self) -> float:
-        """TD-LDA is solved this far above the real axis, in hartree."""
-        return (self.broadening_ev or DEFAULT_BROADENING_EV) / HARTREE_EV
+        """TD-LDA is solved this far above the real axis, in hartree. A TD-LDA case always has it."""
+        assert self.broadening_ev
+        return self.broadening_ev / HARTREE_EV
 
 
 def flat_solver_keys(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -143,6 +143,7 @@ def test_materials_are_listed_and_plotted(tmp_path, capsys):
     assert main(["materials", "Gld"]) == 2
 
 
+@pytest.mark.slow
 def test_an_incompressible_interior_spares_the_sweep_and_changes_nothing(monkeypatch):
     """Its false resonances are sharp if the damping is low, and a dipole drives them all."""
     metal, energies = {"plasma_ev": 9, "damping_ev": 0.005}, np.linspace(0.3, 2.3, 101)

@@ -94,6 +94,7 @@ def test_finite_elements_match_the_radial_solver(geometry, keys):
     assert fem["re_d_bohr"] == approx(radial["re_d_bohr"], abs=0.03)
 
 
+@pytest.mark.slow
 def test_sphere_absorbs_the_same_from_every_direction():
     case = sphere([3.2], electrons=338)
     along_axis = lq.run(case.replace(angle_deg=0))["absorption_nm2"]
@@ -147,6 +148,7 @@ def test_distant_dipole_sees_a_quantum_sphere_as_its_polarisability():
     assert (near["total_rate"] - near["radiative_rate"])[0] == approx(expected, rel=0.03)
 
 
+@pytest.mark.slow
 def test_dipole_in_the_tail_has_a_finite_rate_and_a_warning():
     case = sphere([2.5], electrons=20, source=lq.Dipole(z_nm=0.85), functional="TFvW")
     with pytest.warns(lq.AccuracyWarning, match="electron tail"):

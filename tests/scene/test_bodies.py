@@ -139,6 +139,7 @@ def test_two_metals_that_are_alike_are_the_dimer():
     assert unlike.summary["gap_field_centre"] == approx(dimer.summary["gap_field_centre"], rel=5e-3)
 
 
+@pytest.mark.slow
 def test_unlike_metals_pass_charge_through_their_tails():
     dense = {"rs_bohr": 3.2, "kappa_per_bohr": 1.2, "damping_ev": 0.15}
     pair = lq.Bodies(bodies=[ball(1.0, -1.1, {}), ball(0.8, 0.9, dense)])

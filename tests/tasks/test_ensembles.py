@@ -147,6 +147,7 @@ def test_members_that_cannot_exist_are_left_out_with_a_warning():
     assert result["absorption_nm2"] > lq.run(rod)["absorption_nm2"]
 
 
+@pytest.mark.slow
 def test_case_file_sweeps_a_spread_on_two_ranks(tmp_path):
     text = RADIAL_SPHERE + "[material]\nrs_bohr = 4\n[ensemble]\nmaterial.rs_bohr = [0, 0.05]\n"
     succeed(*LAPQHT, "run", write(tmp_path, text), "--out", tmp_path / "out", ranks=2)
