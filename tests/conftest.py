@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 
-# Files that touch most of the package between them, in under a minute.
+# Files that touch most of the package between them, in under two minutes.
 QUICK = {
     "case/test_sweeps.py",
     "electrons/test_kernels.py",
@@ -37,5 +37,6 @@ def pytest_runtest_setup():
 
 
 def pytest_itemcollected(item):
-    if item.path.relative_to(Path(__file__).parent).as_posix() in QUICK:
+    listed = item.path.relative_to(Path(__file__).parent).as_posix() in QUICK
+    if listed and not item.get_closest_marker("slow"):
         item.add_marker("quick")
