@@ -89,8 +89,7 @@ class Case:
         if isinstance(self.ensemble, Ensemble) and not self.ensemble.as_keys():
             object.__setattr__(self, "ensemble", None)
         for name, section in self.sections.items():
-            if not isinstance(section, Section) or section.section != name:
-                raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
+            _check_is_section(name, section)
         self._fill_in_defaults()
         check_agreement(self)
         check_numeric_keys(self)
@@ -280,11 +279,16 @@ def selected_kind(section: str, word: Any) -> type[Section]:
         raise InputError(f"[{section}] {SELECTORS[section]} {error}") from None
 
 
+def _check_is_section(name: str, section: Any) -> None:
+    """Raise an InputError unless `section` is an instance of the section called `name`."""
+    if not isinstance(section, Section) or section.section != name:
+        raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
+
+
 def _with_section(case_keys: CaseKeys, name: str, section: Any) -> CaseKeys:
     """Return the keys of a case with one section replaced. None removes an optional section."""
     others = {other: keys for other, keys in case_keys.items() if other != name}
     if section is None and name in _OPTIONAL:
         return others
-    if not isinstance(section, Section) or section.section != name:
-        raise InputError(f"{name} must be a [{name}] section, not {section!r:.60}")
+    _check_is_section(name, section)
     return others | {name: (type(section), section.as_keys())}

@@ -2,10 +2,7 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING, NoReturn
-
-if TYPE_CHECKING:
-    pass
+from typing import NoReturn
 
 _STAGES_ALWAYS_LOGGED = 3
 _SHORTEST_PAUSE_SECONDS = 10
