@@ -25,7 +25,7 @@ _LONGEST_RUN, _NEIGHBOURS = 12, 8
 _LARGEST_SHARE = 0.2
 """The share of the rows beyond which outliers are not a few bad pixels, but the nature of the data."""
 _JUMP, _OUTLYING, _SPOILT = 6.0, 5.0, 3.0
-"""In standard deviations: a jump, the ends of a bad run, and the rows within it that are bad."""
+"""The thresholds, in standard deviations, of a jump, of a bad run's ends, and of bad rows within it."""
 NARROWEST_LINE = 2.5
 """The full width at half height, in rows, below which a line cannot be told from a spike."""
 

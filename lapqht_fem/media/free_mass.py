@@ -11,7 +11,7 @@ from ..materials.material import Material
 from ..units import Array
 
 LARGEST_METALLIC_RS = 6.5
-"""In bohr. Caesium, the most dilute metal, has an r_s of 5.6."""
+"""The largest r_s, in bohr, that counts as a metal's. Caesium, the most dilute metal, has 5.6."""
 
 
 def is_dilute(material: Material) -> bool:

@@ -18,7 +18,7 @@ from .quadrature import gauss_panels
 TAIL = 6.0
 """How many standard deviations the lattice reaches on either side. Beyond lies 2e-9 of the weight."""
 _FEWEST_TO_COMPARE = 5
-"""On fewer points, only the range of the values bounds the error of their mean."""
+"""The fewest points on which lattices are compared. On fewer, the range of the values bounds the error."""
 
 
 class NormalLattice(NamedTuple):

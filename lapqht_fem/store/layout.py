@@ -15,7 +15,7 @@ STEMS = {
     "fit": "fit",
     "sweep": "sweep",
 }
-"""For each kind of result, the name of its table and of its picture."""
+"""The file name, without its suffix, of the table and the picture of each kind of result."""
 ATTACHMENTS = {"tmatrix": "particle.tmat.h5", "fit": "best.toml"}
 """The further file that some kinds have."""
 SET_ASIDE = "set-aside"

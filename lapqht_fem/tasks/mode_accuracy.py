@@ -9,7 +9,7 @@ from ..observables.estimate import LARGEST_ERROR, Estimate
 from ..units import Array
 
 type Shifts = Mapping[str, Array]
-"""For each cause of error, the complex shift of each mode's frequency, in hartree."""
+"""The complex shift of each mode's frequency, in hartree, by the cause of error that gives it."""
 
 TABLES = "permittivity"
 """The cause that stands for the continuation of tables. It lies in the data, and has no remedy."""

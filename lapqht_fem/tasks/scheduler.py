@@ -14,7 +14,7 @@ from ..store.results import Result
 from .preflight import scans
 
 type Outcomes = dict[str, Result | Exception]
-"""For each case by its name, the result, or the error with which it was refused or failed."""
+"""The result of each case by its name, or the error with which the case was refused or failed."""
 type Solve = Callable[[dict[str, Case], Comm], Outcomes]
 """Solves one case, or the cases of one scan together, on a group of ranks."""
 

@@ -57,7 +57,7 @@ class Submesh:
         self.cells = first.cells
         """The index in `meridian` of each cell on this rank."""
         self.places = first.places
-        """For each of this rank's cells of the whole mesh, its index here, or −1."""
+        """The index in this domain of each cell that this rank holds, or −1 for a cell outside it."""
         self.reference, self.weights = basix.make_quadrature(
             basix.CellType.triangle, self.quadrature_degree
         )

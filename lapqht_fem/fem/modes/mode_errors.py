@@ -19,7 +19,7 @@ from .search import Mode
 
 class ModeErrors(NamedTuple):
     shifts: dict[str, Array]
-    """For each numerical cause, the complex shift of each mode."""
+    """The complex shift of each mode's frequency, by the numerical cause of error that gives it."""
     by_tables: Array
     """The shift of each mode by the continuation of tables."""
     blame: Array

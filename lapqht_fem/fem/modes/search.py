@@ -52,11 +52,11 @@ class Mode(NamedTuple):
     factors: Array
     """The factor of each term of T at its frequency."""
     slopes: Array
-    """Their derivatives."""
+    """The derivatives of those factors with respect to the frequency."""
     table_error: complex
     """The real and the imaginary part are the errors that tables leave in those parts of `omega`."""
     solver_error: complex
-    """Likewise, those that Newton's iteration leaves."""
+    """The errors that Newton's iteration leaves in the real and the imaginary part of `omega`."""
 
 
 class _Root(NamedTuple):
@@ -84,7 +84,7 @@ class ModeFinder:
 
     @property
     def modes(self) -> list[Mode]:
-        """Those that have been found in the band, by ascending energy."""
+        """Return the modes that have been found in the band, by ascending energy."""
         return sorted(self._modes, key=lambda mode: mode.omega.real)
 
     @property

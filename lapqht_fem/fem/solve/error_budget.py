@@ -22,7 +22,7 @@ class ColumnErrors(NamedTuple):
     """Shape (the `CAUSES` and then the harmonics, columns, frequencies)."""
     columns: list[str]
     table: dict[str, Array]
-    """It is empty for a T-matrix."""
+    """The values of each column at the frequencies. The table is empty for a T-matrix."""
 
 
 class ErrorSum:

@@ -147,7 +147,10 @@ class Response:
         return [self._errors.estimate(own, reflection, load_error) for own in errors]
 
     def _measured_changes(self, omegas: Array) -> Array:
-        """On this group, sum the errors of all sectors: shape (frequencies, causes, fields, names)."""
+        """Return the sum of the errors of the sectors that this group of ranks solves.
+
+        The sum has the shape (frequencies, causes, fields, names).
+        """
         changes = []
         for (_, solver), others in zip(
             self._solvers.values(), self._running_totals(omegas), strict=False

@@ -26,7 +26,7 @@ class BareStack(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._errors: dict[int, tuple[Array, list[str], Array]] = {}
-        """For each source: the frequencies last read, the columns, and the errors of the integral."""
+        """The frequencies last read, the columns, and the errors of the integral, by the source's index."""
         self._meshed: FiniteElements | None = None
 
     def readings(self, omegas: Array, source: int) -> Readings:

@@ -92,7 +92,7 @@ class ComparedMethod(Method):
 
     @functools.cached_property
     def _coarser_methods(self) -> dict[str, tuple["ComparedMethod", float]]:
-        """For each cause of error, the method with more of it, and how many times more."""
+        """Return, for each cause of error, a method with more of that error, and how many times more."""
         jobs = coarser_jobs(self.job, self.order, self.has_margin)
         return {cause: (self._coarser(job), ratio) for cause, (job, ratio) in jobs.items()}
 
