@@ -50,6 +50,7 @@ GLASS = {"substrate": lq.Substrate(gap_nm=1, material=2.25)}
 LIT_GLASS = GLASS | {"incidence_deg": 30}
 LAYERED = LIT_GLASS | {"layers": [{"thickness_nm": 1, "material": 4.0}]}
 CRYSTAL = {"coatings": [{"thickness_nm": 0.5, "material": {"permittivity": 2.0}}]}
+EXCITON = {"energy_ev": 3.0, "strength": 0.02, "width_ev": 0.3}
 SHAPES = {
     "sphere": {"facet_nm": 0.7, "rounding_nm": 0.2},
     "shell": {"inner_radius_nm": 0.3},
@@ -115,6 +116,8 @@ def _changes():
             "geometry.coatings.1.material", CRYSTAL, axial_permittivity=3, axial_refractive_index=2
         ),
         *of("geometry.coatings.1.material", CRYSTAL, conductivity_s_per_m=1e5),
+        *of("geometry.coatings.1.material", CRYSTAL, oscillators=[EXCITON]),
+        *of("material", {"rs_bohr": 4.0}, oscillators=[EXCITON]),
         *of("model", {}, functional="PGS", density="kohn-sham", kappa_per_bohr=1.0),
         *of("model", {}, vw_lambda=0.5, alpha=1.3, beta=0.3, q0=300, calibration="tdlda"),
         *of("model", {}, beta_m_per_s=9e5, diffusion_m2_per_s=1e-4, d_perp_nm=0.03, d_par_nm=0.01),

@@ -7,6 +7,7 @@ import numpy as np
 from ..fields.fields import E_ROWS, Fields
 from ..geometry.meridian import CORE
 from ..geometry.places import Solid
+from ..materials.metals import reflects
 from ..media.regions import MaterialRegion
 from ..numerics.polynomials import monomials
 from ..units import BOHR_NM, HARTREE_EV
@@ -30,7 +31,7 @@ def mode_volume(
     for part in parts:
         own = part.material.principal_permittivities(omega).real
         if isinstance(part.place, Solid):
-            metal = part.material.is_metal(omega)
+            metal = part.material.has_electrons or reflects(part.material, omega)
             permittivity[part.place.distance(centres) < 0] = 0 if metal else own
         else:
             permittivity[mesh.regions == CORE] = 0

@@ -16,6 +16,7 @@ from ..keys.paths import CaseKeys, leaves, sections_of_keys, with_values
 from ..keys.section import Section, written_keys
 from ..materials.energy_tables import EnergyTable
 from ..materials.material import Material
+from ..materials.metals import is_bare_reflector
 from ..media.classical import CLASSICAL
 from ..media.hard_wall import sound_speed
 from ..media.regions import MaterialRegion
@@ -205,7 +206,7 @@ class Case:
                 wanted in CLASSICAL
                 and CLASSICAL[str(wanted)].any_metal
                 and bool(functional or not layer.material)
-                and material.negative
+                and is_bare_reflector(material)
             )
             if not serves and functional not in (None, "local"):
                 owner = self.substrate if self.substrate and in_substrate(place) else self.geometry

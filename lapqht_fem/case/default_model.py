@@ -10,6 +10,7 @@ import dataclasses
 
 from ..electrons.differentiation import Functional
 from ..keys.checks import Default, DefaultWord
+from ..materials.metals import is_metal
 from ..media.classical import CLASSICAL
 from .checks.sections import Sections
 from .checks.tdlda import RS_RANGE
@@ -102,7 +103,7 @@ def model_label(case: Sections) -> str:
     """Return the name of the model of each kind of metal in the case, as summaries give it."""
     if case.solver.method == "tdlda":
         return "TD-LDA"
-    metals = [part for part in case.material_regions if not part.material.is_dielectric]
+    metals = [part for part in case.material_regions if is_metal(part.material)]
     labels = dict.fromkeys(functional_label(part.functional, case.model) for part in metals)
     return " and ".join(labels) or "local"
 

@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import InputError, UnusedKeyError
 from ..keys.paths import CaseKeys, located, value_at, with_values
 from ..materials.material import Material
+from ..materials.oscillator import Oscillator
 from .case import Case
 
 MAX_CASES = 10_000
@@ -115,6 +116,8 @@ def _label(value: Any) -> Any:
         ]
         labels = [_label(v) for k, v in value.as_keys().items() if k in written or value.changed(k)]
         return labels[0] if len(labels) == 1 else "-".join(map(str, labels)) or "sodium-jellium"
+    if isinstance(value, tuple) and value and isinstance(value[0], Oscillator):
+        return "-".join(f"{number:g}" for one in value for number in one.as_keys().values())
     if isinstance(value, complex) and not value.imag:
         value = value.real
     if isinstance(value, float):

@@ -7,8 +7,8 @@ import numpy as np
 from ..errors import InputError
 from ..units import HARTREE_EV, Array, energy_span
 from .energy_tables import EnergyTable
+from .permittivity import as_function
 from .pole_fits import PoleFit
-from .values import at_frequencies
 
 _MOST_ABSORBED = 1e-3
 """The largest k of an index n + ik at which a half-space still counts as transparent."""
@@ -26,7 +26,7 @@ class Background:
     given: float | EnergyTable
 
     def __call__(self, omegas: Array | float) -> Array:
-        values = at_frequencies(self.given, np.asarray(omegas))
+        values = as_function(self.given)(np.asarray(omegas))
         return (
             values if isinstance(self.given, PoleFit) and np.iscomplexobj(omegas) else values.real
         )

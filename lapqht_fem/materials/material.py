@@ -12,25 +12,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..errors import InputError
-from ..keys.checks import Default, is_pair, number
+from ..keys.checks import Default, always, is_pair, number
 from ..keys.descriptions import with_keys_documented
-from ..keys.section import Section, built, key
+from ..keys.section import Section, built, key, sections
 from ..units import CONDUCTIVITY_S_PER_M, HARTREE_EV, Array
 from . import library
 from .background import Background
 from .energy_tables import EnergyTable
+from .oscillator import Oscillator
+from .permittivity import Constant, Drude, Ohmic, Permittivity, Sum, as_function
 from .values import (
     as_background,
     as_damping,
     as_index,
     as_permittivity,
-    at_frequencies,
     has_rows,
     squared,
 )
 
 SODIUM_RS = 4.0
 _FROM_INDEX = {"refractive_index": "permittivity", "axial_refractive_index": "axial_permittivity"}
+_HOST_KEYS = ("permittivity", "name", "plasma_ev", "rs_bohr")
+"""A material that has none of these keys is sodium jellium only by default."""
 
 
 def bulk_density(rs: float) -> float:
@@ -146,6 +149,14 @@ class Material(Section):
         "adds iσ/ε₀ω to the permittivity, in every direction.",
         unset="0",
     )
+    oscillators: tuple[Oscillator, ...] | None = key(
+        sections(Oscillator, 20),
+        doc="Lorentz oscillators, such as the excitons of a dye. Each is a table of `energy_ev`, "
+        "`strength` and `width_ev`, and adds strength · E₀²/(E₀² − E² − i · width · E) to the "
+        "permittivity, in every direction.",
+        whole=always,
+        holds=Oscillator,
+    )
 
     def check(self) -> None:
         for index, name in _FROM_INDEX.items():
@@ -157,6 +168,11 @@ class Material(Section):
             raise self.error(
                 "axial_permittivity needs a permittivity for the plane beside it, and no free "
                 "electrons: an electron fluid is isotropic"
+            )
+        if self.oscillators and not any(map(self.written, _HOST_KEYS)):
+            raise self.error(
+                "oscillators are added to a host, and none is given: set its permittivity, "
+                "refractive_index or name beside them"
             )
         if self.rs_bohr and self.plasma_ev:
             raise self.error("takes only one of rs_bohr and plasma_ev")
@@ -244,7 +260,7 @@ class Material(Section):
     @property
     def equals_background(self) -> bool:
         """Whether light does not see it."""
-        plain = not (self.is_uniaxial or self.conductivity_s_per_m)
+        plain = not (self.is_uniaxial or self._added_terms.terms)
         return plain and self.measured == self.background.given
 
     @property
@@ -252,37 +268,16 @@ class Material(Section):
         """The same material without the damping that the size of one body adds."""
         return self
 
-    @property
-    def insulating(self) -> "Material":
-        """The same material without its `conductivity_s_per_m`."""
-        return self.updated({"conductivity_s_per_m": None}) if self.conductivity_s_per_m else self
+    @functools.cached_property
+    def host(self) -> "Material":
+        """The same material without its `oscillators` and its `conductivity_s_per_m`."""
+        added = {"oscillators": None, "conductivity_s_per_m": None}
+        return self.updated(added) if any(map(self.written, added)) else self
 
     @property
     def has_electrons(self) -> bool:
         """Whether it has free ones, and so follows the model."""
         return bool(self.measured is None or self.plasma_ev or self.rs_bohr or self._metal)
-
-    @property
-    def negative(self) -> bool:
-        """Whether a permittivity that is given has a negative real part anywhere, and is isotropic."""
-        given = self.permittivity
-        values = given.values if isinstance(given, EnergyTable) else given or 0
-        return bool(np.min(np.real(values)) < 0) and not self.is_uniaxial
-
-    def is_metal(self, omegas: Array) -> bool:
-        """Whether it has free electrons, or Re ε < 0 at any of these frequencies."""
-        return self.has_electrons or self.reflects(omegas)
-
-    def reflects(self, omegas: Array) -> bool:
-        """Whether Re ε < 0 at any of these frequencies. A metal above its plasma edge is not."""
-        return bool((self.principal_permittivities(omegas).real < 0).any())
-
-    @property
-    def is_dielectric(self) -> bool:
-        """By its lowest known energy, so that the answer is the same for every band."""
-        given = (value for value in (self.measured, self.axial) if value is not None)
-        static = (value.values[0] if isinstance(value, EnergyTable) else value for value in given)
-        return not self.has_electrons and all(value.real > 0 for value in static)
 
     @property
     def work_function(self) -> float | None:
@@ -341,8 +336,8 @@ class Material(Section):
     @property
     def constant_core(self) -> complex | None:
         """The core's permittivity, unless it depends on frequency."""
-        constant = self.measured is None and not isinstance(self.core_permittivity, EnergyTable)
-        return self.core_permittivity if constant else None  # type: ignore[return-value]
+        first, *others = self.core.terms
+        return first.value if isinstance(first, Constant) and not others else None
 
     @property
     def has_core(self) -> bool:
@@ -368,59 +363,54 @@ class Material(Section):
 
     def bulk_damping(self, omega: Array) -> Array:
         """Return γ without any size damping, at these frequencies. Both are in hartree."""
-        return at_frequencies(self.constant_damping_ev or self.damping_ev, omega).real / HARTREE_EV
+        return as_function(self.constant_damping_ev or self.damping_ev)(omega).real / HARTREE_EV
 
     def drude_denominator(self, omega: Array) -> Array:
         """ω² + iγω, for ω in hartree."""
         return omega * (omega + 1j * self.damping(omega))
 
-    def core(self, omega: Array) -> Array:
-        """ε_core at these frequencies in hartree."""
-        if self.measured is None:
-            return at_frequencies(self.core_permittivity, omega)
-        # The library's data keep their own damping, so that another one changes the material.
-        listed = self._metal.damping_ev if self._metal and self.permittivity is None else None
-        drude = omega * (omega + 1j * (listed / HARTREE_EV if listed else self.bulk_damping(omega)))
-        return at_frequencies(self.measured, omega) + 4 * np.pi * self.density / drude
-
-    def local_permittivity(self, omega: Array) -> Array:
-        """ε at these frequencies in hartree: ε_core − ω_p²/(ω² + iγω), or what was measured."""
-        if self.permittivity is not None or not self.has_electrons:
-            assert self.measured is not None
-            return at_frequencies(self.measured, omega) + self._ohmic_permittivity(omega)
-        return self.core(omega) - 4 * np.pi * self.density / self.drude_denominator(omega)
-
-    def permittivity_along_axis(self, omega: Array) -> Array:
-        """ε_z at these frequencies in hartree. In a uniaxial material, `local_permittivity` is ε_x."""
-        return (
-            self.local_permittivity(omega)
-            if self.axial is None
-            else at_frequencies(self.axial, omega) + self._ohmic_permittivity(omega)
-        )
-
-    def _ohmic_permittivity(self, omega: Array) -> Array | float:
-        """Return the part 4πiσ/ω of the permittivity that `conductivity_s_per_m` adds."""
-        if not self.conductivity_s_per_m:
-            return 0.0
-        return np.asarray(4j * np.pi * self.conductivity_s_per_m / CONDUCTIVITY_S_PER_M / omega)
+    @property
+    def free_electrons(self) -> Permittivity:
+        """The Drude term of its permittivity."""
+        return Drude(self.plasma_frequency**2, self.damping)
 
     @property
-    def conducts(self) -> bool:
-        """Whether any of its current is that of free charges."""
-        return bool(self.conductivity_s_per_m) or not (self.is_dielectric or self.is_uniaxial)
+    def conduction(self) -> Permittivity:
+        """The term that `conductivity_s_per_m` adds to its permittivity."""
+        sigma = self.conductivity_s_per_m
+        return Ohmic(sigma / CONDUCTIVITY_S_PER_M) if sigma else Sum()
 
-    def conductivity(self, omega: Array) -> Array:
-        """Return the complex σ of its free charges in Gaussian atomic units, for ω in hartree.
+    @property
+    def _added_terms(self) -> Permittivity:
+        """The terms that `oscillators` and `conductivity_s_per_m` add, in every direction."""
+        lines = tuple(one.term for one in self.oscillators or () if one.strength)
+        return Sum(lines) + self.conduction
 
-        For free electrons it is Drude's. In a metal that is known only by its permittivity, the loss
-        and any negative part of ε − 1 count as those of free charges.
-        """
-        if self.has_electrons:
-            return np.asarray(1j * omega * self.density / self.drude_denominator(omega))
-        if self.is_dielectric or self.is_uniaxial:
-            return np.full(np.shape(omega), (self.conductivity_s_per_m or 0) / CONDUCTIVITY_S_PER_M)
-        excess = self.local_permittivity(omega) - 1
-        return np.asarray(omega * (excess.imag - 1j * np.minimum(excess.real, 0)) / (4 * np.pi))
+    @functools.cached_property
+    def core(self) -> Permittivity:
+        """The permittivity of everything but its free electrons."""
+        if self.measured is None:
+            return as_function(self.core_permittivity) + self._added_terms
+        # The library's data keep their own damping, so that another one changes the material.
+        listed = self._metal.damping_ev if self._metal and self.permittivity is None else None
+        damping = Constant(listed / HARTREE_EV) if listed else self.bulk_damping
+        removed = Drude(-(self.plasma_frequency**2), damping)
+        return as_function(self.measured) + removed + self._added_terms
+
+    @functools.cached_property
+    def local_permittivity(self) -> Permittivity:
+        """The permittivity of the whole. In a uniaxial material it is the one in the plane."""
+        if self.permittivity is not None or not self.has_electrons:
+            assert self.measured is not None
+            return as_function(self.measured) + self._added_terms
+        return self.core + self.free_electrons
+
+    @functools.cached_property
+    def permittivity_along_axis(self) -> Permittivity:
+        """The permittivity along z, which differs from `local_permittivity` only if it is uniaxial."""
+        if self.axial is None:
+            return self.local_permittivity
+        return as_function(self.axial) + self._added_terms
 
     def principal_permittivities(self, omega: Array) -> Array:
         """ε in the plane and ε along z, stacked, at these frequencies in hartree."""

@@ -9,6 +9,7 @@ others confine it to a layer of about the distance that an electron travels in a
 period, so that it follows the field into a gap. It is a friction, and so is causal and passive.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..keys.checks import number
 from ..keys.section import key
 from ..units import HARTREE_EV, Array
 from .material import Material
+from .permittivity import Permittivity
 
 LAYER_BOHR = 10.0
 """The depth at which the friction of the surface layer has fallen to 1/e."""
@@ -42,8 +44,9 @@ class DampedMetal(Material):
     def damping(self, omega: Array) -> Array:
         return self.bulk_damping(omega) + self.added_damping_ev / HARTREE_EV
 
-    def local_permittivity(self, omega: Array) -> Array:
-        return self.core(omega) - 4 * np.pi * self.density / self.drude_denominator(omega)
+    @functools.cached_property
+    def local_permittivity(self) -> Permittivity:
+        return self.core + self.free_electrons
 
 
 def damped_metal(metal: Material, constant: float, volume_per_area: float) -> DampedMetal:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..keys.checks import Default, number
-from ..units import HARTREE_EV, Array
 from . import library
 from .energy_tables import EnergyTable
 
@@ -41,12 +40,6 @@ def as_damping(value: Any) -> float | EnergyTable:
     for entry in value.values:
         number(1e-4, 10)(entry if entry.imag else entry.real)
     return value
-
-
-def at_frequencies(value: complex | EnergyTable, omega: Array) -> Array:
-    if isinstance(value, EnergyTable):
-        return value.continued(np.asarray(omega * HARTREE_EV))
-    return np.full(np.shape(omega), value, complex)
 
 
 def has_rows(values: Any) -> bool:

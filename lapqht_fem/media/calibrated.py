@@ -28,6 +28,7 @@ from ..geometry.neighbours import nearest_probes, occupancies
 from ..geometry.places import Solid
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
+from ..materials.metals import is_metal
 from ..numerics.derivatives import ScalarField
 from ..units import Array
 from .medium import AffineTerm, Points
@@ -99,9 +100,9 @@ def neighbour_shares(
     inside = occupancies([solid for _, solid in solids], probes)
     shares: dict[Material | None, Array] = {None: np.maximum(1 - inside.sum(axis=0), 0)}
     for (material, _), share in zip(solids, inside, strict=True):
-        if material.is_dielectric:
-            # A conductivity is left out, so that a sweep over it needs only one calibration.
-            shares[material.insulating] = shares.get(material.insulating, 0) + share
+        if not is_metal(material):
+            # Oscillators and a conductivity are left out, so that one calibration serves their sweeps.
+            shares[material.host] = shares.get(material.host, 0) + share
     return shares
 
 

@@ -21,6 +21,7 @@ from ..materials.background import Background
 from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
+from ..materials.metals import is_metal
 from ..materials.size_damping import LAYER_INTEGRAL_BOHR, damped_metal
 from ..units import BOHR_NM, HARTREE_EV, Array
 from .free_mass import uniform_log_density
@@ -33,6 +34,7 @@ from .regions import (
     Region,
     SceneContext,
     by_material,
+    conductivity_of,
     names_of,
     within,
 )
@@ -191,7 +193,7 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         )
     dielectrics: dict[str, Material | None] = {"": None}
     dielectrics |= {
-        p.name: p.material for p in context.material_regions if p.material.is_dielectric
+        p.name: p.material for p in context.material_regions if not is_metal(p.material)
     }
     regions = []
     for material, own in by_material(parts):
@@ -206,7 +208,7 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         medium = Feibelman(
             names_of(own), material, context.background, faces, computed, layer, opaque, damped
         )
-        bulk, conductivity = local_bulk(material), material.conductivity
+        bulk, conductivity = local_bulk(material), conductivity_of(material)
         regions += [
             Region(part.name, part.place, medium, hints, (), bulk, conductivity=conductivity)
             for part in own

@@ -139,7 +139,9 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         elif drude and context.for_modes:
             # Apart from their core, free electrons make the problem linear in ω².
             regions += cores(own, context, 0.0)
-            medium = BoundCharge(names_of(own), _drude(material), metal=material, resonant=True)
+            medium = BoundCharge(
+                names_of(own), material.free_electrons, metal=material, resonant=True
+            )
         elif material.is_uniaxial:
             contrast, axial = (
                 _less(permittivity, context.background)
@@ -184,10 +186,6 @@ def local_bulk(material: Material) -> Callable[[Array, Array], Array]:
 
 def _axial_bulk(material: Material) -> Callable[[Array, Array], Array]:
     return lambda omega, _: material.permittivity_along_axis(omega)
-
-
-def _drude(material: Material) -> OfFrequency:
-    return lambda omegas: -4 * np.pi * material.density / material.drude_denominator(omegas)
 
 
 def _less(permittivity: OfFrequency, background: Background) -> OfFrequency:

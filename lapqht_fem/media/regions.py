@@ -1,5 +1,6 @@
 """Regions of space, first with the material that the user gave them, and then with their media."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from ..materials.background import Background
 from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
+from ..materials.metals import conductivity, conducts, reflects
 from ..units import LIGHT_SPEED, Array
 from .medium import Medium, OfFrequency, Points
 from .mesh_hints import MeshHints
@@ -57,7 +59,7 @@ class MaterialRegion(NamedTuple):
 
     def is_mirror(self, omegas: Array) -> bool:
         """Whether it shuts out light, or has a surface charge of its own, at any of these frequencies."""
-        return self.functional != "local" or self.material.reflects(omegas)
+        return self.functional != "local" or reflects(self.material, omegas)
 
 
 class SceneContext(NamedTuple):
@@ -112,7 +114,7 @@ def by_material(parts: Sequence[MaterialRegion]) -> list[tuple[Material, list[Ma
 
 def conductivity_of(material: Material) -> OfFrequency | None:
     """Return `Region.conductivity` for a local medium of this material."""
-    return material.conductivity if material.conducts else None
+    return functools.partial(conductivity, material) if conducts(material) else None
 
 
 def names_of(parts: Sequence[MaterialRegion]) -> list[str]:

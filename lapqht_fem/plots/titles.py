@@ -122,7 +122,12 @@ def _structure(case: _Keys) -> list[str]:
 
 def _material(keys: _Keys) -> str:
     conductivity = keys.get("conductivity_s_per_m")
-    return _substance(keys) + (f" with σ = {conductivity:g} S/m" if conductivity else "")
+    added = [f"σ = {conductivity:g} S/m"] if conductivity else []
+    if energies := [f"{one['energy_ev']:g}" for one in keys.get("oscillators", ())]:
+        added.append(
+            f"{'oscillators' if energies[1:] else 'an oscillator'} at {', '.join(energies)} eV"
+        )
+    return _substance(keys) + (f" with {' and '.join(added)}" if added else "")
 
 
 def _substance(keys: _Keys) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..geometry.places import GRAZING_BOHR, Solid, in_substrate, overlaps
 from ..materials.background import Background
+from ..materials.permittivity import Permittivity
 from ..media.medium import Medium
 from ..media.quantum import QuantumFluid
 from ..media.regions import LongitudinalPermittivity, Region
@@ -71,6 +72,8 @@ class Scene:
     """The substrate, if there is one."""
     gap: tuple[float, float] | None = None
     """z of the two surfaces on the axis between which the gap field is read."""
+    permittivities: tuple[Permittivity, ...] = ()
+    """The local permittivity of each material, from which the lines of its oscillators are known."""
 
     @property
     def interiors(self) -> list[Interior]:
@@ -184,6 +187,7 @@ class Scene:
         widths = [term.damping(omegas) / 2 for term in terms if term.damping]
         widths = widths or [_BROADEST_LINE / 2 + 0 * omegas]
         widths += [one.half_width() for one in self.resonance_bounds(omegas).values()]
+        widths += [one.narrowest_line(omegas) for one in self.permittivities]
         return np.asarray(np.min(widths, axis=0))
 
     @functools.cached_property

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..case.case import Case
 from ..errors import warn
+from ..materials.metals import is_metal
 from ..media.calibrated import CalibratedMetal, Neighbour
 from ..scene.scene import Scene
 from ..units import HARTREE_EV, Array, energy_span
@@ -21,7 +22,7 @@ def calibration_figures(case: Case, scene: Scene) -> dict[str, Any]:
             "calibration was made on the model density, since yours has no flat surface: how closely "
             "its d⊥ meets TD-LDA's is not known"
         )
-    if not case.structure and any(p.material.is_dielectric for p in case.material_regions):
+    if not case.structure and not all(is_metal(p.material) for p in case.material_regions):
         warn("on a user's mesh, every metal is calibrated against the background alone")
     metals = [
         metal for f in scene.quantum_fluids if f.calibration for metal in f.calibration.metals

@@ -1,5 +1,6 @@
 """Finds the dielectric that an emitter lies in, and how much room it has there."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,8 +11,8 @@ from ..errors import warn
 from ..excitation.dipole import DipoleField
 from ..excitation.in_host import HostDielectric
 from ..geometry.places import Solid, in_substrate
-from ..materials.energy_tables import EnergyTable
 from ..materials.material import Material
+from ..materials.permittivity import Lossless, Permittivity
 from ..media.regions import Region
 from ..units import BOHR_NM, LIGHT_SPEED
 
@@ -31,20 +32,22 @@ def with_lossless_host(case: Case) -> Case:
         return case
     if loss > _NOTABLE_LOSS:
         warn(f"{host.name} holds the dipole, so its loss (Im ε/Re ε = {loss:.1e}) is left out")
-    lossless = Material(
-        permittivity=_real_part(host.material.measured),
-        axial_permittivity=_real_part(host.material.axial),
-        background_permittivity=host.material.background_permittivity,
-    )
+    lossless = _LosslessDielectric(**host.material.as_keys())
     return case.with_regions(
         [p._replace(material=lossless) if p is host else p for p in case.material_regions]
     )
 
 
-def _real_part(given: complex | EnergyTable | None) -> complex | EnergyTable | None:
-    if isinstance(given, EnergyTable):
-        return EnergyTable(given.energies_ev, tuple(np.real(given.values)), given.source)
-    return given and given.real
+class _LosslessDielectric(Material):
+    """A dielectric with only the real part of its permittivity."""
+
+    @functools.cached_property
+    def local_permittivity(self) -> Permittivity:
+        return Lossless(Material(**self.as_keys()).local_permittivity)
+
+    @functools.cached_property
+    def permittivity_along_axis(self) -> Permittivity:
+        return Lossless(Material(**self.as_keys()).permittivity_along_axis)
 
 
 def needs_host(case: Case) -> bool:

@@ -70,15 +70,15 @@ def _continued_material(material: Material, band: Band) -> Material:
     if not material.tables:
         return material
     fit = functools.partial(_fit, tables=material.tables, band=band)
+    # The terms of free electrons, oscillators and a conductivity are known at every complex frequency.
+    host = material.host
     if material.has_electrons:
-        # The Drude part is known at every complex frequency, so only the core is fitted.
-        core = fit(material.core, whole=material.local_permittivity)
+        core = fit(host.core, whole=host.local_permittivity)
         return dataclasses.replace(
             material, refractive_index=None, permittivity=None, core_permittivity=core
         )
-    # So is the part that a conductivity adds.
-    plane = fit(material.insulating.local_permittivity)
-    axial = fit(material.insulating.permittivity_along_axis) if material.is_uniaxial else plane
+    plane = fit(host.local_permittivity)
+    axial = fit(host.permittivity_along_axis) if material.is_uniaxial else plane
     return dataclasses.replace(
         material,
         refractive_index=None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import warn
 from ..geometry.places import Solid, in_substrate
+from ..materials.metals import is_metal
 from ..media.classical import CLASSICAL, is_fluid
 from ..media.quantum import QuantumFluid
 from ..media.regions import MaterialRegion, solids_of
@@ -25,7 +26,7 @@ def warn_of_doubtful_matter(
     parts: Sequence[MaterialRegion], quantum_fluids: list[QuantumFluid], omegas: Array
 ) -> None:
     _warn_of_separate_tails(quantum_fluids)
-    _warn_of_narrow_gaps(parts, omegas)
+    _warn_of_narrow_gaps(parts)
     _warn_of_uniaxial_neighbours(parts, quantum_fluids)
     for part in {p.material: p for p in parts if is_fluid(p)}.values():
         _warn_of_a_doubtful_core(part, omegas)
@@ -63,10 +64,9 @@ def _narrow_gaps(
             yield gap, a, b
 
 
-def _warn_of_narrow_gaps(parts: Sequence[MaterialRegion], omegas: Array) -> None:
+def _warn_of_narrow_gaps(parts: Sequence[MaterialRegion]) -> None:
     """Warn once for Feibelman's model and once for the others, each time of the narrowest gap."""
-    # A polar crystal has Re ε < 0 in its Reststrahlen band, but no electrons that could tunnel.
-    metals = [p for p in parts if p.material.is_metal(omegas) and not p.material.is_dielectric]
+    metals = [part for part in parts if is_metal(part.material)]
     feibelman, classical = list[float](), list[tuple[float, str]]()
     for gap, *pair in _narrow_gaps(metals):
         models = [str(part.functional) for part in pair if part.functional in CLASSICAL]

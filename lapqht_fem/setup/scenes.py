@@ -70,6 +70,7 @@ def scene_of(case: Case, refinement: Refinement, for_modes: bool) -> Scene:
         for_modes,
         stack,
         gap_of(case, stack, context.omegas),
+        tuple(part.material.local_permittivity for part in parts),
     )
     if case.spectrum.energies_ev:
         check_surfaces(scene)

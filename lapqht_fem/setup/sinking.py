@@ -12,7 +12,7 @@ from ..geometry.places import GRAZING_BOHR, PmlLayer, Solid, in_substrate
 from ..media import local
 from ..media.medium import OfFrequency
 from ..media.mesh_hints import MeshHints
-from ..media.regions import Region, SceneContext, solids_of
+from ..media.regions import Region, SceneContext, conductivity_of, solids_of
 
 
 def sunk(regions: list[Region], context: SceneContext) -> list[Region]:
@@ -45,7 +45,8 @@ def sunk(regions: list[Region], context: SceneContext) -> list[Region]:
             beyond = [slab.between(slab.outer, np.inf)]
             beyond += [slab.between(-np.inf, slab.inner)] if slab.hollow else []
             hints = MeshHints(context.light(layer.material))
-            lost = _negated(layer.material.conductivity) if layer.material.conducts else None
+            conductivity = conductivity_of(layer.material)
+            lost = _negated(conductivity) if conductivity else None
             regions += [
                 Region(body.name, solid, medium, hints, tuple(beyond), conductivity=lost)
                 for body, solid in bodies

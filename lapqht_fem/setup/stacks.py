@@ -10,7 +10,14 @@ from ..geometry.places import GRAZING_BOHR, PmlLayer, Solid, in_substrate
 from ..media import local
 from ..media.classical import is_fluid
 from ..media.mesh_hints import MeshHints
-from ..media.regions import MaterialRegion, Region, SceneContext, solid_of, solids_of
+from ..media.regions import (
+    MaterialRegion,
+    Region,
+    SceneContext,
+    conductivity_of,
+    solid_of,
+    solids_of,
+)
 from ..planar.multilayer import Multilayer
 from ..planar.slabs import Slab
 from ..planar.stack import Stack
@@ -120,7 +127,7 @@ def _with_local_interiors(
             medium = local.background_layer(part.material, context)
             hints, conductivity = (
                 MeshHints(own.hints.light, cover=depth),
-                part.material.conductivity,
+                conductivity_of(part.material),
             )
             regions.append(Region(part.name, interior, medium, hints, conductivity=conductivity))
             ends += [solid.contour.centre + face for face in interior.faces]

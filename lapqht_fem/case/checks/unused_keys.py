@@ -4,6 +4,7 @@ import numpy as np
 
 from ...geometry.places import Solid
 from ...materials.material import Material
+from ...materials.metals import is_bare_reflector, is_metal
 from ...media.classical import CLASSICAL, is_fluid
 from ...media.regions import MaterialRegion
 from .sections import Sections
@@ -32,12 +33,12 @@ def _check_functional(case: Sections) -> None:
     model, material, parts = case.model, case.material, case.material_regions
     if model.functional == "local" or any(part.functional != "local" for part in parts):
         return
-    if material.negative and not material.has_electrons:
+    if is_bare_reflector(material):
         raise material.error(
             'permittivity applies only to functional = "local", unless plasma_ev and damping_ev '
             "say which part of it is the free electrons'"
         )
-    for part in (part for part in parts if not part.material.is_dielectric):
+    for part in (part for part in parts if is_metal(part.material)):
         cause = (
             "has a functional of its own"
             if part.material.has_electrons
