@@ -20,8 +20,9 @@ from ..materials.metals import is_bare_reflector
 from ..media.classical import CLASSICAL
 from ..media.hard_wall import sound_speed
 from ..media.regions import MaterialRegion
-from ..scene.settings import TOLERANCES, Accuracy, SolverOptions
+from ..scene.settings import TOLERANCES, Accuracy, Frequencies, SolverOptions
 from ..scene.structure import Structure
+from ..units import HARTREE_EV
 from .checks.agreement import check_agreement
 from .default_model import (
     chosen_model,
@@ -33,6 +34,7 @@ from .ensemble import Ensemble
 from .fit import Fit
 from .measured_spectrum import MeasuredSpectrum
 from .model import Model
+from .molecules import Molecules
 from .numeric_keys import check_numeric_keys
 from .shapes import SHAPES, Flat, MeshFile, Shape
 from .solver import Mesh, Solver
@@ -42,7 +44,7 @@ from .substrate import Substrate
 
 SELECTORS = {"geometry": "shape", "source": "kind"}
 """The key that selects the class of a section, for the sections that have several."""
-_OPTIONAL = ("substrate", "ensemble", "fit")
+_OPTIONAL = ("substrate", "ensemble", "fit", "molecules")
 _FEW_FREQUENCIES = 5
 """For so few, a reduced model does not pay."""
 
@@ -68,6 +70,7 @@ class Case:
         substrate: Endless layers beneath the structure. Default: None.
         ensemble: The spread of some keys among many particles. Default: None.
         fit: A measured spectrum, and the keys that `fit` may vary to match it. Default: None.
+        molecules: A sheet of molecules, for the enhancement of their Raman signal. Default: None.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -85,6 +88,7 @@ class Case:
     substrate: Substrate | None = None
     ensemble: Ensemble | None = None
     fit: Fit | None = None
+    molecules: Molecules | None = None
     _substitute_regions: list[MaterialRegion] | None = field(
         default=None, init=False, compare=False
     )
@@ -98,6 +102,7 @@ class Case:
         self._fill_in_defaults()
         check_agreement(self)
         check_numeric_keys(self)
+        self.at_stokes_energies_too()
 
     def _fill_in_defaults(self) -> None:
         """Choose the values of the unset keys whose default depends on other sections."""
@@ -222,6 +227,25 @@ class Case:
                 )
             regions.append(MaterialRegion(layer.name, place, material, chosen))
         return regions
+
+    @property
+    def frequencies(self) -> Frequencies:
+        """The frequencies of its spectrum, with the Stokes shift of its molecules."""
+        shift = self.molecules.stokes_shift if self.molecules else 0.0
+        return self.spectrum.frequencies._replace(stokes_shift=shift)
+
+    def at_stokes_energies_too(self) -> "Case":
+        """Return the case without its molecules, and with their Stokes energies among its own."""
+        if not (self.molecules and self.molecules.stokes_shift and self.spectrum.energies_ev):
+            return self
+        energies = self.frequencies.every * HARTREE_EV
+        try:
+            return self.replace(energies_ev=energies, molecules=None, ensemble=None, fit=None)
+        except InputError as error:
+            raise self.molecules.error(
+                f"raman_shift_per_cm needs the energies from {energies.min():.4g} to "
+                f"{energies.max():.4g} eV, but {error}"
+            ) from None
 
     def pinned(self) -> "Case":
         """The same, held to what its mesh file contains now. Tables were read with the case."""

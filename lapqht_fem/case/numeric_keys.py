@@ -11,7 +11,15 @@ from ..materials.material import Material
 from .ensemble import Ensemble
 from .fit import Fit
 
-_OF_THE_STRUCTURE = ("geometry", "material", "model", "substrate", "source", "ensemble")
+_OF_THE_STRUCTURE = (
+    "geometry",
+    "material",
+    "model",
+    "substrate",
+    "source",
+    "ensemble",
+    "molecules",
+)
 
 
 class KeyedCase(Protocol):

@@ -24,12 +24,21 @@ class Excitation:
     fields: tuple[IncidentField, ...]
     weights: Array
     """Shape (sources, fields). Each row is one incoherent sum."""
+    objective: Array | None = None
+    """The weights of the light that comes from an objective, if emission into it is wanted. That light
+    belongs to no source."""
 
     @classmethod
-    def of(cls, sources: Sequence[Mapping[IncidentField, float]]) -> Self:
+    def of(
+        cls,
+        sources: Sequence[Mapping[IncidentField, float]],
+        objective: Mapping[IncidentField, float] | None = None,
+    ) -> Self:
         """From the weight of each field in each source. A field that several have is solved once."""
-        fields = tuple(dict.fromkeys(field for source in sources for field in source))
-        return cls(fields, np.array([[source.get(f, 0.0) for f in fields] for source in sources]))
+        every = [*sources, objective] if objective else sources
+        fields = tuple(dict.fromkeys(field for source in every for field in source))
+        weights = np.array([[source.get(f, 0.0) for f in fields] for source in every])
+        return cls(fields, weights[: len(sources)], weights[-1] if objective else None)
 
     @functools.cached_property
     def refinement(self) -> Refinement:
@@ -42,10 +51,11 @@ class Excitation:
     @functools.cached_property
     def _means(self) -> Array | None:
         """Shape (fields, fields): in each row, the weights of the sum that the field belongs to."""
-        if (np.count_nonzero(self.weights, axis=1) == 1).all():
+        sums = self.weights if self.objective is None else np.vstack([self.weights, self.objective])
+        if (np.count_nonzero(sums, axis=1) == 1).all():
             return None
-        alone = np.count_nonzero(self.weights, axis=0) == 1
-        own = self.weights[self.weights.argmax(axis=0)]
+        alone = np.count_nonzero(sums, axis=0) == 1
+        own = sums[sums.argmax(axis=0)]
         return np.where(alone[:, None], own / own.sum(axis=1, keepdims=True), np.eye(len(own)))
 
     def pooled(self, totals: Totals) -> Totals:

@@ -7,6 +7,7 @@ focus's distance from the axis. See Novotny and Hecht, Principles of Nano-Optics
 carries the power that a plane wave of unit amplitude sends through the square of a vacuum wavelength.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -109,8 +110,21 @@ class FocusedField(PlaneWaveSum):
         rows = beam.harmonic(sector, k, permittivity, np.hypot(x, y), z, False)
         return sector.cartesian(rows[:3], np.arctan2(y, x)).T
 
+    def peak_amplitude(self, index: Array) -> Array:
+        beam = replace(self, position=(0.0, 0.0))
+        return np.array([_focal_amplitude(beam, own) for own in index.round(4).tolist()])
+
     def power_unit(self, k0: Array, index: Array) -> Array:
         return (2 * np.pi / k0) ** 2
 
     def per_steradian(self, k0: float, k: float) -> float:
         return k0**6 / (2 * np.pi) ** 2
+
+
+@functools.lru_cache(1000)
+def _focal_amplitude(beam: FocusedField, index: float) -> float:
+    """Return the greatest |E| in the focal plane of a beam whose focus is the origin."""
+    # With k = 1, the maximum of even a doughnut lies within this distance of the axis.
+    rho = np.linspace(0, 3 * index / min(beam.pupil.outer, beam.waist), 400)
+    rows = np.abs(beam.harmonic(beam.centred_sector, 1.0, index**2, rho, 0 * rho, False))
+    return float(np.maximum(np.hypot(rows[0], rows[2]), rows[1]).max())

@@ -40,6 +40,17 @@ class IncidentField:
         """The whole E in that medium, at Cartesian points of shape (N, 3)."""
         raise NotImplementedError
 
+    def own_sector(self, sector: Sector) -> Sector:
+        """Return the sector whose dependence on φ its harmonic truly has, if it is solved in this one.
+
+        The two differ for a field that is turned about the axis to share another field's factorisations.
+        """
+        return sector
+
+    def peak_amplitude(self, index: Array) -> Array:
+        """Return E₀, its greatest |E| in a uniform medium, for each of these refractive indices."""
+        return np.ones(len(index))
+
     @property
     def refinement(self) -> Refinement:
         """Where it is singular, and so asks for finer cells."""

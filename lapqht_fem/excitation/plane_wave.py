@@ -3,7 +3,7 @@
 For "p", ê = (−cos θ, 0, sin θ), and for "s" it is ŷ. The Jacobi-Anger series gives its harmonics.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +83,9 @@ class PlaneWaveField(PlaneWaveSum):
 
     def _family_at(self, m: int) -> Family:
         return "cos" if self.turned and m else self.family
+
+    def own_sector(self, sector: Sector) -> Sector:
+        return replace(sector, family=self.family)
 
     @property
     def uniform_field(self) -> Array:

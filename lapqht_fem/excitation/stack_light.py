@@ -35,13 +35,16 @@ class PlaneWavesOverStack(Waves):
     def count(self, omega: float) -> int:
         return len(self._fields)
 
-    def _incidence(self, omega: float) -> Incidence:
-        return incidence_on(self._stack, omega, self._fields[0].from_below)
+    def _incidences(self, omega: float) -> list[Incidence]:
+        """Return the medium that each field comes from."""
+        below = [field.from_below for field in self._fields]
+        sides = {side: incidence_on(self._stack, omega, side) for side in set(below)}
+        return [sides[side] for side in below]
 
     def _distinct_directions(self, omega: float) -> tuple[Array, Array, list[Array]]:
         """θ and polarisation of all that the fields have, and the places of each field's among them."""
-        incidence = self._incidence(omega)
-        every = [field.plane_waves(Sector(0), incidence) for field in self._fields]
+        pairs = zip(self._fields, self._incidences(omega), strict=True)
+        every = [field.plane_waves(Sector(0), incidence) for field, incidence in pairs]
         rows = np.vstack([np.column_stack([own.theta, own.is_p]) for own in every])
         distinct, places = np.unique(rows, axis=0, return_inverse=True)
         cuts = np.cumsum([len(own.theta) for own in every[:-1]], dtype=int)
@@ -59,12 +62,11 @@ class PlaneWavesOverStack(Waves):
         omega: float,
         members: Array,
     ) -> Array:
-        (theta, _, places), incidence = self._directions(omega), self._incidence(omega)
+        (theta, _, places), incidences = self._directions(omega), self._incidences(omega)
         amplitudes = np.zeros((len(members), len(theta)), complex)
         for row, member in zip(amplitudes, members, strict=True):
-            np.add.at(
-                row, places[member], self._fields[member].plane_waves(sector, incidence).amplitudes
-            )
+            waves = self._fields[member].plane_waves(sector, incidences[member])
+            np.add.at(row, places[member], waves.amplitudes)
         # One wave is always taken, for the shape of the result.
         used = np.flatnonzero(amplitudes.any(axis=0)) if amplitudes.any() else np.zeros(1, int)
         parts = np.array_split(used, min(1 + len(used) * len(at.z) // _VALUES_AT_ONCE, len(used)))

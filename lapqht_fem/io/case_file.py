@@ -10,6 +10,7 @@ from ..case.case import SELECTORS, Case, selected_kind
 from ..case.ensemble import Ensemble
 from ..case.fit import Fit
 from ..case.model import Model
+from ..case.molecules import Molecules
 from ..case.shapes import SHAPES
 from ..case.solver import Mesh, Solver, flat_solver_keys
 from ..case.sources import SOURCES, PlaneWave
@@ -35,6 +36,7 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "substrate": {"": Substrate},
     "ensemble": {"": Ensemble},
     "fit": {"": Fit},
+    "molecules": {"": Molecules},
 }
 
 
@@ -62,7 +64,7 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
         if flat:
             tables = _of_a_flat_surface(tables)
         case_keys = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
-        for optional in {"substrate", "fit"} - tables.keys():
+        for optional in {"substrate", "fit", "molecules"} - tables.keys():
             del case_keys[optional]
         reader, bare = Reader(path.parent), sections_of_keys(case_keys)
         case_keys = {
@@ -111,7 +113,11 @@ def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
 
 def _home(key: str) -> str | None:
     homes = [name for name, kinds in _SECTIONS.items() if key in _keys(name, [*kinds.values()])]
-    return ([home for home in homes if home != "substrate"] or homes)[-1] if homes else None
+    return (
+        ([home for home in homes if home not in ("substrate", "molecules")] or homes)[-1]
+        if homes
+        else None
+    )
 
 
 def _check_section(name: str, table: Any) -> None:

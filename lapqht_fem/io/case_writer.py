@@ -28,7 +28,11 @@ def case_text(case: Case) -> str:
             {"d_par_nm": _inline(along)} if along and not case.model.d_par_nm else {}
         )
     return tomli_w.dumps(
-        {name: keys for name, keys in document.items() if keys or name == "substrate"}
+        {
+            name: keys
+            for name, keys in document.items()
+            if keys or name in ("substrate", "molecules")
+        }
     )
 
 

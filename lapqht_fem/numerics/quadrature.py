@@ -71,3 +71,19 @@ def integrate_paths(
             )
         )
     return by_path(values), by_path(errors)
+
+
+def jump_positions(labels: Callable[[Array], Array], samples: int = 200) -> Array:
+    """Return 0, 1 and the positions between them at which a piecewise constant function jumps.
+
+    The function is first evaluated at so many equally spaced `samples`. Each interval whose ends differ
+    is then bisected 25 times, which also finds any further jumps within it.
+    """
+    positions = np.linspace(0, 1, samples)
+    values = labels(positions)
+    for _ in range(25):
+        changes = np.flatnonzero(np.diff(values))
+        middles = (positions[changes] + positions[changes + 1]) / 2
+        positions = np.insert(positions, changes + 1, middles)
+        values = np.insert(values, changes + 1, labels(middles))
+    return np.union1d(positions[np.flatnonzero(np.diff(values))], [0, 1])

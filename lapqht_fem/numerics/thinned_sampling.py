@@ -1,6 +1,8 @@
 """A dear function on a dense grid, evaluated only where cubic interpolation would miss it."""
 
+import bisect
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -34,15 +36,16 @@ def thinned_sampling(
     pending = list(itertools.pairwise(nodes))
 
     def interpolant(index: int) -> tuple[Array, float] | None:
-        nodes = sorted(known)
-        first = int(np.clip(np.searchsorted(nodes, index) - 2, 0, len(nodes) - 4))
-        near = nodes[first : first + 4]
-        if any(len(known[i][0]) != length(grid[index]) for i in near):
+        first = min(max(bisect.bisect(nodes, index) - 2, 0), len(nodes) - 4)
+        near, x, wanted = nodes[first : first + 4], grid[index], length(grid[index])
+        if any(len(known[i][0]) != wanted for i in near):
             return None
-        offsets = np.array([grid[i] - grid[index] for i in near])
-        weights = np.linalg.inv(np.vander(offsets / np.abs(offsets).max()))[-1]
-        values, errors = zip(*(known[i] for i in near), strict=True)
-        return np.tensordot(weights, values, 1), max(errors)
+        # These are the terms of Lagrange's formula.
+        a, b, c, d = (
+            math.prod((x - grid[j]) / (grid[i] - grid[j]) for j in near if j != i) * known[i][0]
+            for i in near
+        )
+        return a + b + c + d, max(known[i][1] for i in near)
 
     while pending:
         start, stop = pending.pop(0)
@@ -50,6 +53,7 @@ def thinned_sampling(
             continue
         guess = interpolant(middle := (start + stop) // 2)
         known[middle] = evaluate(grid[middle])
+        bisect.insort(nodes, middle)
         missed = distance(guess[0], known[middle][0]) / _GAIN if guess else np.inf
         if missed < tolerance:
             filled |= dict.fromkeys(range(start, stop), missed)

@@ -59,6 +59,9 @@ SMOOTH_TAIL_SATURATION = 0.6
 each degree gains much. Set on the fitting cases."""
 GAP_FIELD = 2.5
 """The factor on the mesh's error of `gap_field` in a scene without tails. Set on the fitting cases."""
+SHEET_FIELD = 2.0
+"""The factor on the mesh's error of the columns of [molecules], which read the field at points. Set on
+spheres against Mie's series, and on rods and dimers against degree 5 on finer cells."""
 UNSEEN_MESH_ERROR = 0.05
 """The least error of the mesh, as a part of the tolerance. Two degrees on the same cells share the
 rounding errors and the parabolas that stand for curved surfaces, so their difference shows neither.

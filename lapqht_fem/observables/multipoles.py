@@ -4,20 +4,34 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..excitation.totals import ABSORBED, REACTION, Totals
+from ..excitation.totals import ABSORBED, REACTION, Name, Shapes, Totals
+from ..geometry.sectors import Sector
 from ..units import Array
+from .observable import SectorValues
 from .observable_set import ObservableSet
+
+OVERLAPS = "overlaps"
+"""With a harmonic m, the name of ∫ P·E* dV in that harmonic alone, for each incident field E."""
 
 
 class Multipoles(ObservableSet):
+    """The overlaps between all spherical waves. They make no columns of their own."""
+
     columns = ()
     needs_overlaps = True
+    needs_every_harmonic = True
+
+    def array_shapes(self, sector: Sector | None, fields: int) -> Shapes:
+        return {(OVERLAPS, sector.m): (fields,)} if sector else {}
+
+    def arrays(self, sector: Sector, values: SectorValues) -> dict[Name, Array]:
+        assert values.overlaps is not None
+        return {(OVERLAPS, sector.m): values.overlaps}
 
     def shares(self, part: Totals, total: Totals) -> Iterator[tuple[Array, Array]]:
         """A high multipole is weak, but a close neighbour in a cluster drives it strongly."""
-        own, whole = (
-            np.linalg.norm(one.overlaps, axis=3).transpose(2, 0, 1) for one in (part, total)
-        )
-        yield from zip(own, whole, strict=True)
+        own = part.over(total.names).parts(OVERLAPS)
+        for m, whole in total.parts(OVERLAPS).items():
+            yield np.linalg.norm(own[m], axis=2), np.linalg.norm(whole, axis=2)
         # Where little is lost, the loss is a small part of those elements.
         yield np.abs(part[ABSORBED]), np.abs(total[ABSORBED]) + 1e-6 * np.abs(total[REACTION])

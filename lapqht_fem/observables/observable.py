@@ -41,6 +41,32 @@ class LineIntegral(NamedTuple):
     """Whether the integral is divided by the length of the line."""
 
 
+class FieldPoints(NamedTuple):
+    """Points of a mesh at which the solver reads some components of the total E of each sector."""
+
+    places: Array
+    """The points, as ρ + iz in bohr."""
+    cells: Array
+    """The index of the cell that holds each point."""
+    reference: Array
+    """The coordinates of each point in its reference cell, with shape (points, 2)."""
+    directions: Array
+    """The axis (ρ, φ, z) of each component, with shape (points, components, 3)."""
+
+
+class SectorValues(NamedTuple):
+    """What the solver has read off one sector's solutions, for `ObservableSet.arrays`."""
+
+    omegas: Array
+    refractive_index: Array
+    """The refractive index of the medium that the light comes from, at each frequency."""
+    overlaps: Array | None
+    """The overlap of each field's solution with the probe of every other field's reaction, with shape
+    (frequencies, fields, other fields). It is None unless the set `needs_overlaps`."""
+    fields: Array | None
+    """The total E at the set's `points`, with shape (frequencies, fields, points, components)."""
+
+
 class Readings(NamedTuple):
     """The `Totals` of one source, as arrays over frequency. What a method does not give is None."""
 
@@ -62,7 +88,7 @@ class Readings(NamedTuple):
     @classmethod
     def of(cls, totals: Totals, weights: Array, area: float, complete: bool) -> Self:
         """For the incoherent sum of the fields with these weights."""
-        summed = {name: totals[name] @ weights for name in totals.names}
+        summed = {name: values @ weights for name, values in totals.numbers.items()}
         regions = {name: (part @ weights).real for name, part in totals.by_region.items()}
         down, collected = (summed[n].real if n in summed else None for n in (DOWN, COLLECTED))
         return cls(

@@ -1,29 +1,63 @@
 """The observables of one kind of experiment, and the sense in which they have converged."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..excitation.excitation import Excitation
-from ..excitation.totals import ABSORBED, COLLECTED, DOWN, REACTION, SCATTERED, Totals
+from ..excitation.totals import ABSORBED, COLLECTED, DOWN, REACTION, SCATTERED, Name, Shapes, Totals
+from ..geometry.meridian import MeridianMesh
+from ..geometry.sectors import Sector
 from ..scene.scene import Scene
+from ..scene.settings import StokesRows
 from ..units import Array
-from .observable import LineIntegral, Moment, Observable, Readings
+from .observable import FieldPoints, LineIntegral, Moment, Observable, Readings, SectorValues
 
 
 class ObservableSet:
-    columns: ClassVar[tuple[Observable, ...]]
-    main_column: ClassVar[str]
+    """The columns of one kind of result, and what the solver must measure for them."""
+
+    columns: tuple[Observable, ...]
+    main_column: str
     """The one that gets error bars."""
-    has_lsp: ClassVar[bool] = False
+    has_lsp: bool = False
     """Whether the summary gives the localised surface plasmon, as the highest peak of that column."""
-    bare_power: ClassVar[float] = 0.0
+    bare_power: float = 0.0
     """What the source radiates on its own, in its `power_unit`. `Totals` leave it out."""
-    needs_overlaps: ClassVar[bool] = False
+    needs_overlaps: bool = False
     """Whether it reads the overlap of each field's polarisation with every other field."""
-    reports_work: ClassVar[bool] = False
+    needs_every_harmonic: bool = False
+    """Whether all harmonics of its incident fields must be solved, however little power they take."""
+    reports_work: bool = False
     """Whether a column is the source's work, which over a substrate only the reaction gives."""
+    points: FieldPoints | None = None
+    """The points at which it reads the electric field, if any. `on_mesh` finds them."""
+
+    def on_mesh(self, mesh: MeridianMesh) -> Self:
+        """Return the same observables with their `points` placed on this mesh."""
+        return self
+
+    def array_shapes(self, sector: Sector | None, fields: int) -> Shapes:
+        """Return the shapes of the totals that `arrays` gives for a sector and so many incident fields.
+
+        Without a sector, return only those that all sectors have in common.
+        """
+        return {}
+
+    def arrays(self, sector: Sector, values: SectorValues) -> dict[Name, Array]:
+        """Return one sector's totals that are arrays, each of shape (frequencies, fields, *its shape)."""
+        return {}
+
+    def readings(
+        self, totals: Totals, rows: StokesRows, weights: Array, area: float, complete: bool
+    ) -> Readings:
+        """Return what the columns are computed from, for the source whose fields have these weights.
+
+        `rows` says which frequencies of the `totals` belong to each row of the table. `area` and
+        `complete` are as in `Readings`.
+        """
+        return Readings.of(totals.rows(rows.pump), weights, area, complete)
 
     def table(self, readings: Readings) -> dict[str, Array]:
         table: dict[str, Array] = {}
@@ -148,11 +182,12 @@ class Measurements(NamedTuple):
 
     def peak_share(self, part: Totals, band: Totals) -> Array:
         """The same, against the largest values alone."""
+        part = part.over(band.names)
         pairs = zip(self._shares(part, part), self._peaks(band), strict=True)
         return np.asarray(np.max([size / (peak + 1e-300) for (size, _), peak in pairs], axis=0))
 
     def errors(
-        self, total: Totals, changes: Array, weights: Array, complete: bool
+        self, total: Totals, changes: Array, rows: StokesRows, weights: Array, complete: bool
     ) -> tuple[Array, list[str]]:
         """What each of some changes of the totals does to the columns of the source with these weights.
 
@@ -164,7 +199,11 @@ class Measurements(NamedTuple):
             # Powers go as the squares of the elements.
             errors = 2 * np.array([self.peak_share(one - total, total).T for one in changed])
             return errors, ["a column"] * errors.shape[1]
-        readings = (Readings.of(one, weights, 1.0, complete) for one in (total, *changed))
-        base, *others = map(self.observables.table, readings)
-        errors = np.array([self.observables.errors(base, other, slice(None)) for other in others])
-        return errors, list(base)
+
+        def table(totals: Totals) -> dict[str, Array]:
+            return observables.table(observables.readings(totals, rows, weights, 1.0, complete))
+
+        observables, pairs = self.observables, zip(changed, changes, strict=True)
+        base = table(total)
+        others = (table(one) if change.any() else base for one, change in pairs)
+        return np.array([observables.errors(base, one, slice(None)) for one in others]), list(base)

@@ -50,6 +50,8 @@ class Refinement(NamedTuple):
 
     If it is spread over a spheroid, this is the shorter half-axis.
     """
+    sheet_distance: float | None = None
+    """The distance from the bodies at which the field is read on a sheet of molecules, if it is."""
 
     @property
     def has_near_field(self) -> bool:

@@ -10,15 +10,43 @@ from ..geometry.contour import Contour
 from ..units import Array
 
 
+class StokesRows(NamedTuple):
+    """For each row of a table, the indices of two of the frequencies that were solved."""
+
+    pump: Array
+    """The index of the row's own frequency."""
+    stokes: Array
+    """The index of its Stokes frequency. Without a Raman shift, the two are the same."""
+
+
 class Frequencies(NamedTuple):
-    omegas: Array
-    """Of the spectrum, ascending."""
+    """The frequencies at which a scene is solved."""
+
+    table_omegas: Array
+    """The frequencies of the rows of the table, ascending."""
     field_omegas: Array
-    """At which fields are stored."""
+    """The frequencies at which fields are stored."""
+    stokes_shift: float = 0.0
+    """Each row also needs the solution at a frequency that is lower than its own by this much."""
+
+    def solved_for(self, table_omegas: Array) -> Array:
+        """Return the ascending frequencies that must be solved for a table with these rows."""
+        return np.union1d(table_omegas, table_omegas - self.stokes_shift)
+
+    def rows_for(self, table_omegas: Array) -> StokesRows:
+        """Return the places that these rows have among the frequencies of `solved_for`."""
+        wanted = table_omegas, table_omegas - self.stokes_shift
+        return StokesRows(*np.searchsorted(self.solved_for(table_omegas), wanted))
+
+    @property
+    def omegas(self) -> Array:
+        """The ascending frequencies that are solved for the table."""
+        return self.solved_for(self.table_omegas)
 
     @property
     def every(self) -> Array:
-        return np.concatenate([self.omegas, self.field_omegas])
+        """Those that are solved for the table, followed by those for the fields."""
+        return np.concatenate([self.omegas, self.solved_for(self.field_omegas)])
 
     @property
     def band(self) -> tuple[float, float]:

@@ -22,6 +22,7 @@ from ..scene.refinement import Refinement
 from ..scene.scene import Scene
 from .hosts import host_of, with_lossless_host
 from .model_limits import ModelLimits
+from .molecules import objective_light, with_molecules
 from .scenes import scene_of
 
 
@@ -79,11 +80,13 @@ def set_up(
 
     An `earlier` problem must be of the same case but for its source. Its scene is taken if it serves.
     """
-    given = case
-    case, written = case if for_modes else with_lossless_host(case), scan or [case.source]
+    given, widened = case, case.at_stokes_energies_too()
+    case, written = widened if for_modes else with_lossless_host(widened), scan or [case.source]
     request = Excitation.of([source.incident_fields for source in written]).refinement
     shared = earlier.scene if earlier and earlier.request == request else None
     scene = shared or scene_of(case, request, for_modes)
+    if given.molecules and not shared:
+        scene = dataclasses.replace(scene, frequencies=given.frequencies)
     omegas = np.geomspace(*scene.frequencies.band, 40)
     background = float(scene.background(omegas).max())
     sources = tuple(source.among(scene.interiors, omegas, background) for source in written)
@@ -91,16 +94,20 @@ def set_up(
     fields = [source.fields_in(scene, extent) for source in sources]
     if _folds(scan, scene):
         fields = [{field.folded: weight for field, weight in own.items()} for own in fields]
-    excitation = Excitation.of(fields)
+    excitation = Excitation.of(fields, objective_light(given, scene, extent))
     host = None if for_modes else host_of(case, scene.regions)
     if not shared:
         ball = host.narrowest_radius(case.spectrum.frequencies.every) if host else None
-        refinement = excitation.refinement._replace(ball_radius=ball)
+        refinement = excitation.refinement._replace(
+            ball_radius=ball, sheet_distance=given.molecules.distance if given.molecules else None
+        )
         scene = dataclasses.replace(scene, refinement=refinement)
-    observables = case.source.observables
+    observables = (
+        with_molecules(given, scene, excitation) if given.molecules else case.source.observables
+    )
     moments = observables.moments(scene, excitation)
     lines = observables.line_integrals(scene, excitation)
     measurements = Measurements(observables, moments, case.source.aperture, lines)
     return Problem(
-        scene, sources, excitation, measurements, host, request, ModelLimits(given, scene)
+        scene, sources, excitation, measurements, host, request, ModelLimits(widened, scene)
     )

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..observables.molecules import STOKES_COLUMNS
+from ..scene.empty_values import EmptyValues
 from ..units import HARTREE_EV, Array
 from .methods.method import Figures, Method
 
@@ -22,7 +24,16 @@ def leave_empty(method: Method, index: int, table: dict[str, Array], summary: Fi
     """
     job, omegas = method.job, table["energy_ev"] / HARTREE_EV
     written, solved = (job.scan[index] if job.scan else job.case).source, job.problem.sources[index]
+    at_stokes = []
+    if shift := job.scene.frequencies.stokes_shift:
+        stokes = omegas - shift
+        at_stokes = [
+            EmptyValues(one.rows, f"at the Stokes energy {one.reason}", STOKES_COLUMNS)
+            for one in (*job.problem.limits.empty_values(stokes), *method.empty_values(stokes))
+            if one.affects(STOKES_COLUMNS[0])
+        ]
     for empty in (
+        *at_stokes,
         *written.empty_values(solved, job.scene, omegas),
         *job.problem.limits.empty_values(omegas),
         *method.empty_values(omegas),

@@ -85,7 +85,7 @@ class Solution:
     def _fine_omegas(self) -> Array:
         """So many across the band that no resonance can lie between two."""
         scene = self._job.scene
-        low, high = scene.frequencies.band
+        low, high = self._job.case.spectrum.band
         narrowest = scene.half_width(np.linspace(low, high, _MOST_ENERGIES_ADDED)).min()
         count = min(math.ceil((high - low) / narrowest) + 1, _MOST_ENERGIES_ADDED)
         return np.linspace(low, high, max(count, _FEWEST_ENERGIES))
@@ -93,10 +93,10 @@ class Solution:
     @property
     def _has_gaps(self) -> bool:
         """Whether a harmonic, or a guided mode, may matter between the energies that were solved."""
-        scene, (low, high) = self._job.scene, self._job.scene.frequencies.band
+        scene, (low, high) = self._job.scene, self._job.case.spectrum.band
         if not isinstance(self._methods[0], FiniteElements) or self._methods[1:] or low == high:
             return False
-        widest = np.diff(np.r_[low, scene.frequencies.omegas, high]).max()
+        widest = np.diff(np.r_[low, scene.frequencies.table_omegas, high]).max()
         # A few energies are solved directly, which leaves no reduced model.
         lacks_model = scene.options.direct and self.case.solver.sweep == "reduced"
         return lacks_model or bool(widest > 1.01 * np.diff(self._fine_omegas).max())
@@ -117,7 +117,7 @@ class Solution:
     def _method_for(self, spectrum: Spectrum, for_fields: bool = False) -> Iterator[Method]:
         """Yield the kept method if it is accurate at these energies, and otherwise a new one."""
         self._require_open()
-        (low, high), omegas = self._job.scene.frequencies.band, spectrum.omegas
+        (low, high), omegas = self._job.case.spectrum.band, spectrum.omegas
         if omegas[0] < low * (1 - _ROUNDING) or omegas[-1] > high * (1 + _ROUNDING):
             raise InputError(
                 f"{energy_span(omegas, digits=6)} eV is not within the band that was solved, "

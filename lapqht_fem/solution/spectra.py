@@ -35,7 +35,8 @@ def spectrum_results(method: Method, spectrum: Spectrum) -> list[Result]:
 
 def _result(method: Method, spectrum: Spectrum, index: int) -> Result:
     source, readings = method.job.problem.sources[index], method.readings(spectrum.omegas, index)
-    table = {"energy_ev": np.array(spectrum.energies_ev)} | source.observables.table(readings)
+    observables = method.job.problem.measurements.observables
+    table = {"energy_ev": np.array(spectrum.energies_ev)} | observables.table(readings)
     for name, values in table.items():
         if not np.isfinite(values).all():
             raise ComputationError(f"{name} is not finite at every energy")

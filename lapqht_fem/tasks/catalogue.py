@@ -34,6 +34,7 @@ SPECTRUM = Computation(
     compute=compute_spectrum,
     cost=solve_cost,
     takes_ensembles=True,
+    takes_molecules=True,
     solves_scans=True,
 )
 GROUND_STATE = Computation(
@@ -70,6 +71,7 @@ CONVERGENCE = Computation(
     compute=compute_convergence,
     cost=solve_cost,
     takes_ensembles=True,
+    takes_molecules=True,
 )
 TMATRIX = Computation(
     name="tmatrix",
@@ -87,6 +89,7 @@ FIT = Computation(
     compute=_compute_fit,
     cost=solve_cost,
     takes_ensembles=True,
+    takes_molecules=True,
 )
 
 COMPUTATIONS = {

@@ -36,6 +36,8 @@ class Computation:
     """
     takes_ensembles: bool = False
     """Whether a case may have an [ensemble] section."""
+    takes_molecules: bool = False
+    """Whether a case may have a [molecules] section."""
     solves_scans: bool = False
     """Whether cases that differ only in the position of their source can share one solve."""
     is_flat: bool = False
@@ -49,10 +51,14 @@ class Computation:
         return self.cost is not None
 
     def prepared(self, case: Case) -> Case:
-        """Return the case as this computation reads it. Refuse an [ensemble] that it cannot use."""
+        """Return the case as this computation reads it. Refuse any section that it cannot use."""
         if case.ensemble and not self.takes_ensembles:
             raise case.ensemble.error(
                 f"gives a mean spectrum, and has no meaning for {self.subject}: use a sweep"
+            )
+        if case.molecules and not self.takes_molecules:
+            raise case.molecules.error(
+                f"add columns to a spectrum, and have no meaning for {self.subject}: leave them out"
             )
         return self.prepare(case)
 

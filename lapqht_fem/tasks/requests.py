@@ -84,7 +84,7 @@ def _refuse_flat_shape(case: Case) -> None:
 
 def _check_model(case: Case) -> None:
     """Refuse a metal that the default model cannot serve, or whose ground state cannot be computed."""
-    check_default_model(case)
+    check_default_model(case.at_stokes_energies_too())
     ground_state_keys(case)
 
 

@@ -8,6 +8,8 @@ from ..case.case import Case
 from ..setup.hosts import needs_host
 
 _LONGEST_SCAN = 200
+_LONGEST_SCAN_OF_MOLECULES = 8
+"""The field at each molecule is kept for each case of a scan, which takes far more memory."""
 
 
 def scans(cases: dict[str, Case]) -> list[list[str]]:
@@ -20,8 +22,8 @@ def scans(cases: dict[str, Case]) -> list[list[str]]:
             fixed = tuple(item for item in own.items() if item[0] not in case.source.scan_keys)
             key = tuple((case.sections | {"source": (case.source.kind, fixed)}).values())
         groups.setdefault(key, []).append(name)
-    return [
-        names[start : start + _LONGEST_SCAN]
-        for names in groups.values()
-        for start in range(0, len(names), _LONGEST_SCAN)
-    ]
+    found = []
+    for names in groups.values():
+        longest = _LONGEST_SCAN_OF_MOLECULES if cases[names[0]].molecules else _LONGEST_SCAN
+        found += [names[start : start + longest] for start in range(0, len(names), longest)]
+    return found

@@ -16,6 +16,7 @@ from ..case.sources.spherical_waves import SphericalWaves
 from ..errors import InputError, collected_warnings, warn
 from ..excitation.spherical_wave import SphericalWave
 from ..excitation.totals import ABSORBED
+from ..observables.multipoles import OVERLAPS
 from ..runtime.parallel import released
 from ..scene.empty_values import EmptyValues
 from ..scene.settings import MAX_MULTIPOLE
@@ -124,7 +125,9 @@ def _solved(job: Job, stored_order: int | None) -> _Solved:
         figures = method.checks(omegas, 0, method.readings(omegas, 0))
     k = job.scene.wavenumber(omegas)
     sizes = np.transpose([wave.magnification(k) for wave in waves])
-    overlaps = totals.overlaps / (sizes[:, :, None, None] * sizes[:, None, None, :])
+    by_harmonic = totals.parts(OVERLAPS)
+    overlaps = np.stack([by_harmonic[m] for m in range(len(by_harmonic))], axis=2)
+    overlaps /= sizes[:, :, None, None] * sizes[:, None, None, :]
     overlaps *= (4j * np.pi * k * (omegas / LIGHT_SPEED) ** 2)[:, None, None, None]
     # For m > 0, one overlap stands for the two elements of ±m, each of which is half as large.
     squares = np.abs(overlaps) ** 2 * np.where(np.arange(overlaps.shape[2]), 0.5, 1)[:, None]
@@ -140,7 +143,7 @@ def _solved(job: Job, stored_order: int | None) -> _Solved:
 
 
 def _assembled(overlaps: Array) -> Array:
-    """Return ∫ W_i*·P_j dV for the complex waves, from `Totals.overlaps` of the standing ones."""
+    """Return ∫ W_i*·P_j dV for the complex waves, from the overlaps of the standing ones."""
     l, m, electric = multipole_modes(overlaps.shape[2] - 1)
     wave = 2 * (l - 1) + np.where(electric, 0, 1)
     rows, columns = np.nonzero(m[:, None] == m)

@@ -17,12 +17,12 @@ import scipy.linalg
 from numpy.testing import assert_allclose
 
 from lapqht_fem.errors import ComputationError
-from lapqht_fem.excitation.totals import Totals
+from lapqht_fem.excitation.totals import TotalNames, Totals
 from lapqht_fem.fem.solve.reduction.full_problem import Band, FullProblem
 from lapqht_fem.fem.solve.reduction.greedy import GreedyModel
 from lapqht_fem.fem.solve.reduction.projection import Projection
 
-NAMES = ("absorbed", "displacement")
+NAMES = TotalNames({"absorbed": (), "displacement": ()})
 FEW_LINES = np.linspace(0.1, 0.5, 161)
 MANY_LINES = np.linspace(0.1, 2.2, 401)
 

@@ -12,6 +12,7 @@ from ...media.classical import is_fluid, may_touch
 from ...media.regions import MaterialRegion, solids_of
 from ...units import BOHR_NM, HARTREE_EV
 from .emitters import check_emitter
+from .molecules import check_molecules
 from .sections import CONTACT_NM, Sections
 from .substrates import check_substrate
 from .tdlda import check_tdlda_method, check_tdlda_surfaces
@@ -30,6 +31,7 @@ def check_agreement(case: Sections) -> None:
             if isinstance(given, EnergyTable):
                 given(np.array(case.spectrum.band) * HARTREE_EV)
     check_substrate(case)
+    check_molecules(case, LOWEST_FEM_EV)
     _check_media_of_the_source(case)
     check_keys_in_use(case)
     _check_matter(case)

@@ -11,6 +11,7 @@ from ...media.regions import MaterialRegion, solids_of
 from ...scene.structure import Structure
 from ..fit import Fit
 from ..model import Model
+from ..molecules import Molecules
 from ..shapes import Shape
 from ..solver import Mesh, Solver
 from ..sources import Source
@@ -41,6 +42,8 @@ class Sections(Protocol):
     def substrate(self) -> Substrate | None: ...
     @property
     def fit(self) -> Fit | None: ...
+    @property
+    def molecules(self) -> Molecules | None: ...
     @property
     def structure(self) -> Structure | None: ...
     @property

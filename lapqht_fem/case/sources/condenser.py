@@ -51,6 +51,10 @@ class Condenser(Lens):
             )
 
     @property
+    def from_all_azimuths(self) -> bool:
+        return True
+
+    @property
     def pupil(self) -> Pupil:
         return replace(super().pupil, inner=self.inner_na or 0.0)
 

@@ -77,6 +77,10 @@ class PlaneWave(Source):
             raise self.error("incidence_deg is required with a [substrate]")
 
     @property
+    def from_all_directions(self) -> bool:
+        return self.angle_deg == "random"
+
+    @property
     def theta(self) -> float:
         """Between the wave vector and +z, in radians. A random orientation is drawn from the side."""
         if self.incidence_deg is None:

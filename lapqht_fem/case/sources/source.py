@@ -52,6 +52,16 @@ class Source(Section):
         return Excitation.of([self.incident_fields])
 
     @property
+    def from_all_directions(self) -> bool:
+        """Whether it is a mean over all orientations of the structure."""
+        return False
+
+    @property
+    def from_all_azimuths(self) -> bool:
+        """Whether each of its fields stands for the mean over all turns about the axis."""
+        return self.from_all_directions
+
+    @property
     def aperture(self) -> float | None:
         """The numerical aperture of an objective above."""
         return getattr(self, "numerical_aperture", None)

@@ -193,6 +193,15 @@ class Sizing:
         relative = _BRIDGE_LAYER * np.exp(np.minimum(exponent, 20))
         return np.where(beyond > 0, self.scale * hints.thickness * relative, np.inf)
 
+    def layer_near_sheet(self, usual: Array, distance: Array) -> Array:
+        """Return the thickness of a layer at each distance from a sheet of molecules, given the usual one.
+
+        The whole sheet lies at one height within its layer, so the error of the field there does not
+        average out. It may even vanish at the lower degree, and so escape the error estimate. A layer of
+        a third of the thickness makes that error 3ᵖ times smaller.
+        """
+        return np.minimum(usual, usual / 3 + 0.5 * distance)
+
     def turn(self, hints: MeshHints) -> float:
         """Return the angle in radians by which a surface may turn along one cell.
 

@@ -49,7 +49,10 @@ class SurfaceGrid(SurfaceCells):
             sizes.append(body.size_around(np.maximum(body.whole.bottom - z, z - body.whole.top)))
         if limits := sizing.limits.across.get(self.contour):
             sizes.append(limits.at(level))
-        return np.asarray(np.min(sizes, axis=0))
+        least = np.asarray(np.min(sizes, axis=0))
+        if (sheet := sizing.scene.refinement.sheet_distance) and not self.contour.endless:
+            return sizing.layer_near_sheet(least, np.abs(level - self.whole.outer - sheet))
+        return least
 
     def priority(self, level: Array) -> Priority:
         """Return the claim of this surface to lay out points at these signed distances, in bohr.

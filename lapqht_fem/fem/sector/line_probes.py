@@ -11,7 +11,7 @@ from ...geometry.locator import Locator
 from ...geometry.sectors import Sector
 from ...media.medium import Medium, OfFrequency
 from ...numerics.polynomials import monomials
-from ...numerics.quadrature import gauss_panels
+from ...numerics.quadrature import gauss_panels, jump_positions
 from ...observables.observable import LineIntegral
 from ...scene.scene import Scene
 from ...units import Array
@@ -20,10 +20,6 @@ from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 from ..mesh.layout import Layout
 
-_FIRST_SAMPLES = 200
-"""The number of equally spaced points at which the cells along a line are first looked up."""
-_BISECTIONS = 25
-"""The number of bisections that locate each crossing from one cell into the next."""
 _POINTS_PER_CELL = 6
 """The number of Gauss points in each panel of a line."""
 
@@ -69,14 +65,7 @@ class LineProbe:
 
     def _cell_ends(self) -> Array:
         """Return the fractions of the line at which it enters another cell, together with 0, ½ and 1."""
-        fractions = np.linspace(0, 1, _FIRST_SAMPLES)
-        cells = self._located(fractions)[0]
-        for _ in range(_BISECTIONS):
-            changes = np.flatnonzero(np.diff(cells))
-            middles = (fractions[changes] + fractions[changes + 1]) / 2
-            fractions = np.insert(fractions, changes + 1, middles)
-            cells = np.insert(cells, changes + 1, self._located(middles)[0])
-        return np.union1d(fractions[np.flatnonzero(np.diff(cells))], [0, 0.5, 1])
+        return np.union1d(jump_positions(lambda fractions: self._located(fractions)[0]), [0.5])
 
     def serves(self, sector: Sector) -> bool:
         """Return whether this sector adds to the integral."""

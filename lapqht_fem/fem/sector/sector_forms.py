@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...excitation.environment import Environment
-from ...excitation.totals import ABSORBED, REACTION, Totals, absorbed_in, overlap_with
+from ...excitation.totals import ABSORBED, REACTION, Shapes, TotalNames, Totals, absorbed_in
 from ...excitation.waves import Detectors
+from ...geometry.sectors import Sector
+from ...observables.observable import SectorValues
 from ...observables.observable_set import Measurements
 from ...units import LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
@@ -21,6 +23,7 @@ from ..forms.operator import Operator
 from .far_field import FarField
 from .line_probes import LineProbe
 from .load_basis import LoadBasis
+from .point_probes import PointProbes
 
 
 class Probes(NamedTuple):
@@ -30,6 +33,11 @@ class Probes(NamedTuple):
     """The indices of those rows."""
     vectors: Array
     """The entries in those rows, with shape (probes, support)."""
+
+    @property
+    def size(self) -> int:
+        """The number of probes."""
+        return len(self.vectors)
 
     def overlaps(self, rows: Array) -> Array:
         """Return this rank's part of pᵀx, with shape (vectors, probes), for x of (vectors, local rows)."""
@@ -43,20 +51,20 @@ def _compact(vectors: Array) -> Probes:
 
 
 def total_names(
-    environment: Environment, measurements: Measurements, regions: Sequence[str]
-) -> tuple[str, ...]:
-    """Return the names of all totals, in the order of the last axis of `Totals.values`.
+    environment: Environment,
+    measurements: Measurements,
+    regions: Sequence[str],
+    sector: Sector | None = None,
+) -> TotalNames:
+    """Return the names of a sector's totals, or without a sector, of those that all sectors have.
 
     `regions` holds the names of the regions whose absorption is reported.
     """
     moments = [one.name for one in measurements.moments] + [one.name for one in measurements.lines]
     names = [ABSORBED, *environment.channels, REACTION, *environment.known_names, *moments]
-    names += map(absorbed_in, regions)
-    if measurements.observables.needs_overlaps:
-        excitation = environment.excitation
-        harmonics = range((excitation.last_harmonic or 0) + 1)
-        names += [overlap_with(m, i) for m in harmonics for i in range(len(excitation.fields))]
-    return tuple(names)
+    numbers: Shapes = dict.fromkeys([*names, *map(absorbed_in, regions)], ())
+    arrays = measurements.observables.array_shapes(sector, len(environment.excitation.fields))
+    return TotalNames({**numbers, **arrays})
 
 
 class SectorForms:
@@ -83,7 +91,7 @@ class SectorForms:
         self._measurements, self._moments = measurements, measurements.moments
         self._lines = [line for line in lines if line.serves(operator.sector)]
         self._regions = operator.discretisation.domain.layout.names(operator.scene)
-        self._names = total_names(environment, measurements, self._regions)
+        self._names = total_names(environment, measurements, self._regions, operator.sector)
         self.sources, self.count = environment.excitation.weights.shape
         """The number of sources, and the number of incident fields."""
         tolerance, self._far_tolerance = environment.load_tolerances(operator.scene.accuracy)
@@ -101,13 +109,16 @@ class SectorForms:
                 load_forms, operator, waves, omegas, tolerance, self.load_basis
             )
             self._reciprocal = lambda load: load
-        self._probes = [
+        points = measurements.observables.points
+        self._points = PointProbes(points, operator, environment, omegas) if points else None
+        self._probes: list[Probes | PointProbes] = [
             Probes(self._reaction_basis.support, self._reciprocal(self._reaction_basis.vectors)),
             Probes(self._far.basis.support, self._far.basis.vectors),
             self._moment_probes(),
+            self._points or _compact(np.zeros((0, 0))),
             *(_compact(line.vectors(load_forms, operator)) for line in self._lines),
         ]
-        """The probes of the reaction, the far field, the moments and each line, in that order."""
+        """The probes of the reaction, the far field, the moments, the points and each line."""
 
     def relative_size(self, part: Totals, total: Totals, band: Totals | None = None) -> Array:
         """Return the largest share that `part` has of any reported quantity, with shape
@@ -165,8 +176,10 @@ class SectorForms:
         unit = environment.excitation.power_unit(k0, index)[:, None]
         # Im ∫ P·E* dV times this is a power, over the irradiance of a unit field.
         to_power = (4 * np.pi * k0 / index * sector.weight)[:, None] / unit
-        cuts = np.cumsum([len(probes.vectors) for probes in self._probes[:-1]])
-        with_reaction, with_detectors, with_moments, *with_lines = np.split(overlaps, cuts, axis=2)
+        cuts = np.cumsum([probes.size for probes in self._probes[:-1]])
+        with_reaction, with_detectors, with_moments, at_points, *with_lines = np.split(
+            overlaps, cuts, axis=2
+        )
 
         totals = Totals.zeros(self._names, len(omegas), self.count)
         for term, loss in self.operator.losses(omegas).items():
@@ -180,10 +193,13 @@ class SectorForms:
         )
         weights = self._reciprocal(self._reaction_basis.weights(omegas))
         totals[REACTION] = to_power * (weights * reaction_overlaps).sum(axis=2)
-        if self._measurements.observables.needs_overlaps:
-            totals.overlaps[:, :, sector.m] = (
-                sector.weight * reaction_overlaps @ weights.swapaxes(1, 2)
-            )
+        observables, pairs = self._measurements.observables, None
+        if observables.needs_overlaps:
+            pairs = sector.weight * reaction_overlaps @ weights.swapaxes(1, 2)
+        fields = self._points.fields(omegas, at_points) if self._points else None
+        read = SectorValues(omegas, index, pairs, fields)
+        for array_name, values in observables.arrays(sector, read).items():
+            totals[array_name] = values
         for moment, values in zip(self._moments, with_moments.transpose(2, 0, 1), strict=True):
             totals[moment.name] = (
                 sector.weight * values * (moment.factors(sector) if moment.factors else 1)
@@ -202,5 +218,7 @@ class SectorForms:
         )
 
     def release(self) -> None:
-        """Free the caches of the far field."""
+        """Free the caches of the far field and of the points."""
         self._far.release()
+        if self._points:
+            self._points.release()

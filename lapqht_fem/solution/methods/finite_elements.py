@@ -93,7 +93,7 @@ class FiniteElements(Method):
         return self._adaptivity.refine(worst, self._response.indicators(totals))
 
     def _is_own(self, omegas: Array) -> bool:
-        return np.array_equal(omegas, self.job.scene.frequencies.omegas)
+        return np.array_equal(omegas, self.job.scene.frequencies.table_omegas)
 
     def totals(self, omegas: Array) -> Totals:
         if self._is_own(omegas):
@@ -105,7 +105,10 @@ class FiniteElements(Method):
     def readings(self, omegas: Array, source: int) -> Readings:
         scene, problem, totals = self.job.scene, self.job.problem, self.totals(omegas)
         weights = problem.excitation.weights[source]
-        return Readings.of(totals, weights, self.job.layout.area, scene.accounts_for_all_power)
+        rows, complete = scene.frequencies.rows_for(omegas), scene.accounts_for_all_power
+        return self._response.observables.readings(
+            totals, rows, weights, self.job.layout.area, complete
+        )
 
     def estimate(self, omegas: Array, source: int) -> Estimate:
         if self._is_own(omegas):
@@ -125,7 +128,7 @@ class FiniteElements(Method):
     def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
         scene, estimate = self.job.scene, self.estimate(omegas, source)
         observables = self.job.problem.measurements.observables
-        if estimate.useless and observables.needs_overlaps:
+        if estimate.useless and observables.needs_every_harmonic:
             # Single elements of a T-matrix cannot be left out.
             span = energy_span(omegas[estimate.useless.rows], digits=6)
             raise ComputationError(

@@ -55,7 +55,7 @@ class Method:
     def is_accurate_at(self, omegas: Array, source: int) -> bool:
         """Return whether the readings at other frequencies are about as good as those solved for."""
         scene = self.job.scene
-        own = self.estimate(scene.frequencies.omegas, source).of_given_values.whole
+        own = self.estimate(scene.frequencies.table_omegas, source).of_given_values.whole
         found = self.estimate(omegas, source)
         return not found.useless and found.whole <= _SLACK * max(own, scene.accuracy.tolerance)
 

@@ -111,9 +111,10 @@ class ReducedModel:
                 for place, model in enumerate(self._greedy.sub_bands):
                     own = spaced[self._greedy.sub_band_of(omegas[spaced]) == place]
                     if own.size and model.projection.size:
-                        changes[:, own], found = self._sub_band_errors(model, omegas[own], lower)
-                        indicators += found
-        return SectorErrors(changes, indicators)
+                        found = self._sub_band_errors(model, omegas[own], lower)
+                        changes[:, own] = found.changes.values
+                        indicators += found.indicators
+        return SectorErrors(Totals(others.names, changes), indicators)
 
     def _sub_band_errors(
         self, model: SubBandModel[Operator], omegas: Array, lower: LowerDegree

@@ -97,13 +97,14 @@ class DirectSolver:
                 self._factors.factorise(omega)
                 moved = x - PERTURBATION_STEP * self._factors.solve(margin_products(operator, x))
                 changes[1] = (self._totals_of(omega, moved) - totals).values / PERTURBATION_STEP
-        return totals, SectorErrors(changes, indicators)
+        return totals, SectorErrors(Totals(totals.names, changes), indicators)
 
     def errors(self, omegas: Array, others: Totals) -> SectorErrors:
         """Return the errors of the `totals` at these frequencies."""
         parts = [self.estimated(w, others.rows([i]))[1] for i, w in enumerate(omegas.tolist())]
         changes, all_indicators = zip(*parts, strict=True)
-        return SectorErrors(np.concatenate(changes, axis=1), np.sum(all_indicators, axis=0))
+        values = np.concatenate([one.values for one in changes], axis=1)
+        return SectorErrors(Totals(others.names, values), np.sum(all_indicators, axis=0))
 
     def _projection_with_nearest_mode(self, omega: float) -> Projection[Operator]:
         """Return a projection whose basis spans the solutions at ω and the mode nearest to ω.

@@ -9,13 +9,13 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ....excitation.environment import Environment
 from ....excitation.totals import Totals
 from ....observables.balance import unbalanced_error
 from ....observables.error_factors import UNSEEN_MESH_ERROR
 from ....observables.estimate import LARGEST_ERROR, Estimate, largest_error
-from ....observables.observable import Readings
 from ....observables.observable_set import Measurements
 from ....scene.empty_values import EmptyValues
 from ....units import Array
@@ -44,19 +44,22 @@ class ErrorSum:
     def __init__(self, environment: Environment, measurements: Measurements) -> None:
         """Start with no sectors, and so with no error."""
         self._environment, self._measurements = environment, measurements
-        self._changes: Array | float = 0.0
-        """The sum of `SectorErrors.changes`, or 0.0 before the first sector."""
-        self._indicators: list[tuple[Array, Array]] = []
+        self._changes: Totals | None = None
+        """The sum of `SectorErrors.changes`, or None before the first sector."""
+        self._indicators: list[tuple[Totals, Array]] = []
         """The largest change over frequency that each sector's mesh makes in each total, with
         shape (1, fields, names), and its error indicators, scaled to a sum of 1."""
 
     def add(self, errors: SectorErrors) -> None:
         """Add the errors of one more sector."""
-        self._changes = self._changes + errors.changes
-        by_mesh = errors.changes[CAUSES.index("mesh")]
+        self._changes = self._changes + errors.changes if self._changes else errors.changes
+        by_mesh = errors.changes.values[CAUSES.index("mesh")]
         greatest = np.abs(by_mesh.real).max(axis=0) + 1j * np.abs(by_mesh.imag).max(axis=0)
         self._indicators.append(
-            (greatest[None], errors.indicators / (errors.indicators.sum() + 1e-300))
+            (
+                Totals(errors.changes.names, greatest[None]),
+                errors.indicators / (errors.indicators.sum() + 1e-300),
+            )
         )
 
     def mesh_error(self, errors: SectorErrors | None, total: Totals) -> float:
@@ -65,13 +68,14 @@ class ErrorSum:
         It is the error of the one sector with these `errors`, or of all sectors so far if that is None.
         """
         changes = errors.changes if errors else self._changes
-        if not isinstance(changes, np.ndarray):
+        if not changes:
             return 0.0
-        return self._relative_size(changes[CAUSES.index("mesh")], total)
+        by_mesh = Totals(changes.names, changes.values[CAUSES.index("mesh")])
+        return self._relative_size(by_mesh, total)
 
-    def _relative_size(self, change: Array, total: Totals) -> float:
-        """Return the largest size of a change of shape (frequencies, fields, names), over the peaks."""
-        part, whole = map(self._environment.excitation.pooled, (Totals(total.names, change), total))
+    def _relative_size(self, change: Totals, total: Totals) -> float:
+        """Return the largest size of a change, relative to the peaks of `total`."""
+        part, whole = map(self._environment.excitation.pooled, (change, total.over(change.names)))
         return float(self._measurements.peak_share(part, whole).max())
 
     def indicators(self, total: Totals) -> Array:
@@ -88,33 +92,38 @@ class ErrorSum:
         )
 
     def column_errors(
-        self, omegas: Array, total: Totals, rest: Array, changes: Array | None = None
+        self, omegas: Array, total: Totals, rest: Totals | None, changes: Totals | None = None
     ) -> list[ColumnErrors]:
         """Return the errors of each source's columns.
 
         Args:
-            omegas: The frequencies of `total`.
-            total: The sum of the totals over the sectors.
-            rest: What further harmonics would add, with shape (frequencies, fields, names), or a zero.
-            changes: The changes that the `CAUSES` make, with shape
-                (causes, frequencies, fields, names). By default they are those that have been added.
+            omegas: The frequencies of the rows of the table.
+            total: The sum of the totals over the sectors, at the frequencies that those rows need.
+            rest: What further harmonics would add, if anything.
+            changes: The changes that the `CAUSES` make, along a first axis. By default they are those
+                that have been added.
         """
         scene, observables = self._environment.scene, self._measurements.observables
         every = np.zeros((len(CAUSES) + 1, *total.values.shape), complex)
-        every[:-1], every[-1] = self._changes if changes is None else changes, rest
+        for place, own in ((slice(-1), changes or self._changes), (slice(-1, None), rest)):
+            every[place] = own.over(total.names).values if own else 0
+        solved, rows = scene.frequencies.solved_for(omegas), scene.frequencies.rows_for(omegas)
         # A reduced model measures its errors at some frequencies only. The rest are interpolated.
         skipped = ~every[CAUSES.index("mesh")].any(axis=(1, 2))
-        if interpolates := skipped.any() and not skipped.all():
-            known = np.moveaxis(every[:-1, ~skipped], 1, -1)
-            every[:-1] = np.moveaxis(_interpolated(omegas, omegas[~skipped], known), -1, 1)
+        if skipped.any() and not skipped.all():
+            weights = _interpolated(solved[skipped], solved[~skipped], np.eye(np.sum(~skipped)))
+            for cause in (cause for cause in every[:-1] if cause.any()):
+                known = cause[~skipped].reshape(len(weights), -1)
+                cause[skipped] = (sparse.csr_array(weights.T) @ known).reshape(-1, *cause.shape[1:])
+        skipped = skipped[rows.pump]
         found, complete = [], scene.accounts_for_all_power
         for weights in self._environment.excitation.weights:
-            errors, columns = self._measurements.errors(total, every, weights, complete)
+            errors, columns = self._measurements.errors(total, every, rows, weights, complete)
             errors = np.nan_to_num(errors, nan=1.0)
-            if interpolates:
+            if skipped.any() and not skipped.all():
                 filled = _interpolated(omegas, omegas[~skipped], errors[..., ~skipped])
                 errors = np.maximum(errors, filled)
-            readings = Readings.of(total, weights, 1.0, complete)
+            readings = observables.readings(total, rows, weights, 1.0, complete)
             table, ill = observables.table(readings), np.zeros(errors.shape[1:], bool)
             if observables.columns:
                 errors[0] *= observables.safety_factors(scene, columns)[:, None]
@@ -137,9 +146,10 @@ class ErrorSum:
         The errors are rescaled, so that they are relative to the largest values at the new frequencies.
         """
         observables, found = self._measurements.observables, []
-        complete = self._environment.scene.accounts_for_all_power
+        scene = self._environment.scene
+        complete, rows = scene.accounts_for_all_power, scene.frequencies.rows_for(omegas)
         for own, weights in zip(known, self._environment.excitation.weights, strict=True):
-            table = observables.table(Readings.of(total, weights, 1.0, complete))
+            table = observables.table(observables.readings(total, rows, weights, 1.0, complete))
             ill = _interpolated(omegas, own.omegas, own.ill_conditioned) > 0
             scale = observables.sizes(own.table) / observables.sizes(table)
             errors = _interpolated(omegas, own.omegas, own.errors) * scale[:, None]

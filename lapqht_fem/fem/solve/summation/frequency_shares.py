@@ -92,10 +92,10 @@ class FrequencyShares:
         def rows_at(own: Array) -> Array:
             errors = model.errors(self._omegas[own], others.rows(own))
             all_indicators.append(errors.indicators)
-            return errors.changes.swapaxes(0, 1)
+            return errors.changes.values.swapaxes(0, 1)
 
         changes = self.joined(self._omegas, rows_at).swapaxes(0, 1)
-        return SectorErrors(changes, self._summed(all_indicators))
+        return SectorErrors(Totals(others.names, changes), self._summed(all_indicators))
 
     def direct(
         self,
@@ -152,9 +152,10 @@ class FrequencyShares:
 
 def _stacked(totals: Totals, errors: SectorErrors) -> Array:
     """Return the totals followed by their changes, with shape (frequencies, 1 + causes, fields, names)."""
-    return np.stack([totals.values, *errors.changes], axis=1)
+    return np.stack([totals.values, *errors.changes.values], axis=1)
 
 
 def _unstacked(rows: Array, like: Totals, indicators: Array) -> tuple[Totals, SectorErrors]:
     """Split an array from `_stacked` into totals with the names of `like`, and their errors."""
-    return Totals(like.names, rows[:, 0]), SectorErrors(rows[:, 1:].swapaxes(0, 1), indicators)
+    changes = Totals(like.names, rows[:, 1:].swapaxes(0, 1))
+    return Totals(like.names, rows[:, 0]), SectorErrors(changes, indicators)

@@ -12,8 +12,8 @@ If the excitation has a `harmonic_period` above 1, each term of the series is th
 import numpy as np
 
 from ....excitation.environment import Environment
+from ....excitation.totals import Totals
 from ....observables.error_factors import FORESEEN_QUALITY, LEAST_HARMONIC_RATIO, RESONANT_HARMONIC
-from ....units import Array
 
 _GAIN_PER_DEGREE = 10
 """Roughly the factor by which one degree more lowers the error."""
@@ -37,7 +37,7 @@ class HarmonicSeries:
         self._scene, self._excitation = scene, environment.excitation
         self._period = self._excitation.harmonic_period
         self._tolerance, self.shares = scene.accuracy.harmonic_tolerance, [1.0] * 2 * self._period
-        self._latest: list[Array] = []
+        self._latest: list[Totals] = []
         """What each harmonic of the last period added to the totals."""
         bodies = scene.structure.bodies if scene.structure else ()
         width = max((body.contour.width + body.whole.outer for body in bodies), default=radius)
@@ -48,11 +48,8 @@ class HarmonicSeries:
         quality = max((m.surface_quality for m in resonance_bounds), default=0)
         self._safety_factor = np.clip(quality / FORESEEN_QUALITY, 1, _LARGEST_EXCESS) ** 2
 
-    def add(self, share: float, values: Array) -> None:
-        """Record the share of the next harmonic, and the `values` that it adds to the totals.
-
-        `values` has the shape (frequencies, fields, names).
-        """
+    def add(self, share: float, values: Totals) -> None:
+        """Record the share of the next harmonic, and the `values` that it adds to the totals."""
         self.shares.append(share)
         self._latest = [*self._latest, values][-self._period :]
 
@@ -80,13 +77,14 @@ class HarmonicSeries:
         rest = self._safety_factor * last * ratio / (1 - ratio)
         return bool(m >= self._last_guided and rest < self._tolerance)
 
-    def rest(self) -> Array:
-        """Return the likely sum of all further harmonics, with shape (frequencies, fields, names).
+    def rest(self) -> Totals:
+        """Return the likely sum of all further harmonics.
 
         It is the geometric series with the observed ratio, without the safeguards of `converged`.
         """
         ratio = min(self._trend()[1], 0.99)
-        return np.sum(self._latest, axis=0) * ratio / (1 - ratio)
+        last = sum(self._latest[1:], self._latest[0])
+        return Totals(last.names, last.values * ratio / (1 - ratio))
 
     def expected(self, m: int) -> float:
         """Return a guess at the share of the next harmonic m, from which its degree is chosen."""

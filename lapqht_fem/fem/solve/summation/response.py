@@ -11,6 +11,7 @@ frequencies. If the solvers are kept, it can then be evaluated at any frequency 
 
 import functools
 from collections.abc import Callable, Sequence
+from operator import or_
 
 import numpy as np
 
@@ -59,10 +60,17 @@ class Response:
         progress: Progress,
     ) -> None:
         """Prepare the sum for the excitation of `environment`. No sector is solved until `solve`."""
+        self.observables = measurements.observables.on_mesh(meshed.layout.mesh)
+        """The observables, with any points at which they read the field placed on this mesh."""
+        measurements = measurements._replace(observables=self.observables)
         self._meshed, self._environment, self._measurements = meshed, environment, measurements
         self._groups, self._progress = groups, progress
         self._scene, self._omegas = meshed.scene, meshed.scene.frequencies.omegas
-        self._names = total_names(environment, measurements, meshed.layout.names(meshed.scene))
+        regions = meshed.layout.names(meshed.scene)
+        self._names = functools.cache(
+            functools.partial(total_names, environment, measurements, regions)
+        )
+        """A function that returns the names of a sector's totals, or with None, those common to all."""
         self._lines = line_probes(measurements.lines, meshed.scene, meshed.layout)
         self._solvers: dict[Sector, tuple[MeshedScene, SectorSolver]] = {}
         """The solver of each kept sector, with the meshed scene of the degree that it uses."""
@@ -71,7 +79,9 @@ class Response:
         }
         """The fields to be stored, by frequency, then by sector, and then by incident field."""
         self._partition = FrequencyShares(self._scene, groups, progress.report)
-        self._errors, self._rest = ErrorSum(environment, measurements), np.zeros(())
+        self._errors = ErrorSum(environment, measurements)
+        self._rest: Totals | None = None
+        """What the harmonics beyond the last one are likely to add."""
         self._reflection = pml_reflection(self._scene, meshed.layout, self._omegas)
         self.sweep_error = 0.0
         """The largest estimated relative error of the reduced models. It includes no other cause."""
@@ -108,8 +118,7 @@ class Response:
         total, asked = self._known_totals(self._omegas), False
         for m in range(MAX_HARMONIC + 1):
             sectors = excitation.sectors(m, self._meshed.layout.mesh.mirror)
-            # A T-matrix needs every harmonic of its incident waves, however little power that takes.
-            automatic = limit is None and not self._measurements.observables.needs_overlaps
+            automatic = limit is None and not self.observables.needs_every_harmonic
             if sectors:
                 total = self._add_harmonic(total, sectors, series, add_sector)
                 self.last_harmonic = m
@@ -143,7 +152,7 @@ class Response:
     def estimates(self, total: Totals) -> list[Estimate]:
         """Return the estimated error of the totals that `solve` gave, for each source."""
         total = _without_pml_failures(total, self._reflection)
-        errors = self._errors.column_errors(self._omegas, total, self._rest)
+        errors = self._errors.column_errors(self._scene.frequencies.table_omegas, total, self._rest)
         return self._estimates(errors, total, self._reflection, self.load_error)
 
     def estimates_at(
@@ -154,14 +163,17 @@ class Response:
         `solved` holds the totals that `solve` gave. Their errors are interpolated, unless the caller
         asks to `measure` them afresh, which costs one small factorisation for each sector.
         """
-        reflection = pml_reflection(self._scene, self._meshed.layout, omegas)
+        frequencies = self._scene.frequencies
+        needed = frequencies.solved_for(omegas)
+        reflection = pml_reflection(self._scene, self._meshed.layout, needed)
         total = _without_pml_failures(total, reflection)
         solved = _without_pml_failures(solved, self._reflection)
-        known = self._errors.column_errors(self._omegas, solved, self._rest)
+        known = self._errors.column_errors(frequencies.table_omegas, solved, self._rest)
         errors = self._errors.moved(known, omegas, total)
         if measure:
-            rows = self._partition.joined(omegas, lambda own: self._measured_changes(omegas[own]))
-            measured = self._errors.column_errors(omegas, total, np.zeros(()), rows.swapaxes(0, 1))
+            rows = self._partition.joined(needed, lambda own: self._measured_changes(needed[own]))
+            changes = Totals(total.names, rows.swapaxes(0, 1))
+            measured = self._errors.column_errors(omegas, total, None, changes)
             for own, new in zip(errors, measured, strict=True):
                 # The last cause is the remainder of the harmonics, which stays as it was interpolated.
                 own.errors[:-1] = new.errors[:-1]
@@ -175,6 +187,8 @@ class Response:
     ) -> list[Estimate]:
         """Return each source's estimate, with the errors of the PML and of the loads included."""
         load_error *= max(self._measurements.observables.load_sensitivity(total), 1)
+        rows = self._scene.frequencies.rows_for(errors[0].omegas)
+        reflection = np.maximum(reflection[rows.pump], reflection[rows.stokes])
         return [self._errors.estimate(own, reflection, load_error) for own in errors]
 
     def _measured_changes(self, omegas: Array) -> Array:
@@ -188,7 +202,7 @@ class Response:
         ):
             changes.append(solver.errors(omegas, others).changes)
             solver.release()
-        return np.asarray(np.sum(changes, axis=0).swapaxes(0, 1))
+        return sum(changes[1:], changes[0]).values.swapaxes(0, 1)
 
     def indicators(self, total: Totals) -> Array:
         """Return the error indicators for refining the mesh, with shape (cells, 3 edges)."""
@@ -213,7 +227,7 @@ class Response:
             total, errors = before, list[SectorErrors]()
             self._meshed.lowered(degree_reduction).expect(sectors)
             for sector in sectors:
-                own, error = solve_sector(sector, total, degree_reduction)
+                own, error = solve_sector(sector, total.over(self._names(sector)), degree_reduction)
                 total, errors = total + own, [*errors, error]
             tolerance, so_far = self._scene.accuracy.tolerance, self._errors.mesh_error(None, total)
             allowed = max(REDUCED_DEGREE_ERROR * max(tolerance, so_far), tolerance / 2 - so_far)
@@ -223,13 +237,13 @@ class Response:
             self._errors.add(error)
         added, whole = map(self._environment.excitation.pooled, (total - before, total))
         share = float(self._measurements.relative_size(added, whole).max())
-        series.add(share, (total - before).values)
+        series.add(share, total - before)
         return total
 
     def _known_totals(self, omegas: Array) -> Totals:
         """Return the part of the totals that the incident fields give without any sector's solution."""
         fields = self._environment.excitation.fields
-        total = Totals.zeros(self._names, len(omegas), len(fields))
+        total = Totals.zeros(self._names(None), len(omegas), len(fields))
         for index, field in enumerate(fields):
             for name, values in self._environment.known_totals(field, omegas).items():
                 total[name][:, index] = values
@@ -310,27 +324,29 @@ class Response:
         return ReducedModel(forms_at(self._scene.frequencies.every), self._progress.report, start)
 
     def at(self, omegas: Array) -> Totals:
-        """Return the totals at other, ascending frequencies of the band.
+        """Return the totals that a table needs whose rows have other, ascending frequencies of the band.
 
         `solve` must have kept the solvers. A reduced model grows if it misses its tolerance there.
         """
+        omegas = self._scene.frequencies.solved_for(omegas)
         total = self._partition.joined(
             omegas, lambda own: self._running_totals(omegas[own])[-1].values
         )
         errors = [solver.error_estimate for _, solver in self._solvers.values()]
         self.sweep_error = max(self._groups.collect(max([self.sweep_error, *errors])))
-        return Totals(self._names, total)
+        return Totals(functools.reduce(or_, map(self._names, self._solvers)), total)
 
     def _running_totals(self, omegas: Array) -> list[Totals]:
         """Return the partial sums of the totals: one before each kept sector, and then the whole sum.
 
-        Only this rank's group takes part.
+        Each partial sum has the names of the sector that follows it. Only this rank's group takes part.
         """
-        totals = [self._known_totals(omegas)]
-        for _, solver in self._solvers.values():
-            totals.append(totals[-1] + solver.totals(omegas, totals[-1]))
+        total, before = self._known_totals(omegas), []
+        for sector, (_, solver) in self._solvers.items():
+            before.append(total.over(self._names(sector)))
+            total += solver.totals(omegas, before[-1])
             solver.release()
-        return totals
+        return [*before, total]
 
     def fields(self, omega: float, index: int, gap: tuple[float, float] | None = None) -> Fields:
         """Return the fields that the incident field of this index makes, with no `source` set.

@@ -27,9 +27,9 @@ _SNAPSHOTS = 4
 class SectorErrors(NamedTuple):
     """The estimated errors of one sector's totals, and the cells from which they come."""
 
-    changes: Array
-    """The change that each of the `CAUSES` makes in `Totals.values`, in the same units. The shape is
-    (causes, frequencies, fields, names)."""
+    changes: Totals
+    """The change that each of the `CAUSES` makes in the totals. Their values have the shape
+    (causes, frequencies, fields, entries)."""
     indicators: Array
     """The error indicators, with shape (cells of the whole mesh, 3 edges). See `CellErrors`."""
 
@@ -95,7 +95,8 @@ def projected_errors(
         )
         moved = compressed.with_static_change(PERTURBATION_STEP * change)
         by_margin = (moved.totals(omegas, moved.solve(omegas)) - base).values / PERTURBATION_STEP
-    return SectorErrors(np.array([by_mesh.values, by_margin, by_sweep.values]), indicators)
+    changes = np.array([by_mesh.values, by_margin, by_sweep.values])
+    return SectorErrors(Totals(base.names, changes), indicators)
 
 
 def _most_distinct(rows: Array) -> Array:
