@@ -1,6 +1,7 @@
 # The public names. lazy_loader reads this file at run time, and type checkers read it too.
 from . import analysis as analysis
 from .case.case import Case as Case
+from .case.emitters import Emitters as Emitters
 from .case.ensemble import Ensemble as Ensemble
 from .case.fit import Fit as Fit
 from .case.measured_spectrum import MeasuredSpectrum as MeasuredSpectrum
@@ -33,6 +34,7 @@ from .case.sweep import Sweep as Sweep
 from .computations import converge as converge
 from .computations import find_modes as find_modes
 from .computations import fit as fit
+from .computations import green as green
 from .computations import ground_state as ground_state
 from .computations import run as run
 from .computations import solve as solve

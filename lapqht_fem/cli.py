@@ -21,6 +21,7 @@ _COMMANDS = {
     "surface": ("surface", "compute the Feibelman parameters of a flat surface"),
     "converge": ("convergence", "compute a spectrum with error bars"),
     "tmatrix": ("tmatrix", "write the T-matrix as tmat.h5, with the share of each multipole"),
+    "green": ("green", "write Green's tensor between the points of [emitters] as green.h5"),
     "fit": ("fit", "vary the keys under [fit] until the case matches a measured spectrum"),
 }
 """This maps each command that computes to its name in `tasks.catalogue`, and to its help."""

@@ -1,10 +1,14 @@
 """The computations that a script calls. Each but `solve` is also a command of `lapqht`."""
 
+import copy
 import dataclasses
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .case.case import Case
+from .case.emitters import Emitters
 from .case.fit import Fit
 from .case.sweep import Sweep
 from .errors import InputError
@@ -15,7 +19,16 @@ from .solution.job import Job
 from .solution.solution import Solution, kept_solution
 from .store.results import Result
 from .study import Study
-from .tasks.catalogue import CONVERGENCE, FIT, GROUND_STATE, MODES, SPECTRUM, SURFACE, TMATRIX
+from .tasks.catalogue import (
+    CONVERGENCE,
+    FIT,
+    GREEN,
+    GROUND_STATE,
+    MODES,
+    SPECTRUM,
+    SURFACE,
+    TMATRIX,
+)
 from .tasks.preflight import prepare
 
 
@@ -225,6 +238,52 @@ def tmatrix(
         (1, 16, 16)
     """
     return Study(TMATRIX, out, overwrite, progress, comm).execute(case)
+
+
+def green(
+    case: Case | Sweep,
+    points_nm: ArrayLike | None = None,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    comm: Comm | None = None,
+) -> Result:
+    """Green's tensor between some points, from which the decay and the coupling of emitters follow.
+
+    The result has it as `green`, and gives `spectral_density` and `dipole_coupling` in eV. `out` gets
+    it as green.h5, which MQED-QD reads. The table holds the decay rates at each point.
+
+    Args:
+        case: A `Case`, or a `Sweep` of them. Its source is not read.
+        points_nm: The points (x, y, z) in nm, with shape (points, 3). Default: None, for those of the
+            case's `Emitters`.
+        out: A folder to store the result in. A stored result of the same case is reused, so a sweep
+            that was stopped goes on. Default: None, which stores nothing.
+        overwrite: Whether to compute again, and replace, what `out` holds. Default: False.
+        progress: Whether to show a progress bar. Default: False.
+        comm: The MPI ranks to use, which must all make this call. Default: MPI's world.
+
+    Examples:
+        >>> import lapqht_fem as lq
+        >>> case = lq.Case(lq.Sphere(radius_nm=20), lq.Spectrum(energies_ev=2.3))
+        >>> gold = case.replace(name="Au", functional="local")
+        >>> lq.green(gold, [[0, 0, 26], [0, 0, -26]]).green.shape
+        (1, 2, 2, 3, 3)
+    """
+
+    def with_points(one: Case) -> Case:
+        keys = one.emitters.as_keys() if one.emitters else {}
+        return dataclasses.replace(
+            one, emitters=Emitters.from_keys(keys | {"points_nm": points_nm})
+        )
+
+    if points_nm is not None and isinstance(case, Case):
+        case = with_points(case)
+    elif points_nm is not None and isinstance(case, Sweep):
+        case = copy.copy(case)
+        case.cases = {name: with_points(one) for name, one in case.cases.items()}
+    return Study(GREEN, out, overwrite, progress, comm).execute(case)
 
 
 def fit(

@@ -15,6 +15,8 @@ BOHR_NM = 0.0529177210903
 LIGHT_SPEED = 137.035999084
 CONDUCTIVITY_S_PER_M = 4.599848136e6
 """The atomic unit of conductivity, e²/ħa₀."""
+DEBYE = 0.3934302695
+"""One debye in the atomic unit of dipole moment, e a₀."""
 VELOCITY_M_PER_S = 2.18769126364e6
 PLANCK_EV_S = 4.135667696e-15
 PHOTON_EV_NM = 1239.8419843320026

@@ -30,6 +30,7 @@ from .default_model import (
     with_default_broadening,
     with_provisional_functional,
 )
+from .emitters import Emitters
 from .ensemble import Ensemble
 from .fit import Fit
 from .measured_spectrum import MeasuredSpectrum
@@ -44,7 +45,7 @@ from .substrate import Substrate
 
 SELECTORS = {"geometry": "shape", "source": "kind"}
 """The key that selects the class of a section, for the sections that have several."""
-_OPTIONAL = ("substrate", "ensemble", "fit", "molecules")
+_OPTIONAL = ("substrate", "ensemble", "fit", "molecules", "emitters")
 _FEW_FREQUENCIES = 5
 """For so few, a reduced model does not pay."""
 
@@ -71,6 +72,7 @@ class Case:
         ensemble: The spread of some keys among many particles. Default: None.
         fit: A measured spectrum, and the keys that `fit` may vary to match it. Default: None.
         molecules: A sheet of molecules, for the enhancement of their Raman signal. Default: None.
+        emitters: The points for `green`, or at which `find_modes` gives mode volumes. Default: None.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -89,6 +91,7 @@ class Case:
     ensemble: Ensemble | None = None
     fit: Fit | None = None
     molecules: Molecules | None = None
+    emitters: Emitters | None = None
     _substitute_regions: list[MaterialRegion] | None = field(
         default=None, init=False, compare=False
     )

@@ -27,6 +27,9 @@ class DipoleField(IncidentField):
     """(ρ, z)."""
     moment: tuple[float, ...]
     """A unit vector."""
+    turned: bool = False
+    """For a moment along φ: whether each harmonic m > 0 is turned about the axis by 90°/m. It then
+    shares the sectors of the other moments, and so their factorisations."""
 
     @property
     def direction(self) -> Array:
@@ -48,12 +51,16 @@ class DipoleField(IncidentField):
     def _moment_in(self, sector: Sector) -> Array:
         """The part of the moment that drives this sector."""
         rho, z = self.position
-        drives = np.array([True, False, True] if sector.family == "cos" else [False, True, False])
+        is_cos = (sector.family == "cos") != bool(self.turned and sector.m)
+        drives = np.array([is_cos, not is_cos, is_cos])
         if rho == 0:
             drives &= [sector.m == 1, sector.m == 1, sector.m == 0]
         if z == 0 and sector.parity:
             drives &= sector.mirror_signs[:3] >= 0
         return np.where(drives, self.direction, 0)
+
+    def own_sector(self, sector: Sector) -> Sector:
+        return replace(sector, family="sin") if self.turned else sector
 
     def sectors(self, m: int, mirror: bool) -> list[Sector]:
         every = (Sector(m, family, parity) for family in FAMILIES for parity in parities(mirror))
@@ -98,7 +105,9 @@ class DipoleField(IncidentField):
 
         def unprojected(height: Array) -> Array:
             singular = singular_azimuth(rho, rho0, (height - z0) * self.height_scale)
-            rule = AzimuthalQuadrature(sector, singular, k * rho0 / self.height_scale)
+            rule = AzimuthalQuadrature(
+                self.own_sector(sector), singular, k * rho0 / self.height_scale
+            )
             cos, sin, radius = rule.cos, rule.sin, rho[rule.points]
             offset = np.array([radius * cos - rho0, radius * sin, height[rule.points] - z0])
             x, y, along, psi = kernel(offset)

@@ -27,6 +27,8 @@ class Excitation:
     objective: Array | None = None
     """The weights of the light that comes from an objective, if emission into it is wanted. That light
     belongs to no source."""
+    separate: bool = False
+    """Whether each field is a result of its own, as each column of Green's tensor is."""
 
     @classmethod
     def of(
@@ -44,7 +46,7 @@ class Excitation:
     def refinement(self) -> Refinement:
         every = [field.refinement for field in self.fields]
         return Refinement(
-            tuple(position for one in every for position in one.positions),
+            tuple(dict.fromkeys(position for one in every for position in one.positions)),
             tuple(trajectory for one in every for trajectory in one.trajectories),
         )
 
@@ -52,7 +54,7 @@ class Excitation:
     def _means(self) -> Array | None:
         """Shape (fields, fields): in each row, the weights of the sum that the field belongs to."""
         sums = self.weights if self.objective is None else np.vstack([self.weights, self.objective])
-        if (np.count_nonzero(sums, axis=1) == 1).all():
+        if self.separate or (np.count_nonzero(sums, axis=1) == 1).all():
             return None
         alone = np.count_nonzero(sums, axis=0) == 1
         own = sums[sums.argmax(axis=0)]

@@ -35,6 +35,11 @@ class HostDielectric(NamedTuple):
     """Of a ball about the emitter that holds nothing else."""
 
     @property
+    def ball(self) -> tuple[complex, float]:
+        """The centre of the ball, as ρ + iz, and its radius."""
+        return complex(*self.point.position), self.radius
+
+    @property
     def is_body(self) -> bool:
         return not in_substrate(self.solid)
 
@@ -57,7 +62,7 @@ class HostDielectric(NamedTuple):
 
 class _Drive(Waves):
     def __init__(self, host: HostDielectric) -> None:
-        self._host, self.ball = host, (complex(*host.point.position), host.radius)
+        self._host, self.balls = host, (host.ball,)
 
     def count(self, omega: float) -> int:
         return 1
@@ -69,7 +74,7 @@ class _Drive(Waves):
 
     def liftings(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         dipole = self._host.spread(omega)
-        if at.role == "field":
+        if at.role == "ball":
             # The reaction is that of the returning field, without the ball's on itself.
             return -dipole.reactive_field(sector, at.rho, at.z)[None] + 0j
         if at.medium is self._host.medium:

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from ..geometry.places import Solid
 from ..geometry.sectors import Sector
 from ..scene.scene import Scene
 from ..scene.settings import Accuracy
@@ -13,13 +12,12 @@ from .dipole import DipoleField
 from .environment import Environment
 from .excitation import Excitation
 from .incident import IncidentField
+from .reactive_ratio import dipole_load_tolerance
 from .stack_detectors import Directions, StackDetectors
 from .stack_dipoles import DipolesOverStack, ReferenceMedium
 from .stack_light import PlaneWavesOverStack
 from .totals import REACTION, SCATTERED
 from .waves import Detectors, Waves
-
-_FINEST_LOADS = 1e-12
 
 
 class OverStack(Environment):
@@ -63,21 +61,13 @@ class OverStack(Environment):
         """A dipole's rate is the small imaginary part of its reaction, which magnifies errors."""
         drives, detectors = super().load_tolerances(accuracy)
         if self.radiating:
-            needed = 0.05 * accuracy.load_tolerance / self._reactive_ratio
-            drives = float(np.clip(needed, _FINEST_LOADS, drives))
-            return drives, detectors
+            return min(drives, self._dipole_tolerance), detectors
         # Waves over a stack are dear to assemble, and so get a larger share of the tolerance.
         return 4 * drives, 4 * detectors
 
     @functools.cached_property
-    def _reactive_ratio(self) -> float:
-        """Roughly the greatest |reaction|/rate of any dipole."""
-        scene, ratios = self.scene, [1.0]
-        for region, bounds in scene.resonance_bounds(scene.frequencies.omegas).items():
-            if isinstance(region.place, Solid):
-                distances = np.abs(region.place.distance(np.array(scene.refinement.positions)))
-                ratios += [bounds.reactive_ratio(max(d, 1)) for d in distances]
-        return max(ratios)
+    def _dipole_tolerance(self) -> float:
+        return dipole_load_tolerance(self.scene)
 
     def known_totals(self, field: IncidentField, omegas: Array) -> dict[str, Array]:
         """A dipole's own radiation and that of its image, less what it gives in the background."""

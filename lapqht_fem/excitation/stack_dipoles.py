@@ -79,6 +79,8 @@ class DipolesOverStack(Waves):
         reference = ReferenceMedium.of(dipole, self._stack, omega)
         k, rows = reference.wavenumber(omega), np.zeros((4, len(at.z)), complex)
         factor = np.ones((1, len(at.z)))
+        if sector not in dipole.sectors(sector.m, mirror=False):
+            return rows, factor
         if at.permittivity:
             own = reference.permittivity * np.array([[1], [reference.anisotropy]])
             contrast = at.permittivity(omega) - own

@@ -58,7 +58,7 @@ def in_uniform_medium(dipole: DipoleField, anisotropy: float) -> DipoleField:
     """The dipole as it radiates where ε along z is this many times that in the plane."""
     if anisotropy == 1:
         return dipole
-    return UniaxialDipoleField(dipole.position, dipole.moment, anisotropy=anisotropy)
+    return UniaxialDipoleField(dipole.position, dipole.moment, dipole.turned, anisotropy=anisotropy)
 
 
 def distances(offset: Array, anisotropy: float) -> tuple[Array, Array]:

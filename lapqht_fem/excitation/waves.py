@@ -18,8 +18,8 @@ from ..units import Array
 class QuadraturePoints(NamedTuple):
     """Points at which a load acts. In a PML, their coordinates are complex."""
 
-    role: Literal["matter", "field", "plane"]
-    """On the unknowns of a medium, on E in the volume, or on E in a level plane."""
+    role: Literal["matter", "field", "ball", "plane"]
+    """On the unknowns of a medium, or on E: in the whole volume, within some balls, or in a level plane."""
     rho: Array
     z: Array
     medium: Medium | None = None
@@ -43,8 +43,8 @@ class Waves:
     """z of the planes in which they have loads."""
     in_field = False
     """Whether they have loads on E, and liftings."""
-    ball: tuple[complex, float] | None = None
-    """The centre, as ρ + iz, and the radius of a ball to which such loads are confined."""
+    balls: tuple[tuple[complex, float], ...] = ()
+    """The centres, as ρ + iz, and the radii of any balls within which they have loads on E."""
 
     def count(self, omega: float) -> int:
         """The number of its members."""

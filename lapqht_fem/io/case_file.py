@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..case.case import SELECTORS, Case, selected_kind
+from ..case.emitters import Emitters
 from ..case.ensemble import Ensemble
 from ..case.fit import Fit
 from ..case.model import Model
@@ -37,6 +38,7 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "ensemble": {"": Ensemble},
     "fit": {"": Fit},
     "molecules": {"": Molecules},
+    "emitters": {"": Emitters},
 }
 
 
@@ -64,7 +66,7 @@ def read_case(path: str | Path, *, flat: bool = False) -> Case | Sweep:
         if flat:
             tables = _of_a_flat_surface(tables)
         case_keys = {name: _section(name, tables.get(name, {})) for name in _SECTIONS}
-        for optional in {"substrate", "fit", "molecules"} - tables.keys():
+        for optional in {"substrate", "fit", "molecules", "emitters"} - tables.keys():
             del case_keys[optional]
         reader, bare = Reader(path.parent), sections_of_keys(case_keys)
         case_keys = {
@@ -87,6 +89,8 @@ def _of_a_flat_surface(tables: dict[str, Any]) -> dict[str, Any]:
         _known_keys(name, tables[name])
     if "ensemble" in tables:
         raise InputError("[ensemble] gives a mean spectrum, and has no meaning for a flat surface")
+    for name in sorted(tables.keys() & {"molecules", "emitters"}):
+        raise InputError(f"[{name}] have no meaning for a flat surface: leave them out")
     kept = {name: tables[name] for name in ("material", "model", "spectrum") if name in tables}
     solver = flat_solver_keys(_known_keys("solver", tables.get("solver", {})))
     return kept | {"geometry": {"shape": "flat"}, "solver": solver}
@@ -114,7 +118,9 @@ def _keys(name: str, kinds: list[type[Section]]) -> list[str]:
 def _home(key: str) -> str | None:
     homes = [name for name, kinds in _SECTIONS.items() if key in _keys(name, [*kinds.values()])]
     return (
-        ([home for home in homes if home not in ("substrate", "molecules")] or homes)[-1]
+        ([home for home in homes if home not in ("substrate", "molecules", "emitters")] or homes)[
+            -1
+        ]
         if homes
         else None
     )

@@ -38,7 +38,8 @@ def _excess(scene: Scene, readings: Readings, bare_power: float) -> tuple[Array,
 
     A substrate that takes an unknown share can still give none, so then only an excess counts.
     """
-    assert readings.scattered is not None and readings.reaction is not None
+    if readings.scattered is None or readings.reaction is None:
+        return None
     # A plane wave's work on a fluid substrate is not known, nor what a sunk body spares its layer.
     lit_fluid = scene.stack and scene.stack.fluids and not scene.refinement.has_near_field
     if not readings.complete and (lit_fluid or scene.has_sunk_body):

@@ -20,6 +20,7 @@ class Multipoles(ObservableSet):
     columns = ()
     needs_overlaps = True
     needs_every_harmonic = True
+    power_of_arrays = 2
 
     def array_shapes(self, sector: Sector | None, fields: int) -> Shapes:
         return {(OVERLAPS, sector.m): (fields,)} if sector else {}

@@ -90,11 +90,13 @@ class Readings(NamedTuple):
         """For the incoherent sum of the fields with these weights."""
         summed = {name: values @ weights for name, values in totals.numbers.items()}
         regions = {name: (part @ weights).real for name, part in totals.by_region.items()}
-        down, collected = (summed[n].real if n in summed else None for n in (DOWN, COLLECTED))
+        scattered, down, collected = (
+            summed[n].real if n in summed else None for n in (SCATTERED, DOWN, COLLECTED)
+        )
         return cls(
             summed[ABSORBED].real,
             area,
-            summed[SCATTERED].real,
+            scattered,
             summed[REACTION],
             down,
             collected,

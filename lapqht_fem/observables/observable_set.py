@@ -29,8 +29,12 @@ class ObservableSet:
     """Whether it reads the overlap of each field's polarisation with every other field."""
     needs_every_harmonic: bool = False
     """Whether all harmonics of its incident fields must be solved, however little power they take."""
+    judges_each_field: bool = False
+    """Whether each incident field must be accurate in itself, and not only their weighted sum."""
     reports_work: bool = False
     """Whether a column is the source's work, which over a substrate only the reaction gives."""
+    power_of_arrays = 1
+    """For a set without columns: the power of its arrays in the quantities that are derived from them."""
     points: FieldPoints | None = None
     """The points at which it reads the electric field, if any. `on_mesh` finds them."""
 
@@ -47,6 +51,10 @@ class ObservableSet:
 
     def arrays(self, sector: Sector, values: SectorValues) -> dict[Name, Array]:
         """Return one sector's totals that are arrays, each of shape (frequencies, fields, *its shape)."""
+        return {}
+
+    def known_arrays(self, omegas: Array) -> dict[Name, Array]:
+        """Return what is known without any solve of the arrays that all sectors have in common."""
         return {}
 
     def readings(
@@ -196,9 +204,8 @@ class Measurements(NamedTuple):
         """
         changed = [Totals(total.names, total.values + change) for change in changes]
         if not self.observables.columns:
-            # Powers go as the squares of the elements.
-            errors = 2 * np.array([self.peak_share(one - total, total).T for one in changed])
-            return errors, ["a column"] * errors.shape[1]
+            errors = np.array([self.peak_share(one - total, total).T for one in changed])
+            return self.observables.power_of_arrays * errors, ["a column"] * errors.shape[1]
 
         def table(totals: Totals) -> dict[str, Array]:
             return observables.table(observables.readings(totals, rows, weights, 1.0, complete))

@@ -68,18 +68,14 @@ def _integrals(
 ) -> tuple[Array, Array]:
     """The four of `StackRates` over the rate in the dipole's own medium, and the first one's error."""
     below, above = _light_lines(layers)
-    corners = _path(layers, z, aperture)
-    guided_end, host = _guided_end(layers), layers.medium_at(z)
+    corners = integration_path(layers, z, aperture)
+    end, host = guided_end(layers), layers.medium_at(z)
     direct = uniform_rate(
         (layers.axial_permittivities[host] / layers.permittivities[host]).real, vertical
     )
 
     def integrand(owners: Array, K: Array) -> Array:
-        own = layers.take(owners)
-        # The added loss fades at large K, where it would quench a dipole near a lossless surface.
-        least = _LEAST_LOSS / (1 + (K.real / guided_end[owners]) ** 2)
-        for permittivities in (own.permittivities, own.axial_permittivities):
-            permittivities.imag = np.maximum(permittivities.imag, least * np.abs(permittivities))
+        own = with_least_loss(layers.take(owners), K, end[owners])
         reaction, up, down = spectral_densities(own, z, vertical, K)
         up, down = (
             np.where(K.real < above[owners], up, 0),
@@ -97,6 +93,17 @@ def _integrals(
     panels = 1 + int(layers.optical_thickness.max() / 20)
     sums, errors = integrate_paths(integrand, corners, panels, allowed)
     return sums, errors[0] / (np.abs(direct + sums[0].imag) + 1e-9)
+
+
+def with_least_loss(layers: LocalLayers, K: Array, end: Array) -> LocalLayers:
+    """Give each medium a trace of loss at the least, in place, and return the layers.
+
+    The added loss fades beyond K = `end`, where it would quench a dipole near a lossless surface.
+    """
+    least = _LEAST_LOSS / (1 + (K.real / end) ** 2)
+    for permittivities in (layers.permittivities, layers.axial_permittivities):
+        permittivities.imag = np.maximum(permittivities.imag, least * np.abs(permittivities))
+    return layers
 
 
 def spectral_densities(
@@ -138,7 +145,7 @@ def _light_lines(layers: LocalLayers) -> Array:
     return np.where(is_transparent(outer), np.sqrt(outer).real, 0) * layers.k0
 
 
-def _guided_end(layers: LocalLayers) -> Array:
+def guided_end(layers: LocalLayers) -> Array:
     """A K beyond every branch point, and every mode of the dielectrics."""
     indices = np.sqrt(layers.principal_permittivities)
     return np.asarray(
@@ -146,14 +153,14 @@ def _guided_end(layers: LocalLayers) -> Array:
     )
 
 
-def _path(layers: LocalLayers, z: float, aperture: float) -> Array:
+def integration_path(layers: LocalLayers, z: float, aperture: float) -> Array:
     """Shape (frequencies, corners).
 
     It keeps to the real axis where light leaves, and dips beneath the poles of guided modes only as
     far as no pole can lie. A mode has one there if its power, ∫ Re(K/ε) |H|² dz, runs against its
     phase, which needs −Im K/Re K > Re ε/Im ε in some layer. With a metal, there is thus no dip.
     """
-    eps, lines, end = layers.principal_permittivities, _light_lines(layers), _guided_end(layers)
+    eps, lines, end = layers.principal_permittivities, _light_lines(layers), guided_end(layers)
     start = lines.max(axis=0)
     own = np.sqrt(eps[layers.medium_at(z) :: len(layers.permittivities)].real) * layers.k0
     last = (

@@ -11,10 +11,12 @@ from ..case.sources import SOURCES, Condenser
 from ..errors import InputError
 from ..keys.checks import suggestion
 from ..keys.descriptions import split_unit
+from ..observables.molecules import MOLECULES
 from ..units import Array
 from .figures import Drawable, literal
 
 _OBSERVABLES = {one.column: one for kind in SOURCES.values() for one in kind.observables.columns}
+_OBSERVABLES |= {one.column: one for one in MOLECULES}
 _LABELS = {
     "energy_ev": "Photon energy (eV)",
     "wavelength_nm": "Wavelength (nm)",
@@ -41,6 +43,8 @@ class Measurement(NamedTuple):
 
 
 _MEASUREMENTS = (
+    Measurement("raman_collected_enhancement"),
+    Measurement("raman_enhancement"),
     Measurement("scattering_collected_nm2"),
     Measurement("scattered_collected_fraction"),
     Measurement("radiative_collected_rate", ("total_rate", "radiative_rate"), "Rate (Γ₀)"),
@@ -53,6 +57,7 @@ _MEASUREMENTS = (
     Measurement("scattered_fraction"),
     Measurement("total_rate", ("radiative_rate",), "Rate (Γ₀)"),
     Measurement("loss_per_ev", ("emission_per_ev",), "Probability (1/eV)"),
+    Measurement("total_rate_1_z"),
     Measurement("fitted"),
     Measurement("scattering_nm2"),
     Measurement("density_per_bohr3"),
@@ -60,7 +65,10 @@ _MEASUREMENTS = (
     Measurement("re_d_perp_bohr", ("im_d_perp_bohr",), "d⊥ (bohr)"),
 )
 """The first whose column a result has is drawn. With an objective, that is the light which it collects."""
-_DARK_FIELD = ("fitted", "scattering_collected_nm2", "scattering_up_nm2", "scattering_nm2")
+_DARK_FIELD = (
+    *("raman_collected_enhancement", "raman_enhancement", "fitted"),
+    *("scattering_collected_nm2", "scattering_up_nm2", "scattering_nm2"),
+)
 
 
 def known(values: Array) -> Array:

@@ -11,6 +11,7 @@ from .curves import draw_curves
 from .densities import density_figure
 from .figures import Drawable, Picture, save_figure
 from .fits import fit_figure
+from .green import green_figure
 from .legends import legend, value_text
 from .modes import mode_figure
 from .multipoles import multipole_figure
@@ -19,7 +20,12 @@ from .series import case_labels
 from .sweeps import sweep_figure
 from .titles import title_of
 
-_OWN_FIGURES = {"modes": mode_figure, "fit": fit_figure, "tmatrix": multipole_figure}
+_OWN_FIGURES = {
+    "modes": mode_figure,
+    "fit": fit_figure,
+    "tmatrix": multipole_figure,
+    "green": green_figure,
+}
 
 
 def plot_results(
@@ -56,7 +62,7 @@ def _figure(
 ) -> Figure:
     if column is not None:
         cases = [case for result in results for case in result.cases.values() or [result]]
-        if kinds := {case.kind for case in cases} - {"spectrum", "convergence", "surface"}:
+        if kinds := {case.kind for case in cases} - {"spectrum", "convergence", "surface", "green"}:
             raise InputError(f"a column can be chosen for spectra, not for a {min(kinds)} result")
         checked_column(column, cases)
     if isinstance(labels, str | numbers.Real):
@@ -66,7 +72,7 @@ def _figure(
             f"labels needs one entry for each of {len(results)} results, not {len(labels)}"
         )
     if len(results) == 1:
-        if own := _OWN_FIGURES.get(results[0].kind):
+        if column is None and (own := _OWN_FIGURES.get(results[0].kind)):
             return own(results[0])
         if "z_bohr" in results[0].table:
             return density_figure(results[0])

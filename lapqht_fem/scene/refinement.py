@@ -1,6 +1,6 @@
 """Where an incident field is singular, so that cells must be fine. A point is ρ + iz, in bohr."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,10 +45,10 @@ class Refinement(NamedTuple):
     positions: tuple[complex, ...] = ()
     """Of point sources."""
     trajectories: tuple[Trajectory, ...] = ()
-    ball_radius: float | None = None
-    """If the cells must resolve a ball about the one position, over which its source is spread.
+    ball_radii: Mapping[complex, float] = {}
+    """The radius of the ball over which a source is spread, by its position, for those that are spread.
 
-    If it is spread over a spheroid, this is the shorter half-axis.
+    The cells must resolve the ball. For a spheroid, this is the shorter half-axis.
     """
     sheet_distance: float | None = None
     """The distance from the bodies at which the field is read on a sheet of molecules, if it is."""

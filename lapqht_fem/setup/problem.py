@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case.case import Case
+from ..case.emitters import EmitterDipoles
 from ..case.sources.source import Source
+from ..excitation.between_emitters import BetweenEmitters
 from ..excitation.environment import Environment
 from ..excitation.excitation import Excitation
 from ..excitation.in_host import HostDielectric, InHost
@@ -17,10 +19,11 @@ from ..excitation.over_stack import OverStack
 from ..fem.mesh.layout import Layout
 from ..fem.mesh.planning import MeshPlan
 from ..geometry.meridian import AIR
+from ..observables.green import GreenTensor
 from ..observables.observable_set import Measurements
 from ..scene.refinement import Refinement
 from ..scene.scene import Scene
-from .hosts import host_of, with_lossless_host
+from .hosts import emitter_media, hosts_of, with_lossless_hosts
 from .model_limits import ModelLimits
 from .molecules import objective_light, with_molecules
 from .scenes import scene_of
@@ -32,8 +35,8 @@ class Problem(NamedTuple):
     """With what they left to the structure filled in. Several make a scan."""
     excitation: Excitation
     measurements: Measurements
-    host: HostDielectric | None
-    """Of a dipole whose whole field the mesh must carry."""
+    hosts: tuple[HostDielectric | None, ...]
+    """For each incident field, its host if it is a dipole whose whole field the mesh must carry."""
     request: Refinement
     """What the sources asked for as they were written. Any that ask the same can share the scene."""
     limits: ModelLimits
@@ -57,7 +60,9 @@ class Problem(NamedTuple):
                 outside = OverStack(scene, self.excitation, bodies, self.measurements.aperture)
         else:
             outside = OpenSpace(scene, self.excitation, layout.bounding_radius)
-        return InHost(self.host, outside) if self.host else outside
+        if isinstance(self.sources[0], EmitterDipoles):
+            return BetweenEmitters(outside, self.hosts)
+        return InHost(self.hosts[0], outside) if self.hosts and self.hosts[0] else outside
 
 
 def extent_of(scene: Scene) -> float:
@@ -81,7 +86,7 @@ def set_up(
     An `earlier` problem must be of the same case but for its source. Its scene is taken if it serves.
     """
     given, widened = case, case.at_stokes_energies_too()
-    case, written = widened if for_modes else with_lossless_host(widened), scan or [case.source]
+    case, written = widened if for_modes else with_lossless_hosts(widened), scan or [case.source]
     request = Excitation.of([source.incident_fields for source in written]).refinement
     shared = earlier.scene if earlier and earlier.request == request else None
     scene = shared or scene_of(case, request, for_modes)
@@ -95,19 +100,23 @@ def set_up(
     if _folds(scan, scene):
         fields = [{field.folded: weight for field, weight in own.items()} for own in fields]
     excitation = Excitation.of(fields, objective_light(given, scene, extent))
-    host = None if for_modes else host_of(case, scene.regions)
+    hosts = () if for_modes else hosts_of(case, scene.regions, excitation.fields)
     if not shared:
-        ball = host.narrowest_radius(case.spectrum.frequencies.every) if host else None
         refinement = excitation.refinement._replace(
-            ball_radius=ball, sheet_distance=given.molecules.distance if given.molecules else None
+            ball_radii={h.ball[0]: h.narrowest_radius(scene.frequencies.every) for h in hosts if h},
+            sheet_distance=given.molecules.distance if given.molecules else None,
         )
         scene = dataclasses.replace(scene, refinement=refinement)
-    observables = (
-        with_molecules(given, scene, excitation) if given.molecules else case.source.observables
-    )
+    observables = case.source.observables
+    if isinstance(case.source, EmitterDipoles):
+        points = case.source.points
+        observables = GreenTensor(points, emitter_media(case, scene, points.points))
+    elif given.molecules:
+        observables = with_molecules(given, scene, excitation)
+    excitation = dataclasses.replace(excitation, separate=observables.judges_each_field)
     moments = observables.moments(scene, excitation)
     lines = observables.line_integrals(scene, excitation)
     measurements = Measurements(observables, moments, case.source.aperture, lines)
     return Problem(
-        scene, sources, excitation, measurements, host, request, ModelLimits(widened, scene)
+        scene, sources, excitation, measurements, hosts, request, ModelLimits(widened, scene)
     )

@@ -36,6 +36,7 @@ KINDS = {
     "modes": ResultKind("modes", draws_fields=False),
     "surface": ResultKind("surface"),
     "tmatrix": ResultKind("spectrum", attachment="particle.tmat.h5"),
+    "green": ResultKind("green", attachment="green.h5"),
     "fit": ResultKind("fit", attachment="best.toml"),
     "sweep": ResultKind("sweep"),
 }

@@ -113,7 +113,9 @@ def identifying_keys(record: Record) -> Record:
             # section left them unset, so that the two keys cannot be confused.
             is_spread = name == "ensemble" and "." not in key
             shared = (
-                is_spread or name == "molecules" or (name, key) == ("material", "kappa_per_bohr")
+                is_spread
+                or name in ("molecules", "emitters")
+                or (name, key) == ("material", "kappa_per_bohr")
             )
             flat[f"{name}.{key}" if shared or key in flat else key] = without_sources(value)
     flat.pop("ranks_per_solve", None)

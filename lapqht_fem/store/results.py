@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..analysis.emitter_couplings import projected_green
 from ..errors import InputError, warn
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
@@ -16,6 +18,7 @@ from ..runtime.atomic_files import atomic
 from ..units import Array
 from .checksums import damaged_files, read_record, verify, write_record
 from .field_files import read_fields, write_fields
+from .green_files import GreenTensors, read_green
 from .layout import KINDS, MANIFEST, SUMMARY, stored_path
 from .manifests import case_folders, read_manifest
 from .text_files import DamagedFile, read_csv, write_csv
@@ -43,7 +46,7 @@ class Result:
         table: The columns, as arrays by name. A sweep's table has one row for each case.
         stored_fields: The fields, or the files that hold them. Default: none.
         cases: The finished cases of a sweep, by the name of their folder. Default: none.
-        attachment: The file particle.tmat.h5 of a T-matrix, or best.toml of a fit. It is given by
+        attachment: The file particle.tmat.h5, green.h5 or best.toml of those results. It is given by
             its path, or by its bytes if the result is not stored. Default: None.
 
     Examples:
@@ -63,7 +66,7 @@ class Result:
     @property
     def kind(self) -> str:
         """The kind of result: "spectrum", "convergence", "ground-state", "modes", "surface",
-        "tmatrix", "fit" or "sweep"."""
+        "tmatrix", "green", "fit" or "sweep"."""
         return str(self.summary["kind"])
 
     def __getitem__(self, column: str) -> Array:
@@ -116,6 +119,46 @@ class Result:
         if self.kind != "tmatrix":
             raise InputError(f"a {self.kind} result has no T-matrix")
         return read_tmatrix(_attachment_bytes(self))
+
+    @property
+    def _green_tensors(self) -> GreenTensors:
+        if self.kind != "green":
+            raise InputError(f"a {self.kind} result has no Green's tensor")
+        return read_green(_attachment_bytes(self))
+
+    @property
+    def green(self) -> Array:
+        """The scattered Green's tensor that `green` computed, in 1/nm, as [energy, at, source, i, j].
+
+        It belongs to ∇×∇×G − k₀²εG = δ. For two points in one medium, the tensor of that uniform
+        medium is left out. For two points in different media, nothing is.
+        """
+        return self._green_tensors.scattered
+
+    def spectral_density(self, moments_debye: ArrayLike) -> Array:
+        """Return J = ω² μ·Im G·μ/(πε₀c²) in eV, with shape (energies, emitters, emitters).
+
+        G is the whole tensor, with its free part, so that the rates of decay are ħΓ = 2πJ.
+
+        Args:
+            moments_debye: The transition moment (x, y, z) at each point, with shape (points, 3), or
+                one moment for all.
+        """
+        tensors = self._green_tensors
+        return projected_green(tensors.total, tensors.energies_ev, moments_debye).imag / np.pi
+
+    def dipole_coupling(self, moments_debye: ArrayLike) -> Array:
+        """Return ħΩ = −ω² μ·Re G·μ/(ε₀c²) in eV, with shape (energies, emitters, emitters).
+
+        Between two emitters it is their coherent coupling, with the direct interaction. On the
+        diagonal it is the shift of an emitter's energy by the structure.
+
+        Args:
+            moments_debye: The transition moment (x, y, z) at each point, with shape (points, 3), or
+                one moment for all.
+        """
+        tensors = self._green_tensors
+        return -projected_green(tensors.total, tensors.energies_ev, moments_debye).real
 
     def plot(self, path: str | Path | None = None, *, column: str | None = None) -> "Figure":
         """Draw the result, and return the Matplotlib figure.

@@ -13,6 +13,7 @@ from .computation import Computation
 from .convergence import compute_convergence
 from .costs import solve_cost
 from .density import compute_density
+from .green import compute_green, under_emitters
 from .resonances import compute_modes
 from .spectrum import compute_spectrum
 from .surface import compute_surface, flattened
@@ -81,6 +82,15 @@ TMATRIX = Computation(
     compute=compute_tmatrix,
     cost=lambda cases: solve_cost([under_spherical_waves(cases[0])]),
 )
+GREEN = Computation(
+    name="green",
+    subject="Green's tensor",
+    prepare=requests.without_fit,
+    check=requests.check_for_green,
+    compute=compute_green,
+    cost=lambda cases: solve_cost([under_emitters(cases[0])]),
+    takes_emitters=True,
+)
 FIT = Computation(
     name="fit",
     subject="a fit",
@@ -93,5 +103,6 @@ FIT = Computation(
 )
 
 COMPUTATIONS = {
-    one.name: one for one in (SPECTRUM, GROUND_STATE, SURFACE, MODES, CONVERGENCE, TMATRIX, FIT)
+    one.name: one
+    for one in (SPECTRUM, GROUND_STATE, SURFACE, MODES, CONVERGENCE, TMATRIX, GREEN, FIT)
 }

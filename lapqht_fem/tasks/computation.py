@@ -38,6 +38,8 @@ class Computation:
     """Whether a case may have an [ensemble] section."""
     takes_molecules: bool = False
     """Whether a case may have a [molecules] section."""
+    takes_emitters: bool = False
+    """Whether a case may have an [emitters] section."""
     solves_scans: bool = False
     """Whether cases that differ only in the position of their source can share one solve."""
     is_flat: bool = False
@@ -59,6 +61,11 @@ class Computation:
         if case.molecules and not self.takes_molecules:
             raise case.molecules.error(
                 f"add columns to a spectrum, and have no meaning for {self.subject}: leave them out"
+            )
+        if case.emitters and not self.takes_emitters:
+            raise case.emitters.error(
+                f"are read only by `green` and `modes`, and have no meaning for {self.subject}. For "
+                'the rates of one emitter, use [source] kind = "dipole"'
             )
         return self.prepare(case)
 

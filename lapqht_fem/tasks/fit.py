@@ -18,6 +18,7 @@ from ..fitting.robust import RobustFit, robust_fit
 from ..io.case_file import read_case
 from ..io.case_writer import case_text
 from ..keys.checks import suggestion
+from ..observables.molecules import MOLECULES
 from ..solution.job import Job
 from ..solution.summaries import summarised
 from ..store.records import case_record
@@ -50,7 +51,8 @@ def data_in_range(case: Case) -> tuple[Array, Array]:
 def check_fit(case: Case) -> None:
     """Refuse a fit whose keys and data do not agree. Nothing is solved."""
     assert case.fit
-    columns = [one.column for one in case.source.observables.columns]
+    known = (*case.source.observables.columns, *(MOLECULES if case.molecules else ()))
+    columns = [one.column for one in known]
     if not any(re.fullmatch(name.replace("REGION", ".+"), case.fit.column) for name in columns):
         raise case.fit.error(
             f"column cannot be {case.fit.column!r}: {suggestion(case.fit.column, columns)}"

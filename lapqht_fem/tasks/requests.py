@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..io.spectrum_files import read_spectrum
 from ..setup.ground_states import ground_state_keys
 from .density import single_particle
+from .green import check_green
 from .resonances import check_modes
 from .tmatrix import check_tmatrix
 
@@ -64,6 +65,12 @@ def check_for_tmatrix(case: Case) -> None:
     """Refuse a case whose T-matrix cannot be computed."""
     check_for_spectrum(case)
     check_tmatrix(case)
+
+
+def check_for_green(case: Case) -> None:
+    """Refuse a case whose Green's tensor cannot be computed."""
+    check_for_spectrum(case)
+    check_green(case)
 
 
 def check_for_fit(case: Case) -> None:

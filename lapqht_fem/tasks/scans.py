@@ -5,7 +5,7 @@ heights. Its cases are solved together, on one mesh and with the same factorisat
 """
 
 from ..case.case import Case
-from ..setup.hosts import needs_host
+from ..setup.hosts import spread_positions
 
 _LONGEST_SCAN = 200
 _LONGEST_SCAN_OF_MOLECULES = 8
@@ -18,7 +18,7 @@ def scans(cases: dict[str, Case]) -> list[list[str]]:
     for name, case in cases.items():
         own = case.source.as_keys()
         key: object = name
-        if case.solver.method == "fem" and not (needs_host(case) or case.ensemble):
+        if case.solver.method == "fem" and not (spread_positions(case) or case.ensemble):
             fixed = tuple(item for item in own.items() if item[0] not in case.source.scan_keys)
             key = tuple((case.sections | {"source": (case.source.kind, fixed)}).values())
         groups.setdefault(key, []).append(name)

@@ -11,6 +11,7 @@ from ...materials.energy_tables import EnergyTable
 from ...media.classical import is_fluid, may_touch
 from ...media.regions import MaterialRegion, solids_of
 from ...units import BOHR_NM, HARTREE_EV
+from ..sources import PlaneWave
 from .emitters import check_emitter
 from .molecules import check_molecules
 from .sections import CONTACT_NM, Sections
@@ -22,7 +23,9 @@ LOWEST_FEM_EV = 0.02
 
 
 def check_agreement(case: Sections) -> None:
-    case.source.check_substrate(bool(case.substrate))
+    # A case that lists emitters is driven by those, and need not write a source of its own.
+    if not (case.emitters and case.source == PlaneWave()):
+        case.source.check_substrate(bool(case.substrate))
     if case.spectrum.energies_ev:
         case.material.background.check(case.spectrum.frequencies.every)
         for table in {table for part in case.material_regions for table in part.material.tables}:
@@ -65,15 +68,9 @@ def _check_matter(case: Sections) -> None:
     material, parts = case.material, case.material_regions
     # An emitter has a rate even over a bare substrate, and a bubble in a layer scatters.
     bodies = [part for part in parts if not in_substrate(part.place)]
+    has_dipoles = case.source.excitation.refinement.positions or case.emitters
     ghosts = all(p.material.equals_background for p in bodies)
-    if (
-        ghosts
-        and bodies
-        and not (
-            case.substrate
-            and (case.source.excitation.refinement.positions or case.substrate.gap_nm < 0)
-        )
-    ):
+    if ghosts and bodies and not (case.substrate and (has_dipoles or case.substrate.gap_nm < 0)):
         raise material.error("permittivity equals the background's: nothing responds")
     for part in parts:
         if part.material.core_inset_bohr and not isinstance(part.place, Solid):

@@ -13,25 +13,30 @@ _MOST_LOSS = 1e-4
 
 
 def check_emitter(case: Sections) -> None:
-    source, host = case.source, region_holding(case)
+    """Refuse any point source of a case that lies on a surface, or in a medium that absorbs."""
+    for position in case.source.excitation.refinement.positions:
+        _check_position(case, position)
+
+
+def _check_position(case: Sections, position: complex) -> None:
+    source, host = case.source, region_holding(case, position)
     in_body = host is not None and not in_substrate(host.place)
-    for position in source.excitation.refinement.positions:
-        for part, solid in solids_of(case.material_regions):
-            if not in_substrate(solid):
-                if abs(solid.distance(np.array(position))) * BOHR_NM < _NEAREST_NM:
-                    raise source.error(
-                        f"rho_nm and z_nm must place the {source.kind} at least 0.05 nm from the "
-                        f"surface of {part.name}"
-                    )
-            elif abs(solid.top - position.imag) * BOHR_NM < _NEAREST_NM and not in_body:
+    for part, solid in solids_of(case.material_regions):
+        if not in_substrate(solid):
+            if abs(solid.distance(np.array(position))) * BOHR_NM < _NEAREST_NM:
                 raise source.error(
-                    f"z_nm must lie at least 0.05 nm from the top of {part.name}, which is at "
-                    f"{solid.top * BOHR_NM:.6g} nm"
+                    f"rho_nm and z_nm must place the {source.kind} at least 0.05 nm from the "
+                    f"surface of {part.name}"
                 )
-            elif position.imag < solid.bottom and part.functional != "local":
-                raise source.error(
-                    f'a dipole beneath {part.name} is supported only if that has functional = "local"'
-                )
+        elif abs(solid.top - position.imag) * BOHR_NM < _NEAREST_NM and not in_body:
+            raise source.error(
+                f"z_nm must lie at least 0.05 nm from the top of {part.name}, which is at "
+                f"{solid.top * BOHR_NM:.6g} nm"
+            )
+        elif position.imag < solid.bottom and part.functional != "local":
+            raise source.error(
+                f'a dipole beneath {part.name} is supported only if that has functional = "local"'
+            )
     if host is None or not case.spectrum.energies_ev:
         return
     omegas = case.spectrum.frequencies.every

@@ -9,6 +9,7 @@ from ...geometry.places import in_substrate
 from ...materials.material import Material
 from ...media.regions import MaterialRegion, solids_of
 from ...scene.structure import Structure
+from ..emitters import Emitters
 from ..fit import Fit
 from ..model import Model
 from ..molecules import Molecules
@@ -45,6 +46,8 @@ class Sections(Protocol):
     @property
     def molecules(self) -> Molecules | None: ...
     @property
+    def emitters(self) -> Emitters | None: ...
+    @property
     def structure(self) -> Structure | None: ...
     @property
     def material_regions(self) -> Sequence[MaterialRegion]: ...
@@ -52,11 +55,10 @@ class Sections(Protocol):
     def quantum_regions(self) -> Sequence[MaterialRegion]: ...
 
 
-def region_holding(case: Sections) -> MaterialRegion | None:
-    """The region that a dipole lies in, if any. A sunk body takes the place of its layer."""
+def region_holding(case: Sections, position: complex) -> MaterialRegion | None:
+    """Return the region that holds a point ρ + iz, if any. A sunk body takes the place of its layer."""
     holding = [
         (in_substrate(solid), depth, part)
-        for position in case.source.excitation.refinement.positions
         for part, solid in solids_of(case.material_regions)
         if (depth := float(solid.distance(np.array(position)))) < 0
     ]

@@ -18,7 +18,7 @@ def check_substrate(case: Sections) -> None:
     if (
         case.structure
         and not case.structure.bodies
-        and not (substrate and source.excitation.refinement.positions)
+        and not (substrate and (source.excitation.refinement.positions or case.emitters))
     ):
         raise case.geometry.error(
             'shape = "none" needs a [substrate] and a dipole: nothing responds'

@@ -52,9 +52,9 @@ class LoadQuadratures:
         self._domain = domain
         self.matter = [self._in_medium(subdomain) for subdomain in domain.subdomains]
         """The quadrature of each medium that has unknowns, in the order of `Domain.subdomains`."""
-        self._image_plane, self._ball = (
+        self._image_plane, self._balls = (
             functools.cache(self._on_image_plane),
-            functools.cache(self._in_ball),
+            functools.cache(self._in_balls),
         )
 
     def of(self, waves: Waves) -> list[LoadQuadrature]:
@@ -62,7 +62,7 @@ class LoadQuadratures:
         return (
             self.matter
             + ([self._in_whole_mesh] if waves.in_field else [])
-            + ([self._ball(*waves.ball)] if waves.ball else [])
+            + ([self._balls(waves.balls)] if waves.balls else [])
             + [*map(self._image_plane, waves.image_planes)]
         )
 
@@ -139,21 +139,22 @@ class LoadQuadratures:
 
         return LoadQuadrature(at, None, lambda rows: rows * factors, volumes, sample)
 
-    def _in_ball(self, centre: complex, radius: float) -> LoadQuadrature:
-        """Return the quadrature for loads on E that vanish outside a ball.
+    def _in_balls(self, balls: tuple[tuple[complex, float], ...]) -> LoadQuadrature:
+        """Return the quadrature for loads on E that vanish outside some balls.
 
-        `centre` is ρ + iz, in bohr like `radius`. The load is assembled over the whole mesh, but is
-        sampled only in the cells that have a node inside the ball.
+        Each ball has a centre ρ + iz and a radius, in bohr. The load is assembled over the whole mesh,
+        but is sampled only in the cells that have a node inside a ball.
         """
         whole, mesh = self._domain.whole, self._domain.meridian
         nodes = mesh.points[mesh.cells] @ [1, 1j]
-        near = np.flatnonzero(np.abs(nodes - centre).min(axis=1) < radius)
+        inside = [np.abs(nodes - centre).min(axis=1) < radius for centre, radius in balls]
+        near = np.flatnonzero(np.any(inside, axis=0))
 
         def sample(fractions: Array) -> QuadraturePoints:
-            return QuadraturePoints("field", *self._pick_points(near, fractions)[:2])
+            return QuadraturePoints("ball", *self._pick_points(near, fractions)[:2])
 
         return LoadQuadrature(
-            QuadraturePoints("field", whole.rho, whole.z), None, lambda r: r, whole.volumes, sample
+            QuadraturePoints("ball", whole.rho, whole.z), None, lambda r: r, whole.volumes, sample
         )
 
     def _on_image_plane(self, height: float) -> LoadQuadrature:

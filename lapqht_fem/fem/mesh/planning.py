@@ -85,7 +85,7 @@ class _LayeredPlan:
         assert self._scene.structure
         self._area, structure = self._scene.structure.area, self._scene.structure
         self._box = Box.around(sizing) if self._scene.stack else None
-        mirror = structure.symmetric and not (self._box or self._scene.refinement.ball_radius)
+        mirror = structure.symmetric and not (self._box or self._scene.refinement.ball_radii)
         self._layers = layers = MeshLayers(sizing, mirror, self._box)
         self._boundary = (
             BoxBoundary(sizing, layers, self._box) if self._box else BallBoundary(sizing, layers)

@@ -244,10 +244,8 @@ class Sizing:
         """
         return self.scale * (_NEAR_SOURCE * separation + (_SOURCE_CELL_BOHR if in_tail else 0))
 
-    def ball_size(self, distance: Array) -> Array:
-        """Return the largest size of a cell at each distance from the centre of a spread dipole."""
-        radius = self.scene.refinement.ball_radius
-        assert radius
+    def ball_size(self, distance: Array, radius: float) -> Array:
+        """Return the largest size of a cell at each distance from a dipole that is spread over a ball."""
         return self.size_near_source(np.maximum(distance, radius), False)
 
 

@@ -168,10 +168,10 @@ class SurfaceCells:
         for body in self._sunk:
             sizes = np.minimum(sizes, body.size_around(s - body.contour.width - body.whole.outer))
         for position, level in zip(self._positions, self._source_levels(), strict=True):
-            if sizing.scene.refinement.ball_radius:
+            if radius := sizing.scene.refinement.ball_radii.get(position):
                 distance = np.abs(contour.at(s, level) - position)
-                sizes = np.minimum(sizes, sizing.ball_size(distance) / self._stretch(level))
-            if not (sizing.scene.refinement.ball_radius and level < outer):
+                sizes = np.minimum(sizes, sizing.ball_size(distance, radius) / self._stretch(level))
+            if not (radius and level < outer):
                 sizes = np.minimum(sizes, self._near_source(position, level))
         if np.isfinite(growth := min(hints.growth for _, hints in self._parts)):
             rise = growth * sizing.scale * s

@@ -42,8 +42,10 @@ class SurfaceGrid(SurfaceCells):
         for solid, hints, ridge in self._ridges:
             sizes.append(sizing.bridge_layer(hints, solid.beyond(level), max(ridge, 0)))
         sizes.append(np.where(level < self.whole.outer, self._size_along_beam, np.inf))
-        if sizing.scene.refinement.ball_radius:
-            sizes.append(sizing.ball_size(np.abs(level - self._source_levels()[0])))
+        for centre, radius in sizing.scene.refinement.ball_radii.items():
+            sizes.append(
+                sizing.ball_size(np.abs(level - self.contour.distance(np.array(centre))), radius)
+            )
         for body in self._sunk:
             z = self.contour.centre + level
             sizes.append(body.size_around(np.maximum(body.whole.bottom - z, z - body.whole.top)))

@@ -84,7 +84,7 @@ class LoadBasis:
         """The estimated relative error of the interpolated loads."""
         self._cached_fits: dict[float, tuple[Array, float]] = {}
         self._latest = np.zeros(0), np.zeros(0)
-        self._has_liftings = bool(waves.in_field or waves.ball) and not right_hand_sides
+        self._has_liftings = bool(waves.in_field or waves.balls) and not right_hand_sides
         with operator.watch("loads"):
             self._selected = self._select_waves(np.unique(omegas))
             self._liftings: dict[LoadQuadrature, sparse.csr_array] = (

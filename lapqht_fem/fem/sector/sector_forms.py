@@ -44,6 +44,9 @@ class Probes(NamedTuple):
         return np.asarray(rows[:, self.support] @ self.vectors.T)
 
 
+_NO_PROBES = Probes(np.zeros(0, int), np.zeros((0, 0)))
+
+
 def _compact(vectors: Array) -> Probes:
     """Return vectors of shape (probes, local rows) as `Probes`, without the rows in which all are zero."""
     support = np.flatnonzero(vectors.any(axis=0))
@@ -94,10 +97,14 @@ class SectorForms:
         self._names = total_names(environment, measurements, self._regions, operator.sector)
         self.sources, self.count = environment.excitation.weights.shape
         """The number of sources, and the number of incident fields."""
+        if environment.excitation.separate:
+            self.sources = self.count
         tolerance, self._far_tolerance = environment.load_tolerances(operator.scene.accuracy)
         self.load_basis = LoadBasis(load_forms, operator, environment.drives, omegas, tolerance)
         """The basis of the right-hand sides."""
-        self._far = self.far_field(environment.detectors(operator.sector), omegas)
+        self._far: FarField | None = None
+        if environment.channels:
+            self._far = self.far_field(environment.detectors(operator.sector), omegas)
         # The reaction is the overlap of P with the incident field. Its probes follow from the
         # right-hand sides by reciprocity, unless the environment supplies other waves for it.
         self._reaction_basis, self._reciprocal = (
@@ -113,9 +120,9 @@ class SectorForms:
         self._points = PointProbes(points, operator, environment, omegas) if points else None
         self._probes: list[Probes | PointProbes] = [
             Probes(self._reaction_basis.support, self._reciprocal(self._reaction_basis.vectors)),
-            Probes(self._far.basis.support, self._far.basis.vectors),
+            Probes(self._far.basis.support, self._far.basis.vectors) if self._far else _NO_PROBES,
             self._moment_probes(),
-            self._points or _compact(np.zeros((0, 0))),
+            self._points or _NO_PROBES,
             *(_compact(line.vectors(load_forms, operator)) for line in self._lines),
         ]
         """The probes of the reaction, the far field, the moments, the points and each line."""
@@ -186,7 +193,8 @@ class SectorForms:
             if (region := self.operator.affine_terms[term].region) in self._regions:
                 for name in (ABSORBED, absorbed_in(region)):
                     totals[name] += to_power * loss[:, None] * norms[term]
-        for channel, power in self._far.powers(omegas, with_detectors, environment).items():
+        powers = self._far.powers(omegas, with_detectors, environment) if self._far else {}
+        for channel, power in powers.items():
             totals[channel] = power / (index[:, None] * unit)
         reaction_overlaps = (
             with_reaction + self.load_basis.weights(omegas) @ self._reaction_basis.lifted.T
@@ -212,13 +220,10 @@ class SectorForms:
     def load_misfit(self, omegas: Array) -> float:
         """Return the largest `LoadBasis.misfit` of the right-hand sides and detectors at these
         frequencies."""
-        return max(
-            basis.misfit(omegas)
-            for basis in {self.load_basis, self._reaction_basis, self._far.basis}
-        )
+        bases = {self.load_basis, self._reaction_basis, *([self._far.basis] if self._far else [])}
+        return max(basis.misfit(omegas) for basis in bases)
 
     def release(self) -> None:
         """Free the caches of the far field and of the points."""
-        self._far.release()
-        if self._points:
-            self._points.release()
+        for part in (part for part in (self._far, self._points) if part):
+            part.release()

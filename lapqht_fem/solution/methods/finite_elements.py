@@ -150,7 +150,7 @@ class FiniteElements(Method):
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
         problem = self.job.problem
-        section, host = problem.sources[source], problem.host
+        section, host = problem.sources[source], problem.hosts[0]
         index, *others = np.flatnonzero(problem.excitation.weights[source]).tolist()
         if others:
             raise InputError(f"[source] this {section.kind} is not coherent, and has no one field")

@@ -251,6 +251,8 @@ class Response:
                 total[ABSORBED][:, index] += loss
                 total[absorbed_in(region)][:, index] += loss
                 total[REACTION][:, index] += 1j * loss
+        for array_name, values in self.observables.known_arrays(omegas).items():
+            total[array_name] = values
         for probe in self._lines:
             total[probe.line.name] = probe.incident_part(self._environment, omegas)
         return total

@@ -171,5 +171,6 @@ def _largest_changes(
     best = np.argmax([shares(change) for change in changes], axis=0)
     largest = Totals(base.names, np.choose(best[..., None], [one.values for one in changes]))
     # The direction of a shift is not known, so the changes of different sectors must not cancel.
-    signs = np.where((largest[ABSORBED] + largest[SCATTERED]).real < 0, -1, 1)
+    lost = np.sum([largest[name] for name in (ABSORBED, SCATTERED) if name in largest], axis=0)
+    signs = np.where(lost.real < 0, -1, 1)
     return Totals(base.names, signs[..., None] * largest.values)
