@@ -10,6 +10,9 @@ from ..numerics.quadrature import gauss_rule
 from ..units import Array
 
 _E_FOLDS = 16
+"""The error of a rule is exp(−this) of the field."""
+_NEGLIGIBLE_E_FOLDS = 18
+"""Where a harmonic has fallen below exp(−this) of the field, it gets no nodes, and so is exactly zero."""
 
 
 class AzimuthalQuadrature:
@@ -30,7 +33,8 @@ class AzimuthalQuadrature:
         width, waves = np.clip(np.abs(singular.imag), 1e-9, 1e3), sector.m + np.ceil(phase)
         steps = np.ceil(waves + 2 + _E_FOLDS / 2 / width)
         crowded = (steps > 30 + 1.6 * waves) | np.logical_not(smooth)
-        even = np.flatnonzero(~crowded)
+        negligible = (sector.m - 2 - 1.5 * np.ceil(phase)) * width > _NEGLIGIBLE_E_FOLDS
+        even = np.flatnonzero(~(crowded | negligible))
         counts = steps[even].astype(int)
         # Where the rule of each number of steps begins, in a table of all.
         firsts = counts * (counts - 1) // 2 - (np.cumsum(counts) - counts)
@@ -47,6 +51,7 @@ class AzimuthalQuadrature:
         )
         self.points: Array = owners
         """The point that each node belongs to."""
+        self._starts = np.flatnonzero(np.diff(owners, prepend=-1))
         (self.phi, self.cos, self.sin), self._weights = rows[:3], rows[3:]
 
     def project(self, rows: Iterable[Array]) -> Array:
@@ -54,9 +59,10 @@ class AzimuthalQuadrature:
         return np.array([self._summed(r * self._weights[int(i == 1)]) for i, r in enumerate(rows)])
 
     def _summed(self, terms: Array) -> Array:
-        if np.iscomplexobj(terms):
-            return np.asarray(self._summed(terms.real) + 1j * self._summed(terms.imag))
-        return np.bincount(self.points, terms, self._count)
+        sums = np.zeros(self._count, terms.dtype)
+        if terms.size:
+            np.add.at(sums, self.points[self._starts], np.add.reduceat(terms, self._starts))
+        return sums
 
 
 def _rows(sector: Sector, phi: Array, weights: Array) -> Array:

@@ -78,12 +78,16 @@ class DipoleField(IncidentField):
 
     def _rows(self, moment: Array, k: float, offset: Array, split: bool) -> Array:
         """(E_x, E_y, E_z, ψ) times ε, for Cartesian offsets from the dipole along the first axis."""
-        r = np.sqrt((offset**2).sum(axis=0))
-        along = np.tensordot(moment, offset, 1) / r**2
-        wave, static = np.exp(1j * k * r), 1.0 if split else 0.0
-        near, far = (wave * (1 - 1j * k * r) - static) / r**3, k**2 * wave / r
-        field = (3 * near - far) * along * offset + np.multiply.outer(moment, far - near)
-        return np.concatenate([field, [static * along / r]])
+        r = np.sqrt(np.einsum("i...,i...->...", offset, offset))
+        inverse, phase, static = 1 / r, 1j * k * r, 1.0 if split else 0.0
+        along, wave = moment @ offset * inverse**2, np.exp(phase) * inverse
+        near, far = (wave * (1 - phase) - static * inverse) * inverse**2, k**2 * wave
+        rows = np.empty((4, len(r)), complex)
+        np.multiply((3 * near - far) * along, offset, out=rows[:3])
+        for axis in np.flatnonzero(moment):
+            rows[axis] += moment[axis] * (far - near)
+        rows[3] = static * along * inverse
+        return rows
 
     def _current(self, moment: Array, k: float, offset: Array) -> Array:
         """∂_z A − ∇A_z along x and y, where A = p exp(ikr)/r is its vector potential over −ik₀."""

@@ -126,6 +126,16 @@ class Accuracy(NamedTuple):
         degree = degree or (4 if tolerance > _STANDARD / 3 else 5)
         return cls(tolerance, degree, size_factor, tolerance / 2, tolerance / 3, tolerance / 50)
 
+    def for_green_tensor(self) -> Self:
+        """Return a first attempt that is fine enough for Green's tensor, so that it seldom needs another.
+
+        The errors of the reduced models add up over dozens of harmonics, and a weak coupling between
+        two points needs finer cells than a rate does.
+        """
+        return self._replace(
+            sweep_tolerance=self.sweep_tolerance / 5, size_factor=0.87 * self.size_factor
+        )
+
     @property
     def e_folds(self) -> float:
         """By which the tolerance is below the standard one."""

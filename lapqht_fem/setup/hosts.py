@@ -28,7 +28,7 @@ _FILLING = 0.8
 """The radius of a dipole's ball, over the distance to the nearest surface."""
 _LARGEST_PHASE = 1.5
 """The greatest product of that radius and the wavenumber."""
-_PHASE_AMONG_MEDIA = 0.03
+_PHASE_AMONG_MEDIA = 0.07
 """The same if dipoles lie in several media. A ball reads the field at its centre exactly only if the field
 has the wavenumber of its own medium, and otherwise errs by less than a twentieth of this squared."""
 

@@ -110,6 +110,7 @@ def set_up(
     observables = case.source.observables
     if isinstance(case.source, EmitterDipoles):
         points = case.source.points
+        scene = dataclasses.replace(scene, accuracy=scene.accuracy.for_green_tensor())
         observables = GreenTensor(points, emitter_media(case, scene, points.points))
     elif given.molecules:
         observables = with_molecules(given, scene, excitation)
