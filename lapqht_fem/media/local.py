@@ -24,12 +24,15 @@ from .regions import (
     by_material,
     conductivity_of,
     names_of,
+    solid_of,
     uniform,
     within,
 )
 from .uniaxial import UniaxialCharge, field_terms, ray_growth
 
 _OPAQUE_SKIN_DEPTHS = 15
+_LEAST_LOSS = 1e-5
+"""A layer with a smaller Im ε/|ε| has no column for its absorption."""
 
 
 @dataclass(eq=False)
@@ -86,13 +89,26 @@ class BackgroundLayer(Medium):
     measured: bool = False
     metal: Material | None = None
     axial_contrast: OfFrequency | None = None
+    names: Sequence[str] = ()
+    """Those of its layers that are credited with their loss outside the PML, by terms of their own."""
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
         return []
 
     def affine_terms(self) -> Sequence[AffineTerm]:
         damping = self.metal.damping if self.metal else None
-        terms = field_terms("", uniform, self.contrast, self.axial_contrast)
+
+        def credited(name: str, points: Points) -> Array:
+            named = np.isin(points.region, self.names) & np.logical_not(points.in_pml)
+            return 1.0 * (np.where(named, points.region, "") == name)
+
+        terms = (
+            term
+            for name in ("", *self.names)
+            for term in field_terms(
+                name, functools.partial(credited, name), self.contrast, self.axial_contrast
+            )
+        )
         return [term._replace(damping=damping) for term in terms]
 
     def log_electrons(self, points: Points) -> Array | None:
@@ -101,6 +117,18 @@ class BackgroundLayer(Medium):
 
 def _is_drude(material: Material) -> bool:
     return material.has_electrons and material.permittivity is None
+
+
+def absorbing_films(parts: Sequence[MaterialRegion], omegas: Array) -> list[MaterialRegion]:
+    """Return the local layers of a substrate, apart from its half-space, that absorb in this band."""
+
+    def absorbs(material: Material) -> bool:
+        permittivities = material.principal_permittivities(omegas)
+        lossy = (permittivities.imag > _LEAST_LOSS * np.abs(permittivities)).any()
+        return bool(lossy or material.oscillators)
+
+    layers = (part for part in parts if in_substrate(part.place) and part.functional == "local")
+    return [layer for layer in layers if solid_of(layer).hollow and absorbs(layer.material)]
 
 
 def background_layer(material: Material, context: SceneContext) -> Medium:
@@ -113,11 +141,16 @@ def background_layer(material: Material, context: SceneContext) -> Medium:
         else None
     )
     measured = bool(material.tables or material.conductivity_s_per_m)
-    return context.shared.setdefault(material, BackgroundLayer(contrast, measured, metal, axial))
+    films = [] if context.for_modes else absorbing_films(context.material_regions, context.omegas)
+    names = [film.name for film in films if film.material == material]
+    return context.shared.setdefault(
+        material, BackgroundLayer(contrast, measured, metal, axial, names)
+    )
 
 
-def cancelled_layer(material: Material, context: SceneContext) -> Medium:
-    """Its gain makes up for the layer's loss, and is credited to no region."""
+def cancelled_layer(layer: MaterialRegion, context: SceneContext) -> Medium:
+    """Return the medium that undoes a layer within a body. Its gain is credited to that layer."""
+    material = layer.material
 
     def negated(permittivity: OfFrequency) -> OfFrequency:
         return lambda omegas: context.background(omegas) - permittivity(omegas)
@@ -125,9 +158,9 @@ def cancelled_layer(material: Material, context: SceneContext) -> Medium:
     contrast = negated(material.local_permittivity)
     if material.is_uniaxial:
         return UniaxialCharge(
-            [""], contrast, negated(material.permittivity_along_axis), cancels_layer=True
+            [layer.name], contrast, negated(material.permittivity_along_axis), cancels_layer=True
         )
-    return CancelledLayer([""], contrast, measured=True)
+    return CancelledLayer([layer.name], contrast, measured=True)
 
 
 def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:

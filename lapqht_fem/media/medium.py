@@ -77,6 +77,8 @@ class Points(NamedTuple):
     """The name of the region that each lies in."""
     beyond: Array | None = None
     """For points of a surface, that of the region on its other side. The background's is empty."""
+    in_pml: Array | bool = False
+    """Whether each lies in the PML."""
 
 
 class AffineTerm(NamedTuple):

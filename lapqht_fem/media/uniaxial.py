@@ -28,7 +28,7 @@ class UniaxialCharge(Medium):
     opaque: bool = False
     """As for `BoundCharge`."""
     cancels_layer: bool = False
-    """Whether it only undoes a substrate's layer within a sunk body, and so belongs to no region."""
+    """Whether it only undoes a substrate's layer within a sunk body, and so has that layer's name."""
 
     measured = True
 

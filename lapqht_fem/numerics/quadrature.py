@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +23,25 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
 
 
+class PathIntegrals(NamedTuple):
+    """Some integrals along paths, and the rule that gave them."""
+
+    sums: Array
+    errors: Array
+    """Both have the shape (rows, paths)."""
+    paths: Array
+    places: Array
+    steps: Array
+    """The index of the path, the place and the weight of each point of the rule."""
+
+
 def integrate_paths(
     integrand: Callable[[Array, Array], Array],
     corners: Array,
     panels: int,
     allowed: Callable[[Array], Array],
-) -> tuple[Array, Array]:
-    """Integrals along many polygons at once, and their errors, each of shape (rows, paths).
+) -> PathIntegrals:
+    """Return the integrals along many polygons at once, with their errors.
 
     `corners` has the shape (paths, corners), and each side starts as so many `panels`. The
     `integrand` takes the path and the place of each point, and gives rows. A panel is halved while
@@ -40,12 +53,17 @@ def integrate_paths(
     paths, sides = np.nonzero(np.diff(corners))
     starts, spans = corners[paths, sides], np.diff(corners)[paths, sides]
 
-    def measure(side: Array, low: Array, width: Array) -> tuple[Array, Array]:
+    def rule(side: Array, low: Array, width: Array) -> tuple[Array, Array]:
         # Points crowd towards the corners, where the integrand may go as a square root.
         t = low[:, None] + width[:, None] * (nodes + 1) / 2
         places = starts[side, None] + spans[side, None] * t * t * (3 - 2 * t)
-        steps = (spans[side] * width)[:, None] * 3 * t * (1 - t) * weights
-        terms = integrand(paths[side].repeat(_ORDER), places.ravel()).reshape(-1, *t.shape) * steps
+        return places, (spans[side] * width)[:, None] * 3 * t * (1 - t) * weights
+
+    def measure(side: Array, low: Array, width: Array) -> tuple[Array, Array]:
+        places, steps = rule(side, low, width)
+        terms = (
+            integrand(paths[side].repeat(_ORDER), places.ravel()).reshape(-1, *steps.shape) * steps
+        )
         rounding = _ROUNDING * np.abs(terms).sum(axis=2)
         return terms.sum(axis=2), np.maximum(np.abs(terms @ last_terms).sum(axis=2) - rounding, 0)
 
@@ -70,7 +88,8 @@ def integrate_paths(
                 (side, low, width, values, errors), (*halves, *measure(*halves)), strict=True
             )
         )
-    return by_path(values), by_path(errors)
+    points = (own.ravel() for own in rule(side, low, width))
+    return PathIntegrals(by_path(values), by_path(errors), paths[side].repeat(_ORDER), *points)
 
 
 def jump_positions(labels: Callable[[Array], Array], samples: int = 200) -> Array:

@@ -47,7 +47,7 @@ class BeamFractions(ObservableSet):
             "absorbed_REGION_fraction",
             "Fraction absorbed in REGION",
             "",
-            "In each region, if there are several.",
+            "In each region, if there are several, and the change in each absorbing layer.",
             lambda r: r.by_region,
         ),
     )

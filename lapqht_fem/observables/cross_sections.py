@@ -86,7 +86,8 @@ class CrossSections(ObservableSet):
             "absorption_REGION_nm2",
             "Absorption in REGION",
             "nm²",
-            "In each region, if there are several.",
+            "In each region, if there are several. For a local layer of a substrate that absorbs, it is "
+            "the change that the bodies make in its absorption, and is no part of `absorption_nm2`.",
             lambda r: regions_scaled(r, _NM2),
         ),
         *CENTROID,

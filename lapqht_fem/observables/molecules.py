@@ -24,12 +24,11 @@ from ..geometry.locator import Locator
 from ..geometry.meridian import PML, MeridianMesh
 from ..geometry.sectors import Sector
 from ..geometry.sheets import Sheet
-from ..scene.scene import Scene
 from ..scene.settings import StokesRows
 from ..units import Array
 from .error_factors import SHEET_FIELD
-from .observable import FieldPoints, LineIntegral, Observable, Readings, SectorValues
-from .observable_set import ObservableSet
+from .observable import FieldPoints, Observable, Readings, SectorValues
+from .observable_set import Extension, ObservableSet
 
 AMPLITUDES = "E on the sheet"
 """With a sector, the name of its amplitudes over E₀, which have the shape (components, points)."""
@@ -81,22 +80,19 @@ class Illumination(NamedTuple):
     """Whether they also stand for their mirror images in z = 0, as in a mean over orientations."""
 
 
-class WithMolecules(ObservableSet):
+class WithMolecules(Extension):
     """The observables of some light, together with those of the molecules that it falls on."""
 
     def __init__(
         self, light: ObservableSet, sheet: Sheet, random_axes: bool, illumination: Illumination
     ) -> None:
         """The result can make a table at once, but measures nothing until `on_mesh` has placed it."""
-        self._light, self._sheet, self._random_axes = light, sheet, random_axes
+        super().__init__(light)
+        self._sheet, self._random_axes = sheet, random_axes
         self._illumination, self._shares, self._mirror = illumination, np.zeros(0), False
         self._pairs = np.array([(0, 0), (1, 1), (2, 2), (0, 2)] if random_axes else [(0, 0)])
         """The pairs of components whose product has a mean over a ring."""
         self.columns = (*light.columns, *MOLECULES)
-        self.main_column, self.has_lsp = light.main_column, light.has_lsp
-
-    def line_integrals(self, scene: Scene, excitation: Excitation) -> list[LineIntegral]:
-        return self._light.line_integrals(scene, excitation)
 
     def on_mesh(self, mesh: MeridianMesh) -> Self:
         locator = Locator(mesh)
@@ -121,6 +117,7 @@ class WithMolecules(ObservableSet):
         if self._random_axes:
             directions = np.tile(np.eye(3), (len(points), 1, 1))
         placed = copy.copy(self)
+        placed._light = self._light.on_mesh(mesh)
         placed.points = FieldPoints(points, cells, reference, directions)
         placed._shares, placed._mirror = areas / areas.sum(), mesh.mirror
         return placed
@@ -137,7 +134,7 @@ class WithMolecules(ObservableSet):
         shapes: dict[Name, tuple[int, ...]] = {RING_MEANS: (len(self._pairs), points)}
         if sector and self._needs_amplitudes:
             shapes[AMPLITUDES, sector] = (components, points)
-        return shapes
+        return {**self._light.array_shapes(sector, fields), **shapes}
 
     def arrays(self, sector: Sector, values: SectorValues) -> dict[Name, Array]:
         assert values.fields is not None
@@ -149,7 +146,7 @@ class WithMolecules(ObservableSet):
         kept: dict[Name, Array] = (
             {(AMPLITUDES, sector): amplitudes} if self._needs_amplitudes else {}
         )
-        return kept | {RING_MEANS: means}
+        return self._light.arrays(sector, values) | kept | {RING_MEANS: means}
 
     def shares(self, part: Totals, total: Totals) -> Iterator[tuple[Array, Array]]:
         yield from self._light.shares(part, total)

@@ -12,6 +12,9 @@ from ..geometry.sectors import Sector
 from ..scene.scene import Scene
 from ..units import Array
 
+type Density = Callable[[QuadraturePoints], Array | None]
+"""The vector a of a linear form ∫ a·P dV in one sector, with shape (3, points), or None where it is 0."""
+
 
 class Moment(NamedTuple):
     """A linear form on the solution: ∫ (a·P + b n₁) dV over all matter, for given a and b."""
@@ -65,6 +68,8 @@ class SectorValues(NamedTuple):
     (frequencies, fields, other fields). It is None unless the set `needs_overlaps`."""
     fields: Array | None
     """The total E at the set's `points`, with shape (frequencies, fields, points, components)."""
+    integrals: Array
+    """∫ a·P ρ dρ dz for each of the set's `densities`, with shape (frequencies, fields, densities)."""
 
 
 class Readings(NamedTuple):

@@ -12,7 +12,15 @@ from ..geometry.sectors import Sector
 from ..scene.scene import Scene
 from ..scene.settings import StokesRows
 from ..units import Array
-from .observable import FieldPoints, LineIntegral, Moment, Observable, Readings, SectorValues
+from .observable import (
+    Density,
+    FieldPoints,
+    LineIntegral,
+    Moment,
+    Observable,
+    Readings,
+    SectorValues,
+)
 
 
 class ObservableSet:
@@ -35,12 +43,18 @@ class ObservableSet:
     """Whether a column is the source's work, which over a substrate only the reaction gives."""
     power_of_arrays = 1
     """For a set without columns: the power of its arrays in the quantities that are derived from them."""
+    layers: tuple[str, ...] = ()
+    """The names of the layers of a substrate whose absorption it reports, as that of further regions."""
     points: FieldPoints | None = None
     """The points at which it reads the electric field, if any. `on_mesh` finds them."""
 
     def on_mesh(self, mesh: MeridianMesh) -> Self:
         """Return the same observables with their `points` placed on this mesh."""
         return self
+
+    def densities(self, sector: Sector) -> list[Density]:
+        """Return the linear forms on the polarisation that `arrays` reads in this sector."""
+        return []
 
     def array_shapes(self, sector: Sector | None, fields: int) -> Shapes:
         """Return the shapes of the totals that `arrays` gives for a sector and so many incident fields.
@@ -66,6 +80,15 @@ class ObservableSet:
         `complete` are as in `Readings`.
         """
         return Readings.of(totals.rows(rows.pump), weights, area, complete)
+
+    def completed(
+        self, readings: Readings, totals: Totals, omegas: Array, weights: Array
+    ) -> Readings:
+        """Return the `readings` with any terms that are too dear to be repeated for each of the errors.
+
+        `totals` has one row for each of the frequencies `omegas`.
+        """
+        return readings
 
     def table(self, readings: Readings) -> dict[str, Array]:
         table: dict[str, Array] = {}
@@ -149,6 +172,28 @@ class ObservableSet:
         if not (self.reports_work and DOWN in total):
             return 0.0
         return float(np.abs(total[REACTION] / (total[REACTION].imag + self.bare_power)).max())
+
+
+class Extension(ObservableSet):
+    """The observables of some light, to which a subclass adds further ones."""
+
+    def __init__(self, light: ObservableSet) -> None:
+        self._light, self.columns, self.layers = light, light.columns, light.layers
+        self.main_column, self.has_lsp = light.main_column, light.has_lsp
+
+    def densities(self, sector: Sector) -> list[Density]:
+        return self._light.densities(sector)
+
+    def completed(
+        self, readings: Readings, totals: Totals, omegas: Array, weights: Array
+    ) -> Readings:
+        return self._light.completed(readings, totals, omegas, weights)
+
+    def line_integrals(self, scene: Scene, excitation: Excitation) -> list[LineIntegral]:
+        return self._light.line_integrals(scene, excitation)
+
+    def shares(self, part: Totals, total: Totals) -> Iterator[tuple[Array, Array]]:
+        return self._light.shares(part, total)
 
 
 class Measurements(NamedTuple):

@@ -155,7 +155,7 @@ def _integrals(layers: LocalLayers, rho: float, z: float, source: float) -> tupl
         return np.tile(_TOLERANCE * (sizes + 1e-3 * layers.k0), (len(sums), 1))
 
     panels = 1 + int(layers.optical_thickness.max() / 20 + (end * rho).max() / 20)
-    sums, errors = integrate_paths(integrand, corners, panels, allowed)
+    sums, errors, *_ = integrate_paths(integrand, corners, panels, allowed)
     return sums, (errors / allowed(sums)).max(axis=0) * _TOLERANCE
 
 

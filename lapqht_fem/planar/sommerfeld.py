@@ -91,7 +91,7 @@ def _integrals(
         return _TOLERANCE * np.array([leaving, *radiated])
 
     panels = 1 + int(layers.optical_thickness.max() / 20)
-    sums, errors = integrate_paths(integrand, corners, panels, allowed)
+    sums, errors, *_ = integrate_paths(integrand, corners, panels, allowed)
     return sums, errors[0] / (np.abs(direct + sums[0].imag) + 1e-9)
 
 

@@ -10,6 +10,7 @@ from ..geometry.sheets import Sheet
 from ..materials.metals import is_metal
 from ..media.regions import solids_of
 from ..observables.molecules import Illumination, WithMolecules
+from ..observables.observable_set import ObservableSet
 from ..scene.scene import Scene
 from ..units import BOHR_NM
 
@@ -44,10 +45,12 @@ def objective_light(case: Case, scene: Scene, extent: Extent) -> dict[IncidentFi
     return Condenser(illumination_na=case.source.aperture).fields_in(scene, extent)
 
 
-def with_molecules(case: Case, scene: Scene, excitation: Excitation) -> WithMolecules:
-    """Return the observables of a case's source, together with those of its molecules."""
+def with_molecules(
+    observables: ObservableSet, case: Case, scene: Scene, excitation: Excitation
+) -> WithMolecules:
+    """Return the observables of a case's light, together with those of its molecules."""
     assert case.molecules
     source = case.source
     light = Illumination(excitation, source.from_all_azimuths, source.from_all_directions)
     random_axes = case.molecules.alignment == "random"
-    return WithMolecules(source.observables, sheet_of(case, scene.gap), random_axes, light)
+    return WithMolecules(observables, sheet_of(case, scene.gap), random_axes, light)

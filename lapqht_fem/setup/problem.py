@@ -19,8 +19,11 @@ from ..excitation.over_stack import OverStack
 from ..fem.mesh.layout import Layout
 from ..fem.mesh.planning import MeshPlan
 from ..geometry.meridian import AIR
+from ..media.local import absorbing_films
+from ..media.regions import solid_of
 from ..observables.green import GreenTensor
-from ..observables.observable_set import Measurements
+from ..observables.layers import Film, WithLayers
+from ..observables.observable_set import Measurements, ObservableSet
 from ..scene.refinement import Refinement
 from ..scene.scene import Scene
 from .hosts import emitter_media, hosts_of, with_lossless_hosts
@@ -78,6 +81,18 @@ def _folds(scan: Sequence[Source], scene: Scene) -> bool:
     return bool(scan[1:] and symmetric and not scene.frequencies.field_omegas.size)
 
 
+def _observables(case: Case, scene: Scene, excitation: Excitation) -> ObservableSet:
+    """Return the observables of a case's source. Under light, they include what any layers absorb."""
+    source = case.source
+    if isinstance(source, EmitterDipoles):
+        return GreenTensor(source.points, emitter_media(case, scene, source.points.points))
+    if not scene.stack or scene.for_modes or scene.refinement.has_near_field:
+        return source.observables
+    absorbing = absorbing_films(case.material_regions, np.geomspace(*scene.frequencies.band, 40))
+    films = [Film(one.name, solid_of(one).bottom, solid_of(one).top) for one in absorbing[::-1]]
+    return WithLayers(source.observables, films, scene, excitation) if films else source.observables
+
+
 def set_up(
     case: Case, for_modes: bool = False, scan: Sequence[Source] = (), earlier: Problem | None = None
 ) -> Problem:
@@ -107,13 +122,11 @@ def set_up(
             sheet_distance=given.molecules.distance if given.molecules else None,
         )
         scene = dataclasses.replace(scene, refinement=refinement)
-    observables = case.source.observables
     if isinstance(case.source, EmitterDipoles):
-        points = case.source.points
         scene = dataclasses.replace(scene, accuracy=scene.accuracy.for_green_tensor())
-        observables = GreenTensor(points, emitter_media(case, scene, points.points))
-    elif given.molecules:
-        observables = with_molecules(given, scene, excitation)
+    observables = _observables(case, scene, excitation)
+    if given.molecules:
+        observables = with_molecules(observables, given, scene, excitation)
     excitation = dataclasses.replace(excitation, separate=observables.judges_each_field)
     moments = observables.moments(scene, excitation)
     lines = observables.line_integrals(scene, excitation)

@@ -35,10 +35,15 @@ def near_field(coefficients, energy, distance, background, orders=14):
     sin = np.sqrt(1 - cos**2)
     total = np.array([sin, cos, -1 + 0 * cos]) * np.exp(1j * x * cos)
     for order in range(1, orders):
-        (a, b), (xi, dxi) = map(complex, coefficients(order)), map(complex, _riccati(order, x, True))
+        (a, b), (xi, dxi) = (
+            map(complex, coefficients(order)),
+            map(complex, _riccati(order, x, True)),
+        )
         _, M, N = _waves(order, cos, xi / x, dxi / x, x)
         total += 1j**order * (2 * order + 1) / (order * (order + 1)) * (1j * a * N - b * M)
-    return total[:, :, None] * np.array([np.cos(phi), np.cos(phi), np.sin(phi)])[:, None], weights / 2
+    return total[:, :, None] * np.array([np.cos(phi), np.cos(phi), np.sin(phi)])[
+        :, None
+    ], weights / 2
 
 
 def green(coefficients, energy, point, source, background, orders=60):

@@ -202,9 +202,15 @@ class Discretisation:
                     for term, affine in self._present_terms(subdomain)
                 ]
             selected = domain.outside_pml[domain.whole.cells] == real
+            weights = {t: w for layer in domain.background_layers for t, w in layer.weights.items()}
             for term, submesh, integrand in terms:
                 for block, _, form in self._blocks(term, submesh, ["E"], integrand):
-                    yield block._replace(cells=block.cells[selected[block.cells]]), submesh, form
+                    cells = block.cells[selected[block.cells]]
+                    if term in weights:
+                        # The weight of a layer's term is 0 or 1 in each cell, and so only selects cells.
+                        by_cell = weights[term][:: len(submesh.weights)]
+                        cells = cells[by_cell[submesh.places[cells]] != 0]
+                    yield block._replace(cells=cells), submesh, form
         yield self._load_form("E")
 
     def _medium_forms(self, subdomain: Subdomain) -> Iterator[BlockForm]:

@@ -296,7 +296,12 @@ class Domain:
         for number, (medium, owners) in enumerate(zip(scene.media, layout.owners, strict=True)):
             if (owners >= 0).any() and medium.affine_terms():
                 submesh = self._submesh(owners >= 0)
-                points = Points(submesh.rho, submesh.z, self.region_names(owners[submesh.cells]))
+                points = Points(
+                    submesh.rho,
+                    submesh.z,
+                    self.region_names(owners[submesh.cells]),
+                    in_pml=~self.outside_pml[submesh.cells].repeat(len(submesh.weights)),
+                )
                 (self.subdomains if medium.unknowns(False) else self.background_layers).append(
                     Subdomain(number, medium, submesh, points, names, comm)
                 )

@@ -118,6 +118,7 @@ class LoadQuadratures:
             """Return ε parallel to the layers and along z, with shape (2, points)."""
             epsilon = np.full((2, len(cells)), domain.scene.background.at(omega), complex)
             for medium, inside in media:
+                # The first term always acts in the plane, and the last one along z.
                 terms = medium.affine_terms()
                 factors = [term.factor(np.array([omega])) for term in (terms[0], terms[-1])]
                 epsilon[:, inside] -= 4 * np.pi * np.array(factors)

@@ -117,7 +117,8 @@ class LoadForms:
             layers = [
                 (term, layer.submesh.included)
                 for layer in domain.background_layers
-                for term in layer.affine_terms
+                for term, affine in layer.affine_terms.items()
+                if not affine.region
             ]
             variance = np.sum(
                 [np.where(inside, weights[term], 0) for term, inside in layers], axis=0

@@ -15,7 +15,7 @@ from ...excitation.environment import Environment
 from ...excitation.totals import ABSORBED, REACTION, Shapes, TotalNames, Totals, absorbed_in
 from ...excitation.waves import Detectors
 from ...geometry.sectors import Sector
-from ...observables.observable import SectorValues
+from ...observables.observable import Density, SectorValues
 from ...observables.observable_set import Measurements
 from ...units import LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
@@ -65,7 +65,9 @@ def total_names(
     """
     moments = [one.name for one in measurements.moments] + [one.name for one in measurements.lines]
     names = [ABSORBED, *environment.channels, REACTION, *environment.known_names, *moments]
-    numbers: Shapes = dict.fromkeys([*names, *map(absorbed_in, regions)], ())
+    numbers: Shapes = dict.fromkeys(
+        [*names, *map(absorbed_in, (*regions, *measurements.observables.layers))], ()
+    )
     arrays = measurements.observables.array_shapes(sector, len(environment.excitation.fields))
     return TotalNames({**numbers, **arrays})
 
@@ -121,11 +123,12 @@ class SectorForms:
         self._probes: list[Probes | PointProbes] = [
             Probes(self._reaction_basis.support, self._reciprocal(self._reaction_basis.vectors)),
             Probes(self._far.basis.support, self._far.basis.vectors) if self._far else _NO_PROBES,
-            self._moment_probes(),
+            self._integrals([functools.partial(m.density, operator.sector) for m in self._moments]),
+            self._integrals(measurements.observables.densities(operator.sector)),
             self._points or _NO_PROBES,
             *(_compact(line.vectors(load_forms, operator)) for line in self._lines),
         ]
-        """The probes of the reaction, the far field, the moments, the points and each line."""
+        """The probes of the reaction, far field, moments, densities and points, and of each line."""
 
     def relative_size(self, part: Totals, total: Totals, band: Totals | None = None) -> Array:
         """Return the largest share that `part` has of any reported quantity, with shape
@@ -146,13 +149,11 @@ class SectorForms:
         collective."""
         return FarField(detectors, self.load_basis, omegas, self._far_tolerance)
 
-    def _moment_probes(self) -> Probes:
-        """Return one probe for each moment, assembled from the moment's weighting density."""
-        operator = self.operator
-        vectors = np.zeros((len(self._moments), operator.local_size), complex)
-        for vector, moment in zip(vectors, self._moments, strict=True):
-            density = functools.partial(moment.density, operator.sector)
-            vector[:] = self.load_forms.assemble(operator, density)
+    def _integrals(self, densities: Sequence[Density]) -> Probes:
+        """Return one probe for the integral of the polarisation with each of these densities."""
+        vectors = np.zeros((len(densities), self.operator.local_size), complex)
+        for vector, density in zip(vectors, densities, strict=True):
+            vector[:] = self.load_forms.assemble(self.operator, density)
         return _compact(vectors)
 
     def probe(self, rows: Array) -> Array:
@@ -184,15 +185,16 @@ class SectorForms:
         # Im ∫ P·E* dV times this is a power, over the irradiance of a unit field.
         to_power = (4 * np.pi * k0 / index * sector.weight)[:, None] / unit
         cuts = np.cumsum([probes.size for probes in self._probes[:-1]])
-        with_reaction, with_detectors, with_moments, at_points, *with_lines = np.split(
+        with_reaction, with_detectors, with_moments, integrals, at_points, *with_lines = np.split(
             overlaps, cuts, axis=2
         )
 
         totals = Totals.zeros(self._names, len(omegas), self.count)
         for term, loss in self.operator.losses(omegas).items():
-            if (region := self.operator.affine_terms[term].region) in self._regions:
-                for name in (ABSORBED, absorbed_in(region)):
-                    totals[name] += to_power * loss[:, None] * norms[term]
+            region = self.operator.affine_terms[term].region
+            if absorbed_in(region) in totals:
+                totals[absorbed_in(region)] += (power := to_power * loss[:, None] * norms[term])
+                totals[ABSORBED] += power * (region in self._regions)
         powers = self._far.powers(omegas, with_detectors, environment) if self._far else {}
         for channel, power in powers.items():
             totals[channel] = power / (index[:, None] * unit)
@@ -205,7 +207,7 @@ class SectorForms:
         if observables.needs_overlaps:
             pairs = sector.weight * reaction_overlaps @ weights.swapaxes(1, 2)
         fields = self._points.fields(omegas, at_points) if self._points else None
-        read = SectorValues(omegas, index, pairs, fields)
+        read = SectorValues(omegas, index, pairs, fields, integrals)
         for array_name, values in observables.arrays(sector, read).items():
             totals[array_name] = values
         for moment, values in zip(self._moments, with_moments.transpose(2, 0, 1), strict=True):

@@ -106,9 +106,9 @@ class FiniteElements(Method):
         scene, problem, totals = self.job.scene, self.job.problem, self.totals(omegas)
         weights = problem.excitation.weights[source]
         rows, complete = scene.frequencies.rows_for(omegas), scene.accounts_for_all_power
-        return self._response.observables.readings(
-            totals, rows, weights, self.job.layout.area, complete
-        )
+        observables = self._response.observables
+        readings = observables.readings(totals, rows, weights, self.job.layout.area, complete)
+        return observables.completed(readings, totals.rows(rows.pump), omegas, weights)
 
     def estimate(self, omegas: Array, source: int) -> Estimate:
         if self._is_own(omegas):
