@@ -12,6 +12,7 @@ Array = NDArray[Any]
 
 HARTREE_EV = 27.211386245988
 BOHR_NM = 0.0529177210903
+BOHR_CM = BOHR_NM * 1e-7
 LIGHT_SPEED = 137.035999084
 CONDUCTIVITY_S_PER_M = 4.599848136e6
 """The atomic unit of conductivity, e²/ħa₀."""

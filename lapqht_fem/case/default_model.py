@@ -12,8 +12,9 @@ from ..electrons.differentiation import Functional
 from ..keys.checks import Default, DefaultWord
 from ..materials.metals import is_metal
 from ..media.classical import CLASSICAL
+from .checks.carriers import check_free_carriers
 from .checks.sections import Sections
-from .checks.tdlda import RS_RANGE
+from .checks.tdlda import RS_RANGE, WITHOUT_TDLDA
 from .model import DEFAULT_FUNCTIONAL, PUBLISHED_FUNCTIONAL, Model
 from .solver import Solver
 
@@ -75,12 +76,15 @@ def check_default_model(case: Sections) -> None:
         return
     low, high = RS_RANGE
     for part in case.quantum_regions:
+        check_free_carriers(
+            part.material,
+            "[model] functional is required: the default, calibrated PGSL,",
+            f"set {WITHOUT_TDLDA}",
+        )
         if not low <= part.material.rs <= high:
             raise case.model.error(
                 f"functional is required: the default, calibrated PGSL, serves an r_s from {low:g} "
-                f"to {high:g} bohr, and {part.name} has {part.material.rs:.3g}. Set functional to "
-                '"local", "hard-wall", "feibelman" with your own d_perp_nm, or QHT without '
-                'calibration: "PGSLN", "PGSL", "PGS" or "TFvW"'
+                f"to {high:g} bohr, and {part.name} has {part.material.rs:.3g}. Set {WITHOUT_TDLDA}"
             )
 
 

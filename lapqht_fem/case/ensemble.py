@@ -35,7 +35,7 @@ class Ensemble(Section):
         checked = {}
         for path, value in by_path(deviations, "[ensemble]").items():
             try:
-                checked[path] = float(number(0, 1e10)(value))
+                checked[path] = float(number(0, 1e30)(value))
             except InputError as error:
                 raise self.error(f"{path}, a standard deviation, {error}") from None
         if len(checked) > MOST_SPREAD_KEYS:

@@ -41,7 +41,7 @@ def _bounds(value: Any) -> tuple[tuple[str, tuple[float, float]], ...]:
     bounds = []
     for path, given in value.items():
         try:
-            low, high = several(number(-1e10, 1e10), 2)(given)
+            low, high = several(number(-1e30, 1e30), 2)(given)
         except ValueError:
             low = high = 0.0
         if not low < high:

@@ -103,10 +103,11 @@ class Model(Section):
         "z_nm).",
     )
     kappa_per_bohr: float = key(
-        number(0.2, 10),
+        number(1e-5, 10),
         Default(MODEL_DECAY),
-        doc="The decay constant κ of the model density.",
-        unset="calibration's, the library's, or 1.05",
+        doc="The decay constant κ of the model density. It is at least 0.2 for a metal, and 0.2 per "
+        "effective Bohr radius for a semiconductor.",
+        unset="calibration's, the library's, one that follows from `effective_mass`, or 1.05",
     )
     vw_lambda: float | None = key(
         number(0.01, 10),

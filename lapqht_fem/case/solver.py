@@ -76,8 +76,9 @@ class Solver(Section):
         unset="0.001, or what `accuracy` names",
     )
     margin_bohr: float | None = key(
-        number(1, 200),
-        doc="How far the electron fluid extends beyond the jellium edge.",
+        number(1, 1e7),
+        doc="How far the electron fluid extends beyond the jellium edge. It is at most 200 for a metal, "
+        "and 200 effective Bohr radii for a semiconductor.",
         unset="25 to 28 for sodium, and as much as the tolerance needs",
     )
     ranks_per_solve: int | None = key(

@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..errors import InputError
+from ..materials.electron_gas import Carriers
 from ..numerics.derivatives import Derivatives, ScalarField, differentiate, exponential
 from ..units import BOHR_NM, Array
 
@@ -23,11 +24,13 @@ class Density:
     """κ of the tail, n₀ ∝ exp(−κr), per bohr."""
     rippled: bool = False
     """Whether the interior has structure, such as Friedel oscillations, for a mesh to resolve."""
+    carriers: Carriers = field(default=Carriers(), kw_only=True)
+    """The particles of which it is the density."""
 
     @property
     def step(self) -> float:
         """Of finite differences, in bohr."""
-        return 0.04 / max(self.decay, 1.0)
+        return 0.04 / max(self.decay, 1 / self.carriers.tail_length)
 
     def __call__(self, rho: Array, z: Array) -> Array:
         return np.exp(self.log(rho, z))
@@ -36,16 +39,16 @@ class Density:
         return exponential(differentiate(self.log, rho, z, self.step), dtype)
 
 
-def critical_frequency(decay: float) -> float:
-    """κ²/8, in hartree: the binding energy of the electrons in a tail n₀ ∝ exp(−κr).
+def critical_frequency(decay: float, mass: float) -> float:
+    """κ²/8m, in hartree: the binding energy of the electrons in a tail n₀ ∝ exp(−κr).
 
     Above it, short waves run along the tail, and n₁ of a functional without ∇²n does not decay.
     """
-    return decay**2 / 8
+    return decay**2 / (8 * mass)
 
 
 def surface_rate(density: Derivatives) -> Array:
-    """k_F |∇n₀|/n₀: the local Fermi velocity over the length in which n₀ changes."""
+    """k_F |∇n₀|/n₀: the local Fermi velocity of free electrons, over the length in which n₀ changes."""
     n, gradient, _ = density
     return np.asarray(np.cbrt(3 * np.pi**2 * n) * np.hypot(*(gradient / n)))
 
@@ -75,8 +78,8 @@ def summed_densities(
     return Density(log, max(profile.decay for profile in profiles), rippled=True), terms
 
 
-def mirrored(field: ScalarField, height: float) -> ScalarField:
-    return lambda rho, z: field(rho, 2 * height - z)
+def mirrored(function: ScalarField, height: float) -> ScalarField:
+    return lambda rho, z: function(rho, 2 * height - z)
 
 
 def with_image(density: Density, height: float) -> Density:
@@ -85,7 +88,7 @@ def with_image(density: Density, height: float) -> Density:
     def log(rho: Array, z: Array) -> Array:
         return np.logaddexp(density.log(rho, z), mirrored(density.log, height)(rho, z))
 
-    return Density(log, density.decay, density.rippled)
+    return replace(density, log=log)
 
 
 def function_density(function: ScalarField, decay: float) -> Density:

@@ -2,13 +2,17 @@
 
 It gives the potential V₁ = ∫ (δ²G/δn δn′) n₁′ dV′ that an induced density feels. Eq. 12 of the
 paper writes it with up to four derivatives of n₁. The symmetric form integrates those by parts.
+
+For carriers with an effective mass, G is that of jellium in their effective atomic units.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
+from ..materials.electron_gas import Carriers, FermiGas
 from ..numerics.derivatives import differentiate
 from ..units import Array
 from .densities import Density
@@ -18,6 +22,32 @@ from .lda import lda
 _BALANCE = 0.25
 _SECOND_ORDER = ("nn", "nw", "nq", "w", "ww", "wq", "qq")
 _HIGHER_ORDER = ("nnw", "nww", "www", "nnq", "nqq", "qqq", "nnnq", "nnqq", "nqqq", "qqqq")
+_DIMENSIONS = {"n": 3, "w": 8, "q": 5}
+"""The power of a length that makes each argument of τ a pure number."""
+
+
+def kinetic_derivatives(
+    functional: Functional, carriers: Carriers, names: Sequence[str], n: Array, w: Array, q: Array
+) -> dict[str, Array]:
+    """Return partial derivatives of τ for these carriers, by name, in ordinary atomic units.
+
+    The functional is evaluated in effective atomic units. One that holds no length of its own, like each
+    of the built-in ones, is thereby just divided by the mass.
+    """
+    if carriers.are_free:
+        return functional.derivatives(names, n, w, q)
+    a = carriers.bohr_radius
+    effective = functional.derivatives(names, n * a**3, w * a**8, q * a**5)
+    return {
+        name: value * (carriers.hartree * a ** (sum(_DIMENSIONS[letter] for letter in name) - 3))
+        for name, value in effective.items()
+    }
+
+
+def exchange_correlation_kernel(carriers: Carriers, n: Array) -> Array:
+    """Return d²(nε_xc)/dn² for these carriers, in hartree·bohr³, from the LDA in effective units."""
+    volume = carriers.bohr_radius**3
+    return carriers.hartree * volume * lda(n * volume).kernel
 
 
 class SymmetricKernel(NamedTuple):
@@ -42,8 +72,10 @@ def symmetric_kernel(
 ) -> SymmetricKernel:
     """At the points (ρ, z). A `dtype` of long doubles holds the powers of a very thin tail."""
     n, gradient, q = density.derivatives(rho, z, dtype)
-    g = functional.derivatives(_SECOND_ORDER, n, (gradient**2).sum(axis=0), q)
-    g["nn"] += lda(n).kernel
+    g = kinetic_derivatives(
+        functional, density.carriers, _SECOND_ORDER, n, (gradient**2).sum(axis=0), q
+    )
+    g["nn"] += exchange_correlation_kernel(density.carriers, n)
     return SymmetricKernel(**g, d_rho=gradient[0], d_z=gradient[1])
 
 
@@ -60,7 +92,9 @@ def balanced_kernel(
     n, square, step = density(rho, z), density.decay**2, 1e-4
 
     def weight(n: Array) -> Array:
-        tail = functional.derivatives(_SECOND_ORDER, n, square * n**2, square * n)
+        tail = kinetic_derivatives(
+            functional, density.carriers, _SECOND_ORDER, n, square * n**2, square * n
+        )
         return -_BALANCE * tail["nq"]
 
     above, below = weight(n * (1 + step)), weight(n * (1 - step))
@@ -101,7 +135,7 @@ def paper_kernel(functional: Functional, density: Density, rho: Array, z: Array)
     w, dw, _ = differentiate(gradient_square, rho, z, density.step)
     q, dq, qq = differentiate(lambda *x: density.derivatives(*x).laplacian, rho, z, density.step)
     dn_dw, dn_dq, dq_dq = ((a * b).sum(axis=0) for a, b in ((dn, dw), (dn, dq), (dq, dq)))
-    t = functional.derivatives(_SECOND_ORDER + _HIGHER_ORDER, n, w, q)
+    t = kinetic_derivatives(functional, density.carriers, _SECOND_ORDER + _HIGHER_ORDER, n, w, q)
 
     # In each sum, the first line comes from parts I and II of Eq. 12 and the rest from part III.
     # fmt: off
@@ -121,13 +155,27 @@ def paper_kernel(functional: Functional, density: Density, rho: Array, z: Array)
     # fmt: on
     o = 2 * t["nqq"] * dn + 2 * t["qqq"] * dq
     return PaperKernel(
-        n1 + lda(n).kernel, f[0], f[1], -4 * t["ww"], div_f, o[0], o[1], t["qq"], dn[0], dn[1]
+        n1 + exchange_correlation_kernel(density.carriers, n),
+        f[0],
+        f[1],
+        -4 * t["ww"],
+        div_f,
+        o[0],
+        o[1],
+        t["qq"],
+        dn[0],
+        dn[1],
     )
 
 
-def bulk_stiffness(functional: Functional, n: float) -> list[float]:
+def bulk_stiffness(functional: Functional, gas: FermiGas) -> Array:
     """[c₃, c₂, c₁] of the uniform gas's plasmon, ω² = ω_p² + c₁k² + c₂k⁴ + c₃k⁶."""
+    length, energy = gas.carriers.bohr_radius, gas.carriers.hartree
+    n = gas.density * length**3
     density, zero = np.array(n), np.array(0.0)
     g = functional.derivatives(_SECOND_ORDER, density, zero, zero)
     terms = (g["qq"], 2 * (g["w"] - g["nq"]), g["nn"] + lda(density).kernel)
-    return [float(n * term) for term in terms]
+    effective = np.array([float(n * term) for term in terms])
+    # Terms that cancel leave a rounding error, which would give the plasmon false short waves.
+    effective[np.abs(effective) < 1e-9] = 0
+    return np.asarray(effective * energy**2 * length ** np.array([6, 4, 2]))

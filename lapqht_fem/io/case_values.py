@@ -198,7 +198,7 @@ def _swept(whole: Callable[[Any], bool] | None, value: Any, path: str) -> list[A
     if value.keys() != _RANGE:
         raise InputError(f"{_shown(path)} must be a value, a list, or {{ start, stop, count }}")
     try:
-        start, stop = (number(-1e10, 1e10)(value[end]) for end in ("start", "stop"))
+        start, stop = (number(-1e30, 1e30)(value[end]) for end in ("start", "stop"))
         return list(
             np.linspace(start, stop, integer(2, MAX_CASES)(value["count"])).round(10).tolist()
         )

@@ -12,6 +12,7 @@ _UNITS = {
     "_m2_per_s": "m²/s",
     "_m_per_s": "m/s",
     "_per_bohr": "1/bohr",
+    "_per_cm3": "1/cm³",
     "_bohr": "bohr",
     "_nm": "nm",
     "_kev": "keV",

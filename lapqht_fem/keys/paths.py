@@ -13,7 +13,7 @@ CaseKeys = dict[str, tuple[type[Section], dict[str, Any]]]
 _RIVALS = [
     {"electrons", "radius_nm"},
     {"second_electrons", "second_radius_nm"},
-    {"rs_bohr", "plasma_ev"},
+    {"rs_bohr", "plasma_ev", "carrier_density_per_cm3"},
     {"permittivity", "refractive_index"},
     {"axial_permittivity", "axial_refractive_index"},
     {"energies_ev", "wavelengths_nm"},

@@ -56,7 +56,7 @@ class FlatSurface(NamedTuple):
 
     def contrast(self, omegas: Array, damped: Array) -> Array:
         """ε of the metal less the dielectric's, if the electrons see the complex frequencies `damped`."""
-        drude = 4 * np.pi * self.metal.density / damped**2
+        drude = 4 * np.pi * self.metal.density / self.metal.carriers.mass / damped**2
         return np.asarray(self.metal.core(omegas) - drude - self.dielectric(omegas))
 
     def d_par(self, omegas: Array, damped: Array) -> Array:

@@ -1,6 +1,8 @@
 """The [material] section: an electron gas, its polarisable core, and the medium around them.
 
-ε(ω) = ε_core(ω) − ω_p²/(ω² + iγω),        ω_p² = 4πn₊ = 3/r_s³
+ε(ω) = ε_core(ω) − ω_p²/(ω² + iγω),        ω_p² = 4πn₊/m = 3/(m r_s³)
+
+m is the effective mass of the electrons, which is 1 unless it is given.
 """
 
 import functools
@@ -15,12 +17,14 @@ from ..errors import InputError
 from ..keys.checks import Default, always, is_pair, number
 from ..keys.descriptions import with_keys_documented
 from ..keys.section import Section, built, key, sections
-from ..units import CONDUCTIVITY_S_PER_M, HARTREE_EV, Array
+from ..units import BOHR_CM, CONDUCTIVITY_S_PER_M, HARTREE_EV, Array
 from . import library
 from .background import Background
-from .energy_tables import EnergyTable
+from .electron_gas import LARGEST_METALLIC_RS, Carriers, FermiGas
+from .energy_tables import EnergyTable, common_energies
 from .oscillator import Oscillator
 from .permittivity import Constant, Drude, Ohmic, Permittivity, Sum, as_function
+from .pole_fits import PoleFit
 from .values import (
     as_background,
     as_damping,
@@ -32,7 +36,9 @@ from .values import (
 
 SODIUM_RS = 4.0
 _FROM_INDEX = {"refractive_index": "permittivity", "axial_refractive_index": "axial_permittivity"}
-_HOST_KEYS = ("permittivity", "name", "plasma_ev", "rs_bohr")
+DENSITY_KEYS = ("rs_bohr", "plasma_ev", "carrier_density_per_cm3")
+"""Each of these keys sets the density of the free electrons."""
+_HOST_KEYS = ("permittivity", "name", *DENSITY_KEYS)
 """A material that has none of these keys is sodium jellium only by default."""
 
 
@@ -60,14 +66,27 @@ class Material(Section):
     section: ClassVar[str] = "material"
 
     rs_bohr: float | None = key(
-        number(0.5, 20),
-        doc="The Wigner-Seitz radius of the electron gas. Give this or `plasma_ev`.",
+        number(0.5, 1200),
+        doc="The Wigner-Seitz radius of the electron gas. Give this, `plasma_ev` or "
+        "`carrier_density_per_cm3`. Above 20 it needs `effective_mass`.",
         unset="the library's, or 4.0 for sodium",
     )
     plasma_ev: float | None = key(
-        number(0.5, 130),
+        number(0.001, 130),
         doc="The plasma energy ħω_p of the electron gas, unscreened.",
-        unset="from `rs_bohr`",
+        unset="from the density and the mass",
+    )
+    carrier_density_per_cm3: float | None = key(
+        number(1e15, 1e25),
+        doc="The density of the free carriers, in place of `rs_bohr` or `plasma_ev`. Below that of any "
+        "metal, 5.9e21, it needs `effective_mass`.",
+        unset="from `rs_bohr` or `plasma_ev`",
+    )
+    effective_mass: float | None = key(
+        number(0.005, 10),
+        doc="The mass m* of the free carriers, in electron masses. With a density it fixes the plasma "
+        "energy, and with `plasma_ev` it fixes the density.",
+        unset="1",
     )
     damping_ev: float | EnergyTable = key(
         as_damping,
@@ -108,7 +127,7 @@ class Material(Section):
         unset="the library's, or 0",
     )
     kappa_per_bohr: float | None = key(
-        number(0.2, 10),
+        number(1e-5, 10),
         doc="The decay constant of this material's model density.",
         unset="that of [model], or the library's",
     )
@@ -127,7 +146,8 @@ class Material(Section):
     )
     work_function_ev: float | None = key(
         number(1.5, 7),
-        doc="The work function, for TD-LDA, calibration and a Kohn-Sham density.",
+        doc="The work function W, for TD-LDA, calibration and a Kohn-Sham density. Beside "
+        "`effective_mass`, it gives the model density of uncalibrated QHT the decay κ = 2√(2m*W).",
         unset="the library's, or that of plain jellium",
     )
     refractive_index: complex | EnergyTable | None = key(
@@ -174,8 +194,20 @@ class Material(Section):
                 "oscillators are added to a host, and none is given: set its permittivity, "
                 "refractive_index or name beside them"
             )
-        if self.rs_bohr and self.plasma_ev:
-            raise self.error("takes only one of rs_bohr and plasma_ev")
+        if len(rivals := self.changed(*DENSITY_KEYS)) > 1:
+            raise self.error(f"takes only one of {' and '.join(rivals)}")
+        if self._metal:
+            self.refuse(
+                ["effective_mass"],
+                f"does not apply to {self.name}, whose parameters in the library are those of the free "
+                "mass: give your own permittivity or core_permittivity in place of name",
+            )
+        elif not self.has_electrons:
+            self.refuse(
+                ["effective_mass"],
+                "needs carrier_density_per_cm3 or plasma_ev beside it, to say which part of the "
+                "permittivity is that of the free carriers",
+            )
         if not isinstance(self.core_permittivity, EnergyTable) and self.core_permittivity.real <= 0:
             raise self.error("core_permittivity must have a positive real part")
         if self.permittivity is not None:
@@ -233,7 +265,8 @@ class Material(Section):
     @functools.cached_property
     def measured(self) -> complex | EnergyTable | None:
         """The permittivity of the whole, if it is not made up of a core and a Drude part."""
-        own_core = self._metal and not isinstance(self.core_permittivity, Default)
+        is_split = self._metal or self.effective_mass or self.carrier_density_per_cm3
+        own_core = is_split and not isinstance(self.core_permittivity, Default)
         if self.permittivity is not None or own_core:
             return self.permittivity
         return self.entry.table if self.entry else None
@@ -277,7 +310,7 @@ class Material(Section):
     @property
     def has_electrons(self) -> bool:
         """Whether it has free ones, and so follows the model."""
-        return bool(self.measured is None or self.plasma_ev or self.rs_bohr or self._metal)
+        return bool(self.measured is None or any(map(self.written, DENSITY_KEYS)) or self._metal)
 
     @property
     def work_function(self) -> float | None:
@@ -288,10 +321,12 @@ class Material(Section):
     @property
     def rs(self) -> float:
         """The Wigner-Seitz radius in bohr, whichever key set it."""
+        if self.carrier_density_per_cm3:
+            return math.cbrt(3 / (4 * math.pi * self.carrier_density_per_cm3)) / BOHR_CM
         plasma = self.plasma_ev or (self._metal and self._metal.plasma_ev)
         if plasma and not self.rs_bohr:
             # It enters a case's fingerprint, and the last digit of NumPy's depends on the processor.
-            return math.cbrt(3 * (HARTREE_EV / plasma) ** 2)
+            return math.cbrt(3 * (HARTREE_EV / plasma) ** 2 / (self.effective_mass or 1))
         return self.rs_bohr or SODIUM_RS
 
     @property
@@ -299,10 +334,42 @@ class Material(Section):
         """n₊, the bulk density of free electrons, per bohr³."""
         return bulk_density(self.rs)
 
+    @functools.cached_property
+    def carriers(self) -> Carriers:
+        """The mass of its free electrons, and the screening of their exchange and correlation.
+
+        The core screens them only in a gas more dilute than any metal. In a metal, the electrons are
+        about as close to each other as the ions that make up the core.
+        """
+        if not self.effective_mass:
+            return Carriers()
+        is_dilute = self.rs > LARGEST_METALLIC_RS
+        return Carriers(self.effective_mass, max(self._core_screening, 1.0) if is_dilute else 1.0)
+
+    @property
+    def _core_screening(self) -> float:
+        """Re ε of the core without its oscillators. That of a table is the median below ħω_p."""
+        host = self.host
+        if (constant := host.constant_core) is not None:
+            return constant.real
+        # A fit of poles holds only within one band, so the table that it stands for is used.
+        fit = self.core_permittivity if isinstance(self.core_permittivity, PoleFit) else None
+        low, high = fit.continuation.table_range if fit else common_energies(self.tables)
+        plasma = self.plasma_frequency
+        energies = np.linspace(low, min(high, max(plasma * HARTREE_EV, 2 * low)), 103)[1:-1]
+        values = fit.continuation.tabulated(energies) if fit else host.core(energies / HARTREE_EV)
+        return float(f"{np.median(values.real):.4g}")
+
+    @property
+    def gas(self) -> FermiGas:
+        """Its free electrons, as a uniform gas."""
+        return FermiGas(self.density, self.carriers)
+
     @property
     def plasma_frequency(self) -> float:
         """ω_p in hartree."""
-        return float(np.sqrt(4 * np.pi * self.density))
+        # The screening of `gas` is found from the core, which may itself depend on ω_p.
+        return FermiGas(self.density, Carriers(self.effective_mass or 1.0)).plasma_frequency
 
     @property
     def plasma_energy_ev(self) -> float:
@@ -312,14 +379,20 @@ class Material(Section):
     @property
     def fermi_velocity(self) -> float:
         """v_F in atomic units."""
-        return float(np.cbrt(3 * np.pi**2 * self.density))
+        return self.gas.fermi_velocity
 
     def decay(self, default: float) -> float:
-        """κ of its model density. [model] kappa_per_bohr, if it is set, outranks the library's."""
-        listed = (
-            self._metal.kappa_per_bohr if self._metal and isinstance(default, Default) else None
-        )
-        return float(self.kappa_per_bohr or listed or default)
+        """Return κ of its model density, per bohr. `default` is [model] kappa_per_bohr.
+
+        If that key is set, it outranks every value but the material's own `kappa_per_bohr`.
+        """
+        if self.kappa_per_bohr or not isinstance(default, Default):
+            return float(self.kappa_per_bohr or default)
+        if self._metal:
+            return self._metal.kappa_per_bohr
+        if self.effective_mass and self.work_function:
+            return 2 * math.sqrt(2 * self.effective_mass * self.work_function)
+        return default / self.carriers.tail_length
 
     @property
     def inset(self) -> float:

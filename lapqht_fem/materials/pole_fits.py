@@ -155,6 +155,15 @@ class Continuation:
         self.about = functools.lru_cache(8)(self._about)
         self._poles_between = functools.cache(self._fit_between)
 
+    @property
+    def table_range(self) -> tuple[float, float]:
+        """The first and the last energy of the table, in eV."""
+        return float(self._rows[0]), float(self._rows[-1])
+
+    def tabulated(self, energies_ev: Array) -> Array:
+        """Returns the values of the table itself, at real energies within its range."""
+        return self._table(energies_ev)
+
     def is_resonance(self, pole: complex) -> bool:
         """Returns whether a pole of the band's fit belongs to the material, as a phonon's does.
 

@@ -24,7 +24,10 @@ def longitudinal(
             material.damping(omega) - 1j * omega
         )
         denominator = material.drude_denominator(omega) - square * spreading
-        return material.core(omega) - 4 * np.pi * material.density / denominator
+        return (
+            material.core(omega)
+            - 4 * np.pi * material.density / material.carriers.mass / denominator
+        )
 
     return permittivity
 
@@ -32,5 +35,5 @@ def longitudinal(
 def plasmon_wavenumbers(material: Material, stiffness: Array, omegas: Array) -> Array:
     """The complex roots q of ε(ω, q) = 0 at each frequency."""
     excess = omegas * (omegas + 1j * material.damping(omegas))
-    excess -= 4 * np.pi * material.density / material.core(omegas)
+    excess -= 4 * np.pi * material.density / material.carriers.mass / material.core(omegas)
     return np.concatenate([np.sqrt(np.roots([*stiffness, -e])) for e in excess])

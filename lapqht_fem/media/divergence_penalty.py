@@ -20,7 +20,8 @@ _DECAY_LENGTHS = 7
 _STEEPNESS = 2
 """In e-folds for each decay length. Quadrature in the cells there cannot follow a steeper rise."""
 _SMALLEST_BOHR = 100
-"""A thinner body has no large cells, and more of its response comes from the pressure."""
+"""A thinner body has no large cells, and more of its response comes from the pressure. This length is
+for the free mass, and goes as 1/m."""
 _STIFFEST = 1e4
 
 
@@ -42,11 +43,12 @@ class DivergencePenalty(NamedTuple):
         if not isinstance(solid, Solid):
             return []
         thickness = solid.outer - max(solid.inner, -solid.contour.depth)
-        if thickness < _SMALLEST_BOHR or context.for_modes or context.holds_source(solid):
+        is_thin = thickness < _SMALLEST_BOHR / metal.carriers.mass
+        if is_thin or context.for_modes or context.holds_source(solid):
             return []
         others = [p.place for p in context.material_regions if isinstance(p.place, Solid)]
         others = [other for other in others if other != solid and other.separation(solid) < 0]
-        pressure = metal.fermi_velocity**2 / (3 * metal.density)
+        pressure = metal.fermi_velocity**2 / 3 * metal.gas.inertia
         return [cls(solid, float(np.abs(waves.imag).min()), pressure, others)]
 
     def added_pressure(self, points: Points) -> Array:

@@ -43,7 +43,8 @@ _SMOOTHING = 1.5
 """d⊥ is divided by 1 + (1.5 k Re d⊥)² where Re d⊥ > 0, for a wave of k along the surface. The bare
 conditions would have a false mode at k ≈ 1/d⊥ at every frequency. The change is of third order in d."""
 _LAYER = np.sqrt(2) * LAYER_INTEGRAL_BOHR
-"""The thickness in bohr of the uniform layer that has the mean friction of QHT's layer."""
+"""The thickness in bohr of the uniform layer that has the mean friction of QHT's layer. It is a
+distance that an electron travels, and goes as 1/m for an effective mass m."""
 
 
 class Face(NamedTuple):
@@ -90,7 +91,8 @@ class Feibelman(Medium):
         across = face.perpendicular(omegas) * (1 / own - 1 / other)
         if self.damped:
             layer = self.damped.local_permittivity(omegas)
-            across, along = across + _LAYER * (1 / layer - 1 / own), along + _LAYER * (layer - own)
+            depth = _LAYER / self.material.carriers.mass
+            across, along = across + depth * (1 / layer - 1 / own), along + depth * (layer - own)
         return across, along
 
     def smoothing(self, beyond: str, omegas: Array) -> Array:
@@ -204,7 +206,8 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         opaque = not layer and is_opaque(own, context)
         computed = given == "tdlda"
         constant = material.kreibig_constant(by_default=computed)
-        damped = damped_metal(material, constant, _LAYER) if constant else None
+        depth = _LAYER / material.carriers.mass
+        damped = damped_metal(material, constant, depth) if constant else None
         medium = Feibelman(
             names_of(own), material, context.background, faces, computed, layer, opaque, damped
         )

@@ -1,9 +1,9 @@
 """The hard-wall hydrodynamic model: a uniform electron fluid, with no current through its edge.
 
-    −β² ∇(∇·P) − (ω² + iγω) P = n₊ (E + E_inc),        P·n = 0 on the surface
+    −β² ∇(∇·P) − (ω² + iγω) P = (n₊/m) (E + E_inc),        P·n = 0 on the surface
 
-With diffusion it is the generalised nonlocal optical response of Mortensen et al., Nat. Commun. 5,
-3809 (2014).
+m is the effective mass. With diffusion this is the generalised nonlocal optical response of Mortensen
+et al., Nat. Commun. 5, 3809 (2014).
 """
 
 from collections.abc import Sequence
@@ -49,7 +49,7 @@ class HardWall(Medium):
             return self.diffusion * (metal.damping(omegas) - 1j * omegas)
 
         diffusive = [
-            AffineTerm(name, spreading, within(name, 1 / metal.density), acts="div")
+            AffineTerm(name, spreading, within(name, metal.gas.inertia), acts="div")
             for name in self.names
             if self.diffusion
         ]
@@ -57,7 +57,7 @@ class HardWall(Medium):
             AffineTerm(
                 name,
                 lambda w: -metal.drude_denominator(w),
-                within(name, 1 / metal.density),
+                within(name, metal.gas.inertia),
                 metal.damping,
                 resonant=True,
             )
@@ -65,7 +65,7 @@ class HardWall(Medium):
         ]
 
     def coefficients(self, points: Points) -> Array:
-        pressure = np.full((1, len(points.rho)), self.speed**2 / self.material.density)
+        pressure = np.full((1, len(points.rho)), self.speed**2 * self.material.gas.inertia)
         return np.asarray(
             pressure + sum(penalty.added_pressure(points) for penalty in self.penalties)
         )

@@ -1,10 +1,10 @@
 """The electron fluid of quantum hydrodynamic theory (QHT), with spill-out.
 
-    −n₀ ∇V₁ − (ω² + iγω) P = n₀ (E + E_inc),        V₁ = ∫ (δ²G/δn δn′) n₁′ dV′,        n₁ = div P
+    −n₀ ∇V₁ − m (ω² + iγω) P = n₀ (E + E_inc),        V₁ = ∫ (δ²G/δn δn′) n₁′ dV′,        n₁ = div P
 
-n₀ is the ground-state density, and G the kinetic and exchange-correlation energy. All metals under
-one functional form one fluid, with their densities summed. See Baghramyan, Della Sala and Ciracì,
-Phys. Rev. X 11, 011049 (2021), which is "the paper" throughout this package.
+n₀ is the ground-state density, m the effective mass, and G the kinetic and exchange-correlation energy.
+All metals under one functional form one fluid, with their densities summed. See Baghramyan, Della Sala
+and Ciracì, Phys. Rev. X 11, 011049 (2021), which is "the paper" throughout this package.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..electrons.densities import Density, critical_frequency
 from ..electrons.differentiation import Functional
-from ..electrons.kernels import bulk_stiffness
+from ..electrons.kernels import bulk_stiffness, kinetic_derivatives
 from ..geometry.places import Solid
 from ..materials.flat_surface import added_pressure
 from ..materials.material import Material
@@ -52,11 +52,12 @@ class QuantumFluid(Medium):
 
     @property
     def critical_energy_ev(self) -> float:
-        """ω_c = κ²√λ/8. Above it, the tail of a functional without ∇²n terms does not decay."""
+        """ω_c = κ²√λ/8m. Above it, the tail of a functional without ∇²n terms does not decay."""
         decay = min(map(_decay_at_margin, self.gases))
         n = np.array(DEEP_TAIL)
         slope = self.functional.derivatives(["w"], n, (decay * n) ** 2, decay**2 * n)["w"]
-        return float(critical_frequency(decay) * np.sqrt(abs(8 * n * slope)) * HARTREE_EV)
+        critical = critical_frequency(decay, self.density.carriers.mass)
+        return float(critical * np.sqrt(abs(8 * n * slope)) * HARTREE_EV)
 
     def laplacian_dominates(self, density: float = DEEP_TAIL) -> bool:
         """Return whether the Laplacian term is stiffer than the gradient term, where a tail has this n₀.
@@ -64,7 +65,9 @@ class QuantumFluid(Medium):
         If it is not so far out, the tail behaves as that of TFvW does, and has a critical frequency.
         """
         decay, n = min(gas.decay for gas in self.gases), np.array(density)
-        g = self.functional.derivatives(["w", "qq"], n, (decay * n) ** 2, decay**2 * n)
+        g = kinetic_derivatives(
+            self.functional, self.density.carriers, ["w", "qq"], n, (decay * n) ** 2, decay**2 * n
+        )
         return bool(decay**2 * g["qq"] > abs(g["w"]))
 
     def unknowns(self, charged: bool) -> Sequence[Unknown]:
@@ -81,10 +84,10 @@ class QuantumFluid(Medium):
 
     def dispersion(self, material: Material) -> Array:
         """[c₃, c₂, c₁] of one metal's bulk plasmon, ω² = ω_p² + c₁k² + c₂k⁴ + c₃k⁶."""
-        stiffness = np.array(bulk_stiffness(self.functional, material.density))
+        stiffness = bulk_stiffness(self.functional, material.gas)
         if self.calibration:
             stiffness[-1] += added_pressure(material) * material.fermi_velocity**2
-        return np.where(np.abs(stiffness) < 1e-9, 0, stiffness)
+        return stiffness
 
     def coefficients(self, points: Points) -> Array:
         rows = np.array(self.form.kernel(self.functional, self.density, points.rho, points.z))

@@ -1,6 +1,6 @@
 """The inertia and the damping of QHT's electrons, as affine terms.
 
-−(ω² + iγω) P/n₀,        γ → γ + a k_F |∇n₀|/n₀ with a surface damping a
+−m (ω² + iγω) P/n₀,        γ → γ + a (k_F/m) |∇n₀|/n₀ with a surface damping a
 
 Size damping adds to γ too: see `materials.size_damping`.
 """
@@ -42,7 +42,7 @@ class ElectronGas(NamedTuple):
 def damping_terms(density: Density, gases: Sequence[ElectronGas]) -> list[AffineTerm]:
     """The Drude term of each metal, and then any further damping. Each acts on its own electrons."""
     metals = {gas.part.name: gas.part.material for gas in gases}
-    names = np.array([gas.part.name for gas in gases])
+    names, mass = np.array([gas.part.name for gas in gases]), density.carriers.mass
 
     def size_weight(name: str, points: Points) -> Array:
         own = [(i, g.size_damping) for i, g in enumerate(gases) if g.part.name == name]
@@ -52,15 +52,14 @@ def damping_terms(density: Density, gases: Sequence[ElectronGas]) -> list[Affine
         profile = next(damping.profile for _, damping in own if damping)
         rate = rates[0] if np.ptp(rates) == 0 else rates @ _shares(gases, points)
         rate = rate * profile(points.rho, points.z) if profile else rate
-        return np.asarray(rate / density(points.rho, points.z))
+        return np.asarray(mass * rate / density(points.rho, points.z))
 
     def weight(name: str, surface_damping: float | None, points: Points) -> Array:
         share = 1.0 if len(metals) == 1 else _shares(gases, points)[names == name].sum(axis=0)
         if surface_damping:
-            share = (
-                share * surface_damping * surface_rate(density.derivatives(points.rho, points.z))
-            )
-        return np.asarray(share / density(points.rho, points.z))
+            rate = surface_rate(density.derivatives(points.rho, points.z)) / mass
+            share = share * surface_damping * rate
+        return np.asarray(mass * share / density(points.rho, points.z))
 
     drude = [
         AffineTerm(

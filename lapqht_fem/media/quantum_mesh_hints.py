@@ -16,6 +16,7 @@ _FINE_DEPTH_BOHR = 5.0
 _USUAL_RADIUS = 10.0
 """In r_s."""
 _USUAL_WIDTH = 0.066 / HARTREE_EV
+"""For the free mass. Like every energy of a jellium, it goes as the effective mass."""
 
 
 def tail_exposure(part: MaterialRegion, omegas: Array) -> float:
@@ -26,9 +27,8 @@ def tail_exposure(part: MaterialRegion, omegas: Array) -> float:
     """
     core = part.material.core(omegas)
     widths = part.material.damping(omegas) + omegas * core.imag / np.abs(core + 2)
-    exposure = np.clip(_USUAL_WIDTH / max(widths.min(), 1e-9), 0.5, 3) / np.clip(
-        core.real.min(), 1, 8
-    )
+    usual = _USUAL_WIDTH * part.material.carriers.mass
+    exposure = np.clip(usual / max(widths.min(), 1e-9), 0.5, 3) / np.clip(core.real.min(), 1, 8)
     if isinstance(place := part.place, Solid):
         radius = (place.contour.depth + place.outer) / part.material.rs
         exposure *= np.clip(_USUAL_RADIUS / radius, 1, 2.5) ** 3
@@ -48,7 +48,7 @@ def fluid_mesh_hints(fluid: QuantumFluid, gas: ElectronGas, context: SceneContex
         margin=gas.margin,
         thickness=_THICKNESS_BOHR * max(ease, ease**1.3) * min(tail_scale, material.rs / 3.5),
         fine_depth=_FINE_DEPTH_BOHR * max(tail_scale, material.rs / 4),
-        coarsest=1 / material.fermi_velocity if fluid.density.rippled else np.inf,
+        coarsest=1 / material.gas.fermi_wavenumber if fluid.density.rippled else np.inf,
         tail_scale=tail_scale,
         tail_layers=fluid.form.tail_layers,
         turn=MeshHints.turn * ease**0.5,

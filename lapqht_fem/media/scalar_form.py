@@ -38,7 +38,8 @@ _GRADIENT_POWER = 0.5
 """The power of n₀ in the envelopes of n₁ and P, if the functional has no Laplacian. The stiffest term
 is then g_w |∇n₁|², and g_w goes as 1/n₀."""
 _LEAST_QQ = 1e-4
-"""The least g_qq that is divided by, as a multiple in bohr² of von Weizsäcker's g_w = 1/(8 n₀)."""
+"""The least g_qq that is divided by, as a multiple in bohr² of von Weizsäcker's g_w = 1/(8m n₀).
+It goes as the square of `Carriers.tail_length`."""
 
 
 def scalar_unknowns(functional: Functional) -> list[Unknown]:
@@ -62,7 +63,8 @@ def scalar_kernel(functional: Functional, density: Density, rho: Array, z: Array
     The form divides by g_qq, and that of PGSLN passes through zero.
     """
     g = balanced_kernel(functional, density, rho, z)
-    return np.array([*g, np.hypot(g.qq, _LEAST_QQ / (8 * density(rho, z)))])
+    least = _LEAST_QQ * density.carriers.tail_length**2 / density.carriers.mass
+    return np.array([*g, np.hypot(g.qq, least / (8 * density(rho, z)))])
 
 
 def scalar_form(

@@ -123,6 +123,10 @@ def _structure(case: _Keys) -> list[str]:
 def _material(keys: _Keys) -> str:
     conductivity = keys.get("conductivity_s_per_m")
     added = [f"σ = {conductivity:g} S/m"] if conductivity else []
+    if density := keys.get("carrier_density_per_cm3"):
+        added.append(f"n = {density:.4g} cm⁻³")
+    if mass := keys.get("effective_mass"):
+        added.append(f"m* = {mass:.4g}")
     if energies := [f"{one['energy_ev']:g}" for one in keys.get("oscillators", ())]:
         added.append(
             f"{'oscillators' if energies[1:] else 'an oscillator'} at {', '.join(energies)} eV"
@@ -137,8 +141,11 @@ def _substance(keys: _Keys) -> str:
         return " and ".join(given)
     if keys.get("plasma_ev"):
         return f"Drude (ħωp = {keys['plasma_ev']:g} eV)"
+    if keys.get("carrier_density_per_cm3"):
+        return "Electron gas"
     rs = keys.get("rs_bohr") or SODIUM_RS
-    return "Na jellium" if rs == SODIUM_RS else f"Jellium (rs = {rs:.3g})"
+    is_sodium = rs == SODIUM_RS and not keys.get("effective_mass")
+    return "Na jellium" if is_sodium else f"Jellium (rs = {rs:.3g})"
 
 
 def _optical(symbol: str, given: Any) -> str:

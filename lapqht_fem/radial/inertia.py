@@ -1,6 +1,6 @@
 """The inertia of the radial solver, as a matrix between the functions that hold n₁.
 
-The flow is the mobility n₀/z times the gradient of a velocity potential φ, with z = ω² + iγω.
+The flow is the mobility n₀/mz times the gradient of a velocity potential φ, with z = ω² + iγω.
 Eliminating φ leaves Bᵀ A⁻¹ B, where A = ∫ ∇φ · mobility · ∇φ and B = ∫ φ n₁. Surface damping and
 calibration make the mobility vary from place to place, and differ between directions.
 """
@@ -27,7 +27,7 @@ class RadialInertia:
         self._particle, self._added = particle, particle.added_terms
         splines, r = radial_splines(breaks), rule.r
         value, slope = (splines.table(r, order)[:, 0 if breaks[0] else 1 :] for order in (0, 1))
-        radial, tangential = particle.density(r) * r**2, particle.density(r) * l * (l + 1)
+        radial, tangential = particle.mobility(r) * r**2, particle.mobility(r) * l * (l + 1)
         matrix = rule.matrix(slope, radial, slope) + rule.matrix(value, tangential, value)
         # n₀ spans many decades.
         scale = scipy.sparse.diags_array(1 / np.sqrt(np.diag(matrix)))

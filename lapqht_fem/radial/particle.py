@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..electrons.differentiation import Functional
+from ..electrons.kernels import kinetic_derivatives
 from ..geometry.places import Solid
 from ..media.medium import AffineTerm, Points
 from ..media.quantum import QuantumFluid
@@ -70,6 +71,10 @@ class Particle:
     def density(self, r: Array) -> Array:
         return self.fluid.density(r, np.zeros_like(r))
 
+    def mobility(self, r: Array) -> Array:
+        """n₀/m, for the effective mass m."""
+        return self.density(r) / self.fluid.density.carriers.mass
+
     def inertia(self, omegas: Array) -> Array:
         """ω² + iγω."""
         return -self.fluid.affine_terms()[0].factor(omegas)
@@ -80,7 +85,7 @@ class Particle:
         return [term for term in self.fluid.affine_terms() if not term.resonant]
 
     def added_weights(self, r: Array) -> Array:
-        """Shape (radial and tangential, added terms, radii): the weight of each, times n₀."""
+        """Shape (radial and tangential, added terms, radii): the weight of each, times n₀/m."""
         points = self.points(r)
         weights = np.zeros((2, len(self.added_terms), len(r)))
         for index, term in enumerate(self.added_terms):
@@ -88,7 +93,7 @@ class Particle:
                 weights[0, index] = term.weight(points)[0] ** 2
             else:
                 weights[:, index] = term.weight(points)
-        return np.asarray(weights * self.density(r))
+        return np.asarray(weights * self.mobility(r))
 
     def bound_media(self, r: Array) -> list[Array]:
         """For each medium but the fluid, a mask of the radii that it fills."""
@@ -104,7 +109,9 @@ class Particle:
     @functools.cached_property
     def radii_bohr(self) -> Array:
         """An even grid from the centre to the margin."""
-        stop, step = self.radius + self.fluid.margin, 0.1 / max(1, round(self.fluid.density.decay))
+        density, stop = self.fluid.density, self.radius + self.fluid.margin
+        length = density.carriers.tail_length
+        step = 0.1 * length / max(1, round(density.decay * length))
         return np.linspace(0, stop, int(np.ceil(stop / step)) + 1)
 
     def kinetic_energy(self, functional: Functional) -> float:
@@ -113,5 +120,5 @@ class Particle:
         stop = self.radius + 75 / density.decay
         r, weights = gauss_panels(np.linspace(0, stop, int(2 * stop * density.decay)), 8)
         n, gradient, q = density.derivatives(r, np.zeros_like(r))
-        tau = functional.derivatives([""], n, gradient[0] ** 2, q)[""]
+        tau = kinetic_derivatives(functional, density.carriers, [""], n, gradient[0] ** 2, q)[""]
         return float(4 * np.pi * weights @ (r**2 * tau))

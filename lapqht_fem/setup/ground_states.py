@@ -83,6 +83,7 @@ def fluids(case: Case, calibrated: Mapping[Place, CalibratedMetal]) -> list[Quan
         if metals and model.density == "model":
             decays = [metal.decay for metal in metals if metal.decay]
         density, terms, decays = ground = _ground(case, model, parts, decays)
+        density = dataclasses.replace(density, carriers=parts[0].material.carriers)
         if conductor := perfect_conductor(case.material_regions):
             density = with_image(density, conductor.top)
         gases = [

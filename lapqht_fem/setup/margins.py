@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..case.case import Case
+from ..case.checks.carriers import widest_margin
 from ..case.model import Model
 from ..electrons.densities import MODEL_DECAY
 from ..media.quantum_mesh_hints import tail_exposure
@@ -11,7 +12,6 @@ from ..scene.scene import Scene
 _SODIUM_MARGIN = 25.0
 _FALL = 0.5
 """The error that a margin leaves falls as n₀ at its end, to this power."""
-_WIDEST = 200.0
 _RESERVE = 3.7
 """A lone sphere's margin would take the whole tolerance. This leaves most of it to the mesh."""
 
@@ -45,4 +45,4 @@ def changed_margin(scene: Scene, factor: float) -> float:
     """In bohr: one whose error should be this factor times that of the scene's."""
     gases = [gas for fluid in scene.quantum_fluids for gas in fluid.gases]
     margin = max(gas.margin - np.log(factor) / (_FALL * gas.decay) for gas in gases)
-    return float(np.clip(margin, 1, _WIDEST))
+    return float(np.clip(margin, 1, widest_margin(gas.part for gas in gases)))

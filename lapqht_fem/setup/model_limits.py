@@ -164,7 +164,9 @@ def _gaps(case: Case, fluid: QuantumFluid) -> Iterator[Gap]:
 def _warn_of_bridges(case: Case, scene: Scene) -> None:
     gaps = sorted(gap for fluid in scene.quantum_fluids for gap in _gaps(case, fluid))
     if bridged := [gap for gap in gaps if gap.width * gap.decay < _BRIDGED]:
+        can_calibrate = all(part.material.carriers.are_free for part in case.quantum_regions)
+        advice = _ADVICE if can_calibrate else "trust no line that the bridge adds"
         warn(
             f"across the gap of {bridged[0].width * BOHR_NM:.2g} nm, the tails of uncalibrated QHT make "
-            f"a bridge without loss, whose resonance TD-LDA does not have: {_ADVICE}"
+            f"a bridge without loss, whose resonance TD-LDA does not have: {advice}"
         )

@@ -15,7 +15,8 @@ from ..units import BOHR_NM, HARTREE_EV, Array
 from .stacks import perfect_conductor
 
 _TUNNEL_GAP_NM = 1.0
-"""Across a narrower gap, the electron tails of two metals reach each other."""
+"""Across a narrower gap, the electron tails of two metals reach each other. It goes as the length of the
+tails, which is greater for light carriers."""
 _TUNNELLING = 1e-4
 """The fraction of the bulk density, midway across a gap, from which two tails count as overlapping."""
 _FACING_BOHR = 4.0
@@ -44,13 +45,19 @@ def _warn_of_separate_tails(quantum_fluids: list[QuantumFluid]) -> None:
                 )
 
 
+def _tunnel_gap_nm(pair: Sequence[MaterialRegion]) -> float:
+    """Return the width of a gap below which the electron tails of these two metals reach each other."""
+    return _TUNNEL_GAP_NM * sum(part.material.carriers.tail_length for part in pair) / 2
+
+
 def _narrow_gaps(
     metals: Sequence[MaterialRegion],
 ) -> Iterator[tuple[float, MaterialRegion, MaterialRegion]]:
     """Yield each gap under the tunnelling distance in nm, with its two metals. An overlap is negative."""
     solids = solids_of(metals)
     for (a, first), (b, second) in itertools.combinations(solids, 2):
-        if max(first.bottom - second.top, second.bottom - first.top) * BOHR_NM > _TUNNEL_GAP_NM:
+        reach = _tunnel_gap_nm((a, b))
+        if max(first.bottom - second.top, second.bottom - first.top) * BOHR_NM > reach:
             continue
         gap = round(first.separation(second) * BOHR_NM, 3) + 0.0
         if first.contour == second.contour:
@@ -60,33 +67,36 @@ def _narrow_gaps(
                 s.contour == first.contour and low < s.outer < high for _, s in solids
             ):
                 continue
-        if gap < _TUNNEL_GAP_NM:
+        if gap < reach:
             yield gap, a, b
 
 
 def _warn_of_narrow_gaps(parts: Sequence[MaterialRegion]) -> None:
     """Warn once for Feibelman's model and once for the others, each time of the narrowest gap."""
     metals = [part for part in parts if is_metal(part.material)]
-    feibelman, classical = list[float](), list[tuple[float, str]]()
+    feibelman, classical = list[tuple[float, float]](), list[tuple[float, str, float, str]]()
     for gap, *pair in _narrow_gaps(metals):
         models = [str(part.functional) for part in pair if part.functional in CLASSICAL]
         # An electron tail meets its own image in a perfect conductor, so QHT does describe that gap.
         imaged = len(models) == 1 and perfect_conductor(pair) and perfect_conductor(parts)
+        reach = _tunnel_gap_nm(pair)
         if "feibelman" in models:
-            feibelman.append(gap)
-        elif models and not imaged and gap > -_TUNNEL_GAP_NM:
-            classical.append((gap, models[0]))
+            feibelman.append((gap, reach))
+        elif models and not imaged and gap > -reach:
+            are_free = all(part.material.carriers.are_free for part in pair)
+            classical.append((gap, models[0], reach, "calibrated QHT" if are_free else "QHT"))
     if feibelman:
+        gap, reach = min(feibelman)
         warn(
-            f"the gap of {min(feibelman):.3g} nm is under {_TUNNEL_GAP_NM:g} nm, where the "
+            f"the gap of {gap:.3g} nm is under {reach:.2g} nm, where the "
             "parameters of a lone flat surface part from full QHT"
         )
     if classical:
-        gap, model = min(classical)
+        gap, model, reach, better = min(classical)
         warn(
-            f"the gap of {gap:.3g} nm between two metals is under {_TUNNEL_GAP_NM:g} nm, where "
+            f"the gap of {gap:.3g} nm between two metals is under {reach:.2g} nm, where "
             f'electrons spill out and tunnel across it. The model "{model}" leaves that out, and so '
-            "overstates the gap field and misplaces the plasmons: use calibrated QHT for both metals"
+            f"overstates the gap field and misplaces the plasmons: use {better} for both metals"
         )
 
 

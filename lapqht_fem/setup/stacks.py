@@ -29,6 +29,7 @@ from .strata import heights_of, is_stack_fluid, strata_of
 
 _DECAY_LENGTHS = 6
 _DEEPEST_FLUID_NM = 150
+"""For the free mass. It goes as 1/m for an effective mass m."""
 _RIPPLES = 35
 """How deep, in r_s, the Friedel oscillations of a computed density matter."""
 _PERFECT = 1e4
@@ -111,9 +112,10 @@ def _with_local_interiors(
         )
         if np.isfinite(own.hints.coarsest):
             depth = max(depth, _RIPPLES * part.material.rs)
-        if min(depth, solid.outer - solid.inner) * BOHR_NM > _DEEPEST_FLUID_NM:
+        deepest = _DEEPEST_FLUID_NM / part.material.carriers.mass
+        if min(depth, solid.outer - solid.inner) * BOHR_NM > deepest:
             raise InputError(
-                f"[substrate] bulk plasmons run over {_DEEPEST_FLUID_NM} nm into {part.name} near "
+                f"[substrate] bulk plasmons run over {deepest:.0f} nm into {part.name} near "
                 f'{context.omegas[-1] * HARTREE_EV:.3g} eV: lower energies_ev, or set functional = "local"'
             )
         if solid.outer - solid.inner > 3 * depth:

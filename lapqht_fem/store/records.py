@@ -51,10 +51,11 @@ def case_record(case: Case) -> Record:
     record["geometry"] = {"shape": case.geometry.name} | record["geometry"]
     record["source"] = {"kind": case.source.kind} | record["source"]
     record["model"] |= case.model.parameters
-    if not case.material.plasma_ev:
+    if not (case.material.plasma_ev or case.material.carrier_density_per_cm3):
         record["material"]["rs_bohr"] = case.material.rs
-    if not (case.model.calibrated or any(p.material.entry for p in case.material_regions)):
-        # The default κ is in use, since neither calibration nor a library material can supply one.
+    materials = [part.material for part in case.material_regions]
+    if not (case.model.calibrated or any(one.entry or one.effective_mass for one in materials)):
+        # The default κ is in use, since neither calibration nor any material can supply one.
         record["model"]["kappa_per_bohr"] = case.model.kappa_per_bohr
     if case.model.orbital_free:
         record["model"]["ground_state_lambda"] = case.model.orbital_free_lambda

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.peaks import LSP_TOLERANCE_EV, Peak, find_peaks
+from ..case.checks.carriers import widest_margin
 from ..errors import ComputationError, warn
 from ..observables.estimate import largest_error
 from ..scene.empty_values import EmptyValues
@@ -48,7 +49,8 @@ def variations(job: Job, last_harmonic: int) -> dict[str, Variation]:
         accuracies["mesh"] = accuracy._replace(size_factor=factor * used, limits=limits)
         changes["mesh"] = {"size_factor": max(factor * used, 0.1)}
     if (margin := job.margin) and case.structure:
-        changes["margin"] = {"margin_bohr": 1.3 * margin if margin < 150 else margin / 1.3}
+        has_room = margin < 0.75 * widest_margin(case.quantum_regions)
+        changes["margin"] = {"margin_bohr": 1.3 * margin if has_room else margin / 1.3}
     if case.solver.method == "fem":
         other = accuracy.degree + 1 if accuracy.degree < MAX_DEGREE else accuracy.degree - 1
         accuracies["degree"], changes["degree"] = with_degree(accuracy, other), {"degree": other}

@@ -45,6 +45,8 @@ def _label(part: MaterialRegion, case: Case) -> str:
     material, model = part.material, functional_label(part.functional, case.model)
     if material.conductivity_s_per_m:
         model = f"σ = {material.conductivity_s_per_m:g} S/m, {model}"
+    if material.effective_mass:
+        model = f"m* = {material.effective_mass:g}, {model}"
     if material.oscillators:
         model = f"{len(material.oscillators)} oscillator(s), {model}"
     if material.name:

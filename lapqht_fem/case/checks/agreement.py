@@ -11,6 +11,7 @@ from ...materials.energy_tables import EnergyTable
 from ...media.classical import is_fluid, may_touch
 from ...media.regions import MaterialRegion, solids_of
 from ...units import BOHR_NM, HARTREE_EV
+from .carriers import check_carriers
 from .emitters import check_emitter
 from .sections import CONTACT_NM, Sections
 from .substrates import check_substrate
@@ -35,6 +36,7 @@ def check_agreement(case: Sections) -> None:
     _check_matter(case)
     _check_contacts(case)
     check_tdlda_surfaces(case)
+    check_carriers(case)
     _check_density(case)
     if case.solver.method == "fem":
         _check_fem(case)

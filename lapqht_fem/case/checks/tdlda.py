@@ -6,16 +6,23 @@ from ...errors import InputError
 from ...materials.material import Material
 from ..model import PUBLISHED_FUNCTIONAL
 from ..shapes import Flat
+from .carriers import check_free_carriers
 from .sections import Sections
 
 METHOD = 'method = "tdlda"'
 RS_RANGE = (1.8, 6.5)
+WITHOUT_TDLDA = (
+    'functional to "local", "hard-wall", "feibelman" with your own d_perp_nm, or QHT without '
+    'calibration: "PGSLN", "PGSL", "PGS" or "TFvW"'
+)
+"""The models that need no TD-LDA, as a message names them after the word "set"."""
 
 
 def check_flat_metal(metal: Material, purpose: str) -> None:
     """`purpose` is the key that asks for the TD-LDA of its flat surface."""
     if not metal.has_electrons:
         raise InputError(f"{purpose} needs the metal's free electrons: give its plasma_ev")
+    check_free_carriers(metal, purpose, f"leave that out, and set {WITHOUT_TDLDA}")
     if not RS_RANGE[0] <= metal.rs <= RS_RANGE[1]:
         raise InputError(
             f"{purpose} takes an r_s from {RS_RANGE[0]:g} to {RS_RANGE[1]:g} bohr, not {metal.rs:.3g}"
@@ -29,6 +36,8 @@ def check_tdlda_surfaces(case: Sections) -> None:
             check_flat_metal(metal, '[model] d_perp_nm = "tdlda"')
         if part not in case.quantum_regions:
             continue
+        if case.solver.method == "tdlda":
+            check_free_carriers(metal, METHOD, f"leave that out, and set {WITHOUT_TDLDA}")
         if case.model.calibrated and not case.model.is_calibrated_by_default:
             check_flat_metal(metal, "[model] calibration")
             metal.refuse(["surface_damping"], "would count twice: calibration damps the surface")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geometry.places import Solid
-from ...materials.material import Material
+from ...materials.material import DENSITY_KEYS, Material
 from ...materials.metals import is_bare_reflector, is_metal
 from ...media.classical import CLASSICAL, is_fluid
 from ...media.regions import MaterialRegion
@@ -61,11 +61,14 @@ def _check_material(case: Sections, material: Material, parts: list[MaterialRegi
         )
     elif case.structure and model.density != "model":
         material.refuse_unused(["kappa_per_bohr"], 'applies only to density = "model"')
-    if not (
-        d_from_tdlda or (quantum and (tdlda or model.calibrated or model.density == "kohn-sham"))
-    ):
+    has_kappa = material.kappa_per_bohr or model.written("kappa_per_bohr")
+    sets_tail = material.effective_mass and model.density == "model" and not has_kappa
+    is_computed = tdlda or model.calibrated or model.density == "kohn-sham"
+    if not (d_from_tdlda or (quantum and (is_computed or sets_tail))):
         material.refuse_unused(
-            ["work_function_ev"], "applies only to calibration, TD-LDA and a Kohn-Sham density"
+            ["work_function_ev"],
+            "applies only to calibration, TD-LDA and a Kohn-Sham density, or beside effective_mass to "
+            "a model density that has no kappa_per_bohr",
         )
     if material.size_damping:
         _check_size_damping(case, material, parts)
@@ -77,13 +80,13 @@ def _check_material(case: Sections, material: Material, parts: list[MaterialRegi
         return
     if material.permittivity is not None:
         material.refuse_unused(
-            ["damping_ev", "plasma_ev", "rs_bohr"],
+            ["damping_ev", "effective_mass", *DENSITY_KEYS],
             "has no effect: without an electron fluid, your permittivity is used as it stands. "
-            "Leave out damping_ev and plasma_ev, and put any further loss into the permittivity",
+            "Leave out the keys of the free electrons, and put any further loss into the permittivity",
         )
     elif material.measured is not None and not material.written("damping_ev"):
         material.refuse_unused(
-            ["plasma_ev", "rs_bohr"],
+            ["effective_mass", *DENSITY_KEYS],
             f"has no effect: without an electron fluid, the table of {material.name} is used as it "
             "stands",
         )
