@@ -30,7 +30,7 @@ class Density:
     @property
     def step(self) -> float:
         """Of finite differences, in bohr."""
-        return 0.04 / max(self.decay, 1 / self.carriers.tail_length)
+        return 0.04 / max(self.decay, 1 / self.carriers.bohr_radius)
 
     def __call__(self, rho: Array, z: Array) -> Array:
         return np.exp(self.log(rho, z))

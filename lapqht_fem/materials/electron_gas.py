@@ -12,6 +12,12 @@ import numpy as np
 
 LARGEST_METALLIC_RS = 6.5
 """The largest r_s, in bohr, that counts as a metal's. Caesium, the most dilute metal, has 5.6."""
+_STEEPEST_EDGE = 2.5
+"""κ/k_F of the Fermi function that is as steep as the density of a Fermi gas at an infinite barrier.
+
+That density is n/n₊ = 1 − 3j₁(x)/x, with x = 2k_F z. Its greatest slope is 0.62 k_F, and that of a
+Fermi function is κ/4.
+"""
 
 
 class Carriers(NamedTuple):
@@ -39,7 +45,7 @@ class Carriers(NamedTuple):
 
     @property
     def tail_length(self) -> float:
-        """The default decay length of their density outside a surface, relative to that of sodium.
+        """The decay length of their density under the barrier of a surface, relative to that of sodium.
 
         A density decays with κ = 2√(2mW) under a barrier W. In unscreened jellium every energy goes as m,
         and so does W. The barrier of a real semiconductor is instead set by its lattice, and is about
@@ -73,3 +79,14 @@ class FermiGas(NamedTuple):
     def inertia(self) -> float:
         """m/n = 4π/ω_p², the factor of −ω²P in the equation of motion of its polarisation P."""
         return self.carriers.mass / self.density
+
+    def decay(self, of_sodium: float) -> float:
+        """Return the default κ of its model density, given that of sodium. Both are per bohr.
+
+        It is the κ of the barrier, unless the edge would then be steeper than any barrier can make it.
+        It is never less than sodium's κ in effective units, which is what every unscreened gas gets.
+        """
+        steepest = max(
+            _STEEPEST_EDGE * self.fermi_wavenumber, of_sodium / self.carriers.bohr_radius
+        )
+        return min(of_sodium / self.carriers.tail_length, steepest)

@@ -146,8 +146,7 @@ class Material(Section):
     )
     work_function_ev: float | None = key(
         number(1.5, 7),
-        doc="The work function W, for TD-LDA, calibration and a Kohn-Sham density. Beside "
-        "`effective_mass`, it gives the model density of uncalibrated QHT the decay κ = 2√(2m*W).",
+        doc="The work function, for TD-LDA, calibration and a Kohn-Sham density.",
         unset="the library's, or that of plain jellium",
     )
     refractive_index: complex | EnergyTable | None = key(
@@ -388,11 +387,7 @@ class Material(Section):
         """
         if self.kappa_per_bohr or not isinstance(default, Default):
             return float(self.kappa_per_bohr or default)
-        if self._metal:
-            return self._metal.kappa_per_bohr
-        if self.effective_mass and self.work_function:
-            return 2 * math.sqrt(2 * self.effective_mass * self.work_function)
-        return default / self.carriers.tail_length
+        return self._metal.kappa_per_bohr if self._metal else self.gas.decay(float(default))
 
     @property
     def inset(self) -> float:

@@ -33,6 +33,7 @@ from ..numerics.derivatives import ScalarField
 from ..numerics.quadrature import gauss_panels
 from .margins import margin_of
 from .size_damping import fluid_size_damping
+from .stable_edges import check_stable_edges
 from .stacks import perfect_conductor
 
 
@@ -80,6 +81,8 @@ def fluids(case: Case, calibrated: Mapping[Place, CalibratedMetal]) -> list[Quan
         model = dataclasses.replace(case.model, functional=functional)
         metals = [calibrated[p.place] for p in parts] if calibrated else []
         decays = [p.material.decay(model.kappa_per_bohr) for p in parts]
+        if model.density == "model":
+            check_stable_edges(model, parts, decays)
         if metals and model.density == "model":
             decays = [metal.decay for metal in metals if metal.decay]
         density, terms, decays = ground = _ground(case, model, parts, decays)

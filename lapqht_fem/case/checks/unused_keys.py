@@ -61,14 +61,11 @@ def _check_material(case: Sections, material: Material, parts: list[MaterialRegi
         )
     elif case.structure and model.density != "model":
         material.refuse_unused(["kappa_per_bohr"], 'applies only to density = "model"')
-    has_kappa = material.kappa_per_bohr or model.written("kappa_per_bohr")
-    sets_tail = material.effective_mass and model.density == "model" and not has_kappa
-    is_computed = tdlda or model.calibrated or model.density == "kohn-sham"
-    if not (d_from_tdlda or (quantum and (is_computed or sets_tail))):
+    if not (
+        d_from_tdlda or (quantum and (tdlda or model.calibrated or model.density == "kohn-sham"))
+    ):
         material.refuse_unused(
-            ["work_function_ev"],
-            "applies only to calibration, TD-LDA and a Kohn-Sham density, or beside effective_mass to "
-            "a model density that has no kappa_per_bohr",
+            ["work_function_ev"], "applies only to calibration, TD-LDA and a Kohn-Sham density"
         )
     if material.size_damping:
         _check_size_damping(case, material, parts)
