@@ -30,6 +30,7 @@ nav:
       - how-to/error-bars.md
       - how-to/analysis.md
       - how-to/materials.md
+      - how-to/semiconductors.md
       - how-to/feibelman.md
       - how-to/td-dft.md
       - how-to/ground-states.md

@@ -106,6 +106,7 @@ def _changes():
         *shape("chain", count=3),
         *shape("bodies", bodies=[{"shape": "sphere", "radius_nm": 0.8}]),
         *of("material", {}, rs_bohr=3.9, plasma_ev=6, damping_ev=0.2, core_permittivity=1.2),
+        *of("material", {}, carrier_density_per_cm3=2.7e22, effective_mass=0.9),
         *of("material", {}, background_permittivity=1.2, name="Na", kappa_per_bohr=1.0),
         *of("material", {}, surface_damping=0.1, work_function_ev=3.1, size_damping=0.5),
         *of("material", {}, permittivity=[-2, 0.3], refractive_index=[0.1, 1.4]),
@@ -212,7 +213,7 @@ def reason_to_do_nothing(trial):
 BODY_SOLVER_KEYS = {"method", "formulation", "multipole", "boundary", "decay_exponent"}
 GROUND_STATE_KEYS = {
     *("electrons", "radius_nm", "inner_radius_nm", "rs_bohr", "plasma_ev", "name", "density"),
-    *("kappa_per_bohr", "ground_state_lambda"),
+    *("kappa_per_bohr", "ground_state_lambda", "carrier_density_per_cm3", "effective_mass"),
 }
 
 

@@ -18,7 +18,8 @@ _NM2_EV_PER_ELECTRON = ATOMIC_STRENGTH_PER_ELECTRON * BOHR_NM**2 * HARTREE_EV
 def integrated_absorption(energies_ev: ArrayLike, absorption_nm2: ArrayLike) -> Array:
     """∫σ dω from the first energy to each, in electrons.
 
-    By the f-sum rule it tends to the electron count, for a small particle in vacuum.
+    By the f-sum rule it tends to the electron count, for a small particle in vacuum. A carrier
+    with an effective mass m* counts 1/m*.
 
     Args:
         energies_ev: In eV, ascending.

@@ -82,9 +82,11 @@ def check_default_model(case: Sections) -> None:
             f"set {WITHOUT_TDLDA}",
         )
         if not low <= part.material.rs <= high:
+            hint = ". A semiconductor also needs [material] effective_mass"
             raise case.model.error(
                 f"functional is required: the default, calibrated PGSL, serves an r_s from {low:g} "
                 f"to {high:g} bohr, and {part.name} has {part.material.rs:.3g}. Set {WITHOUT_TDLDA}"
+                + (hint if part.material.rs > high else "")
             )
 
 

@@ -228,6 +228,7 @@ def test_case_file_sweeps_a_range_of_densities(tmp_path):
     assert [case.material.carrier_density_per_cm3 for case in cases] == [1e19, 2e19, 3e19]
 
 
+@pytest.mark.slow
 def test_ensemble_spreads_the_density():
     case = inas([0.22, 0.235, 0.25], method="radial")
     nodes, weights = np.polynomial.hermite_e.hermegauss(7)
