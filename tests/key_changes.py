@@ -221,6 +221,9 @@ def case_of(trial, changed):
     keys = trial.change.setting | ({"fit": FIT} if trial.command == "fit" else {})
     if trial.command == "modes" and trial.change.path != "solver.max_harmonic":
         keys |= {"max_harmonic": 0}
+    if (trial.command, trial.model) == ("modes", "TFvW"):
+        # The plasmon lies at 2.91 eV, and no key could change an empty list of modes.
+        keys = {"energies_ev": [2.5, 2.8, 3.1]} | keys
     case = BASE.replace(**MODELS[trial.model]).replace(**keys)
     return case.replace(**{trial.change.path: trial.change.value}) if changed else case
 
