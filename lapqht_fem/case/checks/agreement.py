@@ -12,6 +12,7 @@ from ...media.classical import is_fluid, may_touch
 from ...media.regions import MaterialRegion, solids_of
 from ...units import BOHR_NM, HARTREE_EV
 from ..sources import PlaneWave
+from .carriers import check_carriers
 from .emitters import check_emitter
 from .molecules import check_molecules
 from .sections import CONTACT_NM, Sections
@@ -40,6 +41,7 @@ def check_agreement(case: Sections) -> None:
     _check_matter(case)
     _check_contacts(case)
     check_tdlda_surfaces(case)
+    check_carriers(case)
     _check_density(case)
     if case.solver.method == "fem":
         _check_fem(case)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geometry.places import Solid
-from ...materials.material import Material
+from ...materials.material import DENSITY_KEYS, Material
 from ...materials.metals import is_bare_reflector, is_metal
 from ...media.classical import CLASSICAL, is_fluid
 from ...media.regions import MaterialRegion
@@ -77,13 +77,13 @@ def _check_material(case: Sections, material: Material, parts: list[MaterialRegi
         return
     if material.permittivity is not None:
         material.refuse_unused(
-            ["damping_ev", "plasma_ev", "rs_bohr"],
+            ["damping_ev", "effective_mass", *DENSITY_KEYS],
             "has no effect: without an electron fluid, your permittivity is used as it stands. "
-            "Leave out damping_ev and plasma_ev, and put any further loss into the permittivity",
+            "Leave out the keys of the free electrons, and put any further loss into the permittivity",
         )
     elif material.measured is not None and not material.written("damping_ev"):
         material.refuse_unused(
-            ["plasma_ev", "rs_bohr"],
+            ["effective_mass", *DENSITY_KEYS],
             f"has no effect: without an electron fluid, the table of {material.name} is used as it "
             "stands",
         )
