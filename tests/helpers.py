@@ -24,6 +24,7 @@ SILVER_LIKE = {
 }
 GOLD_LIKE = {"rs_bohr": 3, "work_function_ev": 5.1, "core_permittivity": 9.5}
 DRUDE_SODIUM = {"plasma_ev": 5.89, "damping_ev": 0.1}
+DRUDE_GOLD = {"plasma_ev": 9, "damping_ev": 0.07, "core_permittivity": 9.5}
 DAMPED = {"damping_ev": 0.2, "surface_damping": 0.175}
 TDLDA = {"method": "tdlda", "broadening_ev": 0.1}
 SODIUM_DIMER = (

@@ -23,6 +23,7 @@ COMMANDS = {
     "modes": lq.find_modes,
     "convergence": lq.converge,
     "tmatrix": lq.tmatrix,
+    "green": lq.green,
     "fit": lq.fit,
 }
 MODELS = {
@@ -51,6 +52,9 @@ LIT_GLASS = GLASS | {"incidence_deg": 30}
 LAYERED = LIT_GLASS | {"layers": [{"thickness_nm": 1, "material": 4.0}]}
 CRYSTAL = {"coatings": [{"thickness_nm": 0.5, "material": {"permittivity": 2.0}}]}
 EXCITON = {"energy_ev": 3.0, "strength": 0.02, "width_ev": 0.3}
+ON_SURFACE = {"molecules": lq.Molecules()}
+IN_GAP = {"shape": "dimer", "gap_nm": 1.0, "molecules": lq.Molecules(place="gap", radius_nm=0.3)}
+EMITTERS = {"emitters": lq.Emitters(points_nm=[0, 0, 2.5])}
 SHAPES = {
     "sphere": {"facet_nm": 0.7, "rounding_nm": 0.2},
     "shell": {"inner_radius_nm": 0.3},
@@ -141,6 +145,10 @@ def _changes():
         *of("solver", {}, multipole=2, boundary="mixed", broadening_ev=0.1, max_multipole=2),
         *of("solver", {"boundary": "mixed"}, decay_exponent=1.5),
         *of("mesh", {}, degree=3, size_factor=0.8, cells="isotropic", pml_factor=1.5),
+        *of("molecules", ON_SURFACE, distance_nm=0.5, alignment="random", raman_shift_per_cm=900),
+        *of("molecules", IN_GAP, radius_nm=0.5),
+        Change("molecules.place", "gap", IN_GAP | ON_SURFACE),
+        *of("emitters", EMITTERS, points_nm=[0, 0, 3], moments_debye=[0, 0, 2]),
         *of("ensemble", {}, radius_nm=0.005),
         *of("fit", {"fit": FIT}, column="scattering_nm2", scale=2.0, offset=0.1),
         *of("fit", {"fit": FIT}, vary={"background_permittivity": [1, 1.1]}),
@@ -179,7 +187,7 @@ def reason_to_do_nothing(trial):
             key == "max_multipole" and command != "tmatrix"
         ),
         "The result is a property of the structure, whatever drives it.": (
-            section == "source" and command in ("modes", "tmatrix", "surface", "ground-state")
+            section == "source" and command not in ("spectrum", "convergence", "fit")
         ),
         "`surface` takes a half-space in place of the structure and of how a body is solved.": (
             command == "surface"
@@ -219,6 +227,7 @@ GROUND_STATE_KEYS = {
 
 def case_of(trial, changed):
     keys = trial.change.setting | ({"fit": FIT} if trial.command == "fit" else {})
+    keys |= EMITTERS if trial.command == "green" else {}
     if trial.command == "modes" and trial.change.path != "solver.max_harmonic":
         keys |= {"max_harmonic": 0}
     if (trial.command, trial.model) == ("modes", "TFvW"):

@@ -3,11 +3,12 @@
 Each kind returns what it ran, and its worst error as a multiple of the tolerance.
 """
 
+import functools
 import warnings
 from typing import NamedTuple
 
 import numpy as np
-from independent import mie, multipoles, point_electron, sommerfeld
+from independent import mie, multipoles, point_electron, sommerfeld, sphere_fields
 
 import lapqht_fem as lq
 
@@ -232,7 +233,44 @@ def modes(rng):
     return Comparison(case, float(np.max([0, *false, *missing])), others)
 
 
-KINDS = {kind.__name__: kind for kind in (stack, sphere, emitter, beam, modes)}
+def _series(ball, energy):
+    return functools.cache(mie.layered(energy, ball.radii, ball.permittivities(energy)))
+
+
+def molecules(rng):
+    """Molecules that stand on a layered sphere, in a plane wave from any side."""
+    ball, energies = LayeredSphere.draw(rng, 80), _band(rng, 7)
+    distance, shift = log_uniform(rng, 0.2, 0.5 * ball.radii[-1]), round(rng.uniform(0, 3000))
+    wave = lq.PlaneWave(angle_deg=round(rng.uniform(0, 180)), polarization=str(rng.choice([*"ps"])))
+    sheet = lq.Molecules(distance_nm=distance, raman_shift_per_cm=shift)
+    result, exact = lq.run(case := ball.case(energies, wave).replace(molecules=sheet)), []
+    for energy in energies[::2]:
+        (pump, weights), (stokes, _) = (
+            sphere_fields.near_field(
+                _series(ball, own), own, ball.radii[-1] + distance, ball.background
+            )
+            for own in (energy, energy - shift / 8065.544)
+        )
+        exact.append([weights @ (abs(f) ** 2).mean(axis=1) for f in (pump[0], pump[0] * stokes[0])])
+    computed = [result[f"{name}_enhancement"][::2] for name in ("intensity", "raman")]
+    error = _worst(computed, np.transpose(exact), SPHERE_TOLERANCE)
+    return Comparison(case, error, result.summary["warnings"])
+
+
+def green(rng):
+    """Green's tensor between two points beside a layered sphere."""
+    ball, energies, directions = LayeredSphere.draw(rng, 80), _band(rng, 7), rng.normal(size=(2, 3))
+    radii = ball.radii[-1] * rng.uniform(1.3, 2.5, (2, 1))
+    points = (radii * directions / np.linalg.norm(directions, axis=1, keepdims=True)).round(2)
+    case = ball.case(energies, lq.PlaneWave()).replace(emitters=lq.Emitters(points_nm=points))
+    result, series, errors = lq.green(case), _series(ball, energies[3]), []
+    for a, b in ((0, 0), (0, 1), (1, 1)):
+        exact = sphere_fields.green(series, energies[3], points[a], points[b], ball.background, 40)
+        errors.append(_worst(result.green[3, a, b], exact, SPHERE_TOLERANCE, np.abs(exact).max()))
+    return Comparison(case, max(errors), result.summary["warnings"])
+
+
+KINDS = {kind.__name__: kind for kind in (stack, sphere, emitter, beam, modes, molecules, green)}
 
 
 def compare(kind, seed):

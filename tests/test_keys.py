@@ -38,10 +38,10 @@ def is_cheap(command, model, change=None):
     structure and of its source reach every model in the same way, so the local model stands for all.
     """
     path = change.path if change else ""
-    if command in ("convergence", "tmatrix", "fit"):
-        models = ("local",) if command == "fit" else ("local", "radial")
+    if command in ("convergence", "tmatrix", "green", "fit"):
+        models = ("local",) if command in ("green", "fit") else ("local", "radial")
         return model in models and path != "model.functional"
-    if path.startswith(("geometry.", "source.", "substrate.", "ensemble.")):
+    if path.startswith(("geometry.", "source.", "substrate.", "ensemble.", "molecules.")):
         return model == "local"
     if command == "modes" and path in ("material.name", "model.functional"):
         return False
@@ -62,7 +62,7 @@ def must_act(trial):
 
 def test_every_key_has_a_change_to_try():
     kinds = [*SHAPES.values(), *SOURCES.values(), lq.Coating, lq.Material, lq.Model]
-    kinds += [lq.Spectrum, lq.Substrate, lq.Solver, lq.Mesh, lq.Fit]
+    kinds += [lq.Spectrum, lq.Substrate, lq.Solver, lq.Mesh, lq.Fit, lq.Molecules, lq.Emitters]
     keys = {
         (kind.section, field.name)
         for kind in kinds
@@ -96,9 +96,8 @@ def test_key_changes_the_result_of_every_command_and_model(command, model):
 @pytest.mark.parametrize("change", CHANGES, ids=lambda change: change.path)
 def test_every_key_changes_a_result(change):
     """Which command and model it is tried on is drawn."""
-    commands = (
-        ("fit",) if change.path.startswith("fit") else ("spectrum", "surface", "ground-state")
-    )
+    own = {"fit": ("fit",), "emitters": ("green",)}
+    commands = own.get(change.path.split(".")[0], ("spectrum", "surface", "ground-state"))
     trial = drawn(
         change.path, lambda one: one.change is change and one.command in commands and must_act(one)
     )

@@ -8,7 +8,7 @@ from ..keys.descriptions import with_keys_documented
 from ..keys.section import Section, key
 from ..units import BOHR_NM, HARTREE_EV, PHOTON_EV_NM
 
-_DISTANCE_NM = 1.0
+_DISTANCE_NM = _RADIUS_NM = 1.0
 
 
 @with_keys_documented
@@ -41,7 +41,7 @@ class Molecules(Section):
     radius_nm: float | None = key(
         number(0.01, 1000),
         doc="The radius of the disc that the molecules cover.",
-        unset='required for "gap"',
+        unset=f'{_RADIUS_NM:g} for "gap"',
     )
     alignment: str = key(
         choice("normal", "random"),
@@ -59,8 +59,6 @@ class Molecules(Section):
     def check(self) -> None:
         if self.place == "gap":
             self.refuse_unused(["distance_nm"], 'applies only to place = "surface"')
-            if self.radius_nm is None:
-                raise self.error('radius_nm is required for place = "gap"')
         else:
             self.refuse_unused(["radius_nm"], 'applies only to place = "gap"')
 
@@ -68,6 +66,11 @@ class Molecules(Section):
     def distance(self) -> float | None:
         """Their distance from the bodies in bohr, or None if they lie in the gap."""
         return None if self.place == "gap" else (self.distance_nm or _DISTANCE_NM) / BOHR_NM
+
+    @property
+    def radius(self) -> float:
+        """The radius in bohr of their disc, if they lie in the gap."""
+        return (self.radius_nm or _RADIUS_NM) / BOHR_NM
 
     @property
     def stokes_shift(self) -> float:

@@ -35,6 +35,8 @@ AMPLITUDES = "E on the sheet"
 RING_MEANS = "Re E E* on the sheet"
 """The mean over each ring of the products of two components, with shape (pairs of components, points).
 It adds over sectors. It is all that light from every azimuth needs, and shows how much a sector matters."""
+TURNING = "|E|² on the sheet with m > 0"
+"""The part of the mean of |E|² that the harmonics above m = 0 have."""
 INTENSITY, RAMAN = "intensity_enhancement", "raman_enhancement"
 COLLECTED_RAMAN = "raman_collected_enhancement"
 STOKES_COLUMNS = (RAMAN, COLLECTED_RAMAN)
@@ -131,7 +133,7 @@ class WithMolecules(Extension):
     def array_shapes(self, sector: Sector | None, fields: int) -> Shapes:
         assert self.points
         points, components = self.points.directions.shape[:2]
-        shapes: dict[Name, tuple[int, ...]] = {RING_MEANS: (len(self._pairs), points)}
+        shapes: dict[Name, tuple[int, ...]] = {RING_MEANS: (len(self._pairs), points), TURNING: ()}
         if sector and self._needs_amplitudes:
             shapes[AMPLITUDES, sector] = (components, points)
         return {**self._light.array_shapes(sector, fields), **shapes}
@@ -146,7 +148,12 @@ class WithMolecules(Extension):
         kept: dict[Name, Array] = (
             {(AMPLITUDES, sector): amplitudes} if self._needs_amplitudes else {}
         )
+        kept[TURNING] = self._mean_square(means) * (sector.m > 0)
         return self._light.arrays(sector, values) | kept | {RING_MEANS: means}
+
+    def _mean_square(self, ring_means: Array) -> Array:
+        """Return the mean of |E|² over the sheet, with shape (frequencies, fields)."""
+        return np.asarray(ring_means[:, :, :3].real.sum(axis=2) @ self._shares)
 
     def shares(self, part: Totals, total: Totals) -> Iterator[tuple[Array, Array]]:
         yield from self._light.shares(part, total)
@@ -155,6 +162,19 @@ class WithMolecules(Extension):
         )
         # The Raman signal goes as the square of the intensity.
         yield 2 * own, whole
+        # A weak harmonic m also adds to the Raman signal in the first order of its amplitude, through its
+        # product with three lower ones whose m add up to its own. At least two of them have m > 0.
+        amplitudes = cast(dict[Sector, Array], part.parts(AMPLITUDES))
+        mean = np.abs(self._mean_square(total[RING_MEANS])) + 1e-300
+        turning = np.abs(total[TURNING]) / mean + 1e-30
+        squares = np.zeros((2, *mean.shape))
+        for sector, values in amplitudes.items():
+            if sector.m > 1 and values.any():
+                squares[min(sector.m, 3) - 2] += (
+                    (np.abs(values) ** 2).sum(axis=2) @ self._shares / 2
+                )
+        yield np.sqrt(squares[0]), np.sqrt(mean) / turning
+        yield np.sqrt(squares[1]), np.sqrt(mean) / turning**1.5
 
     def readings(
         self, totals: Totals, rows: StokesRows, weights: Array, area: float, complete: bool

@@ -12,7 +12,6 @@ from ..media.regions import solids_of
 from ..observables.molecules import Illumination, WithMolecules
 from ..observables.observable_set import ObservableSet
 from ..scene.scene import Scene
-from ..units import BOHR_NM
 
 
 def sheet_of(case: Case, gap: tuple[float, float] | None) -> Sheet:
@@ -30,9 +29,8 @@ def sheet_of(case: Case, gap: tuple[float, float] | None) -> Sheet:
             'place = "gap" needs an open gap on the axis: between two bodies, or between a body and '
             "the substrate"
         )
-    assert molecules.radius_nm
     metals = [solid for part, solid in solids if is_metal(part.material)]
-    return Sheet.disc(sum(gap) / 2, molecules.radius_nm / BOHR_NM, metals)
+    return Sheet.disc(sum(gap) / 2, molecules.radius, metals)
 
 
 def objective_light(case: Case, scene: Scene, extent: Extent) -> dict[IncidentField, float] | None:
