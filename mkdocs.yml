@@ -24,6 +24,9 @@ nav:
       - how-to/fits.md
       - how-to/t-matrices.md
       - how-to/purcell-factor.md
+      - how-to/sers.md
+      - how-to/picocavities.md
+      - how-to/two-emitters.md
       - how-to/eels.md
       - how-to/near-fields.md
       - how-to/modes.md

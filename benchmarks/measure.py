@@ -31,9 +31,9 @@ class Run:
         return self.summaries[0]
 
 
-def measure(tables: Tables, ranks: int = 1, repeats: int = 1) -> Run:
+def measure(tables: Tables, ranks: int = 1, repeats: int = 1, command: str = "run") -> Run:
     """The fastest of some runs of the case file that has these tables."""
-    return min((_once(tables, ranks) for _ in range(repeats)), key=lambda run: run.seconds)
+    return min((_once(tables, ranks, command) for _ in range(repeats)), key=lambda run: run.seconds)
 
 
 def _toml(value: Any) -> str:
@@ -50,7 +50,7 @@ def write_case(tables: Tables, folder: str) -> Path:
     return path
 
 
-def _once(tables: Tables, ranks: int) -> Run:
+def _once(tables: Tables, ranks: int, command: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         case, out = write_case(tables, folder), Path(folder, "out")
         launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
@@ -59,7 +59,7 @@ def _once(tables: Tables, ranks: int) -> Run:
             sys.executable,
             "-m",
             "lapqht_fem",
-            "run",
+            command,
             case,
             "--out",
             out,

@@ -19,6 +19,7 @@ PICTURES = {
     "line_scan": "line_scan.png",
     "closing_gap": "closing_gap.png",
     "gold_junction": "gold_junction.png",
+    "raman_gap": "raman_gap.png",
     "shrinking_silver": "shrinking_silver.png",
     "relaxation": "relaxation.png",
     "fit_gap": "fit_gap.png",

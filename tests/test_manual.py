@@ -62,7 +62,13 @@ def test_tutorial_of_a_fit_finds_what_it_says(tmp_path, monkeypatch):
 HOW_TO = [page for page in sorted((DOCS / "how-to").glob("*.md")) if blocks(page, "python")]
 
 
-@pytest.mark.parametrize("page", HOW_TO, ids=lambda page: page.stem)
+SLOW_PAGES = ("picocavities",)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem in SLOW_PAGES), id=p.stem) for p in HOW_TO],
+)
 def test_code_of_a_how_to_page_runs(page, tmp_path, monkeypatch):
     names = run_page(page, tmp_path, monkeypatch)
     assert isinstance(names["case"], lq.Case)

@@ -60,7 +60,7 @@ class _Sweep:
         """
         self.omegas, self._others, self._band = omegas, others, band
         self.values = np.zeros_like(others.values)
-        """The values of the sector's totals, with shape (frequencies, fields, names)."""
+        """The values of the sector's totals, with shape (frequencies, fields, entries)."""
         self.errors = np.tile(loaded, (len(omegas), 1)).astype(float)
         """The estimated relative errors, with shape (frequencies, fields)."""
 

@@ -48,7 +48,7 @@ class ErrorSum:
         """The sum of `SectorErrors.changes`, or None before the first sector."""
         self._indicators: list[tuple[Totals, Array]] = []
         """The largest change over frequency that each sector's mesh makes in each total, with
-        shape (1, fields, names), and its error indicators, scaled to a sum of 1."""
+        shape (1, fields, entries), and its error indicators, scaled to a sum of 1."""
 
     def add(self, errors: SectorErrors) -> None:
         """Add the errors of one more sector."""

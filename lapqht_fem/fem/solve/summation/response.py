@@ -194,7 +194,7 @@ class Response:
     def _measured_changes(self, omegas: Array) -> Array:
         """Return the changes that each cause of error makes, summed over the kept sectors.
 
-        The frequencies must be this group's own. The shape is (frequencies, causes, fields, names).
+        The frequencies must be this group's own. The shape is (frequencies, causes, fields, entries).
         """
         changes = []
         for (_, solver), others in zip(
