@@ -21,7 +21,7 @@ These modules estimate its error:
 - `error_budget` adds the changes of all sectors, and converts them to errors of a result's columns.
 
 In the shapes of arrays, *fields* counts the incident fields, each of which is one right-hand side,
-*entries* counts the numbers in all totals, and *local rows* counts the unknowns on this rank. One source may consist of
-several incident fields. Frequencies are in hartree. A method that is called *collective* must be called
-on every rank.
+*entries* counts the numbers in all totals, and *local rows* counts the unknowns on this rank. One source
+may consist of several incident fields. Frequencies are in hartree. A method that is called *collective*
+must be called on every rank.
 """

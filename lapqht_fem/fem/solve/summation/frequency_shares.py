@@ -151,7 +151,7 @@ class FrequencyShares:
 
 
 def _stacked(totals: Totals, errors: SectorErrors) -> Array:
-    """Return the totals followed by their changes, with shape (frequencies, 1 + causes, fields, entries)."""
+    """Return the totals and then their changes, with shape (frequencies, 1 + causes, fields, entries)."""
     return np.stack([totals.values, *errors.changes.values], axis=1)
 
 
