@@ -21,6 +21,7 @@ from ..numerics.quadrature import gauss_panels
 from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
 from .background import BackgroundField
 from .conduction import Conduction
+from .normalisation import Normalisation
 
 E_ROWS, P_ROWS, N1_ROWS = slice(0, 3), slice(3, 6), slice(6, 7)
 """The rows of a sector's coefficients: scattered E and total P as (ρ, φ, z), then n₁."""
@@ -69,7 +70,7 @@ class Fields:
         sectors: The azimuthal harmonics and parities that the fields consist of.
         coefficients: Of the scattered E, of P and of n₁, with shape (sectors, cells, 7, terms).
         log_density: Those of ln n₀, with shape (cells, terms).
-        source: What drove them. None for an eigenmode, whose scale is arbitrary.
+        source: What drove them. None for an eigenmode.
         background_permittivity: ε around the structure.
         backdrop: The field of a bare substrate, and the far field over it. Default: None.
         host: The cells of a dielectric that holds a dipole. Default: None.
@@ -80,6 +81,9 @@ class Fields:
             Results of versions up to 0.9 have none. Default: None.
         gap_bohr: z of the lower and the upper surface that face each other across the gap on the axis.
             If the bodies overlap, the first is the greater. Default: None.
+        normalisation: For a mode, its complex frequency and the permittivity of each cell. Its fields
+            are then scaled to ∫ (E·∂(ωε)/∂ω E − H·H) dV = 1 in atomic units, without conjugates. A
+            mode that was stored without it has an arbitrary scale. Default: None.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -104,6 +108,7 @@ class Fields:
     conduction: Conduction | None = None
     materials: Array | None = None
     gap_bohr: tuple[float, float] | None = None
+    normalisation: Normalisation | None = None
 
     def __repr__(self) -> str:
         origin = repr(self.source) if self.source else "a mode"

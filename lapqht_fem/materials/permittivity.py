@@ -5,8 +5,10 @@
 Frequencies are in hartree and may be complex. The time factor is exp(−iωt), so loss is positive.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -111,6 +113,11 @@ class Lorentz(Permittivity):
     """The full width Γ."""
 
     def __call__(self, omega: Array) -> Array:
+        rule = _RULE.get()
+        return np.asarray(rule(self, omega), complex) if rule else self.own_values(omega)
+
+    def own_values(self, omega: Array) -> Array:
+        """Return its values at these frequencies, whatever rule `with_oscillators` has set."""
         square = self.frequency**2
         return np.asarray(self.strength * square / (square - omega * (omega + 1j * self.width)))
 
@@ -118,6 +125,35 @@ class Lorentz(Permittivity):
     def pole(self) -> complex:
         """The complex frequency at which it is infinite. That of an overdamped one is imaginary."""
         return complex(np.sqrt(self.frequency**2 - self.width**2 / 4 + 0j) - 0.5j * self.width)
+
+
+type OscillatorRule = Callable[[Lorentz, Array], Array]
+"""A function that gives the values which stand for an oscillator's own at some frequencies."""
+_RULE = contextvars.ContextVar[OscillatorRule | None]("rule", default=None)
+_BLUR = 0.2
+"""The least width of a `blurred` oscillator, relative to its frequency."""
+
+
+@contextlib.contextmanager
+def with_oscillators(rule: OscillatorRule | None) -> Iterator[None]:
+    """Return a context in which every oscillator takes its values from a rule, unless that is None.
+
+    The search for modes uses it to ask what a structure would do without the oscillators' dispersion.
+    Nothing that is computed within the context may be cached.
+    """
+    token = _RULE.set(rule)
+    try:
+        yield
+    finally:
+        _RULE.reset(token)
+
+
+def blurred(term: Lorentz, omega: Array) -> Array:
+    """Return the values of an oscillator whose line is so broad that it has no sharp peak.
+
+    A search for modes plans its mesh with these, since it leaves out the modes that the peak holds.
+    """
+    return replace(term, width=max(term.width, _BLUR * term.frequency)).own_values(omega)
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,7 @@ def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region
         # Over a substrate, a body of the background's permittivity may be a bubble in a layer.
         layered = any(in_substrate(part.place) for part in context.material_regions)
         if layered or not material.equals_background:
-            growth = ray_growth(material, context.omegas)
+            growth = ray_growth(*context.permittivities(material))
             hints = MeshHints(context.light(material), growth=growth)
             bulk = local_bulk(material), _axial_bulk(material) if material.is_uniaxial else None
             regions += [

@@ -14,6 +14,7 @@ from ..materials.energy_tables import SurfaceTable
 from ..materials.flat_surface import FlatSurface
 from ..materials.material import Material
 from ..materials.metals import conductivity, conducts, reflects
+from ..materials.permittivity import blurred, with_oscillators
 from ..units import LIGHT_SPEED, Array
 from .medium import Medium, OfFrequency, Points
 from .mesh_hints import MeshHints
@@ -79,12 +80,17 @@ class SceneContext(NamedTuple):
     holds_source: Callable[[Solid], bool]
     """Whether a source lies inside, or passes through."""
 
+    def permittivities(self, material: Material) -> Array:
+        """Return the ε for which a material is meshed, with shape (in the plane and along z, omegas)."""
+        with with_oscillators(blurred if self.for_modes else None):
+            return material.principal_permittivities(self.omegas)
+
     def light(self, material: Material) -> Array:
         """The complex wavenumber of light in a material, across the band.
 
         In a uniaxial one, it is as short as the shorter wave, and reaches as deep as the deeper.
         """
-        k = np.sqrt(material.principal_permittivities(self.omegas)) * self.omegas / LIGHT_SPEED
+        k = np.sqrt(self.permittivities(material)) * self.omegas / LIGHT_SPEED
         if not material.is_uniaxial:
             return np.asarray(k[0])
         decay = k.imag.min(axis=0)

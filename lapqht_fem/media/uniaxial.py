@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..materials.material import Material
 from ..units import Array
 from .medium import AffineTerm, Expression, Field, Medium, OfFrequency, Points, Unknown
 from .regions import uniform, within
@@ -91,10 +90,9 @@ def _needed_growth(plane: Array, axial: Array) -> Array:
     return np.where(plane.real * axial.real < 0, _GROWTH_PER_BLUR * blur, np.inf)
 
 
-def ray_growth(material: Material, omegas: Array) -> float:
-    """Return `MeshHints.growth` of a hyperbolic material over a band, and otherwise infinity."""
-    needed = _needed_growth(*material.principal_permittivities(omegas))
-    return float(max(needed.min(), _SLOWEST_GROWTH))
+def ray_growth(plane: Array, axial: Array) -> float:
+    """Return `MeshHints.growth` from the two ε over a band. It is infinite unless they are hyperbolic."""
+    return float(max(_needed_growth(plane, axial).min(), _SLOWEST_GROWTH))
 
 
 def has_unresolved_rays(plane: Array, axial: Array) -> Array:

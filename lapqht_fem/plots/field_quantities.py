@@ -9,12 +9,10 @@ from ..errors import InputError
 from ..excitation.dipole import DipoleField
 from ..fields.fields import Fields
 from ..keys.checks import suggestion
-from ..units import BOHR_NM, CONDUCTIVITY_S_PER_M, HARTREE_EV, Array
+from ..units import BOHR_NM, CONDUCTIVITY_S_PER_M, DIPOLE_DEBYE, HARTREE_EV, Array
 
 _V_PER_NM = HARTREE_EV / BOHR_NM
 """The atomic unit of the electric field."""
-_DEBYE = 2.541746473
-"""The atomic unit of a dipole moment."""
 _A_PER_NM2 = CONDUCTIVITY_S_PER_M * 1e-9 * _V_PER_NM
 """The atomic unit of a current density."""
 _BESIDE_A_SURFACE_NM = 2e-4
@@ -48,7 +46,7 @@ class FieldQuantity(NamedTuple):
             return f"{self.symbol} relative to its largest value", None
         if isinstance(fields.incident_field, DipoleField):
             name, factor = self.per_dipole
-            return f"{self.symbol} ({name} per debye)", factor / _DEBYE
+            return f"{self.symbol} ({name} per debye)", factor / DIPOLE_DEBYE
         if has_point_source(fields):
             return f"{self.symbol} (atomic units)", 1.0
         name, factor = self.per_field

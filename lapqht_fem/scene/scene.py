@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry.places import GRAZING_BOHR, Solid, in_substrate, overlaps
 from ..materials.background import Background
-from ..materials.permittivity import Permittivity
+from ..materials.permittivity import Lorentz, Permittivity
 from ..media.medium import Medium
 from ..media.quantum import QuantumFluid
 from ..media.regions import LongitudinalPermittivity, Region
@@ -74,6 +74,11 @@ class Scene:
     """z of the two surfaces on the axis between which the gap field is read."""
     permittivities: tuple[Permittivity, ...] = ()
     """The local permittivity of each material, from which the lines of its oscillators are known."""
+
+    @functools.cached_property
+    def oscillators(self) -> tuple[Lorentz, ...]:
+        """The distinct Lorentz oscillators of all materials."""
+        return tuple(dict.fromkeys(term for one in self.permittivities for term in one.oscillators))
 
     @property
     def interiors(self) -> list[Interior]:

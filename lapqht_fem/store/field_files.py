@@ -16,13 +16,14 @@ from ..case.sources import SOURCES
 from ..fields.background import BackgroundField
 from ..fields.conduction import Conduction
 from ..fields.fields import Fields, HostCells
+from ..fields.normalisation import Normalisation
 from ..fields.radial import RadialFields
 from ..geometry.meridian import MeridianMesh
 from ..geometry.sectors import Sector
 from ..runtime.atomic_files import atomic
 from .text_files import DamagedFile
 
-_PARTS = {"backdrop": BackgroundField, "host": HostCells, "conduction": Conduction}
+_PARTS = {"backdrop": BackgroundField, "host": HostCells, "conduction": Conduction, "normalisation": Normalisation}
 """The optional attributes of `Fields` that consist only of arrays, with their classes.
 
 Each array is stored under the name ATTRIBUTE_ARRAY.

@@ -1,13 +1,15 @@
 """Defines `Result`, which every computation returns, and writes and reads the files of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, warn
+from ..fields.emitters import couplings, mode_volumes
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..keys.canonical import digest
@@ -105,6 +107,40 @@ class Result:
         if isinstance(stored, Path):
             stored = read_fields(verify(stored, self.summary))
         return with_summary(stored, self)
+
+    def mode_volume(self, point_nm: ArrayLike, direction: ArrayLike | None = None) -> Array:
+        """Return the volume of each mode in nm³, for an emitter at a point, with shape (modes,).
+
+        The volume is 1/|2ε (n·Ẽ)²|, where Ẽ is the normalised field and n the direction. For m > 0 the
+        square is summed over the two degenerate modes. The volume is NaN in a metal.
+
+        Args:
+            point_nm: (x, y, z) in nm. Points of shape (..., 3) give the shape (modes, ...).
+            direction: The emitter's direction (x, y, z), of any length. Default: along the field of
+                each mode, which gives the least volume.
+        """
+        return np.array([mode_volumes(one, point_nm, direction) for one in self._mode_fields()])
+
+    def coupling(self, point_nm: ArrayLike, moment_debye: ArrayLike) -> Array:
+        """Return the coupling ħg of each mode to one emitter, in eV, with shape (modes,).
+
+        A resonant emitter splits a mode by 2g, or at weak coupling decays into it at the rate 4g²/κ,
+        where κ is the mode's linewidth. For m > 0, g² is summed over the two degenerate modes. The
+        coupling is NaN in a metal.
+
+        Args:
+            point_nm: (x, y, z) in nm. Points of shape (..., 3) give the shape (modes, ...).
+            moment_debye: The transition dipole moment (x, y, z), in debye.
+        """
+        return np.array([couplings(one, point_nm, moment_debye) for one in self._mode_fields()])
+
+    def _mode_fields(self) -> Iterator[Fields | RadialFields]:
+        """Return an iterator over the fields of each mode, or refuse another kind of result."""
+        if self.kind != "modes":
+            raise InputError(
+                f"a {self.kind} result has no modes: use that of find_modes, or one of its cases"
+            )
+        return map(self.fields_at_index, range(len(self.stored_fields)))
 
     @property
     def tmatrix(self) -> Array:

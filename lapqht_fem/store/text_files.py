@@ -76,16 +76,23 @@ def _cell(value: object) -> object:
 def read_csv(path: Path, rows: int) -> dict[str, Array]:
     """Read a table of numbers that `write_csv` wrote, and return its columns by name.
 
-    An empty cell becomes NaN. Raise `DamagedFile` unless the table has `rows` rows of numbers.
+    An empty cell becomes NaN, except in the column "name" of modes, which holds text. Raise
+    `DamagedFile` unless the table has `rows` rows of numbers.
     """
     try:
         text = path.read_text(encoding="utf-8-sig")
         header, *body = csv.reader(text.splitlines())
-        values = np.array([[cell or "nan" for cell in row] for row in body], float)
-        columns = values.reshape(rows, len(header)).T
+        cells = np.array(body, str).reshape(rows, len(header)).T
+        return {name: _column(name, own.tolist()) for name, own in zip(header, cells, strict=True)}
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except (ValueError, csv.Error):
         raise DamagedFile(f"{path} is damaged: it should hold {rows} rows of numbers") from None
-    integers = {"harmonic", "parity", "multipole"}
-    return {k: v.astype(int) if k in integers else v for k, v in zip(header, columns, strict=True)}
+
+
+def _column(name: str, cells: list[str]) -> Array:
+    """Return the cells of one column as text, as integers or as floats, according to its name."""
+    if name == "name":
+        return np.array(cells, str)
+    values = np.array([cell or "nan" for cell in cells], float)
+    return values.astype(int) if name in ("harmonic", "parity", "multipole") else values

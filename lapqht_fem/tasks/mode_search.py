@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..errors import warn
+from ..excitation.environment import Environment
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..geometry.sectors import Sector, parities
+from ..materials.permittivity import blurred, with_oscillators
 from ..observables.estimate import Estimate
 from ..runtime.groups import RankGroups
 from ..runtime.parallel import released
@@ -36,6 +38,8 @@ class Resonance(NamedTuple):
     sector: Sector
     fields: Fields | RadialFields
     norm: complex = 0
+    oscillator_fraction: float = 0.0
+    radiative_efficiency: float = np.nan
 
 
 class ModeList(NamedTuple):
@@ -53,8 +57,10 @@ class Search(NamedTuple):
     errors: "ModeErrors | None"
     too_fine: list[float]
     """The frequencies of modes that the mesh does not resolve."""
+    left_out: list[float]
+    """The frequencies in the band of the modes that the oscillators have of their own."""
     needs_finer_mesh: bool
-    """Whether any of those lies apart from the clusters of endlessly many modes."""
+    """Whether any unresolved mode lies apart from the clusters of endlessly many modes."""
     unaccounted: list[float]
     """The frequencies of resonances for which no mode could be found."""
     has_sequel: bool
@@ -99,12 +105,13 @@ def _searches(job: Job) -> tuple[list[Search], dict[str, Any], list[float]]:
     open_ended = solver.max_harmonic == "auto" and not (job.scene.spherical and isotropic)
     with RankGroups(job.comm, solver.ranks_per_solve or 1, 4) as groups:
         meshed = job.meshed_scene(groups.comm)
+        environment = job.problem.environment(meshed.layout)
         least = _least_harmonic(job, meshed.layout.bounding_radius)
         first, last = 0, 1 if solver.max_harmonic == "auto" else int(solver.max_harmonic)
         while True:
             sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
             meshed.expect(sectors := sectors[groups.index :: groups.count])
-            own = [_search(job, meshed, one, open_ended and one.m >= least) for one in sectors]
+            own = [_search(job, meshed, environment, one, open_ended and one.m >= least) for one in sectors]
             searches += (new := [search for part in groups.collect(own) for search in part])
             if not open_ended:
                 break
@@ -133,7 +140,8 @@ def _least_harmonic(job: Job, bounding_radius: float) -> int:
     strongly to be found, until the rim is m wavelengths long.
     """
     omegas = np.geomspace(*job.scene.frequencies.band, 40)
-    bounds = job.scene.resonance_bounds(omegas, bounding_radius).values()
+    with with_oscillators(blurred):
+        bounds = job.scene.resonance_bounds(omegas, bounding_radius).values()
     wavenumber = float(job.scene.wavenumber(omegas[-1]))
     return max(
         (max(one.last_guided_harmonic, 1 + round(wavenumber * one.width)) for one in bounds),
@@ -163,14 +171,20 @@ def _gaps_in_list(searches: list[Search], beyond: list[float], last: int) -> dic
     """Returns the figures of the summary that say where the list is incomplete, and says why."""
     fine = [omega for search in searches for omega in search.too_fine]
     energies = np.array(fine + beyond) * HARTREE_EV
-    ends = (float(energies.min()), float(energies.max())) if energies.size else (None, None)
     if energies.size:
         reason = (
             "a local material has endlessly many modes there, and only the first are listed"
             if fine
             else f"there are modes beyond m = {last}, which a higher max_harmonic lists"
         )
-        warn(f"from {ends[0]:.4g} to {ends[1]:.4g} eV the list is cut off: {reason}")
+        warn(f"from {energies.min():.4g} to {energies.max():.4g} eV the list is cut off: {reason}")
+    if (own := HARTREE_EV * np.concatenate([search.left_out for search in searches])).size:
+        warn(
+            f"from {own.min():.4g} to {own.max():.4g} eV the list is cut off: the oscillators have "
+            "endlessly many modes of their own there, and only their polaritons are listed"
+        )
+    every = np.append(energies, own)
+    ends = (float(every.min()), float(every.max())) if every.size else (None, None)
     if missed := sorted(omega * HARTREE_EV for search in searches for omega in search.unaccounted):
         warn(
             f"no mode is listed for the resonance at {', '.join(f'{e:.4g}' for e in missed[:8])} eV, "
@@ -179,7 +193,7 @@ def _gaps_in_list(searches: list[Search], beyond: list[float], last: int) -> dic
     return {"cut_off_from_ev": ends[0], "cut_off_to_ev": ends[1], "unaccounted_poles": len(missed)}
 
 
-def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) -> Search:
+def _search(job: Job, meshed: "MeshedScene", environment: Environment, sector: Sector, looks_ahead: bool) -> Search:
     """Finds the modes of one sector with their errors.
 
     The list is checked against the poles of a driven response, and any pole that it lacks is sought
@@ -190,6 +204,7 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) 
     from ..fem.modes.linearised import Linearised, random_load
     from ..fem.modes.mode_errors import mode_errors
     from ..fem.modes.outlook import has_approaching_mode
+    from ..fem.modes.radiation import Radiation
     from ..fem.modes.search import ModeFinder
     from ..fem.solve.summation.lower_degree import LowerDegree
 
@@ -199,7 +214,7 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) 
     finder, load = ModeFinder(problem, loads, judge, known), driving_load(operator, loads)
 
     def unlisted(poles: Array) -> list[complex]:
-        return _unlisted(poles[known.holds(poles)], finder.roots, finder.too_fine)
+        return _unlisted(poles[known.holds(poles)], np.append(finder.roots, finder.left_out), finder.too_fine)
 
     with released(operator.comm, problem.factors.close), operator.watch("eigensolver"):
         finder.search_band(job.progress.report)
@@ -220,7 +235,9 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) 
                     finder.search_near(pole, load)
         with operator.watch("error estimate"):
             errors = mode_errors(lower, finder.modes) if finder.modes else None
-    modes = [_resonance(meshed, operator, mode) for mode in finder.modes]
+        with released(operator.comm, problem.factors.close), operator.watch("radiation"):
+            radiation = Radiation(problem.factors, lower, loads, environment.detectors(sector))
+            modes = [_resonance(meshed, operator, one, radiation(one)) for one in finder.modes]
     unaccounted = [
         pole.real for pole in unlisted(poles[known.holds_over_band(poles)])
     ] + finder.unconverged
@@ -230,14 +247,16 @@ def _search(job: Job, meshed: "MeshedScene", sector: Sector, looks_ahead: bool) 
     coarse = not all(
         judge.is_near_cluster(omega) or known.is_near_pole(omega) for omega in finder.too_fine
     )
-    return Search(modes, errors, finder.too_fine, coarse, unaccounted, has_sequel)
+    low, high = job.scene.frequencies.omegas[[0, -1]]
+    left_out = [omega.real for omega in finder.left_out if low <= omega.real <= high]
+    return Search(modes, errors, finder.too_fine, left_out, coarse, unaccounted, has_sequel)
 
 
-def _resonance(meshed: "MeshedScene", operator: "Operator", mode: "Mode") -> Resonance:
+def _resonance(meshed: "MeshedScene", operator: "Operator", mode: "Mode", efficiency: float) -> Resonance:
     omega, sampler = mode.omega.real, meshed.sampler
     parts = {operator.sector: sampler.sample(operator, mode.vector, omega)}
     fields = sampler.fields(omega, parts, meshed.background_field(None, omega, None))
-    return Resonance(mode.omega, mode.strength, operator.sector, fields, mode.norm)
+    return Resonance(mode.omega, mode.strength, operator.sector, fields, mode.norm, mode.oscillator_fraction, efficiency)
 
 
 def _unlisted(poles: Array, roots: Array, too_fine: list[float]) -> list[complex]:

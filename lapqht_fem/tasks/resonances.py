@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.mode_volumes import mode_volume
+from ..analysis.normalised_modes import normalised_mode
 from ..case.case import Case
 from ..errors import InputError, collected_warnings, warn
+from ..fields.emitters import mode_volumes
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..geometry.places import in_substrate
@@ -21,7 +22,7 @@ from ..solution.job import Job
 from ..solution.methods.compared import coarser_jobs
 from ..solution.summaries import summarised
 from ..store.results import Result
-from ..units import HARTREE_EV
+from ..units import HARTREE_EV, Array, energy_span
 from .mode_accuracy import error_bars, error_figures, frequency_estimate, has_known_width
 from .mode_search import ModeList, Resonance, meshed_modes
 
@@ -67,15 +68,10 @@ def _mode_table(job: Job) -> Result:
         "parity": np.array([mode.sector.parity for mode in found], int),
     }
     table["quality_factor"] = energies / table["linewidth_ev"]
+    fields = [mode.fields for mode in found]
     if not radial:
-        places = [
-            mode_volume(m.fields, m.norm, job.case.material_regions)
-            for m in found
-            if isinstance(m.fields, Fields)
-        ]
-        names = ("mode_volume_nm3", "hot_spot_rho_nm", "hot_spot_z_nm")
-        table |= dict(zip(names, np.reshape(places, (-1, 3)).T, strict=True))
-        table["azimuthal"] = np.array([mode.sector.family == "sin" for mode in found], int)
+        columns, fields = _columns_of_fields(job, found)
+        table |= columns
     table["energy_error_ev"], width_errors = HARTREE_EV * np.array(error_bars(shifts))
     table["linewidth_error_ev"] = np.where(known, width_errors, np.nan)
     if misfit := continued(job.case)[1]:
@@ -83,7 +79,36 @@ def _mode_table(job: Job) -> Result:
     summary = {"modes": len(found)} | summary | job.problem.limits.report()
     order = np.argsort(energies, kind="stable")
     table = {name: column[order] for name, column in table.items()}
-    return Result(summary, table, [found[index].fields for index in order])
+    return Result(summary, table, [fields[index] for index in order])
+
+
+def _columns_of_fields(
+    job: Job, found: list[Resonance]
+) -> tuple[dict[str, Array], list[Fields | RadialFields]]:
+    """Return the columns that only finite elements give, and the normalised fields of the modes."""
+    modes = [
+        normalised_mode(one.fields, one.omega, one.norm, job.case.material_regions)
+        for one in found
+        if isinstance(one.fields, Fields)
+    ]
+    table = {
+        "mode_volume_nm3": np.array([mode_volumes(one.fields, one.hot_spot_nm) for one in modes]),
+        "hot_spot_rho_nm": np.array([one.hot_spot_nm[0] for one in modes]),
+        "hot_spot_z_nm": np.array([one.hot_spot_nm[2] for one in modes]),
+        "azimuthal": np.array([one.sector.family == "sin" for one in found], int),
+        "radiative_efficiency": np.array([one.radiative_efficiency for one in found]),
+    }
+    if job.scene.gap:
+        table["name"] = np.array([one.name for one in modes], str)
+    # An oscillator without strength counts too, so that all cases of a sweep have the same columns.
+    if any(part.material.oscillators for part in job.case.material_regions):
+        table["oscillator_fraction"] = np.array([one.oscillator_fraction for one in found])
+    if unknown := sorted(one.omega.real for one in found if np.isnan(one.radiative_efficiency)):
+        warn(
+            f"the radiative efficiency is left empty for {len(unknown)} mode(s) at "
+            f"{energy_span(np.array(unknown), 5)} eV, whose radiated and absorbed powers do not balance"
+        )
+    return table, [one.fields for one in modes]
 
 
 def _radial_modes(job: Job) -> ModeList:

@@ -10,9 +10,10 @@ from ...units import Array
 from ..forms.operator import Operator
 from ..forms.sampling import Sampler
 
-type Verdict = Literal["mode", "too fine", "not of the bodies"]
+type Verdict = Literal["mode", "too fine", "not of the bodies", "of the oscillators"]
 """The kind of an eigenvector. One that is "too fine" varies too fast for the mesh to tell it from an
-artefact. One that is "not of the bodies" belongs to the PML or the substrate."""
+artefact. One that is "not of the bodies" belongs to the PML or the substrate. One that is "of the
+oscillators" is a mode of a dye itself, which `ModeFinder` recognises with the module `polaritons`."""
 
 _ROUGHEST_PLASMON = 2e-4
 """The greatest `Sampler.roughness` at which a plasmon can be told from an artefact of the mesh."""

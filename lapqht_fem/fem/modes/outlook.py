@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...materials.permittivity import Lorentz, OscillatorRule, blurred, with_oscillators
 from ...materials.pole_fits import Line, continued_about
 from ...media.medium import MASS_TERMS
 from ...scene.scene import Scene
@@ -52,13 +53,27 @@ def has_approaching_mode(problem: Linearised, judge: ModeJudge, load: Array) -> 
     `load`, of shape (local rows,), starts the Arnoldi iterations.
     """
     low, high = problem.operator.scene.frequencies.omegas[[0, -1]]
-    from_below, from_above = _sides(problem.operator.scene, low, high)
+    with with_oscillators(blurred):
+        from_below, from_above = _sides(problem.operator.scene, low, high)
     for edge, below, wanted in (low, True, from_below), (high, False, from_above):
-        with continued_about(Line(edge * HARTREE_EV * (1 - 0.1j), "coarse")):
+        with continued_about(Line(edge * HARTREE_EV * (1 - 0.1j), "coarse")), with_oscillators(_held(edge, low, high)):
             for scaling in _scalings(problem, edge) if wanted else ():
                 if _has_mode(problem, judge, load, edge, scaling, below):
                     return True
     return False
+
+
+def _held(edge: float, low: float, high: float) -> OscillatorRule:
+    """Return the rule that holds each oscillator at a constant, so that none passes for a metal.
+
+    An oscillator within the band [low, high] is taken away, since its polaritons are listed if their
+    parents are in the band. Any other has its blurred value at the `edge`.
+    """
+
+    def rule(term: Lorentz, omegas: Array) -> Array:
+        return np.asarray((not low < term.frequency < high) * blurred(term, 0 * omegas + edge).real)
+
+    return rule
 
 
 def _sides(scene: Scene, low: float, high: float) -> tuple[bool, bool]:

@@ -5,6 +5,7 @@ electrons. For other media it is nearly linear within a small tile of the comple
 three steps:
 
 - T is linearised about the shift of each tile. The tile is split if that makes too large an error.
+  The poles of Lorentz oscillators are kept exactly.
 - Arnoldi's iteration gives the eigenvalues and eigenvectors x of the linear problem.
 - A secant form of Newton's iteration moves each eigenvalue to a root of xᵀT(ω)x, and inverse iteration
   improves x if necessary.
@@ -30,6 +31,8 @@ from ..forms.loads import LoadForms
 from .arnoldi import Arnoldi
 from .judge import ModeJudge, Verdict
 from .linearised import Linearised, random_load
+from .polaritons import Mixture, mixture
+from .pole_terms import PoleTerm, pole_terms
 from .tiles import Tile, tile_around, tiles_of
 
 _FIRST_STEPS = 24
@@ -86,6 +89,8 @@ class Mode(NamedTuple):
     """The real and the imaginary part are the errors that tables leave in those parts of `omega`."""
     solver_error: complex
     """The errors that Newton's iteration leaves in the real and the imaginary part of `omega`."""
+    oscillator_fraction: float
+    """The real part of the share that Lorentz oscillators have of the norm."""
 
 
 class _Root(NamedTuple):
@@ -113,6 +118,8 @@ class ModeFinder:
         self._modes: list[Mode] = []
         self.too_fine: list[float] = []
         """The real parts of the eigenfrequencies in the band that the mesh does not resolve."""
+        self.left_out: list[complex] = []
+        """Estimates of the eigenfrequencies that were left out as the oscillators' own."""
         self.unconverged: list[float] = []
         """The real parts of the frequencies at which an iteration failed, so that a mode may be
         missing."""
@@ -157,14 +164,15 @@ class ModeFinder:
             # A broad mode feels no detail of a table that is finer than its own width.
             poorly_continued = slack > _MOST_MISPLACED * tile.size and tile.size > 1.5 * tile.top
             with continued_about(line):
+                poles = pole_terms(self._operator, tile.shift, self._problem.on_field)
                 linearisation_error = self._problem.linearisation_error(
-                    tile.shift, tile.corners[known(tile.corners)]
+                    tile.shift, tile.corners[known(tile.corners)], poles
                 )
                 split = tile.size > _SMALLEST_NONLINEAR_TILE and (
                     poorly_continued or linearisation_error > _MOST_LINEARISATION_ERROR
                 )
                 candidates = (
-                    None if split else self._candidates(tile, linearisation_error, slack, load)
+                    None if split else self._candidates(tile, poles, linearisation_error, slack, load)
                 )
             if candidates is None:
                 pending += tile.parts()
@@ -184,7 +192,7 @@ class ModeFinder:
         return bool(within and not broad and self._validity.holds(np.array([omega]))[0])
 
     def _candidates(
-        self, tile: Tile, linearisation_error: float, slack: float, load: Array
+        self, tile: Tile, poles: list[PoleTerm], linearisation_error: float, slack: float, load: Array
     ) -> list[tuple[complex, float, Array]] | None:
         """Return first estimates of the modes in a tile, or None if it holds too many and must be
         split.
@@ -194,8 +202,8 @@ class ModeFinder:
         Unresolved eigenvalues are added to `too_fine`, and a mode that does not converge to
         `unconverged`.
         """
-        step, count = self._problem.step(tile.shift), -1
-        arnoldi = Arnoldi(self._operator, step, step(self._problem.factors.solve(load[None])[0]))
+        arnoldi = Arnoldi(self._operator, *self._problem.rational_step(tile.shift, poles, load))
+        count = -1
         arnoldi.extend(_FIRST_STEPS)
         while True:
             values, residuals, rows = arnoldi.ritz_pairs()
@@ -209,7 +217,8 @@ class ModeFinder:
                 tile.holds(omegas, slack) & self._validity.holds(omegas) & in_reach
             )
             inside = inside[np.argsort(residuals[inside])].tolist()
-            verdict = self._verdicts(omegas, rows, arnoldi.basis)
+            basis = arnoldi.basis[:, : self._operator.local_size]
+            verdict = self._verdicts(omegas, rows, basis)
             unconverged = [i for i in inside if residuals[i] >= _RESIDUAL]
             slow_mode = next((i for i in unconverged if verdict(i) == "mode"), None)
             exhausted = len(values) >= _MOST_STEPS
@@ -229,6 +238,9 @@ class ModeFinder:
         # A Ritz value is uncertain by its residual, times its distance from the shift.
         located = np.abs(omegas - tile.shift) * residuals < _LOCATED * np.abs(omegas)
         fine = [i for i in inside if located[i] and verdict(i) == "too fine"]
+        self.left_out += [
+            omegas[i] for i in inside if located[i] and verdict(i) == "of the oscillators"
+        ]
         gaps = np.sort(np.abs(omegas[:, None] - omegas), axis=1)[:, 1]
         to_fine = np.abs(omegas[:, None] - omegas[fine]).min(axis=1, initial=np.inf)
         merged = (to_fine < -0.1 * omegas.imag) & (gaps < -2 * _MERGED * omegas.imag)
@@ -236,14 +248,40 @@ class ModeFinder:
         self.too_fine += [omegas[i].real for i in fine if self._in_band(omegas[i])]
         modes = [i for i in modes if not merged[i]]
         gaps = np.minimum(gaps[modes], tile.size * abs(tile.shift))
-        return list(zip(omegas[modes], gaps, rows[modes] @ arnoldi.basis, strict=True))
+        return list(zip(omegas[modes], gaps, rows[modes] @ basis, strict=True))
 
     def _verdicts(self, omegas: Array, rows: Array, basis: Array) -> Callable[[int], Verdict]:
         """Return a function that judges the Ritz pair of an index, and caches its verdict.
 
         A verdict costs more than an Arnoldi step, so pairs are judged only on demand.
         """
-        return functools.cache(lambda i: self._judge(complex(omegas[i]), rows[i] @ basis))
+        return functools.cache(lambda i: self._verdict(complex(omegas[i]), rows[i] @ basis))
+
+    def _verdict(self, omega: complex, x: Array) -> Verdict:
+        """Return the judge's verdict on an eigenvector, unless it is a mode of the oscillators alone.
+
+        A mode that consists mostly of oscillators is kept if it is the polariton of a mode in the band,
+        or if it is bright, as the dipolar surface mode of a polar crystal is. It never counts as too
+        fine, since that would call for a finer mesh.
+        """
+        if not self._operator.scene.oscillators:
+            return self._judge(omega, x)
+        forms = self._problem.forms(x)
+        mixed = mixture(self._problem, omega, forms)
+        if not mixed.is_mostly_oscillators:
+            return self._judge(omega, x)
+        if not (mixed.has_parent_in(self._band) or (mixed.can_make_a_peak and self._is_bright(omega, x, forms))):
+            return "of the oscillators"
+        verdict = self._judge(omega, x)
+        return "of the oscillators" if verdict == "too fine" else verdict
+
+    def _is_bright(self, omega: complex, x: Array, forms: Array) -> bool:
+        """Return whether a mode's polarisability at its peak exceeds that of a perfectly conducting ball
+        around the bodies."""
+        radius = self._operator.discretisation.domain.layout.bounding_radius
+        ball = self._operator.scene.background.at(omega.real) * radius**3
+        strength = self._strength(omega, x, self._problem.slopes_at(omega) @ forms)
+        return bool(strength > ball * omega.real * 2 * abs(omega.imag))
 
     def _root(self, forms: Array, guess: complex) -> complex | None:
         """Return the root of xᵀT(ω)x near a guess, or None if none is found.
@@ -257,6 +295,8 @@ class ModeFinder:
             root, status = newton(
                 lambda ratio: self._problem.factors_at(ratio * guess) @ forms,
                 1 + 0j,
+                # The first step must be short, since a polariton may lie close to a pole.
+                x1=1 + 1e-7 + 0j,
                 tol=1e-9,
                 maxiter=30,
                 full_output=True,
@@ -273,7 +313,7 @@ class ModeFinder:
         The continuation depends on the root, so the two are iterated until they agree.
         """
         for count in range(_MOST_RECENTRINGS):
-            with _tables_about(omega, variant):
+            with tables_about(omega, variant):
                 root = self._root(forms, omega)
             if root is None or not self._validity.tables:
                 return root
@@ -302,11 +342,13 @@ class ModeFinder:
             change = omega - previous
             error = change * change / max(gap, abs(change))
             wanted = self._accuracy * min(abs(omega), 30 * abs(omega.imag) + 1e-4 * abs(omega))
-            with _tables_about(omega):
+            with tables_about(omega):
                 if root and abs(error) < wanted:
                     # The guess has been judged already.
                     moved = attempt or abs(omega - guess) > _ACCURACY * abs(omega)
-                    verdict = self._judge(omega, x) if moved else "mode"
+                    verdict = self._verdict(omega, x) if moved else "mode"
+                    if verdict == "of the oscillators":
+                        self.left_out.append(omega)
                     if verdict == "too fine" and self._in_band(omega):
                         self.too_fine.append(omega.real)
                     new = verdict == "mode" and self._is_new(
@@ -331,7 +373,7 @@ class ModeFinder:
         if not close:
             return True
         every, operator = np.array([x, *close]), self._operator
-        with _tables_about(omega):
+        with tables_about(omega):
             products = operator.apply(self._problem.slopes_at(omega), every)
         products = np.abs(operator.allreduce(every @ products.T))
         return bool((products[0, 1:] ** 2 < 0.8 * products[0, 0] * products.diagonal()[1:]).all())
@@ -347,35 +389,57 @@ class ModeFinder:
         )
         return complex(np.abs(shifts.real).max(), np.abs(shifts.imag).max())
 
-    def _mode(self, root: _Root) -> Mode:
-        """Return the `Mode` of a root, with its strength, its norm and its errors.
+    @functools.cached_property
+    def _uniform_load(self) -> Array | None:
+        """The load of a uniform field along z (m = 0) or x (m = 1), or None if it drives nothing here."""
+        sector, stack = self._operator.sector, self._operator.scene.stack
+        if sector.m > 1 or sector.family != "cos":
+            return None
+        wave = PlaneWaveField(0.0 if sector.m else np.pi / 2)
+        mirror = stack.mirror if stack else -np.inf
+        return self._loads.assemble(
+            self._operator,
+            lambda at: np.where(at.z > mirror, wave.term(sector, 0, at.rho, at.z), 0),
+        )
+
+    def _strength(self, omega: complex, x: Array, slope: complex) -> float:
+        """Return the strength of an eigenvector x, whose xᵀT′x is `slope`.
 
         The strength is f in the polarisability α = f/(|ω_k|² − ω² − iΓω), with Γ = −2 Im ω_k, for a
-        uniform field along z (m = 0) or x (m = 1). It is 0 in the sectors that such a field does not
-        drive.
+        uniform field. It is 0 in the sectors that such a field does not drive.
         """
-        operator, sector, stack = self._operator, self._operator.sector, self._operator.scene.stack
-        (omega, x, error), moment = root, 0j
+        if self._uniform_load is None:
+            return 0.0
+        moment = complex(self._operator.allreduce(self._uniform_load @ x))
+        return float((-2 * omega.real * self._operator.sector.weight * moment**2 / slope).real) + 0.0
+
+    def _mixture(self, root: _Root) -> Mixture:
+        """Return what the oscillators contribute to a root."""
+        with tables_about(root.omega):
+            return mixture(self._problem, root.omega, self._problem.forms(root.vector))
+
+    def _mode(self, root: _Root) -> Mode:
+        """Return the `Mode` of a root, with its strength, its norm and its errors."""
+        operator, (omega, x, error) = self._operator, root
         forms = self._problem.forms(x)
-        with _tables_about(omega):
+        with tables_about(omega):
             factors, slopes = self._problem.factors_at(omega), self._problem.slopes_at(omega)
         slope = complex(slopes @ forms)
-        if sector.m <= 1 and sector.family == "cos":
-            wave = PlaneWaveField(0.0 if sector.m else np.pi / 2)
-            mirror = stack.mirror if stack else -np.inf
-            load = self._loads.assemble(
-                operator,
-                lambda at: np.where(at.z > mirror, wave.term(sector, 0, at.rho, at.z), 0),
-            )
-            moment = complex(operator.allreduce(load @ x))
-        strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
-        norm = -4 * np.pi * omega * sector.weight * slope
         return Mode(
-            omega, strength, norm, x, slope, factors, slopes, self._table_error(forms, omega), error
+            omega=omega,
+            strength=self._strength(omega, x, slope),
+            norm=-4 * np.pi * omega * operator.sector.weight * slope,
+            vector=x,
+            slope=slope,
+            factors=factors,
+            slopes=slopes,
+            table_error=self._table_error(forms, omega),
+            solver_error=error,
+            oscillator_fraction=self._mixture(root).fraction.real if operator.scene.oscillators else 0.0,
         )
 
 
-def _tables_about(
+def tables_about(
     omega: complex, variant: Variant = "usual"
 ) -> contextlib.AbstractContextManager[None]:
     """Return a context in which tables are continued about the line of this complex frequency."""
