@@ -84,7 +84,7 @@ class FieldPanels:
             return 0.0
         # Of equal extremes the last is taken, so that rounding cannot flip the colours.
         positive = known[np.abs(known) >= 0.999 * np.abs(known).max()][-1]
-        phase, gap = _strongest_phase(known), self._geometry.gap
+        phase, gap = strongest_phase(known), self._geometry.gap
         centre = np.array([0, 0, sum(gap or ()) / 2])
         if self._quantity.arrows:
             positive = np.nansum(values[..., 2])
@@ -204,7 +204,7 @@ class FieldPanels:
         )
 
 
-def _strongest_phase(values: Array) -> float:
+def strongest_phase(values: Array) -> float:
     """Return an ωt at which Re(values · exp(−iωt)) has its greatest mean square."""
     # A few pixels beside a point source must not decide.
     sizes = np.abs(values)

@@ -16,6 +16,7 @@ from .field_geometry import FieldGeometry
 from .field_panels import FieldPanels
 from .field_quantities import charge_quantity, field_quantity
 from .figures import Drawable, Picture, listed_axes
+from .mid_plane import draw_mid_plane
 from .ticks import add_colour_bar
 from .titles import Summarised, title_of
 from .windows import Window, WindowChoice
@@ -29,10 +30,11 @@ def plot_fields(
     window_nm: WindowChoice | None = None,
     pixels: int = 400,
     bar: bool = True,
+    plane: str = "meridian",
 ) -> Figure:
-    """Draws a map of some fields in the plane y = 0, and returns the figure.
+    """Draws a map of some fields in the plane y = 0 or in the mid-plane of a gap. Returns the figure.
 
-    A structure with a gap gets two panels on one colour scale: the gap, and the whole structure.
+    In the plane y = 0, a structure with a gap gets two panels on one colour scale: the gap, and the whole structure.
 
     Args:
         fields: `Fields` from finite elements.
@@ -46,6 +48,8 @@ def plot_fields(
             if there is one, and the whole structure.
         pixels: The number of pixels along the longer side. Default: 400.
         bar: Whether to add a colour bar. Default: True.
+        plane: "meridian" for the plane y = 0, or "gap" for a view from above of the mid-plane of the
+            gap. That view takes single axes, and `window_nm` as (x0, x1, y0, y1). Default: "meridian".
 
     Examples:
         >>> import lapqht_fem as lq
@@ -54,11 +58,24 @@ def plot_fields(
         >>> fields = lq.run(case).fields(3.0)
         >>> lq.plot_fields(fields, pixels=100).savefig("field.png")
         >>> lq.plot_fields(fields, "current", window_nm="gap", pixels=100).savefig("current.png")
+        >>> lq.plot_fields(fields, "Ez", plane="gap", pixels=100).savefig("mid-plane.png")
     """
     mapped, geometry = field_quantity(quantity, fields), FieldGeometry(fields)
     if not isinstance(pixels, numbers.Integral) or pixels < 2:
         raise InputError(f"pixels must be a whole number of at least 2, not {pixels!r}")
     panels = [] if axes is None else listed_axes(axes)
+    if plane not in ("meridian", "gap"):
+        raise InputError(f'plane must be "meridian" or "gap", not {plane!r}')
+    if plane == "gap":
+        if panels[1:]:
+            raise InputError(f'plane = "gap" takes single axes, not {len(panels)}')
+        if not panels:
+            panels = [(figure := Picture(5.6, 5)).add_subplot()]
+            figure.suptitle(_title(fields, figure, fields.energy_ev), size="medium")
+        image, label = draw_mid_plane(panels[0], fields, mapped, window_nm, pixels)
+        if bar:
+            add_colour_bar(panels, image, label)
+        return panels[0].figure  # type: ignore[return-value]
     if len(panels) > 2:
         raise InputError(f"axes must be one or a pair, not {len(panels)}")
     if panels[1:] or (geometry.gap and window_nm is None and not panels):

@@ -206,11 +206,12 @@ def _search(job: Job, meshed: "MeshedScene", environment: Environment, sector: S
     from ..fem.modes.outlook import has_approaching_mode
     from ..fem.modes.radiation import Radiation
     from ..fem.modes.search import ModeFinder
+    from ..fem.solve.inverse.factorisation import Factorisation
     from ..fem.solve.summation.lower_degree import LowerDegree
 
     job.progress.stage(f"harmonic {sector.m}")
     operator, loads = meshed.operator(sector), meshed.load_forms(sector)
-    known, problem, judge = validity(job.case), Linearised(operator), ModeJudge(operator)
+    known, problem, judge = validity(job.case), Linearised(Factorisation(operator)), ModeJudge(operator)
     finder, load = ModeFinder(problem, loads, judge, known), driving_load(operator, loads)
 
     def unlisted(poles: Array) -> list[complex]:
@@ -238,17 +239,20 @@ def _search(job: Job, meshed: "MeshedScene", environment: Environment, sector: S
         with released(operator.comm, problem.factors.close), operator.watch("radiation"):
             radiation = Radiation(problem.factors, lower, loads, environment.detectors(sector))
             modes = [_resonance(meshed, operator, one, radiation(one)) for one in finder.modes]
-    unaccounted = [
-        pole.real for pole in unlisted(poles[known.holds_over_band(poles)])
-    ] + finder.unconverged
+    low, high = job.scene.frequencies.omegas[[0, -1]]
+    left_out = [omega.real for omega in finder.left_out if low <= omega.real <= high]
+    # Among the oscillators' own modes, a fitted pole may stand for many of them together.
+    unaccounted = finder.unconverged + [
+        pole.real
+        for pole in unlisted(poles[known.holds_over_band(poles)])
+        if not min(left_out, default=np.inf) <= pole.real <= max(left_out, default=0)
+    ]
     # The second search may have added a mode.
     omegas = np.array([mode.omega for mode in modes], complex)
     has_sequel |= looks_ahead and _stands_out(sector, omegas, finder.too_fine)
     coarse = not all(
         judge.is_near_cluster(omega) or known.is_near_pole(omega) for omega in finder.too_fine
     )
-    low, high = job.scene.frequencies.omegas[[0, -1]]
-    left_out = [omega.real for omega in finder.left_out if low <= omega.real <= high]
     return Search(modes, errors, finder.too_fine, left_out, coarse, unaccounted, has_sequel)
 
 

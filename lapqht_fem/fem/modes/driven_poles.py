@@ -18,7 +18,11 @@ from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 from ..solve.inverse.factorisation import Factorisation
 from .arnoldi import Arnoldi
+from .linearised import Linearised
+from .pole_terms import pole_terms
 
+_STEPS = 20
+"""The number of Arnoldi steps about each shift."""
 _NOTABLE_POLE = 0.03
 """A pole counts if the height of its peak exceeds this part of the response at its frequency."""
 
@@ -72,9 +76,17 @@ def _response(factors: Factorisation, load: Array, omegas: Array) -> Array:
     It comes from a projection of T on Krylov spaces about a few shifts above the real axis.
     """
     edges = np.geomspace(omegas[0], omegas[-1], 2 + int(np.log(omegas[-1] / omegas[0]) / 0.5))
-    operator, parts = factors.operator, []
+    operator, problem, parts = factors.operator, Linearised(factors), []
     for start, stop in itertools.pairwise(edges):
         shift = complex(start + stop, 0.3 * (stop - start)) / 2
+        if poles := pole_terms(operator, shift, problem.on_field):
+            # The Krylov space of a straight line would miss the response beyond an oscillator's pole.
+            arnoldi = Arnoldi(operator, *problem.rational_step(shift, poles, load))
+            arnoldi.extend(_STEPS)
+            rows = np.vstack([factors.solve(load[None]), arnoldi.basis[:, : len(load)]])
+            sizes = operator.allreduce((np.abs(rows) ** 2).sum(axis=1))
+            parts.append(rows / np.sqrt(sizes)[:, None])
+            continue
         factors.factorise(shift)
         change = np.subtract(*operator.coefficients(np.array([stop, start]) + 1j * shift.imag))
 
@@ -82,7 +94,7 @@ def _response(factors: Factorisation, load: Array, omegas: Array) -> Array:
             return factors.solve(operator.apply(change, x[None]))[0]
 
         arnoldi = Arnoldi(operator, step, factors.solve(load[None])[0])
-        arnoldi.extend(20)
+        arnoldi.extend(_STEPS)
         parts.append(arnoldi.basis)
     basis = np.vstack(parts)
     squares, rotation = operator.comm.bcast(

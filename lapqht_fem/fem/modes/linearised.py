@@ -37,9 +37,10 @@ class Linearised:
     Arrays of shape (terms,) follow `Operator.names`. The caller must close the factorisation `factors`.
     """
 
-    def __init__(self, operator: Operator) -> None:
-        """Classify the terms of the operator. Nothing is factorised until `step` is called."""
-        self.operator, self.factors = operator, Factorisation(operator)
+    def __init__(self, factors: Factorisation) -> None:
+        """Classify the terms of the operator of `factors`. Nothing is factorised until a step is made."""
+        self.factors, operator = factors, factors.operator
+        self.operator = operator
         in_layers = [
             t for f in operator.discretisation.domain.background_layers for t in f.affine_terms
         ]

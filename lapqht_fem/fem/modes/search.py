@@ -31,7 +31,7 @@ from ..forms.loads import LoadForms
 from .arnoldi import Arnoldi
 from .judge import ModeJudge, Verdict
 from .linearised import Linearised, random_load
-from .polaritons import Mixture, mixture
+from .polaritons import Polaritons
 from .pole_terms import PoleTerm, pole_terms
 from .tiles import Tile, tile_around, tiles_of
 
@@ -111,6 +111,7 @@ class ModeFinder:
         operator = problem.operator
         self._operator, self._loads, self._judge = operator, loads, judge
         self._validity, self._problem = validity, problem
+        self._polaritons = Polaritons(problem, loads)
         self._band = operator.scene.frequencies.omegas[[0, -1]]
         self._accuracy = min(_ACCURACY, operator.scene.accuracy.tolerance / 100)
         self._found: list[_Root] = []
@@ -260,28 +261,18 @@ class ModeFinder:
     def _verdict(self, omega: complex, x: Array) -> Verdict:
         """Return the judge's verdict on an eigenvector, unless it is a mode of the oscillators alone.
 
-        A mode that consists mostly of oscillators is kept if it is the polariton of a mode in the band,
-        or if it is bright, as the dipolar surface mode of a polar crystal is. It never counts as too
-        fine, since that would call for a finer mesh.
+        A mode that consists mostly of oscillators never counts as too fine, since that would call for a
+        finer mesh.
         """
         if not self._operator.scene.oscillators:
             return self._judge(omega, x)
-        forms = self._problem.forms(x)
-        mixed = mixture(self._problem, omega, forms)
-        if not mixed.is_mostly_oscillators:
+        mixture = self._polaritons.mixture(omega, x)
+        if not mixture.is_mostly_oscillators:
             return self._judge(omega, x)
-        if not (mixed.has_parent_in(self._band) or (mixed.can_make_a_peak and self._is_bright(omega, x, forms))):
+        if not self._polaritons.is_wanted(omega, x, mixture):
             return "of the oscillators"
         verdict = self._judge(omega, x)
         return "of the oscillators" if verdict == "too fine" else verdict
-
-    def _is_bright(self, omega: complex, x: Array, forms: Array) -> bool:
-        """Return whether a mode's polarisability at its peak exceeds that of a perfectly conducting ball
-        around the bodies."""
-        radius = self._operator.discretisation.domain.layout.bounding_radius
-        ball = self._operator.scene.background.at(omega.real) * radius**3
-        strength = self._strength(omega, x, self._problem.slopes_at(omega) @ forms)
-        return bool(strength > ball * omega.real * 2 * abs(omega.imag))
 
     def _root(self, forms: Array, guess: complex) -> complex | None:
         """Return the root of xᵀT(ω)x near a guess, or None if none is found.
@@ -366,17 +357,26 @@ class ModeFinder:
     def _is_new(self, omega: complex, x: Array, within: float) -> bool:
         """Return whether x differs from all the modes that were found `within` a distance of ω.
 
-        Tiles overlap, so a mode may be found twice. Distinct modes x and y are nearly orthogonal in the
-        product xᵀT′y, which has no complex conjugate.
+        Tiles overlap, so a mode may be found twice. Distinct modes x and y are orthogonal in the product
+        xᵀ(T(ω_x) − T(ω_y))y/(ω_x − ω_y), which has no complex conjugate. For one mode it is xᵀT′x. The
+        derivative alone would not tell two polaritons apart, since they have the same field.
         """
-        close = [root.vector for root in self._found if abs(root.omega - omega) < within]
+        close = [root for root in self._found if abs(root.omega - omega) < within]
         if not close:
             return True
-        every, operator = np.array([x, *close]), self._operator
-        with tables_about(omega):
-            products = operator.apply(self._problem.slopes_at(omega), every)
-        products = np.abs(operator.allreduce(every @ products.T))
-        return bool((products[0, 1:] ** 2 < 0.8 * products[0, 0] * products.diagonal()[1:]).all())
+        operator, step = self._operator, 1e-7j * abs(omega)
+        every = np.array([x, *(root.vector for root in close)])
+        omegas = np.array([omega, *(root.omega for root in close)])
+
+        def products(others: Array, left: Array) -> Array:
+            """Return the product of `left` with each vector, between `others` and its own frequency."""
+            with tables_about(omega):
+                change = operator.coefficients(others + step) - operator.coefficients(omegas - step)
+            right = operator.apply(change.T / (others - omegas + 2 * step), every)
+            return np.abs(operator.allreduce((left * right).sum(axis=1)))
+
+        mixed, own = products(np.full(len(omegas), omega), x), products(omegas, every)
+        return bool((mixed[1:] ** 2 < 0.8 * own[0] * own[1:]).all())
 
     def _table_error(self, forms: Array, omega: complex) -> complex:
         """Return how far each part of a frequency moves at most, if tables are continued in other ways."""
@@ -389,54 +389,32 @@ class ModeFinder:
         )
         return complex(np.abs(shifts.real).max(), np.abs(shifts.imag).max())
 
-    @functools.cached_property
-    def _uniform_load(self) -> Array | None:
-        """The load of a uniform field along z (m = 0) or x (m = 1), or None if it drives nothing here."""
-        sector, stack = self._operator.sector, self._operator.scene.stack
-        if sector.m > 1 or sector.family != "cos":
-            return None
-        wave = PlaneWaveField(0.0 if sector.m else np.pi / 2)
-        mirror = stack.mirror if stack else -np.inf
-        return self._loads.assemble(
-            self._operator,
-            lambda at: np.where(at.z > mirror, wave.term(sector, 0, at.rho, at.z), 0),
-        )
-
-    def _strength(self, omega: complex, x: Array, slope: complex) -> float:
-        """Return the strength of an eigenvector x, whose xᵀT′x is `slope`.
+    def _mode(self, root: _Root) -> Mode:
+        """Return the `Mode` of a root, with its strength, its norm and its errors.
 
         The strength is f in the polarisability α = f/(|ω_k|² − ω² − iΓω), with Γ = −2 Im ω_k, for a
-        uniform field. It is 0 in the sectors that such a field does not drive.
+        uniform field along z (m = 0) or x (m = 1). It is 0 in the sectors that such a field does not
+        drive.
         """
-        if self._uniform_load is None:
-            return 0.0
-        moment = complex(self._operator.allreduce(self._uniform_load @ x))
-        return float((-2 * omega.real * self._operator.sector.weight * moment**2 / slope).real) + 0.0
-
-    def _mixture(self, root: _Root) -> Mixture:
-        """Return what the oscillators contribute to a root."""
-        with tables_about(root.omega):
-            return mixture(self._problem, root.omega, self._problem.forms(root.vector))
-
-    def _mode(self, root: _Root) -> Mode:
-        """Return the `Mode` of a root, with its strength, its norm and its errors."""
-        operator, (omega, x, error) = self._operator, root
+        operator, sector, stack = self._operator, self._operator.sector, self._operator.scene.stack
+        (omega, x, error), moment = root, 0j
         forms = self._problem.forms(x)
         with tables_about(omega):
             factors, slopes = self._problem.factors_at(omega), self._problem.slopes_at(omega)
+            mixture = operator.scene.oscillators and self._polaritons.mixture(omega, x)
         slope = complex(slopes @ forms)
-        return Mode(
-            omega=omega,
-            strength=self._strength(omega, x, slope),
-            norm=-4 * np.pi * omega * operator.sector.weight * slope,
-            vector=x,
-            slope=slope,
-            factors=factors,
-            slopes=slopes,
-            table_error=self._table_error(forms, omega),
-            solver_error=error,
-            oscillator_fraction=self._mixture(root).fraction.real if operator.scene.oscillators else 0.0,
-        )
+        if sector.m <= 1 and sector.family == "cos":
+            wave = PlaneWaveField(0.0 if sector.m else np.pi / 2)
+            mirror = stack.mirror if stack else -np.inf
+            load = self._loads.assemble(
+                operator,
+                lambda at: np.where(at.z > mirror, wave.term(sector, 0, at.rho, at.z), 0),
+            )
+            moment = complex(operator.allreduce(load @ x))
+        strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
+        norm = -4 * np.pi * omega * sector.weight * slope
+        errors, fraction = (self._table_error(forms, omega), error), mixture.fraction.real if mixture else 0.0
+        return Mode(omega, strength, norm, x, slope, factors, slopes, *errors, fraction)
 
 
 def tables_about(
