@@ -27,6 +27,7 @@ nav:
       - how-to/eels.md
       - how-to/near-fields.md
       - how-to/modes.md
+      - how-to/strong-coupling.md
       - how-to/error-bars.md
       - how-to/analysis.md
       - how-to/materials.md

@@ -15,6 +15,7 @@ PICTURES = {
     "nanoshell": "nanoshell.png",
     "silver_shift": "silver_shift.png",
     "mirror": "mirror.png",
+    "anticrossing": "anticrossing.png",
     "tip": "tip.png",
     "line_scan": "line_scan.png",
     "closing_gap": "closing_gap.png",

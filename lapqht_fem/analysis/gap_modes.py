@@ -4,10 +4,12 @@ The names (ℓm) follow the spherical harmonics, as Kongsuwan et al., ACS Photon
 for a particle on a mirror. Here m is the azimuthal harmonic, and ℓ counts the lobes along a radius,
 starting from 1 for m = 0 and from m otherwise.
 
-A mode of m = 0 leaves the particle neutral, so it has one more ring of E_z, which returns its flux. That
-ring is faint around a sphere and strong under a wide facet, and no threshold could leave it out for
-both. For m = 0 the lobes are therefore counted in the flux through the disc of radius ρ, which that
-ring only brings back to zero.
+The outer lobes of E_z are faint, because a curved gap widens as ρ². They are counted in ρ²E_z, which
+resembles the voltage across the gap.
+
+A mode of m = 0 leaves the particle neutral, so it has one more ring, which returns its flux, and ℓ is
+the number of its nodes. Under a wide facet that ring may be too faint to see. The lobes of the flux
+through the disc of radius ρ then give ℓ, since the ring only brings that flux back to zero.
 """
 
 from typing import NamedTuple
@@ -22,12 +24,16 @@ from ..units import BOHR_NM, Array
 
 _STEPS = 6
 """The number of intervals along each edge of a cell at which its field is sampled."""
-_RADII = 600
+_RADII = 900
 """The number of points at which a radius of the mid-plane is sampled."""
 _LEAST_SHARE = 0.1
 """A mode lives in a gap if E_z there holds this part of its electric energy outside the metals."""
-_FAINTEST_LOBE = 0.15
-"""A lobe counts if it reaches this part of the highest."""
+_REACH = 2.0
+"""The length of that radius, relative to the greatest ρ of the bodies."""
+_FAINTEST_LOBE = 0.04
+"""The outermost lobe of the weighted E_z counts if it reaches this part of the highest."""
+_FAINTEST_FLUX = 0.2
+"""The same for the flux, whose last lobe may overshoot zero a little."""
 
 
 class GapMode(NamedTuple):
@@ -50,20 +56,18 @@ def cell_samples(fields: Fields) -> tuple[Array, Array, Array]:
     return points, points[0] * np.abs(jacobians), field.swapaxes(1, 2)
 
 
-def has_open_gap(fields: Fields) -> bool:
+def _has_open_gap(fields: Fields) -> bool:
     """Return whether two surfaces face each other on the axis without touching."""
     return bool(fields.gap_bohr and fields.gap_bohr[1] - fields.gap_bohr[0] > 1e-6)
 
 
-def mid_plane(fields: Fields) -> Array:
-    """Return points along x in the gap's mid-plane, from the axis to the widest ρ of the bodies.
+def _mid_plane(fields: Fields, length: float) -> Array:
+    """Return points along x in the gap's mid-plane, from the axis to a `length` in bohr.
 
     They are Cartesian and in nm, with shape (points, 3), and lie closer together near the axis.
     """
     assert fields.gap_bohr
-    mesh = fields.mesh
-    width = mesh.points[mesh.cells[mesh.regions < AIR], 0].max()
-    rho = width * np.linspace(0, 1, _RADII) ** 1.5
+    rho = length * np.linspace(0, 1, _RADII) ** 1.5
     points = BOHR_NM * np.column_stack([rho, 0 * rho, 0 * rho + np.mean(fields.gap_bohr)])
     return np.asarray(points[fields.covers(points)])
 
@@ -73,27 +77,35 @@ def gap_mode(fields: Fields, permittivities: Array) -> GapMode | None:
 
     `permittivities` has the shape (cells, in the plane and along z), and is 0 in metals.
     """
-    if not has_open_gap(fields):
+    if not _has_open_gap(fields):
         return None
-    points = mid_plane(fields)
+    mesh = fields.mesh
+    width = mesh.points[mesh.cells[mesh.regions < AIR], 0].max()
+    points = _mid_plane(fields, _REACH * width)
     permittivity = permittivities[fields.cells_at(points), 1]
     field = amplitudes(fields, points) * (permittivity > 0)[:, None]
     peak = np.abs(field[:, 2]).argmax()
     across = abs(field[peak, 2]) > np.abs(field[:, :2]).max()
-    if not across or _share_of_gap(fields, permittivities, points[-1, 0] / BOHR_NM) < _LEAST_SHARE:
+    if not across or _share_of_gap(fields, permittivities, width) < _LEAST_SHARE:
         return None
     m, rho = fields.sectors[0].m, points[:, 0]
     profile = permittivity * field[:, 2]
+    # Beyond the bodies the weight levels off, so that the field which they radiate stays faint.
+    order = m + _nodes(profile * rho**2 / (1 + (rho / (width * BOHR_NM)) ** 2), _FAINTEST_LOBE)
     if m == 0:
-        profile = np.cumsum(profile * rho * np.gradient(rho))
-    order = max(m, 1) + _sign_changes(profile)
+        order = max(order, 1 + _nodes(np.cumsum(profile * rho * np.gradient(rho)), _FAINTEST_FLUX))
     return GapMode(f"({order}{m})" if order < 10 else f"({order},{m})", points[peak])
 
 
-def _sign_changes(profile: Array) -> int:
-    """Return the number of nodes between the lobes of a complex standing wave."""
+def _nodes(profile: Array, faintest: float) -> int:
+    """Return the number of nodes between the lobes of a complex standing wave.
+
+    The wave ends with its last lobe that reaches the part `faintest` of the highest. The lobes within
+    may be ten times fainter.
+    """
     values = (profile / profile[np.abs(profile).argmax()]).real
-    return int(np.count_nonzero(np.diff(np.sign(values[np.abs(values) > _FAINTEST_LOBE]))))
+    values = values[: 1 + np.flatnonzero(np.abs(values) > faintest)[-1]]
+    return int(np.count_nonzero(np.diff(np.sign(values[np.abs(values) > faintest / 10]))))
 
 
 def _share_of_gap(fields: Fields, permittivities: Array, width: float) -> float:

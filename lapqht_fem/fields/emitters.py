@@ -44,7 +44,9 @@ def mode_volumes(
         return np.where(permittivities[..., 0] == 0, np.nan, BOHR_NM**3 / (2 * density))
 
 
-def couplings(fields: Fields | RadialFields, points_nm: ArrayLike, moments_debye: ArrayLike) -> Array:
+def couplings(
+    fields: Fields | RadialFields, points_nm: ArrayLike, moments_debye: ArrayLike
+) -> Array:
     """Return ħg in eV between a mode and some emitters, with shape (...). It is NaN in a metal.
 
     `points_nm` and `moments_debye` are Cartesian, with shapes (..., 3) that broadcast together.
@@ -104,7 +106,11 @@ def _vectors(given: ArrayLike, name: str) -> Array:
         vectors = np.asarray(given)
     except ValueError:
         vectors = np.zeros(0)
-    if vectors.dtype.kind not in "iuf" or vectors.shape[-1:] != (3,) or not np.isfinite(vectors).all():
+    if (
+        vectors.dtype.kind not in "iuf"
+        or vectors.shape[-1:] != (3,)
+        or not np.isfinite(vectors).all()
+    ):
         raise InputError(f"{name} must be three real numbers (x, y, z), not {given!r}")
     return vectors.astype(float)
 

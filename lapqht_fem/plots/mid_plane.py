@@ -40,7 +40,10 @@ def draw_mid_plane(
         finite = values[np.isfinite(values)]
         phase = strongest_phase(finite) if finite.any() else 0.0
         # A normalised mode keeps its own sign. Any other field has its extreme positive.
-        if not fields.normalisation and (finite[np.abs(finite).argmax()] * np.exp(-1j * phase)).real < 0:
+        if (
+            not fields.normalisation
+            and (finite[np.abs(finite).argmax()] * np.exp(-1j * phase)).real < 0
+        ):
             phase += np.pi
         values = (values * np.exp(-1j * phase)).real
         label += f"\nat ωt = {round(np.degrees(phase)) % 360}°" if factor else ""

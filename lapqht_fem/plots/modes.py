@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
 from matplotlib.gridspec import SubplotSpec
 
 from ..fields.radial import RadialFields
@@ -56,7 +55,11 @@ def mode_figure(result: Drawable) -> Figure:
         place = (
             f"{result[x][index]:.1f} nm" if x == "wavelength_nm" else f"{energies[index]:.3f} eV"
         )
-        title = f"{names[index]} at {place}" if names[index] else f"{place}, m = {result['harmonic'][index]}"
+        title = (
+            f"{names[index]} at {place}"
+            if names[index]
+            else f"{place}, m = {result['harmonic'][index]}"
+        )
         panels[0].set_title(title, size="medium")
     return figure
 

@@ -23,7 +23,12 @@ from ..geometry.sectors import Sector
 from ..runtime.atomic_files import atomic
 from .text_files import DamagedFile
 
-_PARTS = {"backdrop": BackgroundField, "host": HostCells, "conduction": Conduction, "normalisation": Normalisation}
+_PARTS = {
+    "backdrop": BackgroundField,
+    "host": HostCells,
+    "conduction": Conduction,
+    "normalisation": Normalisation,
+}
 """The optional attributes of `Fields` that consist only of arrays, with their classes.
 
 Each array is stored under the name ATTRIBUTE_ARRAY.

@@ -111,7 +111,10 @@ def _searches(job: Job) -> tuple[list[Search], dict[str, Any], list[float]]:
         while True:
             sectors = _sectors(range(first, last + 1), meshed.layout.mesh.mirror)
             meshed.expect(sectors := sectors[groups.index :: groups.count])
-            own = [_search(job, meshed, environment, one, open_ended and one.m >= least) for one in sectors]
+            own = [
+                _search(job, meshed, environment, one, open_ended and one.m >= least)
+                for one in sectors
+            ]
             searches += (new := [search for part in groups.collect(own) for search in part])
             if not open_ended:
                 break
@@ -193,7 +196,9 @@ def _gaps_in_list(searches: list[Search], beyond: list[float], last: int) -> dic
     return {"cut_off_from_ev": ends[0], "cut_off_to_ev": ends[1], "unaccounted_poles": len(missed)}
 
 
-def _search(job: Job, meshed: "MeshedScene", environment: Environment, sector: Sector, looks_ahead: bool) -> Search:
+def _search(
+    job: Job, meshed: "MeshedScene", environment: Environment, sector: Sector, looks_ahead: bool
+) -> Search:
     """Finds the modes of one sector with their errors.
 
     The list is checked against the poles of a driven response, and any pole that it lacks is sought
@@ -211,11 +216,17 @@ def _search(job: Job, meshed: "MeshedScene", environment: Environment, sector: S
 
     job.progress.stage(f"harmonic {sector.m}")
     operator, loads = meshed.operator(sector), meshed.load_forms(sector)
-    known, problem, judge = validity(job.case), Linearised(Factorisation(operator)), ModeJudge(operator)
+    known, problem, judge = (
+        validity(job.case),
+        Linearised(Factorisation(operator)),
+        ModeJudge(operator),
+    )
     finder, load = ModeFinder(problem, loads, judge, known), driving_load(operator, loads)
 
     def unlisted(poles: Array) -> list[complex]:
-        return _unlisted(poles[known.holds(poles)], np.append(finder.roots, finder.left_out), finder.too_fine)
+        return _unlisted(
+            poles[known.holds(poles)], np.append(finder.roots, finder.left_out), finder.too_fine
+        )
 
     with released(operator.comm, problem.factors.close), operator.watch("eigensolver"):
         finder.search_band(job.progress.report)
@@ -256,11 +267,21 @@ def _search(job: Job, meshed: "MeshedScene", environment: Environment, sector: S
     return Search(modes, errors, finder.too_fine, left_out, coarse, unaccounted, has_sequel)
 
 
-def _resonance(meshed: "MeshedScene", operator: "Operator", mode: "Mode", efficiency: float) -> Resonance:
+def _resonance(
+    meshed: "MeshedScene", operator: "Operator", mode: "Mode", efficiency: float
+) -> Resonance:
     omega, sampler = mode.omega.real, meshed.sampler
     parts = {operator.sector: sampler.sample(operator, mode.vector, omega)}
     fields = sampler.fields(omega, parts, meshed.background_field(None, omega, None))
-    return Resonance(mode.omega, mode.strength, operator.sector, fields, mode.norm, mode.oscillator_fraction, efficiency)
+    return Resonance(
+        mode.omega,
+        mode.strength,
+        operator.sector,
+        fields,
+        mode.norm,
+        mode.oscillator_fraction,
+        efficiency,
+    )
 
 
 def _unlisted(poles: Array, roots: Array, too_fine: list[float]) -> list[complex]:

@@ -71,7 +71,9 @@ class Linearised:
             np.array([x[span] @ product[:, 0] for span, product in products])
         )
 
-    def linearisation_error(self, shift: complex, omegas: Array, poles: Sequence[PoleTerm]) -> float:
+    def linearisation_error(
+        self, shift: complex, omegas: Array, poles: Sequence[PoleTerm]
+    ) -> float:
         """Return the largest relative error of any medium's linearised factor at these frequencies.
 
         The error is the part of the factor that the linearisation about `shift` misses, relative to the

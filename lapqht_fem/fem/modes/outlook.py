@@ -56,7 +56,10 @@ def has_approaching_mode(problem: Linearised, judge: ModeJudge, load: Array) -> 
     with with_oscillators(blurred):
         from_below, from_above = _sides(problem.operator.scene, low, high)
     for edge, below, wanted in (low, True, from_below), (high, False, from_above):
-        with continued_about(Line(edge * HARTREE_EV * (1 - 0.1j), "coarse")), with_oscillators(_held(edge, low, high)):
+        with (
+            continued_about(Line(edge * HARTREE_EV * (1 - 0.1j), "coarse")),
+            with_oscillators(_held(edge, low, high)),
+        ):
             for scaling in _scalings(problem, edge) if wanted else ():
                 if _has_mode(problem, judge, load, edge, scaling, below):
                     return True

@@ -76,7 +76,9 @@ class Radiation:
         def indicator(at: QuadraturePoints) -> Array:
             inside = np.ones(len(at.z), bool)
             if stack:
-                inside = at.rho < stack.ramp[0] if at.medium in stack.fluids else at.z > stack.mirror
+                inside = (
+                    at.rho < stack.ramp[0] if at.medium in stack.fluids else at.z > stack.mirror
+                )
             # The phase keeps any entry of the load from vanishing by symmetry.
             return np.outer([1, 2, 3, 0], inside * np.exp(1j * (at.rho + 2 * at.z)))
 

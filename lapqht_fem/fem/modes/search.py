@@ -173,7 +173,9 @@ class ModeFinder:
                     poorly_continued or linearisation_error > _MOST_LINEARISATION_ERROR
                 )
                 candidates = (
-                    None if split else self._candidates(tile, poles, linearisation_error, slack, load)
+                    None
+                    if split
+                    else self._candidates(tile, poles, linearisation_error, slack, load)
                 )
             if candidates is None:
                 pending += tile.parts()
@@ -193,7 +195,12 @@ class ModeFinder:
         return bool(within and not broad and self._validity.holds(np.array([omega]))[0])
 
     def _candidates(
-        self, tile: Tile, poles: list[PoleTerm], linearisation_error: float, slack: float, load: Array
+        self,
+        tile: Tile,
+        poles: list[PoleTerm],
+        linearisation_error: float,
+        slack: float,
+        load: Array,
     ) -> list[tuple[complex, float, Array]] | None:
         """Return first estimates of the modes in a tile, or None if it holds too many and must be
         split.
@@ -413,7 +420,10 @@ class ModeFinder:
             moment = complex(operator.allreduce(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
         norm = -4 * np.pi * omega * sector.weight * slope
-        errors, fraction = (self._table_error(forms, omega), error), mixture.fraction.real if mixture else 0.0
+        errors, fraction = (
+            (self._table_error(forms, omega), error),
+            mixture.fraction.real if mixture else 0.0,
+        )
         return Mode(omega, strength, norm, x, slope, factors, slopes, *errors, fraction)
 
 
