@@ -34,7 +34,8 @@ def plot_fields(
 ) -> Figure:
     """Draws a map of some fields in the plane y = 0 or in the mid-plane of a gap. Returns the figure.
 
-    In the plane y = 0, a structure with a gap gets two panels on one colour scale: the gap, and the whole structure.
+    In the plane y = 0, a structure with a gap gets two panels on one colour scale: the gap, and the
+    whole structure.
 
     Args:
         fields: `Fields` from finite elements.

@@ -118,7 +118,13 @@ def _searches(job: Job) -> tuple[list[Search], dict[str, Any], list[float]]:
             searches += (new := [search for part in groups.collect(own) for search in part])
             if not open_ended:
                 break
-            latest = [m.omega.real for s in new for m in s.modes if m.sector.m == last]
+            # The end of a branch of polaritons is covered by the oscillators' own cut-off.
+            latest = [
+                m.omega.real
+                for s in new
+                for m in s.modes
+                if m.sector.m == last and m.oscillator_fraction <= 0.5
+            ]
             if last >= least and not any(search.has_sequel for search in new):
                 beyond = latest
                 break
@@ -230,9 +236,8 @@ def _search(
 
     with released(operator.comm, problem.factors.close), operator.watch("eigensolver"):
         finder.search_band(job.progress.report)
-        omegas = np.array([mode.omega for mode in finder.modes], complex)
         has_sequel = looks_ahead and (
-            _stands_out(sector, omegas, finder.too_fine)
+            _stands_out(sector, finder.leading_omegas, finder.too_fine)
             or has_approaching_mode(problem, judge, random_load(operator, loads))
         )
     with operator.watch("error estimate"):
@@ -259,8 +264,7 @@ def _search(
         if not min(left_out, default=np.inf) <= pole.real <= max(left_out, default=0)
     ]
     # The second search may have added a mode.
-    omegas = np.array([mode.omega for mode in modes], complex)
-    has_sequel |= looks_ahead and _stands_out(sector, omegas, finder.too_fine)
+    has_sequel |= looks_ahead and _stands_out(sector, finder.leading_omegas, finder.too_fine)
     coarse = not all(
         judge.is_near_cluster(omega) or known.is_near_pole(omega) for omega in finder.too_fine
     )
@@ -270,6 +274,7 @@ def _search(
 def _resonance(
     meshed: "MeshedScene", operator: "Operator", mode: "Mode", efficiency: float
 ) -> Resonance:
+    fraction = mode.mixture.fraction.real if mode.mixture else 0.0
     omega, sampler = mode.omega.real, meshed.sampler
     parts = {operator.sector: sampler.sample(operator, mode.vector, omega)}
     fields = sampler.fields(omega, parts, meshed.background_field(None, omega, None))
@@ -279,7 +284,7 @@ def _resonance(
         operator.sector,
         fields,
         mode.norm,
-        mode.oscillator_fraction,
+        fraction,
         efficiency,
     )
 

@@ -57,6 +57,11 @@ class Mixture(NamedTuple):
         """Whether the rest of the structure holds less of the norm than the oscillators do."""
         return self.fraction.real > 0.5
 
+    @property
+    def is_well_mixed(self) -> bool:
+        """Whether the rest of the structure holds a fair part of the norm."""
+        return abs(1 - self.fraction) > _LEAST_OF_THE_STRUCTURE
+
 
 class Polaritons:
     """Examines the eigenvectors of one sector of a scene with oscillators. The methods are collective."""
@@ -98,9 +103,10 @@ class Polaritons:
         slack = _PARENT_UNCERTAINTY * abs(parent - omega)
         # The estimate for a mode without any parent is far below the band, or far from the real axis.
         near = low / 2 < parent.real < high + slack and abs(parent.imag) < parent.real / LOWEST_Q
-        rest = abs(1 - mixture.fraction)
-        mixed, bright = rest > _LEAST_OF_THE_STRUCTURE, strength > _FAINTEST_PARENT * rest
-        return bool(mixed and (near or bright)) or bool(near and bright and not clings)
+        bright = strength > _FAINTEST_PARENT * abs(1 - mixture.fraction)
+        return (
+            bool(near or bright) if mixture.is_well_mixed else bool(near and bright and not clings)
+        )
 
     def _inverted_hosts(self, omega: complex) -> Array:
         """Return, for each material with oscillators, whether they turn its Re ε negative."""

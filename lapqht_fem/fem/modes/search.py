@@ -31,7 +31,7 @@ from ..forms.loads import LoadForms
 from .arnoldi import Arnoldi
 from .judge import ModeJudge, Verdict
 from .linearised import Linearised, random_load
-from .polaritons import Polaritons
+from .polaritons import Mixture, Polaritons
 from .pole_terms import PoleTerm, pole_terms
 from .tiles import Tile, tile_around, tiles_of
 
@@ -89,8 +89,8 @@ class Mode(NamedTuple):
     """The real and the imaginary part are the errors that tables leave in those parts of `omega`."""
     solver_error: complex
     """The errors that Newton's iteration leaves in the real and the imaginary part of `omega`."""
-    oscillator_fraction: float
-    """The real part of the share that Lorentz oscillators have of the norm."""
+    mixture: Mixture | None
+    """What Lorentz oscillators contribute to the mode, if the scene has any."""
 
 
 class _Root(NamedTuple):
@@ -129,6 +129,21 @@ class ModeFinder:
     def modes(self) -> list[Mode]:
         """The modes that have been found in the band, by ascending energy."""
         return sorted(self._modes, key=lambda mode: mode.omega.real)
+
+    @property
+    def leading_omegas(self) -> Array:
+        """The complex frequencies of those `modes` whose branches may go on to a higher harmonic.
+
+        Higher harmonics are dark, so a polariton that is mostly oscillators is among them only while it
+        is well mixed and its parent has not left the band.
+        """
+
+        def leads(mixture: Mixture | None) -> bool:
+            if not (mixture and mixture.is_mostly_oscillators):
+                return True
+            return bool(mixture.is_well_mixed and mixture.parent.real < self._band[1])
+
+        return np.array([mode.omega for mode in self.modes if leads(mode.mixture)], complex)
 
     @property
     def roots(self) -> Array:
@@ -408,7 +423,7 @@ class ModeFinder:
         forms = self._problem.forms(x)
         with tables_about(omega):
             factors, slopes = self._problem.factors_at(omega), self._problem.slopes_at(omega)
-            mixture = operator.scene.oscillators and self._polaritons.mixture(omega, x)
+            mixture = self._polaritons.mixture(omega, x) if operator.scene.oscillators else None
         slope = complex(slopes @ forms)
         if sector.m <= 1 and sector.family == "cos":
             wave = PlaneWaveField(0.0 if sector.m else np.pi / 2)
@@ -420,11 +435,8 @@ class ModeFinder:
             moment = complex(operator.allreduce(load @ x))
         strength = float((-2 * omega.real * sector.weight * moment**2 / slope).real) + 0.0
         norm = -4 * np.pi * omega * sector.weight * slope
-        errors, fraction = (
-            (self._table_error(forms, omega), error),
-            mixture.fraction.real if mixture else 0.0,
-        )
-        return Mode(omega, strength, norm, x, slope, factors, slopes, *errors, fraction)
+        table_error = self._table_error(forms, omega)
+        return Mode(omega, strength, norm, x, slope, factors, slopes, table_error, error, mixture)
 
 
 def tables_about(
