@@ -1,6 +1,6 @@
 """Names the modes of a gap by their pattern of E_z in its mid-plane.
 
-The names (ℓm) follow the spherical harmonics, as Kongsuwan et al., ACS Photonics 7, 463 (2020) proposed
+The names (ℓm) follow the spherical harmonics, as Kongsuwan et al., ACS Photonics (2020) proposed
 for a particle on a mirror. Here m is the azimuthal harmonic, and ℓ counts the lobes along a radius,
 starting from 1 for m = 0 and from m otherwise.
 

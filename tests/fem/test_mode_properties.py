@@ -1,5 +1,7 @@
 """The names, efficiencies, volumes and couplings of modes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import DATA, make_case
@@ -84,11 +86,14 @@ def test_points_and_vectors_are_checked(sphere):
         lq.plot_fields(sphere.fields_at_index(0), "Ez", plane="gap")
 
 
-def test_older_modes_open_and_refuse_a_coupling():
+def test_older_modes_open_and_refuse_a_coupling(sphere):
     modes = lq.load(DATA / "format-1" / "modes")
     assert len(modes["energy_ev"]) == 1
-    with pytest.raises(lq.InputError, match=r"fem|compute them again"):
+    with pytest.raises(lq.InputError, match="fem"):
         modes.coupling([0, 0, 5], [0, 0, 1])
+    older = replace(sphere, stored_fields=[replace(sphere.fields_at_index(0), normalisation=None)])
+    with pytest.raises(lq.InputError, match="compute them again"):
+        older.mode_volume([0, 0, 25])
 
 
 def test_lossless_sphere_radiates_everything():
