@@ -141,7 +141,9 @@ def test_mode_is_drawn_relative_to_its_largest_value():
     modes = lq.find_modes(CASES["dimer"].replace(energies_ev=[2, 2.6], max_harmonic=0))
     axes, _, bar = lq.plot_fields(modes.fields_at_index(0), "current", pixels=30).axes
     assert axes.images[0].norm.vmax == approx(1) and "relative" in bar.get_ylabel()
-    assert len(modes.plot().axes) == 1 + 2 * len(modes["energy_ev"])
+    _, top_view = modes.plot().axes
+    assert top_view.get_title().startswith("(10)") and top_view.get_ylabel() == "y (nm)"
+    assert top_view.images[0].get_clim() == (-1, 1) and top_view.images[0].colorbar
 
 
 @pytest.mark.parametrize(
