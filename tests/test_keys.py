@@ -134,7 +134,10 @@ def test_command_line_gives_what_python_gives(command, seed, tmp_path):
         assert stored.summary[name] == python.summary[name], trial.name
     assert list(stored.table) == list(python.table)
     for name, values in python.table.items():
-        assert stored[name] == pytest.approx(values, rel=1e-8, abs=0, nan_ok=True), trial.name
+        if values.dtype.kind == "U":
+            assert list(stored[name]) == list(values), trial.name
+        else:
+            assert stored[name] == pytest.approx(values, rel=1e-8, abs=0, nan_ok=True), trial.name
 
 
 def test_surface_command_reads_the_method(tmp_path):
