@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..units import BOHR_NM, DEBYE, HARTREE_EV, LIGHT_SPEED, Array
+from ..units import BOHR_NM, DIPOLE_DEBYE, HARTREE_EV, LIGHT_SPEED, Array
 
 
 def projected_green(total: Array, energies_ev: Array, moments_debye: ArrayLike) -> Array:
@@ -28,7 +28,7 @@ def projected_green(total: Array, energies_ev: Array, moments_debye: ArrayLike) 
             f"moments_debye must hold a real vector [x, y, z] for each of the {count} points, or one "
             "for all"
         )
-    moments = np.broadcast_to(moments * DEBYE, (count, 3))
+    moments = np.broadcast_to(moments / DIPOLE_DEBYE, (count, 3))
     factors = 4 * np.pi * (energies_ev / HARTREE_EV / LIGHT_SPEED) ** 2 * BOHR_NM * HARTREE_EV
     return np.asarray(
         np.einsum("w,ai,wabij,bj->wab", factors, moments, total, moments, optimize=True)
