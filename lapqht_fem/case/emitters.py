@@ -68,6 +68,8 @@ class Emitters(Section):
 
     def check(self) -> None:
         self.require("points_nm")
+        if not all(map(any, self.moments_debye or ())):
+            raise self.error("moments_debye cannot hold a moment of zero")
         if self.moments_debye and len(self.moments_debye) != len(self.points_nm):
             raise self.error(
                 f"has {len(self.points_nm)} points_nm, but {len(self.moments_debye)} moments_debye"

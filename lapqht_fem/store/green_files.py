@@ -41,7 +41,7 @@ def green_file(tensors: GreenTensors, moments: Array | None, case_json: str) -> 
         for name, dataset in _DATASETS.items():
             file[dataset] = getattr(tensors, name) * _PER_NM
         file["energy_eV"], file["emitter_positions_nm"] = tensors.energies_ev, tensors.points_nm
-        if moments is not None and moments.any(axis=1).all():
+        if moments is not None:
             file["emitter_orientations"] = moments / np.linalg.norm(moments, axis=1, keepdims=True)
         donor, acceptor = tensors.points_nm[[0, -1], 2] / _PER_NM
         file.create_group("position_fixed").attrs.update(zD_meters=donor, zA_meters=acceptor)

@@ -63,6 +63,7 @@ MODES = Computation(
     compute=compute_modes,
     cost=functools.partial(solve_cost, for_modes=True),
     for_modes=True,
+    takes_emitters=True,
 )
 CONVERGENCE = Computation(
     name="convergence",

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..analysis.normalised_modes import normalised_mode
 from ..case.case import Case
+from ..case.emitters import Emitters
 from ..errors import InputError, collected_warnings, warn
-from ..fields.emitters import mode_volumes
+from ..fields.emitters import couplings, mode_volumes
 from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..geometry.places import in_substrate
@@ -33,6 +34,8 @@ def check_modes(case: Case) -> None:
         raise case.spectrum.error("energies_ev needs two energies, to bound the band of the modes")
     if case.solver.method == "tdlda":
         raise case.solver.error('method must be "fem" or "radial" for modes')
+    if case.emitters and case.solver.method != "fem":
+        raise case.emitters.error('need method = "fem": the radial solver gives no electric field')
     case.solver.refuse(case.solver.paper_form_keys, 'cannot be "paper" for modes')
     if all(in_substrate(part.place) for part in case.material_regions):
         raise InputError("[geometry] modes need a body: a bare substrate has only guided waves")
@@ -100,6 +103,8 @@ def _columns_of_fields(
     }
     if job.scene.gap:
         table["name"] = np.array([one.name for one in modes], str)
+    if job.case.emitters:
+        table |= _columns_of_emitters(job.case.emitters, [one.fields for one in modes])
     # An oscillator without strength counts too, so that all cases of a sweep have the same columns.
     if any(part.material.oscillators for part in job.case.material_regions):
         table["oscillator_fraction"] = np.array([one.oscillator_fraction for one in found])
@@ -109,6 +114,24 @@ def _columns_of_fields(
             f"{energy_span(np.array(unknown), 5)} eV, whose radiated and absorbed powers do not balance"
         )
     return table, [one.fields for one in modes]
+
+
+def _columns_of_emitters(emitters: Emitters, modes: list[Fields]) -> dict[str, Array]:
+    """Return the volume of each mode at each emitter, and their coupling if the emitters have moments."""
+    table = {}
+    for number, point in enumerate(emitters.points_nm, 1):
+        if not all(mode.covers(point) for mode in modes):
+            raise emitters.error(
+                f"points_nm, entry {number}, lies in the PML: raise [mesh] pml_factor"
+            )
+        moment = emitters.moments_debye[number - 1] if emitters.moments_debye else None
+        volumes = [mode_volumes(mode, point, moment) for mode in modes]
+        table[f"mode_volume_{number}_nm3"] = np.array(volumes, float)
+        if moment:
+            table[f"coupling_{number}_ev"] = np.array(
+                [couplings(m, point, moment) for m in modes], float
+            )
+    return table
 
 
 def _radial_modes(job: Job) -> ModeList:

@@ -157,3 +157,13 @@ def test_names_and_volumes_under_a_facet():
     assert names(sharp, 0) == names(round_, 0) == ["(10)", "(20)"]
     assert (sharp["hot_spot_rho_nm"] < 1).all()
     assert_allclose(sharp["mode_volume_nm3"], round_["mode_volume_nm3"], rtol=0.02)
+
+
+def test_emitters_of_a_case_add_their_volumes_and_couplings_to_the_table():
+    emitters = lq.Emitters(points_nm=[[0, 0, 6], [1, 2, 7]], moments_debye=[[0, 0, 2], [1, 0, 3]])
+    band = lq.Spectrum(energies_ev=[3.2, 3.5])
+    case = lq.Case(lq.Sphere(radius_nm=5), band, lq.Model(functional="local"), emitters=emitters)
+    modes = lq.find_modes(case.replace(max_harmonic=0))
+    assert modes["coupling_2_ev"] == pytest.approx(modes.coupling([1, 2, 7], [1, 0, 3]))
+    assert modes["mode_volume_1_nm3"] == pytest.approx(modes.mode_volume([0, 0, 6], [0, 0, 1]))
+    assert modes["coupling_1_ev"].size == 1
