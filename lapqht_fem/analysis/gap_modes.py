@@ -43,14 +43,26 @@ class GapMode(NamedTuple):
     antinode_nm: Array
 
 
+def sample_grid() -> Array:
+    """Return the points of the reference cell at which a mode is sampled, with shape (points, 2)."""
+    grid = np.array([(i, j) for i in range(_STEPS + 1) for j in range(_STEPS + 1 - i)]) / _STEPS
+    return np.asarray(1 / 3 + (grid - 1 / 3) * 0.998)
+
+
+def sampled_permittivities(fields: Fields) -> Array:
+    """Return `mode_permittivities` at the points of `cell_samples`, with shape (cells, points, 2)."""
+    assert fields.normalisation
+    cells = np.arange(len(fields.mesh.cells))[:, None]
+    return fields.normalisation.permittivities_at(cells, monomials(sample_grid(), fields.degree))
+
+
 def cell_samples(fields: Fields) -> tuple[Array, Array, Array]:
     """Return points throughout each cell of a mode, their volumes, and the amplitudes of E there.
 
     The points are in bohr, with shape (ρ and z, cells, points). The volumes have the shape
     (cells, points) and an arbitrary scale. The amplitudes have the shape (cells, points, ρ φ z).
     """
-    grid = np.array([(i, j) for i in range(_STEPS + 1) for j in range(_STEPS + 1 - i)]) / _STEPS
-    reference = 1 / 3 + (grid - 1 / 3) * 0.998
+    reference = sample_grid()
     points, jacobians = fields.mesh.map(reference, np.arange(len(fields.mesh.cells)))
     field = fields.coefficients[0][:, E_ROWS] @ monomials(reference, fields.degree).T
     return points, points[0] * np.abs(jacobians), field.swapaxes(1, 2)
@@ -72,21 +84,18 @@ def _mid_plane(fields: Fields, length: float) -> Array:
     return np.asarray(points[fields.covers(points)])
 
 
-def gap_mode(fields: Fields, permittivities: Array) -> GapMode | None:
-    """Return the name and the antinode of a mode, or None if it does not live in a gap.
-
-    `permittivities` has the shape (cells, in the plane and along z), and is 0 in metals.
-    """
+def gap_mode(fields: Fields) -> GapMode | None:
+    """Return the name and the antinode of a mode, or None if it does not live in a gap."""
     if not _has_open_gap(fields):
         return None
     mesh = fields.mesh
     width = mesh.points[mesh.cells[mesh.regions < AIR], 0].max()
     points = _mid_plane(fields, _REACH * width)
-    permittivity = permittivities[fields.cells_at(points), 1]
+    permittivity = fields.mode_permittivities(points)[:, 1]
     field = amplitudes(fields, points) * (permittivity > 0)[:, None]
     peak = np.abs(field[:, 2]).argmax()
     across = abs(field[peak, 2]) > np.abs(field[:, :2]).max()
-    if not across or _share_of_gap(fields, permittivities, width) < _LEAST_SHARE:
+    if not across or _share_of_gap(fields, width) < _LEAST_SHARE:
         return None
     m, rho = fields.sectors[0].m, points[:, 0]
     profile = permittivity * field[:, 2]
@@ -108,7 +117,7 @@ def _nodes(profile: Array, faintest: float) -> int:
     return int(np.count_nonzero(np.diff(np.sign(values[np.abs(values) > faintest / 10]))))
 
 
-def _share_of_gap(fields: Fields, permittivities: Array, width: float) -> float:
+def _share_of_gap(fields: Fields, width: float) -> float:
     """Return the part of ∫ ε|E|² outside the metals that E_z holds in the gap.
 
     The gap reaches to the radius `width` in bohr, and to two of its own widths from its mid-plane. The
@@ -116,7 +125,9 @@ def _share_of_gap(fields: Fields, permittivities: Array, width: float) -> float:
     """
     assert fields.gap_bohr
     (rho, z), volumes, field = cell_samples(fields)
-    energies = volumes[..., None] * permittivities[:, None, [0, 0, 1]] * np.abs(field) ** 2
+    energies = (
+        volumes[..., None] * sampled_permittivities(fields)[..., [0, 0, 1]] * np.abs(field) ** 2
+    )
     height, bodies = np.abs(z - np.mean(fields.gap_bohr)), fields.mesh.regions < AIR
     in_gap = (rho < width) & (height < 2 * np.ptp(fields.gap_bohr))
     near = (rho < 2 * width) & (height < height[bodies].max() + width)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ..fields.normalisation import Normalisation
 from ..geometry.meridian import CORE
 from ..geometry.places import Solid, in_substrate
 from ..materials.metals import reflects
+from ..media.classical import CLASSICAL
 from ..media.regions import MaterialRegion
+from ..numerics.polynomials import monomials
 from ..units import BOHR_NM, HARTREE_EV, Array
-from .gap_modes import cell_samples, gap_mode
+from .gap_modes import cell_samples, gap_mode, sample_grid, sampled_permittivities
 
 
 class NormalisedMode(NamedTuple):
@@ -36,12 +38,18 @@ def normalised_mode(
     `omega` is its frequency in hartree, and `norm` is ∫ (E·∂(ωε)/∂ω E − H·H) dV of the given fields.
     The sign is such that the largest component of E at the hot spot has a positive real part.
     """
-    permittivities = _permittivities(fields, parts)
-    if in_gap := gap_mode(fields, permittivities):
+    spilled = [p for p in parts if p.functional not in CLASSICAL and isinstance(p.place, Solid)]
+    normalisation = Normalisation(
+        np.array(omega),
+        _permittivities(fields, [part for part in parts if part not in spilled]),
+        _edge_distances(fields, spilled),
+    )
+    fields = replace(fields, normalisation=normalisation)
+    if in_gap := gap_mode(fields):
         name, hot_spot = in_gap
     else:
         (rho, z), _, field = cell_samples(fields)
-        density = energy_density(field, permittivities[:, None])
+        density = energy_density(field, sampled_permittivities(fields))
         hottest = np.unravel_index(density.argmax(), density.shape)
         name, hot_spot = "", BOHR_NM * np.array([rho[hottest], 0, z[hottest]])
     there = amplitudes(fields, hot_spot) / np.sqrt(norm)
@@ -51,13 +59,20 @@ def normalised_mode(
     conduction = fields.conduction and replace(
         fields.conduction, fluid_coefficients=factor * fields.conduction.fluid_coefficients
     )
-    scaled = replace(
-        fields,
-        coefficients=factor * fields.coefficients,
-        conduction=conduction,
-        normalisation=Normalisation(np.array(omega), permittivities),
-    )
+    scaled = replace(fields, coefficients=factor * fields.coefficients, conduction=conduction)
     return NormalisedMode(scaled, name, hot_spot)
+
+
+def _edge_distances(fields: Fields, spilled: Sequence[MaterialRegion]) -> Array:
+    """Return `Normalisation.edge_distances` for the metals whose electrons spill out."""
+    (rho, z), _, _ = cell_samples(fields)
+    own = [cast(Solid, part.place).distance((rho + 1j * z).ravel()) for part in spilled]
+    distances = np.min(own, axis=0).reshape(rho.shape) if own else np.ones(rho.shape)
+    # Only a cell that the edge cuts needs more than a sign.
+    signs = np.sign(distances)
+    distances = np.where(np.ptp(signs, axis=1, keepdims=True) > 0, distances, signs)
+    terms = monomials(sample_grid(), fields.degree)
+    return np.asarray(np.linalg.lstsq(terms, distances.T)[0].T, np.float32)
 
 
 def _permittivities(fields: Fields, parts: Sequence[MaterialRegion]) -> Array:

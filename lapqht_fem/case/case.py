@@ -246,8 +246,8 @@ class Case:
             return self.replace(energies_ev=energies, molecules=None, ensemble=None, fit=None)
         except InputError as error:
             raise self.molecules.error(
-                f"raman_shift_per_cm needs the energies from {energies.min():.4g} to "
-                f"{energies.max():.4g} eV, but {error}"
+                f"raman_shift_per_cm adds the Stokes energies to energies_ev, which then runs from "
+                f"{energies.min():.4g} to {energies.max():.4g} eV. That is refused: {error}"
             ) from None
 
     def pinned(self) -> "Case":

@@ -1,8 +1,9 @@
 """Dipoles that are solved for the field which each makes at all the others. No far field is computed.
 
-Most dipoles have a known field, their lifting, which is left out of the solution. One that lies in a host
-is spread over a ball instead, as in `in_host`. Either way the solver reads only the rest of the field, and
-`EmitterMedia` supplies the part that is known in closed form.
+Most dipoles have a known field, their lifting, which is left out of the solution. A dipole may also lie
+inside a dielectric body or a coating, which is then its host. It is replaced by a polarisation that is
+spread over a small sphere, its ball, as in `in_host`. Either way the solver reads only the rest of the
+field, and `EmitterMedia` supplies the part that is known in closed form.
 """
 
 from collections.abc import Sequence
@@ -58,17 +59,17 @@ class EmitterMedia:
         return tensor.reshape(len(omegas), len(self.points), -1, 3, 3)
 
     def unsolved(self, omegas: Array) -> Array:
-        """Return the part of the whole tensor that the overlaps of the solutions leave out."""
+        """Return the analytic part of G, which must be added to what the finite elements give.
+
+        It is the direct field, and for a point dipole above a metal also its image in a perfect conductor.
+        """
         tensor, spread = self._direct(omegas), np.array(self.spread)
         for source in np.flatnonzero(~spread).tolist():
             if np.isfinite(plane := self.image_planes[source]):
                 image = self.points[source] * [1, 1, -1] + [0, 0, 2 * plane]
                 own = self.permittivities[source](omegas)
-                tensor[:, :, source] += uniform_green(own, omegas, self.points - image) * [
-                    -1,
-                    -1,
-                    1,
-                ]
+                mirrored = uniform_green(own, omegas, self.points - image)
+                tensor[:, :, source] += mirrored * [-1, -1, 1]
                 tensor[:, self.points[:, 2] < plane, source] = 0
         # Between a ball and a dipole with a lifting, only that lifting is left out, either way round.
         mixed = (~spread[:, None] & spread)[:, :, None, None]
@@ -110,7 +111,8 @@ class _PartlySpread(Waves):
             (len(members), 3 if at.role in ("ball", "field") else 0, len(at.z)), complex
         )
         if at.role == "ball":
-            # The ball's own field is taken from what every ball reads. Its harmonics fall only slowly.
+            # Inside every ball, subtract the field that the source has in a uniform medium, because the
+            # azimuthal series of that field converges slowly.
             points = at.rho + 1j * at.z
             near = np.any(
                 [np.abs(points - centre) < radius for centre, radius in self.balls], axis=0

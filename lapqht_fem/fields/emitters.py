@@ -28,10 +28,10 @@ def mode_volumes(
     of a direction does not matter. Without directions, each emitter lies along the mode's own field.
     The volume is infinite where the field has no component along the direction.
     """
-    fields, normalisation = _normalised(fields)
+    fields, _ = _normalised(fields)
     points = _vectors(points_nm, "point_nm")
     field = amplitudes(fields, points)
-    permittivities = normalisation.permittivities[fields.cells_at(points)]
+    permittivities = fields.mode_permittivities(points)
     if directions is None:
         density = energy_density(field, permittivities)
     else:
@@ -55,7 +55,7 @@ def couplings(
     points = _vectors(points_nm, "point_nm")
     moments = _cylindrical(_vectors(moments_debye, "moment_debye"), points) / DIPOLE_DEBYE
     squares = _projected_square(amplitudes(fields, points), moments)
-    in_metal = normalisation.permittivities[fields.cells_at(points), 0] == 0
+    in_metal = fields.mode_permittivities(points)[..., 0] == 0
     coupling = HARTREE_EV * np.sqrt(4 * np.pi * np.abs(normalisation.omega) * squares)
     return np.where(in_metal, np.nan, coupling)
 

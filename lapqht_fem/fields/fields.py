@@ -209,6 +209,18 @@ class Fields:
         density = np.exp((self.log_density[cells] * terms).sum(axis=1))
         return np.where(cells >= 0, density, 0).reshape(np.shape(points_nm)[:-1])
 
+    def mode_permittivities(self, points_nm: ArrayLike) -> Array:
+        """Return the ε of a mode volume, in the plane and along z, with shape (..., 2). It is 0 in metals.
+
+        Args:
+            points_nm: (x, y, z) in nm, with shape (..., 3).
+        """
+        if not self.normalisation:
+            raise InputError("these fields are not those of a normalised mode")
+        cells, terms, _, _ = self._locate(points_nm, outside_allowed=False)
+        values = self.normalisation.permittivities_at(cells, terms)
+        return values.reshape(*np.shape(points_nm)[:-1], 2)
+
     @np.errstate(divide="ignore", invalid="ignore")
     def _evaluate(self, points_nm: ArrayLike, rows: slice, own: Array | None = None) -> Array:
         """Sum some rows over the sectors. `own` takes the place of those rows of `coefficients`."""

@@ -148,9 +148,8 @@ def background_layer(material: Material, context: SceneContext) -> Medium:
     )
 
 
-def cancelled_layer(layer: MaterialRegion, context: SceneContext) -> Medium:
-    """Return the medium that undoes a layer within a body. Its gain is credited to that layer."""
-    material = layer.material
+def cancelled_layer(material: Material, names: list[str], context: SceneContext) -> Medium:
+    """Return the medium that undoes a layer within a body. Its gain is credited to the named layers."""
 
     def negated(permittivity: OfFrequency) -> OfFrequency:
         return lambda omegas: context.background(omegas) - permittivity(omegas)
@@ -158,9 +157,9 @@ def cancelled_layer(layer: MaterialRegion, context: SceneContext) -> Medium:
     contrast = negated(material.local_permittivity)
     if material.is_uniaxial:
         return UniaxialCharge(
-            [layer.name], contrast, negated(material.permittivity_along_axis), cancels_layer=True
+            names, contrast, negated(material.permittivity_along_axis), cancels_layer=True
         )
-    return CancelledLayer([layer.name], contrast, measured=True)
+    return CancelledLayer(names, contrast, measured=True)
 
 
 def _fill(parts: Sequence[MaterialRegion], context: SceneContext) -> list[Region]:

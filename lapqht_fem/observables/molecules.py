@@ -3,7 +3,8 @@
     intensity = ⟨|E(ω)·n|²⟩/E₀²,        Raman = ⟨|E(ω)·n|² |E(ω_S)·n|²⟩/E₀⁴
 
 The mean is over the area of the sheet, and over the axis n of a molecule if that is random. ω_S is the
-Stokes frequency. Light that is not coherent has the tensor C = Re Σ weight E E*, and then
+Stokes frequency. The light is a mixture of incident fields k with the weights w_k, or just one such field.
+Its real coherency matrix is C_ij = Re Σ_k w_k E_ki E_kj*, and C_S is that matrix at ω_S. Then
 
     ⟨|E·n|²⟩ = tr C/3,        ⟨|E·n|² |E_S·n|²⟩ = (tr C tr C_S + 2 C : C_S)/15
 
@@ -35,8 +36,8 @@ AMPLITUDES = "E on the sheet"
 RING_MEANS = "Re E E* on the sheet"
 """The mean over each ring of the products of two components, with shape (pairs of components, points).
 It adds over sectors. It is all that light from every azimuth needs, and shows how much a sector matters."""
-TURNING = "|E|² on the sheet with m > 0"
-"""The part of the mean of |E|² that the harmonics above m = 0 have."""
+ABOVE_M0 = "|E|² on the sheet with m > 0"
+"""The part of the mean of |E|², or of |E·n|² for aligned molecules, that the harmonics above m = 0 have."""
 INTENSITY, RAMAN = "intensity_enhancement", "raman_enhancement"
 COLLECTED_RAMAN = "raman_collected_enhancement"
 STOKES_COLUMNS = (RAMAN, COLLECTED_RAMAN)
@@ -133,7 +134,7 @@ class WithMolecules(Extension):
     def array_shapes(self, sector: Sector | None, fields: int) -> Shapes:
         assert self.points
         points, components = self.points.directions.shape[:2]
-        shapes: dict[Name, tuple[int, ...]] = {RING_MEANS: (len(self._pairs), points), TURNING: ()}
+        shapes: dict[Name, tuple[int, ...]] = {RING_MEANS: (len(self._pairs), points), ABOVE_M0: ()}
         if sector and self._needs_amplitudes:
             shapes[AMPLITUDES, sector] = (components, points)
         return {**self._light.array_shapes(sector, fields), **shapes}
@@ -148,11 +149,11 @@ class WithMolecules(Extension):
         kept: dict[Name, Array] = (
             {(AMPLITUDES, sector): amplitudes} if self._needs_amplitudes else {}
         )
-        kept[TURNING] = self._mean_square(means) * (sector.m > 0)
+        kept[ABOVE_M0] = self._mean_square(means) * (sector.m > 0)
         return self._light.arrays(sector, values) | kept | {RING_MEANS: means}
 
     def _mean_square(self, ring_means: Array) -> Array:
-        """Return the mean of |E|² over the sheet, with shape (frequencies, fields)."""
+        """Return the sheet's mean of |E|², or of |E·n|² if aligned, with shape (frequencies, fields)."""
         return np.asarray(ring_means[:, :, :3].real.sum(axis=2) @ self._shares)
 
     def shares(self, part: Totals, total: Totals) -> Iterator[tuple[Array, Array]]:
@@ -166,7 +167,7 @@ class WithMolecules(Extension):
         # product with three lower ones whose m add up to its own. At least two of them have m > 0.
         amplitudes = cast(dict[Sector, Array], part.parts(AMPLITUDES))
         mean = np.abs(self._mean_square(total[RING_MEANS])) + 1e-300
-        turning = np.abs(total[TURNING]) / mean + 1e-30
+        turning = np.abs(total[ABOVE_M0]) / mean + 1e-30
         squares = np.zeros((2, *mean.shape))
         for sector, values in amplitudes.items():
             if sector.m > 1 and values.any():

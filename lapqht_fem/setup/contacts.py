@@ -103,7 +103,7 @@ def merged_with_mirror(
         reaches = solid_of(region).bottom < slab.top
         if inset and context.background.given != 1 and reaches and not is_vacuum:
             # The body's core takes the place of the vacuum under the mirror's edge.
-            medium = local.cancelled_layer(Material(permittivity=1.0), context)
+            medium = local.cancelled_layer(Material(permittivity=1.0), [], context)
             beyond = (below_core, slab.between(slab.outer, np.inf))
             found.append(Region(region.name, region.place, medium, MeshHints(), beyond))
     return found

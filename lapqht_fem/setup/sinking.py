@@ -41,7 +41,7 @@ def sunk(regions: list[Region], context: SceneContext) -> list[Region]:
     regions = [in_place(region) for region in regions]
     for layer, slab in solids:
         if in_substrate(slab) and not layer.material.equals_background:
-            slab, medium = moved(slab), local.cancelled_layer(layer, context)
+            slab, medium = moved(slab), local.cancelled_layer(layer.material, [layer.name], context)
             beyond = [slab.between(slab.outer, np.inf)]
             beyond += [slab.between(-np.inf, slab.inner)] if slab.hollow else []
             hints = MeshHints(context.light(layer.material))

@@ -43,6 +43,9 @@ def check_green(case: Case) -> None:
             "Green's tensor needs its points: give points_nm, under [emitters] in a file"
         )
     case.solver.refuse(["method"], 'must be "fem" for Green\'s tensor: the others take no dipole')
+    case.solver.refuse(
+        ["max_harmonic"], "does not apply to Green's tensor, which needs every harmonic: remove it"
+    )
     case.spectrum.refuse(
         ["field_energies_ev"], "does not apply to Green's tensor: run a dipole for maps"
     )

@@ -6,12 +6,14 @@ from matplotlib.figure import Figure
 
 from ..case.case import Case
 from ..case.default_model import functional_label
+from ..case.shapes import Nothing
 from ..case.sweep import Sweep
 from ..media.regions import MaterialRegion
 from ..plots.figures import save_figure
 from ..plots.previews import preview_figure
 from ..plots.windows import WindowChoice
 from ..setup.problem import set_up
+from .green import under_emitters
 
 
 def preview(
@@ -32,10 +34,10 @@ def preview(
     """
     first = next(iter(case.cases.values())) if isinstance(case, Sweep) else case
     first.spectrum.require("energies_ev")
-    problem, labels = (
-        set_up(first),
-        {part.name: _label(part, first) for part in first.material_regions},
-    )
+    # Bare layers have a mesh only about a point source.
+    around_emitters = first.emitters and isinstance(first.geometry, Nothing)
+    problem = set_up(under_emitters(first) if around_emitters else first)
+    labels = {part.name: _label(part, first) for part in first.material_regions}
     layout = problem.mesh_plan().layout()
     figure = preview_figure(problem.scene, layout, labels, problem.sources[0], window_nm)
     return save_figure(figure, path)

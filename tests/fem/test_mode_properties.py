@@ -167,3 +167,15 @@ def test_emitters_of_a_case_add_their_volumes_and_couplings_to_the_table():
     assert modes["coupling_2_ev"] == pytest.approx(modes.coupling([1, 2, 7], [1, 0, 3]))
     assert modes["mode_volume_1_nm3"] == pytest.approx(modes.mode_volume([0, 0, 6], [0, 0, 1]))
     assert modes["coupling_1_ev"].size == 1
+
+
+def test_volume_under_spill_out_ends_at_the_jellium_edge_on_any_mesh():
+    volumes = []
+    for accuracy in ("draft", "standard"):
+        solver = lq.Solver(max_harmonic=0, accuracy=accuracy)
+        band = lq.Spectrum(energies_ev=[2.9, 3.1])
+        modes = lq.find_modes(lq.Case(lq.Sphere(radius_nm=1), band, solver=solver))
+        assert np.isnan(modes.mode_volume([0, 0, 0.995])).all()
+        assert np.isfinite(modes.mode_volume([0, 0, 1.005])).all()
+        volumes.append(modes["mode_volume_nm3"])
+    assert_allclose(*volumes, rtol=0.02)

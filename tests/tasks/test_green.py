@@ -185,3 +185,19 @@ def test_bad_points_are_refused(points, message):
 def test_spectrum_refuses_emitters():
     with pytest.raises(lq.InputError, match="read only by `green` and `modes`"):
         lq.run(gold_sphere([2.3], emitters=lq.Emitters(points_nm=[0, 0, 30])))
+
+
+def test_a_limit_on_the_harmonics_is_refused():
+    with pytest.raises(lq.InputError, match="max_harmonic does not apply to Green's tensor"):
+        lq.green(gold_sphere([2.3]).replace(max_harmonic=0), [0, 0, 30])
+
+
+def test_emitters_over_bare_layers_have_a_preview():
+    case = lq.Case(
+        lq.Nothing(),
+        lq.Spectrum(energies_ev=2.0),
+        lq.Model(functional="local"),
+        substrate=lq.Substrate(material="Au", gap_nm=5),
+        emitters=lq.Emitters(points_nm=[[0, 0, 0], [10, 0, 0]]),
+    )
+    assert lq.preview(case).axes
