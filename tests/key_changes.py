@@ -49,6 +49,7 @@ FIT = lq.Fit(
 COATED = {"coatings": [{"thickness_nm": 0.5, "material": 2.0}]}
 GLASS = {"substrate": lq.Substrate(gap_nm=1, material=2.25)}
 LIT_GLASS = GLASS | {"incidence_deg": 30}
+ANALYSED = {"numerical_aperture": 0.5, "analyzer_deg": 10}
 LAYERED = LIT_GLASS | {"layers": [{"thickness_nm": 1, "material": 4.0}]}
 CRYSTAL = {"coatings": [{"thickness_nm": 0.5, "material": {"permittivity": 2.0}}]}
 EXCITON = {"energy_ev": 3.0, "strength": 0.02, "width_ev": 0.3}
@@ -129,6 +130,8 @@ def _changes():
         *of("model", {"density": "self-consistent"}, ground_state_lambda=0.2),
         *source("plane-wave", angle_deg=45, polarization="s"),
         *source("plane-wave", LIT_GLASS, incidence_deg=20, side="below", numerical_aperture=0.5),
+        *source("plane-wave", LIT_GLASS | ANALYSED, analyzer_deg=70, azimuth_deg=50),
+        *source("condenser", ANALYSED, polarizer_deg=30),
         *source("condenser", illumination_na=0.6, inner_na=0.5, side="below"),
         *source("focus", polarization="radial", filling_factor=1, rho_nm=100, z_nm=100),
         *source("dipole", rho_nm=1, z_nm=3, orientation="phi"),

@@ -10,6 +10,7 @@ from ..scene.scene import Scene
 from ..scene.settings import Accuracy
 from ..units import Array
 from .excitation import Excitation
+from .exit_pupil import ExitPupil
 from .incident import IncidentField
 from .waves import Detectors, QuadraturePoints, Waves
 
@@ -27,6 +28,8 @@ class Environment:
     """Further totals, which only `known_totals` gives."""
     reaction_waves: Waves | None = None
     """For each field, the one that reads its reaction, unless its own load does."""
+    exit_pupil: ExitPupil | None = None
+    """What records the polarisation of the collected light, if there is an analyser."""
 
     def __init__(self, scene: Scene, excitation: Excitation) -> None:
         self.scene, self.excitation = scene, excitation

@@ -54,6 +54,8 @@ class Excitation:
     def _means(self) -> Array | None:
         """Shape (fields, fields): in each row, the weights of the sum that the field belongs to."""
         sums = self.weights if self.objective is None else np.vstack([self.weights, self.objective])
+        # Sources that differ only in their analyser are the same sum.
+        sums = sums[np.sort(np.unique(sums, axis=0, return_index=True)[1])]
         if self.separate or (np.count_nonzero(sums, axis=1) == 1).all():
             return None
         alone = np.count_nonzero(sums, axis=0) == 1

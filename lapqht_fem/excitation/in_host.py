@@ -89,6 +89,7 @@ class InHost(Environment):
         super().__init__(outside.scene, outside.excitation)
         self._host, self._outside, self.drives = host, outside, _Drive(host)
         self.bounding_radius, self.channels = outside.bounding_radius, outside.channels
+        self.exit_pupil = outside.exit_pupil
         if host.is_body:
             # Its light leaves as that of the body's polarisation.
             self.radiating = []

@@ -11,6 +11,7 @@ from ..units import LIGHT_SPEED, Array
 from .dipole import DipoleField
 from .environment import Environment
 from .excitation import Excitation
+from .exit_pupil import DIRECT_POLARISATION, DIRECT_POWER, ExitPupil
 from .incident import IncidentField
 from .reactive_ratio import dipole_load_tolerance
 from .stack_detectors import Directions, StackDetectors
@@ -29,10 +30,12 @@ class OverStack(Environment):
         aperture: float | None,
         drives: Waves | None = None,
         source_radius: float = 0.0,
+        analysed: bool = False,
     ) -> None:
         """`body_points` are the nodes of all bodies, as ρ + iz. `aperture` is that of an objective.
 
         A source that is neither light nor dipoles brings its `drives`, and says how far out it radiates.
+        `analysed` says whether an analyser lies behind the objective.
         """
         super().__init__(scene, excitation)
         assert scene.stack
@@ -43,6 +46,8 @@ class OverStack(Environment):
             self.stack, self.bounding_radius, aperture, scene.heights
         )
         self.channels = StackDetectors(self.directions, "ps", aperture).channels
+        if aperture and analysed:
+            self.exit_pupil = ExitPupil(self.directions, aperture, scene.frequencies.every)
         if drives:
             self.drives = drives
         elif dipoles := [field for field in excitation.fields if isinstance(field, DipoleField)]:
@@ -77,6 +82,9 @@ class OverStack(Environment):
         radiated = np.array([self._radiated(field, detectors, w) for w in omegas.tolist()])
         totals = dict(zip(self.channels, radiated.T, strict=True))
         totals[SCATTERED] = totals[SCATTERED] - 1
+        if self.exit_pupil:
+            light = self.exit_pupil.dipole_light(field, omegas)
+            totals[DIRECT_POWER], totals[DIRECT_POLARISATION] = light
         return totals | {REACTION: np.array([self._reaction(field, w) for w in omegas.tolist()])}
 
     def _radiated(self, dipole: DipoleField, detectors: StackDetectors, omega: float) -> Array:

@@ -15,7 +15,7 @@ from ..excitation.plane_wave import PlaneWaveField
 from ..excitation.uniaxial_dipole import in_uniform_medium
 from ..geometry.locator import Locator
 from ..geometry.meridian import AIR, CORE, MeridianMesh
-from ..geometry.sectors import Sector
+from ..geometry.sectors import Sector, turned_about_axis
 from ..numerics.polynomials import monomials
 from ..numerics.quadrature import gauss_panels
 from ..units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
@@ -34,6 +34,9 @@ class CoherentSource(Protocol):
 
     @property
     def incident_fields(self) -> dict[IncidentField, float]: ...
+
+    @property
+    def azimuth(self) -> float: ...
 
     def as_keys(self) -> dict[str, Any]: ...
 
@@ -118,6 +121,11 @@ class Fields:
     def incident_field(self) -> IncidentField | None:
         """That of the source, in atomic units. A mode has none."""
         return next(iter(self.source.incident_fields)) if self.source else None
+
+    @property
+    def _azimuth(self) -> float:
+        """The angle about z from the frame of the sectors and the backdrop to the user's, in radians."""
+        return self.source.azimuth if self.source else 0.0
 
     @property
     def _wavenumber(self) -> float:
@@ -229,14 +237,16 @@ class Fields:
         kinds = slice(3, 4) if rows == N1_ROWS else slice(0, 3)
         total = np.zeros((len(cells), rows.stop - rows.start), complex)
         for sector, coefficients in zip(self.sectors, own, strict=True):
-            factors = sector.pattern(phi).T * np.where(below[:, None], sector.mirror_signs, 1)
+            pattern = sector.pattern(phi - self._azimuth)
+            factors = pattern.T * np.where(below[:, None], sector.mirror_signs, 1)
             total += factors[:, kinds] * np.einsum("prt,pt->pr", coefficients[cells], terms)
         if rows != N1_ROWS:
             (along, around, z), cos, sin = total.T, np.cos(phi), np.sin(phi)
             total = np.column_stack([along * cos - around * sin, along * sin + around * cos, z])
         if self.backdrop and not self.host:
-            points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
-            total += self.backdrop.known(self.incident_field, self.energy_ev, points)[:, rows]
+            points = turned_about_axis(np.reshape(points_nm, (-1, 3)) / BOHR_NM, -self._azimuth)
+            known = self.backdrop.known(self.incident_field, self.energy_ev, points)[:, rows]
+            total += known if rows == N1_ROWS else turned_about_axis(known, self._azimuth)
         total[cells < 0] = 0
         return total.reshape(*np.shape(points_nm)[:-1], total.shape[1])
 
@@ -292,7 +302,7 @@ class Fields:
             phi_deg: The azimuth from +x, in degrees. Default: 0.
         """
         theta, phi = np.broadcast_arrays(np.asarray(theta_deg, float), np.radians(phi_deg))
-        shape, angle, phi = theta.shape, np.radians(theta.ravel()), phi.ravel()
+        shape, angle, phi = theta.shape, np.radians(theta.ravel()), phi.ravel() - self._azimuth
         incident, backdrop, flux = self.incident_field or IncidentField(), self.backdrop, np.ones(1)
         if not backdrop:
             angles, which = np.unique(theta.ravel(), return_inverse=True)

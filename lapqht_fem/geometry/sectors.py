@@ -74,3 +74,11 @@ class Sector:
 def parities(mirror: bool) -> tuple[Parity, ...]:
     """Those of the sectors of a structure with, or without, a mirror plane."""
     return (-1, 1) if mirror else (0,)
+
+
+def turned_about_axis(vectors: Array, angle: float) -> Array:
+    """Return Cartesian vectors of shape (..., 3), turned from x towards y by an angle in radians."""
+    if not angle:
+        return vectors
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.asarray(vectors @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))

@@ -40,8 +40,16 @@ class BeamFractions(ObservableSet):
             "scattered_collected_fraction",
             "Collected fraction",
             "",
-            "Scattered upwards within `numerical_aperture`.",
+            "Scattered upwards within `numerical_aperture`. It is taken behind any analyser.",
             lambda r: r.collected,
+            part_of="scattered_unanalyzed_fraction",
+        ),
+        Observable(
+            "scattered_unanalyzed_fraction",
+            "Collected fraction without the analyser",
+            "",
+            "With `analyzer_deg`: all that the objective collects, in both polarisations.",
+            lambda r: r.unanalysed,
         ),
         Observable(
             "absorbed_REGION_fraction",

@@ -79,8 +79,16 @@ class CrossSections(ObservableSet):
             "scattering_collected_nm2",
             "Collected scattering",
             "nm²",
-            "Upwards within `numerical_aperture`: the dark-field signal.",
+            "Upwards within `numerical_aperture`: the dark-field signal. It is taken behind any analyser.",
             lambda r: scaled(r.collected, _NM2),
+            part_of="scattering_unanalyzed_nm2",
+        ),
+        Observable(
+            "scattering_unanalyzed_nm2",
+            "Collected scattering without the analyser",
+            "nm²",
+            "With `analyzer_deg`: all that the objective collects, in both polarisations.",
+            lambda r: scaled(r.unanalysed, _NM2),
         ),
         Observable(
             "absorption_REGION_nm2",

@@ -15,6 +15,9 @@ from ..units import Array
 type Density = Callable[[QuadraturePoints], Array | None]
 """The vector a of a linear form ∫ a·P dV in one sector, with shape (3, points), or None where it is 0."""
 
+LEAST_PART = 0.1
+"""The least fraction of the collected power against which the error behind an analyser is measured."""
+
 
 class Moment(NamedTuple):
     """A linear form on the solution: ∫ (a·P + b n₁) dV over all matter, for given a and b."""
@@ -89,6 +92,8 @@ class Readings(NamedTuple):
     """Whether `absorbed` and `scattered` are all that is lost. A substrate may absorb or guide more."""
     coherent: bool = True
     """Whether the source has one incident field, so that amplitudes have a meaning."""
+    unanalysed: Array | None = None
+    """If `collected` is what passes an analyser: all that the objective collects."""
 
     @classmethod
     def of(cls, totals: Totals, weights: Array, area: float, complete: bool) -> Self:
@@ -144,6 +149,9 @@ class Observable(NamedTuple):
     ill_conditioned: Callable[[Readings], Array] | None = None
     """Returns a mask of the rows in which it is a quotient of nearly zero. No mesh is refined for
     their sake: they are left empty unless they meet the tolerance as they are."""
+    part_of: str | None = None
+    """A column of which it may be a vanishing part. If the table has that column, its error is set
+    against no less than `LEAST_PART` of it."""
 
 
 def scaled(values: Array | None, factor: float, offset: float = 0.0) -> Array | None:

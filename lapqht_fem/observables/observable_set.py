@@ -12,7 +12,9 @@ from ..geometry.sectors import Sector
 from ..scene.scene import Scene
 from ..scene.settings import StokesRows
 from ..units import Array
+from .analyser import Analyser, amplitude_share
 from .observable import (
+    LEAST_PART,
     Density,
     FieldPoints,
     LineIntegral,
@@ -120,7 +122,8 @@ class ObservableSet:
         for name in table:
             own = self._observable(name)
             alike = (peak for n, peak in peaks.items() if self._observable(n).unit == own.unit)
-            sizes.append(max(peaks[name], own.least_share * max(alike), own.least_size, 1e-300))
+            least = max(own.least_size, LEAST_PART * peaks.get(own.part_of or "", 0.0), 1e-300)
+            sizes.append(max(peaks[name], own.least_share * max(alike), least))
         return np.array(sizes)
 
     def safety_factors(self, scene: Scene, columns: Sequence[str]) -> Array:
@@ -204,9 +207,28 @@ class Measurements(NamedTuple):
     aperture: float | None
     """The numerical aperture of an objective above a substrate."""
     lines: Sequence[LineIntegral] = ()
+    analysers: Mapping[int, Analyser] = {}
+    """The analyser of each source that has one, by the index of the source."""
+
+    def readings(
+        self,
+        totals: Totals,
+        rows: StokesRows,
+        weights: Array,
+        area: float,
+        complete: bool,
+        source: int,
+    ) -> Readings:
+        """Return `ObservableSet.readings` of the source with this index, behind any analyser of it."""
+        readings = self.observables.readings(totals, rows, weights, area, complete)
+        if analyser := self.analysers.get(source):
+            return analyser.applied(readings, totals.rows(rows.pump), weights)
+        return readings
 
     def _shares(self, part: Totals, total: Totals) -> list[tuple[Array, Array]]:
         pairs = list(self.observables.shares(part, total))
+        if self.analysers:
+            pairs.append(amplitude_share(part, total, self.observables.bare_power))
         for moment in self.moments:
             own, whole = part[moment.name], total[moment.name]
             if moment.over:
@@ -240,7 +262,13 @@ class Measurements(NamedTuple):
         return np.asarray(np.max([size / (peak + 1e-300) for (size, _), peak in pairs], axis=0))
 
     def errors(
-        self, total: Totals, changes: Array, rows: StokesRows, weights: Array, complete: bool
+        self,
+        total: Totals,
+        changes: Array,
+        rows: StokesRows,
+        weights: Array,
+        complete: bool,
+        source: int = 0,
     ) -> tuple[Array, list[str]]:
         """What each of some changes of the totals does to the columns of the source with these weights.
 
@@ -253,7 +281,7 @@ class Measurements(NamedTuple):
             return self.observables.power_of_arrays * errors, ["a column"] * errors.shape[1]
 
         def table(totals: Totals) -> dict[str, Array]:
-            return observables.table(observables.readings(totals, rows, weights, 1.0, complete))
+            return observables.table(self.readings(totals, rows, weights, 1.0, complete, source))
 
         observables, pairs = self.observables, zip(changed, changes, strict=True)
         base = table(total)

@@ -74,8 +74,16 @@ class Rates(ObservableSet):
             "radiative_collected_rate",
             "Collected rate",
             "Γ₀",
-            "Radiated upwards within `numerical_aperture`.",
+            "Radiated upwards within `numerical_aperture`. It is taken behind any analyser.",
             lambda r: r.collected,
+            part_of="radiative_unanalyzed_rate",
+        ),
+        Observable(
+            "radiative_unanalyzed_rate",
+            "Collected rate without the analyser",
+            "Γ₀",
+            "With `analyzer_deg`: all that the objective collects, in both polarisations.",
+            lambda r: r.unanalysed,
         ),
         Observable(
             "absorption_rate",

@@ -11,6 +11,7 @@ from ..observables.cross_sections import CrossSections
 from ..units import Array
 from .curves import draw_curves
 from .figures import Drawable, Picture, literal
+from .polar import polar_figure, polar_key
 from .quantities import abscissa_of, label_of, measurement_of, name_of, setting
 from .series import Series, case_labels, numeric_keys, series_of
 from .sweep_maps import branch_line, draw_maps, mode_branches, on_abscissa
@@ -32,6 +33,8 @@ def sweep_figure(sweep: Drawable, column: str | None = None) -> Figure:
         draw_curves(figure.add_subplot(), results, list(case_labels(sweep).values()), column)
         figure.suptitle(title_of(results), size="medium")
         return figure
+    if angle := polar_key(keys):
+        return polar_figure(sweep, angle, column)
     y = column or measurement_of(results).column
     every = series_of(sweep, keys[0])
     shown, over_gaps = every[:_MOST_PANELS], every[0].is_over_gaps

@@ -195,4 +195,6 @@ def _model_and_source(case: _Keys) -> list[str]:
     ]
     if "numerical_aperture" in source:
         phrases.append(f"NA {source['numerical_aperture']:g}")
+    angles = {"azimuth_deg": "azimuth", "polarizer_deg": "polariser", "analyzer_deg": "analyser"}
+    phrases += [f"{name} {source[key]:g}°" for key, name in angles.items() if key in source]
     return phrases

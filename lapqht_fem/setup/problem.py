@@ -60,7 +60,8 @@ class Problem(NamedTuple):
 
                 outside = ThroughMembrane(scene, self.excitation, bodies)
             else:
-                outside = OverStack(scene, self.excitation, bodies, self.measurements.aperture)
+                aperture, analysed = self.measurements.aperture, bool(self.measurements.analysers)
+                outside = OverStack(scene, self.excitation, bodies, aperture, analysed=analysed)
         else:
             outside = OpenSpace(scene, self.excitation, layout.bounding_radius)
         if isinstance(self.sources[0], EmitterDipoles):
@@ -130,7 +131,12 @@ def set_up(
     excitation = dataclasses.replace(excitation, separate=observables.judges_each_field)
     moments = observables.moments(scene, excitation)
     lines = observables.line_integrals(scene, excitation)
-    measurements = Measurements(observables, moments, case.source.aperture, lines)
+    analysers = {
+        index: analyser
+        for index, source in enumerate(sources)
+        if not for_modes and (analyser := source.analyser(excitation.fields))
+    }
+    measurements = Measurements(observables, moments, case.source.aperture, lines, analysers)
     return Problem(
         scene, sources, excitation, measurements, hosts, request, ModelLimits(widened, scene)
     )

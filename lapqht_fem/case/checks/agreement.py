@@ -15,6 +15,7 @@ from ..sources import PlaneWave
 from .carriers import check_carriers
 from .emitters import check_emitter
 from .molecules import check_molecules
+from .polarisers import check_polarisers
 from .sections import CONTACT_NM, Sections
 from .substrates import check_substrate
 from .tdlda import check_tdlda_method, check_tdlda_surfaces
@@ -36,6 +37,7 @@ def check_agreement(case: Sections) -> None:
                 given(np.array(case.spectrum.band) * HARTREE_EV)
     check_substrate(case)
     check_molecules(case, LOWEST_FEM_EV)
+    check_polarisers(case)
     _check_media_of_the_source(case)
     check_keys_in_use(case)
     _check_matter(case)

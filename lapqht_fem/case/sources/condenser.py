@@ -22,9 +22,10 @@ from .source import Arrow, Extent
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
 class Condenser(Lens):
-    """The lamp of a bright- or dark-field microscope: unpolarised plane waves from a cone or a ring.
+    """The lamp of a bright- or dark-field microscope: incoherent plane waves from a cone or a ring.
 
-    The spectrum holds the mean of their cross-sections over the solid angle.
+    The spectrum holds the mean of their cross-sections over the solid angle. The light is
+    unpolarised, unless `polarizer_deg` is set.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -40,6 +41,12 @@ class Condenser(Lens):
         number(0, 10),
         doc="The numerical aperture of the stop that makes a dark field.",
         unset="0, for a bright field",
+    )
+    polarizer_deg: float | None = key(
+        number(-360, 360),
+        doc="The angle from x towards y of a linear polariser before the condenser. Cross-sections "
+        "are relative to the light that passes it.",
+        unset="unpolarised light",
     )
 
     def check(self) -> None:

@@ -14,7 +14,7 @@ from ...keys.section import key
 from ...observables.observable_set import ObservableSet
 from ...observables.rates import Rates
 from ...units import BOHR_NM, Array
-from .source import Arrow, Source, aperture_key
+from .source import Arrow, Source, analyzer_key, aperture_key
 
 _AXES = {"rho": (1.0, 0.0, 0.0), "phi": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 
@@ -57,6 +57,7 @@ class Dipole(Source):
         whole=lambda parts: not any(isinstance(p, str | list) for p in parts),
     )
     numerical_aperture: float | None = aperture_key()
+    analyzer_deg: float | None = analyzer_key()
 
     @property
     def position(self) -> tuple[float, float]:

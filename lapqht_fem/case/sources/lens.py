@@ -10,7 +10,7 @@ from ...keys.checks import number
 from ...keys.section import key
 from ...scene.scene import Scene
 from ...units import LIGHT_SPEED
-from .source import Arrow, Source, aperture_key, side_key
+from .source import Arrow, Source, analyzer_key, aperture_key, side_key
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,7 @@ class Lens(Source):
     )
     side: str | None = side_key()
     numerical_aperture: float | None = aperture_key()
+    analyzer_deg: float | None = analyzer_key()
 
     def check(self) -> None:
         self.require("illumination_na")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from ...excitation.incident import IncidentField
 from ...excitation.plane_wave import PlaneWaveField, from_all_directions, unpolarised
+from ...geometry.sectors import turned_about_axis
 from ...keys.checks import choice, number, word_or
 from ...keys.descriptions import with_keys_documented
 from ...keys.section import key
@@ -13,7 +14,7 @@ from ...observables.cross_sections import CrossSections
 from ...observables.observable_set import ObservableSet
 from ...scene.scene import Scene
 from ...units import Array
-from .source import Arrow, Extent, Source, aperture_key, side_key
+from .source import Arrow, Extent, Source, analyzer_key, aperture_key, side_key
 
 
 def _polarization(value: Any) -> str:
@@ -57,6 +58,13 @@ class PlaneWave(Source):
     )
     side: str | None = side_key()
     numerical_aperture: float | None = aperture_key()
+    analyzer_deg: float | None = analyzer_key()
+    azimuth_deg: float | None = key(
+        number(-360, 360),
+        doc="Over a substrate: the direction in which it travels, from x towards y. At normal "
+        "incidence, that is the direction of E in a p wave.",
+        unset="0",
+    )
 
     def check(self) -> None:
         if self.incidence_deg is not None and not 0 <= self.incidence_deg < 90:
@@ -70,6 +78,9 @@ class PlaneWave(Source):
         if not present:
             self.refuse(
                 ["incidence_deg", "side"], "needs a [substrate]: without one, use angle_deg"
+            )
+            self.refuse(
+                ["azimuth_deg"], "needs a [substrate]: without one, turn the points instead"
             )
             return
         self.refuse(["angle_deg"], "does not apply with a [substrate]: use incidence_deg")
@@ -92,7 +103,8 @@ class PlaneWave(Source):
     @property
     def direction(self) -> Array:
         """The unit vector (x, y, z) of its electric field, if it is polarised."""
-        return PlaneWaveField(self.theta, self.polarization).uniform_field
+        field = PlaneWaveField(self.theta, self.polarization).uniform_field
+        return turned_about_axis(field, self.azimuth)
 
     @property
     def incident_fields(self) -> dict[IncidentField, float]:
@@ -109,8 +121,8 @@ class PlaneWave(Source):
         return from_all_directions(phase, bool(scene.structure and scene.structure.symmetric))
 
     def arrows(self, size: float) -> list[Arrow]:
-        wave = PlaneWaveField(self.theta, self.polarization)
-        travel, (x, _, z) = complex(*wave.sin_cos), wave.uniform_field
+        sin, cos = PlaneWaveField(self.theta, self.polarization).sin_cos
+        travel, (x, _, z) = complex(sin * math.cos(self.azimuth), cos), self.direction.round(15)
         start = -1.5 * size * travel
         arrows = [Arrow("k", start, travel), Arrow("E", start, complex(x, z))]
         return arrows if len(self.incident_fields) == 1 else arrows[:1]

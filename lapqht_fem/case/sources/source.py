@@ -1,5 +1,6 @@
 """What every kind of [source] has: its keys, the fields that it stands for, and its observables."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
@@ -10,6 +11,7 @@ from ...excitation.excitation import Excitation
 from ...excitation.incident import IncidentField
 from ...keys.checks import choice, number
 from ...keys.section import Section, key
+from ...observables.analyser import Analyser
 from ...observables.observable_set import ObservableSet
 from ...scene.empty_values import EmptyValues
 from ...scene.scene import Interior, Scene
@@ -17,6 +19,9 @@ from ...units import Array
 
 type Extent = Callable[[], float]
 """Gives the radius of the ball about the origin that holds the bodies. A user's mesh is read for it."""
+
+TURNING_KEYS = ("analyzer_deg", "polarizer_deg", "azimuth_deg")
+"""The angles about z that change no incident field, so that one solution serves all their values."""
 
 
 class Arrow(NamedTuple):
@@ -66,8 +71,28 @@ class Source(Section):
         """The numerical aperture of an objective above."""
         return getattr(self, "numerical_aperture", None)
 
+    @property
+    def azimuth(self) -> float:
+        """The angle by which its `incident_fields` are turned about z, in radians."""
+        return self._radians("azimuth_deg") or 0.0
+
+    def _radians(self, name: str) -> float | None:
+        degrees = getattr(self, name, None)
+        return None if degrees is None else math.radians(degrees)
+
+    def analyser(self, fields: Sequence[IncidentField]) -> Analyser | None:
+        """Return its analyser, if it has one, for an excitation that consists of these fields."""
+        if (angle := self._radians("analyzer_deg")) is None:
+            return None
+        azimuth = None if self.from_all_azimuths else self.azimuth
+        return Analyser(fields, angle, azimuth, self._radians("polarizer_deg"))
+
     def check_substrate(self, present: bool) -> None:
         """Refuses a substrate, or its absence, that does not suit it."""
+        if "analyzer_deg" in self.as_keys() and not self.aperture:
+            raise self.error(
+                "analyzer_deg needs numerical_aperture: it acts on the light that an objective collects"
+            )
         if self.aperture and not present:
             raise self.error(
                 "numerical_aperture needs a [substrate], which may be of the background's permittivity"
@@ -105,6 +130,15 @@ def aperture_key() -> Any:
     return key(
         number(0.01, 10),
         doc="That of an objective above a substrate. It adds a column for the light that is collected.",
+    )
+
+
+def analyzer_key() -> Any:
+    return key(
+        number(-360, 360),
+        doc="The angle from x towards y of a linear analyser behind the objective. It acts on the "
+        "collected column, and so needs `numerical_aperture`.",
+        unset="no analyser",
     )
 
 

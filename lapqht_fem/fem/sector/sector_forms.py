@@ -69,7 +69,8 @@ def total_names(
         [*names, *map(absorbed_in, (*regions, *measurements.observables.layers))], ()
     )
     arrays = measurements.observables.array_shapes(sector, len(environment.excitation.fields))
-    return TotalNames({**numbers, **arrays})
+    pupil = environment.exit_pupil.shapes(sector) if environment.exit_pupil else {}
+    return TotalNames({**numbers, **arrays, **pupil})
 
 
 class SectorForms:
@@ -198,6 +199,12 @@ class SectorForms:
         powers = self._far.powers(omegas, with_detectors, environment) if self._far else {}
         for channel, power in powers.items():
             totals[channel] = power / (index[:, None] * unit)
+        if self._far and (pupil := environment.exit_pupil):
+            amplitudes = self._far.amplitudes(omegas, with_detectors)
+            scale = k0**2 / np.sqrt(index * unit[:, 0])
+            recorded = pupil.totals(sector, omegas, amplitudes, scale, environment.radiating)
+            for name, values in recorded.items():
+                totals[name] = values
         reaction_overlaps = (
             with_reaction + self.load_basis.weights(omegas) @ self._reaction_basis.lifted.T
         )

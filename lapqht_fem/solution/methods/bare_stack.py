@@ -43,6 +43,10 @@ class BareStack(Method):
             collected=rates.collected if section.aperture else None,
             complete=stack.conserves_power(omegas),
         )
+        if analyser := self.job.problem.measurements.analysers.get(source):
+            readings = analyser.over_bare_stack(
+                readings, self.job.scene, section.incident_fields, section.aperture, omegas
+            )
         self._errors[source] = omegas, list(section.observables.table(readings)), rates.error
         return readings
 

@@ -107,7 +107,9 @@ class FiniteElements(Method):
         weights = problem.excitation.weights[source]
         rows, complete = scene.frequencies.rows_for(omegas), scene.accounts_for_all_power
         observables = self._response.observables
-        readings = observables.readings(totals, rows, weights, self.job.layout.area, complete)
+        measurements = problem.measurements._replace(observables=observables)
+        area = self.job.layout.area
+        readings = measurements.readings(totals, rows, weights, area, complete, source)
         return observables.completed(readings, totals.rows(rows.pump), omegas, weights)
 
     def estimate(self, omegas: Array, source: int) -> Estimate:

@@ -117,13 +117,15 @@ class ErrorSum:
                 cause[skipped] = (sparse.csr_array(weights.T) @ known).reshape(-1, *cause.shape[1:])
         skipped = skipped[rows.pump]
         found, complete = [], scene.accounts_for_all_power
-        for weights in self._environment.excitation.weights:
-            errors, columns = self._measurements.errors(total, every, rows, weights, complete)
+        for source, weights in enumerate(self._environment.excitation.weights):
+            errors, columns = self._measurements.errors(
+                total, every, rows, weights, complete, source
+            )
             errors = np.nan_to_num(errors, nan=1.0)
             if skipped.any() and not skipped.all():
                 filled = _interpolated(omegas, omegas[~skipped], errors[..., ~skipped])
                 errors = np.maximum(errors, filled)
-            readings = observables.readings(total, rows, weights, 1.0, complete)
+            readings = self._measurements.readings(total, rows, weights, 1.0, complete, source)
             table, ill = observables.table(readings), np.zeros(errors.shape[1:], bool)
             if observables.columns:
                 errors[0] *= observables.safety_factors(scene, columns)[:, None]
@@ -148,8 +150,9 @@ class ErrorSum:
         observables, found = self._measurements.observables, []
         scene = self._environment.scene
         complete, rows = scene.accounts_for_all_power, scene.frequencies.rows_for(omegas)
-        for own, weights in zip(known, self._environment.excitation.weights, strict=True):
-            table = observables.table(observables.readings(total, rows, weights, 1.0, complete))
+        for source, weights in enumerate(self._environment.excitation.weights):
+            readings = self._measurements.readings(total, rows, weights, 1.0, complete, source)
+            own, table = known[source], observables.table(readings)
             ill = _interpolated(omegas, own.omegas, own.ill_conditioned) > 0
             scale = observables.sizes(own.table) / observables.sizes(table)
             errors = _interpolated(omegas, own.omegas, own.errors) * scale[:, None]
