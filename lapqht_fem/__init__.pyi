@@ -7,6 +7,7 @@ from .case.fit import Fit as Fit
 from .case.measured_spectrum import MeasuredSpectrum as MeasuredSpectrum
 from .case.model import Model as Model
 from .case.molecules import Molecules as Molecules
+from .case.shapes import Bipyramid as Bipyramid
 from .case.shapes import Bodies as Bodies
 from .case.shapes import Chain as Chain
 from .case.shapes import Coating as Coating

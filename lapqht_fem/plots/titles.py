@@ -18,6 +18,7 @@ _SIZES = {
     "electrons": "{:,.0f} electrons",
     "radius_nm": "radius {:g} nm",
     "length_nm": "length {:g} nm",
+    "tip_radius_nm": "tip radius {:g} nm",
     "count": "{} spheres",
     "gap_nm": "gap {:g} nm",
     "facet_nm": "facet {:g} nm",

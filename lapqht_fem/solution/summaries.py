@@ -9,7 +9,8 @@ from ..errors import collected_warnings, warn
 from ..geometry.places import Solid, in_substrate, joint_volume
 from ..media.free_mass import has_known_density
 from ..media.regions import by_material
-from ..runtime.parallel import Comm
+from ..runtime.parallel import Comm, on_root
+from ..setup.body_sizes import body_sizes
 from ..setup.model_limits import explain_model
 from ..setup.size_damping import kreibig_constant
 from ..store.records import Record, case_record, fingerprint, versions
@@ -31,6 +32,8 @@ def summarised(
         time.perf_counter(),
         dict(job.watch.seconds),
     )
+    # A user's mesh is measured first, since its file may be edited during a long run.
+    bodies = on_root(job.comm, lambda: body_sizes(cases[0]))
     with collected_warnings() as texts:
         explain_model(cases[0])
         results = compute()
@@ -44,7 +47,8 @@ def summarised(
             add_wavelengths(result)
         own = result.summary
         summary = {"format_version": FORMAT_VERSION, "kind": kind, "model": case.model_label}
-        summary |= own | electrons
+        # A fit brings the sizes of its best case, which replace those of its first guess.
+        summary |= {"bodies": bodies} | own | electrons
         if job.shrinkage < 1:
             summary["size_factor_used"] = round(job.shrinkage * case.mesh.size_factor, 6)
         if job.scan:

@@ -19,6 +19,7 @@ from ..io.case_file import read_case
 from ..io.case_writer import case_text
 from ..keys.checks import suggestion
 from ..observables.molecules import MOLECULES
+from ..setup.body_sizes import body_sizes
 from ..solution.job import Job
 from ..solution.summaries import summarised
 from ..store.records import case_record
@@ -134,7 +135,7 @@ def _fitted(job: Job) -> Result:
     # The solved case has what the run chose, such as its margin.
     record = case_record(case) | {"solver": best.summary["case"]["solver"]}
     summary |= {"error_estimate": best.summary["error_estimate"]}
-    summary |= model.batches.costs() | {"best_case": record}
+    summary |= model.batches.costs() | {"best_case": record, "bodies": body_sizes(case)}
     return Result(estimates(model.keys, fit) | summary, table, attachment=_case_file(case))
 
 

@@ -1,5 +1,6 @@
 """The [geometry] section. A new shape is one file here, and an entry below."""
 
+from .bipyramid import Bipyramid
 from .bodies import SINGLE_SHAPES, Bodies
 from .cone import Cone
 from .disc import Disc
@@ -14,7 +15,9 @@ from .shell import Shell
 from .spheres import Chain, Dimer, Sphere
 from .spheroid import Spheroid
 
-SINGLE_SHAPES.update({s.name: s for s in (Sphere, Shell, Rod, Spheroid, Disc, Cone, Outline)})
+SINGLE_SHAPES.update(
+    {s.name: s for s in (Sphere, Shell, Rod, Spheroid, Bipyramid, Disc, Cone, Outline)}
+)
 SHAPES: dict[str, type[Shape]] = SINGLE_SHAPES | {
     shape.name: shape for shape in (Dimer, Chain, Bodies, MeshFile, Nothing, Flat)
 }
