@@ -178,6 +178,11 @@ class Case:
         return self.from_keys(with_values(case_keys, values))
 
     @property
+    def is_lying(self) -> bool:
+        """Whether the axis of its structure lies along x, parallel to a substrate."""
+        return bool(self.substrate and self.substrate.pose == "lying")
+
+    @property
     def model_label(self) -> str:
         """The model that the case is solved with, in words, such as "calibrated PGSL"."""
         return model_label(self)

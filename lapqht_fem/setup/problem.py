@@ -27,6 +27,7 @@ from ..observables.observable_set import Measurements, ObservableSet
 from ..scene.refinement import Refinement
 from ..scene.scene import Scene
 from .hosts import emitter_media, hosts_of, with_lossless_hosts
+from .lying import Lying, in_background, lying_on
 from .model_limits import ModelLimits
 from .molecules import objective_light, with_molecules
 from .scenes import scene_of
@@ -44,6 +45,8 @@ class Problem(NamedTuple):
     """What the sources asked for as they were written. Any that ask the same can share the scene."""
     limits: ModelLimits
     """The frequencies that its models cannot serve, and what is known of their error elsewhere."""
+    lying: Lying | None = None
+    """The substrate of a lying body. The scene and the excitation are then those of the body alone."""
 
     def mesh_plan(self) -> MeshPlan:
         excitation = self.excitation
@@ -101,6 +104,9 @@ def set_up(
 
     An `earlier` problem must be of the same case but for its source. Its scene is taken if it serves.
     """
+    if case.is_lying:
+        alone = set_up(in_background(case), for_modes)
+        return alone._replace(sources=tuple(scan or [case.source]), lying=lying_on(case, alone.scene))
     given, widened = case, case.at_stokes_energies_too()
     case, written = widened if for_modes else with_lossless_hosts(widened), scan or [case.source]
     request = Excitation.of([source.incident_fields for source in written]).refinement

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..geometry.places import GRAZING_BOHR, PmlLayer, Solid, in_substrate
 from ..media import local
 from ..media.classical import is_fluid
+from ..media.medium import OfFrequency
 from ..media.mesh_hints import MeshHints
 from ..media.regions import (
     MaterialRegion,
@@ -46,18 +47,7 @@ def stacked(regions: list[Region], context: SceneContext) -> tuple[list[Region],
             dataclasses.replace(r, except_in=(*r.except_in, conductor)) if r.hints.margin else r
             for r in regions
         ]
-    slabs = [
-        Slab(
-            *heights_of(p),
-            p.material.local_permittivity,
-            p.material.permittivity_along_axis if p.material.is_uniaxial else None,
-        )
-        for p in parts
-    ]
-    slabs.append(Slab(slabs[-1].top, np.inf, lambda omegas: context.background(omegas) + 0j))
-    if parts[0].material.equals_background:
-        # Beneath, too, the background is without the trace of loss that its table may have.
-        slabs[0] = dataclasses.replace(slabs[0], permittivity=slabs[-1].permittivity)
+    slabs = local_slabs(parts, context.background)
     fluids, rows = {}, 3
     for medium in dict.fromkeys(r.medium for r in regions if is_stack_fluid(r)):
         fluids[medium] = slice(rows, rows := rows + 4 * len(medium.unknowns(True)))
@@ -86,6 +76,23 @@ def stacked(regions: list[Region], context: SceneContext) -> tuple[list[Region],
     if any(solid.bottom < stack.top - GRAZING_BOHR for _, solid in bodies):
         return sunk(regions, context), stack
     return resting(regions, stack), stack
+
+
+def local_slabs(parts: Sequence[MaterialRegion], background: OfFrequency) -> list[Slab]:
+    """Return the parts of a substrate as local slabs, from the bottom up, and then the background."""
+    slabs = [
+        Slab(
+            *heights_of(p),
+            p.material.local_permittivity,
+            p.material.permittivity_along_axis if p.material.is_uniaxial else None,
+        )
+        for p in parts
+    ]
+    slabs.append(Slab(slabs[-1].top, np.inf, lambda omegas: background(omegas) + 0j))
+    if parts[0].material.equals_background:
+        # Beneath, too, the background is without the trace of loss that its table may have.
+        slabs[0] = dataclasses.replace(slabs[0], permittivity=slabs[-1].permittivity)
+    return slabs
 
 
 def perfect_conductor(parts: Sequence[MaterialRegion]) -> Solid | None:

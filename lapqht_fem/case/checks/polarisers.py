@@ -13,7 +13,7 @@ def check_polarisers(case: Sections) -> None:
             "is not supported with [molecules], whose Raman light is collected in both "
             "polarisations: leave out one or the other",
         )
-    if keys == ["polarizer_deg"]:
+    if keys == ["polarizer_deg"] and not case.is_lying:
         source.refuse_unused(
             keys,
             "has no effect without analyzer_deg: a body whose axis is that of the condenser absorbs "

@@ -72,12 +72,14 @@ class Condenser(Lens):
 
     def fields_in(self, scene: Scene, extent: Extent) -> dict[IncidentField, float]:
         incidence = self.incidence_in(scene)
+        return condenser_waves(self.suited(self.pupil_for(incidence, extent()), scene), incidence)
+
+    def pupil_for(self, incidence: Incidence, extent: float) -> Pupil:
+        """Return its pupil with enough angles for a structure that fills a ball of this radius."""
         # Over half of the sphere, a power varies as fast as its multipoles do. Over less, it is slower.
         spread = np.ptp(self.pupil.edges(incidence.index)) / (np.pi / 2)
-        order = highest_multipole(incidence.k * extent() * spread) - 1
-        return condenser_waves(
-            self.suited(replace(self.pupil, order=max(order, 2)), scene), incidence
-        )
+        order = highest_multipole(incidence.k * extent * spread) - 1
+        return replace(self.pupil, order=max(order, 2))
 
     def arrows(self, size: float) -> list[Arrow]:
         return self.rays(size)

@@ -142,13 +142,8 @@ class GreedyModel[OperatorT: AffineOperator]:
         return np.searchsorted(self._cuts, omegas)
 
     def spaced(self, omegas: Array, count: float) -> Array:
-        """Return the indices of about `count` of the frequencies in each half-width of the narrowest line.
-
-        The first and the last frequency are always among them.
-        """
-        steps = np.diff(omegas, prepend=omegas[0]) * count / self._band.half_width(omegas)
-        steps = np.cumsum(np.maximum(steps, _FEWEST_POINTS / len(omegas)))
-        return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
+        """Return the result of the function `spaced` for this model's band."""
+        return spaced(omegas, count, self._band.half_width)
 
     def _converge(self, omegas: Array, others: Totals) -> _Sweep:
         """Train or split each sub-band until it meets the tolerance, and return the converged sweep."""
@@ -238,6 +233,16 @@ class GreedyModel[OperatorT: AffineOperator]:
         """Split indices of frequencies into chunks whose solutions take little memory."""
         size = max(_SOLUTIONS_AT_ONCE // (10 + self._forms.count), 1)
         return [indices[start : start + size] for start in range(0, len(indices), size)]
+
+
+def spaced(omegas: Array, count: float, half_width: Callable[[Array], Array]) -> Array:
+    """Return the indices of about `count` of the frequencies in each half-width of the narrowest line.
+
+    The first and the last frequency are always among them.
+    """
+    steps = np.diff(omegas, prepend=omegas[0]) * count / half_width(omegas)
+    steps = np.cumsum(np.maximum(steps, _FEWEST_POINTS / len(omegas)))
+    return np.union1d(np.unique(steps.astype(int), return_index=True)[1], [len(omegas) - 1])
 
 
 def _thinned(indices: Array) -> Array:

@@ -63,6 +63,11 @@ class Projection[OperatorT: AffineOperator]:
         """Vᵀ, with shape (size, rows). The vectors are orthonormal, except in the result of `on`."""
         return self._storage[: self.size]
 
+    @property
+    def loads(self) -> Array:
+        """Vᵀb_j, with shape (load vectors, size)."""
+        return self._loads
+
     def _load_overlaps(self, rows: Array) -> Array:
         """Return b_jᵀv, with shape (load vectors, vectors), for vectors v of shape (vectors, rows)."""
         return self.operator.allreduce(

@@ -16,11 +16,13 @@ from ....runtime.parallel import released
 from ....units import Array
 from ...forms.operator import Operator
 from ...sector.sector_forms import SectorForms
+from ...sector.wave_forms import WaveForms
 from ..inverse.factorisation import Factorisation
 from ..summation.lower_degree import LowerDegree
 from ..summation.sector_errors import CAUSES, SectorErrors, projected_errors
 from .full_problem import Band, FullProblem, Inverse
 from .greedy import GreedyModel, Round
+from .projection import Projection
 from .sub_band import SubBandModel
 
 _FIELD_TOLERANCE = 3e-8
@@ -41,14 +43,14 @@ class SectorInverse(Inverse, Protocol):
         """Free the factors. A later call of `factorise` must still work."""
 
 
-class ReducedModel:
+class ReducedModel[FormsT: (SectorForms, WaveForms)]:
     """The solver of one sector over the whole band. All methods are collective."""
 
     def __init__(
         self,
-        forms: SectorForms,
+        forms: FormsT,
         report: Callable[[float], None],
-        earlier: "ReducedModel | None" = None,
+        earlier: "ReducedModel[FormsT] | None" = None,
         make_inverse: Callable[[Operator], SectorInverse] = Factorisation,
     ) -> None:
         """Set the model up. No basis vectors are computed until the first call of `totals`.
@@ -91,7 +93,7 @@ class ReducedModel:
         # The interpolated loads have been checked only at the scene's own frequencies.
         unchecked = np.setdiff1d(omegas, self.operator.scene.frequencies.every)
         misfit = self._forms.load_misfit(unchecked) if unchecked.size else 0.0
-        share = min(float(self._peak_share(totals).max()), 1)
+        share = min(float(self.peak_share(totals).max()), 1)
         self.error_estimate = max(self.error_estimate, error, share * misfit)
         return totals
 
@@ -125,15 +127,19 @@ class ReducedModel:
             lower.projected, omega=shift, coefficients=model.coefficients[shift]
         )
         return projected_errors(
-            model.projection, omegas, self._peak_share, model.previous_size, ritz, lower
+            model.projection, omegas, self.peak_share, model.previous_size, ritz, lower
         )
 
-    def _peak_share(self, part: Totals) -> Array:
+    def peak_share(self, part: Totals) -> Array:
         """Return the size of `part` relative to the peaks in the band, with shape (frequencies, fields)."""
         assert self._greedy.band_totals
         return self._forms.peak_share(part, self._greedy.band_totals)
 
-    def solution(self, omega: float, others: Totals, for_map: bool) -> tuple[SectorForms, Array]:
+    def projection_at(self, omega: float) -> Projection[Operator]:
+        """Return the projection that serves a frequency."""
+        return self._greedy.sub_bands[self._greedy.sub_band_of(np.array([omega]))[0]].projection
+
+    def solution(self, omega: float, others: Totals, for_map: bool) -> tuple[FormsT, Array]:
         """Return the forms, and the solutions x at one frequency with shape (fields, rows).
 
         The error of a power is only the square of the solution's error, so a model that meets its

@@ -41,7 +41,7 @@ from .sector_errors import SectorErrors
 _NEGLIGIBLE_SHARE = 0.1
 """If the expected share of m = 1 is below this, the mesh may be judged from m = 0 alone."""
 
-type SectorSolver = DirectSolver | ReducedModel
+type SectorSolver = DirectSolver | ReducedModel[SectorForms]
 
 
 class Response:

@@ -1,0 +1,148 @@
+"""The regular cylindrical waves about the axis of a body that lies on a substrate.
+
+The body is solved in its own frame (ξ, η, ζ) = (−z, y, x), whose axis is ζ. A wave of harmonic m varies as
+exp(ihζ). With κ² = k² − h² and j_n = J_n(κρ)/κⁿ, there are two of them, which have
+
+    (E_ρ + iE_φ, E_ρ − iE_φ, E_ζ) = (κ² j_(m+1), j_(m−1), 0)    and    (−2ih j_(m+1), 0, j_m)
+
+The first is *transverse* and the second is *axial*. Unlike the TE and TM waves, they stay independent at
+κ = 0. A plane wave with the field e has e₋(ik₋)^(m−1) of the first and e_ζ(ik₋)^m of the second, where
+e₋ = e_ξ − ie_η, and likewise for k. Each wave is split into the parts that are even and odd in ζ.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..geometry.sectors import Sector, parities
+from ..materials.background import Background
+from ..units import LIGHT_SPEED, Array
+from .waves import QuadraturePoints, Waves
+
+TRANSVERSE, AXIAL = 0, 1
+
+
+class WaveKind(NamedTuple):
+    """What distinguishes the waves of one harmonic, apart from their wavenumber h."""
+
+    parity: int
+    polarisation: int
+    """`TRANSVERSE` or `AXIAL`."""
+
+
+def wave_kinds(sector: Sector) -> list[WaveKind]:
+    """Return the kinds of wave that drive a sector."""
+    lone = TRANSVERSE if sector.azimuthal_only else AXIAL
+    return [
+        WaveKind(parity, polarisation)
+        for parity in ([sector.parity] if sector.parity else parities(mirror=True))
+        for polarisation in ((TRANSVERSE, AXIAL) if sector.m else (lone,))
+    ]
+
+
+class CylindricalWaves(Waves):
+    """The waves at some wavenumbers h. The members run through all wavenumbers for each kind in turn.
+
+    The wavenumbers are the nodes of an integral, followed by Chebyshev points between which the waves of
+    light from afar are interpolated. Each wave is scaled to a size of about 1 at the substrate.
+    """
+
+    def __init__(
+        self, nodes: Array, light: float, length: float, height: float, background: Background
+    ) -> None:
+        """`light` is the greatest |h| of light from afar. The axis lies `height` above the substrate."""
+        phase = light * length / 2
+        points = chebyshev.chebpts1(int(phase + 4 * np.cbrt(phase) + 5))
+        self.wavenumbers = np.r_[nodes, light * points]
+        self.nodes = slice(len(nodes))
+        """The places of the integral's nodes among the wavenumbers."""
+        self.points = slice(len(nodes), None)
+        """The places of the Chebyshev points."""
+        self._light, self._height, self._background = light, height, background
+        self._to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
+        self._kinds = 0
+        self._sizes: dict[int, Array] = {}
+
+    def of(self, sector: Sector) -> "CylindricalWaves":
+        """Return a copy whose members are the waves that drive this sector."""
+        own = copy.copy(self)
+        own._kinds = len(wave_kinds(sector))
+        return own
+
+    def count(self, omega: float) -> int:
+        return self._kinds * len(self.wavenumbers)
+
+    def smooth_variable(self, omegas: Array) -> Array:
+        return self._background.index(omegas) * omegas
+
+    def sizes(self, m: int) -> Array:
+        """Return the factor by which the waves of a harmonic have been divided, for each wavenumber."""
+        if m not in self._sizes:
+            static = -((self.wavenumbers.real * self._height) ** 2)
+            self._sizes[m] = _radial(m, static, np.ones(1))[:, 0]
+        return self._sizes[m]
+
+    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+        m, (kinds, places) = sector.m, np.divmod(members, len(self.wavenumbers))
+        parity, polarisation = np.array(wave_kinds(sector))[kinds].T[:, :, None]
+        k = float(self._background.index(omega)) * omega / LIGHT_SPEED * self._height
+        h, rho = self.wavenumbers[places, None] * self._height, at.rho / self._height
+        square, axial = k**2 - h**2, polarisation == AXIAL
+        below, own, above = (_radial(abs(n), square[:, 0], rho) for n in (m - 1, m, m + 1))
+        if m:
+            plus = np.where(axial, -1j * h, square / (4 * m)) * above / (2 * m + 2)
+            minus = np.where(axial, 0, below / 2)
+            along, around = plus + minus, plus - minus
+        else:
+            along, around = axial * -0.5j * h * above, ~axial * above / 2
+        wave = np.exp(1j * h * at.z / self._height)
+        cos, sin = (wave + 1 / wave) / 2, (wave - 1 / wave) / 2
+        # A wave is even in ζ if its E_ρ and E_φ are, and its E_ζ is odd.
+        across, lengthwise = np.where(parity > 0, [cos, sin], [sin, cos])
+        rows = np.stack([along * across, around * across, axial * own * lengthwise, 0 * own], axis=1)
+        return np.asarray(rows / self.sizes(m)[places, None, None])
+
+    def interpolation(self, wavenumbers: Array) -> Array:
+        """Return the weights of the Chebyshev points at some real h, with shape (h, points)."""
+        series = chebyshev.chebvander(wavenumbers / self._light, len(self._to_series) - 1)
+        return np.asarray(series @ self._to_series)
+
+    def by_parity(self, amounts: Array) -> tuple[Array, Array]:
+        """Return the amounts of light from afar as the even and as the odd waves see them.
+
+        `amounts` has the shape (..., 2 polarisations, Chebyshev points, fields). The waves of one parity
+        at h and −h are equal but for a sign, so only one combination of their amounts has any effect.
+        """
+        mirrored = amounts[..., ::-1, :] * np.array([1, -1])[:, None, None]
+        return (amounts + mirrored) / 2, (amounts - mirrored) / 2
+
+    def expansion(self, last: int, field: Array, wave_vector: Array) -> Array:
+        """Return the amounts of the waves that make up some plane waves, before the factor `sizes`.
+
+        `field` and `wave_vector` have the Cartesian shape (3, ...), in the frame of the substrate. The
+        result has the shape (families cos and sin, harmonics up to `last`, 2 polarisations, ...). The
+        even and the odd part of a wave have the same amount.
+        """
+        (e_x, e_y, e_z), (_, k_y, k_z) = field, 0.5j * self._height * wave_vector
+        shape = np.broadcast_shapes(e_x.shape, k_y.shape)
+        amounts = np.zeros((2, last + 1, 2, *shape), complex)
+        for own, sign in zip(amounts, (-1, 1), strict=True):
+            e, k, power = sign * 1j * e_y - e_z, sign * 1j * k_y - k_z, np.ones(())
+            for m in range(1, last + 1):
+                np.multiply(e, power, out=own[m, TRANSVERSE])
+                power = power * k / m
+                np.multiply(e_x, power, out=own[m, AXIAL])
+        amounts[0], amounts[1] = amounts[0] + amounts[1], 1j * (amounts[0] - amounts[1])
+        amounts[0, 0, AXIAL], amounts[1, 0, TRANSVERSE] = e_x, 2 * (e_y * k_z - e_z * k_y)
+        return amounts
+
+
+def _radial(n: int, squares: Array, rho: Array) -> Array:
+    """Return 2ⁿ n! J_n(κρ)/κⁿ by its power series in κ², with shape (squares of κ, points)."""
+    widest = max(float(rho.max(initial=0)), 1e-9)
+    steps = np.arange(1, 12 + int(0.8 * widest * np.sqrt(np.abs(squares).max())))
+    ratios = -0.25 * widest**2 * squares[:, None] / (steps * (steps + n))
+    terms = np.cumprod(np.column_stack([np.ones(len(squares)), ratios]), axis=1)
+    return np.asarray(terms @ np.vander((rho / widest) ** 2, len(steps) + 1, True).T * rho**n)

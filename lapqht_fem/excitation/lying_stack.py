@@ -1,0 +1,139 @@
+"""A stack of local layers as a lying body sees it: in terms of the cylindrical waves about its axis.
+
+The stack keeps the wavenumber h = k_x, the parity in x and the family of a wave, and couples its harmonics
+and polarisations. If a polarisation P has the overlaps o = ∫ P·E dV with the waves, the stack returns the
+waves with the amounts R o, where
+
+    R = (k₀²/π) ∫∫ dk_x dk_y (i/2q) [r_p c_p(K) c_p(−K)ᵀ − r_s c_s(K) c_s(−K)ᵀ]
+
+and c holds the amounts of the waves in the plane wave that leaves the stack with the wave vector (K, q).
+"""
+
+import math
+
+import numpy as np
+
+from ..errors import InputError
+from ..materials.background import Background
+from ..planar.fresnel import LocalLayers
+from ..planar.stack import Stack
+from ..planar.wavenumber_plane import plane_rule, reflections
+from ..scene.settings import Accuracy
+from ..units import LIGHT_SPEED, Array
+from .cylindrical_waves import CylindricalWaves
+from .plane_wave import highest_multipole
+
+MOST_HARMONICS = 36
+"""The highest m that a lying body is solved for."""
+
+
+def harmonics_needed(stack: Stack, radius: float, omegas: Array, tolerance: float) -> float:
+    """Return a guess at the highest m that couples a cylinder of this `radius` to the stack.
+
+    Each interface holds a chain of static images. They weaken by its Fresnel coefficient at each
+    reflection, and they stay the deeper within the cylinder, the wider the gap is.
+    """
+    eps = LocalLayers.of(stack.slabs, omegas).permittivities
+    needed = 0.0
+    for slab, below, above in zip(stack.slabs[1:], eps, eps[1:], strict=False):
+        strength = min(float(np.abs((below - above) / (below + above)).max()), 1.0) + 1e-9
+        decay = 2 * math.acosh(max(-slab.bottom / radius, 1)) - 0.8 * math.log(strength)
+        needed = max(needed, math.log(strength / tolerance) / max(decay, 1e-3))
+    return needed
+
+
+def check_convergence(stack: Stack, radius: float, omegas: Array, accuracy: Accuracy) -> None:
+    """Refuse a body that is so strongly coupled to the stack that its harmonics do not converge."""
+    if harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance) > MOST_HARMONICS:
+        raise InputError(
+            '[substrate] pose = "lying" cannot converge so close to a metal, or to a dielectric of so high '
+            f"an index: it would need more than {MOST_HARMONICS} harmonics. Raise gap_nm, add a spacer "
+            "as a layer, or raise [solver] tolerance"
+        )
+
+
+class LyingStack:
+    """The waves that serve one body over one stack, and the stack's reflection between them."""
+
+    def __init__(
+        self,
+        stack: Stack,
+        size: tuple[float, float],
+        background: Background,
+        omegas: Array,
+        accuracy: Accuracy,
+    ) -> None:
+        """Choose the waves for a body whose `size` is its radius and its length, in bohr."""
+        self.stack, (radius, length), height = stack, size, -stack.top
+        light = max(
+            omega / LIGHT_SPEED * stack.multilayer.index(omega, above)
+            for omega in np.linspace(omegas.min(), omegas.max(), 20)
+            for above in (True, False)
+        )
+        self.last_radiating = highest_multipole(light * radius) + round(max(accuracy.e_folds, 0) / 2)
+        """The highest m that light from afar drives, and that reaches the far field."""
+        needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
+        self.last = max(min(math.ceil(needed), MOST_HARMONICS), self.last_radiating + 1)
+        """The highest m of the waves."""
+        self.last_wavenumber = (2 * self.last + 4) / height
+        """The greatest h, which resolves as much along the axis as the last harmonic does around it."""
+        ends = self.last_wavenumber, (self.last + 8 + 3 * math.sqrt(self.last)) / height
+        self.rule = plane_rule(stack.slabs, omegas, length, ends, accuracy.tolerance / 10)
+        self.waves = CylindricalWaves(self.rule.x.nodes, 1.01 * light, length, height, background)
+        self._sizes = np.array([self.waves.sizes(m) for m in range(self.last + 1)])
+
+    def reflection(self, omega: float) -> Array:
+        """Return R for waves that are even in x, and of the family "cos".
+
+        It changes its sign for odd waves, and again for the family "sin". The shape is (families, nodes,
+        waves, waves). The last two axes run through both polarisations for each harmonic in turn.
+        """
+        layers, (x, y, _) = LocalLayers.of(self.stack.slabs, np.array([omega])), self.rule
+        kx, ky = np.meshgrid(x.nodes, y.nodes, indexing="ij")
+        square = kx**2 + ky**2
+        q, r_p, r_s = (own.reshape(kx.shape) for own in reflections(layers, np.sqrt(square).ravel()))
+        weights = 2j / np.pi * layers.k0**2 * np.outer(x.weights, y.weights) / (q * square)
+        p = np.sqrt(weights * r_p / layers.permittivities[-1]) / layers.k0
+        s = np.sqrt(-weights * r_s)
+        field = np.concatenate(
+            [p * np.array([-q * kx, -q * ky, square]), s * np.array([-ky, kx, 0 * kx])], axis=2
+        )
+        amounts = self.waves.expansion(self.last, field, np.tile([kx, ky, q], 2))
+        amounts = amounts.reshape(2, -1, *field.shape[1:]).swapaxes(1, 2)
+        sizes = np.repeat(self._sizes[:, self.waves.nodes].T, 2, axis=1)
+        return np.asarray(amounts @ amounts.swapaxes(2, 3) * sizes[:, :, None] * sizes[:, None])
+
+    def from_afar(
+        self, omega: float, theta: Array, phi: Array, conjugate: bool = False
+    ) -> tuple[Array, Array]:
+        """Expand the field that some plane waves of unit E make over the bare stack.
+
+        Each wave travels at the angle `theta` to +z and the azimuth `phi`, in the half-space that it comes
+        from. For p, the part of E in the plane points along that azimuth. With `conjugate`, the complex
+        conjugate of the field is expanded.
+
+        Returns:
+            The amounts, with shape (families, radiating harmonics, 2 polarisations, p and s, waves), and
+            their shares among the Chebyshev points, with shape (radiating harmonics, waves, points).
+        """
+        layers, below = LocalLayers.of(self.stack.slabs, np.array([omega])), np.cos(theta) > 0
+        upper, lower = (self.stack.multilayer.index(omega, above) for above in (True, False))
+        # At the critical angle itself, the transmission below would be 0/0.
+        K = np.where(below, lower, upper) * layers.k0 * np.sin(theta) * (1 - 1e-12)
+        leaving = []
+        for p in (True, False):
+            q = layers.normal_wavenumbers(K, p)
+            side, Y = layers.side(0.0, q, p, upwards=False), layers.admittances(q, p)
+            through = side.transmission * Y[0] / Y[-1] * (-lower / upper if p else 1)
+            leaving.append(np.where(below, through, side.reflection))
+        cos, sin, k = np.cos(phi), np.sin(phi), upper * layers.k0
+        amounts = np.zeros((), complex)
+        for k_z, (p_wave, s_wave) in ((-q[-1], (~below, ~below)), (q[-1], leaving)):
+            along = np.array([-k_z * cos, -k_z * sin, K]) / k
+            field = np.stack([p_wave * along, s_wave * np.array([-sin, cos, 0 * K])], axis=1)
+            vector = np.array([K * cos, K * sin, k_z])
+            if conjugate:
+                field, vector = field.conj(), -vector.conj()
+            amounts = amounts + self.waves.expansion(self.last_radiating, field, vector)
+        sizes = self._sizes[: self.last_radiating + 1, None, self.waves.points]
+        return amounts, sizes * self.waves.interpolation(vector[0].real)

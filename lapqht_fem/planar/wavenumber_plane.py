@@ -1,0 +1,119 @@
+"""A rule of integration over the quadrant k_x, k_y > 0, for the waves that a stack reflects.
+
+The integrands have branch points and poles on circles about the origin. Both wavenumbers therefore follow
+a path that dips below the real axis, so that K² = k_x² + k_y² does too. The rule is the same at all
+frequencies. It is accepted once it reproduces Sommerfeld's integral for Green's tensor.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.quadrature import gauss_rule
+from ..units import Array
+from .fresnel import LocalLayers
+from .green import layered_green
+from .slabs import Slab
+from .sommerfeld import guided_end
+
+_SLOPE = 0.45
+"""The path leaves the origin with this ratio of its imaginary to its real part."""
+_GREATEST_GROWTH = 3.0
+"""Along the body, a wave of the path grows by no more than so many e-folds."""
+_ATTEMPTS = ((5, 1), (7, 1), (7, 4), (10, 12), (16, 1), (16, 12))
+"""The order of the panels, and the factor by which the dip reaches beyond the modes of the dielectrics.
+The plasmon of a metal film lies farther out than those."""
+_FREQUENCIES_CHECKED = 10
+
+
+class PathRule(NamedTuple):
+    """The complex nodes and weights of an integral from 0 along one wavenumber."""
+
+    nodes: Array
+    weights: Array
+
+
+class PlaneRule(NamedTuple):
+    """The product of a rule along x and a rule along y."""
+
+    x: PathRule
+    y: PathRule
+    error: float = 0.0
+    """The relative error of the reflected Green's tensor that it gives."""
+
+
+def reflections(layers: LocalLayers, K: Array) -> tuple[Array, Array, Array]:
+    """Return q in the upper half-space, and the reflections of p and s waves as they are at z = 0."""
+    q = {p: layers.normal_wavenumbers(K, p) for p in (True, False)}
+    r_p, r_s = (layers.side(0.0, q[p], p, upwards=False).reflection for p in (True, False))
+    return q[False][-1], r_p, r_s
+
+
+def plane_rule(
+    slabs: Sequence[Slab], omegas: Array, length: float, ends: tuple[float, float], tolerance: float
+) -> PlaneRule:
+    """Return a rule for a body of this `length` whose axis is the line y = z = 0, above the slabs.
+
+    `ends` holds the greatest k_x and k_y that matter.
+
+    Raises:
+        InputError: If no rule meets the relative `tolerance`.
+    """
+    checked = np.unique(np.linspace(omegas.min(), omegas.max(), _FREQUENCIES_CHECKED))
+    layers, height = LocalLayers.of(slabs, checked), -slabs[-1].bottom
+    exact = np.array(
+        [layered_green(layers, np.array([x, 0, 0]), np.zeros(3))[0] for x in (0.0, length)]
+    ).diagonal(axis1=2, axis2=3)
+    first, dip = 0.5 * layers.k0.min(), 1.3 * guided_end(layers).max()
+    # Over a stack that reflects next to nothing, only an error beside the free tensor matters.
+    size = np.abs(exact).max(axis=(0, 2)) + 1e-3 * layers.k0
+    for order, reach in _ATTEMPTS:
+        rule = PlaneRule(
+            _path(first, reach * dip, ends[0], length, order),
+            _path(first, reach * dip, ends[1], 2 * height, order),
+        )
+        found = np.array([_green_diagonals(layers.take([i]), rule, length) for i in range(len(size))])
+        error = float((np.abs(found.swapaxes(0, 1) - exact).max(axis=(0, 2)) / size).max())
+        if error < tolerance:
+            return rule._replace(error=error)
+    raise InputError(
+        f'[substrate] the layers guide waves too sharply for pose = "lying": the integral over them is '
+        f"still off by {error:.2%}. Give the layers their true loss, or narrow the band"
+    )
+
+
+def _path(first: float, dip: float, end: float, length: float, order: int) -> PathRule:
+    """Return a rule from 0 to `end`, for an integrand that varies like exp(ik · `length`).
+
+    Its first panel ends at `first`, and it returns to the real axis at `dip`.
+    """
+    depth, corners = _GREATEST_GROWTH / length, [0.0, first]
+    while corners[-1] < dip:
+        corners.append(corners[-1] + min(0.9 * corners[-1], 2 * depth))
+    edges = np.array(corners) - 1j * np.minimum(_SLOPE * np.array(corners), depth)
+    real = [1.4 * corners[-1]]
+    while real[-1] < min(4 / length, end / 2):
+        real.append(2 * real[-1])
+    edges = np.r_[edges, real, max(end, 2 * real[-1])]
+    # One long panel needs the fewest nodes for the part that only oscillates.
+    last = int(abs(edges[-1] - edges[-2]) * length / 4 + 1.5 * order)
+    panels = []
+    for start, step, count in zip(
+        edges, np.diff(edges), [order] * (len(edges) - 2) + [last], strict=False
+    ):
+        nodes, weights = gauss_rule(count)
+        panels.append((start + step * (nodes + 1) / 2, step * weights / 2))
+    return PathRule(*np.hstack(panels))
+
+
+def _green_diagonals(layers: LocalLayers, rule: PlaneRule, length: float) -> Array:
+    """Return the reflected G_xx, G_yy and G_zz at one frequency, with shape (x = 0 and `length`, 3)."""
+    kx, ky = (k.ravel() for k in np.meshgrid(rule.x.nodes, rule.y.nodes, indexing="ij"))
+    square = kx**2 + ky**2
+    q, r_p, r_s = reflections(layers, np.sqrt(square))
+    p = r_p / (layers.permittivities[-1] * layers.k0**2)
+    rows = [r_s * ky**2 - p * (q * kx) ** 2, r_s * kx**2 - p * (q * ky) ** 2, p * square**2]
+    weights = np.outer(rule.x.weights, rule.y.weights).ravel() * 0.5j / (np.pi**2 * q * square)
+    return np.asarray((weights * np.cos(np.outer([0, length], kx))) @ np.transpose(rows))
