@@ -47,7 +47,7 @@ FIT = lq.Fit(
 )
 
 COATED = {"coatings": [{"thickness_nm": 0.5, "material": 2.0}]}
-GLASS = {"substrate": lq.Substrate(gap_nm=1, material=2.25)}
+GLASS = {"substrate": lq.Substrate(gap_nm=1, material=2.25, pose="standing")}
 LIT_GLASS = GLASS | {"incidence_deg": 30}
 LAYERED = LIT_GLASS | {"layers": [{"thickness_nm": 1, "material": 4.0}]}
 CRYSTAL = {"coatings": [{"thickness_nm": 0.5, "material": {"permittivity": 2.0}}]}
@@ -140,6 +140,7 @@ def _changes():
         *of("spectrum", {}, energies_ev=[2.0, 2.5], wavelengths_nm=[500, 600]),
         *of("spectrum", {}, field_energies_ev=[3.0]),
         *of("substrate", LIT_GLASS, gap_nm=2, material=4.0, layers=LAYERED["layers"]),
+        *of("substrate", LIT_GLASS | {"shape": "rod"} | SHAPES["rod"], pose="lying"),
         *of("substrate.layers.1", LAYERED, thickness_nm=2),
         *of("substrate", {"substrate": lq.Substrate(gap_nm=2), "incidence_deg": 30}, **hard),
         *of("solver", {}, method="radial", formulation="paper", sweep="direct", max_harmonic=0),

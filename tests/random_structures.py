@@ -91,7 +91,9 @@ def random_case(seed):
     substrate = None
     if source != "electron" and not quantum and rng.random() < 0.35:
         layers = [{"thickness_nm": log_uniform(rng, 1, 30), "material": 2.1}]
-        substrate = lq.Substrate(gap_nm=1, layers=layers, material=str(rng.choice(["Au", "glass"])))
+        substrate = lq.Substrate(
+            gap_nm=1, layers=layers, material=str(rng.choice(["Au", "glass"])), pose="standing"
+        )
     return lq.Case(
         shape,
         lq.Spectrum(energies_ev=band.round(4)),

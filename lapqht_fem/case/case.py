@@ -24,6 +24,7 @@ from ..scene.settings import TOLERANCES, Accuracy, Frequencies, SolverOptions
 from ..scene.structure import Structure
 from ..units import HARTREE_EV
 from .checks.agreement import check_agreement
+from .checks.poses import check_pose
 from .default_model import (
     chosen_model,
     model_label,
@@ -105,6 +106,7 @@ class Case:
         self._fill_in_defaults()
         check_agreement(self)
         check_numeric_keys(self)
+        check_pose(self, self.geometry, self.substrate)
         self.at_stokes_energies_too()
 
     def _fill_in_defaults(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..electrons.differentiation import Functional
 from ..geometry.plane import Plane
-from ..keys.checks import always, is_pair, number
+from ..keys.checks import always, choice, is_pair, number
 from ..keys.descriptions import with_keys_documented
 from ..keys.section import Section, key, sections, written_keys
 from ..materials.material import Material, as_material
@@ -34,7 +34,7 @@ class Film(Coating):
 class Substrate(Section):
     """An endless half-space, under any number of layers, beneath the structure.
 
-    With one, a `PlaneWave` needs `incidence_deg`.
+    With one, a `PlaneWave` needs `incidence_deg`, and an elongated structure needs a `pose`.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -67,6 +67,13 @@ class Substrate(Section):
     )
     functional: str | Functional | None = key(
         as_functional, doc="The half-space's own model of the electrons.", unset="that of [model]"
+    )
+    pose: str | None = key(
+        choice("standing", "lying"),
+        doc='"standing" puts the axis of the structure along z, the normal of the substrate. "lying" '
+        "puts it along x, parallel to the substrate. A rod, dimer, chain, bipyramid or prolate "
+        "spheroid must state its pose.",
+        unset='"standing" for any other shape',
     )
 
     @property

@@ -117,6 +117,7 @@ def _structure(case: _Keys) -> list[str]:
         if shape == "none":
             place = f"from z = {0 - gap:g} nm down:"
         stack = [*layers(substrate.get("layers", ())), made_of(substrate)]
+        phrases += [substrate["pose"]] if "pose" in substrate else []
         phrases += [f"{place} {stack[0]}", *(f"over {part}" for part in stack[1:])]
     return phrases
 

@@ -66,6 +66,7 @@ run is refused even with `--overwrite`.
 | `replacement` | locks a folder, and moves a new result into place |
 | `ownership`, `checksums` | tell a run's files from the user's, and intact files from changed ones |
 | `records`, `density_samples` | describe a case as JSON, and compute its fingerprint |
+| `migrations` | bring the summary of an earlier release up to date as it is read |
 | `layout`, `manifests`, `journal` | name the files; read a manifest; keep checkpoints |
 | `text_files`, `field_files`, `tmatrix_files`, `paraview` | the file formats |
 """

@@ -55,6 +55,8 @@ def _cases_present(folder: Path) -> dict[str, Any]:
             summary = read_record(stored_path(path, SUMMARY))
             fingerprints[path.name] = summary["fingerprint"]
             keys[path.name] = identifying_keys(summary["case"])
+            # The fingerprint leaves out the default pose, but a sweep may vary it.
+            keys[path.name].setdefault("pose", "standing")
     values = [value for own in keys.values() for value in own.items()]
     swept = [
         key

@@ -104,8 +104,8 @@ def identifying_keys(record: Record) -> Record:
     """Return the values that decide a result, from a `case_record`, as one flat dictionary.
 
     A file counts by its checksum and not by its path. `ranks_per_solve` is left out, since it only
-    shares out the work. A key whose name may also occur in an earlier section is written as
-    SECTION.KEY.
+    shares out the work. So is the pose "standing", which a case without a pose has too. A key whose
+    name may also occur in an earlier section is written as SECTION.KEY.
     """
     flat: Record = {}
     for name, section in record.items():
@@ -120,6 +120,8 @@ def identifying_keys(record: Record) -> Record:
             )
             flat[f"{name}.{key}" if shared or key in flat else key] = without_sources(value)
     flat.pop("ranks_per_solve", None)
+    if flat.get("pose") == "standing":
+        del flat["pose"]
     return flat
 
 

@@ -22,6 +22,7 @@ from .field_files import read_fields, write_fields
 from .green_files import GreenTensors, read_green
 from .layout import KINDS, MANIFEST, SUMMARY, stored_path
 from .manifests import case_folders, read_manifest
+from .migrations import migrate
 from .text_files import DamagedFile, read_csv, write_csv
 from .tmatrix_files import read_tmatrix
 
@@ -290,6 +291,7 @@ def _load_case(folder: Path) -> Result:
     summary = read_record(stored_path(folder, SUMMARY))
     files = KINDS[summary["kind"]]
     try:
+        migrate(summary)
         path = verify(stored_path(folder, files.table), summary)
         table = read_csv(path, summary["rows"])
         names = [f"fields-{index}.npz" for index in range(len(summary["field_energies_ev"]))]

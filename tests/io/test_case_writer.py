@@ -26,7 +26,7 @@ CASES = [
     lit(
         lq.Rod(radius_nm=3, length_nm=9),
         [2],
-        {"layers": [film(1, {"refractive_index": 1.4})], "material": "glass"},
+        {"layers": [film(1, {"refractive_index": 1.4})], "material": "glass", "pose": "standing"},
     ),
     lit(lq.Sphere(radius_nm=3), [2], {"gap_nm": 1}, **{"ensemble.substrate.gap_nm": 0.1}),
 ]

@@ -69,6 +69,10 @@ class Bipyramid(Shape):
                 ["rounding_nm"], "has no effect: with tips as wide as the waist, it has no edge"
             )
 
+    @property
+    def needs_pose(self) -> bool:
+        return True
+
     def contour(self, rs: float) -> Contour:
         if self.electrons:
             return self._contour(self._radius_for_volume(4 / 3 * np.pi * rs**3 * self.electrons))

@@ -44,6 +44,10 @@ class Rod(Shape):
         super().check()
         self.require("length_nm")
 
+    @property
+    def needs_pose(self) -> bool:
+        return True
+
     def contour(self, rs: float) -> Contour:
         length, radius = self.length_nm / BOHR_NM, self._radius(rs)
         if length < 2 * radius * (1 - 1e-12):

@@ -91,6 +91,11 @@ class Shape(Section):
         return bool(self.coatings)
 
     @property
+    def needs_pose(self) -> bool:
+        """Whether it is so elongated that a case must say if it stands or lies on a substrate."""
+        return False
+
+    @property
     def functionals(self) -> list[str | Functional]:
         """Those that its parts name for themselves."""
         return [coating.functional for coating in self.coatings or () if coating.functional]

@@ -129,6 +129,10 @@ class Dimer(_Spheres):
         if self.second_electrons and self.second_radius_nm:
             raise self.error("takes only one of second_electrons and second_radius_nm")
 
+    @property
+    def needs_pose(self) -> bool:
+        return True
+
     def structure(self, rs: float) -> Structure:
         first = self._radius(rs)
         second = sphere_radius(self.second_electrons, self.second_radius_nm, rs)
@@ -159,6 +163,10 @@ class Chain(_Spheres):
     def check(self) -> None:
         super().check()
         self.require("gap_nm")
+
+    @property
+    def needs_pose(self) -> bool:
+        return True
 
     def structure(self, rs: float) -> Structure:
         return self._row([self._radius(rs)] * self.count, self.gap_nm)

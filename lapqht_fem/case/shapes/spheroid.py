@@ -33,6 +33,10 @@ class Spheroid(Shape):
     def check(self) -> None:
         self._needs("radius_nm", "length_nm")
 
+    @property
+    def needs_pose(self) -> bool:
+        return self.length_nm > 2 * (self.radius_nm or 0)
+
     def contour(self, rs: float) -> Contour:
         across, along = self._radius(rs), self.length_nm / BOHR_NM / 2
         if max(across / along, along / across) > _MOST_ELONGATED * (1 + 1e-9):
