@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.constants import e, epsilon_0, h, hbar
 
 import lapqht_fem as lq
+from lapqht_fem.materials.metals import conductivity
 from lapqht_fem.numerics.quadrature import gauss_panels
 
 QUANTUM_S = 2 * e**2 / h
@@ -161,5 +162,5 @@ def test_metal_takes_no_conductivity():
 
 
 def test_bound_charge_of_a_transparent_conductor_is_no_current():
-    conductivity = lq.Material(name="ITO").conductivity(np.array([2.0 / 27.211]))
-    assert conductivity.real > 0 and conductivity.imag == 0
+    sigma = conductivity(lq.Material(name="ITO"), np.array([2.0 / 27.211]))
+    assert sigma.real > 0 and sigma.imag == 0
