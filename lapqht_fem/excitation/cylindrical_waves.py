@@ -10,7 +10,6 @@ The first is *transverse* and the second is *axial*. Unlike the TE and TM waves,
 e₋ = e_ξ − ie_η, and likewise for k. Each wave is split into the parts that are even and odd in ζ.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +53,8 @@ class CylindricalWaves(Waves):
     ) -> None:
         """`light` is the greatest |h| of light from afar. The axis lies `height` above the substrate."""
         phase = light * length / 2
-        points = chebyshev.chebpts1(int(phase + 4 * np.cbrt(phase) + 5))
+        # Their number is even, so that none lies at h = 0, where the odd waves vanish.
+        points = chebyshev.chebpts1(2 * int(phase / 2 + 2 * np.cbrt(phase) + 2.5))
         self.wavenumbers = np.r_[nodes, light * points]
         self.nodes = slice(len(nodes))
         """The places of the integral's nodes among the wavenumbers."""
@@ -62,20 +62,15 @@ class CylindricalWaves(Waves):
         """The places of the Chebyshev points."""
         self._light, self._height, self._background = light, height, background
         self._to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
-        self._kinds = 0
         self._sizes: dict[int, Array] = {}
 
-    def of(self, sector: Sector) -> "CylindricalWaves":
-        """Return a copy whose members are the waves that drive this sector."""
-        own = copy.copy(self)
-        own._kinds = len(wave_kinds(sector))
-        return own
+    def count_in(self, sector: Sector) -> int:
+        """Return the number of members that drive a sector."""
+        return len(wave_kinds(sector)) * len(self.wavenumbers)
 
-    def count(self, omega: float) -> int:
-        return self._kinds * len(self.wavenumbers)
-
-    def smooth_variable(self, omegas: Array) -> Array:
-        return self._background.index(omegas) * omegas
+    def squared_wavenumber(self, omegas: Array) -> Array:
+        """Return k² of the background, through which alone the waves depend on the frequency."""
+        return np.asarray((self._background.index(omegas) * omegas / LIGHT_SPEED) ** 2)
 
     def sizes(self, m: int) -> Array:
         """Return the factor by which the waves of a harmonic have been divided, for each wavenumber."""
@@ -84,12 +79,12 @@ class CylindricalWaves(Waves):
             self._sizes[m] = _radial(m, static, np.ones(1))[:, 0]
         return self._sizes[m]
 
-    def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
+    def rows(self, sector: Sector, at: QuadraturePoints, k_squared: float, members: Array) -> Array:
+        """Return the loads of some members for a given k², with shape (members, ρ φ z ψ, points)."""
         m, (kinds, places) = sector.m, np.divmod(members, len(self.wavenumbers))
         parity, polarisation = np.array(wave_kinds(sector))[kinds].T[:, :, None]
-        k = float(self._background.index(omega)) * omega / LIGHT_SPEED * self._height
         h, rho = self.wavenumbers[places, None] * self._height, at.rho / self._height
-        square, axial = k**2 - h**2, polarisation == AXIAL
+        square, axial = k_squared * self._height**2 - h**2, polarisation == AXIAL
         below, own, above = (_radial(abs(n), square[:, 0], rho) for n in (m - 1, m, m + 1))
         if m:
             plus = np.where(axial, -1j * h, square / (4 * m)) * above / (2 * m + 2)

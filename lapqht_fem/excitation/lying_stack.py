@@ -65,6 +65,7 @@ class LyingStack:
     ) -> None:
         """Choose the waves for a body whose `size` is its radius and its length, in bohr."""
         self.stack, (radius, length), height = stack, size, -stack.top
+        self._accuracy = accuracy
         light = max(
             omega / LIGHT_SPEED * stack.multilayer.index(omega, above)
             for omega in np.linspace(omegas.min(), omegas.max(), 20)
@@ -81,6 +82,15 @@ class LyingStack:
         self.rule = plane_rule(stack.slabs, omegas, length, ends, accuracy.tolerance / 10)
         self.waves = CylindricalWaves(self.rule.x.nodes, 1.01 * light, length, height, background)
         self._sizes = np.array([self.waves.sizes(m) for m in range(self.last + 1)])
+
+    def load_tolerances(self, m: int) -> Array:
+        """Return the relative error that the loads of a harmonic may have, for each wavenumber.
+
+        The last harmonic and the last wavenumber add about the tolerance to the results, and those before
+        them add more by a geometric series. A wave that adds less may be less accurate.
+        """
+        places = np.maximum(self.waves.wavenumbers.real / self.last_wavenumber, (m - 1) / self.last)
+        return np.asarray(self._accuracy.load_tolerance * self._accuracy.tolerance ** (-0.8 * places))
 
     def reflection(self, omega: float) -> Array:
         """Return R for waves that are even in x, and of the family "cos".

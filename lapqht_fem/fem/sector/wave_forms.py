@@ -7,24 +7,25 @@ solution, and are handed to `CombinedLoads` before a reduced model is trained on
 import numpy as np
 
 from ...excitation.totals import ABSORBED, REACTION, Shapes, TotalNames, Totals, absorbed_in
-from ...excitation.waves import Waves
 from ...units import LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
-from .load_basis import LoadBasis
+from .wave_loads import WaveLoads
 
 OVERLAPS = "overlaps with the loads"
-"""∫ P·E dV for each assembled vector of the `LoadBasis`."""
+"""∫ P·E dV for each assembled vector of `WaveLoads`."""
 _STRICTNESS = 10
 """A reduced model is this much more accurate than usual, since the errors of many sectors and fields add,
 and the coupling amplifies them."""
 
 
 class CombinedLoads:
-    """The loads of some fields, each of which is a combination of the waves of a `LoadBasis`."""
+    """The loads of some fields, each of which is a combination of the waves of `WaveLoads`."""
 
-    def __init__(self, basis: LoadBasis) -> None:
-        self.support, self.vectors, self.error = basis.support, basis.vectors, basis.error
+    def __init__(self, basis: WaveLoads) -> None:
+        self.support, self.vectors = basis.support, basis.vectors
+        self.error = 0.0
+        """The combination adds no error to that of the waves."""
         self._omegas, self._weights = np.zeros(1), np.zeros((1, 0, len(self.vectors)))
 
     def assign(self, omegas: Array, weights: Array) -> None:
@@ -42,22 +43,18 @@ class CombinedLoads:
 class WaveForms:
     """The counterpart of `SectorForms` for the fields of `CombinedLoads`. Powers are in bohr²."""
 
-    def __init__(self, operator: Operator, load_forms: LoadForms, waves: Waves, count: int) -> None:
-        """Assemble the loads of the `waves` for `count` fields. This is collective."""
+    def __init__(self, operator: Operator, load_forms: LoadForms, waves: WaveLoads, count: int) -> None:
+        """Prepare for `count` fields, which are combinations of the `waves`."""
         self.operator, self.load_forms, scene = operator, load_forms, operator.scene
         self.count = self.sources = count
-        self.waves = LoadBasis(
-            load_forms, operator, waves, scene.frequencies.every, scene.accuracy.load_tolerance
-        )
-        """The loads of the single waves."""
-        self.load_basis = CombinedLoads(self.waves)
+        self.load_basis = CombinedLoads(waves)
         self._regions = operator.discretisation.domain.layout.names(scene)
         shapes: Shapes = dict.fromkeys([ABSORBED, REACTION, *map(absorbed_in, self._regions)], ())
-        self.names = TotalNames({**shapes, OVERLAPS: (len(self.waves.vectors),)})
+        self.names = TotalNames({**shapes, OVERLAPS: (len(waves.vectors),)})
 
     def probe(self, rows: Array) -> Array:
         """Return the overlaps of some vectors with the loads, and then with their conjugates."""
-        own, vectors = rows[:, self.waves.support], self.waves.vectors
+        own, vectors = rows[:, self.load_basis.support], self.load_basis.vectors
         return self.operator.allreduce(np.hstack([own @ vectors.T, own @ vectors.conj().T]))
 
     def right_hand_sides(self, omega: float) -> Array:
@@ -99,12 +96,11 @@ class WaveForms:
         return np.asarray((np.abs([part[ABSORBED], part[REACTION]]) / peaks).max(axis=0))
 
     def load_misfit(self, omegas: Array) -> float:
-        """Return `LoadBasis.misfit` of the waves."""
-        return self.waves.misfit(omegas)
+        """Return 0, since the loads are as good at any frequency of the band."""
+        return 0.0
 
     def release(self) -> None:
-        """Free the cached weights of the waves."""
-        self.waves.forget()
+        """Do nothing, since these forms have no caches."""
 
 
 def _sizes(total: Totals) -> Array:

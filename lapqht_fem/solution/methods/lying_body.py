@@ -68,10 +68,21 @@ class LyingBody(Method):
         if np.array_equal(omegas, self._own.omegas):
             return self._own
         if not np.array_equal(omegas, self._latest.omegas):
-            if not self.resolves(omegas):
-                self._response.train(omegas)
+            self._train_for(omegas)
             self._latest = _Answer(omegas, self._response.totals(omegas), [])
         return self._latest
+
+    def _train_for(self, omegas: Array) -> None:
+        """Train the models about any of the frequencies that lie between no two near, trained ones.
+
+        The search for a peak then needs no further training as it closes in.
+        """
+        trained, widths = self._response.trained, self.half_width(omegas)
+        above = np.clip(np.searchsorted(trained, omegas), 0, len(trained) - 1)
+        spans = np.maximum(trained[above], omegas) - np.minimum(trained[np.maximum(above - 1, 0)], omegas)
+        if (lacking := (spans > 1.5 * widths) & ~np.isin(omegas, trained)).any():
+            about = omegas[lacking] + np.outer([-0.7, 0, 0.7], widths[lacking])
+            self._response.train(np.union1d(trained, np.clip(about, *self.job.scene.frequencies.band)))
 
     def _read(self, totals: Totals, source: int) -> Readings:
         """Return the readings of one source, behind its analyser if it has one."""
@@ -119,7 +130,7 @@ class LyingBody(Method):
                 for cause, errors in causes.items()
             }
             ones = np.ones_like(causes["mesh"])
-            loads = self._response.load_error + self._substrate.rule.error
+            loads = scene.accuracy.load_tolerance + self._substrate.rule.error
             causes |= {"pml": reflection * ones, "loads": loads * ones}
             causes = {cause: (reflection < LARGEST_ERROR) * one for cause, one in causes.items()}
             estimates.append(Estimate.of(causes, list(table), omegas, largest_error(scene)))

@@ -64,6 +64,11 @@ class Projection[OperatorT: AffineOperator]:
         return self._storage[: self.size]
 
     @property
+    def terms(self) -> Array:
+        """VᵀA_tV, with shape (terms, size, size)."""
+        return self._terms
+
+    @property
     def loads(self) -> Array:
         """Vᵀb_j, with shape (load vectors, size)."""
         return self._loads

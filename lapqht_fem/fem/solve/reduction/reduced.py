@@ -135,9 +135,13 @@ class ReducedModel[FormsT: (SectorForms, WaveForms)]:
         assert self._greedy.band_totals
         return self._forms.peak_share(part, self._greedy.band_totals)
 
-    def projection_at(self, omega: float) -> Projection[Operator]:
-        """Return the projection that serves a frequency."""
-        return self._greedy.sub_bands[self._greedy.sub_band_of(np.array([omega]))[0]].projection
+    def sub_band_of(self, omegas: Array) -> Array:
+        """Return the index of the sub-band that serves each frequency."""
+        return self._greedy.sub_band_of(omegas)
+
+    def projection(self, sub_band: int) -> Projection[Operator]:
+        """Return the projection of the sub-band with this index."""
+        return self._greedy.sub_bands[sub_band].projection
 
     def solution(self, omega: float, others: Totals, for_map: bool) -> tuple[FormsT, Array]:
         """Return the forms, and the solutions x at one frequency with shape (fields, rows).

@@ -26,6 +26,8 @@ class ReducedSector(NamedTuple):
     """The projected T, with shape (size, size)."""
     loads: Array
     """The projected loads G, with shape (kinds of wave, wavenumbers, size)."""
+    losses: dict[str, Array]
+    """For the total of each region, the matrix M with which it absorbs yᴴMy."""
 
 
 class CoupledSolution(NamedTuple):
@@ -96,6 +98,14 @@ class CoupledSectors:
                 for part, own in zip(self._parts, coordinates, strict=True)
             ],
         )
+
+    def absorbed(self, solution: CoupledSolution) -> dict[str, Array]:
+        """Return yᴴMy between every two fields, for the total of each region."""
+        found: dict[str, Array] = {}
+        for part, own in zip(self._parts, solution.coordinates, strict=True):
+            for name, matrix in part.losses.items():
+                found[name] = found.get(name, 0) + own.conj().T @ matrix @ own
+        return found
 
     def radiating(self, overlaps: Sequence[Array], harmonics: int) -> dict[int, Array]:
         """Return the overlaps that reach the far field, by parity, in the shape that `from_afar` takes."""

@@ -6,23 +6,23 @@ that is repeated until no model grows. A model thus holds only the few vectors t
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ....errors import ComputationError
-from ....excitation.lying_light import LyingLight
+from ....excitation.lying_light import LyingDetectors, LyingLight
 from ....excitation.lying_stack import LyingStack
 from ....excitation.totals import ABSORBED, REACTION, TotalNames, Totals, absorbed_in
 from ....geometry.sectors import FAMILIES, Parity, Sector, parities
 from ....runtime.progress import Progress
 from ....units import LIGHT_SPEED, Array
 from ...sector.meshed_scene import MeshedScene
-from ...sector.wave_forms import OVERLAPS, WaveForms
+from ...sector.wave_forms import OVERLAPS
 from ..reduction.greedy import spaced
-from ..reduction.reduced import ReducedModel
-from .coupled_sectors import CoupledSectors, CoupledSolution, ReducedSector
+from .coupled_sectors import CoupledSectors, CoupledSolution
+from .lying_sector import LyingSector
 from .sector_errors import CAUSES
 
 _MOST_PASSES = 12
@@ -44,6 +44,22 @@ class _Symmetry(NamedTuple):
         return Sector(m, FAMILIES[0 if m else self.family], self.parity)
 
 
+class _Problem(NamedTuple):
+    """The coupled system of one symmetry at one frequency, with the amounts of its incident waves."""
+
+    system: CoupledSectors
+    incident: list[Array]
+
+
+class _Receivers(NamedTuple):
+    """What reads the totals off the solutions of one frequency."""
+
+    omega: float
+    detectors: LyingDetectors
+    conjugates: Array
+    """The amounts of the waves in the conjugate of each ray, which give the work that the ray does."""
+
+
 class LyingErrors(NamedTuple):
     """The totals at some frequencies, as they are and as each cause of error would make them."""
 
@@ -63,186 +79,138 @@ class LyingResponse:
     def __init__(
         self, meshed: MeshedScene, substrate: LyingStack, light: LyingLight, progress: Progress
     ) -> None:
-        """Prepare the sectors that the light drives. None is solved until `train`."""
+        """Assemble the sectors that the light drives. None is solved until `train`."""
         self._meshed, self._substrate, self._light = meshed, substrate, light
         self._scene, self._progress = meshed.scene, progress
         regions = map(absorbed_in, meshed.layout.names(meshed.scene))
         self._names = TotalNames(dict.fromkeys([ABSORBED, REACTION, *light.channels, *regions], ()))
-        self._fields = self._distinct_fields()
-        """For each symmetry, orthonormal combinations of the rays, with shape (rays, fields)."""
-        self._columns: dict[Sector, dict[_Symmetry, slice]] = {}
-        """For each sector, the places that the fields of each symmetry have among its own."""
-        for m in range(substrate.last + 1):
-            for symmetry, fields in self._fields.items():
-                own = self._columns.setdefault(symmetry.sector(m), {})
-                start = max((place.stop for place in own.values()), default=0)
-                own[symmetry] = slice(start, start + fields.shape[1])
-        self._forms: dict[Sector, WaveForms] = {}
-        self._models: dict[Sector, ReducedModel] = {}
-        self._others: dict[Sector, Totals] = {}
-        """For each sector, the totals against which its latest training was judged."""
         size = 32 * len(substrate.rule.x.nodes) * (2 * substrate.last + 2) ** 2
         self._reflection = functools.lru_cache(int(_KEPT_BYTES / size))(substrate.reflection)
+        self._incident = functools.lru_cache(100)(light.incident)
+        self._fields = self._distinct_fields()
+        """For each symmetry, orthonormal combinations of the rays, with shape (rays, fields)."""
+        counts: dict[Sector, dict[Hashable, int]] = {}
+        for m in range(substrate.last + 1):
+            for symmetry, fields in self._fields.items():
+                counts.setdefault(symmetry.sector(m), {})[symmetry] = fields.shape[1]
+        self._sectors: dict[Sector, LyingSector] = {}
+        for sector, own in counts.items():
+            progress.stage(f"harmonic {sector.m}")
+            meshed.expect([sector])
+            self._sectors[sector] = LyingSector(meshed, sector, substrate, own, progress.report)
+        self.trained = np.zeros(0)
+        """The frequencies of the latest training."""
 
     def _distinct_fields(self) -> dict[_Symmetry, Array]:
         """Return the few combinations of the rays that the body can tell apart, for each symmetry."""
-        scene, light, comm = self._scene, self._light, self._meshed.domain.comm
-        omegas, found = self._spaced(scene.frequencies.omegas), {}
-        products = np.zeros((2, 2, len(light.rays), len(light.rays)), complex)
-        for omega in omegas.tolist():
-            for parity, own in enumerate(self._substrate.waves.by_parity(light.incident(omega))):
-                rows = own.reshape(2, -1, len(light.rays))
-                products[parity] += rows.conj().swapaxes(1, 2) @ rows
-        least = (scene.accuracy.tolerance / 30) ** 2 * np.abs(products).max()
-        for family in range(2):
-            for parity in parities(self._meshed.layout.mesh.mirror):
-                own = products[:, family].sum(axis=0) if not parity else products[int(parity < 0), family]
-                squares, vectors = np.linalg.eigh(own)
+        rays, found = len(self._light.rays), {}
+        products = {parity: np.zeros((2, rays, rays), complex) for parity in (1, -1)}
+        for omega in self._spaced(self._scene.frequencies.omegas).tolist():
+            parts = self._substrate.waves.by_parity(self._incident(omega))
+            for product, own in zip(products.values(), parts, strict=True):
+                rows = own.reshape(2, -1, rays)
+                product += rows.conj().swapaxes(1, 2) @ rows
+        products[0] = products[1] + products[-1]
+        least = (self._scene.accuracy.tolerance / 30) ** 2 * np.abs(products[0]).max()
+        for parity in parities(self._meshed.layout.mesh.mirror):
+            for family, (squares, vectors) in enumerate(map(np.linalg.eigh, products[parity])):
                 if squares[-1] > least:
                     found[_Symmetry(family, parity)] = vectors[:, squares > least]
-        return dict(comm.bcast(found))
+        return dict(self._meshed.domain.comm.bcast(found))
 
     def _spaced(self, omegas: Array) -> Array:
         """Return so many of the frequencies that no resonance can lie between two."""
-        return np.asarray(omegas[spaced(omegas, 1.5, self._scene.half_width)])
+        return np.asarray(omegas[spaced(omegas, 1.2, self._scene.half_width)])
 
-    @property
-    def load_error(self) -> float:
-        """The largest relative error of the interpolated loads."""
-        return max(model.load_error for model in self._models.values())
+    def _sectors_of(self, symmetry: _Symmetry) -> list[LyingSector]:
+        return [self._sectors[symmetry.sector(m)] for m in range(self._substrate.last + 1)]
 
     def train(self, omegas: Array) -> None:
         """Grow the reduced models until they serve these ascending frequencies."""
         omegas, sums = self._spaced(omegas), dict[Sector, Array]()
-        if not self._models:
-            self._meshed.expect(self._columns)
-            for sector in self._columns:
-                self._progress.stage(f"harmonic {sector.m}")
-                self._add_sector(sector)
-        for _ in range(_MOST_PASSES):
+        for done in range(_MOST_PASSES):
             self._progress.stage("coupling")
-            before, loads = self._sizes(), self._coupled_loads(omegas)
-            for sector, model in self._models.items():
+            before, loads = [own.rounds for own in self._sectors.values()], self._loads(omegas)
+            for sector, own in self._sectors.items():
                 # The higher harmonics are driven by the image of the lower ones, which come first.
-                if sector.m > 1 and not any(before):
-                    continue
-                forms = self._forms[sector]
-                forms.load_basis.assign(omegas, loads[sector])
-                others = self._others[sector] = Totals.zeros(forms.names, len(omegas), forms.count)
-                rest = sum((own for key, own in sums.items() if key != sector), np.zeros((2, 1)))
-                others[ABSORBED], others[REACTION] = rest[:, :, None]
-                own = model.totals(omegas, others)
-                sums[sector] = np.array([own[ABSORBED], own[REACTION]]).sum(axis=2)
-                model.release()
-            if self._sizes() == before:
-                self._trained = omegas
+                if sector.m < 2 or any(before):
+                    others = (one for key, one in sums.items() if key != sector)
+                    sums[sector] = own.train(omegas, loads[sector], sum(others, np.zeros((2, 1))))
+            # The loads of the first pass come from models that were compressed for other frequencies.
+            if done and before == [own.rounds for own in self._sectors.values()]:
+                self.trained = omegas
                 return
         raise ComputationError(
             "the reduced models of the lying body did not settle: narrow the band, or raise gap_nm"
         )
 
-    def _add_sector(self, sector: Sector) -> None:
-        """Assemble the loads of a sector, and give it an empty reduced model."""
-        count = max(place.stop for place in self._columns[sector].values())
-        operator, waves = self._meshed.operator(sector), self._substrate.waves.of(sector)
-        self._forms[sector] = WaveForms(operator, self._meshed.load_forms(sector), waves, count)
-        self._models[sector] = ReducedModel(self._forms[sector], self._progress.report)
-
-    def _sizes(self) -> list[int]:
-        """Return the number of rounds that each model has made."""
-        return [len(model.history) for model in self._models.values()]
-
-    def _frequencies(self, omegas: Array) -> Iterator["_AtFrequency"]:
-        """Yield the reduced problem at each frequency in turn."""
-        factors = {s: forms.operator.coefficients(omegas) for s, forms in self._forms.items()}
-        losses = {s: forms.absorption_factors(omegas) for s, forms in self._forms.items()}
-        for row, omega in enumerate(omegas.tolist()):
-            at = _AtFrequency(omega, self._reflection(omega), self._light.incident(omega), {}, {}, {})
-            for sector, model in self._models.items():
-                projection = model.projection_at(omega)
-                weights = self._forms[sector].waves.weights(np.array([omega]))[0]
-                weights = weights.reshape(-1, len(self._substrate.waves.wavenumbers), weights.shape[1])
-                matrix = projection.matrix(factors[sector][row])
-                at.parts[sector] = ReducedSector(sector, matrix, weights @ projection.loads)
-                at.weights[sector] = weights
-                at.losses[sector] = {t: (n, f[row]) for t, (n, f) in losses[sector].items()}
-            yield at
-
-    def _system(
-        self, at: "_AtFrequency", symmetry: _Symmetry, share: float = 1.0
-    ) -> tuple[list[Sector], CoupledSectors, list[Array]]:
-        """Return the sectors of a symmetry, their system, and the amounts of the incident waves.
+    def _problems(self, omegas: Array, share: float = 1.0) -> Iterator[dict[_Symmetry, _Problem]]:
+        """Yield the problem of each symmetry, at each frequency in turn.
 
         The substrate couples only this `share` of the harmonics and of the wavenumbers.
         """
-        substrate, reflection = self._substrate, at.reflection
-        sectors = [symmetry.sector(m) for m in range(substrate.last + 1)]
-        if share < 1:
-            harmonics = np.repeat(np.arange(substrate.last + 1) <= share * substrate.last, 2)
-            nodes = substrate.rule.x.nodes.real <= share * substrate.last_wavenumber
-            reflection = reflection * (nodes[:, None, None] & harmonics[:, None] & harmonics)
-        parts = [at.parts[sector] for sector in sectors]
-        system = CoupledSectors(parts, symmetry.family, reflection, substrate.waves)
-        return sectors, system, system.from_afar(at.incident[symmetry.family] @ self._fields[symmetry])
+        substrate = self._substrate
+        reduced = {sector: own.at(omegas) for sector, own in self._sectors.items()}
+        harmonics = np.repeat(np.arange(substrate.last + 1) <= share * substrate.last, 2)
+        nodes = substrate.rule.x.nodes.real <= share * substrate.last_wavenumber
+        for row, omega in enumerate(omegas.tolist()):
+            reflection, problems = self._reflection(omega), {}
+            if share < 1:
+                reflection = reflection * (nodes[:, None, None] & harmonics[:, None] & harmonics)
+            for symmetry, fields in self._fields.items():
+                parts = [reduced[own.sector](row, symmetry) for own in self._sectors_of(symmetry)]
+                system = CoupledSectors(parts, symmetry.family, reflection, substrate.waves)
+                amounts = self._incident(omega)[symmetry.family] @ fields
+                problems[symmetry] = _Problem(system, system.from_afar(amounts))
+            yield problems
 
-    def _coupled_loads(self, omegas: Array) -> dict[Sector, Array]:
-        """Return each sector's load under the coupled solution, as `CombinedLoads.assign` takes it."""
-        loads = {
-            sector: np.zeros((len(omegas), forms.count, len(forms.waves.vectors)), complex)
-            for sector, forms in self._forms.items()
-        }
+    def _loads(self, omegas: Array) -> dict[Sector, Array]:
+        """Return each sector's loads under the coupled solution, as `LyingSector.train` takes them."""
+        amounts = {symmetry: list[list[Array]]() for symmetry in self._fields}
         with self._meshed.watch("coupling"):
-            for row, at in enumerate(self._frequencies(omegas)):
-                for symmetry in self._fields:
-                    sectors, system, incident = self._system(at, symmetry)
-                    amounts = system.with_reflected(incident, system.solve(incident).overlaps)
-                    for sector, own in zip(sectors, amounts, strict=True):
-                        combined = np.tensordot(own, at.weights[sector], ((0, 1), (0, 1)))
-                        loads[sector][row, self._columns[sector][symmetry]] = combined
-        return loads
+            for problems in self._problems(omegas):
+                for symmetry, (system, incident) in problems.items():
+                    amounts[symmetry].append(system.with_reflected(incident, system.solve(incident).overlaps))
+        loads = {sector: list[Array]() for sector in self._sectors}
+        for symmetry, rows in amounts.items():
+            for own, waves in zip(self._sectors_of(symmetry), zip(*rows, strict=True), strict=True):
+                by_term = np.tensordot(waves, own.waves.series, ((1, 2), (1, 2)))
+                loads[own.sector].append(np.einsum("wftv,wt->wfv", by_term, own.waves.polynomials(omegas)))
+        return {sector: np.hstack(own) for sector, own in loads.items()}
 
     def totals(self, omegas: Array) -> Totals:
         """Return the totals of each ray, at frequencies that the training has covered."""
-        values = []
         with self._meshed.watch("coupling"):
-            for at in self._frequencies(omegas):
-                outputs = self._outputs(at)
-                values.append(outputs(self._solved(at)))
-        return Totals(self._names, np.vstack(values))
+            pairs = zip(map(self._receivers, omegas.tolist()), self._problems(omegas), strict=True)
+            return Totals(self._names, np.vstack([self._values(*pair) for pair in pairs]))
 
-    def _solved(self, at: "_AtFrequency", share: float = 1.0) -> "dict[_Symmetry, _Solved]":
-        """Return the system and the solution of each symmetry. `share` is as for `_system`."""
-        found = {}
-        for symmetry in self._fields:
-            sectors, system, incident = self._system(at, symmetry, share)
-            found[symmetry] = _Solved(sectors, system, incident, system.solve(incident))
-        return found
+    def _receivers(self, omega: float) -> _Receivers:
+        return _Receivers(omega, self._light.detectors(omega), self._light.incident(omega, True))
 
-    def _outputs(self, at: "_AtFrequency") -> "Callable[[Mapping[_Symmetry, _Solved]], Array]":
-        """Return a function from the solutions at a frequency to the values of their totals."""
-        detectors = self._light.detectors(at.omega)
-        conjugates = self._light.incident(at.omega, conjugate=True)
-
-        def outputs(solved: Mapping[_Symmetry, _Solved]) -> Array:
-            totals, far = Totals.zeros(self._names, 1, len(self._light.rays)), {}
-            for symmetry, (sectors, system, _, solution) in solved.items():
-                mixing, family = self._fields[symmetry].conj().T, symmetry.family
-                for sector, coordinates in zip(sectors, solution.coordinates, strict=True):
-                    projection = self._models[sector].projection_at(at.omega)
-                    norms = projection.norms((coordinates @ mixing).T[None])
-                    for term, (name, factor) in at.losses[sector].items():
-                        totals[name] += (power := factor * norms[term])
-                        totals[ABSORBED] += power
-                for parity, own in system.radiating(solution.overlaps, conjugates.shape[1]).items():
-                    far[family, parity] = detectors.amplitudes(family, own), mixing
-                    work = (np.tensordot(own, conjugates[family], ((0, 1, 2),) * 2) * mixing).sum(0)
-                    totals[REACTION] += 4 * np.pi * at.omega / LIGHT_SPEED * work
-            powers = detectors.powers(far)
-            for channel in self._light.channels:
-                totals[channel] = powers[channel]
-            return totals.values
-
-        return outputs
+    def _values(
+        self,
+        receivers: _Receivers,
+        problems: Mapping[_Symmetry, _Problem],
+        solutions: Mapping[_Symmetry, CoupledSolution] | None = None,
+    ) -> Array:
+        """Return the values of the totals at one frequency, for its own or for the given `solutions`."""
+        totals, far = Totals.zeros(self._names, 1, len(self._light.rays)), {}
+        for symmetry, (system, incident) in problems.items():
+            solution = solutions[symmetry] if solutions else system.solve(incident)
+            fields, conjugates = self._fields[symmetry], receivers.conjugates[symmetry.family]
+            mixing = fields.conj().T
+            for name, products in system.absorbed(solution).items():
+                totals[name] += (power := (fields @ products * mixing.T).sum(axis=1).real)
+                totals[ABSORBED] += power
+            for parity, own in system.radiating(solution.overlaps, len(conjugates)).items():
+                amplitudes = receivers.detectors.amplitudes(symmetry.family, own)
+                far[symmetry.family, parity] = amplitudes, mixing
+                work = (np.tensordot(own, conjugates, ((0, 1, 2),) * 2) * mixing).sum(axis=0)
+                totals[REACTION] += 4 * np.pi * receivers.omega / LIGHT_SPEED * work
+        powers = receivers.detectors.powers(far)
+        for channel in self._light.channels:
+            totals[channel] = powers[channel]
+        return totals.values
 
     def errors(self) -> LyingErrors:
         """Return the effect of each cause of error, at frequencies of the latest training.
@@ -251,73 +219,47 @@ class LyingResponse:
         as a further incident field, and so the errors are those of the coupled solution.
         """
         self._progress.stage("error estimate")
-        omegas, changes, indicators = self._trained, {}, []
-        for sector, model in self._models.items():
-            own = model.errors(omegas, self._others[sector])
-            by_mesh = Totals(own.changes.names, own.changes.values[CAUSES.index("mesh")])
-            weight = model.peak_share(by_mesh).sum(axis=1).max() / (own.indicators.sum() + 1e-300)
-            changes[sector] = own.changes
-            indicators.append(weight * own.indicators)
-            model.release()
-        measured, values = spaced(omegas, 1, self._scene.half_width), []
+        errors = {sector: own.errors(self.trained) for sector, own in self._sectors.items()}
+        rows = spaced(self.trained, 1, self._scene.half_width)
+        omegas, values = self.trained[rows], []
         with self._meshed.watch("coupling"):
-            for row, at in zip(measured, self._frequencies(omegas[measured]), strict=True):
-                outputs, solved = self._outputs(at), self._solved(at)
-                found = [outputs(solved)]
+            every = (self._problems(omegas, share) for share in (1.0, *_TRUNCATIONS))
+            for row, problems, *coarser in zip(rows, *every, strict=True):
+                receivers = self._receivers(float(self.trained[row]))
+                found = [self._values(receivers, problems)]
                 for cause in range(len(CAUSES)):
-                    of_cause = {s: Totals(c.names, c.values[cause, row]) for s, c in changes.items()}
-                    found.append(self._changed(at, solved, of_cause, outputs))
-                values.append(found + [outputs(self._solved(at, share)) for share in _TRUNCATIONS])
+                    own = {s: Totals(e.changes.names, e.changes.values[cause, row]) for s, e in errors.items()}
+                    is_felt = any(change.values.any() for change in own.values())
+                    found.append(self._changed(receivers, problems, own) if is_felt else found[0])
+                values.append(found + [self._values(receivers, own) for own in coarser])
         base, *rest = (Totals(self._names, np.vstack(own)) for own in zip(*values, strict=True))
-        changed, truncated = rest[: len(CAUSES)], rest[len(CAUSES) :]
-        return LyingErrors(omegas[measured], base, changed, truncated, np.sum(indicators, axis=0))
+        indicators = np.sum([own.indicators for own in errors.values()], axis=0)
+        return LyingErrors(omegas, base, rest[: len(CAUSES)], rest[len(CAUSES) :], indicators)
 
     def _changed(
         self,
-        at: "_AtFrequency",
-        solved: "Mapping[_Symmetry, _Solved]",
+        receivers: _Receivers,
+        problems: Mapping[_Symmetry, _Problem],
         changes: Mapping[Sector, Totals],
-        outputs: "Callable[[Mapping[_Symmetry, _Solved]], Array]",
     ) -> Array:
         """Return the values of the totals if each sector's response changed by these `changes`."""
-        added, moved = Totals.zeros(self._names, 1, len(self._light.rays)), {}
-        for symmetry, own in solved.items():
+        added, solutions = Totals.zeros(self._names, 1, len(self._light.rays)), {}
+        for symmetry, (system, incident) in problems.items():
             shares, overlaps = np.abs(self._fields[symmetry]) ** 2, []
-            for sector in own.sectors:
-                change, place = changes[sector], self._columns[sector][symmetry]
-                overlaps.append(at.weights[sector] @ change[OVERLAPS][place].T)
+            for own in self._sectors_of(symmetry):
+                change, columns = changes[own.sector], own.columns[symmetry]
+                by_term = own.waves.series @ change[OVERLAPS][columns].T
+                factors = own.waves.polynomials(np.array([receivers.omega]))[0]
+                overlaps.append(np.tensordot(factors, by_term, 1))
                 for name in change.numbers.keys() - {REACTION}:
-                    added[name] += shares @ change[name][place]
-            solution = own.system.solve(own.system.with_reflected(own.incident, overlaps))
+                    added[name] += shares @ change[name][columns]
+            solution = system.solve(system.with_reflected(incident, overlaps))
             both = [a + b for a, b in zip(solution.overlaps, overlaps, strict=True)]
-            moved[symmetry] = own._replace(solution=solution._replace(overlaps=both))
-        return np.asarray(outputs(moved) + added.values)
+            solutions[symmetry] = solution._replace(overlaps=both)
+        return np.asarray(self._values(receivers, problems, solutions) + added.values)
 
     def close(self) -> None:
         """Release and drop the models of all sectors."""
-        for model in self._models.values():
-            model.release()
-        self._models.clear()
-
-
-class _AtFrequency(NamedTuple):
-    """All that the coupled problem needs at one frequency."""
-
-    omega: float
-    reflection: Array
-    incident: Array
-    """The result of `LyingLight.incident`."""
-    parts: dict[Sector, ReducedSector]
-    weights: dict[Sector, Array]
-    """The weights of the assembled loads in each wave, with shape (kinds, wavenumbers, vectors)."""
-    losses: dict[Sector, dict[str, tuple[str, float]]]
-    """The result of `WaveForms.absorption_factors`."""
-
-
-class _Solved(NamedTuple):
-    """The sectors of one symmetry, with their system, its incident waves and its solution."""
-
-    sectors: list[Sector]
-    system: CoupledSectors
-    incident: list[Array]
-    solution: CoupledSolution
+        for own in self._sectors.values():
+            own.release()
+        self._sectors.clear()

@@ -1,0 +1,88 @@
+"""Writes the loads of a sector's cylindrical waves as combinations of a few assembled vectors.
+
+It does the work of `LoadBasis` at a small part of the cost, because more is known of these waves. Each is
+nearly a polynomial in k², and those of a high harmonic or a short wavelength need little accuracy.
+"""
+
+import math
+
+import numpy as np
+import scipy.linalg
+from numpy.polynomial import chebyshev
+
+from ...excitation.cylindrical_waves import CylindricalWaves
+from ...units import Array
+from ..forms.loads import LoadForms
+from ..forms.operator import Operator
+from .empirical_interpolation import balanced
+
+_SAMPLES = 300
+"""The number of points at which the waves are compared, in each set of quadrature points."""
+
+
+class WaveLoads:
+    """The assembled vectors b_j of one sector, and the weights of them in each wave."""
+
+    def __init__(
+        self, forms: LoadForms, operator: Operator, waves: CylindricalWaves, tolerances: Array
+    ) -> None:
+        """Assemble the loads. `tolerances` has a relative error for each wavenumber. This is collective."""
+        self._waves, sector, scene = waves, operator.sector, operator.scene
+        quadratures = forms.quadratures.of(waves)
+        self._range = waves.squared_wavenumber(np.array(scene.frequencies.band))
+        with operator.watch("loads"):
+            fractions = np.sort(np.random.default_rng(0).random(_SAMPLES))
+            samples = [quadrature.sample(fractions) for quadrature in quadratures]
+            widest = max(float(np.abs(at.rho).max()) for at in samples)
+            nodes = chebyshev.chebpts1(_terms(np.ptp(self._range) * widest**2, tolerances.min()))
+            squares = self._range.mean() + np.ptp(self._range) / 2 * nodes
+            members = np.arange(waves.count_in(sector))
+            blocks = [np.vstack([waves.rows(sector, at, k2, members) for k2 in squares]) for at in samples]
+            allowed = np.resize(tolerances, len(blocks[0]))
+            # The first rank's choice holds for all, whatever their rounding.
+            chosen, weights = operator.comm.bcast(_decomposed(balanced(blocks)[0], allowed))
+            vectors = np.zeros((len(chosen), operator.local_size), complex)
+            for vector, node, member in zip(vectors, *np.divmod(chosen, len(members)), strict=True):
+                for quadrature in quadratures:
+                    rows = waves.rows(sector, quadrature.points, squares[node], member[None])
+                    forms.add(vector, operator, quadrature, rows[0])
+        self.support = np.flatnonzero(vectors.any(axis=0))
+        """The indices of the local rows in which any of the vectors is not zero."""
+        self.vectors = vectors[:, self.support]
+        """The vectors b_j in those rows alone, with shape (vectors, support)."""
+        by_node = weights.reshape(len(nodes), -1, len(waves.wavenumbers), len(chosen))
+        self.series = np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)), by_node, 1)
+        """The Chebyshev series of the weights, with shape (terms, kinds of wave, wavenumbers, vectors)."""
+
+    def polynomials(self, omegas: Array) -> Array:
+        """Return the factor of each term of the `series`, with shape (frequencies, terms)."""
+        offsets = self._waves.squared_wavenumber(omegas) - self._range.mean()
+        return chebyshev.chebvander(2 * offsets / (np.ptp(self._range) + 1e-300), len(self.series) - 1)
+
+
+def _terms(span: float, tolerance: float) -> int:
+    """Return how many Chebyshev terms describe J₀(κρ) over a range of k²ρ² of this width."""
+    terms = 1
+    while 2 * (span / 16) ** terms / math.factorial(terms) ** 2 > tolerance / 3:
+        terms += 1
+    return terms
+
+
+def _decomposed(values: Array, allowed: Array) -> tuple[Array, Array]:
+    """Return some rows `chosen`, and the `weights` with which they give all rows of the `values`.
+
+    Each row has its own `allowed` relative error. The rows are compared in a random subspace of the
+    samples, which is large enough to hold their span.
+    """
+    scales, size = np.linalg.norm(values, axis=1) * allowed, 100
+    while True:
+        random = np.random.default_rng(1).standard_normal((size, values.shape[1])) / np.sqrt(size)
+        sketch = (random @ np.ascontiguousarray(values.T / scales).view(float)).view(complex)
+        triangle, order = scipy.linalg.qr(sketch, mode="r", pivoting=True, check_finite=False)
+        rank = max(np.count_nonzero(np.abs(triangle.diagonal()) > 0.5), 1)
+        if rank < 0.7 * size:
+            break
+        size *= 2
+    weights = np.empty((len(values), rank), complex)
+    weights[order] = scipy.linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank]).T
+    return order[:rank], weights * scales[:, None] / scales[order[:rank]]

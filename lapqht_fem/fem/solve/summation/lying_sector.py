@@ -1,0 +1,163 @@
+"""One sector of a lying body: its reduced model, and the few directions of it that the coupling needs."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ....excitation.lying_stack import LyingStack
+from ....excitation.totals import ABSORBED, REACTION, Totals
+from ....geometry.sectors import Sector
+from ....units import Array
+from ...forms.operator import Operator
+from ...sector.meshed_scene import MeshedScene
+from ...sector.wave_forms import WaveForms
+from ...sector.wave_loads import WaveLoads
+from ..reduction.projection import Projection
+from ..reduction.reduced import ReducedModel
+from .coupled_sectors import ReducedSector
+from .sector_errors import CAUSES, SectorErrors
+
+_DROPPED_SHARE = 1e-3
+"""A direction is dropped if the energy in it is below this part of the sweep's tolerance."""
+
+
+class _Compressed(NamedTuple):
+    """A reduced model on the directions that some fields need, as arrays for each term of T."""
+
+    projection: Projection[Operator]
+    terms: Array
+    """The projected terms, with shape (terms, size, size)."""
+    losses: Array
+    """The same with the sign that makes each positive, as its loss takes it."""
+    loads: Array
+    """The Chebyshev series of the projected waves, with shape (terms, kinds, wavenumbers, size)."""
+
+
+class LyingSector:
+    """A sector whose fields belong to one or two symmetries of the light. All methods are collective."""
+
+    def __init__(
+        self,
+        meshed: MeshedScene,
+        sector: Sector,
+        substrate: LyingStack,
+        counts: Mapping[Hashable, int],
+        report: Callable[[float], None],
+    ) -> None:
+        """Assemble the loads. `counts` holds the number of fields of each symmetry."""
+        self.sector, ends = sector, np.cumsum(list(counts.values())).tolist()
+        self.columns = {key: slice(end - counts[key], end) for key, end in zip(counts, ends, strict=True)}
+        """The places that the fields of each symmetry have among its own."""
+        operator, forms = meshed.operator(sector), meshed.load_forms(sector)
+        self.waves = WaveLoads(forms, operator, substrate.waves, substrate.load_tolerances(sector.m))
+        self._forms = WaveForms(operator, forms, self.waves, ends[-1])
+        self._model, self._operator = ReducedModel(self._forms, report), operator
+        self._compressed: dict[tuple[int, Hashable], _Compressed] = {}
+        """By the index of the sub-band and the symmetry. It is empty until the first training."""
+
+    @property
+    def rounds(self) -> int:
+        """The number of times that its reduced model has grown."""
+        return len(self._model.history)
+
+    def train(self, omegas: Array, loads: Array, rest: Array) -> Array:
+        """Grow the model until it serves the `loads`, and return the sum of its totals over the fields.
+
+        `loads` holds the weights of the assembled vectors, with shape (frequencies, fields, vectors).
+        `rest` is the sum over the other sectors. It and the result have the shape (absorption and work,
+        frequencies).
+        """
+        self._forms.load_basis.assign(omegas, loads)
+        self._others = Totals.zeros(self._forms.names, len(omegas), self._forms.count)
+        self._others[ABSORBED], self._others[REACTION] = rest[:, :, None]
+        own = self._model.totals(omegas, self._others)
+        self._model.release()
+        shares, self._compressed = self._model.peak_share(own), {}
+        for place, rows, projection in self._sub_bands(omegas):
+            solutions = projection.solve(omegas[rows])
+            for key, columns in self.columns.items():
+                found = self._compress(projection, omegas[rows], solutions[:, columns], shares[rows, columns])
+                self._compressed[place, key] = found
+        return np.array([own[ABSORBED], own[REACTION]]).sum(axis=2)
+
+    def _sub_bands(self, omegas: Array) -> list[tuple[int, Array, Projection[Operator]]]:
+        """Return the index, the rows among `omegas` and the projection of each sub-band that has rows."""
+        places = self._model.sub_band_of(omegas)
+        return [
+            (place, np.flatnonzero(places == place), self._model.projection(place))
+            for place in np.unique(places).tolist()
+        ]
+
+    def _compress(
+        self, projection: Projection[Operator], omegas: Array, solutions: Array, shares: Array
+    ) -> _Compressed:
+        """Return the model on the combinations of some `solutions` that hold nearly all their energy.
+
+        Each solution counts by its share of the results. `shares` has the shape (frequencies, fields).
+        """
+        operator, size = self._operator, projection.size
+        is_matter = np.isin(operator.names, list(operator.affine_terms))
+        factors = np.abs(operator.coefficients(omegas)).mean(axis=0) * is_matter
+        energies, axes = np.linalg.eigh(np.tensordot(factors, _positive(projection.terms), 1).real)
+        root, rows = axes * np.sqrt(np.abs(energies)), solutions.reshape(shares.size, size)
+        rows = rows * (np.sqrt(shares.ravel()) / (np.linalg.norm(rows @ root, axis=1) + 1e-300))[:, None]
+        rows = np.vstack([rows.real, rows.imag])
+        combinations, values, _ = np.linalg.svd(rows @ root, full_matrices=False)
+        kept = max(np.count_nonzero(values**2 > _DROPPED_SHARE * operator.scene.accuracy.sweep_tolerance), 2)
+        directions = np.linalg.qr(rows.T @ combinations[:, :kept])[0].T
+        own = projection.within(operator.comm.bcast(directions))
+        return _Compressed(own, own.terms, _positive(own.terms), self.waves.series @ own.loads)
+
+    def at(self, omegas: Array) -> Callable[[int, Hashable], ReducedSector]:
+        """Return a function from a row of `omegas` and a symmetry to the compressed model there."""
+        factors, polynomials = self._operator.coefficients(omegas), self.waves.polynomials(omegas)
+        losses: dict[str, Array] = {}
+        for term, (name, factor) in self._forms.absorption_factors(omegas).items():
+            losses.setdefault(name, np.zeros(factors.shape))[:, self._operator.names.index(term)] = factor
+        trained = np.unique([place for place, _ in self._compressed] or [0])
+        places = trained[np.abs(self._model.sub_band_of(omegas)[:, None] - trained).argmin(axis=1)]
+
+        def reduced(row: int, key: Hashable) -> ReducedSector:
+            if not (own := self._compressed.get((places[row], key))):
+                return ReducedSector(self.sector, np.zeros((0, 0)), self.waves.series[0, ..., :0], {})
+            return ReducedSector(
+                self.sector,
+                _combined(factors[row], own.terms),
+                _combined(polynomials[row], own.loads),
+                {name: _combined(factor[row], own.losses) for name, factor in losses.items()},
+            )
+
+        return reduced
+
+    def errors(self, omegas: Array) -> SectorErrors:
+        """Return the changes that each cause of error makes under the loads of the latest training.
+
+        The compression counts as an error of the sweep. The indicators add up to the sector's share of
+        the error of the mesh.
+        """
+        changes, indicators = self._model.errors(omegas, self._others)
+        self._model.release()
+        for place, rows, whole in self._sub_bands(omegas):
+            before = whole.totals(omegas[rows], whole.solve(omegas[rows])).values
+            for key, columns in self.columns.items():
+                own = self._compressed[place, key].projection
+                after = own.totals(omegas[rows], own.solve(omegas[rows])).values
+                changes.values[CAUSES.index("sweep"), rows, columns] += (after - before)[:, columns]
+        by_mesh = Totals(changes.names, changes.values[CAUSES.index("mesh")])
+        share = self._model.peak_share(by_mesh).sum(axis=1).max()
+        return SectorErrors(changes, share / (indicators.sum() + 1e-300) * indicators)
+
+    def release(self) -> None:
+        """Free the factors and the full matrices."""
+        self._model.release()
+
+
+def _positive(terms: Array) -> Array:
+    """Return some definite matrices, each with the sign that makes it positive."""
+    return np.asarray(terms * np.sign(np.trace(terms, axis1=1, axis2=2).real)[:, None, None])
+
+
+def _combined(factors: Array, arrays: Array) -> Array:
+    """Return the sum of the `arrays` along their first axis, each times its factor."""
+    return np.asarray((factors @ arrays.reshape(len(arrays), -1)).reshape(arrays.shape[1:]))
