@@ -55,7 +55,7 @@ class Analyser(NamedTuple):
     def applied(self, readings: Readings, totals: Totals, weights: Array) -> Readings:
         """Return the `readings` of the source with these weights, as they are behind the analyser."""
         used = np.flatnonzero(weights)
-        fields, weights = [self.fields[index] for index in used], weights[used]
+        fields, weights = [self.fields[index] for index in used.tolist()], weights[used]
         amplitudes = {sector: own[:, used] for sector, own in _amplitudes(totals).items()}
         # S₀ and Q come from the same amplitudes, so that their errors cancel when the light is blocked.
         power = (pupil_power(amplitudes) + totals[DIRECT_POWER][:, used].real) @ weights

@@ -1,5 +1,7 @@
 """Polarisers and analysers, against far fields that are summed ray by ray."""
 
+import functools
+
 import numpy as np
 import pytest
 from independent import microscope, mie, sphere_fields
@@ -9,7 +11,8 @@ import lapqht_fem as lq
 from lapqht_fem.tasks.scans import scans
 
 ENERGY, RADIUS, METAL, WATER = 2.2, 70.0, -6 + 1.5j, 1.77
-MIE = mie.layered(ENERGY, [RADIUS], [METAL, WATER])
+SERIES = mie.layered(ENERGY, [RADIUS], [METAL, WATER])
+MIE = functools.cache(lambda order: tuple(map(complex, SERIES(order))))
 APERTURE = 1.1
 WIDEST = np.arcsin(APERTURE / np.sqrt(WATER))
 ANGLES = [20.0, 65.0, 110.0]
@@ -34,7 +37,6 @@ def assert_within_estimates(results, exact, name=COLLECTED, whole="scattering_un
     sizes = np.maximum(exact, 0.1 * column(results, whole))
     errors = np.abs(column(results, name) - exact) / sizes
     estimates = np.array([result.summary["error_estimate"] for result in results])
-    print(errors, estimates, results[0].summary["last_harmonic"])
     assert (errors <= estimates).all()
     assert errors.max() < 1e-3
 
@@ -104,6 +106,7 @@ RATES = "radiative_collected_rate", "radiative_unanalyzed_rate"
 MOMENT = np.array([0.6, -0.48, 0.64])
 
 
+@pytest.mark.slow
 def test_tilted_dipole_off_the_axis_matches_mie():
     place, k, far = np.array([90.0, 0, 70.0]), WATER**0.5 * ENERGY / mie.HBAR_C, 1e8
     dipole = lq.Dipole(rho_nm=90, z_nm=70, orientation=tuple(MOMENT), numerical_aperture=APERTURE)
@@ -126,14 +129,16 @@ def test_dipole_over_a_bare_mirror_matches_fresnel():
     assert column(results, RATES[0]) == pytest.approx(exact, rel=1e-4)
 
 
-def test_dipole_inside_a_weak_body_is_nearly_bare():
-    """The mesh then carries all of its light. A contrast of 0.1% changes the rates by as little."""
+@pytest.mark.slow
+def test_dipole_inside_a_weak_body_is_only_screened():
+    """The mesh then carries all of its light. The small sphere only screens it, by 3/(ε + 2)."""
     dipole = lq.Dipole(rho_nm=3, orientation=tuple(MOMENT), numerical_aperture=0.9)
-    case = on_stack(lq.Sphere(radius_nm=10), ENERGY, dipole, [], METAL, 30.0, permittivity=1.001)
+    case = on_stack(lq.Sphere(radius_nm=10), ENERGY, dipole, [], METAL, 30.0, permittivity=1.01)
     results = swept(case.replace(accuracy="draft"), analyzer_deg=ANGLES)
     far_field = microscope.dipole_over_half_space(MOMENT, 40, ENERGY, METAL)
     exact = 3 / (8 * np.pi) * microscope.analysed(far_field, np.arcsin(0.9), ANGLES)
-    assert column(results, RATES[0]) == pytest.approx(exact, rel=3e-3)
+    screening = (3 / (1.01 + 2)) ** 2
+    assert column(results, RATES[0]) == pytest.approx(screening * exact, rel=3e-3)
 
 
 def test_small_sphere_in_an_evanescent_field_is_a_point_dipole():
