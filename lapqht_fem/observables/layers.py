@@ -10,6 +10,7 @@ so ΔA can be negative.
 
 import copy
 import functools
+import hashlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self, cast
 
@@ -66,6 +67,8 @@ class WithLayers(Extension):
             excitation,
         )
         self.layers = tuple(film.name for film in films)
+        self._added: dict[bytes, dict[str, Array]] = {}
+        """The results of `_beyond_solver`. Sources that differ only in an analyser share them."""
 
     def on_mesh(self, mesh: MeridianMesh) -> Self:
         scene, stack = self._scene, self._stack
@@ -82,6 +85,7 @@ class WithLayers(Extension):
         light = guided_end(LocalLayers.of(stack.slabs, scene.frequencies.every)).max()
         longest = max(light, 1.3 * reaching.max(initial=0))
         placed = copy.copy(self)
+        placed._added = {}
         placed._rings = Rings.filling(width, np.array(faces), longest)
         placed._outer = OuterIntegral(placed._rings, radius, longest)
         return placed
@@ -104,7 +108,19 @@ class WithLayers(Extension):
         self, readings: Readings, totals: Totals, omegas: Array, weights: Array
     ) -> Readings:
         moments = cast(dict[Sector, Array], totals.parts(RING_MOMENTS))
-        k0, by_region = omegas / LIGHT_SPEED, dict(readings.by_region)
+        digest = hashlib.blake2b(omegas.tobytes() + weights.tobytes())
+        for own in moments.values():
+            digest.update(own[:, weights != 0].tobytes())
+        if (key := digest.digest()) not in self._added:
+            self._added[key] = self._beyond_solver(moments, omegas, weights)
+        whole = {name: readings.by_region[name] + part for name, part in self._added[key].items()}
+        return readings._replace(by_region={**readings.by_region, **whole})
+
+    def _beyond_solver(
+        self, moments: dict[Sector, Array], omegas: Array, weights: Array
+    ) -> dict[str, Array]:
+        """Return the part of each film's absorption that the solver does not give, by its name."""
+        k0, added = omegas / LIGHT_SPEED, {}
         above = not self._excitation.fields[0].from_below
         index = np.array([self._stack.local.index(omega, above) for omega in omegas.tolist()])
         to_power = k0 / index / self._excitation.power_unit(k0, index)
@@ -124,8 +140,8 @@ class WithLayers(Extension):
                     self._outer_loss(omegas[rows], parts, z, dz)
                     + self._interference(omegas[rows], parts, z, dz)
                 )
-            by_region[film.name] = by_region[film.name] + to_power * np.concatenate(integrals)
-        return readings._replace(by_region=by_region)
+            added[film.name] = to_power * np.concatenate(integrals)
+        return added
 
     def _heights_in(self, film: Film) -> tuple[Array, Array]:
         """Return a Gauss rule across a film. Its panels end at any rings that lie within the film."""

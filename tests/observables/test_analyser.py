@@ -47,7 +47,12 @@ def mie_behind_analyser(travel, field, angles=ANGLES):
 
 
 @pytest.mark.parametrize(
-    ("polarization", "side"), [("p", "above"), ("s", "below"), ("unpolarized", "above")]
+    ("polarization", "side"),
+    [
+        ("s", "below"),
+        pytest.param("unpolarized", "above", marks=pytest.mark.slow),
+        pytest.param("p", "above", marks=pytest.mark.slow),
+    ],
 )
 def test_plane_wave_matches_mie(polarization, side):
     wave = lq.PlaneWave(
@@ -70,7 +75,7 @@ def test_crossed_analyser_is_judged_against_the_collected_power():
     assert crossed.summary["warnings"] == []
 
 
-@pytest.mark.parametrize("side", ["above", "below"])
+@pytest.mark.parametrize("side", ["above", pytest.param("below", marks=pytest.mark.slow)])
 def test_polarised_condenser_is_the_incoherent_sum_of_its_rays(side):
     lamp = lq.Condenser(illumination_na=1.25, inner_na=1.15, side=side, numerical_aperture=APERTURE)
     results = swept(matched(lamp), polarizer_deg=[25], analyzer_deg=ANGLES)
@@ -82,12 +87,14 @@ def test_polarised_condenser_is_the_incoherent_sum_of_its_rays(side):
     assert_within_estimates(results, exact)
 
 
+@pytest.mark.slow
 def test_unpolarised_condenser_passes_half():
     lamp = lq.Condenser(illumination_na=0.3, numerical_aperture=APERTURE, analyzer_deg=37)
     result = lq.run(matched(lamp).replace(accuracy="draft"))
     assert result[COLLECTED] == pytest.approx(result["scattering_unanalyzed_nm2"] / 2, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_displaced_focus_is_the_coherent_sum_of_its_rays():
     beam = lq.Focus(illumination_na=1.0, rho_nm=150, numerical_aperture=APERTURE)
     results = swept(matched(beam), analyzer_deg=ANGLES)
@@ -132,7 +139,7 @@ def test_dipole_over_a_bare_mirror_matches_fresnel():
 @pytest.mark.slow
 def test_dipole_inside_a_weak_body_is_only_screened():
     """The mesh then carries all of its light. The small sphere only screens it, by 3/(ε + 2)."""
-    dipole = lq.Dipole(rho_nm=3, orientation=tuple(MOMENT), numerical_aperture=0.9)
+    dipole = lq.Dipole(orientation=tuple(MOMENT), numerical_aperture=0.9)
     case = on_stack(lq.Sphere(radius_nm=10), ENERGY, dipole, [], METAL, 30.0, permittivity=1.01)
     results = swept(case.replace(accuracy="draft"), analyzer_deg=ANGLES)
     far_field = microscope.dipole_over_half_space(MOMENT, 40, ENERGY, METAL)
