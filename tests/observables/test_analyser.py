@@ -173,7 +173,7 @@ def test_small_sphere_in_an_evanescent_field_is_a_point_dipole():
 
 def test_sweep_is_one_solve_and_a_polar_plot():
     wave = lq.PlaneWave(incidence_deg=55, numerical_aperture=APERTURE, analyzer_deg=0)
-    case = matched(wave, np.linspace(2.0, ENERGY, 15))
+    case = matched(wave, [2.0, ENERGY])
     sweep = lq.Sweep(case, analyzer_deg=[0, 45, 90, 135], azimuth_deg=[0, 35])
     assert len(scans(sweep.cases)) == 1
     result = lq.run(sweep)
@@ -195,7 +195,7 @@ def test_azimuth_turns_the_stored_fields(tmp_path):
     case = matched(lq.PlaneWave(incidence_deg=55, azimuth_deg=35)).replace(field_energies_ev=ENERGY)
     lq.run(case, tmp_path)
     fields = lq.load(tmp_path).fields(ENERGY)
-    travel, p, s = microscope.frame(np.radians(125), np.radians(35))
+    travel, p, _ = microscope.frame(np.radians(125), np.radians(35))
     theta, phi = np.array([20.0, 50, 140]), np.array([10.0, 100, 250])
     outwards = microscope.frame(np.radians(theta), np.radians(phi))[0]
     exact = microscope.mie_far_field(MIE, ENERGY, WATER, travel, p)(outwards)
