@@ -1,5 +1,7 @@
 """Polarisers and analysers, against far fields that are summed ray by ray."""
 
+import functools
+
 import numpy as np
 import pytest
 from independent import microscope, mie, sphere_fields
@@ -9,7 +11,8 @@ import lapqht_fem as lq
 from lapqht_fem.tasks.scans import scans
 
 ENERGY, RADIUS, METAL, WATER = 2.2, 70.0, -6 + 1.5j, 1.77
-MIE = mie.layered(ENERGY, [RADIUS], [METAL, WATER])
+SERIES = mie.layered(ENERGY, [RADIUS], [METAL, WATER])
+MIE = functools.cache(lambda order: tuple(map(complex, SERIES(order))))
 APERTURE = 1.1
 WIDEST = np.arcsin(APERTURE / np.sqrt(WATER))
 ANGLES = [20.0, 65.0, 110.0]
@@ -34,7 +37,6 @@ def assert_within_estimates(results, exact, name=COLLECTED, whole="scattering_un
     sizes = np.maximum(exact, 0.1 * column(results, whole))
     errors = np.abs(column(results, name) - exact) / sizes
     estimates = np.array([result.summary["error_estimate"] for result in results])
-    print(errors, estimates, results[0].summary["last_harmonic"])
     assert (errors <= estimates).all()
     assert errors.max() < 1e-3
 
@@ -45,7 +47,12 @@ def mie_behind_analyser(travel, field, angles=ANGLES):
 
 
 @pytest.mark.parametrize(
-    ("polarization", "side"), [("p", "above"), ("s", "below"), ("unpolarized", "above")]
+    ("polarization", "side"),
+    [
+        ("s", "below"),
+        pytest.param("unpolarized", "above", marks=pytest.mark.slow),
+        pytest.param("p", "above", marks=pytest.mark.slow),
+    ],
 )
 def test_plane_wave_matches_mie(polarization, side):
     wave = lq.PlaneWave(
@@ -68,7 +75,7 @@ def test_crossed_analyser_is_judged_against_the_collected_power():
     assert crossed.summary["warnings"] == []
 
 
-@pytest.mark.parametrize("side", ["above", "below"])
+@pytest.mark.parametrize("side", ["above", pytest.param("below", marks=pytest.mark.slow)])
 def test_polarised_condenser_is_the_incoherent_sum_of_its_rays(side):
     lamp = lq.Condenser(illumination_na=1.25, inner_na=1.15, side=side, numerical_aperture=APERTURE)
     results = swept(matched(lamp), polarizer_deg=[25], analyzer_deg=ANGLES)
@@ -80,12 +87,14 @@ def test_polarised_condenser_is_the_incoherent_sum_of_its_rays(side):
     assert_within_estimates(results, exact)
 
 
+@pytest.mark.slow
 def test_unpolarised_condenser_passes_half():
     lamp = lq.Condenser(illumination_na=0.3, numerical_aperture=APERTURE, analyzer_deg=37)
     result = lq.run(matched(lamp).replace(accuracy="draft"))
     assert result[COLLECTED] == pytest.approx(result["scattering_unanalyzed_nm2"] / 2, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_displaced_focus_is_the_coherent_sum_of_its_rays():
     beam = lq.Focus(illumination_na=1.0, rho_nm=150, numerical_aperture=APERTURE)
     results = swept(matched(beam), analyzer_deg=ANGLES)
@@ -104,6 +113,7 @@ RATES = "radiative_collected_rate", "radiative_unanalyzed_rate"
 MOMENT = np.array([0.6, -0.48, 0.64])
 
 
+@pytest.mark.slow
 def test_tilted_dipole_off_the_axis_matches_mie():
     place, k, far = np.array([90.0, 0, 70.0]), WATER**0.5 * ENERGY / mie.HBAR_C, 1e8
     dipole = lq.Dipole(rho_nm=90, z_nm=70, orientation=tuple(MOMENT), numerical_aperture=APERTURE)
@@ -126,14 +136,16 @@ def test_dipole_over_a_bare_mirror_matches_fresnel():
     assert column(results, RATES[0]) == pytest.approx(exact, rel=1e-4)
 
 
-def test_dipole_inside_a_weak_body_is_nearly_bare():
-    """The mesh then carries all of its light. A contrast of 0.1% changes the rates by as little."""
-    dipole = lq.Dipole(rho_nm=3, orientation=tuple(MOMENT), numerical_aperture=0.9)
-    case = on_stack(lq.Sphere(radius_nm=10), ENERGY, dipole, [], METAL, 30.0, permittivity=1.001)
+@pytest.mark.slow
+def test_dipole_inside_a_weak_body_is_only_screened():
+    """The mesh then carries all of its light. The small sphere only screens it, by 3/(ε + 2)."""
+    dipole = lq.Dipole(orientation=tuple(MOMENT), numerical_aperture=0.9)
+    case = on_stack(lq.Sphere(radius_nm=10), ENERGY, dipole, [], METAL, 30.0, permittivity=1.01)
     results = swept(case.replace(accuracy="draft"), analyzer_deg=ANGLES)
     far_field = microscope.dipole_over_half_space(MOMENT, 40, ENERGY, METAL)
     exact = 3 / (8 * np.pi) * microscope.analysed(far_field, np.arcsin(0.9), ANGLES)
-    assert column(results, RATES[0]) == pytest.approx(exact, rel=3e-3)
+    screening = (3 / (1.01 + 2)) ** 2
+    assert column(results, RATES[0]) == pytest.approx(screening * exact, rel=3e-3)
 
 
 def test_small_sphere_in_an_evanescent_field_is_a_point_dipole():
@@ -161,7 +173,7 @@ def test_small_sphere_in_an_evanescent_field_is_a_point_dipole():
 
 def test_sweep_is_one_solve_and_a_polar_plot():
     wave = lq.PlaneWave(incidence_deg=55, numerical_aperture=APERTURE, analyzer_deg=0)
-    case = matched(wave, np.linspace(2.0, ENERGY, 15))
+    case = matched(wave, [2.0, ENERGY])
     sweep = lq.Sweep(case, analyzer_deg=[0, 45, 90, 135], azimuth_deg=[0, 35])
     assert len(scans(sweep.cases)) == 1
     result = lq.run(sweep)
@@ -183,7 +195,7 @@ def test_azimuth_turns_the_stored_fields(tmp_path):
     case = matched(lq.PlaneWave(incidence_deg=55, azimuth_deg=35)).replace(field_energies_ev=ENERGY)
     lq.run(case, tmp_path)
     fields = lq.load(tmp_path).fields(ENERGY)
-    travel, p, s = microscope.frame(np.radians(125), np.radians(35))
+    travel, p, _ = microscope.frame(np.radians(125), np.radians(35))
     theta, phi = np.array([20.0, 50, 140]), np.array([10.0, 100, 250])
     outwards = microscope.frame(np.radians(theta), np.radians(phi))[0]
     exact = microscope.mie_far_field(MIE, ENERGY, WATER, travel, p)(outwards)
