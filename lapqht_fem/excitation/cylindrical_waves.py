@@ -96,7 +96,9 @@ class CylindricalWaves(Waves):
         cos, sin = (wave + 1 / wave) / 2, (wave - 1 / wave) / 2
         # A wave is even in ζ if its E_ρ and E_φ are, and its E_ζ is odd.
         across, lengthwise = np.where(parity > 0, [cos, sin], [sin, cos])
-        rows = np.stack([along * across, around * across, axial * own * lengthwise, 0 * own], axis=1)
+        rows = np.stack(
+            [along * across, around * across, axial * own * lengthwise, 0 * own], axis=1
+        )
         return np.asarray(rows / self.sizes(m)[places, None, None])
 
     def interpolation(self, wavenumbers: Array) -> Array:

@@ -73,14 +73,19 @@ class FocusedField(PlaneWaveSum):
             return []
         return [Sector(m, self.centred_sector.family, parity) for parity in parities(mirror)]
 
-    def plane_waves(self, sector: Sector, incidence: Incidence) -> PlaneWaves:
+    def cones(self, incidence: Incidence) -> tuple[Array, Array]:
+        """Return θ of each cone of rays, and its amplitude per unit of azimuth for a focus on the axis."""
         theta, weights = self.pupil.rule(incidence)
-        sin, cos, (x, z) = np.sin(theta), np.cos(theta), self.position
+        sin, cos = np.sin(theta), np.cos(theta)
         a = np.sqrt(np.abs(cos)) * np.exp(-((incidence.index * sin / self.waist) ** 2))
         if self.polarization != "linear":
             a *= sin
         a *= incidence.index / np.sqrt(2 * np.pi * weights @ a**2)
-        common = weights * a * np.exp(-1j * incidence.k * cos * z)
+        return theta, weights * a * np.exp(-1j * incidence.k * cos * self.position[1])
+
+    def plane_waves(self, sector: Sector, incidence: Incidence) -> PlaneWaves:
+        (theta, common), x = self.cones(incidence), self.position[0]
+        sin, cos = np.sin(theta), np.cos(theta)
 
         def about_axis(order: int) -> Array:
             """∫ exp(−ikx sin θ cos φ) cos(order φ) dφ."""

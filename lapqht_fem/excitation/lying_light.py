@@ -4,14 +4,16 @@ A lying body is not symmetric about the normal of its substrate, so every azimut
 lenses are aplanatic: the radial part of E in a pupil is the ray's p wave, and the rest is its s wave.
 """
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..planar.angles import angular_rule
 from ..units import LIGHT_SPEED, Array
+from .focus import FocusedField
 from .lying_stack import LyingStack
 from .plane_wave import highest_multipole
 from .pupil import Pupil, incidence_on
@@ -33,13 +35,27 @@ class Ray(NamedTuple):
     """The angle of E from p towards s."""
 
 
-def plane_wave_rays(theta: float, phi: float, polarization: str) -> dict[Ray, float]:
+class Beam(NamedTuple):
+    """One focused beam, which is a coherent sum of plane waves. Its powers are fractions of its own."""
+
+    field: FocusedField
+    """The beam as it is for y = 0."""
+    y: float
+    """The position of its focus along y."""
+    azimuths: int
+    """The number of plane waves in each of its cones."""
+
+
+type Light = Ray | Beam
+
+
+def plane_wave_rays(theta: float, phi: float, polarization: str) -> dict[Light, float]:
     """Return the rays of a plane wave, each with the weight of its power."""
     angles = {"p": [0.0], "s": [math.pi / 2]}.get(polarization, [0.0, math.pi / 2])
     return {Ray(theta, phi, angle): 1 / len(angles) for angle in angles}
 
 
-def condenser_rays(pupil: Pupil, phase: float, polariser: float | None) -> dict[Ray, float]:
+def condenser_rays(pupil: Pupil, phase: float, polariser: float | None) -> dict[Light, float]:
     """Return the rays of a condenser for a body of the size kR = `phase`, each with its weight."""
     shares = {
         angle: 1 / 3 if polariser is None else (1 + 2 * math.cos(2 * (polariser - angle))) / 3
@@ -66,46 +82,77 @@ class LyingLight:
     def __init__(
         self,
         substrate: LyingStack,
-        sources: Sequence[Mapping[Ray, float]],
+        sources: Sequence[Mapping[Light, float]],
         extent: float,
         aperture: float | None,
     ) -> None:
         """`extent` is the radius of the ball that holds the body, and `aperture` that of an objective."""
         self._substrate, self._extent, self._aperture = substrate, extent, aperture
         self.rays = list(dict.fromkeys(ray for source in sources for ray in source))
+        """The coherent fields of all sources. They are all rays, or all beams."""
         self.weights = np.array([[source.get(ray, 0.0) for ray in self.rays] for source in sources])
         """The weight of each ray's power in each source, with shape (sources, rays)."""
-        self.channels = [SCATTERED, DOWN] + [COLLECTED, COLLECTED_COS, COLLECTED_SIN] * bool(aperture)
+        self.channels = [SCATTERED, DOWN] + [COLLECTED, COLLECTED_COS, COLLECTED_SIN] * bool(
+            aperture
+        )
         """The names of the totals that `powers` gives."""
-        self._angles = list(dict.fromkeys(ray.theta for ray in self.rays))
-        self._places = np.array([self._angles.index(ray.theta) for ray in self.rays])
-        self._phi, self._polarisation = np.array([ray[1:] for ray in self.rays]).T
-
-    def _directions(self, omega: float) -> tuple[Array, Array]:
-        """Return θ and the amplitude of each ray. A pupil's weights are put into the amplitudes."""
-        found = []
-        for angle in self._angles:
-            if isinstance(angle, tuple):
-                pupil, place = angle
-                incidence = incidence_on(self._substrate.stack, omega, pupil.from_below)
-                theta, weights = pupil.rule(incidence)
-                found.append((theta[place], np.sqrt(weights[place] / weights.mean())))
-            else:
-                found.append((angle, 1.0))
-        theta, amplitudes = np.array(found)[self._places].T
-        return theta, amplitudes
 
     def incident(self, omega: float, conjugate: bool = False) -> Array:
-        """Return the amounts of the cylindrical waves in each ray of unit irradiance, or in its conjugate.
+        """Return the amounts of the cylindrical waves in each ray or beam, or in its complex conjugate.
 
-        The shape is (families, radiating harmonics, 2 polarisations, Chebyshev points, rays).
+        A ray has unit irradiance, and a beam has unit power. The shape is (families, radiating harmonics,
+        2 polarisations, Chebyshev points, rays).
         """
-        theta, amplitudes = self._directions(omega)
-        indices = [self._substrate.stack.multilayer.index(omega, above) for above in (False, True)]
-        amplitudes = amplitudes / np.sqrt(np.where(np.cos(theta) > 0, *indices))
-        amounts, shares = self._substrate.from_afar(omega, theta, self._phi, conjugate)
-        mixed = amplitudes * np.array([np.cos(self._polarisation), np.sin(self._polarisation)])
-        return np.asarray((amounts * mixed).sum(axis=3)[:, :, :, None] * shares.swapaxes(1, 2)[:, None])
+        if isinstance(self.rays[0], Ray):
+            return self._of_rays(cast(list[Ray], self.rays), omega, conjugate)
+        return self._of_beams(cast(list[Beam], self.rays), omega, conjugate)
+
+    def _of_rays(self, rays: Sequence[Ray], omega: float, conjugate: bool) -> Array:
+        stack = self._substrate.stack
+
+        @functools.cache
+        def cone(angle: float | tuple[Pupil, int]) -> tuple[float, float]:
+            """Return θ and the amplitude. The weights of a pupil are put into the amplitudes."""
+            if not isinstance(angle, tuple):
+                return angle, incidence_on(stack, omega, math.cos(angle) > 0).index ** -0.5
+            (pupil, place), incidence = angle, incidence_on(stack, omega, angle[0].from_below)
+            theta, weights = pupil.rule(incidence)
+            return theta[place], np.sqrt(weights[place] / weights.mean() / incidence.index)
+
+        theta, amplitudes, phi, turn = np.array([(*cone(ray.theta), *ray[1:]) for ray in rays]).T
+        amounts, shares = self._substrate.from_afar(omega, theta, phi, conjugate)
+        mixed = (amounts * amplitudes * np.array([np.cos(turn), np.sin(turn)])).sum(axis=3)
+        return np.asarray(mixed[:, :, :, None] * shares.swapaxes(1, 2)[:, None])
+
+    def _of_beams(self, beams: Sequence[Beam], omega: float, conjugate: bool) -> Array:
+        """The beams must share their pupil and their azimuths, and so their plane waves."""
+        stack, (first, _, count) = self._substrate.stack, beams[0]
+        incidence = incidence_on(stack, omega, first.from_below)
+        theta, phi = first.cones(incidence)[0][:, None], 2 * np.pi * np.arange(count) / count
+        along_x, along_y = (
+            incidence.k * np.sin(theta) * np.array([np.cos(phi), np.sin(phi)])[:, None]
+        )
+        p, s = {"linear": (np.cos(phi), -np.sin(phi)), "radial": (1, 0), "azimuthal": (0, 1)}[
+            first.polarization
+        ]
+        # A wave from below has its unit amplitude at the lowest interface.
+        phase = incidence.k * np.cos(theta) * (stack.slabs[0].top if first.from_below else 0)
+        unit = omega / LIGHT_SPEED / count / np.sqrt(incidence.index)
+        amplitudes = np.array(
+            [
+                unit
+                * field.cones(incidence)[1][:, None]
+                * np.exp(1j * (phase - along_x * field.position[0] - along_y * y))
+                for field, y, _ in beams
+            ]
+        )
+        mixing = np.array([p * amplitudes, s * amplitudes]).reshape(2, len(beams), -1)
+        directions = (own.ravel() for own in np.broadcast_arrays(theta, phi))
+        amounts, shares = self._substrate.from_afar(
+            omega, next(directions), next(directions), conjugate
+        )
+        waves = amounts[:, :, :, None] * shares.swapaxes(1, 2)[:, None, :, None]
+        return np.tensordot(waves, mixing.conj() if conjugate else mixing, ((4, 5), (0, 2)))
 
     def detectors(self, omega: float) -> "LyingDetectors":
         """Return the detectors of one frequency."""
@@ -115,7 +162,11 @@ class LyingLight:
         phi = _azimuths(max(upper, lower) * k0 * self._extent)
         weights = weights * np.where(theta < np.pi / 2, upper, lower) * k0**4 * 8 * np.pi / len(phi)
         phi = phi[: len(phi) // 4]
-        theta, weights, phi = np.repeat(theta, len(phi)), np.repeat(weights, len(phi)), np.tile(phi, len(theta))
+        theta, weights, phi = (
+            np.repeat(theta, len(phi)),
+            np.repeat(weights, len(phi)),
+            np.tile(phi, len(theta)),
+        )
         amounts, shares = self._substrate.from_afar(omega, np.pi - theta, phi)
         (p, s), cos, sin = np.moveaxis(amounts, 3, 0), np.cos(phi), np.sin(phi)
         amounts = np.sqrt(weights) * np.array([cos * p - sin * s, sin * p + cos * s])
@@ -167,7 +218,7 @@ class LyingDetectors(NamedTuple):
         found = {name: np.zeros(rays) for name in names}
         for (family, parity), (field, mixing) in parts.items():
             for name, own in ((SCATTERED, slice(None)), (DOWN, self.down)):
-                both = np.vstack(field[:, own])
+                both = np.concatenate(field[:, own])
                 found[name] += product(both, mixing, both, mixing)
             x, y = (product(own, mixing, own, mixing) for own in field[:, self.collected])
             found[COLLECTED] += x + y
@@ -175,5 +226,7 @@ class LyingDetectors(NamedTuple):
             # Only light of the opposite symmetry has an E_y whose pattern matches this E_x.
             if opposite := parts.get((1 - family, -parity)):
                 y_field = opposite[0][1, self.collected]
-                found[COLLECTED_SIN] += product(field[0, self.collected], mixing, y_field, opposite[1])
+                found[COLLECTED_SIN] += product(
+                    field[0, self.collected], mixing, y_field, opposite[1]
+                )
         return found

@@ -71,7 +71,9 @@ class LyingStack:
             for omega in np.linspace(omegas.min(), omegas.max(), 20)
             for above in (True, False)
         )
-        self.last_radiating = highest_multipole(light * radius) + round(max(accuracy.e_folds, 0) / 2)
+        self.last_radiating = highest_multipole(light * radius) + round(
+            max(accuracy.e_folds, 0) / 2
+        )
         """The highest m that light from afar drives, and that reaches the far field."""
         needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
         self.last = max(min(math.ceil(needed), MOST_HARMONICS), self.last_radiating + 1)
@@ -90,7 +92,9 @@ class LyingStack:
         them add more by a geometric series. A wave that adds less may be less accurate.
         """
         places = np.maximum(self.waves.wavenumbers.real / self.last_wavenumber, (m - 1) / self.last)
-        return np.asarray(self._accuracy.load_tolerance * self._accuracy.tolerance ** (-0.8 * places))
+        return np.asarray(
+            self._accuracy.load_tolerance * self._accuracy.tolerance ** (-0.8 * places)
+        )
 
     def reflection(self, omega: float) -> Array:
         """Return R for waves that are even in x, and of the family "cos".
@@ -101,7 +105,9 @@ class LyingStack:
         layers, (x, y, _) = LocalLayers.of(self.stack.slabs, np.array([omega])), self.rule
         kx, ky = np.meshgrid(x.nodes, y.nodes, indexing="ij")
         square = kx**2 + ky**2
-        q, r_p, r_s = (own.reshape(kx.shape) for own in reflections(layers, np.sqrt(square).ravel()))
+        q, r_p, r_s = (
+            own.reshape(kx.shape) for own in reflections(layers, np.sqrt(square).ravel())
+        )
         weights = 2j / np.pi * layers.k0**2 * np.outer(x.weights, y.weights) / (q * square)
         p = np.sqrt(weights * r_p / layers.permittivities[-1]) / layers.k0
         s = np.sqrt(-weights * r_s)

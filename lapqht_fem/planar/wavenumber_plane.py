@@ -74,7 +74,9 @@ def plane_rule(
             _path(first, reach * dip, ends[0], length, order),
             _path(first, reach * dip, ends[1], 2 * height, order),
         )
-        found = np.array([_green_diagonals(layers.take([i]), rule, length) for i in range(len(size))])
+        found = np.array(
+            [_green_diagonals(layers.take(np.array([i])), rule, length) for i in range(len(size))]
+        )
         error = float((np.abs(found.swapaxes(0, 1) - exact).max(axis=(0, 2)) / size).max())
         if error < tolerance:
             return rule._replace(error=error)

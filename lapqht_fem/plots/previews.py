@@ -1,5 +1,7 @@
 """A scene before it is solved: its regions, its mesh and its source."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -25,13 +27,22 @@ def preview_figure(
     labels: dict[str, str],
     source: Source,
     window_nm: WindowChoice | None = None,
+    beneath: Sequence[tuple[str, float, float]] = (),
 ) -> Figure:
     """Return a figure of the gap or of another window, then the structure, and then the whole mesh.
 
-    `labels` says what each region is made of.
+    `labels` says what each region is made of. If the body lies, `beneath` holds the name, the bottom and
+    the top of each part of its substrate, in bohr. Those are not meshed, and the axis is drawn along x.
     """
     zoom, outlines = _zoom(scene, window_nm), _outlines(layout)
     colours, legend = _colours(scene, layout, labels)
+    if beneath and zoom and (window_nm is None or isinstance(window_nm, str)):
+        zoom = Window(zoom.z0, zoom.z1, zoom.x0, zoom.x1)
+    shades = [colormaps["Pastel2"](index % 8) for index in range(len(beneath))]
+    legend += [
+        Patch(color=shade, label=literal(f"{name}: {labels[name]}"))
+        for (name, _, _), shade in zip(beneath, shades, strict=True)
+    ]
     widths = [float(np.clip(zoom.shape, 1, 2)), 1, 1] if zoom else [1, 1]
     figure = Picture(3.4 * sum(widths) + 2.5, 4.7) if zoom else Picture(11, 5.5)
     figure.compress()
@@ -39,9 +50,14 @@ def preview_figure(
     for axes in (*enlarged, near, whole):
         for side, up in [(s, u) for s in (1, -1) for u in (1, -1)[: layout.mesh.copies]]:
             # The mesh is drawn where it is solved on, and the regions on both sides of the axis.
-            cells = PolyCollection(list(outlines * [side, up]), facecolors=colours, linewidths=0.2)
+            corners = (outlines * [side, up])[..., :: -1 if beneath else 1]
+            cells = PolyCollection(list(corners), facecolors=colours, linewidths=0.2)
             cells.set_edgecolor("0.25" if side > 0 else "face")
             axes.add_collection(cells)
+        for (_, bottom, top), shade in zip(beneath, shades, strict=True):
+            axes.axhspan(
+                max(bottom * BOHR_NM, -1e6), top * BOHR_NM, color=shade, alpha=0.85, zorder=2
+            )
         axes.set(aspect="equal", xlabel="x (nm)", ylabel="z (nm)")
     marks = [
         *scene.refinement.positions,
@@ -50,6 +66,7 @@ def preview_figure(
     size = max(
         [layout.bounding_radius, *map(abs, marks), abs(scene.stack.top) if scene.stack else 0]
     )
+    size = max(size, -beneath[-1][2] / 1.4) if beneath else size
     _draw_source(near, source, size)
     start = np.abs(outlines[layout.mesh.regions != PML]).max()
     for axes, half in ((near, 1.65 * size * BOHR_NM), (whole, 1.5 * start)):

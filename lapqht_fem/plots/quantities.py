@@ -28,6 +28,8 @@ _LABELS = {
     "substrate.gap_nm": "Gap to the substrate (nm)",
     "z_bohr": "z on the axis (bohr)",
     "rho_nm": "ρ (nm)",
+    "x_nm": "x (nm)",
+    "y_nm": "y (nm)",
     "z_nm": "z (nm)",
 }
 

@@ -192,7 +192,7 @@ def _model_and_source(case: _Keys) -> list[str]:
         phrases += [source["kind"]]
     phrases += [
         f"{name} = {source[key]:g} nm"
-        for key, name in (("rho_nm", "ρ"), ("z_nm", "z"))
+        for key, name in (("rho_nm", "ρ"), ("x_nm", "x"), ("y_nm", "y"), ("z_nm", "z"))
         if source.get(key)
     ]
     if "numerical_aperture" in source:

@@ -2,21 +2,22 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..case.case import Case
-from ..case.sources import Condenser, PlaneWave
+from ..case.sources import Condenser, Focus, PlaneWave
 from ..case.sources.source import Source
-from ..excitation.lying_light import LyingLight, Ray, condenser_rays, plane_wave_rays
+from ..excitation.lying_light import Beam, Light, LyingLight, condenser_rays, plane_wave_rays
 from ..excitation.lying_stack import LyingStack, check_convergence
-from ..excitation.pupil import incidence_on
+from ..excitation.pupil import Pupil, incidence_on
 from ..geometry.places import in_substrate
 from ..planar.multilayer import Multilayer
 from ..planar.stack import Stack
 from ..scene.scene import Scene
 from ..units import BOHR_NM
+from .scene_warnings import warn_of_narrow_gaps
 from .stacks import local_slabs
 
 
@@ -37,17 +38,38 @@ class Lying(NamedTuple):
     def light(self, substrate: LyingStack, scene: Scene, sources: Sequence[Source]) -> LyingLight:
         """Return the rays of some sources, which must share their objective."""
         extent = max(self.length / 2, self.radius)
-        rays = [self._rays(source, scene, extent) for source in sources]
+        if isinstance(sources[0], Focus):
+            rays = self._beams(cast(Sequence[Focus], sources), scene, extent)
+        else:
+            rays = [self._rays(source, scene, extent) for source in sources]
         return LyingLight(substrate, rays, extent, sources[0].aperture)
 
-    def _rays(self, source: Source, scene: Scene, extent: float) -> dict[Ray, float]:
+    def _resolved(self, pupil: Pupil, scene: Scene) -> Pupil:
+        """Return a pupil with as many angles as the stack needs."""
+        return pupil.resolving(self.stack, scene.frequencies.every, [-self.radius, 0, self.radius])
+
+    def _beams(
+        self, foci: Sequence[Focus], scene: Scene, extent: float
+    ) -> list[dict[Light, float]]:
+        """Return the beam of each focus. All have the plane waves that the farthest one needs."""
+        incidence = incidence_on(self.stack, scene.frequencies.band[1], foci[0].pupil.from_below)
+        places = np.array([[*one.field.position, (one.y_nm or 0) / BOHR_NM] for one in foci])
+        distance = extent + float(np.linalg.norm(places, axis=1).max())
+        pupil = self._resolved(foci[0].field.reaching(distance, incidence).pupil, scene)
+        reach = extent + np.hypot(places[:, 0], places[:, 2]).max()
+        phase = incidence.k * reach * np.sin(pupil.edges(incidence.index)[1])
+        azimuths = 4 * int(phase / 4 + np.cbrt(phase) + 2)
+        return [
+            {Beam(dataclasses.replace(one.field, pupil=pupil), y, azimuths): 1.0}
+            for one, y in zip(foci, places[:, 2].tolist(), strict=True)
+        ]
+
+    def _rays(self, source: Source, scene: Scene, extent: float) -> dict[Light, float]:
         if isinstance(source, PlaneWave):
-            azimuth = np.radians(source.azimuth_deg or 0.0)
-            return plane_wave_rays(source.theta, azimuth, source.polarization)
+            return plane_wave_rays(source.theta, source.azimuth, source.polarization)
         assert isinstance(source, Condenser)
         incidence = incidence_on(self.stack, scene.frequencies.band[1], source.pupil.from_below)
-        pupil = source.pupil_for(incidence, extent)
-        pupil = pupil.resolving(self.stack, scene.frequencies.every, [-self.radius, 0, self.radius])
+        pupil = self._resolved(source.pupil_for(incidence, extent), scene)
         polariser = None if source.polarizer_deg is None else np.radians(source.polarizer_deg)
         return condenser_rays(pupil, incidence.k * extent, polariser)
 
@@ -72,4 +94,6 @@ def lying_on(case: Case, scene: Scene) -> Lying:
     metals = tuple(slab.top for slab, p in zip(slabs, parts, strict=False) if p.is_mirror(omegas))
     stack = Stack(slabs, Multilayer(slabs, slabs[0], slabs[-1]), {}, (0.0, 0.0), mirrors=metals)
     check_convergence(stack, radius, omegas, scene.accuracy)
+    if metals:
+        warn_of_narrow_gaps(case.material_regions)
     return Lying(stack, radius, length)

@@ -106,7 +106,11 @@ def set_up(
     """
     if case.is_lying:
         alone = set_up(in_background(case), for_modes)
-        return alone._replace(sources=tuple(scan or [case.source]), lying=lying_on(case, alone.scene))
+        return alone._replace(
+            sources=tuple(scan or [case.source]),
+            measurements=Measurements(case.source.observables, (), case.source.aperture),
+            lying=lying_on(case, alone.scene),
+        )
     given, widened = case, case.at_stokes_energies_too()
     case, written = widened if for_modes else with_lossless_hosts(widened), scan or [case.source]
     request = Excitation.of([source.incident_fields for source in written]).refinement

@@ -27,7 +27,7 @@ def warn_of_doubtful_matter(
     parts: Sequence[MaterialRegion], quantum_fluids: list[QuantumFluid], omegas: Array
 ) -> None:
     _warn_of_separate_tails(quantum_fluids)
-    _warn_of_narrow_gaps(parts)
+    warn_of_narrow_gaps(parts)
     _warn_of_uniaxial_neighbours(parts, quantum_fluids)
     for part in {p.material: p for p in parts if is_fluid(p)}.values():
         _warn_of_a_doubtful_core(part, omegas)
@@ -71,7 +71,7 @@ def _narrow_gaps(
             yield gap, a, b
 
 
-def _warn_of_narrow_gaps(parts: Sequence[MaterialRegion]) -> None:
+def warn_of_narrow_gaps(parts: Sequence[MaterialRegion]) -> None:
     """Warn once for Feibelman's model and once for the others, each time of the narrowest gap."""
     metals = [part for part in parts if is_metal(part.material)]
     feibelman, classical = list[tuple[float, float]](), list[tuple[float, str, float, str]]()

@@ -61,6 +61,12 @@ def variations(job: Job, last_harmonic: int) -> dict[str, Variation]:
         else:
             accuracies["degree"] = accuracy._replace(degree=other)
         changes |= _field_variations(job, last_harmonic)
+    if case.is_lying:
+        # The harmonics and the wavenumbers of a lying body follow from its tolerance.
+        changes["harmonics"] = {"tolerance": max(accuracy.tolerance / 5, 1e-6)}
+        accuracies["harmonics"] = accuracy._replace(
+            harmonic_tolerance=accuracy.harmonic_tolerance / 5
+        )
     return {
         cause: Variation(keys, accuracies.get(cause, accuracy)) for cause, keys in changes.items()
     }

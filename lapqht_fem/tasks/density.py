@@ -26,7 +26,7 @@ _MOST_POINTS = 100_000
 
 def single_particle(case: Case) -> Case:
     """The case itself if it is spherical, or else one of its equal spheres."""
-    if case.model.density == "relaxed" and case.quantum_regions:
+    if case.model.density == "relaxed" and case.quantum_regions and not case.is_lying:
         return case
     if case.substrate:
         raise InputError("[substrate] does not apply to the density of one particle")

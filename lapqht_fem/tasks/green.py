@@ -38,6 +38,8 @@ type _Solved = tuple[Array, Figures, list[EmptyValues]]
 
 def check_green(case: Case) -> None:
     """Refuse a case whose Green's tensor cannot be computed, and any point that has none."""
+    if case.is_lying:
+        raise InputError('[substrate] Green\'s tensor is not supported with pose = "lying"')
     if not case.emitters:
         raise InputError(
             "Green's tensor needs its points: give points_nm, under [emitters] in a file"

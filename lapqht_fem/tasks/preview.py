@@ -8,6 +8,7 @@ from ..case.case import Case
 from ..case.default_model import functional_label
 from ..case.shapes import Nothing
 from ..case.sweep import Sweep
+from ..geometry.places import in_substrate
 from ..media.regions import MaterialRegion
 from ..plots.figures import save_figure
 from ..plots.previews import preview_figure
@@ -39,7 +40,10 @@ def preview(
     problem = set_up(under_emitters(first) if around_emitters else first)
     labels = {part.name: _label(part, first) for part in first.material_regions}
     layout = problem.mesh_plan().layout()
-    figure = preview_figure(problem.scene, layout, labels, problem.sources[0], window_nm)
+    names = [part.name for part in first.material_regions if in_substrate(part.place)]
+    slabs = problem.lying.stack.slabs if problem.lying else []
+    beneath = [(name, slab.bottom, slab.top) for name, slab in zip(names, slabs, strict=False)]
+    figure = preview_figure(problem.scene, layout, labels, problem.sources[0], window_nm, beneath)
     return save_figure(figure, path)
 
 

@@ -30,6 +30,10 @@ from .mode_search import ModeList, Resonance, meshed_modes
 
 def check_modes(case: Case) -> None:
     """Refuses a case whose modes cannot be sought."""
+    if case.is_lying:
+        raise InputError(
+            '[substrate] modes are not supported with pose = "lying": read the peaks off its spectrum'
+        )
     if len(case.spectrum.omegas) < 2:
         raise case.spectrum.error("energies_ev needs two energies, to bound the band of the modes")
     if case.solver.method == "tdlda":

@@ -7,6 +7,7 @@ from ...materials.background import is_transparent
 from ...media.classical import CLASSICAL, may_touch
 from ...media.regions import MaterialRegion, solid_of, solids_of
 from ...units import BOHR_NM, HARTREE_EV, Array, energy_span
+from .lying import check_lying
 from .sections import CONTACT_NM, Sections
 
 _LEAST_DIELECTRIC = 0.2
@@ -23,6 +24,8 @@ def check_substrate(case: Sections) -> None:
         raise case.geometry.error(
             'shape = "none" needs a [substrate] and a dipole: nothing responds'
         )
+    if not case.is_lying:
+        source.refuse(["x_nm", "y_nm"], 'needs pose = "lying": otherwise, use rho_nm')
     if substrate is None:
         return
     if case.structure is None:
@@ -31,6 +34,8 @@ def check_substrate(case: Sections) -> None:
         )
     if case.solver.method != "fem":
         raise substrate.error('needs method = "fem"')
+    if case.is_lying:
+        check_lying(case)
     layers = [part for part in case.material_regions if in_substrate(part.place)]
     if any(in_substrate(part.place) for part in case.quantum_regions):
         if case.model.density != "relaxed":

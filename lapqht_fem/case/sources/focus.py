@@ -34,7 +34,7 @@ class Focus(Lens):
 
     kind: ClassVar[str] = "focus"
     observables: ClassVar[ObservableSet] = BeamFractions()
-    scan_keys: ClassVar[tuple[str, ...]] = ("rho_nm", "z_nm")
+    scan_keys: ClassVar[tuple[str, ...]] = ("rho_nm", "x_nm", "y_nm", "z_nm")
 
     polarization: str = key(
         choice("linear", "radial", "azimuthal"),
@@ -49,6 +49,16 @@ class Focus(Lens):
     rho_nm: float = key(
         number(-5000, 5000), 0.0, doc="The distance of the focus from the axis, along x."
     )
+    x_nm: float | None = key(
+        number(-5000, 5000),
+        doc="For a lying body, in place of `rho_nm`: the position of the focus along the body's axis.",
+        unset="0",
+    )
+    y_nm: float | None = key(
+        number(-5000, 5000),
+        doc="For a lying body: the position of the focus across the body's axis.",
+        unset="0",
+    )
     z_nm: float = key(
         number(-20000, 20000),
         0.0,
@@ -57,22 +67,23 @@ class Focus(Lens):
     )
 
     @property
-    def _field(self) -> FocusedField:
-        position = self.rho_nm / BOHR_NM, self.z_nm / BOHR_NM
+    def field(self) -> FocusedField:
+        """The beam, with as few plane waves as its centre needs. It leaves out `y_nm`."""
+        position = (self.x_nm or self.rho_nm) / BOHR_NM, self.z_nm / BOHR_NM
         return FocusedField.of(
             self.pupil, self.polarization, self.filling_factor or np.inf, position
         )
 
     @property
     def incident_fields(self) -> dict[IncidentField, float]:
-        return {self._field: 1.0}
+        return {self.field: 1.0}
 
     def fields_in(self, scene: Scene, extent: Extent) -> dict[IncidentField, float]:
         # Over a substrate, the stored fields reach a wavelength or so beyond the bodies.
         incidence = self.incidence_in(scene)
         around = 2 * extent() + 4 / incidence.k if scene.stack else extent()
-        field = self._field.reaching(around + float(np.hypot(*self._field.position)), incidence)
+        field = self.field.reaching(around + float(np.hypot(*self.field.position)), incidence)
         return {replace(field, pupil=self.suited(field.pupil, scene)): 1.0}
 
     def arrows(self, size: float) -> list[Arrow]:
-        return self.rays(size, complex(*self._field.position))
+        return self.rays(size, complex(*self.field.position))

@@ -43,7 +43,9 @@ class CombinedLoads:
 class WaveForms:
     """The counterpart of `SectorForms` for the fields of `CombinedLoads`. Powers are in bohr²."""
 
-    def __init__(self, operator: Operator, load_forms: LoadForms, waves: WaveLoads, count: int) -> None:
+    def __init__(
+        self, operator: Operator, load_forms: LoadForms, waves: WaveLoads, count: int
+    ) -> None:
         """Prepare for `count` fields, which are combinations of the `waves`."""
         self.operator, self.load_forms, scene = operator, load_forms, operator.scene
         self.count = self.sources = count
@@ -64,7 +66,7 @@ class WaveForms:
         return loads
 
     def absorption_factors(self, omegas: Array) -> dict[str, tuple[str, Array]]:
-        """Return, for each lossy term M, its region's total and the power for xᴴMx = 1 at each frequency."""
+        """Return, for each lossy term M, the name of its region's total and the powers for xᴴMx = 1."""
         to_power = 4 * np.pi * omegas / LIGHT_SPEED * self.operator.sector.weight
         return {
             term: (absorbed_in(region), to_power * loss)

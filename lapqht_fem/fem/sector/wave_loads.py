@@ -37,7 +37,9 @@ class WaveLoads:
             nodes = chebyshev.chebpts1(_terms(np.ptp(self._range) * widest**2, tolerances.min()))
             squares = self._range.mean() + np.ptp(self._range) / 2 * nodes
             members = np.arange(waves.count_in(sector))
-            blocks = [np.vstack([waves.rows(sector, at, k2, members) for k2 in squares]) for at in samples]
+            blocks = [
+                np.vstack([waves.rows(sector, at, k2, members) for k2 in squares]) for at in samples
+            ]
             allowed = np.resize(tolerances, len(blocks[0]))
             # The first rank's choice holds for all, whatever their rounding.
             chosen, weights = operator.comm.bcast(_decomposed(balanced(blocks)[0], allowed))
@@ -51,13 +53,17 @@ class WaveLoads:
         self.vectors = vectors[:, self.support]
         """The vectors b_j in those rows alone, with shape (vectors, support)."""
         by_node = weights.reshape(len(nodes), -1, len(waves.wavenumbers), len(chosen))
-        self.series = np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)), by_node, 1)
+        self.series = np.tensordot(
+            np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)), by_node, 1
+        )
         """The Chebyshev series of the weights, with shape (terms, kinds of wave, wavenumbers, vectors)."""
 
     def polynomials(self, omegas: Array) -> Array:
         """Return the factor of each term of the `series`, with shape (frequencies, terms)."""
         offsets = self._waves.squared_wavenumber(omegas) - self._range.mean()
-        return chebyshev.chebvander(2 * offsets / (np.ptp(self._range) + 1e-300), len(self.series) - 1)
+        return chebyshev.chebvander(
+            2 * offsets / (np.ptp(self._range) + 1e-300), len(self.series) - 1
+        )
 
 
 def _terms(span: float, tolerance: float) -> int:
@@ -79,7 +85,7 @@ def _decomposed(values: Array, allowed: Array) -> tuple[Array, Array]:
         random = np.random.default_rng(1).standard_normal((size, values.shape[1])) / np.sqrt(size)
         sketch = (random @ np.ascontiguousarray(values.T / scales).view(float)).view(complex)
         triangle, order = scipy.linalg.qr(sketch, mode="r", pivoting=True, check_finite=False)
-        rank = max(np.count_nonzero(np.abs(triangle.diagonal()) > 0.5), 1)
+        rank = max(int((np.abs(triangle.diagonal()) > 0.5).sum()), 1)
         if rank < 0.7 * size:
             break
         size *= 2

@@ -79,10 +79,14 @@ class LyingBody(Method):
         """
         trained, widths = self._response.trained, self.half_width(omegas)
         above = np.clip(np.searchsorted(trained, omegas), 0, len(trained) - 1)
-        spans = np.maximum(trained[above], omegas) - np.minimum(trained[np.maximum(above - 1, 0)], omegas)
+        spans = np.maximum(trained[above], omegas) - np.minimum(
+            trained[np.maximum(above - 1, 0)], omegas
+        )
         if (lacking := (spans > 1.5 * widths) & ~np.isin(omegas, trained)).any():
             about = omegas[lacking] + np.outer([-0.7, 0, 0.7], widths[lacking])
-            self._response.train(np.union1d(trained, np.clip(about, *self.job.scene.frequencies.band)))
+            self._response.train(
+                np.union1d(trained, np.clip(about, *self.job.scene.frequencies.band))
+            )
 
     def _read(self, totals: Totals, source: int) -> Readings:
         """Return the readings of one source, behind its analyser if it has one."""
@@ -91,6 +95,7 @@ class LyingBody(Method):
         if (angle := getattr(self.job.problem.sources[source], "analyzer_deg", None)) is None:
             return readings
         cos, sin = (readings.moments[name].real for name in (COLLECTED_COS, COLLECTED_SIN))
+        assert readings.collected is not None
         twice = 2 * np.radians(angle)
         passed = readings.collected / 2 + cos * np.cos(twice) + sin * np.sin(twice)
         return readings._replace(collected=np.maximum(passed, 0), unanalysed=readings.collected)
@@ -121,6 +126,7 @@ class LyingBody(Method):
             causes = dict(zip(CAUSES, changes, strict=True))
             # The sum over the waves is continued as a geometric series.
             ratio = np.clip(near.max() / max(far.max() - near.max(), 1e-300), *_RATIOS)
+            causes["sweep"] += self._response.unsettled
             causes["harmonics"] = near * ratio / (1 - ratio)
             floor = unbalanced_error(scene, self._read(found.totals, source), 0.0)
             floor = np.maximum(floor, UNSEEN_MESH_ERROR * scene.accuracy.tolerance)
@@ -155,7 +161,9 @@ class LyingBody(Method):
         )
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
-        raise InputError('the fields of a body with pose = "lying" cannot be given, only its spectrum')
+        raise InputError(
+            'the fields of a body with pose = "lying" cannot be given, only its spectrum'
+        )
 
     def costs(self) -> Figures:
         factorisations = self.job.watch.entries["factorisation"] - self._factorised_before

@@ -61,7 +61,9 @@ class ReducedModel[FormsT: (SectorForms, WaveForms)]:
             earlier: A model of the same operator with other loads, whose bases are the starting point.
             make_inverse: A function that returns the factorisation to use for the operator.
         """
-        self._forms, self.operator, scene = forms, forms.operator, forms.operator.scene
+        self._forms: FormsT = forms
+        self.operator: Operator = forms.operator
+        scene = forms.operator.scene
         self._inverse = make_inverse(self.operator)
         band = Band(
             scene.frequencies.omegas, scene.frequencies.band, scene.half_width, scene.is_measured

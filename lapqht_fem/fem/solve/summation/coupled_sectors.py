@@ -1,7 +1,7 @@
 """Solves the reduced models of a lying body's sectors together, at one frequency.
 
 The substrate keeps the family and the parity of a wave, and couples the harmonics. For the sectors of one
-family and parity, with the reduced matrices T and the loads G of the cylindrical waves in the reduced bases,
+family and parity, with the reduced matrices T and the reduced loads G of the cylindrical waves,
 
     (T − Gᵀ R G) y = Gᵀ a₀
 
@@ -43,7 +43,11 @@ class CoupledSectors:
     """The dense system of the sectors of one family, and of one parity if the body has a mirror plane."""
 
     def __init__(
-        self, parts: Sequence[ReducedSector], family: int, reflection: Array, waves: CylindricalWaves
+        self,
+        parts: Sequence[ReducedSector],
+        family: int,
+        reflection: Array,
+        waves: CylindricalWaves,
     ) -> None:
         """Form the matrix. `reflection` is that of `LyingStack`, and `family` is 0 for "cos"."""
         self._parts, self._waves = parts, waves
@@ -111,7 +115,9 @@ class CoupledSectors:
         """Return the overlaps that reach the far field, by parity, in the shape that `from_afar` takes."""
         found: dict[int, Array] = {}
         for part, own in zip(self._parts[:harmonics], overlaps, strict=False):
-            for kind, values in zip(wave_kinds(part.sector), own[:, self._waves.points], strict=True):
+            for kind, values in zip(
+                wave_kinds(part.sector), own[:, self._waves.points], strict=True
+            ):
                 if kind.parity not in found:
                     found[kind.parity] = np.zeros((harmonics, 2, *values.shape), complex)
                 found[kind.parity][part.sector.m, kind.polarisation] = values

@@ -2,7 +2,7 @@
 
 The body is meshed in its background alone. Its sectors are then coupled through the substrate by
 `CoupledSectors`. Each reduced model is trained on the field that the coupled solution sends to it, and
-that is repeated until no model grows. A model thus holds only the few vectors that this light needs.
+that is repeated until that field settles. A model thus holds only the few vectors that this light needs.
 """
 
 import functools
@@ -25,7 +25,7 @@ from .coupled_sectors import CoupledSectors, CoupledSolution
 from .lying_sector import LyingSector
 from .sector_errors import CAUSES
 
-_MOST_PASSES = 12
+_MOST_PASSES = 30
 _TRUNCATIONS = (0.75, 0.5)
 """The parts of the harmonics and wavenumbers that are kept, to see how fast their sums converge."""
 _KEPT_BYTES = 1e8
@@ -100,6 +100,8 @@ class LyingResponse:
             self._sectors[sector] = LyingSector(meshed, sector, substrate, own, progress.report)
         self.trained = np.zeros(0)
         """The frequencies of the latest training."""
+        self.unsettled = 1.0
+        """The relative change that the last pass of that training made in the absorption or the work."""
 
     def _distinct_fields(self) -> dict[_Symmetry, Array]:
         """Return the few combinations of the rays that the body can tell apart, for each symmetry."""
@@ -128,18 +130,25 @@ class LyingResponse:
     def train(self, omegas: Array) -> None:
         """Grow the reduced models until they serve these ascending frequencies."""
         omegas, sums = self._spaced(omegas), dict[Sector, Array]()
-        for done in range(_MOST_PASSES):
+        earlier = np.full((2, len(omegas)), np.inf)
+        for _ in range(_MOST_PASSES):
             self._progress.stage("coupling")
             before, loads = [own.rounds for own in self._sectors.values()], self._loads(omegas)
             for sector, own in self._sectors.items():
                 # The higher harmonics are driven by the image of the lower ones, which come first.
                 if sector.m < 2 or any(before):
-                    others = (one for key, one in sums.items() if key != sector)
-                    sums[sector] = own.train(omegas, loads[sector], sum(others, np.zeros((2, 1))))
-            # The loads of the first pass come from models that were compressed for other frequencies.
-            if done and before == [own.rounds for own in self._sectors.values()]:
+                    rest = sum(
+                        (one for key, one in sums.items() if key != sector), np.zeros((2, 1))
+                    )
+                    sums[sector] = own.train(omegas, loads[sector], rest, sector in sums)
+            whole = np.sum(list(sums.values()), axis=0)
+            peaks = np.abs(whole).max(axis=1, keepdims=True)
+            self.unsettled = float((np.abs(whole - earlier) / (peaks + 1e-4 * peaks[1])).max())
+            settled = self.unsettled < self._scene.accuracy.sweep_tolerance / 5
+            if self._meshed.domain.comm.bcast(settled and any(before)):
                 self.trained = omegas
                 return
+            earlier = whole
         raise ComputationError(
             "the reduced models of the lying body did not settle: narrow the band, or raise gap_nm"
         )
@@ -170,12 +179,16 @@ class LyingResponse:
         with self._meshed.watch("coupling"):
             for problems in self._problems(omegas):
                 for symmetry, (system, incident) in problems.items():
-                    amounts[symmetry].append(system.with_reflected(incident, system.solve(incident).overlaps))
+                    amounts[symmetry].append(
+                        system.with_reflected(incident, system.solve(incident).overlaps)
+                    )
         loads = {sector: list[Array]() for sector in self._sectors}
         for symmetry, rows in amounts.items():
             for own, waves in zip(self._sectors_of(symmetry), zip(*rows, strict=True), strict=True):
                 by_term = np.tensordot(waves, own.waves.series, ((1, 2), (1, 2)))
-                loads[own.sector].append(np.einsum("wftv,wt->wfv", by_term, own.waves.polynomials(omegas)))
+                loads[own.sector].append(
+                    np.einsum("wftv,wt->wfv", by_term, own.waves.polynomials(omegas))
+                )
         return {sector: np.hstack(own) for sector, own in loads.items()}
 
     def totals(self, omegas: Array) -> Totals:
@@ -228,7 +241,10 @@ class LyingResponse:
                 receivers = self._receivers(float(self.trained[row]))
                 found = [self._values(receivers, problems)]
                 for cause in range(len(CAUSES)):
-                    own = {s: Totals(e.changes.names, e.changes.values[cause, row]) for s, e in errors.items()}
+                    own = {
+                        s: Totals(e.changes.names, e.changes.values[cause, row])
+                        for s, e in errors.items()
+                    }
                     is_felt = any(change.values.any() for change in own.values())
                     found.append(self._changed(receivers, problems, own) if is_felt else found[0])
                 values.append(found + [self._values(receivers, own) for own in coarser])

@@ -20,6 +20,8 @@ from .sector_errors import CAUSES, SectorErrors
 
 _DROPPED_SHARE = 1e-3
 """A direction is dropped if the energy in it is below this part of the sweep's tolerance."""
+_PASSES_KEPT = 4
+"""The solutions of so many passes of the training span the directions."""
 
 
 class _Compressed(NamedTuple):
@@ -47,38 +49,52 @@ class LyingSector:
     ) -> None:
         """Assemble the loads. `counts` holds the number of fields of each symmetry."""
         self.sector, ends = sector, np.cumsum(list(counts.values())).tolist()
-        self.columns = {key: slice(end - counts[key], end) for key, end in zip(counts, ends, strict=True)}
+        self.columns = {
+            key: slice(end - counts[key], end) for key, end in zip(counts, ends, strict=True)
+        }
         """The places that the fields of each symmetry have among its own."""
         operator, forms = meshed.operator(sector), meshed.load_forms(sector)
-        self.waves = WaveLoads(forms, operator, substrate.waves, substrate.load_tolerances(sector.m))
+        self.waves = WaveLoads(
+            forms, operator, substrate.waves, substrate.load_tolerances(sector.m)
+        )
         self._forms = WaveForms(operator, forms, self.waves, ends[-1])
         self._model, self._operator = ReducedModel(self._forms, report), operator
         self._compressed: dict[tuple[int, Hashable], _Compressed] = {}
         """By the index of the sub-band and the symmetry. It is empty until the first training."""
+        self._loads: list[Array] = []
+        """The loads of the latest passes of the training."""
 
     @property
     def rounds(self) -> int:
         """The number of times that its reduced model has grown."""
         return len(self._model.history)
 
-    def train(self, omegas: Array, loads: Array, rest: Array) -> Array:
+    def train(self, omegas: Array, loads: Array, rest: Array, is_further: bool) -> Array:
         """Grow the model until it serves the `loads`, and return the sum of its totals over the fields.
 
         `loads` holds the weights of the assembled vectors, with shape (frequencies, fields, vectors).
         `rest` is the sum over the other sectors. It and the result have the shape (absorption and work,
-        frequencies).
+        frequencies). `is_further` says whether this pass follows another at the same frequencies.
         """
         self._forms.load_basis.assign(omegas, loads)
         self._others = Totals.zeros(self._forms.names, len(omegas), self._forms.count)
         self._others[ABSORBED], self._others[REACTION] = rest[:, :, None]
         own = self._model.totals(omegas, self._others)
         self._model.release()
-        shares, self._compressed = self._model.peak_share(own), {}
+        shares, self._compressed = self._forms.relative_size(own, own + self._others), {}
+        # The loads of the passes before show the way in which the coupled solution is still moving.
+        self._loads = [*self._loads[1 - _PASSES_KEPT :], loads] if is_further else [loads]
         for place, rows, projection in self._sub_bands(omegas):
-            solutions = projection.solve(omegas[rows])
+            solutions = []
+            for earlier in self._loads:
+                self._forms.load_basis.assign(omegas, earlier)
+                solutions.append(projection.solve(omegas[rows]))
             for key, columns in self.columns.items():
-                found = self._compress(projection, omegas[rows], solutions[:, columns], shares[rows, columns])
-                self._compressed[place, key] = found
+                snapshots = np.array(solutions)[:, :, columns]
+                weights = shares[rows, columns] / len(solutions)
+                self._compressed[place, key] = self._compress(
+                    projection, omegas[rows], snapshots, weights
+                )
         return np.array([own[ABSORBED], own[REACTION]]).sum(axis=2)
 
     def _sub_bands(self, omegas: Array) -> list[tuple[int, Array, Projection[Operator]]]:
@@ -94,17 +110,27 @@ class LyingSector:
     ) -> _Compressed:
         """Return the model on the combinations of some `solutions` that hold nearly all their energy.
 
-        Each solution counts by its share of the results. `shares` has the shape (frequencies, fields).
+        Each solution counts by its share of the results. `solutions` has the shape (passes, frequencies,
+        fields, size), and `shares` has the shape (frequencies, fields).
         """
         operator, size = self._operator, projection.size
         is_matter = np.isin(operator.names, list(operator.affine_terms))
         factors = np.abs(operator.coefficients(omegas)).mean(axis=0) * is_matter
         energies, axes = np.linalg.eigh(np.tensordot(factors, _positive(projection.terms), 1).real)
-        root, rows = axes * np.sqrt(np.abs(energies)), solutions.reshape(shares.size, size)
-        rows = rows * (np.sqrt(shares.ravel()) / (np.linalg.norm(rows @ root, axis=1) + 1e-300))[:, None]
+        root, rows = axes * np.sqrt(np.abs(energies)), solutions.reshape(-1, size)
+        rows = (
+            rows
+            * (
+                np.sqrt(np.resize(shares, len(rows)))
+                / (np.linalg.norm(rows @ root, axis=1) + 1e-300)
+            )[:, None]
+        )
         rows = np.vstack([rows.real, rows.imag])
         combinations, values, _ = np.linalg.svd(rows @ root, full_matrices=False)
-        kept = max(np.count_nonzero(values**2 > _DROPPED_SHARE * operator.scene.accuracy.sweep_tolerance), 2)
+        kept = max(
+            np.count_nonzero(values**2 > _DROPPED_SHARE * operator.scene.accuracy.sweep_tolerance),
+            2,
+        )
         directions = np.linalg.qr(rows.T @ combinations[:, :kept])[0].T
         own = projection.within(operator.comm.bcast(directions))
         return _Compressed(own, own.terms, _positive(own.terms), self.waves.series @ own.loads)
@@ -114,13 +140,17 @@ class LyingSector:
         factors, polynomials = self._operator.coefficients(omegas), self.waves.polynomials(omegas)
         losses: dict[str, Array] = {}
         for term, (name, factor) in self._forms.absorption_factors(omegas).items():
-            losses.setdefault(name, np.zeros(factors.shape))[:, self._operator.names.index(term)] = factor
+            losses.setdefault(name, np.zeros(factors.shape))[
+                :, self._operator.names.index(term)
+            ] = factor
         trained = np.unique([place for place, _ in self._compressed] or [0])
         places = trained[np.abs(self._model.sub_band_of(omegas)[:, None] - trained).argmin(axis=1)]
 
         def reduced(row: int, key: Hashable) -> ReducedSector:
             if not (own := self._compressed.get((places[row], key))):
-                return ReducedSector(self.sector, np.zeros((0, 0)), self.waves.series[0, ..., :0], {})
+                return ReducedSector(
+                    self.sector, np.zeros((0, 0)), self.waves.series[0, ..., :0], {}
+                )
             return ReducedSector(
                 self.sector,
                 _combined(factors[row], own.terms),
