@@ -18,6 +18,7 @@ nav:
   - numerics.md
   - How to:
       - how-to/dark-field.md
+      - how-to/lying.md
       - how-to/junctions.md
       - how-to/illumination.md
       - how-to/ensembles.md

@@ -48,6 +48,7 @@ FIT = lq.Fit(
 
 COATED = {"coatings": [{"thickness_nm": 0.5, "material": 2.0}]}
 GLASS = {"substrate": lq.Substrate(gap_nm=1, material=2.25, pose="standing")}
+LYING = {"substrate": lq.Substrate(gap_nm=1, material=2.25, pose="lying")}
 LIT_GLASS = GLASS | {"incidence_deg": 30}
 ANALYSED = {"numerical_aperture": 0.5, "analyzer_deg": 10}
 LAYERED = LIT_GLASS | {"layers": [{"thickness_nm": 1, "material": 4.0}]}
@@ -136,6 +137,7 @@ def _changes():
         *source("condenser", ANALYSED, polarizer_deg=30),
         *source("condenser", illumination_na=0.6, inner_na=0.5, side="below"),
         *source("focus", polarization="radial", filling_factor=1, rho_nm=100, z_nm=100),
+        *source("focus", LYING, x_nm=100, y_nm=100),
         *source("dipole", rho_nm=1, z_nm=3, orientation="phi"),
         *source("electron", energy_kev=60, path="across", rho_nm=3),
         *source("electron", {"path": "across"}, z_nm=1),

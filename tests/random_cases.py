@@ -270,7 +270,31 @@ def green(rng):
     return Comparison(case, max(errors), result.summary["warnings"])
 
 
-KINDS = {kind.__name__: kind for kind in (stack, sphere, emitter, beam, modes, molecules, green)}
+def lying(rng):
+    """A sphere that is solved as a lying body, against the solver for standing ones."""
+    radius, media = log_uniform(rng, 5, 60), [any_medium(rng) for _ in range(rng.integers(1, 4))]
+    layers = [{"thickness_nm": log_uniform(rng, 3, 200), "material": m.keys} for m in media[:-1]]
+    wave = lq.PlaneWave(
+        incidence_deg=rng.uniform(0, 80),
+        azimuth_deg=rng.uniform(0, 360),
+        polarization=str(rng.choice(["p", "s"])),
+        side="below" if media[-1].lossless and rng.random() < 0.5 else "above",
+        numerical_aperture=0.8,
+        analyzer_deg=rng.uniform(0, 180),
+    )
+    gap = radius * log_uniform(rng, 0.15, 2)
+    substrate = lq.Substrate(gap_nm=gap, layers=layers, material=media[-1].keys, pose="lying")
+    shape, band = lq.Sphere(radius_nm=radius), _band(rng, 2)
+    case = _case(shape, band, any_medium(rng), _background(rng), wave, substrate=substrate)
+    result, other = lq.run(case), lq.run(case.replace(pose="standing"))
+    columns = ("absorption_nm2", "scattering_nm2", "scattering_up_nm2", "scattering_collected_nm2")
+    errors = [_worst(result[n], other[n], 0.003, max(other[n].max(), 1e-12)) for n in columns]
+    return Comparison(case, max(errors), result.summary["warnings"])
+
+
+KINDS = {
+    kind.__name__: kind for kind in (stack, sphere, emitter, beam, modes, molecules, green, lying)
+}
 
 
 def compare(kind, seed):

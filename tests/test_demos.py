@@ -16,6 +16,7 @@ PICTURES = {
     "silver_shift": "silver_shift.png",
     "mirror": "mirror.png",
     "anticrossing": "anticrossing.png",
+    "lying_rod": "lying_rod.png",
     "tip": "tip.png",
     "line_scan": "line_scan.png",
     "closing_gap": "closing_gap.png",

@@ -62,7 +62,7 @@ def test_tutorial_of_a_fit_finds_what_it_says(tmp_path, monkeypatch):
 HOW_TO = [page for page in sorted((DOCS / "how-to").glob("*.md")) if blocks(page, "python")]
 
 
-SLOW_PAGES = ("picocavities",)
+SLOW_PAGES = ("picocavities", "lying")
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,10 @@ class LyingStack:
         )
         """The highest m that light from afar drives, and that reaches the far field."""
         needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
+        # The guess is too low for a body's own multipoles near their resonance. A first attempt finds that.
+        if accuracy.harmonic_tolerance < accuracy.tolerance / 4:
+            needed *= 1.6
+        needed = max(needed, min(needed + 2, 7))
         self.last = max(min(math.ceil(needed), MOST_HARMONICS), self.last_radiating + 1)
         """The highest m of the waves."""
         self.last_wavenumber = (2 * self.last + 4) / height

@@ -11,6 +11,7 @@ right-hand side b is also called a *load*. A *probe* is a known vector p whose p
 - `empirical_interpolation` selects those vectors, and fits their weights.
 - `far_field` gives the scattered light, from probes that are the loads of plane waves.
 - `line_probes` gives the probes for a field at a point, a voltage or a current.
+- `wave_forms` and `wave_loads` take the place of `sector_forms` and `load_basis` for a lying body.
 
 In the shapes of arrays, *fields* counts the incident fields, and *local rows* counts the unknowns on
 this MPI rank. Lengths are in bohr, and frequencies in hartree. A method that is called *collective*

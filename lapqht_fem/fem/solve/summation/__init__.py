@@ -12,7 +12,13 @@ These modules make the sum:
 - `frequency_shares` divides the frequencies between groups of MPI ranks.
 - `field_samples` joins the fields of the sectors for storage.
 
-These modules estimate its error:
+A body that lies on a substrate has its own entry point, `lying_response.LyingResponse`:
+
+- `lying_response` trains the sectors on each other's fields, and reads the totals off their solution.
+- `lying_sector` holds one sector's reduced model, compressed to the directions that the light needs.
+- `coupled_sectors` solves the dense system that joins the sectors through the substrate.
+
+These modules estimate the error:
 
 - `lower_degree` measures the error of the mesh, by comparison with elements of one degree less.
 - `sharp_lines` corrects that estimate near a resonance that the mesh may have moved.
