@@ -1,4 +1,4 @@
-"""Predicts the dark-field lines of gold rods on glass from their sizes, and compares them with measured ones.
+"""Predicts the dark-field lines of gold rods on glass from their sizes, beside the measured lines.
 
 The argument is a CSV file with the columns length_nm, width_nm, lorentz_peak_ev and lorentz_fwhm_ev.
 docs/choosing/measurements.md names the source of the rods that it reports.

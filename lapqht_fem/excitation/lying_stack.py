@@ -62,6 +62,7 @@ class LyingStack:
         background: Background,
         omegas: Array,
         accuracy: Accuracy,
+        most_harmonics: int,
     ) -> None:
         """Choose the waves for a body whose `size` is its radius and its length, in bohr."""
         self.stack, (radius, length), height = stack, size, -stack.top
@@ -80,7 +81,7 @@ class LyingStack:
         if accuracy.harmonic_tolerance < accuracy.tolerance / 4:
             needed *= 1.6
         needed = max(needed, min(needed + 2, 7))
-        self.last = max(min(math.ceil(needed), MOST_HARMONICS), self.last_radiating + 1)
+        self.last = max(min(math.ceil(needed), most_harmonics), self.last_radiating + 1)
         """The highest m of the waves."""
         self.last_wavenumber = (2 * self.last + 4) / height
         """The greatest h, which resolves as much along the axis as the last harmonic does around it."""
@@ -100,11 +101,12 @@ class LyingStack:
             self._accuracy.load_tolerance * self._accuracy.tolerance ** (-0.8 * places)
         )
 
-    def reflection(self, omega: float) -> Array:
+    def reflection(self, omega: float, lift: float = 0.0) -> Array:
         """Return R for waves that are even in x, and of the family "cos".
 
         It changes its sign for odd waves, and again for the family "sin". The shape is (families, nodes,
-        waves, waves). The last two axes run through both polarisations for each harmonic in turn.
+        waves, waves). The last two axes run through both polarisations for each harmonic in turn. With a
+        `lift`, the body lies that much higher.
         """
         layers, (x, y, _) = LocalLayers.of(self.stack.slabs, np.array([omega])), self.rule
         kx, ky = np.meshgrid(x.nodes, y.nodes, indexing="ij")
@@ -113,6 +115,7 @@ class LyingStack:
             own.reshape(kx.shape) for own in reflections(layers, np.sqrt(square).ravel())
         )
         weights = 2j / np.pi * layers.k0**2 * np.outer(x.weights, y.weights) / (q * square)
+        weights *= np.exp(2j * q * lift)
         p = np.sqrt(weights * r_p / layers.permittivities[-1]) / layers.k0
         s = np.sqrt(-weights * r_s)
         field = np.concatenate(

@@ -9,16 +9,23 @@ import numpy as np
 from ..case.case import Case
 from ..case.sources import Condenser, Focus, PlaneWave
 from ..case.sources.source import Source
+from ..errors import InputError
 from ..excitation.lying_light import Beam, Light, LyingLight, condenser_rays, plane_wave_rays
-from ..excitation.lying_stack import LyingStack, check_convergence
+from ..excitation.lying_stack import MOST_HARMONICS, LyingStack, check_convergence
 from ..excitation.pupil import Pupil, incidence_on
 from ..geometry.places import in_substrate
+from ..media.regions import solid_of
 from ..planar.multilayer import Multilayer
 from ..planar.stack import Stack
 from ..scene.scene import Scene
 from ..units import BOHR_NM
 from .scene_warnings import warn_of_narrow_gaps
 from .stacks import local_slabs
+
+_CLEAR_OF_TAIL = 4.5
+"""A substrate that is so many decay lengths from the jellium edge does not spoil the series of waves."""
+_FEWEST_HARMONICS = 14
+"""A tail that reaches farther must leave room for so many harmonics."""
 
 
 class Lying(NamedTuple):
@@ -29,11 +36,17 @@ class Lying(NamedTuple):
     """The greatest distance of the body's surface from its axis, in bohr."""
     length: float
     """The length of all matter along the axis, with any electron tails."""
+    tail_depth: float = 0.0
+    """The thickness of metal that holds as many electrons as a tail sends past the substrate's surface."""
+    most_harmonics: int = MOST_HARMONICS
+    """The highest m that may be used. Higher waves would grow faster than a tail in the substrate decays."""
 
     def substrate(self, scene: Scene) -> LyingStack:
         """Return the stack in terms of cylindrical waves, as finely as the scene's accuracy asks."""
         size, omegas = (self.radius, self.length), scene.frequencies.every
-        return LyingStack(self.stack, size, scene.background, omegas, scene.accuracy)
+        return LyingStack(
+            self.stack, size, scene.background, omegas, scene.accuracy, self.most_harmonics
+        )
 
     def light(self, substrate: LyingStack, scene: Scene, sources: Sequence[Source]) -> LyingLight:
         """Return the rays of some sources, which must share their objective."""
@@ -96,4 +109,25 @@ def lying_on(case: Case, scene: Scene) -> Lying:
     check_convergence(stack, radius, omegas, scene.accuracy)
     if metals:
         warn_of_narrow_gaps(case.material_regions)
-    return Lying(stack, radius, length)
+    return _with_tails(Lying(stack, radius, length), scene)
+
+
+def _with_tails(lying: Lying, scene: Scene) -> Lying:
+    """Return `lying` with what its electron tails do. Refuse a tail that enters the stack too far."""
+    height = -lying.stack.top
+    for gas in (gas for fluid in scene.quantum_fluids for gas in fluid.gases):
+        solid = solid_of(gas.part)
+        gap = height - solid.contour.width - solid.outer
+        depth = float(np.exp(-gas.decay * gap) / gas.decay)
+        lying = lying._replace(tail_depth=max(lying.tail_depth, depth))
+        if gas.decay * gap < _CLEAR_OF_TAIL:
+            most = int(gas.decay * height / 4 - 2)
+            # Without a core, the tail has sharp resonances of its own, which the substrate would move.
+            if most < _FEWEST_HARMONICS or not gas.part.material.has_core:
+                raise InputError(
+                    f'[substrate] with pose = "lying", a small body, or one without a core, must keep its electron tail out of '
+                    f"the substrate: {gas.part.name} needs {1.03 * _CLEAR_OF_TAIL / gas.decay * BOHR_NM:.2f} nm "
+                    "beneath it. Raise gap_nm, or add its ligand as a coating"
+                )
+            lying = lying._replace(most_harmonics=min(lying.most_harmonics, most))
+    return lying

@@ -94,6 +94,8 @@ class Adaptivity:
             return 'the electrons\' tail is cut off: draw the group "inner" wider'
         if cause == "margin" and job.case.solver.margin_bohr:
             return "the electrons' tail is cut off: raise margin_bohr, or leave it unset"
+        if cause == "tail":
+            return "the electrons' tail reaches into the substrate: raise gap_nm, or add a coating"
         return UNABSORBED_WAVE if cause == "pml" else ""
 
     def _tightened(self, fractions: Mapping[str, float], indicators: Array | None) -> Accuracy:

@@ -22,7 +22,8 @@ def check_lying(case: Sections) -> None:
         raise source.error(
             f'kind = "{source.kind}" {_NOT_LYING}, which takes a plane wave, a condenser or a focus'
         )
-    source.refuse(["rho_nm"], f"{_NOT_LYING}: place the focus with x_nm and y_nm")
+    if isinstance(source, Focus):
+        source.refuse(["rho_nm"], f"{_NOT_LYING}: place the focus with x_nm and y_nm")
     for section in filter(None, (case.molecules, case.emitters)):
         raise section.error(f"{_NOT_LYING}, which gives no near fields")
     case.spectrum.refuse(["field_energies_ev"], f"{_NOT_LYING}, which gives no fields")

@@ -7,6 +7,7 @@ from ...materials.background import is_transparent
 from ...media.classical import CLASSICAL, may_touch
 from ...media.regions import MaterialRegion, solid_of, solids_of
 from ...units import BOHR_NM, HARTREE_EV, Array, energy_span
+from ..sources import Focus
 from .lying import check_lying
 from .sections import CONTACT_NM, Sections
 
@@ -24,7 +25,7 @@ def check_substrate(case: Sections) -> None:
         raise case.geometry.error(
             'shape = "none" needs a [substrate] and a dipole: nothing responds'
         )
-    if not case.is_lying:
+    if isinstance(source, Focus) and not case.is_lying:
         source.refuse(["x_nm", "y_nm"], 'needs pose = "lying": otherwise, use rho_nm')
     if substrate is None:
         return

@@ -1,6 +1,6 @@
 """A body that lies on a substrate: finite elements about its own axis, coupled through the stack."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from ...observables.estimate import LARGEST_ERROR, Estimate, largest_error
 from ...observables.observable import Readings
 from ...runtime.parallel import closed_on_failure, everywhere
 from ...scene.empty_values import EmptyValues
+from ...setup.lying import Lying
 from ...units import Array
 from ..adaptivity import Adaptivity
 from ..job import Job
 from .method import Figures, Method
 
+_LIFT_PER_TAIL_DEPTH = 3.0
+"""This factor is fitted, so that the estimate covers gold spheres in contact, solved in both poses."""
 _RATIOS = 0.2, 0.75
 """The limits on the ratio by which the error falls when a quarter more of the waves is taken."""
 
@@ -117,13 +120,16 @@ class LyingBody(Method):
         scene, observables = self.job.scene, self.job.problem.measurements.observables
         found, estimates = self._response.errors(), []
         reflection = pml_reflection(scene, self.job.layout, omegas)
+        # A tail within the substrate is not screened by it. That errs by about as much as a lift would.
+        lift = _LIFT_PER_TAIL_DEPTH * cast(Lying, self.job.problem.lying).tail_depth
+        lifted = self._response.totals(found.omegas, lift) if lift else found.totals
         for source in range(len(self._light.weights)):
             table, *others = (
                 observables.table(self._read(totals, source))
-                for totals in (found.totals, *found.changed, *found.truncated)
+                for totals in (found.totals, *found.changed, lifted, *found.truncated)
             )
             *changes, near, far = (observables.errors(table, one, slice(None)) for one in others)
-            causes = dict(zip(CAUSES, changes, strict=True))
+            causes = dict(zip((*CAUSES, "tail"), changes, strict=True))
             # The sum over the waves is continued as a geometric series.
             ratio = np.clip(near.max() / max(far.max() - near.max(), 1e-300), *_RATIOS)
             causes["sweep"] += self._response.unsettled

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import ComputationError
 from ....excitation.lying_light import LyingDetectors, LyingLight
 from ....excitation.lying_stack import LyingStack
 from ....excitation.totals import ABSORBED, REACTION, TotalNames, Totals, absorbed_in
@@ -25,7 +24,8 @@ from .coupled_sectors import CoupledSectors, CoupledSolution
 from .lying_sector import LyingSector
 from .sector_errors import CAUSES
 
-_MOST_PASSES = 30
+_MOST_PASSES = 12
+"""If the field has not settled after so many passes, its last change counts as an error."""
 _TRUNCATIONS = (0.75, 0.5)
 """The parts of the harmonics and wavenumbers that are kept, to see how fast their sums converge."""
 _KEPT_BYTES = 1e8
@@ -146,24 +146,27 @@ class LyingResponse:
             self.unsettled = float((np.abs(whole - earlier) / (peaks + 1e-4 * peaks[1])).max())
             settled = self.unsettled < self._scene.accuracy.sweep_tolerance / 5
             if self._meshed.domain.comm.bcast(settled and any(before)):
-                self.trained = omegas
-                return
+                break
             earlier = whole
-        raise ComputationError(
-            "the reduced models of the lying body did not settle: narrow the band, or raise gap_nm"
-        )
+        self.trained = omegas
 
-    def _problems(self, omegas: Array, share: float = 1.0) -> Iterator[dict[_Symmetry, _Problem]]:
+    def _problems(
+        self, omegas: Array, share: float = 1.0, lift: float = 0.0
+    ) -> Iterator[dict[_Symmetry, _Problem]]:
         """Yield the problem of each symmetry, at each frequency in turn.
 
-        The substrate couples only this `share` of the harmonics and of the wavenumbers.
+        The substrate couples only this `share` of the harmonics and of the wavenumbers. With a `lift`, it
+        lies that much lower.
         """
         substrate = self._substrate
         reduced = {sector: own.at(omegas) for sector, own in self._sectors.items()}
         harmonics = np.repeat(np.arange(substrate.last + 1) <= share * substrate.last, 2)
         nodes = substrate.rule.x.nodes.real <= share * substrate.last_wavenumber
         for row, omega in enumerate(omegas.tolist()):
-            reflection, problems = self._reflection(omega), {}
+            reflection, problems = (
+                substrate.reflection(omega, lift) if lift else self._reflection(omega),
+                {},
+            )
             if share < 1:
                 reflection = reflection * (nodes[:, None, None] & harmonics[:, None] & harmonics)
             for symmetry, fields in self._fields.items():
@@ -191,10 +194,17 @@ class LyingResponse:
                 )
         return {sector: np.hstack(own) for sector, own in loads.items()}
 
-    def totals(self, omegas: Array) -> Totals:
-        """Return the totals of each ray, at frequencies that the training has covered."""
+    def totals(self, omegas: Array, lift: float = 0.0) -> Totals:
+        """Return the totals of each ray, at frequencies that the training has covered.
+
+        With a `lift`, the body is coupled to the substrate as if it lay that much higher.
+        """
         with self._meshed.watch("coupling"):
-            pairs = zip(map(self._receivers, omegas.tolist()), self._problems(omegas), strict=True)
+            pairs = zip(
+                map(self._receivers, omegas.tolist()),
+                self._problems(omegas, lift=lift),
+                strict=True,
+            )
             return Totals(self._names, np.vstack([self._values(*pair) for pair in pairs]))
 
     def _receivers(self, omega: float) -> _Receivers:

@@ -20,6 +20,8 @@ from .sector_errors import CAUSES, SectorErrors
 
 _DROPPED_SHARE = 1e-3
 """A direction is dropped if the energy in it is below this part of the sweep's tolerance."""
+_COMPRESSION_ERROR = 0.3
+"""More directions are kept until the totals change by less than this part of that tolerance."""
 _PASSES_KEPT = 4
 """The solutions of so many passes of the training span the directions."""
 
@@ -81,19 +83,35 @@ class LyingSector:
         self._others[ABSORBED], self._others[REACTION] = rest[:, :, None]
         own = self._model.totals(omegas, self._others)
         self._model.release()
-        shares, self._compressed = self._forms.relative_size(own, own + self._others), {}
+        whole, earlier, self._compressed = own + self._others, self._compressed, {}
+        shares = self._forms.relative_size(own, whole)
         # The loads of the passes before show the way in which the coupled solution is still moving.
         self._loads = [*self._loads[1 - _PASSES_KEPT :], loads] if is_further else [loads]
+        tolerance = self._operator.scene.accuracy.sweep_tolerance
         for place, rows, projection in self._sub_bands(omegas):
             solutions = []
-            for earlier in self._loads:
-                self._forms.load_basis.assign(omegas, earlier)
+            for one in self._loads:
+                self._forms.load_basis.assign(omegas, one)
                 solutions.append(projection.solve(omegas[rows]))
             for key, columns in self.columns.items():
-                snapshots = np.array(solutions)[:, :, columns]
-                weights = shares[rows, columns] / len(solutions)
-                self._compressed[place, key] = self._compress(
+                snapshots, weights = np.array(solutions)[:, :, columns], shares[rows, columns]
+                directions, energies = self._directions(
                     projection, omegas[rows], snapshots, weights
+                )
+                size = max(int((energies > _DROPPED_SHARE * tolerance).sum()), 2)
+                if before := earlier.get((place, key)):
+                    size = max(size, before.projection.size * is_further)
+                while (size := self._operator.comm.bcast(size)) < projection.size:
+                    small = projection.within(directions[:size])
+                    change = small.totals(omegas[rows], small.solve(omegas[rows])) - own.rows(rows)
+                    errors = self._forms.relative_size(change, whole.rows(rows), whole)[:, columns]
+                    if self._operator.comm.bcast(errors.max() < _COMPRESSION_ERROR * tolerance):
+                        break
+                    size += 1 + size // 2
+                else:
+                    small = projection.within(directions)
+                self._compressed[place, key] = _Compressed(
+                    small, small.terms, _positive(small.terms), self.waves.series @ small.loads
                 )
         return np.array([own[ABSORBED], own[REACTION]]).sum(axis=2)
 
@@ -105,35 +123,25 @@ class LyingSector:
             for place in np.unique(places).tolist()
         ]
 
-    def _compress(
+    def _directions(
         self, projection: Projection[Operator], omegas: Array, solutions: Array, shares: Array
-    ) -> _Compressed:
-        """Return the model on the combinations of some `solutions` that hold nearly all their energy.
+    ) -> tuple[Array, Array]:
+        """Return all directions of a basis, by the energy that some `solutions` have in them.
 
-        Each solution counts by its share of the results. `solutions` has the shape (passes, frequencies,
-        fields, size), and `shares` has the shape (frequencies, fields).
+        With them come those energies, as shares of the results. `solutions` has the shape (passes,
+        frequencies, fields, size), and `shares` holds the share of each with shape (frequencies, fields).
         """
-        operator, size = self._operator, projection.size
+        operator = self._operator
         is_matter = np.isin(operator.names, list(operator.affine_terms))
         factors = np.abs(operator.coefficients(omegas)).mean(axis=0) * is_matter
         energies, axes = np.linalg.eigh(np.tensordot(factors, _positive(projection.terms), 1).real)
-        root, rows = axes * np.sqrt(np.abs(energies)), solutions.reshape(-1, size)
-        rows = (
-            rows
-            * (
-                np.sqrt(np.resize(shares, len(rows)))
-                / (np.linalg.norm(rows @ root, axis=1) + 1e-300)
-            )[:, None]
-        )
+        root, rows = axes * np.sqrt(np.abs(energies)), solutions.reshape(-1, projection.size)
+        sizes = np.linalg.norm(rows @ root, axis=1) + 1e-300
+        rows = rows * (np.sqrt(np.resize(shares, len(rows)) / len(solutions)) / sizes)[:, None]
         rows = np.vstack([rows.real, rows.imag])
         combinations, values, _ = np.linalg.svd(rows @ root, full_matrices=False)
-        kept = max(
-            np.count_nonzero(values**2 > _DROPPED_SHARE * operator.scene.accuracy.sweep_tolerance),
-            2,
-        )
-        directions = np.linalg.qr(rows.T @ combinations[:, :kept])[0].T
-        own = projection.within(operator.comm.bcast(directions))
-        return _Compressed(own, own.terms, _positive(own.terms), self.waves.series @ own.loads)
+        directions = np.linalg.qr(rows.T @ combinations, mode="complete")[0].T
+        return operator.comm.bcast(directions), values**2
 
     def at(self, omegas: Array) -> Callable[[int, Hashable], ReducedSector]:
         """Return a function from a row of `omegas` and a symmetry to the compressed model there."""
