@@ -73,8 +73,11 @@ class LoadForms:
         """Return this rank's part of the load for a source that acts on the unknowns of the media."""
         load = np.zeros(operator.local_size, complex)
         for quadrature in self.quadratures.matter:
-            if (rows := density(quadrature.points)) is not None:
-                self.add(load, operator, quadrature, rows)
+            rows = density(quadrature.points)
+            # A source may vanish at one rank's points alone. That rank must still take part.
+            if count := max(operator.comm.allgather(0 if rows is None else len(rows))):
+                zeros = np.zeros((count, len(quadrature.points.rho)))
+                self.add(load, operator, quadrature, zeros if rows is None else rows)
         return load
 
     def noise(self, operator: Operator, weights: dict[str, float], seed: int) -> Array:
