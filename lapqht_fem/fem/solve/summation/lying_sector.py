@@ -116,11 +116,12 @@ class LyingSector:
         return np.array([own[ABSORBED], own[REACTION]]).sum(axis=2)
 
     def _sub_bands(self, omegas: Array) -> list[tuple[int, Array, Projection[Operator]]]:
-        """Return the index, the rows among `omegas` and the projection of each sub-band that has rows."""
+        """Return the index, the rows among `omegas` and the projection of each sub-band that is in use."""
         places = self._model.sub_band_of(omegas)
         return [
             (place, np.flatnonzero(places == place), self._model.projection(place))
             for place in np.unique(places).tolist()
+            if self._model.projection(place).size
         ]
 
     def _directions(
