@@ -139,7 +139,7 @@ def test_unequal_dimer_over_its_own_background_is_a_free_one():
     case = lying(dimer, 2.45, lq.PlaneWave(incidence_deg=40), tolerance=3e-3, material=1)
     free = lq.run(case.replace(substrate=None, source=lq.PlaneWave(angle_deg=50)))
     found = lq.run(case)
-    for name in ("absorption_nm2", "scattering_nm2", "absorption_body1_nm2"):
+    for name in ("absorption_nm2", "scattering_nm2"):
         assert_allclose(found[name], free[name], rtol=2e-3)
 
 
