@@ -38,6 +38,8 @@ class Adaptivity:
         self._first_unknowns = job.layout.cost.unknowns if self._meshed else 0
         self.obstacle = ""
         """Why the tolerance was not met, with what the user can do."""
+        self.exhausted: dict[str, str] = {}
+        """The causes of error that the method can reduce no further, each with such an obstacle."""
 
     def refine(self, estimate: Estimate, indicators: Array | None = None) -> bool:
         """Sets the job up for a finer attempt, if that is needed and can help. Returns whether it has."""
@@ -76,6 +78,8 @@ class Adaptivity:
     def _obstacle(self, cause: str) -> str:
         """Why that cause has no remedy, if it has none."""
         job, scene = self._job, self._job.scene
+        if cause in self.exhausted:
+            return self.exhausted[cause]
         if job.case.needs_axial_tdlda:
             return "TD-LDA of this shape is too dear to be refined unasked: lower size_factor"
         if cause == "margin" and scene.has_endless_tail:
@@ -94,8 +98,6 @@ class Adaptivity:
             return 'the electrons\' tail is cut off: draw the group "inner" wider'
         if cause == "margin" and job.case.solver.margin_bohr:
             return "the electrons' tail is cut off: raise margin_bohr, or leave it unset"
-        if cause == "tail":
-            return "the electrons' tail reaches into the substrate: raise gap_nm, or add a coating"
         return UNABSORBED_WAVE if cause == "pml" else ""
 
     def _tightened(self, fractions: Mapping[str, float], indicators: Array | None) -> Accuracy:

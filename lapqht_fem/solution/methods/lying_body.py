@@ -21,6 +21,10 @@ from ..adaptivity import Adaptivity
 from ..job import Job
 from .method import Figures, Method
 
+_TAIL_IN_SUBSTRATE = (
+    "the electrons' tail reaches into the substrate: raise gap_nm, or add a coating"
+)
+_TOO_CLOSE = "the body lies too close to the substrate for its harmonics to converge: raise gap_nm"
 _LIFT_PER_TAIL_DEPTH = 3.0
 """This factor is fitted, so that the estimate covers gold spheres in contact, solved in both poses."""
 _RATIOS = 0.2, 0.75
@@ -42,6 +46,9 @@ class LyingBody(Method):
         self._factorised_before = job.watch.entries["factorisation"]
         while True:
             self._prepare()
+            adaptivity.exhausted = {"tail": _TAIL_IN_SUBSTRATE}
+            if self._substrate.last >= cast(Lying, job.problem.lying).most_harmonics:
+                adaptivity.exhausted["harmonics"] = _TOO_CLOSE
             with closed_on_failure(job.comm, self.close):
                 omegas = job.scene.frequencies.table_omegas
                 self._response.train(omegas)
