@@ -86,7 +86,11 @@ class LyingLight:
         extent: float,
         aperture: float | None,
     ) -> None:
-        """`extent` is the radius of the ball that holds the body, and `aperture` that of an objective."""
+        """Collect the rays of the `sources`.
+
+        `extent` is the greater of the body's radius and half its length, in bohr. `aperture` is the
+        numerical aperture of an objective, or None.
+        """
         self._substrate, self._extent, self._aperture = substrate, extent, aperture
         self.rays = list(dict.fromkeys(ray for source in sources for ray in source))
         """The coherent fields of all sources. They are all rays, or all beams."""
@@ -95,7 +99,7 @@ class LyingLight:
         self.channels = [SCATTERED, DOWN] + [COLLECTED, COLLECTED_COS, COLLECTED_SIN] * bool(
             aperture
         )
-        """The names of the totals that `powers` gives."""
+        """The names of the scattered powers that are reported. Without an objective, none is collected."""
 
     def incident(self, omega: float, conjugate: bool = False) -> Array:
         """Return the amounts of the cylindrical waves in each ray or beam, or in its complex conjugate.

@@ -10,6 +10,7 @@ and c holds the amounts of the waves in the plane wave that leaves the stack wit
 """
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -30,8 +31,8 @@ MOST_HARMONICS = 36
 def harmonics_needed(stack: Stack, radius: float, omegas: Array, tolerance: float) -> float:
     """Return a guess at the highest m that couples a cylinder of this `radius` to the stack.
 
-    Each interface holds a chain of static images. They weaken by its Fresnel coefficient at each
-    reflection, and they stay the deeper within the cylinder, the wider the gap is.
+    Each interface holds a chain of static images. Each reflection scales them by |ε₁ − ε₂|/|ε₁ + ε₂|. A
+    wider gap keeps them nearer to the axis, so that fewer harmonics describe them.
     """
     eps = LocalLayers.of(stack.slabs, omegas).permittivities
     needed = 0.0
@@ -52,39 +53,55 @@ def check_convergence(stack: Stack, radius: float, omegas: Array, accuracy: Accu
         )
 
 
+class Truncation(NamedTuple):
+    """Where the sums over the cylindrical waves end."""
+
+    light: float
+    """The greatest wavenumber of light from afar, above or below the stack."""
+    last_radiating: int
+    """The highest m that light from afar drives, and that reaches the far field."""
+    last: int
+    """The highest m of the waves."""
+    last_wavenumber: float
+    """The greatest h, which resolves a little more along the axis than the last harmonic does around it."""
+
+    @classmethod
+    def of(
+        cls, stack: Stack, radius: float, omegas: Array, accuracy: Accuracy, most_harmonics: int
+    ) -> Self:
+        """Return the truncation for a body of this `radius`, in bohr."""
+        light = max(
+            omega / LIGHT_SPEED * stack.multilayer.index(omega, above)
+            for omega in np.linspace(omegas.min(), omegas.max(), 20)
+            for above in (True, False)
+        )
+        radiating = highest_multipole(light * radius) + round(max(accuracy.e_folds, 0) / 2)
+        needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
+        # The guess is too low near the resonances of the body's own multipoles. If an earlier attempt has
+        # found that, refinement has lowered the tolerance of the harmonics, and many more are taken.
+        if accuracy.harmonic_tolerance < accuracy.tolerance / 4:
+            needed *= 1.6
+        needed = max(needed, min(needed + 2, 7))
+        last = max(min(math.ceil(needed), most_harmonics), radiating + 1)
+        return cls(light, radiating, last, (1.2 * last + 6) / -stack.top)
+
+
 class LyingStack:
     """The waves that serve one body over one stack, and the stack's reflection between them."""
 
     def __init__(
         self,
         stack: Stack,
-        size: tuple[float, float],
+        length: float,
+        truncation: Truncation,
         background: Background,
         omegas: Array,
         accuracy: Accuracy,
-        most_harmonics: int,
     ) -> None:
-        """Choose the waves for a body whose `size` is its radius and its length, in bohr."""
-        self.stack, (radius, length), height = stack, size, -stack.top
-        self._accuracy = accuracy
-        light = max(
-            omega / LIGHT_SPEED * stack.multilayer.index(omega, above)
-            for omega in np.linspace(omegas.min(), omegas.max(), 20)
-            for above in (True, False)
-        )
-        self.last_radiating = highest_multipole(light * radius) + round(
-            max(accuracy.e_folds, 0) / 2
-        )
-        """The highest m that light from afar drives, and that reaches the far field."""
-        needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
-        # The guess is too low for a body's own multipoles near their resonance. A first attempt finds that.
-        if accuracy.harmonic_tolerance < accuracy.tolerance / 4:
-            needed *= 1.6
-        needed = max(needed, min(needed + 2, 7))
-        self.last = max(min(math.ceil(needed), most_harmonics), self.last_radiating + 1)
-        """The highest m of the waves."""
-        self.last_wavenumber = (2 * self.last + 4) / height
-        """The greatest h, which resolves as much along the axis as the last harmonic does around it."""
+        """Choose the waves for a body of this `length`, in bohr."""
+        self.stack, self._accuracy, height = stack, accuracy, -stack.top
+        light, self.last_radiating, self.last, self.last_wavenumber = truncation
+        # The integrand of the last harmonic peaks at k_y = m/height, and the integral must run past that.
         ends = self.last_wavenumber, (self.last + 8 + 3 * math.sqrt(self.last)) / height
         self.rule = plane_rule(stack.slabs, omegas, length, ends, accuracy.tolerance / 10)
         self.waves = CylindricalWaves(self.rule.x.nodes, 1.01 * light, length, height, background)
@@ -102,9 +119,10 @@ class LyingStack:
         )
 
     def reflection(self, omega: float, lift: float = 0.0) -> Array:
-        """Return R for waves that are even in x, and of the family "cos".
+        """Return R of both families, without the sign that the symmetry of the waves gives it.
 
-        It changes its sign for odd waves, and again for the family "sin". The shape is (families, nodes,
+        The caller negates it for waves that are odd in x, and again for the family "sin".
+        The shape is (families, nodes,
         waves, waves). The last two axes run through both polarisations for each harmonic in turn. With a
         `lift`, the body lies that much higher.
         """
@@ -136,8 +154,9 @@ class LyingStack:
         conjugate of the field is expanded.
 
         Returns:
-            The amounts, with shape (families, radiating harmonics, 2 polarisations, p and s, waves), and
-            their shares among the Chebyshev points, with shape (radiating harmonics, waves, points).
+            The coefficients of the cylindrical waves, with shape (families, radiating harmonics,
+            transverse and axial, incident p and s, directions). With them come their shares among the
+            Chebyshev points, with shape (radiating harmonics, directions, points).
         """
         layers, below = LocalLayers.of(self.stack.slabs, np.array([omega])), np.cos(theta) > 0
         upper, lower = (self.stack.multilayer.index(omega, above) for above in (True, False))

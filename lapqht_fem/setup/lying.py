@@ -11,17 +11,20 @@ from ..case.sources import Condenser, Focus, PlaneWave
 from ..case.sources.source import Source
 from ..errors import InputError
 from ..excitation.lying_light import Beam, Light, LyingLight, condenser_rays, plane_wave_rays
-from ..excitation.lying_stack import MOST_HARMONICS, LyingStack, check_convergence
+from ..excitation.lying_stack import MOST_HARMONICS, LyingStack, Truncation, check_convergence
 from ..excitation.pupil import Pupil, incidence_on
 from ..geometry.places import in_substrate
 from ..media.regions import solid_of
 from ..planar.multilayer import Multilayer
 from ..planar.stack import Stack
 from ..scene.scene import Scene
+from ..scene.settings import Limits
 from ..units import BOHR_NM
 from .scene_warnings import warn_of_narrow_gaps
 from .stacks import local_slabs
 
+_PHASE_PER_CELL = 10.0
+"""The greatest phase of a wave along one cell. In a longer cell, it would pass for a slower wave."""
 _CLEAR_OF_TAIL = 4.5
 """A substrate that is so many decay lengths from the jellium edge does not spoil the series of waves."""
 _FEWEST_HARMONICS = 14
@@ -39,14 +42,30 @@ class Lying(NamedTuple):
     tail_depth: float = 0.0
     """The thickness of metal that holds as many electrons as a tail sends past the substrate's surface."""
     most_harmonics: int = MOST_HARMONICS
-    """The highest m that may be used. Higher waves would grow faster than a tail in the substrate decays."""
+    """The limit on m. Higher waves would grow faster than a tail in the substrate decays."""
+
+    def _truncation(self, scene: Scene) -> Truncation:
+        omegas = scene.frequencies.every
+        return Truncation.of(self.stack, self.radius, omegas, scene.accuracy, self.most_harmonics)
 
     def substrate(self, scene: Scene) -> LyingStack:
         """Return the stack in terms of cylindrical waves, as finely as the scene's accuracy asks."""
-        size, omegas = (self.radius, self.length), scene.frequencies.every
+        truncation, omegas = self._truncation(scene), scene.frequencies.every
         return LyingStack(
-            self.stack, size, scene.background, omegas, scene.accuracy, self.most_harmonics
+            self.stack, self.length, truncation, scene.background, omegas, scene.accuracy
         )
+
+    def resolving_waves(self, scene: Scene) -> Scene:
+        """Return the scene with cells so short that their quadrature integrates the shortest wave."""
+        longest = _PHASE_PER_CELL / self._truncation(scene).last_wavenumber
+        limits, along = scene.accuracy.limits, {}
+        for contour in {solid.contour for _, solid in scene.solids}:
+            ends, sizes = limits.along.get(contour, Limits(np.zeros(1), np.zeros(0)))
+            along[contour] = Limits(
+                np.r_[-np.inf, ends, np.inf], np.minimum(np.r_[np.inf, sizes, np.inf], longest)
+            )
+        accuracy = scene.accuracy._replace(limits=limits._replace(along=along))
+        return dataclasses.replace(scene, accuracy=accuracy)
 
     def light(self, substrate: LyingStack, scene: Scene, sources: Sequence[Source]) -> LyingLight:
         """Return the rays of some sources, which must share their objective."""
@@ -124,10 +143,11 @@ def _with_tails(lying: Lying, scene: Scene) -> Lying:
             most = int(gas.decay * height / 4 - 2)
             # Without a core, the tail has sharp resonances of its own, which the substrate would move.
             if most < _FEWEST_HARMONICS or not gas.part.material.has_core:
+                clearance = 1.03 * _CLEAR_OF_TAIL / gas.decay * BOHR_NM
                 raise InputError(
-                    f'[substrate] with pose = "lying", a small body, or one without a core, must keep its electron tail out of '
-                    f"the substrate: {gas.part.name} needs {1.03 * _CLEAR_OF_TAIL / gas.decay * BOHR_NM:.2f} nm "
-                    "beneath it. Raise gap_nm, or add its ligand as a coating"
+                    '[substrate] with pose = "lying", a small body, or a metal of free electrons alone, '
+                    f"must keep its electron tail out of the substrate: {gas.part.name} needs "
+                    f"{clearance:.2f} nm beneath it. Raise gap_nm, or add its ligand as a coating"
                 )
             lying = lying._replace(most_harmonics=min(lying.most_harmonics, most))
     return lying

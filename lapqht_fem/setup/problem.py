@@ -51,7 +51,8 @@ class Problem(NamedTuple):
     def mesh_plan(self) -> MeshPlan:
         excitation = self.excitation
         higher = excitation.last_harmonic is None or excitation.sectors(1, mirror=False)
-        return MeshPlan(self.scene, only_m0=not higher or self.scene.options.max_harmonic == 0)
+        scene = self.lying.resolving_waves(self.scene) if self.lying else self.scene
+        return MeshPlan(scene, only_m0=not higher or self.scene.options.max_harmonic == 0)
 
     def environment(self, layout: Layout) -> Environment:
         scene, mesh = self.scene, layout.mesh

@@ -11,13 +11,13 @@ import scipy.linalg
 from numpy.polynomial import chebyshev
 
 from ...excitation.cylindrical_waves import CylindricalWaves
+from ...excitation.waves import QuadraturePoints
 from ...units import Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
-from .empirical_interpolation import balanced
 
-_SAMPLES = 300
-"""The number of points at which the waves are compared, in each set of quadrature points."""
+_CANDIDATES, _SCATTERED_SAMPLES = 8000, 300
+"""The numbers of points that are drawn from each quadrature, and that are kept wherever they lie."""
 
 
 class WaveLoads:
@@ -31,8 +31,10 @@ class WaveLoads:
         quadratures = forms.quadratures.of(waves)
         self._range = waves.squared_wavenumber(np.array(scene.frequencies.band))
         with operator.watch("loads"):
-            fractions = np.sort(np.random.default_rng(0).random(_SAMPLES))
-            samples = [quadrature.sample(fractions) for quadrature in quadratures]
+            fractions = np.sort(np.random.default_rng(0).random(_CANDIDATES))
+            samples = [
+                _thinned(own.sample(fractions), 2 * len(waves.wavenumbers)) for own in quadratures
+            ]
             widest = max(float(np.abs(at.rho).max()) for at in samples)
             nodes = chebyshev.chebpts1(_terms(np.ptp(self._range) * widest**2, tolerances.min()))
             squares = self._range.mean() + np.ptp(self._range) / 2 * nodes
@@ -41,8 +43,11 @@ class WaveLoads:
                 np.vstack([waves.rows(sector, at, k2, members) for k2 in squares]) for at in samples
             ]
             allowed = np.resize(tolerances, len(blocks[0]))
+            values = np.hstack([block.reshape(len(block), -1) for block in blocks])
+            # The waves grow beyond a size of 1 only in an electron tail, where there is little to drive.
+            values /= np.maximum(np.abs(values).max(axis=0), 1)
             # The first rank's choice holds for all, whatever their rounding.
-            chosen, weights = operator.comm.bcast(_decomposed(balanced(blocks)[0], allowed))
+            chosen, weights = operator.comm.bcast(_decomposed(values, allowed))
             vectors = np.zeros((len(chosen), operator.local_size), complex)
             for vector, node, member in zip(vectors, *np.divmod(chosen, len(members)), strict=True):
                 for quadrature in quadratures:
@@ -64,6 +69,18 @@ class WaveLoads:
         return chebyshev.chebvander(
             2 * offsets / (np.ptp(self._range) + 1e-300), len(self.series) - 1
         )
+
+
+def _thinned(at: QuadraturePoints, slices: int) -> QuadraturePoints:
+    """Return the outermost point in each of so many `slices` along the axis, and some others anywhere.
+
+    A wave of a high harmonic is notable only near the surface, which random points alone would miss.
+    """
+    places = np.digitize(at.z.real, np.linspace(at.z.real.min(), at.z.real.max(), slices + 1))
+    inwards = np.argsort(-at.rho.real)
+    outermost = inwards[np.unique(places[inwards], return_index=True)[1]]
+    kept = np.union1d(outermost, np.arange(0, len(at.z), _CANDIDATES // _SCATTERED_SAMPLES))
+    return at._replace(rho=at.rho[kept], z=at.z[kept])
 
 
 def _terms(span: float, tolerance: float) -> int:

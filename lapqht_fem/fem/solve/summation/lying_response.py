@@ -2,7 +2,8 @@
 
 The body is meshed in its background alone. Its sectors are then coupled through the substrate by
 `CoupledSectors`. Each reduced model is trained on the field that the coupled solution sends to it, and
-that is repeated until that field settles. A model thus holds only the few vectors that this light needs.
+that is repeated until the absorption and the work no longer change.
+A model thus holds only the few vectors that this light needs.
 """
 
 import functools
@@ -121,7 +122,7 @@ class LyingResponse:
         return dict(self._meshed.domain.comm.bcast(found))
 
     def _spaced(self, omegas: Array) -> Array:
-        """Return so many of the frequencies that no resonance can lie between two."""
+        """Return some of the frequencies, under a half-width apart, so that each peak is sampled."""
         return np.asarray(omegas[spaced(omegas, 1.2, self._scene.half_width)])
 
     def _sectors_of(self, symmetry: _Symmetry) -> list[LyingSector]:
