@@ -45,13 +45,13 @@ class CylindricalWaves(Waves):
     """The waves at some wavenumbers h. The members run through all wavenumbers for each kind in turn.
 
     The wavenumbers are the nodes of an integral, followed by Chebyshev points between which the waves of
-    light from afar are interpolated. Each wave is scaled to a size of about 1 at the substrate.
+    light from afar are interpolated. Each wave is scaled to a size of about 1 at the body's surface.
     """
 
     def __init__(
-        self, nodes: Array, light: float, length: float, height: float, background: Background
+        self, nodes: Array, light: float, length: float, radius: float, background: Background
     ) -> None:
-        """`light` is the greatest |h| of light from afar. The axis lies `height` above the substrate."""
+        """`light` is the greatest |h| of light from afar. `length` and `radius` are the body's."""
         phase = light * length / 2
         # Their number is even, so that none lies at h = 0, where the odd waves vanish.
         points = chebyshev.chebpts1(2 * int(phase / 2 + 2 * np.cbrt(phase) + 2.5))
@@ -60,7 +60,7 @@ class CylindricalWaves(Waves):
         """The places of the integral's nodes among the wavenumbers."""
         self.points = slice(len(nodes), None)
         """The places of the Chebyshev points."""
-        self._light, self._height, self._background = light, height, background
+        self._light, self._radius, self._background = light, radius, background
         self._to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
         self._sizes: dict[int, Array] = {}
 
@@ -75,7 +75,7 @@ class CylindricalWaves(Waves):
     def sizes(self, m: int) -> Array:
         """Return the factor by which the waves of a harmonic have been divided, for each wavenumber."""
         if m not in self._sizes:
-            static = -((self.wavenumbers.real * self._height) ** 2)
+            static = -((self.wavenumbers.real * self._radius) ** 2)
             self._sizes[m] = _radial(m, static, np.ones(1))[:, 0]
         return self._sizes[m]
 
@@ -83,8 +83,8 @@ class CylindricalWaves(Waves):
         """Return the loads of some members for a given k², with shape (members, ρ φ z ψ, points)."""
         m, (kinds, places) = sector.m, np.divmod(members, len(self.wavenumbers))
         parity, polarisation = np.array(wave_kinds(sector))[kinds].T[:, :, None]
-        h, rho = self.wavenumbers[places, None] * self._height, at.rho / self._height
-        square, axial = k_squared * self._height**2 - h**2, polarisation == AXIAL
+        h, rho = self.wavenumbers[places, None] * self._radius, at.rho / self._radius
+        square, axial = k_squared * self._radius**2 - h**2, polarisation == AXIAL
         below, own, above = (_radial(abs(n), square[:, 0], rho) for n in (m - 1, m, m + 1))
         if m:
             plus = np.where(axial, -1j * h, square / (4 * m)) * above / (2 * m + 2)
@@ -92,7 +92,7 @@ class CylindricalWaves(Waves):
             along, around = plus + minus, plus - minus
         else:
             along, around = axial * -0.5j * h * above, ~axial * above / 2
-        wave = np.exp(1j * h * at.z / self._height)
+        wave = np.exp(1j * h * at.z / self._radius)
         cos, sin = (wave + 1 / wave) / 2, (wave - 1 / wave) / 2
         # A wave is even in ζ if its E_ρ and E_φ are, and its E_ζ is odd.
         across, lengthwise = np.where(parity > 0, [cos, sin], [sin, cos])
@@ -122,7 +122,7 @@ class CylindricalWaves(Waves):
         result has the shape (families cos and sin, harmonics up to `last`, 2 polarisations, ...). The
         even and the odd part of a wave have the same amount.
         """
-        (e_x, e_y, e_z), (_, k_y, k_z) = field, 0.5j * self._height * wave_vector
+        (e_x, e_y, e_z), (_, k_y, k_z) = field, 0.5j * self._radius * wave_vector
         shape = np.broadcast_shapes(e_x.shape, k_y.shape)
         amounts = np.zeros((2, last + 1, 2, *shape), complex)
         for own, sign in zip(amounts, (-1, 1), strict=True):

@@ -83,7 +83,7 @@ class Truncation(NamedTuple):
             needed *= 1.6
         needed = max(needed, min(needed + 2, 7))
         last = max(min(math.ceil(needed), most_harmonics), radiating + 1)
-        return cls(light, radiating, last, (1.2 * last + 6) / -stack.top)
+        return cls(light, radiating, last, 2 * light + (1.2 * last + 6) / -stack.top)
 
 
 class LyingStack:
@@ -92,31 +92,36 @@ class LyingStack:
     def __init__(
         self,
         stack: Stack,
-        length: float,
+        size: tuple[float, float],
         truncation: Truncation,
         background: Background,
         omegas: Array,
         accuracy: Accuracy,
     ) -> None:
-        """Choose the waves for a body of this `length`, in bohr."""
+        """Choose the waves for a body whose `size` is its radius and its length, in bohr."""
         self.stack, self._accuracy, height = stack, accuracy, -stack.top
-        light, self.last_radiating, self.last, self.last_wavenumber = truncation
+        self._light, self.last_radiating, self.last, self.last_wavenumber = truncation
+        self._radius, length = size
         # The integrand of the last harmonic peaks at k_y = m/height, and the integral must run past that.
         ends = self.last_wavenumber, (self.last + 8 + 3 * math.sqrt(self.last)) / height
         self.rule = plane_rule(stack.slabs, omegas, length, ends, accuracy.tolerance / 10)
-        self.waves = CylindricalWaves(self.rule.x.nodes, 1.01 * light, length, height, background)
+        self.waves = CylindricalWaves(
+            self.rule.x.nodes, 1.01 * self._light, length, self._radius, background
+        )
         self._sizes = np.array([self.waves.sizes(m) for m in range(self.last + 1)])
 
     def load_tolerances(self, m: int) -> Array:
         """Return the relative error that the loads of a harmonic may have, for each wavenumber.
 
         The last harmonic and the last wavenumber add about the tolerance to the results, and those before
-        them add more by a geometric series. A wave that adds less may be less accurate.
+        them add more by a geometric series, down to the waves that can radiate.
+        A wave that adds less may be less accurate.
         """
-        places = np.maximum(self.waves.wavenumbers.real / self.last_wavenumber, (m - 1) / self.last)
-        return np.asarray(
-            self._accuracy.load_tolerance * self._accuracy.tolerance ** (-0.8 * places)
-        )
+        light, phase = self._light, self._light * self._radius
+        along = (self.waves.wavenumbers.real - light) / (self.last_wavenumber - light)
+        places = np.clip(np.maximum(along, (m - 1 - phase) / (self.last - phase)), 0, 1)
+        accuracy = self._accuracy
+        return np.asarray(accuracy.load_tolerance * accuracy.tolerance ** (-0.8 * places))
 
     def reflection(self, omega: float, lift: float = 0.0) -> Array:
         """Return R of both families, without the sign that the symmetry of the waves gives it.

@@ -23,8 +23,9 @@ from ..units import BOHR_NM
 from .scene_warnings import warn_of_narrow_gaps
 from .stacks import local_slabs
 
-_PHASE_PER_CELL = 10.0
-"""The greatest phase of a wave along one cell. In a longer cell, it would pass for a slower wave."""
+_PHASE_PER_DEGREE = 2.5
+"""The greatest phase of a wave along one cell, over the degree of the elements. In a longer cell, the wave
+would pass for a slower one."""
 _CLEAR_OF_TAIL = 4.5
 """A substrate that is so many decay lengths from the jellium edge does not spoil the series of waves."""
 _FEWEST_HARMONICS = 14
@@ -52,12 +53,19 @@ class Lying(NamedTuple):
         """Return the stack in terms of cylindrical waves, as finely as the scene's accuracy asks."""
         truncation, omegas = self._truncation(scene), scene.frequencies.every
         return LyingStack(
-            self.stack, self.length, truncation, scene.background, omegas, scene.accuracy
+            self.stack,
+            (self.radius, self.length),
+            truncation,
+            scene.background,
+            omegas,
+            scene.accuracy,
         )
 
     def resolving_waves(self, scene: Scene) -> Scene:
         """Return the scene with cells so short that their quadrature integrates the shortest wave."""
-        longest = _PHASE_PER_CELL / self._truncation(scene).last_wavenumber
+        longest = (
+            _PHASE_PER_DEGREE * scene.accuracy.degree / self._truncation(scene).last_wavenumber
+        )
         limits, along = scene.accuracy.limits, {}
         for contour in {solid.contour for _, solid in scene.solids}:
             ends, sizes = limits.along.get(contour, Limits(np.zeros(1), np.zeros(0)))
@@ -108,7 +116,8 @@ class Lying(NamedTuple):
 
 def in_background(case: Case) -> Case:
     """Return the case of the body alone, under a wave that drives every sector."""
-    return dataclasses.replace(case, substrate=None, source=PlaneWave(angle_deg=45))
+    wave = PlaneWave(angle_deg=45)
+    return dataclasses.replace(case, substrate=None, source=wave, ensemble=None, fit=None)
 
 
 def lying_on(case: Case, scene: Scene) -> Lying:

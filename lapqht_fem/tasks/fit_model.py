@@ -213,7 +213,7 @@ def _roughened(case: Case) -> Case:
     if case.structure and not case.quantum_regions:
         keys["degree"] = min(case.accuracy.degree, 3)
         keys["size_factor"] = max(case.mesh.size_factor, _ROUGH_SIZE_FACTOR)
-    if case.solver.max_harmonic == "auto" and _is_dipolar(case):
+    if case.solver.max_harmonic == "auto" and _is_dipolar(case) and not case.is_lying:
         keys["max_harmonic"] = 1
     return case.replace(**keys)
 

@@ -9,6 +9,8 @@ import lapqht_fem as lq
 from lapqht_fem.excitation.cylindrical_waves import CylindricalWaves, wave_kinds
 from lapqht_fem.excitation.waves import QuadraturePoints
 from lapqht_fem.geometry.sectors import FAMILIES, Sector
+from lapqht_fem.setup.problem import set_up
+from lapqht_fem.tasks.fit_model import _roughened
 
 GOLD = lq.Material(plasma_ev=9.0, damping_ev=0.07, core_permittivity=9.5)
 ROD, DIMER = lq.Rod(radius_nm=15, length_nm=80), lq.Dimer(radius_nm=25, gap_nm=8)
@@ -122,6 +124,13 @@ def test_sphere_is_the_same_in_both_poses(source, substrate):
 
 
 @slow
+def test_weak_backscattering_of_a_large_sphere_is_the_same_in_both_poses():
+    wave = lq.PlaneWave(incidence_deg=50, azimuth_deg=40, numerical_aperture=0.7)
+    glass = lq.Material(permittivity=2.5)
+    assert_same_as_standing(lying(lq.Sphere(radius_nm=250), 2.38, wave, glass, 0.01, gap_nm=20))
+
+
+@slow
 def test_focus_beside_a_sphere_is_the_same_in_both_poses():
     """A radial beam has no direction, so its focus may be carried about the sphere."""
     focus = lq.Focus(illumination_na=1.2, side="below", polarization="radial", z_nm=50)
@@ -163,6 +172,22 @@ def test_unequal_dimer_over_its_own_background_is_a_free_one():
 def test_what_is_not_served_is_refused(keys, message):
     with pytest.raises(lq.InputError, match=message):
         lq.run(lying(ROD, 2.0).replace(**keys))
+
+
+@slow
+def test_tiny_body_far_above_the_substrate_sees_the_bare_field():
+    tiny = lq.Spheroid(radius_nm=0.5, length_nm=2)
+    case = lying(tiny, 2.0, tolerance=0.01, material=12, gap_nm=1900)
+    free = lq.run(case.replace(substrate=None, source=lq.PlaneWave()))["absorption_nm2"]
+    reflection = (1 - 12**0.5) / (1 + 12**0.5) * np.exp(2j * 2.0 / 197.32698 * 1900.5)
+    assert_allclose(lq.run(case)["absorption_nm2"], free * abs(1 + reflection) ** 2, rtol=5e-3)
+
+
+def test_fit_and_ensemble_may_name_the_keys_of_the_substrate():
+    case = lying(lq.Sphere(radius_nm=10), 2.0, gap_nm=8)
+    problem = set_up(case.replace(**{"ensemble.gap_nm": 1.0}))
+    assert problem.lying.stack.top * lq.units.BOHR_NM == approx(-18)
+    assert _roughened(case).is_lying
 
 
 def test_modes_are_refused():

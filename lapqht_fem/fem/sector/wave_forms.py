@@ -14,9 +14,6 @@ from .wave_loads import WaveLoads
 
 OVERLAPS = "overlaps with the loads"
 """∫ P·E dV for each assembled vector of `WaveLoads`."""
-_STRICTNESS = 10
-"""A reduced model is this much more accurate than usual, since the errors of many sectors and fields add,
-and the coupling amplifies them."""
 
 
 class CombinedLoads:
@@ -44,9 +41,18 @@ class WaveForms:
     """The counterpart of `SectorForms` for the fields of `CombinedLoads`. Powers are in bohr²."""
 
     def __init__(
-        self, operator: Operator, load_forms: LoadForms, waves: WaveLoads, count: int
+        self,
+        operator: Operator,
+        load_forms: LoadForms,
+        waves: WaveLoads,
+        count: int,
+        strictness: float,
     ) -> None:
-        """Prepare for `count` fields, which are combinations of the `waves`."""
+        """Prepare for `count` fields, which are combinations of the `waves`.
+
+        `relative_size` is multiplied by the `strictness`, so a reduced model is that much more accurate.
+        """
+        self._strictness = strictness
         self.operator, self.load_forms, scene = operator, load_forms, operator.scene
         self.count = self.sources = count
         self.load_basis = CombinedLoads(waves)
@@ -90,7 +96,7 @@ class WaveForms:
         whole = _sizes(total)
         peaks = np.maximum(whole, _sizes(band or total).max(axis=(1, 2), keepdims=True))
         own = np.abs([part[ABSORBED], part[REACTION]])
-        return np.asarray(_STRICTNESS * (own / np.sqrt(whole * peaks)).max(axis=0))
+        return np.asarray(self._strictness * (own / np.sqrt(whole * peaks)).max(axis=0))
 
     def peak_share(self, part: Totals, band: Totals) -> Array:
         """Return the size of `part` over the peaks of `band`, with shape (frequencies, fields)."""

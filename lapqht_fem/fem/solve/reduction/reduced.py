@@ -137,6 +137,11 @@ class ReducedModel[FormsT: (SectorForms, WaveForms)]:
         assert self._greedy.band_totals
         return self._forms.peak_share(part, self._greedy.band_totals)
 
+    def require_round(self) -> None:
+        """Make the next call of `totals` grow the model, as it must if its loads have changed."""
+        for model in self._greedy.sub_bands:
+            model.awaits_round = bool(model.projection.size)
+
     def sub_band_of(self, omegas: Array) -> Array:
         """Return the index of the sub-band that serves each frequency."""
         return self._greedy.sub_band_of(omegas)

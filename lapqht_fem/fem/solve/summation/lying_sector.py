@@ -18,6 +18,12 @@ from ..reduction.reduced import ReducedModel
 from .coupled_sectors import ReducedSector
 from .sector_errors import CAUSES, SectorErrors
 
+_STRICTNESS = 10
+"""A reduced model is this much more accurate than usual, since the errors of many sectors and fields add,
+and the coupling amplifies them."""
+_STRICTNESS_IF_RADIATING = 1000
+"""The same for a harmonic that reaches the far field. A model is judged by its absorption and its work,
+whose errors go as the square of the error of the far field."""
 _DROPPED_SHARE = 1e-3
 """A direction is dropped if the energy in it is below this part of the sweep's tolerance."""
 _COMPRESSION_ERROR = 0.3
@@ -59,7 +65,9 @@ class LyingSector:
         self.waves = WaveLoads(
             forms, operator, substrate.waves, substrate.load_tolerances(sector.m)
         )
-        self._forms = WaveForms(operator, forms, self.waves, ends[-1])
+        self._radiates = sector.m < substrate.last_radiating - 1
+        strictness = _STRICTNESS_IF_RADIATING if self._radiates else _STRICTNESS
+        self._forms = WaveForms(operator, forms, self.waves, ends[-1], strictness)
         self._model, self._operator = ReducedModel(self._forms, report), operator
         self._compressed: dict[tuple[int, Hashable], _Compressed] = {}
         """By the index of the sub-band and the symmetry. It is empty until the first training."""
@@ -81,6 +89,9 @@ class LyingSector:
         self._forms.load_basis.assign(omegas, loads)
         self._others = Totals.zeros(self._forms.names, len(omegas), self._forms.count)
         self._others[ABSORBED], self._others[REACTION] = rest[:, :, None]
+        if self._radiates and is_further and len(self._loads) == 2:
+            # The error is estimated from the last round, which must have seen nearly the final loads.
+            self._model.require_round()
         own = self._model.totals(omegas, self._others)
         self._model.release()
         whole, earlier, self._compressed = own + self._others, self._compressed, {}
