@@ -102,7 +102,8 @@ def test_rod_that_was_stored_without_a_pose_opens_as_standing():
         np.testing.assert_array_equal(result[column], stored[column])
     assert result.summary["fingerprint"] == fingerprint("spectrum", STORED_ROD)
     assert differences(result.summary, STORED_ROD) == []
-    assert "pose" in differences(result.summary, STORED_ROD.replace(pose="lying"))[0]
+    lying = STORED_ROD.replace(pose="lying", max_harmonic="auto")
+    assert any("pose" in text for text in differences(result.summary, lying))
     assert "standing" not in title_of([lq.load(DATA / "format-1-substrate")])
 
 
