@@ -145,6 +145,9 @@ def differences(summary: Record, case: Case) -> list[str]:
     if is_outdated(summary) and theirs.get("formulation") == "symmetric":
         # That was the default then, so the same file now asks for another formulation.
         theirs["formulation"] = ours.get("formulation")
+    if "pose" in ours.keys() ^ theirs.keys():
+        # The default pose identifies no case, but it is the one to name beside "lying".
+        theirs, ours = ({"pose": "standing"} | keys for keys in (theirs, ours))
     return [
         f"{key} ({_abbreviated(theirs.get(key))} there, {_abbreviated(ours.get(key))} here)"
         for key in ours | theirs

@@ -103,7 +103,7 @@ def test_rod_that_was_stored_without_a_pose_opens_as_standing():
     assert result.summary["fingerprint"] == fingerprint("spectrum", STORED_ROD)
     assert differences(result.summary, STORED_ROD) == []
     lying = STORED_ROD.replace(pose="lying", max_harmonic="auto")
-    assert any("pose" in text for text in differences(result.summary, lying))
+    assert 'pose ("standing" there, "lying" here)' in differences(result.summary, lying)
     assert "standing" not in title_of([lq.load(DATA / "format-1-substrate")])
 
 
