@@ -33,7 +33,7 @@ _REACH = 2.0
 _FAINTEST_LOBE = 0.04
 """The outermost lobe of the weighted E_z counts if it reaches this part of the highest."""
 _FAINTEST_FLUX = 0.2
-"""The same for the flux, whose last lobe may overshoot zero a little."""
+"""The outermost lobe of the flux counts if it reaches this part of the highest. It may overshoot zero."""
 
 
 class GapMode(NamedTuple):

@@ -22,7 +22,7 @@ from .totals import COLLECTED, DOWN, SCATTERED
 COLLECTED_COS, COLLECTED_SIN = "collected, by cos 2α", "collected, by sin 2α"
 """An analyser at the angle α passes half of `COLLECTED`, plus these times cos 2α and sin 2α."""
 _POLARISERS = (0.0, math.pi / 3, 2 * math.pi / 3)
-"""Any power is a + b cos 2α + c sin 2α, so these three angles α of a polariser give all others."""
+"""The angles α of a polariser that are solved. They give all others, as a + b cos 2α + c sin 2α."""
 
 
 class Ray(NamedTuple):
@@ -112,6 +112,7 @@ class LyingLight:
         return self._of_beams(cast(list[Beam], self.rays), omega, conjugate)
 
     def _of_rays(self, rays: Sequence[Ray], omega: float, conjugate: bool) -> Array:
+        """Return `incident` for some rays."""
         stack = self._substrate.stack
 
         @functools.cache
@@ -129,7 +130,7 @@ class LyingLight:
         return np.asarray(mixed[:, :, :, None] * shares.swapaxes(1, 2)[:, None])
 
     def _of_beams(self, beams: Sequence[Beam], omega: float, conjugate: bool) -> Array:
-        """The beams must share their pupil and their azimuths, and so their plane waves."""
+        """Return `incident` for some beams, which must share their pupil and their azimuths."""
         stack, (first, _, count) = self._substrate.stack, beams[0]
         incidence = incidence_on(stack, omega, first.from_below)
         theta, phi = first.cones(incidence)[0][:, None], 2 * np.pi * np.arange(count) / count
@@ -190,7 +191,7 @@ class LyingDetectors(NamedTuple):
     """The amounts of the cylindrical waves, times the root of each direction's weight. The shape is (E
     along x and y in the pupil, families, radiating harmonics, 2 polarisations, directions)."""
     shares: Array
-    """Their shares among the Chebyshev points, with shape (radiating harmonics, directions, points)."""
+    """The weight of each Chebyshev point in each direction: (radiating harmonics, directions, points)."""
     down: Array
     """Whether each direction leads into the substrate."""
     collected: Array

@@ -7,6 +7,7 @@ solution, and are handed to `CombinedLoads` before a reduced model is trained on
 import numpy as np
 
 from ...excitation.totals import ABSORBED, REACTION, Shapes, TotalNames, Totals, absorbed_in
+from ...numerics.arrays import interpolated
 from ...units import LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
@@ -31,10 +32,7 @@ class CombinedLoads:
 
     def weights(self, omegas: Array) -> Array:
         """Return the assigned weights. Between their frequencies, they are interpolated linearly."""
-        places = np.interp(omegas, self._omegas, np.arange(len(self._omegas)))
-        below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
-        share = (places - below)[:, None, None]
-        return np.asarray((1 - share) * self._weights[below] + share * self._weights[above])
+        return interpolated(omegas, self._omegas, self._weights, axis=0)
 
 
 class WaveForms:
@@ -64,12 +62,6 @@ class WaveForms:
         """Return the overlaps of some vectors with the loads, and then with their conjugates."""
         own, vectors = rows[:, self.load_basis.support], self.load_basis.vectors
         return self.operator.allreduce(np.hstack([own @ vectors.T, own @ vectors.conj().T]))
-
-    def right_hand_sides(self, omega: float) -> Array:
-        """Return b(ω) for each field, with shape (fields, local rows)."""
-        loads, basis = np.zeros((self.count, self.operator.local_size), complex), self.load_basis
-        loads[:, basis.support] = basis.weights(np.array([omega]))[0] @ basis.vectors
-        return loads
 
     def absorption_factors(self, omegas: Array) -> dict[str, tuple[str, Array]]:
         """Return, for each lossy term M, the name of its region's total and the powers for xᴴMx = 1."""

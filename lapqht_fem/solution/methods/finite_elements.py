@@ -38,12 +38,18 @@ class _SharedMesh:
             self.groups.close()
 
 
-class _Answer(NamedTuple):
-    """The totals at the other frequencies that were last asked for, and their errors once known."""
+class Answer(NamedTuple):
+    """The totals at some frequencies, and the error of each source once it is known."""
 
     omegas: Array
     totals: Totals
     estimates: list[Estimate]
+
+
+def pml_failures(job: Job, omegas: Array) -> EmptyValues:
+    """Return the rows at which the PML of a job's mesh reflects too much for any value to be given."""
+    failing = pml_reflection(job.scene, job.layout, omegas) >= LARGEST_ERROR
+    return EmptyValues(failing, UNABSORBED_WAVE)
 
 
 class FiniteElements(Method):
@@ -58,7 +64,7 @@ class FiniteElements(Method):
         start = earlier if isinstance(earlier, FiniteElements) and job.shares_scene else None
         self._adaptivity = Adaptivity(job)
         self._factorised_before = job.watch.entries["factorisation"]
-        self._latest: _Answer | None = None
+        self._latest: Answer | None = None
         while not self._attempt(keep, start):
             self.close()
             start = None
@@ -99,7 +105,7 @@ class FiniteElements(Method):
         if self._is_own(omegas):
             return self._solved
         if not (self._latest and np.array_equal(omegas, self._latest.omegas)):
-            self._latest = _Answer(omegas, self._response.at(omegas), [])
+            self._latest = Answer(omegas, self._response.at(omegas), [])
         return self._latest.totals
 
     def readings(self, omegas: Array, source: int) -> Readings:
@@ -124,8 +130,7 @@ class FiniteElements(Method):
         return self._latest.estimates[source]
 
     def empty_values(self, omegas: Array) -> list[EmptyValues]:
-        failing = pml_reflection(self.job.scene, self.job.layout, omegas) >= LARGEST_ERROR
-        return [EmptyValues(failing, UNABSORBED_WAVE)]
+        return [pml_failures(self.job, omegas)]
 
     def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
         scene, estimate = self.job.scene, self.estimate(omegas, source)

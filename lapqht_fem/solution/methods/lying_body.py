@@ -1,14 +1,16 @@
 """A body that lies on a substrate: finite elements about its own axis, coupled through the stack."""
 
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from ...errors import InputError
 from ...excitation.lying_light import COLLECTED_COS, COLLECTED_SIN
 from ...excitation.totals import Totals
-from ...fem.mesh.reflection import UNABSORBED_WAVE, pml_reflection
+from ...fem.mesh.reflection import pml_reflection
 from ...fields.fields import Fields
+from ...numerics.arrays import interpolated
+from ...observables.analyser import transmitted
 from ...observables.balance import energy_imbalance, unbalanced_error
 from ...observables.error_factors import UNSEEN_MESH_ERROR
 from ...observables.estimate import LARGEST_ERROR, Estimate, largest_error
@@ -19,6 +21,7 @@ from ...setup.lying import Lying
 from ...units import Array
 from ..adaptivity import Adaptivity
 from ..job import Job
+from .finite_elements import Answer, pml_failures
 from .method import Figures, Method
 
 _TAIL_IN_SUBSTRATE = (
@@ -31,15 +34,9 @@ _RATIOS = 0.2, 0.75
 """The limits on the ratio by which the error falls when a quarter more of the waves is taken."""
 
 
-class _Answer(NamedTuple):
-    """The totals at some frequencies, and the error of each source once it is known."""
-
-    omegas: Array
-    totals: Totals
-    estimates: list[Estimate]
-
-
 class LyingBody(Method):
+    """Solves a lying body, and refines it until its estimated error meets the tolerance."""
+
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         adaptivity = Adaptivity(job)
@@ -54,7 +51,7 @@ class LyingBody(Method):
                 self._response.train(omegas)
                 estimates, indicators = self._measured(omegas)
                 if not adaptivity.refine(max(estimates, key=lambda one: one.whole), indicators):
-                    self._own = _Answer(omegas, self._response.totals(omegas), estimates)
+                    self._own = Answer(omegas, self._response.totals(omegas), estimates)
                     break
             self.close()
         self._latest, self.obstacle = self._own, adaptivity.obstacle
@@ -74,12 +71,12 @@ class LyingBody(Method):
             self._meshed, self._substrate, self._light, job.progress
         )
 
-    def _answer(self, omegas: Array) -> _Answer:
+    def _answer(self, omegas: Array) -> Answer:
         if np.array_equal(omegas, self._own.omegas):
             return self._own
         if not np.array_equal(omegas, self._latest.omegas):
             self._train_for(omegas)
-            self._latest = _Answer(omegas, self._response.totals(omegas), [])
+            self._latest = Answer(omegas, self._response.totals(omegas), [])
         return self._latest
 
     def _train_for(self, omegas: Array) -> None:
@@ -106,9 +103,8 @@ class LyingBody(Method):
             return readings
         cos, sin = (readings.moments[name].real for name in (COLLECTED_COS, COLLECTED_SIN))
         assert readings.collected is not None
-        twice = 2 * np.radians(angle)
-        passed = readings.collected / 2 + cos * np.cos(twice) + sin * np.sin(twice)
-        return readings._replace(collected=np.maximum(passed, 0), unanalysed=readings.collected)
+        passed = transmitted(readings.collected, 2 * (cos + 1j * sin), np.radians(angle))
+        return readings._replace(collected=passed, unanalysed=readings.collected)
 
     def readings(self, omegas: Array, source: int) -> Readings:
         return self._read(self._answer(omegas).totals, source)
@@ -145,7 +141,7 @@ class LyingBody(Method):
             floor = np.maximum(floor, UNSEEN_MESH_ERROR * scene.accuracy.tolerance)
             causes["mesh"] = np.maximum(causes["mesh"], floor)
             causes = {
-                cause: np.array([np.interp(omegas, found.omegas, row) for row in errors])
+                cause: interpolated(omegas, found.omegas, errors)
                 for cause, errors in causes.items()
             }
             ones = np.ones_like(causes["mesh"])
@@ -157,8 +153,7 @@ class LyingBody(Method):
         return self.job.comm.bcast(estimates), found.indicators
 
     def empty_values(self, omegas: Array) -> list[EmptyValues]:
-        failing = pml_reflection(self.job.scene, self.job.layout, omegas) >= LARGEST_ERROR
-        return [EmptyValues(failing, UNABSORBED_WAVE)]
+        return [pml_failures(self.job, omegas)]
 
     def checks(self, omegas: Array, source: int, readings: Readings) -> Figures:
         scene, causes = self.job.scene, self.estimate(omegas, source).causes

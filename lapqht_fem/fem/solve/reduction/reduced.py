@@ -150,7 +150,9 @@ class ReducedModel[FormsT: (SectorForms, WaveForms)]:
         """Return the projection of the sub-band with this index."""
         return self._greedy.sub_bands[sub_band].projection
 
-    def solution(self, omega: float, others: Totals, for_map: bool) -> tuple[FormsT, Array]:
+    def solution(
+        self: "ReducedModel[SectorForms]", omega: float, others: Totals, for_map: bool
+    ) -> tuple[SectorForms, Array]:
         """Return the forms, and the solutions x at one frequency with shape (fields, rows).
 
         The error of a power is only the square of the solution's error, so a model that meets its

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ....excitation.environment import Environment
 from ....excitation.totals import Totals
+from ....numerics.arrays import interpolated
 from ....observables.balance import unbalanced_error
 from ....observables.error_factors import UNSEEN_MESH_ERROR
 from ....observables.estimate import LARGEST_ERROR, Estimate, largest_error
@@ -111,7 +112,7 @@ class ErrorSum:
         # A reduced model measures its errors at some frequencies only. The rest are interpolated.
         skipped = ~every[CAUSES.index("mesh")].any(axis=(1, 2))
         if skipped.any() and not skipped.all():
-            weights = _interpolated(solved[skipped], solved[~skipped], np.eye(np.sum(~skipped)))
+            weights = interpolated(solved[skipped], solved[~skipped], np.eye(np.sum(~skipped)))
             for cause in (cause for cause in every[:-1] if cause.any()):
                 known = cause[~skipped].reshape(len(weights), -1)
                 cause[skipped] = (sparse.csr_array(weights.T) @ known).reshape(-1, *cause.shape[1:])
@@ -123,7 +124,7 @@ class ErrorSum:
             )
             errors = np.nan_to_num(errors, nan=1.0)
             if skipped.any() and not skipped.all():
-                filled = _interpolated(omegas, omegas[~skipped], errors[..., ~skipped])
+                filled = interpolated(omegas, omegas[~skipped], errors[..., ~skipped])
                 errors = np.maximum(errors, filled)
             readings = self._measurements.readings(total, rows, weights, 1.0, complete, source)
             table, ill = observables.table(readings), np.zeros(errors.shape[1:], bool)
@@ -153,9 +154,9 @@ class ErrorSum:
         for source, weights in enumerate(self._environment.excitation.weights):
             readings = self._measurements.readings(total, rows, weights, 1.0, complete, source)
             own, table = known[source], observables.table(readings)
-            ill = _interpolated(omegas, own.omegas, own.ill_conditioned) > 0
+            ill = interpolated(omegas, own.omegas, own.ill_conditioned) > 0
             scale = observables.sizes(own.table) / observables.sizes(table)
-            errors = _interpolated(omegas, own.omegas, own.errors) * scale[:, None]
+            errors = interpolated(omegas, own.omegas, own.errors) * scale[:, None]
             found.append(ColumnErrors(omegas, errors, own.columns, table, ill))
         return found
 
@@ -183,11 +184,3 @@ class ErrorSum:
         reason = "it or the voltage on the axis is small there, which magnifies its error"
         columns = tuple(itertools.compress(own.columns, unreliable.any(axis=1)))
         return estimate._replace(left_out=EmptyValues(unreliable.any(axis=0), reason, columns))
-
-
-def _interpolated(omegas: Array, known: Array, values: Array) -> Array:
-    """Return `values` interpolated linearly to `omegas`, along a last axis of `known` frequencies."""
-    places = np.interp(omegas, known, np.arange(len(known)))
-    below, above = np.floor(places).astype(int), np.ceil(places).astype(int)
-    share = places - below
-    return np.asarray((1 - share) * values[..., below] + share * values[..., above])

@@ -1,5 +1,6 @@
 """One sector of a lying body: its reduced model, and the few directions of it that the coupling needs."""
 
+import functools
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
@@ -36,10 +37,8 @@ class _Compressed(NamedTuple):
     """A reduced model on the directions that some fields need, as arrays for each term of T."""
 
     projection: Projection[Operator]
-    terms: Array
-    """The projected terms, with shape (terms, size, size)."""
     losses: Array
-    """The same with the sign that makes each positive, as its loss takes it."""
+    """The projected terms, each with the sign that makes it positive, as its loss takes it."""
     loads: Array
     """The Chebyshev series of the projected waves, with shape (terms, kinds, wavenumbers, size)."""
 
@@ -94,8 +93,8 @@ class LyingSector:
             self._model.require_round()
         own = self._model.totals(omegas, self._others)
         self._model.release()
-        whole, earlier, self._compressed = own + self._others, self._compressed, {}
-        shares = self._forms.relative_size(own, whole)
+        earlier, self._compressed = self._compressed, {}
+        shares = self._forms.relative_size(own, own + self._others)
         # The loads of the passes before show the way in which the coupled solution is still moving.
         self._loads = [*self._loads[1 - _PASSES_KEPT :], loads] if is_further else [loads]
         tolerance = self._operator.scene.accuracy.sweep_tolerance
@@ -112,19 +111,37 @@ class LyingSector:
                 size = max(int((energies > _DROPPED_SHARE * tolerance).sum()), 2)
                 if before := earlier.get((place, key)):
                     size = max(size, before.projection.size * is_further)
-                while (size := self._operator.comm.bcast(size)) < projection.size:
-                    small = projection.within(directions[:size])
-                    change = small.totals(omegas[rows], small.solve(omegas[rows])) - own.rows(rows)
-                    errors = self._forms.relative_size(change, whole.rows(rows), whole)[:, columns]
-                    if self._operator.comm.bcast(errors.max() < _COMPRESSION_ERROR * tolerance):
-                        break
-                    size += 1 + size // 2
-                else:
-                    small = projection.within(directions)
+                errors = functools.partial(self._compression_errors, omegas, rows, own)
+                small = self._smallest(projection, directions, size, errors, columns)
                 self._compressed[place, key] = _Compressed(
-                    small, small.terms, _positive(small.terms), self.waves.series @ small.loads
+                    small, _positive(small.terms), self.waves.series @ small.loads
                 )
         return np.array([own[ABSORBED], own[REACTION]]).sum(axis=2)
+
+    def _compression_errors(
+        self, omegas: Array, rows: Array, own: Totals, small: Projection[Operator]
+    ) -> Array:
+        """Return how far a `small` model is from the totals `own` in some rows, for each field."""
+        whole = own + self._others
+        change = small.totals(omegas[rows], small.solve(omegas[rows])) - own.rows(rows)
+        return self._forms.relative_size(change, whole.rows(rows), whole)
+
+    def _smallest(
+        self,
+        projection: Projection[Operator],
+        directions: Array,
+        size: int,
+        errors: Callable[[Projection[Operator]], Array],
+        columns: slice,
+    ) -> Projection[Operator]:
+        """Return the model on at least `size` leading directions that serves the fields in `columns`."""
+        comm, tolerance = self._operator.comm, self._operator.scene.accuracy.sweep_tolerance
+        while (size := comm.bcast(size)) < projection.size:
+            small = projection.within(directions[:size])
+            if comm.bcast(errors(small)[:, columns].max() < _COMPRESSION_ERROR * tolerance):
+                return small
+            size += 1 + size // 2
+        return projection.within(directions)
 
     def _sub_bands(self, omegas: Array) -> list[tuple[int, Array, Projection[Operator]]]:
         """Return the index, the rows among `omegas` and the projection of each sub-band that is in use."""
@@ -173,7 +190,7 @@ class LyingSector:
                 )
             return ReducedSector(
                 self.sector,
-                _combined(factors[row], own.terms),
+                _combined(factors[row], own.projection.terms),
                 _combined(polynomials[row], own.loads),
                 {name: _combined(factor[row], own.losses) for name, factor in losses.items()},
             )
