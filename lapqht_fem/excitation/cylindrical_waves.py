@@ -41,6 +41,25 @@ def wave_kinds(sector: Sector) -> list[WaveKind]:
     ]
 
 
+class Amounts(NamedTuple):
+    """The amounts of the cylindrical waves in some incident fields."""
+
+    values: Array
+    """The shape is (parities +1 and −1, families, harmonics, 2 polarisations, wavenumbers, fields). The
+    first axis has the length 1 if both parities have the same amounts."""
+    places: slice
+    """The places of those wavenumbers among all of `CylindricalWaves`."""
+
+    def of(self, family: int, m: int, kind: WaveKind) -> Array:
+        """Return the amounts of one kind of wave, with shape (wavenumbers, fields)."""
+        return np.asarray(self.values[-(kind.parity < 0), family, m, kind.polarisation])
+
+    @property
+    def harmonics(self) -> int:
+        """The number of harmonics, from m = 0 on, that have any."""
+        return int(self.values.shape[2])
+
+
 class CylindricalWaves(Waves):
     """The waves at some wavenumbers h. The members run through all wavenumbers for each kind in turn.
 
@@ -106,14 +125,15 @@ class CylindricalWaves(Waves):
         series = chebyshev.chebvander(wavenumbers / self._light, len(self._to_series) - 1)
         return np.asarray(series @ self._to_series)
 
-    def by_parity(self, amounts: Array) -> tuple[Array, Array]:
-        """Return the amounts of light from afar as the even and as the odd waves see them.
+    def by_parity(self, amounts: Array, opposite: Array) -> Array:
+        """Return the amounts of the even and of the odd waves at h that stand for the waves at h and −h.
 
-        `amounts` has the shape (..., 2 polarisations, Chebyshev points, fields). The waves of one parity
-        at h and −h are equal but for a sign, so only one combination of their amounts has any effect.
+        `amounts` and `opposite` hold those at h and at −h, with shape (..., 2 polarisations, wavenumbers,
+        fields). The result has a further first axis. The waves of one parity at h and −h are equal but
+        for a sign, so only one combination of their amounts has any effect.
         """
-        mirrored = amounts[..., ::-1, :] * np.array([1, -1])[:, None, None]
-        return (amounts + mirrored) / 2, (amounts - mirrored) / 2
+        mirrored = opposite * np.array([1, -1])[:, None, None]
+        return np.array([amounts + mirrored, amounts - mirrored])
 
     def expansion(self, last: int, field: Array, wave_vector: Array) -> Array:
         """Return the amounts of the waves that make up some plane waves, before the factor `sizes`.

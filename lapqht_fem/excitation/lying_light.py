@@ -1,4 +1,4 @@
-"""The light that falls on a lying body, and the light that leaves it.
+"""The light that falls on a lying body.
 
 A lying body is not symmetric about the normal of its substrate, so every azimuth counts on its own. The
 lenses are aplanatic: the radial part of E in a pupil is the ray's p wave, and the rest is its s wave.
@@ -7,20 +7,19 @@ lenses are aplanatic: the radial part of E in a pupil is the ray's p wave, and t
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from ..planar.angles import angular_rule
+from ..geometry.sectors import parities
 from ..units import LIGHT_SPEED, Array
+from .cylindrical_waves import Amounts
 from .focus import FocusedField
+from .lying_detectors import azimuths
+from .lying_sources import LyingSources, Symmetry
 from .lying_stack import LyingStack
-from .plane_wave import highest_multipole
 from .pupil import Pupil, incidence_on
-from .totals import COLLECTED, DOWN, SCATTERED
 
-COLLECTED_COS, COLLECTED_SIN = "collected, by cos 2α", "collected, by sin 2α"
-"""An analyser at the angle α passes half of `COLLECTED`, plus these times cos 2α and sin 2α."""
 _POLARISERS = (0.0, math.pi / 3, 2 * math.pi / 3)
 """The angles α of a polariser that are solved. They give all others, as a + b cos 2α + c sin 2α."""
 
@@ -34,6 +33,13 @@ class Ray(NamedTuple):
     polarisation: float
     """The angle of E from p towards s."""
 
+    @property
+    def from_below(self) -> bool:
+        """Whether it comes up through the substrate."""
+        return (
+            self.theta[0].from_below if isinstance(self.theta, tuple) else math.cos(self.theta) > 0
+        )
+
 
 class Beam(NamedTuple):
     """One focused beam, which is a coherent sum of plane waves. Its powers are fractions of its own."""
@@ -44,6 +50,11 @@ class Beam(NamedTuple):
     """The position of its focus along y."""
     azimuths: int
     """The number of plane waves in each of its cones."""
+
+    @property
+    def from_below(self) -> bool:
+        """Whether it comes up through the substrate."""
+        return self.field.from_below
 
 
 type Light = Ray | Beam
@@ -61,23 +72,17 @@ def condenser_rays(pupil: Pupil, phase: float, polariser: float | None) -> dict[
         angle: 1 / 3 if polariser is None else (1 + 2 * math.cos(2 * (polariser - angle))) / 3
         for angle in _POLARISERS
     }
-    places, azimuths = range(pupil.order * (1 + pupil.split)), _azimuths(phase).tolist()
+    places, angles = range(pupil.order * (1 + pupil.split)), azimuths(phase).tolist()
     return {
-        Ray((pupil, place), phi, angle - phi): share / (len(places) * len(azimuths))
+        Ray((pupil, place), phi, angle - phi): share / (len(places) * len(angles))
         for place in places
-        for phi in azimuths
+        for phi in angles
         for angle, share in shares.items()
     }
 
 
-def _azimuths(phase: float) -> Array:
-    """Return azimuths whose mean is exact for the power that a body of the size kR = `phase` exchanges."""
-    count = 4 * (highest_multipole(phase) // 2 + 1)
-    return np.asarray(2 * np.pi * (np.arange(count) + 0.5) / count)
-
-
-class LyingLight:
-    """The rays of some sources, and the directions in which their scattered light is counted."""
+class LyingLight(LyingSources):
+    """The rays and beams of some sources. A ray has unit irradiance, and a beam has unit power."""
 
     def __init__(
         self,
@@ -85,35 +90,72 @@ class LyingLight:
         sources: Sequence[Mapping[Light, float]],
         extent: float,
         aperture: float | None,
+        objective: Mapping[Light, float] | None = None,
     ) -> None:
-        """Collect the rays of the `sources`.
+        """Collect the light of the `sources`, and any rays that come from an `objective`.
 
-        `extent` is the greater of the body's radius and half its length, in bohr. `aperture` is the
-        numerical aperture of an objective, or None.
+        `extent` is the greater of the body's radius and half its length, in bohr.
         """
-        self._substrate, self._extent, self._aperture = substrate, extent, aperture
-        self.rays = list(dict.fromkeys(ray for source in sources for ray in source))
-        """The coherent fields of all sources. They are all rays, or all beams."""
-        self.weights = np.array([[source.get(ray, 0.0) for ray in self.rays] for source in sources])
-        """The weight of each ray's power in each source, with shape (sources, rays)."""
-        self.channels = [SCATTERED, DOWN] + [COLLECTED, COLLECTED_COS, COLLECTED_SIN] * bool(
-            aperture
-        )
-        """The names of the scattered powers that are reported. Without an objective, none is collected."""
+        every = [*sources, objective or {}]
+        self.fields = list(dict.fromkeys(one for source in every for one in source))
+        """The coherent fields. Any beams come before any rays."""
+        weights = np.array([[source.get(one, 0.0) for one in self.fields] for source in every])
+        super().__init__(substrate, weights[:-1], extent, aperture)
+        self.objective = weights[-1] if objective else None
+        """The weights of the rays from the objective, which belong to no source."""
+        self._beams = [one for one in self.fields if isinstance(one, Beam)]
+        self._rays = [one for one in self.fields if isinstance(one, Ray)]
 
-    def incident(self, omega: float, conjugate: bool = False) -> Array:
-        """Return the amounts of the cylindrical waves in each ray or beam, or in its complex conjugate.
+    def incident(self, omega: float, returning: bool = False) -> Amounts:
+        parts = [self._of_beams(self._beams, omega, returning)] if self._beams else []
+        parts += [self._of_rays(self._rays, omega, returning)] if self._rays else []
+        return Amounts(np.concatenate(parts, axis=-1)[None], self.substrate.waves.points)
 
-        A ray has unit irradiance, and a beam has unit power. The shape is (families, radiating harmonics,
-        2 polarisations, Chebyshev points, rays).
-        """
-        if isinstance(self.rays[0], Ray):
-            return self._of_rays(cast(list[Ray], self.rays), omega, conjugate)
-        return self._of_beams(cast(list[Beam], self.rays), omega, conjugate)
+    def combinations(self, omegas: Array, mirror: bool, least: float) -> dict[Symmetry, Array]:
+        """Return the few combinations of the rays that the body can tell apart, for each symmetry."""
+        products = {parity: np.zeros((2, self.count, self.count), complex) for parity in (1, -1)}
+        for omega in omegas.tolist():
+            amounts = self.incident(omega).values[0]
+            parts = self.substrate.waves.by_parity(amounts, amounts[..., ::-1, :])
+            for product, own in zip(products.values(), parts, strict=True):
+                rows = own.reshape(2, -1, self.count)
+                product += rows.conj().swapaxes(1, 2) @ rows
+        products[0], found = products[1] + products[-1], {}
+        smallest = least**2 * np.abs(products[0]).max()
+        for parity in parities(mirror):
+            for family, (squares, vectors) in enumerate(map(np.linalg.eigh, products[parity])):
+                if squares[-1] > smallest:
+                    found[Symmetry(family, parity)] = vectors[:, squares > smallest]
+        return found
 
-    def _of_rays(self, rays: Sequence[Ray], omega: float, conjugate: bool) -> Array:
-        """Return `incident` for some rays."""
-        stack = self._substrate.stack
+    def _indices(self, omega: float) -> Array:
+        """Return the refractive index of the half-space that each field comes from."""
+        index = functools.cache(functools.partial(self.substrate.stack.multilayer.index, omega))
+        return np.array([index(not one.from_below) for one in self.fields])
+
+    def normalisation(self, omega: float) -> Array:
+        indices, k0 = self._indices(omega), np.array([omega / LIGHT_SPEED])
+        for place, beam in enumerate(self._beams):
+            indices[place] *= beam.field.power_unit(k0, indices[[place]])[0]
+        return np.asarray(indices**-0.5)
+
+    def peak_amplitudes(self, omega: float) -> Array:
+        """Return E₀ of each field as it is scaled here: its greatest |E| in a uniform medium."""
+        peaks, indices = self.normalisation(omega), self._indices(omega)
+        for place, beam in enumerate(self._beams):
+            peaks[place] *= beam.field.peak_amplitude(indices[[place]])[0]
+        return peaks
+
+    def plane_waves(self, omega: float, index: int) -> tuple[Array, Array, Array]:
+        """Return θ and φ of the plane waves of one field, and their amplitudes of shape (p and s, waves)."""
+        if isinstance(light := self.fields[index], Beam):
+            theta, phi, amplitudes = self._in_beams([light], omega)
+            return theta, phi, amplitudes[:, 0]
+        return self._in_rays([light], omega)
+
+    def _in_rays(self, rays: Sequence[Ray], omega: float) -> tuple[Array, Array, Array]:
+        """Return θ and φ of some rays, and their amplitudes with shape (p and s, rays)."""
+        stack = self.substrate.stack
 
         @functools.cache
         def cone(angle: float | tuple[Pupil, int]) -> tuple[float, float]:
@@ -125,13 +167,18 @@ class LyingLight:
             return theta[place], np.sqrt(weights[place] / weights.mean() / incidence.index)
 
         theta, amplitudes, phi, turn = np.array([(*cone(ray.theta), *ray[1:]) for ray in rays]).T
-        amounts, shares = self._substrate.from_afar(omega, theta, phi, conjugate)
-        mixed = (amounts * amplitudes * np.array([np.cos(turn), np.sin(turn)])).sum(axis=3)
+        return theta, phi, amplitudes * np.array([np.cos(turn), np.sin(turn)])
+
+    def _of_rays(self, rays: Sequence[Ray], omega: float, conjugate: bool) -> Array:
+        """Return the amounts of the waves in some rays, or in their complex conjugates."""
+        theta, phi, amplitudes = self._in_rays(rays, omega)
+        amounts, shares = self.substrate.from_afar(omega, theta, phi, conjugate)
+        mixed = (amounts * amplitudes).sum(axis=3)
         return np.asarray(mixed[:, :, :, None] * shares.swapaxes(1, 2)[:, None])
 
-    def _of_beams(self, beams: Sequence[Beam], omega: float, conjugate: bool) -> Array:
-        """Return `incident` for some beams, which must share their pupil and their azimuths."""
-        stack, (first, _, count) = self._substrate.stack, beams[0]
+    def _in_beams(self, beams: Sequence[Beam], omega: float) -> tuple[Array, Array, Array]:
+        """Return θ and φ of the plane waves that some beams share, and amplitudes (p and s, beams, waves)."""
+        stack, (first, _, count) = self.substrate.stack, beams[0]
         incidence = incidence_on(stack, omega, first.from_below)
         theta, phi = first.cones(incidence)[0][:, None], 2 * np.pi * np.arange(count) / count
         along_x, along_y = (
@@ -152,86 +199,12 @@ class LyingLight:
             ]
         )
         mixing = np.array([p * amplitudes, s * amplitudes]).reshape(2, len(beams), -1)
-        directions = (own.ravel() for own in np.broadcast_arrays(theta, phi))
-        amounts, shares = self._substrate.from_afar(
-            omega, next(directions), next(directions), conjugate
-        )
+        theta, phi = np.broadcast_arrays(theta, phi)
+        return theta.ravel(), phi.ravel(), mixing
+
+    def _of_beams(self, beams: Sequence[Beam], omega: float, conjugate: bool) -> Array:
+        """Return the amounts of the waves in some beams, or in their complex conjugates."""
+        theta, phi, mixing = self._in_beams(beams, omega)
+        amounts, shares = self.substrate.from_afar(omega, theta, phi, conjugate)
         waves = amounts[:, :, :, None] * shares.swapaxes(1, 2)[:, None, :, None]
         return np.tensordot(waves, mixing.conj() if conjugate else mixing, ((4, 5), (0, 2)))
-
-    def detectors(self, omega: float) -> "LyingDetectors":
-        """Return the detectors of one frequency."""
-        stack, k0 = self._substrate.stack, omega / LIGHT_SPEED
-        theta, weights = angular_rule(stack.local, omega, self._extent, self._aperture, [0.0])
-        upper, lower = (stack.multilayer.index(omega, above) for above in (True, False))
-        phi = _azimuths(max(upper, lower) * k0 * self._extent)
-        weights = weights * np.where(theta < np.pi / 2, upper, lower) * k0**4 * 8 * np.pi / len(phi)
-        phi = phi[: len(phi) // 4]
-        theta, weights, phi = (
-            np.repeat(theta, len(phi)),
-            np.repeat(weights, len(phi)),
-            np.tile(phi, len(theta)),
-        )
-        amounts, shares = self._substrate.from_afar(omega, np.pi - theta, phi)
-        (p, s), cos, sin = np.moveaxis(amounts, 3, 0), np.cos(phi), np.sin(phi)
-        amounts = np.sqrt(weights) * np.array([cos * p - sin * s, sin * p + cos * s])
-        down = theta > np.pi / 2
-        collected = ~down & (upper * np.sin(theta) < (self._aperture or 0))
-        return LyingDetectors(amounts, shares, down, collected)
-
-
-class LyingDetectors(NamedTuple):
-    """The waves that count the scattered light of one frequency, by reciprocity.
-
-    They cover one quadrant of azimuths. The parts of the light that are even and odd in x and in y give
-    the other three.
-    """
-
-    amounts: Array
-    """The amounts of the cylindrical waves, times the root of each direction's weight. The shape is (E
-    along x and y in the pupil, families, radiating harmonics, 2 polarisations, directions)."""
-    shares: Array
-    """The weight of each Chebyshev point in each direction: (radiating harmonics, directions, points)."""
-    down: Array
-    """Whether each direction leads into the substrate."""
-    collected: Array
-    """Whether each direction leads into the objective."""
-
-    def amplitudes(self, family: int, overlaps: Array) -> Array:
-        """Return the far field of one family and parity, with shape (x and y, directions, fields).
-
-        `overlaps` holds ∫ P·E dV with the cylindrical waves, with shape (radiating harmonics,
-        2 polarisations, Chebyshev points, fields).
-        """
-        along = (self.shares[:, None] @ overlaps).reshape(-1, len(self.down), overlaps.shape[-1])
-        amounts = self.amounts[:, family].reshape(2, len(along), -1)
-        return np.asarray((amounts.transpose(2, 0, 1) @ along.swapaxes(0, 1)).swapaxes(0, 1))
-
-    def powers(self, parts: Mapping[tuple[int, int], tuple[Array, Array]]) -> dict[str, Array]:
-        """Return the power of each ray in each channel.
-
-        `parts` holds, by family and parity, the `amplitudes` of some fields, and the matrix of shape
-        (fields, rays) that combines those fields into the rays.
-        """
-
-        def product(first: Array, left: Array, second: Array, right: Array) -> Array:
-            """Return Re Σ first* second over the directions, for each ray."""
-            return np.asarray((left.conj() * (first.conj().T @ second @ right)).sum(axis=0).real)
-
-        rays = next(iter(parts.values()))[1].shape[1]
-        names = SCATTERED, DOWN, COLLECTED, COLLECTED_COS, COLLECTED_SIN
-        found = {name: np.zeros(rays) for name in names}
-        for (family, parity), (field, mixing) in parts.items():
-            for name, own in ((SCATTERED, slice(None)), (DOWN, self.down)):
-                both = np.concatenate(field[:, own])
-                found[name] += product(both, mixing, both, mixing)
-            x, y = (product(own, mixing, own, mixing) for own in field[:, self.collected])
-            found[COLLECTED] += x + y
-            found[COLLECTED_COS] += (x - y) / 2
-            # Only light of the opposite symmetry has an E_y whose pattern matches this E_x.
-            if opposite := parts.get((1 - family, -parity)):
-                y_field = opposite[0][1, self.collected]
-                found[COLLECTED_SIN] += product(
-                    field[0, self.collected], mixing, y_field, opposite[1]
-                )
-        return found

@@ -10,6 +10,7 @@ and c holds the amounts of the waves in the plane wave that leaves the stack wit
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from ..errors import InputError
 from ..materials.background import Background
 from ..planar.fresnel import LocalLayers
+from ..planar.multilayer import Multilayer, MultilayerWaves
 from ..planar.stack import Stack
 from ..planar.wavenumber_plane import plane_rule, reflections
 from ..scene.settings import Accuracy
@@ -67,9 +69,17 @@ class Truncation(NamedTuple):
 
     @classmethod
     def of(
-        cls, stack: Stack, radius: float, omegas: Array, accuracy: Accuracy, most_harmonics: int
+        cls,
+        stack: Stack,
+        radius: float,
+        omegas: Array,
+        accuracy: Accuracy,
+        harmonics: tuple[float, int],
     ) -> Self:
-        """Return the truncation for a body of this `radius`, in bohr."""
+        """Return the truncation for a body of this `radius`, in bohr.
+
+        `harmonics` holds the highest m that the sources are expected to need, and the limit on m.
+        """
         light = max(
             omega / LIGHT_SPEED * stack.multilayer.index(omega, above)
             for omega in np.linspace(omegas.min(), omegas.max(), 20)
@@ -77,6 +87,7 @@ class Truncation(NamedTuple):
         )
         radiating = highest_multipole(light * radius) + round(max(accuracy.e_folds, 0) / 2)
         needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
+        needed, most_harmonics = max(needed, harmonics[0]), harmonics[1]
         # The guess is too low near the resonances of the body's own multipoles. If an earlier attempt has
         # found that, refinement has lowered the tolerance of the harmonics, and many more are taken.
         if accuracy.harmonic_tolerance < accuracy.tolerance / 4:
@@ -97,14 +108,24 @@ class LyingStack:
         background: Background,
         omegas: Array,
         accuracy: Accuracy,
+        sources: Sequence[Array] = (),
     ) -> None:
-        """Choose the waves for a body whose `size` is its radius and its length, in bohr."""
+        """Choose the waves for a body whose `size` is its radius and its length, in bohr.
+
+        `sources` holds the Cartesian points from which any near fields come.
+        """
         self.stack, self._accuracy, height = stack, accuracy, -stack.top
         self._light, self.last_radiating, self.last, self.last_wavenumber = truncation
         self._radius, length = size
         # The integrand of the last harmonic peaks at k_y = m/height, and the integral must run past that.
         ends = self.last_wavenumber, (self.last + 8 + 3 * math.sqrt(self.last)) / height
-        self.rule = plane_rule(stack.slabs, omegas, length, ends, accuracy.tolerance / 10)
+        farthest = [np.zeros(3), np.array([length, 0, 0])]
+        if len(sources):
+            x, y, _ = np.abs(sources).max(axis=0) + np.array([length / 2, self._radius, 0])
+            # Sommerfeld's integral needs a point off the interface, which an electron crosses.
+            heights = np.unique([0.99 * z if z == stack.top else z for _, _, z in sources])[[0, -1]]
+            farthest += [np.array([*own, z]) for own in ((x, 0), (0, y)) for z in heights]
+        self.rule = plane_rule(stack.slabs, omegas, farthest, ends, accuracy.tolerance / 10)
         self.waves = CylindricalWaves(
             self.rule.x.nodes, 1.01 * self._light, length, self._radius, background
         )
@@ -149,6 +170,32 @@ class LyingStack:
         sizes = np.repeat(self._sizes[:, self.waves.nodes].T, 2, axis=1)
         return np.asarray(amounts @ amounts.swapaxes(2, 3) * sizes[:, :, None] * sizes[:, None])
 
+    def rising(self, omega: float, field: Array, x: Array, y: Array) -> Array:
+        """Expand some fields that rise from the stack, and differ only in the place (x, y) of their origin.
+
+        Each is E = ∫∫ dk_x dk_y e exp(i k_x (x′ − x) + i k_y (y′ − y) + iqz′)/4π². `field` holds e on
+        the grid of `whole_plane`, with shape (3, k_x, k_y). The result holds `Amounts.values`.
+        """
+        (kx, ky), (along_x, along_y, _) = self.whole_plane, self.rule
+        layers = LocalLayers.of(self.stack.slabs[-2:], np.array([omega]))
+        q = layers.normal_wavenumbers(np.sqrt(kx**2 + ky**2).ravel(), False)[-1].reshape(kx.shape)
+        amounts = self.waves.expansion(self.last, field, np.array([kx, ky, q]))
+        distinct, which = np.unique(y, return_inverse=True)
+        by_y = np.tile(along_y.weights, 2)[:, None] * np.exp(-1j * np.outer(ky[0], distinct))
+        by_x = np.tile(along_x.weights, 2)[:, None] * np.exp(-1j * np.outer(kx[:, 0], x))
+        both = np.split(
+            np.tensordot(amounts, by_y, 1)[..., which] * by_x / (4 * np.pi**2), 2, axis=3
+        )
+        return np.asarray(
+            self.waves.by_parity(*both) * self._sizes[:, None, self.waves.nodes, None]
+        )
+
+    @property
+    def whole_plane(self) -> tuple[Array, ...]:
+        """k_x and k_y on a grid that has the nodes of the rule, followed by their negatives."""
+        nodes = (np.r_[own.nodes, -own.nodes] for own in self.rule[:2])
+        return tuple(np.meshgrid(*nodes, indexing="ij"))
+
     def from_afar(
         self, omega: float, theta: Array, phi: Array, conjugate: bool = False
     ) -> tuple[Array, Array]:
@@ -184,3 +231,11 @@ class LyingStack:
             amounts = amounts + self.waves.expansion(self.last_radiating, field, vector)
         sizes = self._sizes[: self.last_radiating + 1, None, self.waves.points]
         return amounts, sizes * self.waves.interpolation(vector[0].real)
+
+
+def waves_from_afar(multilayer: Multilayer, omega: float, theta: Array, p: bool) -> MultilayerWaves:
+    """Return the waves that `LyingStack.from_afar` expands, at the azimuth 0 and with the same phase."""
+    waves, below = multilayer.travelling(omega, theta, p), np.cos(theta) > 0
+    k = multilayer.index(omega, False) * omega / LIGHT_SPEED
+    from_below = (-1 if p else 1) * np.exp(-1j * k * np.cos(theta) * multilayer.below.top)
+    return waves._replace(amounts=waves.amounts * np.where(below, from_below, 1)[:, None, None])

@@ -64,6 +64,14 @@ class SpreadDipole:
         source = self._k**2 * U[0] + 6 * U[1] + 4 * r**2 * U[2]
         return np.where(r < self._cap_radius, -source / (4 * np.pi), 0)
 
+    def moment_in(self, k: float) -> float:
+        """Return ∫ P·E over p·E at the centre, for a regular field E of another wavenumber k."""
+        nodes, weights = gauss_rule(2 * CAP_DEGREE)
+        r = self.radius * (nodes + 1) / 2
+        return float(
+            2 * np.pi * self.radius * weights @ (r**2 * self._density(r) * np.sinc(k * r / np.pi))
+        )
+
     def _source(self, offset: Array) -> Array:
         return np.outer(self.point.direction, self._density(np.linalg.norm(offset, axis=0)))
 

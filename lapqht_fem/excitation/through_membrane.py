@@ -14,6 +14,7 @@ from ..numerics.arrays import padded
 from ..numerics.jacobi_anger import jacobi_anger
 from ..numerics.quadrature import gauss_panels
 from ..planar.fresnel import LocalLayers
+from ..planar.slabs import Slab
 from ..planar.transition import CrossingSource, along_path, wavenumber_panels
 from ..scene.scene import Scene
 from ..scene.settings import Accuracy
@@ -33,9 +34,23 @@ _FINER_LOADS = 0.01
 """The loss is the small imaginary part of the reaction, which magnifies the errors of the loads."""
 
 
-def _polarisation(omega: Array | float) -> Array:
+def path_polarisation(omega: Array | float) -> Array:
     """P = iJ/ω of the electron, per unit length, without its phase along the path."""
     return np.asarray(-1j / omega)
+
+
+def membrane_loss(slabs: Sequence[Slab], electron: ElectronField, omega: float) -> float:
+    """Return the probability per hartree that the bare layers take the energy ω from an electron."""
+    last = collected_momentum(electron.trajectory, electron.collection_angle)
+    K, steps = gauss_panels(wavenumber_panels(slabs, np.array([omega]), last, 0.0), 8)
+    reaction = (K * steps) @ CrossingSource(slabs, omega, omega / electron.speed, K).reaction()
+    return float(reaction.imag / (2 * np.pi**2 * omega**2))
+
+
+def formation_length(electron: ElectronField, scene: Scene) -> float:
+    """Return the least length over which an electron's light forms, as it falls a radian behind it."""
+    top = scene.frequencies.band[1]
+    return 1 / (top / electron.speed - float(scene.wavenumber(top)))
 
 
 class _Beam(Waves):
@@ -70,7 +85,7 @@ class _Beam(Waves):
                 direction = -1 if self._returning else 1
                 added = self._added.harmonic(sector.m, member, omega, direction, at.rho, at.z)
                 load[:] = direct.conj() if self._returning else direct
-                load[:3] += direction * _polarisation(omega) * added
+                load[:3] += direction * path_polarisation(omega) * added
         return loads
 
 
@@ -85,9 +100,7 @@ class ThroughMembrane(OverStack):
         drives, self.reaction_waves = (
             _Beam(self._electrons, scene, added, back) for back in (False, True)
         )
-        # The light forms over the length in which the electron falls a radian behind it.
-        top = scene.frequencies.band[1]
-        formation = 1 / (top * self._slowness - float(scene.wavenumber(top)))
+        formation = formation_length(self._electrons[0], scene)
         farthest = max(path.place.real for path in paths) + formation
         super().__init__(scene, excitation, body_points, None, drives, farthest)
         self.radiating = list(self._electrons)
@@ -101,7 +114,7 @@ class ThroughMembrane(OverStack):
         """K of each p detector, and the far field over k₀² that it gets from a path on the axis."""
         waves = self.directions.solve(omega, True)
         overlaps = along_path(self.stack.slabs, waves, omega * self._slowness)
-        return waves.K, _polarisation(omega) * overlaps
+        return waves.K, path_polarisation(omega) * overlaps
 
     def direct_amplitudes(self, sector: Sector, detectors: Detectors, omegas: Array) -> Array:
         places, rows = np.array([electron.place.real for electron in self._electrons]), []
@@ -118,13 +131,8 @@ class ThroughMembrane(OverStack):
         weights = StackDetectors(self.directions, "p", None).weights(omegas)[0]
         k0, index = omegas / LIGHT_SPEED, self.incident_index(omegas)
         light = 2 * np.pi * k0**4 * (weights @ np.abs(self._transition(omega)[1]) ** 2)
-        last = collected_momentum(electron.trajectory, electron.collection_angle)
-        K, steps = gauss_panels(wavenumber_panels(slabs, omegas, last, 0.0), 8)
-        reaction = (K * steps) @ CrossingSource(slabs, omega, omega * self._slowness, K).reaction()
-        return [
-            *light / (index * electron.power_unit(k0, index)),
-            reaction.imag / (2 * np.pi**2 * omega**2),
-        ]
+        light /= index * electron.power_unit(k0, index)
+        return [*light, membrane_loss(slabs, electron, omega)]
 
     def known_totals(self, field: IncidentField, omegas: Array) -> dict[str, Array]:
         *light, loss = np.transpose([self._bare(omega) for omega in omegas.tolist()])

@@ -141,17 +141,18 @@ class Fields:
             points_nm: (x, y, z) in nm, with shape (..., 3).
         """
         field = self._evaluate(points_nm, E_ROWS)
-        points = np.reshape(points_nm, (-1, 3)) / BOHR_NM
+        points = turned_about_axis(np.reshape(points_nm, (-1, 3)) / BOHR_NM, -self._azimuth)
         if (incident := self.incident_field) and self.host:
             inside = self.host.included[self._locate(points_nm, outside_allowed=False)[0]]
             permittivity = float(self.host.permittivity)
             k = self._wavenumber * np.sqrt(permittivity / self.background_permittivity)
             assert isinstance(incident, DipoleField)
             emitter = in_uniform_medium(incident, self.host.anisotropy)
-            field.reshape(-1, 3)[inside] += emitter.cartesian(k, permittivity, points[inside])
+            direct = emitter.cartesian(k, permittivity, points[inside])
+            field.reshape(-1, 3)[inside] += turned_about_axis(direct, self._azimuth)
         elif incident and not self.backdrop:
             direct = incident.cartesian(self._wavenumber, self.background_permittivity, points)
-            field += direct.reshape(field.shape)
+            field += turned_about_axis(direct, self._azimuth).reshape(field.shape)
         field[~np.isfinite(field).all(axis=-1)] = np.nan
         return field
 

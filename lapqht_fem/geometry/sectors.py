@@ -82,3 +82,13 @@ def turned_about_axis(vectors: Array, angle: float) -> Array:
         return vectors
     cos, sin = np.cos(angle), np.sin(angle)
     return np.asarray(vectors @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
+
+
+def in_body_frame(vectors: Array) -> Array:
+    """Return Cartesian vectors of shape (..., 3) in the frame (ξ, η, ζ) = (−z, y, x) of a lying body."""
+    return np.asarray(vectors[..., ::-1] * [-1, 1, 1] + 0.0)
+
+
+def in_substrate_frame(vectors: Array) -> Array:
+    """Return (x, y, z) of vectors that are given in the frame of a lying body, with shape (..., 3)."""
+    return np.asarray(vectors[..., ::-1] * [1, 1, -1] + 0.0)

@@ -13,7 +13,7 @@ of each sector are therefore kept, and are added at enough azimuths for an exact
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -83,6 +83,50 @@ class Illumination(NamedTuple):
     """Whether they also stand for their mirror images in z = 0, as in a mean over orientations."""
 
 
+def placed_on(sheet: Sheet, mesh: MeridianMesh, random_axes: bool) -> tuple[FieldPoints, Array]:
+    """Return the points of a rule on a sheet, and the area of the ring that each stands for.
+
+    The components of E that are read there are the normal one, or all three for molecules of random axes.
+    """
+    locator = Locator(mesh)
+
+    def located(points: Array) -> tuple[Array, Array]:
+        return locator(np.column_stack([points.real, points.imag]))
+
+    def cells_at(points: Array) -> Array:
+        # The sheet's lower half follows from the upper one, if only that is meshed.
+        below = mesh.mirror & (points.imag < -1e-9)
+        cells = located(points)[0]
+        return np.where(below, -1, np.where(cells < 0, len(mesh.cells), cells))
+
+    points, normals, areas = sheet.rule(cells_at)
+    cells, reference = located(points)
+    if (cells < 0).any() or (mesh.regions[cells] == PML).any():
+        raise InputError(
+            "[molecules] the sheet reaches beyond the mesh, into the PML: lower its distance_nm or "
+            "radius_nm, or raise [mesh] pml_factor"
+        )
+    directions = np.column_stack([normals.real, 0 * areas, normals.imag])[:, None]
+    if random_axes:
+        directions = np.tile(np.eye(3), (len(points), 1, 1))
+    return FieldPoints(points, cells, reference, directions), areas
+
+
+def enhancements(pump: Array, emitted: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the intensity and the Raman enhancements at each point, by the name of their column.
+
+    `pump` is the matrix C of the light, and `emitted` holds C_S for each Raman column. Their first two axes
+    run over three components for random axes, and otherwise over one.
+    """
+    trace = np.trace(pump)
+    values = {INTENSITY: trace / len(pump)}
+    for name, stokes in emitted.items():
+        product = trace * np.trace(stokes) + 2 * (pump * stokes).sum(axis=(0, 1))
+        # With one fixed axis, the three terms of the product are equal.
+        values[name] = product / (15 if len(pump) > 1 else 3)
+    return values
+
+
 class WithMolecules(Extension):
     """The observables of some light, together with those of the molecules that it falls on."""
 
@@ -98,30 +142,10 @@ class WithMolecules(Extension):
         self.columns = (*light.columns, *MOLECULES)
 
     def on_mesh(self, mesh: MeridianMesh) -> Self:
-        locator = Locator(mesh)
-
-        def located(points: Array) -> tuple[Array, Array]:
-            return locator(np.column_stack([points.real, points.imag]))
-
-        def cells_at(points: Array) -> Array:
-            # The sheet's lower half follows from the upper one, if only that is meshed.
-            below = mesh.mirror & (points.imag < -1e-9)
-            cells = located(points)[0]
-            return np.where(below, -1, np.where(cells < 0, len(mesh.cells), cells))
-
-        points, normals, areas = self._sheet.rule(cells_at)
-        cells, reference = located(points)
-        if (cells < 0).any() or (mesh.regions[cells] == PML).any():
-            raise InputError(
-                "[molecules] the sheet reaches beyond the mesh, into the PML: lower its distance_nm or "
-                "radius_nm, or raise [mesh] pml_factor"
-            )
-        directions = np.column_stack([normals.real, 0 * areas, normals.imag])[:, None]
-        if self._random_axes:
-            directions = np.tile(np.eye(3), (len(points), 1, 1))
+        points, areas = placed_on(self._sheet, mesh, self._random_axes)
         placed = copy.copy(self)
         placed._light = self._light.on_mesh(mesh)
-        placed.points = FieldPoints(points, cells, reference, directions)
+        placed.points = points
         placed._shares, placed._mirror = areas / areas.sum(), mesh.mirror
         return placed
 
@@ -195,12 +219,7 @@ class WithMolecules(Extension):
         emitted = {RAMAN: pump if np.array_equal(*rows) else tensor(totals, rows.stokes, weights)}
         if (objective := self._illumination.excitation.objective) is not None:
             emitted[COLLECTED_RAMAN] = self._ring_tensor(totals, rows.stokes, objective)
-        trace = np.trace(pump)
-        values = {INTENSITY: trace / len(pump)}
-        for name, stokes in emitted.items():
-            product = trace * np.trace(stokes) + 2 * (pump * stokes).sum(axis=(0, 1))
-            # With one fixed axis, the three terms of the product are equal.
-            values[name] = product / (15 if self._random_axes else 3)
+        values = enhancements(pump, emitted)
         return {name: own.mean(axis=(0, 1)) @ self._shares for name, own in values.items()}
 
     def _ring_tensor(self, totals: Totals, rows: Array, weights: Array) -> Array:

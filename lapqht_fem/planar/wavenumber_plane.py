@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..numerics.quadrature import gauss_rule
 from ..units import Array
 from .fresnel import LocalLayers
-from .green import layered_green
+from .green import LayeredWaves, layered_green
 from .slabs import Slab
 from .sommerfeld import guided_end
 
@@ -52,30 +52,34 @@ def reflections(layers: LocalLayers, K: Array) -> tuple[Array, Array, Array]:
 
 
 def plane_rule(
-    slabs: Sequence[Slab], omegas: Array, length: float, ends: tuple[float, float], tolerance: float
+    slabs: Sequence[Slab],
+    omegas: Array,
+    sources: Sequence[Array],
+    ends: tuple[float, float],
+    tolerance: float,
 ) -> PlaneRule:
-    """Return a rule for a body of this `length` whose axis is the line y = z = 0, above the slabs.
+    """Return a rule for the field that the slabs add at the origin to that of some `sources`.
 
-    `ends` holds the greatest k_x and k_y that matter.
+    The origin lies above the slabs, and the sources are Cartesian points. The rule then serves all pairs
+    of points that are no farther apart. `ends` holds the greatest k_x and k_y that matter.
 
     Raises:
         InputError: If no rule meets the relative `tolerance`.
     """
     checked = np.unique(np.linspace(omegas.min(), omegas.max(), _FREQUENCIES_CHECKED))
     layers, height = LocalLayers.of(slabs, checked), -slabs[-1].bottom
-    exact = np.array(
-        [layered_green(layers, np.array([x, 0, 0]), np.zeros(3))[0] for x in (0.0, length)]
-    ).diagonal(axis1=2, axis2=3)
+    exact = np.array([layered_green(layers, np.zeros(3), point)[0] for point in sources])
+    exact, (length, width, _) = exact.diagonal(axis1=2, axis2=3), np.abs(sources).max(axis=0)
     first, dip = 0.5 * layers.k0.min(), 1.3 * guided_end(layers).max()
     # Over a stack that reflects next to nothing, only an error beside the free tensor matters.
     size = np.abs(exact).max(axis=(0, 2)) + 1e-3 * layers.k0
     for order, reach in _ATTEMPTS:
         rule = PlaneRule(
             _path(first, reach * dip, ends[0], length, order),
-            _path(first, reach * dip, ends[1], 2 * height, order),
+            _path(first, reach * dip, ends[1], max(2 * height, width), order),
         )
         found = np.array(
-            [_green_diagonals(layers.take(np.array([i])), rule, length) for i in range(len(size))]
+            [_green_diagonals(layers.take(np.array([i])), rule, sources) for i in range(len(size))]
         )
         error = float((np.abs(found.swapaxes(0, 1) - exact).max(axis=(0, 2)) / size).max())
         if error < tolerance:
@@ -110,12 +114,14 @@ def _path(first: float, dip: float, end: float, length: float, order: int) -> Pa
     return PathRule(*np.hstack(panels))
 
 
-def _green_diagonals(layers: LocalLayers, rule: PlaneRule, length: float) -> Array:
-    """Return the reflected G_xx, G_yy and G_zz at one frequency, with shape (x = 0 and `length`, 3)."""
+def _green_diagonals(layers: LocalLayers, rule: PlaneRule, sources: Sequence[Array]) -> Array:
+    """Return the added G_xx, G_yy and G_zz at the origin for one frequency, with shape (sources, 3)."""
     kx, ky = (k.ravel() for k in np.meshgrid(rule.x.nodes, rule.y.nodes, indexing="ij"))
-    square = kx**2 + ky**2
-    q, r_p, r_s = reflections(layers, np.sqrt(square))
-    p = r_p / (layers.permittivities[-1] * layers.k0**2)
-    rows = [r_s * ky**2 - p * (q * kx) ** 2, r_s * kx**2 - p * (q * ky) ** 2, p * square**2]
-    weights = np.outer(rule.x.weights, rule.y.weights).ravel() * 0.5j / (np.pi**2 * q * square)
-    return np.asarray((weights * np.cos(np.outer([0, length], kx))) @ np.transpose(rows))
+    square, weights = kx**2 + ky**2, np.outer(rule.x.weights, rule.y.weights).ravel() / np.pi**2
+    waves, found = LayeredWaves(layers, np.sqrt(square)), []
+    tensors = {z: waves.tensor(0.0, z) for z in {float(point[2]) for point in sources}}
+    for x, y, z in sources:
+        g = tensors[z]
+        rows = [g.xx * kx**2 + g.yy * ky**2, g.xx * ky**2 + g.yy * kx**2, g.zz * square]
+        found.append(rows @ (weights * np.cos(x * kx) * np.cos(y * ky) / square))
+    return np.array(found)

@@ -10,16 +10,20 @@ from ..case.case import Case
 from ..case.sources import Condenser, Focus, PlaneWave
 from ..case.sources.source import Source
 from ..errors import InputError
+from ..excitation.lying_emitters import Emitter
 from ..excitation.lying_light import Beam, Light, LyingLight, condenser_rays, plane_wave_rays
 from ..excitation.lying_stack import MOST_HARMONICS, LyingStack, Truncation, check_convergence
 from ..excitation.pupil import Pupil, incidence_on
 from ..geometry.places import in_substrate
 from ..media.regions import solid_of
+from ..observables.lying_near_field import LyingMolecules
 from ..planar.multilayer import Multilayer
 from ..planar.stack import Stack
 from ..scene.scene import Scene
 from ..scene.settings import Limits
 from ..units import BOHR_NM
+from .lying_emitters import harmonics_of_emitters, placed_emitters, with_lossless_hosts
+from .molecules import sheet_of
 from .scene_warnings import warn_of_narrow_gaps
 from .stacks import local_slabs
 
@@ -44,10 +48,21 @@ class Lying(NamedTuple):
     """The thickness of metal that holds as many electrons as a tail sends past the substrate's surface."""
     most_harmonics: int = MOST_HARMONICS
     """The limit on m. Higher waves would grow faster than a tail in the substrate decays."""
+    emitters: Sequence[Emitter] = ()
+    """The dipole or the electron of each source. Light has none."""
+    molecules: LyingMolecules | None = None
 
     def _truncation(self, scene: Scene) -> Truncation:
-        omegas = scene.frequencies.every
-        return Truncation.of(self.stack, self.radius, omegas, scene.accuracy, self.most_harmonics)
+        omegas, accuracy = scene.frequencies.every, scene.accuracy
+        needed = harmonics_of_emitters(self.stack, self.radius, self.emitters, accuracy)
+        return Truncation.of(
+            self.stack, self.radius, omegas, accuracy, (needed, self.most_harmonics)
+        )
+
+    @property
+    def extent(self) -> float:
+        """The greater of the body's radius and half its length."""
+        return max(self.length / 2, self.radius)
 
     def substrate(self, scene: Scene) -> LyingStack:
         """Return the stack in terms of cylindrical waves, as finely as the scene's accuracy asks."""
@@ -59,6 +74,7 @@ class Lying(NamedTuple):
             scene.background,
             omegas,
             scene.accuracy,
+            [emitter.point for emitter in self.emitters],
         )
 
     def resolving_waves(self, scene: Scene) -> Scene:
@@ -77,12 +93,18 @@ class Lying(NamedTuple):
 
     def light(self, substrate: LyingStack, scene: Scene, sources: Sequence[Source]) -> LyingLight:
         """Return the rays of some sources, which must share their objective."""
-        extent = max(self.length / 2, self.radius)
+        extent, aperture = self.extent, sources[0].aperture
         if isinstance(sources[0], Focus):
             rays = self._beams(cast(Sequence[Focus], sources), scene, extent)
         else:
             rays = [self._rays(source, scene, extent) for source in sources]
-        return LyingLight(substrate, rays, extent, sources[0].aperture)
+        # By reciprocity, light from the objective gives the emission of the molecules into it.
+        objective = (
+            self._rays(Condenser(illumination_na=aperture), scene, extent)
+            if self.molecules and aperture
+            else None
+        )
+        return LyingLight(substrate, rays, extent, aperture, objective)
 
     def _resolved(self, pupil: Pupil, scene: Scene) -> Pupil:
         """Return a pupil with as many angles as the stack needs."""
@@ -115,13 +137,18 @@ class Lying(NamedTuple):
 
 
 def in_background(case: Case) -> Case:
-    """Return the case of the body alone, under a wave that drives every sector."""
-    wave = PlaneWave(angle_deg=45)
-    return dataclasses.replace(case, substrate=None, source=wave, ensemble=None, fit=None)
+    """Return the case of the body alone in its own frame, with its emitter or else under a plane wave."""
+    source = case.source.about_lying_axis() or PlaneWave(angle_deg=45)
+    return dataclasses.replace(
+        case, substrate=None, source=source, ensemble=None, fit=None, emitters=None
+    )
 
 
-def lying_on(case: Case, scene: Scene) -> Lying:
-    """Return the substrate of a case whose body has this scene. Refuse one that cannot converge."""
+def lying_on(case: Case, scene: Scene, sources: Sequence[Source]) -> Lying:
+    """Return the substrate of a case whose body has this scene. Refuse one that cannot converge.
+
+    The `sources` take the place of the case's own.
+    """
     assert case.substrate and case.structure
     bodies = [body.whole for body in case.structure.bodies]
     radius = max(solid.contour.width + solid.outer for solid in bodies)
@@ -131,13 +158,24 @@ def lying_on(case: Case, scene: Scene) -> Lying:
     slabs = local_slabs(parts, scene.background)
     shift = -radius - case.substrate.gap_nm / BOHR_NM - slabs[-1].bottom
     slabs = [dataclasses.replace(s, bottom=s.bottom + shift, top=s.top + shift) for s in slabs]
-    omegas = scene.frequencies.every
+    slabs, omegas = with_lossless_hosts(slabs, sources), scene.frequencies.every
     metals = tuple(slab.top for slab, p in zip(slabs, parts, strict=False) if p.is_mirror(omegas))
     stack = Stack(slabs, Multilayer(slabs, slabs[0], slabs[-1]), {}, (0.0, 0.0), mirrors=metals)
     check_convergence(stack, radius, omegas, scene.accuracy)
     if metals:
         warn_of_narrow_gaps(case.material_regions)
-    return _with_tails(Lying(stack, radius, length), scene)
+    lying = _with_tails(Lying(stack, radius, length), scene)
+    if case.molecules:
+        floors = [
+            -s.top for s, p in zip(slabs, parts, strict=False) if not p.material.equals_background
+        ]
+        sheet, random = (
+            sheet_of(in_background(case), scene.gap),
+            case.molecules.alignment == "random",
+        )
+        lying = lying._replace(molecules=LyingMolecules(sheet, random, min(floors, default=np.inf)))
+    symmetric = case.structure.symmetric
+    return lying._replace(emitters=placed_emitters(sources, stack, lying.extent, symmetric))
 
 
 def _with_tails(lying: Lying, scene: Scene) -> Lying:

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..case.case import Case
 from ..case.emitters import EmitterDipoles
+from ..case.sources import PlaneWave
 from ..case.sources.source import Source
 from ..excitation.between_emitters import BetweenEmitters
 from ..excitation.environment import Environment
 from ..excitation.excitation import Excitation
 from ..excitation.in_host import HostDielectric, InHost
+from ..excitation.lying_sources import LyingSources
 from ..excitation.open_space import OpenSpace
 from ..excitation.over_stack import OverStack
 from ..fem.mesh.layout import Layout
@@ -28,6 +30,7 @@ from ..scene.refinement import Refinement
 from ..scene.scene import Scene
 from .hosts import emitter_media, hosts_of, with_lossless_hosts
 from .lying import Lying, in_background, lying_on
+from .lying_emitters import lying_emitters
 from .model_limits import ModelLimits
 from .molecules import objective_light, with_molecules
 from .scenes import scene_of
@@ -53,6 +56,19 @@ class Problem(NamedTuple):
         higher = excitation.last_harmonic is None or excitation.sectors(1, mirror=False)
         scene = self.lying.resolving_waves(self.scene) if self.lying else self.scene
         return MeshPlan(scene, only_m0=not higher or self.scene.options.max_harmonic == 0)
+
+    def lying_sources(self) -> LyingSources:
+        """Return the sources of a lying body, in terms of the cylindrical waves about its axis."""
+        lying, scene = self.lying, self.scene
+        assert lying
+        substrate = lying.substrate(scene)
+        if not lying.emitters:
+            return lying.light(substrate, scene, self.sources)
+        placed, aperture = (
+            list(zip(lying.emitters, self.sources, strict=True)),
+            self.measurements.aperture,
+        )
+        return lying_emitters(substrate, scene, placed, self.hosts[0], lying.extent, aperture)
 
     def environment(self, layout: Layout) -> Environment:
         scene, mesh = self.scene, layout.mesh
@@ -98,6 +114,27 @@ def _observables(case: Case, scene: Scene, excitation: Excitation) -> Observable
     return WithLayers(source.observables, films, scene, excitation) if films else source.observables
 
 
+def _set_up_lying(case: Case, for_modes: bool, sources: Sequence[Source]) -> Problem:
+    """Return the problem of the body alone, with the substrate that it lies on.
+
+    Its sources are those of the case if they are light. Emitters are given in the frame of the body.
+    """
+    turned = [one for source in sources if (one := source.about_lying_axis())]
+    alone = set_up(in_background(case), for_modes, turned)
+    is_coherent = any(isinstance(s, PlaneWave) and len(s.incident_fields) == 1 for s in sources)
+    observables = case.source.observables
+    if case.molecules:
+        observables = with_molecules(
+            observables, in_background(case), alone.scene, alone.excitation
+        )
+    lines = alone.measurements.lines if is_coherent else ()
+    return alone._replace(
+        sources=alone.sources if turned else tuple(sources),
+        measurements=Measurements(observables, (), case.source.aperture, lines),
+        lying=lying_on(case, alone.scene, sources),
+    )
+
+
 def set_up(
     case: Case, for_modes: bool = False, scan: Sequence[Source] = (), earlier: Problem | None = None
 ) -> Problem:
@@ -106,12 +143,7 @@ def set_up(
     An `earlier` problem must be of the same case but for its source. Its scene is taken if it serves.
     """
     if case.is_lying:
-        alone = set_up(in_background(case), for_modes)
-        return alone._replace(
-            sources=tuple(scan or [case.source]),
-            measurements=Measurements(case.source.observables, (), case.source.aperture),
-            lying=lying_on(case, alone.scene),
-        )
+        return _set_up_lying(case, for_modes, scan or [case.source])
     given, widened = case, case.at_stokes_energies_too()
     case, written = widened if for_modes else with_lossless_hosts(widened), scan or [case.source]
     request = Excitation.of([source.incident_fields for source in written]).refinement

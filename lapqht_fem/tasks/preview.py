@@ -43,7 +43,8 @@ def preview(
     names = [part.name for part in first.material_regions if in_substrate(part.place)]
     slabs = problem.lying.stack.slabs if problem.lying else []
     beneath = [(name, slab.bottom, slab.top) for name, slab in zip(names, slabs, strict=False)]
-    figure = preview_figure(problem.scene, layout, labels, problem.sources[0], window_nm, beneath)
+    source = first.source if problem.lying else problem.sources[0]
+    figure = preview_figure(problem.scene, layout, labels, source, window_nm, beneath)
     return save_figure(figure, path)
 
 

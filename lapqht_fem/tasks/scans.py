@@ -8,6 +8,7 @@ the same factorisations.
 from ..case.case import Case
 from ..case.sources.source import TURNING_KEYS
 from ..setup.hosts import spread_positions
+from ..setup.lying import in_background
 
 _LONGEST_SCAN = 200
 _LONGEST_SCAN_OF_MOLECULES = 8
@@ -24,7 +25,7 @@ def scans(cases: dict[str, Case]) -> list[list[str]]:
         key: object = name
         solve: object = name
         if case.solver.method == "fem" and not case.ensemble:
-            if not spread_positions(case):
+            if not spread_positions(in_background(case) if case.is_lying else case):
                 key, solve = _without(case, *case.source.scan_keys), _without(case)
             elif "analyzer_deg" in case.source.as_keys():
                 # The mesh is made for this one emitter, but it serves every analyser.

@@ -1,7 +1,6 @@
 """Refuses what the solver of a lying body does not serve."""
 
 from ...geometry.places import in_substrate
-from ..sources import Condenser, Focus, PlaneWave
 from .sections import Sections
 
 _NOT_LYING = 'is not supported with pose = "lying"'
@@ -18,14 +17,13 @@ def check_lying(case: Sections) -> None:
             raise substrate.error(
                 f'pose = "lying" needs local layers: give {part.name} functional = "local"'
             )
-    if not isinstance(source, PlaneWave | Condenser | Focus):
-        raise source.error(
-            f'kind = "{source.kind}" {_NOT_LYING}, which takes a plane wave, a condenser or a focus'
+    if "rho_nm" in source.as_keys():
+        source.refuse(["rho_nm"], f"{_NOT_LYING}: place the {source.kind} with x_nm and y_nm")
+    is_single = case.structure and len(case.structure.bodies) < 2
+    if case.molecules and case.molecules.place == "gap" and is_single:
+        raise case.molecules.error(
+            'place = "gap" needs two bodies with pose = "lying", since it is the gap on their axis. '
+            'Use place = "surface"'
         )
-    if isinstance(source, Focus):
-        source.refuse(["rho_nm"], f"{_NOT_LYING}: place the focus with x_nm and y_nm")
-    for section in filter(None, (case.molecules, case.emitters)):
-        raise section.error(f"{_NOT_LYING}, which gives no near fields")
-    case.spectrum.refuse(["field_energies_ev"], f"{_NOT_LYING}, which gives no fields")
     case.solver.refuse(["sweep", "ranks_per_solve"], _NOT_LYING)
     case.solver.refuse(["max_harmonic"], f"{_NOT_LYING}, whose harmonics follow from the tolerance")

@@ -58,10 +58,15 @@ class Sections(Protocol):
 
 
 def region_holding(case: Sections, position: complex) -> MaterialRegion | None:
-    """Return the region that holds a point ρ + iz, if any. A sunk body takes the place of its layer."""
+    """Return the region of a case that holds a point ρ + iz, if any."""
+    return region_among(case.material_regions, position)
+
+
+def region_among(parts: Sequence[MaterialRegion], position: complex) -> MaterialRegion | None:
+    """Return which of some regions holds a point, if any. A sunk body takes the place of its layer."""
     holding = [
         (in_substrate(solid), depth, part)
-        for part, solid in solids_of(case.material_regions)
+        for part, solid in solids_of(parts)
         if (depth := float(solid.distance(np.array(position)))) < 0
     ]
     return min(holding, key=lambda entry: entry[:2])[2] if holding else None

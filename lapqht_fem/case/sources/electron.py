@@ -1,6 +1,7 @@
 """[source] kind = "electron"."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -20,7 +21,7 @@ from ...observables.observable_set import ObservableSet
 from ...scene.empty_values import EmptyValues
 from ...scene.scene import Interior, Scene
 from ...units import BOHR_NM, HARTREE_EV, LIGHT_SPEED, Array
-from .source import Arrow, Source
+from .source import Arrow, Source, lateral_key
 
 _COLLECTION_MRAD, _WIDEST_MRAD = 10.0, 1000.0
 _NARROWEST_BEAM_NM = 0.05
@@ -33,7 +34,8 @@ class Electron(Source):
     """A fast electron on a straight path. The spectrum then holds its energy loss and its light.
 
     These are what EELS and cathodoluminescence measure. The path goes through (x, z) = (`rho_nm`,
-    `z_nm`), and may enter a body. A path along the axis may also cross a membrane, from below.
+    `z_nm`), and may enter a body. A path along z may also cross a membrane, from below, and may be placed
+    by `x_nm` and `y_nm`.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -43,7 +45,7 @@ class Electron(Source):
 
     kind: ClassVar[str] = "electron"
     observables: ClassVar[ObservableSet] = EnergyLoss()
-    scan_keys: ClassVar[tuple[str, ...]] = ("rho_nm", "z_nm")
+    scan_keys: ClassVar[tuple[str, ...]] = ("rho_nm", "x_nm", "y_nm", "z_nm")
 
     energy_kev: float = key(
         number(0, 3000),
@@ -53,9 +55,11 @@ class Electron(Source):
     path: str = key(
         choice("along", "across"),
         "along",
-        doc='"along" moves parallel to the axis, towards +z. "across" moves along +y.',
+        doc='"along" moves towards +z, along the axis of a body that does not lie. "across" moves along +y.',
     )
     rho_nm: float = key(number(0, 2000), 0.0, doc="The least distance of the path from the axis.")
+    x_nm: float | None = lateral_key("x")
+    y_nm: float | None = lateral_key("y")
     z_nm: float = key(number(-2000, 2000), 0.0, doc="The height of a path across the axis.")
     beam_radius_nm: float | None = key(
         number(0.02, 100),
@@ -76,6 +80,10 @@ class Electron(Source):
             )
         if self.path == "along":
             self.refuse(["z_nm"], 'does not apply to path = "along", which passes every height')
+        else:
+            self.refuse(["x_nm", "y_nm"], 'does not apply to path = "across": use rho_nm and z_nm')
+        if self.x_nm is not None or self.y_nm is not None:
+            self.refuse(["rho_nm"], "cannot be given together with x_nm or y_nm")
 
     def check_substrate(self, present: bool) -> None:
         if present:
@@ -98,7 +106,7 @@ class Electron(Source):
     def _field(self) -> ElectronField:
         return ElectronField(
             self.speed,
-            complex(self.rho_nm, self.z_nm) / BOHR_NM,
+            complex(math.hypot(self.x_nm or self.rho_nm, self.y_nm or 0), self.z_nm) / BOHR_NM,
             self.path == "along",
             (self.beam_radius_nm or 0) / BOHR_NM,
             1e-3 * (self.collection_mrad or _COLLECTION_MRAD),
@@ -107,6 +115,15 @@ class Electron(Source):
     @property
     def incident_fields(self) -> dict[IncidentField, float]:
         return {self._field: 1.0}
+
+    @property
+    def azimuth(self) -> float:
+        return math.atan2(self.y_nm or 0, self.x_nm or 0)
+
+    def about_lying_axis(self) -> "Electron":
+        """Return the path across the body's axis. It is mirrored to y ≥ 0, which changes no result."""
+        place = {"rho_nm": abs(self.y_nm or 0.0), "z_nm": self.x_nm or 0.0}
+        return dataclasses.replace(self, path="across", x_nm=None, y_nm=None, **place)  # type: ignore[arg-type]
 
     def among(
         self, interiors: Sequence[Interior], omegas: Array | None = None, background: float = 1.0
@@ -156,7 +173,8 @@ class Electron(Source):
             )
         ]
         if solved.beam_radius_nm and not self.beam_radius_nm:
-            found += self._spoilt_by_radius(solved.beam_radius_nm, scene, omegas)
+            point = dataclasses.replace(solved, beam_radius_nm=None)
+            found += point._spoilt_by_radius(solved.beam_radius_nm, scene, omegas)
         return found
 
     def _spoilt_by_radius(self, radius_nm: float, scene: Scene, omegas: Array) -> list[EmptyValues]:
@@ -182,5 +200,5 @@ class Electron(Source):
 
     def arrows(self, size: float) -> list[Arrow]:
         if self.path == "along":
-            return [Arrow("electron", self._field.place - 1.5j * size, 10j)]
+            return [Arrow("electron", (self.x_nm or self.rho_nm) / BOHR_NM - 1.5j * size, 10j)]
         return [Arrow("electron", self._field.place, 0j)]

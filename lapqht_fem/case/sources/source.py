@@ -87,6 +87,13 @@ class Source(Section):
         azimuth = None if self.from_all_azimuths else self.azimuth
         return Analyser(fields, angle, azimuth, self._radians("polarizer_deg"))
 
+    def about_lying_axis(self) -> "Source | None":
+        """Return this source in the frame of a lying body, if it has a near field. Light has none.
+
+        That frame is (ξ, η, ζ) = (−z, y, x), turned about ζ until the source lies at the azimuth 0.
+        """
+        return None
+
     def check_substrate(self, present: bool) -> None:
         """Refuses a substrate, or its absence, that does not suit it."""
         if "analyzer_deg" in self.as_keys() and not self.aperture:
@@ -124,6 +131,15 @@ class Source(Section):
     def arrows(self, size: float) -> list[Arrow]:
         """What shows it in the picture of a structure of this size, in bohr."""
         return []
+
+
+def lateral_key(axis: str) -> Any:
+    """Return the key `x_nm` or `y_nm` of a dipole or an electron."""
+    return key(
+        number(-1400, 1400),
+        doc=f"Its {axis}, in place of `rho_nm`. The axis of a lying body runs along x.",
+        unset="0",
+    )
 
 
 def aperture_key() -> Any:

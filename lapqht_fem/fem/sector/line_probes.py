@@ -136,6 +136,19 @@ class LineProbe:
         rows = self._rows(weights * envelope, degree, submesh)
         return np.asarray(rows * np.exp(-power * fluid.envelope_rows[0]))
 
+    @property
+    def points(self) -> Array:
+        """The Gauss points of the line, as ρ + iz in bohr."""
+        return self._points
+
+    def sums(self, fields: Array) -> Array:
+        """Return the weighted sum of each term for some known E, with shape (fields, terms).
+
+        `fields` has the shape (fields, ρ φ z, `points`). Such a field adds nothing to the P of a fluid.
+        """
+        weights = np.array([term.weights * (not term.fluid) for term in self.terms])
+        return np.asarray(fields[:, self._component] @ weights.reshape(-1, len(self._points)).T)
+
     def incident_part(self, environment: Environment, omegas: Array) -> Array:
         """Return what the incident fields add to the integral, with shape (frequencies, fields)."""
         excitation = environment.excitation

@@ -11,16 +11,11 @@ from ..forms.operator import Operator
 
 
 class PointProbes:
-    """Some components of E at some points, each as a sum over the unknowns of the point's own cell."""
+    """Some components of the scattered E at some points, each as a sum over the unknowns of its cell."""
 
-    def __init__(
-        self, points: FieldPoints, operator: Operator, environment: Environment, omegas: Array
-    ) -> None:
-        """Tabulate the basis functions at the points. This is collective.
-
-        The incident fields are computed at once for the frequencies `omegas`, and for others on demand.
-        """
-        self._points, self._operator, self._environment = points, operator, environment
+    def __init__(self, points: FieldPoints, operator: Operator) -> None:
+        """Tabulate the basis functions at the points. This is collective."""
+        self._points, self._operator = points, operator
         self._shape = points.directions.shape[:2]
         self.size = int(np.prod(self._shape))
         """The number of probes: one for each component at each point."""
@@ -46,8 +41,6 @@ class PointProbes:
             values.real[:, discretisation.spaces["E"].order] * operator.units("E")[cells]
         )
         self._places = operator.ghosted_places("E", cells)
-        self._incident: dict[float, Array] = {}
-        self._incident_at(np.unique(omegas))
 
     def overlaps(self, rows: Array) -> Array:
         """Return this rank's part of the scattered E, with shape (vectors, probes). This is collective.
@@ -59,6 +52,18 @@ class PointProbes:
             unknowns = self._operator.with_ghosts(rows)[self._places]
             values[:, self._own] = np.einsum("pb,pbv->vp", self._weights, unknowns)
         return values
+
+
+class TotalFieldProbes(PointProbes):
+    """Probes that also know the incident fields at their points."""
+
+    def __init__(
+        self, points: FieldPoints, operator: Operator, environment: Environment, omegas: Array
+    ) -> None:
+        """The incident fields are computed at once for the frequencies `omegas`, and for others on demand."""
+        super().__init__(points, operator)
+        self._environment, self._incident = environment, dict[float, Array]()
+        self._incident_at(np.unique(omegas))
 
     def fields(self, omegas: Array, overlaps: Array) -> Array:
         """Return the total E, with shape (frequencies, fields, points, components).

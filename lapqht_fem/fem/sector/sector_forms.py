@@ -23,7 +23,7 @@ from ..forms.operator import Operator
 from .far_field import FarField
 from .line_probes import LineProbe
 from .load_basis import LoadBasis
-from .point_probes import PointProbes
+from .point_probes import TotalFieldProbes
 
 
 class Probes(NamedTuple):
@@ -120,8 +120,8 @@ class SectorForms:
             )
             self._reciprocal = lambda load: load
         points = measurements.observables.points
-        self._points = PointProbes(points, operator, environment, omegas) if points else None
-        self._probes: list[Probes | PointProbes] = [
+        self._points = TotalFieldProbes(points, operator, environment, omegas) if points else None
+        self._probes: list[Probes | TotalFieldProbes] = [
             Probes(self._reaction_basis.support, self._reciprocal(self._reaction_basis.vectors)),
             Probes(self._far.basis.support, self._far.basis.vectors) if self._far else _NO_PROBES,
             self._integrals([functools.partial(m.density, operator.sector) for m in self._moments]),

@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 
 from ...excitation.cylindrical_waves import CylindricalWaves
 from ...excitation.waves import QuadraturePoints
-from ...units import Array
+from ...units import LIGHT_SPEED, Array
 from ..forms.loads import LoadForms
 from ..forms.operator import Operator
 
@@ -24,17 +24,31 @@ class WaveLoads:
     """The assembled vectors b_j of one sector, and the weights of them in each wave."""
 
     def __init__(
-        self, forms: LoadForms, operator: Operator, waves: CylindricalWaves, tolerances: Array
+        self,
+        forms: LoadForms,
+        operator: Operator,
+        waves: CylindricalWaves,
+        tolerances: Array,
+        places: Array,
     ) -> None:
-        """Assemble the loads. `tolerances` has a relative error for each wavenumber. This is collective."""
+        """Assemble the loads. This is collective.
+
+        `tolerances` has a relative error for each wavenumber. `places` holds any points ρ + iz at which
+        the waves are wanted too.
+        """
         self._waves, sector, scene = waves, operator.sector, operator.scene
         quadratures = forms.quadratures.of(waves)
-        self._range = waves.squared_wavenumber(np.array(scene.frequencies.band))
+        # The range of k² must also hold the complex frequencies of modes.
+        band = np.multiply(scene.frequencies.band, [0.7, 1.3] if scene.for_modes else 1)
+        indices = scene.background.index(np.array(scene.frequencies.band))
+        self._range = (indices * band / LIGHT_SPEED) ** 2
+        wanted = QuadraturePoints("matter", places.real, places.imag)
         with operator.watch("loads"):
             fractions = np.sort(np.random.default_rng(0).random(_CANDIDATES))
             samples = [
                 _thinned(own.sample(fractions), 2 * len(waves.wavenumbers)) for own in quadratures
             ]
+            samples += [wanted] * bool(len(places))
             widest = max(float(np.abs(at.rho).max()) for at in samples)
             nodes = chebyshev.chebpts1(_terms(np.ptp(self._range) * widest**2, tolerances.min()))
             squares = self._range.mean() + np.ptp(self._range) / 2 * nodes
@@ -49,10 +63,18 @@ class WaveLoads:
             # The first rank's choice holds for all, whatever their rounding.
             chosen, weights = operator.comm.bcast(_decomposed(values, allowed))
             vectors = np.zeros((len(chosen), operator.local_size), complex)
-            for vector, node, member in zip(vectors, *np.divmod(chosen, len(members)), strict=True):
+            self.at_places = np.zeros((len(chosen), 3, len(places)), complex)
+            """The E of the wave that each vector stands for, with shape (vectors, ρ φ z, places)."""
+            for index, (node, member) in enumerate(
+                zip(*np.divmod(chosen, len(members)), strict=True)
+            ):
                 for quadrature in quadratures:
                     rows = waves.rows(sector, quadrature.points, squares[node], member[None])
-                    forms.add(vector, operator, quadrature, rows[0])
+                    forms.add(vectors[index], operator, quadrature, rows[0])
+                if len(places):
+                    self.at_places[index] = waves.rows(sector, wanted, squares[node], member[None])[
+                        0, :3
+                    ]
         self.support = np.flatnonzero(vectors.any(axis=0))
         """The indices of the local rows in which any of the vectors is not zero."""
         self.vectors = vectors[:, self.support]
@@ -62,6 +84,14 @@ class WaveLoads:
             np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)), by_node, 1
         )
         """The Chebyshev series of the weights, with shape (terms, kinds of wave, wavenumbers, vectors)."""
+
+    def weights(self, omega: complex, amounts: Array) -> Array:
+        """Return the weights of shape (fields, vectors), for amounts of shape (kinds, wavenumbers, fields)."""
+        return np.tensordot(amounts, self.at(omega), ((0, 1), (0, 1)))
+
+    def at(self, omega: complex) -> Array:
+        """Return the sum of the `series` at one frequency, with shape (kinds, wavenumbers, vectors)."""
+        return np.tensordot(self.polynomials(np.array([omega]))[0], self.series, 1)
 
     def polynomials(self, omegas: Array) -> Array:
         """Return the factor of each term of the `series`, with shape (frequencies, terms)."""

@@ -73,6 +73,11 @@ class Projection[OperatorT: AffineOperator]:
         """Vᵀb_j, with shape (load vectors, size)."""
         return self._loads
 
+    @property
+    def probes(self) -> Array:
+        """The overlaps of the basis with the probes, with shape (size, probes)."""
+        return self._probes
+
     def _load_overlaps(self, rows: Array) -> Array:
         """Return b_jᵀv, with shape (load vectors, vectors), for vectors v of shape (vectors, rows)."""
         return self.operator.allreduce(

@@ -6,6 +6,7 @@ difference is its error from that cause.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from ....numerics.arrays import interpolated
 from ....observables.balance import unbalanced_error
 from ....observables.error_factors import UNSEEN_MESH_ERROR
 from ....observables.estimate import LARGEST_ERROR, Estimate, largest_error
-from ....observables.observable_set import Measurements
+from ....observables.observable import Readings
+from ....observables.observable_set import Measurements, ObservableSet
 from ....scene.empty_values import EmptyValues
+from ....scene.scene import Scene
 from ....units import Array
 from .sector_errors import CAUSES, SectorErrors
 
@@ -127,20 +130,7 @@ class ErrorSum:
                 filled = interpolated(omegas, omegas[~skipped], errors[..., ~skipped])
                 errors = np.maximum(errors, filled)
             readings = self._measurements.readings(total, rows, weights, 1.0, complete, source)
-            table, ill = observables.table(readings), np.zeros(errors.shape[1:], bool)
-            if observables.columns:
-                errors[0] *= observables.safety_factors(scene, columns)[:, None]
-                ill = observables.ill_conditioned(readings, columns)
-                # An ill-conditioned quotient can be huge. It must not count as the peak of its column,
-                # which would make the errors of the other rows seem small.
-                well_conditioned = {
-                    name: table[name] * ~own for name, own in zip(columns, ill, strict=True)
-                }
-                errors *= (observables.sizes(table) / observables.sizes(well_conditioned))[:, None]
-            errors[0] = np.maximum(
-                errors[0], unbalanced_error(scene, readings, observables.bare_power)
-            )
-            found.append(ColumnErrors(omegas, errors, columns, table, ill))
+            found.append(with_safety_factors(scene, observables, readings, omegas, errors, columns))
         return found
 
     def moved(self, known: list[ColumnErrors], omegas: Array, total: Totals) -> list[ColumnErrors]:
@@ -160,27 +150,62 @@ class ErrorSum:
             found.append(ColumnErrors(omegas, errors, own.columns, table, ill))
         return found
 
-    def estimate(self, own: ColumnErrors, reflection: Array, load_error: float) -> Estimate:
-        """Return the error estimate of one source, from the errors `own` of its columns.
 
-        `reflection` is the reflection of the PML, with shape (frequencies,), and `load_error` is the
-        relative error from the interpolated loads. Both count as further causes.
+def with_safety_factors(
+    scene: Scene,
+    observables: ObservableSet,
+    readings: Readings,
+    omegas: Array,
+    errors: Array,
+    columns: list[str],
+) -> ColumnErrors:
+    """Return the `errors` of one source's columns, raised as far as the columns and the balance of power ask.
 
-        Where the PML fails altogether, no finer mesh can help. The errors there are left out, and so
-        the caller must leave out the values. Ill-conditioned values whose error exceeds a third of the
-        tolerance are left out too, and are listed in `left_out`.
-        """
-        causes = dict(zip((*CAUSES, "harmonics"), own.errors, strict=True))
-        ones, scene = np.ones(own.errors.shape[1:]), self._environment.scene
-        causes["mesh"] = np.maximum(causes["mesh"], UNSEEN_MESH_ERROR * scene.accuracy.tolerance)
-        causes |= {"pml": reflection * ones, "loads": load_error * ones}
-        causes = {cause: (reflection < LARGEST_ERROR) * one for cause, one in causes.items()}
-        values = self._measurements.observables.relative_values(own.table) if own.table else None
-        unreliable = own.ill_conditioned & (sum(causes.values()) > scene.accuracy.tolerance / 3)
-        causes = {cause: one * ~unreliable for cause, one in causes.items()}
-        estimate = Estimate.of(causes, own.columns, own.omegas, largest_error(scene), values)
-        if not unreliable.any():
-            return estimate
-        reason = "it or the voltage on the axis is small there, which magnifies its error"
-        columns = tuple(itertools.compress(own.columns, unreliable.any(axis=1)))
-        return estimate._replace(left_out=EmptyValues(unreliable.any(axis=0), reason, columns))
+    `errors` is as in `ColumnErrors`, and is changed in place.
+    """
+    table, ill = observables.table(readings), np.zeros(errors.shape[1:], bool)
+    if observables.columns:
+        errors[0] *= observables.safety_factors(scene, columns)[:, None]
+        ill = observables.ill_conditioned(readings, columns)
+        # An ill-conditioned quotient can be huge. It must not count as the peak of its column,
+        # which would make the errors of the other rows seem small.
+        well_conditioned = {
+            name: table[name] * ~own for name, own in zip(columns, ill, strict=True)
+        }
+        errors *= (observables.sizes(table) / observables.sizes(well_conditioned))[:, None]
+    errors[0] = np.maximum(errors[0], unbalanced_error(scene, readings, observables.bare_power))
+    return ColumnErrors(omegas, errors, columns, table, ill)
+
+
+def estimate_of(
+    scene: Scene,
+    observables: ObservableSet,
+    own: ColumnErrors,
+    reflection: Array,
+    load_error: float,
+    further: Sequence[str] = (),
+) -> Estimate:
+    """Return the error estimate of one source, from the errors `own` of its columns.
+
+    `reflection` is the reflection of the PML, with shape (frequencies,), and `load_error` is the
+    relative error from the interpolated loads. Both count as further causes. `further` names any causes that
+    `own` has after the usual ones.
+
+    Where the PML fails altogether, no finer mesh can help. The errors there are left out, and so
+    the caller must leave out the values. Ill-conditioned values whose error exceeds a third of the
+    tolerance are left out too, and are listed in `left_out`.
+    """
+    causes = dict(zip((*CAUSES, "harmonics", *further), own.errors, strict=True))
+    ones = np.ones(own.errors.shape[1:])
+    causes["mesh"] = np.maximum(causes["mesh"], UNSEEN_MESH_ERROR * scene.accuracy.tolerance)
+    causes |= {"pml": reflection * ones, "loads": load_error * ones}
+    causes = {cause: (reflection < LARGEST_ERROR) * one for cause, one in causes.items()}
+    values = observables.relative_values(own.table) if own.table else None
+    unreliable = own.ill_conditioned & (sum(causes.values()) > scene.accuracy.tolerance / 3)
+    causes = {cause: one * ~unreliable for cause, one in causes.items()}
+    estimate = Estimate.of(causes, own.columns, own.omegas, largest_error(scene), values)
+    if not unreliable.any():
+        return estimate
+    reason = "it or the voltage on the axis is small there, which magnifies its error"
+    columns = tuple(itertools.compress(own.columns, unreliable.any(axis=1)))
+    return estimate._replace(left_out=EmptyValues(unreliable.any(axis=0), reason, columns))

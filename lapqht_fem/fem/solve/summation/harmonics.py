@@ -82,9 +82,14 @@ class HarmonicSeries:
 
         It is the geometric series with the observed ratio, without the safeguards of `converged`.
         """
-        ratio = min(self._trend()[1], 0.99)
         last = sum(self._latest[1:], self._latest[0])
-        return Totals(last.names, last.values * ratio / (1 - ratio))
+        return Totals(last.names, last.values * self.remainder)
+
+    @property
+    def remainder(self) -> float:
+        """The likely sum of all further harmonics, over what the last period added."""
+        ratio = min(self._trend()[1], 0.99)
+        return ratio / (1 - ratio)
 
     def expected(self, m: int) -> float:
         """Return a guess at the share of the next harmonic m, from which its degree is chosen."""

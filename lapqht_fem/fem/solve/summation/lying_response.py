@@ -1,55 +1,30 @@
-"""Computes the response of a body that lies on a substrate, from the reduced models of its sectors.
+"""Reads the totals of a lying body and their errors off the coupled solutions of its `LyingSystem`."""
 
-The body is meshed in its background alone. Its sectors are then coupled through the substrate by
-`CoupledSectors`. Each reduced model is trained on the field that the coupled solution sends to it, and
-that is repeated until the absorption and the work no longer change.
-A model thus holds only the few vectors that this light needs.
-"""
-
-import functools
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ....excitation.lying_light import LyingDetectors, LyingLight
-from ....excitation.lying_stack import LyingStack
-from ....excitation.totals import ABSORBED, REACTION, TotalNames, Totals, absorbed_in
-from ....geometry.sectors import FAMILIES, Parity, Sector, parities
+from ....excitation.cylindrical_waves import Amounts
+from ....excitation.lying_detectors import LyingDetectors
+from ....excitation.lying_sources import LyingSources, Symmetry
+from ....excitation.totals import ABSORBED, REACTION, Name, TotalNames, Totals, absorbed_in
+from ....geometry.sectors import Sector
+from ....observables.lying_near_field import LyingNearField, SectorReadings
+from ....observables.observable_set import Measurements
 from ....runtime.progress import Progress
 from ....units import LIGHT_SPEED, Array
+from ...sector.line_probes import line_probes
 from ...sector.meshed_scene import MeshedScene
-from ...sector.wave_forms import OVERLAPS
+from ...sector.wave_forms import DIRECT_OVERLAPS, OVERLAPS
 from ..reduction.greedy import spaced
-from .coupled_sectors import CoupledSectors, CoupledSolution
-from .lying_sector import LyingSector
+from .coupled_sectors import CoupledSolution
+from .lying_system import CoupledProblem, LyingSystem
 from .sector_errors import CAUSES
+from .uncoupled_harmonics import UncoupledHarmonics
 
-_MOST_PASSES = 12
-"""If the field has not settled after so many passes, its last change counts as an error."""
 _TRUNCATIONS = (0.75, 0.5)
 """The parts of the harmonics and wavenumbers that are kept, to see how fast their sums converge."""
-_KEPT_BYTES = 1e8
-"""The memory for the reflections that training needs again and again."""
-
-
-class _Symmetry(NamedTuple):
-    """The symmetry of some sectors that the substrate couples."""
-
-    family: int
-    """The index in `FAMILIES`."""
-    parity: Parity
-
-    def sector(self, m: int) -> Sector:
-        """Return the sector that is solved for a harmonic. Above m = 0, both families share one."""
-        return Sector(m, FAMILIES[0 if m else self.family], self.parity)
-
-
-class _Problem(NamedTuple):
-    """The coupled system of one symmetry at one frequency, with the amounts of its incident waves."""
-
-    system: CoupledSectors
-    incident: list[Array]
 
 
 class _Receivers(NamedTuple):
@@ -57,236 +32,274 @@ class _Receivers(NamedTuple):
 
     omega: float
     detectors: LyingDetectors
-    conjugates: Array
-    """The amounts of the waves in the conjugate of each ray, which give the work that the ray does."""
+    returning: Amounts
+    """The waves whose overlaps with the solutions are part of the reaction."""
+    direct_light: dict[tuple[int, int], Array]
+
+
+class LyingValues(NamedTuple):
+    """The results of some sources at some frequencies."""
+
+    totals: Totals
+    """Those of each incident field."""
+    by_source: dict[str, Array]
+    """The values that are no sum over the incident fields, each with shape (frequencies, sources)."""
+
+    def plus(self, totals: Totals) -> "LyingValues":
+        """Return these values with some further totals added."""
+        return self._replace(totals=self.totals + totals)
 
 
 class LyingErrors(NamedTuple):
-    """The totals at some frequencies, as they are and as each cause of error would make them."""
+    """The values at some frequencies, as they are and as each cause of error would make them."""
 
     omegas: Array
-    totals: Totals
-    changed: list[Totals]
+    values: LyingValues
+    changed: list[LyingValues]
     """One for each of the `CAUSES`."""
-    truncated: list[Totals]
+    lifted: LyingValues
+    """Those of a body that lies a little higher."""
+    truncated: list[LyingValues]
     """One for each of two coarser truncations of the waves."""
+    continued: LyingValues
+    """Those with what the harmonics beyond the last uncoupled one are likely to add."""
     indicators: Array
     """The error indicators for refining the mesh, with shape (cells, 3 edges)."""
 
 
+type _Row = tuple[Array, dict[Symmetry, list[SectorReadings]]]
+"""The values of the totals at one frequency, and what the probes of each sector read there."""
+
+
 class LyingResponse:
-    """The totals of some light on a lying body, for each ray. All methods are collective."""
+    """The results of some sources at a lying body. All methods are collective."""
 
     def __init__(
-        self, meshed: MeshedScene, substrate: LyingStack, light: LyingLight, progress: Progress
+        self,
+        meshed: MeshedScene,
+        sources: LyingSources,
+        measurements: Measurements,
+        near_field: LyingNearField,
+        progress: Progress,
     ) -> None:
-        """Assemble the sectors that the light drives. None is solved until `train`."""
-        self._meshed, self._substrate, self._light = meshed, substrate, light
-        self._scene, self._progress = meshed.scene, progress
-        regions = map(absorbed_in, meshed.layout.names(meshed.scene))
-        self._names = TotalNames(dict.fromkeys([ABSORBED, REACTION, *light.channels, *regions], ()))
-        size = 32 * len(substrate.rule.x.nodes) * (2 * substrate.last + 2) ** 2
-        self._reflection = functools.lru_cache(int(_KEPT_BYTES / size))(substrate.reflection)
-        self._incident = functools.lru_cache(100)(light.incident)
-        self._fields = self._distinct_fields()
-        """For each symmetry, orthonormal combinations of the rays, with shape (rays, fields)."""
-        counts: dict[Sector, dict[Hashable, int]] = {}
-        for m in range(substrate.last + 1):
-            for symmetry, fields in self._fields.items():
-                counts.setdefault(symmetry.sector(m), {})[symmetry] = fields.shape[1]
-        self._sectors: dict[Sector, LyingSector] = {}
-        for sector, own in counts.items():
-            progress.stage(f"harmonic {sector.m}")
-            meshed.expect([sector])
-            self._sectors[sector] = LyingSector(meshed, sector, substrate, own, progress.report)
-        self.trained = np.zeros(0)
-        """The frequencies of the latest training."""
-        self.unsettled = 1.0
-        """The relative change that the last pass of that training made in the absorption or the work."""
+        """Assemble the sectors that the sources drive. None is solved until `train`."""
+        self._meshed, self._sources, self._progress = meshed, sources, progress
+        self._near_field, scene = near_field, meshed.scene
+        regions = map(absorbed_in, meshed.layout.names(scene))
+        names = [ABSORBED, REACTION, *sources.channels, *sources.known_names, *regions]
+        self._names = TotalNames(dict.fromkeys(names, ()))
+        lines = line_probes(measurements.lines, scene, meshed.layout)
+        self.system = LyingSystem(meshed, sources, progress, (near_field.points, lines))
+        self.uncoupled: UncoupledHarmonics | None = None
+        """The further harmonics of any emitters."""
+        if sources.direct:
+            alone, first = (
+                Measurements(measurements.observables, (), None),
+                sources.substrate.last + 1,
+            )
+            self.uncoupled = UncoupledHarmonics(meshed, sources.direct, alone, first, progress)
 
-    def _distinct_fields(self) -> dict[_Symmetry, Array]:
-        """Return the few combinations of the rays that the body can tell apart, for each symmetry."""
-        rays, found = len(self._light.rays), {}
-        products = {parity: np.zeros((2, rays, rays), complex) for parity in (1, -1)}
-        for omega in self._spaced(self._scene.frequencies.omegas).tolist():
-            parts = self._substrate.waves.by_parity(self._incident(omega))
-            for product, own in zip(products.values(), parts, strict=True):
-                rows = own.reshape(2, -1, rays)
-                product += rows.conj().swapaxes(1, 2) @ rows
-        products[0] = products[1] + products[-1]
-        least = (self._scene.accuracy.tolerance / 30) ** 2 * np.abs(products[0]).max()
-        for parity in parities(self._meshed.layout.mesh.mirror):
-            for family, (squares, vectors) in enumerate(map(np.linalg.eigh, products[parity])):
-                if squares[-1] > least:
-                    found[_Symmetry(family, parity)] = vectors[:, squares > least]
-        return dict(self._meshed.domain.comm.bcast(found))
+    @property
+    def last_harmonic(self) -> int:
+        """The highest m that has been solved."""
+        return self.uncoupled.last if self.uncoupled else self._sources.substrate.last
 
-    def _spaced(self, omegas: Array) -> Array:
-        """Return some of the frequencies, under a half-width apart, so that each peak is sampled."""
-        return np.asarray(omegas[spaced(omegas, 1.2, self._scene.half_width)])
-
-    def _sectors_of(self, symmetry: _Symmetry) -> list[LyingSector]:
-        return [self._sectors[symmetry.sector(m)] for m in range(self._substrate.last + 1)]
+    @property
+    def load_error(self) -> float:
+        """The relative error of the interpolated direct loads."""
+        return max(own.direct.error for own in self.system.sectors.values())
 
     def train(self, omegas: Array) -> None:
         """Grow the reduced models until they serve these ascending frequencies."""
-        omegas, sums = self._spaced(omegas), dict[Sector, Array]()
-        earlier = np.full((2, len(omegas)), np.inf)
-        for _ in range(_MOST_PASSES):
-            self._progress.stage("coupling")
-            before, loads = [own.rounds for own in self._sectors.values()], self._loads(omegas)
-            for sector, own in self._sectors.items():
-                # The higher harmonics are driven by the image of the lower ones, which come first.
-                if sector.m < 2 or any(before):
-                    rest = sum(
-                        (one for key, one in sums.items() if key != sector), np.zeros((2, 1))
-                    )
-                    sums[sector] = own.train(omegas, loads[sector], rest, sector in sums)
-            whole = np.sum(list(sums.values()), axis=0)
-            peaks = np.abs(whole).max(axis=1, keepdims=True)
-            self.unsettled = float((np.abs(whole - earlier) / (peaks + 1e-4 * peaks[1])).max())
-            settled = self.unsettled < self._scene.accuracy.sweep_tolerance / 5
-            if self._meshed.domain.comm.bcast(settled and any(before)):
-                break
-            earlier = whole
-        self.trained = omegas
+        self.system.train(omegas)
+        if self.uncoupled:
+            self._at_trained = self.coupled(self.system.trained).totals
+            self.uncoupled.extend(self.system.trained, self._at_trained)
 
-    def _problems(
-        self, omegas: Array, share: float = 1.0, lift: float = 0.0
-    ) -> Iterator[dict[_Symmetry, _Problem]]:
-        """Yield the problem of each symmetry, at each frequency in turn.
+    def values(self, omegas: Array) -> LyingValues:
+        """Return the values of the rows of a table, at frequencies that the training has covered."""
+        found = self.coupled(omegas, shift=self._meshed.scene.frequencies.stokes_shift)
+        return found.plus(self.uncoupled.totals(omegas, found.totals)) if self.uncoupled else found
 
-        The substrate couples only this `share` of the harmonics and of the wavenumbers. With a `lift`, it
-        lies that much lower.
+    def coupled(self, omegas: Array, lift: float = 0.0, shift: float = 0.0) -> LyingValues:
+        """Return the values without the uncoupled harmonics.
+
+        With a `lift`, the body is coupled to the substrate as if it lay that much higher. Any Raman signal
+        is emitted at a frequency that is lower by the `shift`.
         """
-        substrate = self._substrate
-        reduced = {sector: own.at(omegas) for sector, own in self._sectors.items()}
-        harmonics = np.repeat(np.arange(substrate.last + 1) <= share * substrate.last, 2)
-        nodes = substrate.rule.x.nodes.real <= share * substrate.last_wavenumber
-        for row, omega in enumerate(omegas.tolist()):
-            reflection, problems = (
-                substrate.reflection(omega, lift) if lift else self._reflection(omega),
-                {},
-            )
-            if share < 1:
-                reflection = reflection * (nodes[:, None, None] & harmonics[:, None] & harmonics)
-            for symmetry, fields in self._fields.items():
-                parts = [reduced[own.sector](row, symmetry) for own in self._sectors_of(symmetry)]
-                system = CoupledSectors(parts, symmetry.family, reflection, substrate.waves)
-                amounts = self._incident(omega)[symmetry.family] @ fields
-                problems[symmetry] = _Problem(system, system.from_afar(amounts))
-            yield problems
-
-    def _loads(self, omegas: Array) -> dict[Sector, Array]:
-        """Return each sector's loads under the coupled solution, as `LyingSector.train` takes them."""
-        amounts = {symmetry: list[list[Array]]() for symmetry in self._fields}
+        rows, emitting = [], self.system.problems(omegas - shift, lift=lift)
         with self._meshed.watch("coupling"):
-            for problems in self._problems(omegas):
-                for symmetry, (system, incident) in problems.items():
-                    amounts[symmetry].append(
-                        system.with_reflected(incident, system.solve(incident).overlaps)
-                    )
-        loads = {sector: list[Array]() for sector in self._sectors}
-        for symmetry, rows in amounts.items():
-            for own, waves in zip(self._sectors_of(symmetry), zip(*rows, strict=True), strict=True):
-                by_term = np.tensordot(waves, own.waves.series, ((1, 2), (1, 2)))
-                loads[own.sector].append(
-                    np.einsum("wftv,wt->wfv", by_term, own.waves.polynomials(omegas))
-                )
-        return {sector: np.hstack(own) for sector, own in loads.items()}
+            for omega, problems in zip(
+                omegas.tolist(), self.system.problems(omegas, lift=lift), strict=True
+            ):
+                stokes = None
+                if shift:
+                    solved = {
+                        s: self._solved(omega - shift, s, p) for s, p in next(emitting).items()
+                    }
+                    stokes = omega - shift, {s: readings for s, (_, readings) in solved.items()}
+                totals, readings = self._row(self._receivers(omega), problems)
+                rows.append((totals, self._near(omega, readings, stokes)))
+            return self._joined(rows).plus(self._known(omegas))
 
-    def totals(self, omegas: Array, lift: float = 0.0) -> Totals:
-        """Return the totals of each ray, at frequencies that the training has covered.
+    def _near(
+        self,
+        omega: float,
+        readings: Mapping[Symmetry, list[SectorReadings]],
+        stokes: tuple[float, Mapping[Symmetry, list[SectorReadings]]] | None = None,
+    ) -> dict[str, Array]:
+        """Return `LyingValues.by_source` at one frequency."""
+        return self._near_field.values(self.system.combinations, (omega, readings), stokes)
 
-        With a `lift`, the body is coupled to the substrate as if it lay that much higher.
-        """
-        with self._meshed.watch("coupling"):
-            pairs = zip(
-                map(self._receivers, omegas.tolist()),
-                self._problems(omegas, lift=lift),
-                strict=True,
-            )
-            return Totals(self._names, np.vstack([self._values(*pair) for pair in pairs]))
+    def _joined(self, rows: list[tuple[Array, dict[str, Array]]]) -> LyingValues:
+        """Return the values of some frequencies together, from the totals and the near field of each."""
+        totals, near = zip(*rows, strict=True)
+        by_source = {name: np.array([one[name] for one in near]) for name in near[0]}
+        return LyingValues(Totals(self._names, np.vstack(totals)), by_source)
+
+    def _known(self, omegas: Array) -> Totals:
+        """Return the part of the totals that the sources give without any solve."""
+        totals = Totals.zeros(self._names, len(omegas), self._sources.count)
+        for name, values in self._sources.known_totals(omegas).items():
+            totals[name] = values
+        return totals
 
     def _receivers(self, omega: float) -> _Receivers:
-        return _Receivers(omega, self._light.detectors(omega), self._light.incident(omega, True))
+        """Return the detectors and the other readers of one frequency."""
+        detectors, returning = self._sources.detectors(omega), self._sources.incident(omega, True)
+        return _Receivers(omega, detectors, returning, self._sources.direct_light(omega, detectors))
 
-    def _values(
+    def _own_changes(
+        self, symmetry: Symmetry, changes: Mapping[Sector, Totals] | None
+    ) -> list[Totals]:
+        """Return the part of any `changes` that belongs to one symmetry, for each of its sectors."""
+        if not changes:
+            return []
+        pairs = (
+            (changes[own.sector], own.columns[symmetry]) for own in self.system.sectors_of(symmetry)
+        )
+        return [Totals(change.names, change.values[columns]) for change, columns in pairs]
+
+    def _solved(
+        self,
+        omega: float,
+        symmetry: Symmetry,
+        problem: CoupledProblem,
+        changes: Mapping[Sector, Totals] | None = None,
+    ) -> tuple[CoupledSolution, list[SectorReadings]]:
+        """Return the solution of one symmetry, and what is read off it in each sector.
+
+        `changes` holds changes of each sector's totals under fixed loads. The substrate returns them as a
+        further incident field, and so the result has the changes of the coupled solution.
+        """
+        (system, incident), sectors = problem, self.system.sectors_of(symmetry)
+        own_changes = self._own_changes(symmetry, changes)
+        moved = [
+            own.waves.at(omega) @ change[OVERLAPS].T
+            for own, change in zip(sectors, own_changes, strict=False)
+        ]
+        solution = system.solve(system.with_reflected(incident, moved) if moved else incident)
+        if moved:
+            solution = solution._replace(overlaps=[*map(np.add, solution.overlaps, moved)])
+        is_probed = any(own.has_probes for own in sectors)
+        amounts = system.with_reflected(incident, solution.overlaps) if is_probed else incident
+        readings: list[dict[Name, Array]] = []
+        for own, part, y, waves in zip(
+            sectors, system.parts, solution.coordinates, amounts, strict=True
+        ):
+            is_read = own.has_probes or len(own.direct.vectors)
+            readings.append(
+                own.readings(omega, symmetry, y.T @ part.probes, waves) if is_read else {}
+            )
+        for own, read, change in zip(sectors, readings, own_changes, strict=False):
+            direct = own.direct_reaction(omega, symmetry, change[DIRECT_OVERLAPS])
+            read |= {n: v + (direct if n == REACTION else change[n]) for n, v in read.items()}
+        return solution, list(readings)
+
+    def _row(
         self,
         receivers: _Receivers,
-        problems: Mapping[_Symmetry, _Problem],
-        solutions: Mapping[_Symmetry, CoupledSolution] | None = None,
-    ) -> Array:
-        """Return the values of the totals at one frequency, for its own or for the given `solutions`."""
-        totals, far = Totals.zeros(self._names, 1, len(self._light.rays)), {}
-        for symmetry, (system, incident) in problems.items():
-            solution = solutions[symmetry] if solutions else system.solve(incident)
-            fields, conjugates = self._fields[symmetry], receivers.conjugates[symmetry.family]
-            mixing = fields.conj().T
+        problems: Mapping[Symmetry, CoupledProblem],
+        changes: Mapping[Sector, Totals] | None = None,
+    ) -> _Row:
+        """Return the results at one frequency, with any `changes` as in `_solved`."""
+        totals, readings = Totals.zeros(self._names, 1, self._sources.count), {}
+        far = {key: (own, np.eye(own.shape[2])) for key, own in receivers.direct_light.items()}
+        harmonics = self._sources.substrate.last_radiating + 1
+        for symmetry, problem in problems.items():
+            solution, readings[symmetry] = self._solved(receivers.omega, symmetry, problem, changes)
+            system, fields = problem.system, self.system.combinations[symmetry]
+            mixing, shares = fields.conj().T, np.abs(fields) ** 2
             for name, products in system.absorbed(solution).items():
-                totals[name] += (power := (fields @ products * mixing.T).sum(axis=1).real)
+                power = (fields @ products * mixing.T).sum(axis=1).real
+                power += sum(
+                    shares @ one[name].real for one in self._own_changes(symmetry, changes)
+                )
+                totals[name] += power
                 totals[ABSORBED] += power
-            for parity, own in system.radiating(solution.overlaps, len(conjugates)).items():
-                amplitudes = receivers.detectors.amplitudes(symmetry.family, own)
-                far[symmetry.family, parity] = amplitudes, mixing
-                work = (np.tensordot(own, conjugates, ((0, 1, 2),) * 2) * mixing).sum(axis=0)
-                totals[REACTION] += 4 * np.pi * receivers.omega / LIGHT_SPEED * work
+            for parity, overlaps in system.radiating(solution.overlaps, harmonics).items():
+                key, amplitudes = (
+                    (symmetry.family, parity),
+                    receivers.detectors.amplitudes(symmetry.family, overlaps),
+                )
+                far[key] = (
+                    (far[key][0] + amplitudes @ mixing, far[key][1])
+                    if key in far
+                    else (amplitudes, mixing)
+                )
+            work = (system.overlaps_with(receivers.returning, solution.overlaps) * mixing).sum(
+                axis=0
+            )
+            work += sum(shares @ one[REACTION] for one in readings[symmetry] if REACTION in one)
+            totals[REACTION] += 4 * np.pi * receivers.omega / LIGHT_SPEED * work
         powers = receivers.detectors.powers(far)
-        for channel in self._light.channels:
+        for channel in self._sources.channels:
             totals[channel] = powers[channel]
-        return totals.values
+        return totals.values, readings
 
-    def errors(self) -> LyingErrors:
-        """Return the effect of each cause of error, at frequencies of the latest training.
+    def errors(self, lift: float) -> LyingErrors:
+        """Return the effect of each cause of error, and of a `lift`, at frequencies of the latest training.
 
-        Each model gives the change of its overlaps under fixed loads. The substrate returns that change
-        as a further incident field, and so the errors are those of the coupled solution.
+        The Raman signal is taken without its shift, at the frequencies of the light and of the emission.
         """
         self._progress.stage("error estimate")
-        errors = {sector: own.errors(self.trained) for sector, own in self._sectors.items()}
-        rows = spaced(self.trained, 1, self._scene.half_width)
-        omegas, values = self.trained[rows], []
+        system, trained = self.system, self.system.trained
+        errors = {sector: own.errors(trained) for sector, own in system.sectors.items()}
+        rows = spaced(trained, 1, self._meshed.scene.half_width)
+        omegas, found = trained[rows], []
         with self._meshed.watch("coupling"):
-            every = (self._problems(omegas, share) for share in (1.0, *_TRUNCATIONS))
+            every = (system.problems(omegas, share) for share in (1.0, *_TRUNCATIONS))
             for row, problems, *coarser in zip(rows, *every, strict=True):
-                receivers = self._receivers(float(self.trained[row]))
-                found = [self._values(receivers, problems)]
+                receivers = self._receivers(omega := float(trained[row]))
+                variants = [self._row(receivers, problems)]
                 for cause in range(len(CAUSES)):
                     own = {
                         s: Totals(e.changes.names, e.changes.values[cause, row])
                         for s, e in errors.items()
                     }
                     is_felt = any(change.values.any() for change in own.values())
-                    found.append(self._changed(receivers, problems, own) if is_felt else found[0])
-                values.append(found + [self._values(receivers, own) for own in coarser])
-        base, *rest = (Totals(self._names, np.vstack(own)) for own in zip(*values, strict=True))
-        indicators = np.sum([own.indicators for own in errors.values()], axis=0)
-        return LyingErrors(omegas, base, rest[: len(CAUSES)], rest[len(CAUSES) :], indicators)
-
-    def _changed(
-        self,
-        receivers: _Receivers,
-        problems: Mapping[_Symmetry, _Problem],
-        changes: Mapping[Sector, Totals],
-    ) -> Array:
-        """Return the values of the totals if each sector's response changed by these `changes`."""
-        added, solutions = Totals.zeros(self._names, 1, len(self._light.rays)), {}
-        for symmetry, (system, incident) in problems.items():
-            shares, overlaps = np.abs(self._fields[symmetry]) ** 2, []
-            for own in self._sectors_of(symmetry):
-                change, columns = changes[own.sector], own.columns[symmetry]
-                by_term = own.waves.series @ change[OVERLAPS][columns].T
-                factors = own.waves.polynomials(np.array([receivers.omega]))[0]
-                overlaps.append(np.tensordot(factors, by_term, 1))
-                for name in change.numbers.keys() - {REACTION}:
-                    added[name] += shares @ change[name][columns]
-            solution = system.solve(system.with_reflected(incident, overlaps))
-            both = [a + b for a, b in zip(solution.overlaps, overlaps, strict=True)]
-            solutions[symmetry] = solution._replace(overlaps=both)
-        return np.asarray(self._values(receivers, problems, solutions) + added.values)
+                    variants.append(self._row(receivers, problems, own) if is_felt else variants[0])
+                for share, fewer in zip(_TRUNCATIONS, coarser, strict=True):
+                    returning = system.truncated(receivers.returning, share)
+                    variants.append(self._row(receivers._replace(returning=returning), fewer))
+                found.append([(totals, self._near(omega, read)) for totals, read in variants])
+        known, indicators = self._known(omegas), sum(own.indicators for own in errors.values())
+        base, *others = (self._joined(list(own)).plus(known) for own in zip(*found, strict=True))
+        lifted, continued = self.coupled(omegas, lift) if lift else base, base
+        if self.uncoupled:
+            added = self.uncoupled.totals(omegas, base.totals)
+            base, lifted, *others = (own.plus(added) for own in (base, lifted, *others))
+            (changes, further), rest = self.uncoupled.errors(trained, self._at_trained)
+            for cause, change in enumerate(changes.values):
+                others[cause] = others[cause].plus(Totals(self._names, change[rows]))
+            continued, indicators = base.plus(rest.rows(rows)), indicators + further
+        changed, truncated = others[: len(CAUSES)], others[len(CAUSES) :]
+        return LyingErrors(
+            omegas, base, changed, lifted, truncated, continued, np.asarray(indicators)
+        )
 
     def close(self) -> None:
         """Release and drop the models of all sectors."""
-        for own in self._sectors.values():
-            own.release()
-        self._sectors.clear()
+        self.system.close()
+        if self.uncoupled:
+            self.uncoupled.close()

@@ -32,7 +32,7 @@ from ...sector.meshed_scene import MeshedScene
 from ...sector.sector_forms import SectorForms, total_names
 from ..reduction.reduced import ReducedModel
 from .direct import DirectSolver
-from .error_budget import ColumnErrors, ErrorSum
+from .error_budget import ColumnErrors, ErrorSum, estimate_of
 from .field_samples import SectorSample, far_patterns, joined_fields
 from .frequency_shares import Checkpoint, FrequencyShares
 from .harmonics import REDUCED_DEGREE_ERROR, HarmonicSeries
@@ -189,7 +189,10 @@ class Response:
         load_error *= max(self._measurements.observables.load_sensitivity(total), 1)
         rows = self._scene.frequencies.rows_for(errors[0].omegas)
         reflection = np.maximum(reflection[rows.pump], reflection[rows.stokes])
-        return [self._errors.estimate(own, reflection, load_error) for own in errors]
+        return [
+            estimate_of(self._scene, self.observables, own, reflection, load_error)
+            for own in errors
+        ]
 
     def _measured_changes(self, omegas: Array) -> Array:
         """Return the changes that each cause of error makes, summed over the kept sectors.
