@@ -5,6 +5,7 @@ is a load of its own in each sector. What the substrate adds to that rises from 
 waves, and is expanded in the cylindrical waves about the body's axis.
 """
 
+import functools
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -56,6 +57,7 @@ class LyingEmitters(LyingSources):
         extent = max(extent, float(np.linalg.norm(self._points, axis=1).max()))
         super().__init__(substrate, weights, extent, aperture)
         self.direct, self._factors, self._scene = direct, direct.factors, direct.environment.scene
+        self._scale = functools.lru_cache(1000)(self._unit_scale)
         self._fields = direct.environment.excitation.fields
 
     def _alike(self, keys: Sequence[Hashable]) -> Iterator[Array]:
@@ -76,14 +78,18 @@ class LyingEmitters(LyingSources):
         raise NotImplementedError
 
     def normalisation(self, omega: float) -> Array:
+        return np.full(self.count, self._scale(omega))
+
+    def _unit_scale(self, omega: float) -> float:
+        """Return the factor with which the powers of a field come out in its `power_unit`."""
         k0, index = np.array([omega / LIGHT_SPEED]), self._scene.background.index(np.array([omega]))
-        return np.full(self.count, (index * self._fields[0].power_unit(k0, index))[0] ** -0.5)
+        return float((index * self._fields[0].power_unit(k0, index))[0] ** -0.5)
 
     def incident(self, omega: float, returning: bool = False) -> Amounts:
         waves, last = self.substrate.waves, self.substrate.last
         values = np.empty((2, 2, last + 1, 2, waves.nodes.stop, self.count), complex)
         for own in self._groups():
-            field = self._added(omega, own[0], returning) * self.normalisation(omega)[0]
+            field = self._added(omega, own[0], returning) * self._scale(omega)
             values[..., own] = self.substrate.rising(omega, field, *self._points[own, :2].T)
         return Amounts(values, waves.nodes)
 
@@ -110,7 +116,7 @@ class LyingEmitters(LyingSources):
         for own in self._groups():
             along, across, up = np.stack([self._seen(one, own[0])[:, which] for one in waves], 1)
             p, s = np.stack([along * cos - across * sin, along * sin + across * cos, up], 1)
-            fields[own] = detectors.in_pupil(p, s) * self.normalisation(omega)[0]
+            fields[own] = detectors.in_pupil(p, s) * self._scale(omega)
         found = dict.fromkeys(itertools.product((0, 1), (1, -1)), np.zeros(()))
         for x, y in itertools.product((1, -1), repeat=2):
             phases = np.exp(1j * (self._points[:, :2] * [x, y]) @ (K * np.array([cos, sin])))
@@ -211,7 +217,7 @@ class LyingElectrons(LyingEmitters):
     def _seen(self, waves: MultilayerWaves, index: int) -> Array:
         q = waves.omega / self._electrons[index].speed
         along = along_path(self.substrate.stack.slabs, waves, q) * path_polarisation(waves.omega)
-        return np.outer([0, 0, 1], along)
+        return np.outer([0, 0, waves.p], along)
 
     def known_totals(self, omegas: Array) -> dict[str, Array]:
         """Return the loss to the bare membrane, and that within the body on scales that no mesh holds."""

@@ -39,6 +39,8 @@ class DirectFields(NamedTuple):
     """The true azimuth of each emitter about the body's axis."""
     factors: Array
     """The real factor with which each field reaches the body. It is 1 above the substrate."""
+    tolerance: float
+    """The relative error that their loads may have."""
 
 
 class LyingSources:

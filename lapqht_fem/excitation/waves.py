@@ -54,6 +54,17 @@ class Waves:
         """A rising function of frequency, in which they are smoother than in frequency itself."""
         return omegas
 
+    def significance(self, sector: Sector) -> Array | None:
+        """Return how much each member matters in a sector, from 0 to 1, or None if all matter fully.
+
+        The relative error that a member's load may have is divided by this.
+        """
+        return None
+
+    def drives(self, sector: Sector) -> Array | bool:
+        """Return whether each member may have a load in a sector, or True if all may."""
+        return True
+
     def loads(self, sector: Sector, at: QuadraturePoints, omega: float, members: Array) -> Array:
         """Shape (members, rows, points): (ρ, φ, z) and, in matter, the divergence of each unknown."""
         raise NotImplementedError

@@ -56,7 +56,9 @@ class LyingNearField:
         """The points at which the solver must read the field, if there are molecules."""
         if not molecules:
             return
-        self.points, areas = placed_on(molecules.sheet, mesh, molecules.random_axes)
+        # The arc that the substrate cuts from a ring grows as a square root, so the panels are graded.
+        radii = (molecules.floor / np.cos([0, 0.04, 0.12])).tolist()
+        self.points, areas = placed_on(molecules.sheet, mesh, molecules.random_axes, radii)
         rho, farthest = self.points.places.real, _FARTHEST * molecules.floor
         if rho.max() > farthest:
             raise InputError(

@@ -13,7 +13,7 @@ of each sector are therefore kept, and are added at enough azimuths for an exact
 """
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Self, cast
 
 import numpy as np
@@ -83,10 +83,13 @@ class Illumination(NamedTuple):
     """Whether they also stand for their mirror images in z = 0, as in a mean over orientations."""
 
 
-def placed_on(sheet: Sheet, mesh: MeridianMesh, random_axes: bool) -> tuple[FieldPoints, Array]:
+def placed_on(
+    sheet: Sheet, mesh: MeridianMesh, random_axes: bool, radii: Sequence[float] = ()
+) -> tuple[FieldPoints, Array]:
     """Return the points of a rule on a sheet, and the area of the ring that each stands for.
 
     The components of E that are read there are the normal one, or all three for molecules of random axes.
+    The panels of the rule end where the cells do, and at these ascending `radii` about the axis.
     """
     locator = Locator(mesh)
 
@@ -97,7 +100,8 @@ def placed_on(sheet: Sheet, mesh: MeridianMesh, random_axes: bool) -> tuple[Fiel
         # The sheet's lower half follows from the upper one, if only that is meshed.
         below = mesh.mirror & (points.imag < -1e-9)
         cells = located(points)[0]
-        return np.where(below, -1, np.where(cells < 0, len(mesh.cells), cells))
+        rings = np.digitize(points.real, radii) * (len(mesh.cells) + 1)
+        return np.where(below, -1, np.where(cells < 0, len(mesh.cells), cells) + rings)
 
     points, normals, areas = sheet.rule(cells_at)
     cells, reference = located(points)

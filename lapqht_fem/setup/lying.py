@@ -12,7 +12,13 @@ from ..case.sources.source import Source
 from ..errors import InputError
 from ..excitation.lying_emitters import Emitter
 from ..excitation.lying_light import Beam, Light, LyingLight, condenser_rays, plane_wave_rays
-from ..excitation.lying_stack import MOST_HARMONICS, LyingStack, Truncation, check_convergence
+from ..excitation.lying_stack import (
+    MOST_HARMONICS,
+    LyingStack,
+    Truncation,
+    check_convergence,
+    harmonics_needed,
+)
 from ..excitation.pupil import Pupil, incidence_on
 from ..geometry.places import in_substrate
 from ..media.regions import solid_of
@@ -55,6 +61,11 @@ class Lying(NamedTuple):
     def _truncation(self, scene: Scene) -> Truncation:
         omegas, accuracy = scene.frequencies.every, scene.accuracy
         needed = harmonics_of_emitters(self.stack, self.radius, self.emitters, accuracy)
+        if self.molecules:
+            # The field converges only as the root of a power does.
+            needed = 2.2 * harmonics_needed(
+                self.stack, self.radius, omegas, accuracy.harmonic_tolerance
+            )
         return Truncation.of(
             self.stack, self.radius, omegas, accuracy, (needed, self.most_harmonics)
         )

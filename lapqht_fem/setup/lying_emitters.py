@@ -8,13 +8,13 @@ import numpy as np
 
 from ..case.sources import Dipole, Electron
 from ..case.sources.source import Source
-from ..excitation.environment import Environment
 from ..excitation.excitation import Excitation
+from ..excitation.fading_harmonics import FadingHarmonics
 from ..excitation.in_host import HostDielectric, InHost
 from ..excitation.lying_emitters import Emitter, LyingDipoles, LyingElectrons, LyingEmitters
 from ..excitation.lying_sources import DirectFields
 from ..excitation.lying_stack import LyingStack
-from ..excitation.open_space import OpenSpace
+from ..excitation.reactive_ratio import dipole_load_tolerance
 from ..geometry.sectors import in_body_frame
 from ..media.medium import OfFrequency
 from ..planar.fresnel import LocalLayers
@@ -119,14 +119,20 @@ def lying_emitters(
         pairs = zip(sources, points[:, 2].tolist(), strict=True)
         mirrored = (dataclasses.replace(source, z_nm=x * BOHR_NM) for source, x in pairs)
         fields = [next(iter(source.incident_fields)) for source in mirrored]
-    outside: Environment = OpenSpace(scene, Excitation(tuple(fields), np.eye(len(fields))), extent)
+    outside = FadingHarmonics(scene, Excitation(tuple(fields), np.eye(len(fields))), extent)
+    tolerance = outside.load_tolerances(scene.accuracy)[0]
     if is_beam:
-        direct = DirectFields(outside, np.full(len(fields), np.pi / 2), np.ones(len(fields)))
+        direct = DirectFields(
+            outside, np.full(len(fields), np.pi / 2), np.ones(len(fields)), tolerance
+        )
         return LyingElectrons(substrate, emitters, direct, weights, extent, aperture)
     omegas = scene.frequencies.every
     factors = np.array([_static_transmission(substrate.stack, -xi, omegas) for xi in points[:, 0]])
     azimuths = np.arctan2(points[:, 1], points[:, 0])
-    direct = DirectFields(InHost(host, outside) if host else outside, azimuths, factors)
+    if not substrate.stack.conserves_power(omegas):
+        # The rate is then the small imaginary part of the reaction, which magnifies errors.
+        tolerance = min(tolerance, dipole_load_tolerance(scene))
+    direct = DirectFields(InHost(host, outside) if host else outside, azimuths, factors, tolerance)
     dipoles = LyingDipoles(substrate, emitters, direct, weights, extent, aperture)
     dipoles.host = host
     return dipoles

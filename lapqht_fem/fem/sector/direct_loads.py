@@ -26,17 +26,23 @@ class _BothFamilies(Waves):
     def __init__(self, direct: DirectFields, sector: Sector) -> None:
         self._drives = drives = direct.environment.drives
         self.smooth, self.roughness, self.balls = drives.smooth, drives.roughness, drives.balls
+        fields = direct.environment.excitation.fields
+        matters = np.broadcast_to(drives.drives(sector), len(fields))
         self.members = [
             (place, index)
             for place, family in enumerate(FAMILIES)
-            for index, field in enumerate(direct.environment.excitation.fields)
-            if sector.m or family == sector.family
+            for index, field in enumerate(fields)
+            if matters[index] and (sector.m or family == sector.family)
             if replace(sector, family=family) in field.sectors(sector.m, bool(sector.parity))
         ]
         """The index of the family and of the emitter of each member."""
 
     def count(self, omega: float) -> int:
         return len(self.members)
+
+    def significance(self, sector: Sector) -> Array | None:
+        own = self._drives.significance(sector)
+        return None if own is None else own[[index for _, index in self.members]]
 
     def smooth_variable(self, omegas: Array) -> Array:
         return self._drives.smooth_variable(omegas)
@@ -77,9 +83,8 @@ class DirectLoads:
         self.error = 0.0
         """The estimated relative error of the interpolated loads."""
         if (direct := sources.direct) and (waves := _BothFamilies(direct, self._sector)).members:
-            tolerance = direct.environment.load_tolerances(scene.accuracy)[0]
             self._basis = basis = LoadBasis(
-                forms, operator, waves, scene.frequencies.every, tolerance
+                forms, operator, waves, scene.frequencies.every, direct.tolerance
             )
             self.support, self.vectors, self.error = basis.support, basis.vectors, basis.error
             self._members = np.transpose(waves.members)

@@ -35,9 +35,17 @@ class EmpiricalInterpolation(NamedTuple):
     """The scaled samples of the selected waves at those points, with shape (selected, samples)."""
     inverse: Array
     """The pseudoinverse of `values`, with shape (samples, selected)."""
+    significance: Array | None
+    """The result of `Waves.significance`, by which each column's misfit is multiplied."""
 
     @classmethod
-    def of(cls, candidates: list[WaveIndex], samples: list[list[Array]], tolerance: float) -> Self:
+    def of(
+        cls,
+        candidates: list[WaveIndex],
+        samples: list[list[Array]],
+        tolerance: float,
+        significance: Array | None = None,
+    ) -> Self:
         """Return an interpolation that spans the `candidates` to a relative tolerance.
 
         `samples` holds a list of blocks for each frequency. The waves of all frequencies, in order, are
@@ -45,14 +53,15 @@ class EmpiricalInterpolation(NamedTuple):
         """
         blocks = [np.concatenate(part) for part in zip(*samples, strict=True)]
         every, scales = balanced(blocks)
-        chosen = decompose(every, tolerance)[0]
+        of_rows = None if significance is None else significance[[i for _, i in candidates]]
+        chosen = decompose(every, tolerance, of_rows)[0]
         points = _deim_points(every[chosen], blocks)
         scales = [scale[:, own] for scale, own in zip(scales, points, strict=True)]
         kept = [block[chosen][..., own] for block, own in zip(blocks, points, strict=True)]
         values = _scaled_rows(kept, scales)
         norms = np.linalg.norm(values, axis=1, keepdims=True)
         inverse = scipy.linalg.pinv(values / norms, rtol=1e-13) / norms.T
-        return cls([candidates[i] for i in chosen], points, scales, values, inverse)
+        return cls([candidates[i] for i in chosen], points, scales, values, inverse, significance)
 
     def weights(self, sampled: Sequence[Array]) -> tuple[Array, float]:
         """Return the least-squares weights of some waves, and the largest relative misfit.
@@ -61,16 +70,17 @@ class EmpiricalInterpolation(NamedTuple):
         """
         wanted = _scaled_rows(sampled, self.scales)
         weights = wanted @ self.inverse
-        return weights, _misfit(weights @ self.values, wanted)
+        return weights, _misfit(weights @ self.values, wanted, self.significance)
 
     def distance(self, weights: Array, others: Array) -> float:
         """Return the largest relative distance between the waves that two arrays of weights describe."""
-        return _misfit(weights @ self.values, others @ self.values)
+        return _misfit(weights @ self.values, others @ self.values, self.significance)
 
 
-def _misfit(found: Array, wanted: Array) -> float:
+def _misfit(found: Array, wanted: Array, significance: Array | None) -> float:
     """Return the largest relative error of any row. No row counts as less than 10⁻⁶ of the largest."""
     errors, sizes = np.linalg.norm(found - wanted, axis=1), np.linalg.norm(wanted, axis=1)
+    errors *= 1 if significance is None else significance
     return float((errors / (sizes + 1e-6 * sizes.max() + 1e-300)).max())
 
 
@@ -97,15 +107,21 @@ def balanced(blocks: Sequence[Array]) -> tuple[Array, list[Array]]:
     return _scaled_rows(blocks, scales), scales
 
 
-def decompose(values: Array, tolerance: float) -> tuple[Array, Array]:
+def decompose(
+    values: Array, tolerance: float, significance: Array | None = None
+) -> tuple[Array, Array]:
     """Return the indices `chosen` and the `weights` of an interpolative decomposition.
 
         values ≈ weights @ values[chosen]
 
     `values` has the shape (waves, samples), and the weights have the shape (waves, chosen). The rows
-    are normalised first, so that the tolerance is relative for each.
+    are normalised first, so that the tolerance is relative for each. It is divided by any `significance`
+    of a row.
     """
     norms = np.linalg.norm(values, axis=1)
+    if significance is not None:
+        norms = norms * significance.max() / significance
+        tolerance /= significance.max()
     nonzero = np.flatnonzero(norms > 1e-30 * norms.max(initial=0))
     weights = np.zeros((len(values), 0), complex)
     if not nonzero.size:

@@ -80,6 +80,7 @@ class LoadBasis:
         """The Chebyshev coefficients of the weights, with shape (orders, columns, vectors). The array
         is empty if empirical interpolation is used instead."""
         self.count, self._tolerance = waves.count, tolerance
+        self._significance = waves.significance(operator.sector)
         self.error = 0.0
         """The estimated relative error of the interpolated loads."""
         self._cached_fits: dict[float, tuple[Array, float]] = {}
@@ -199,11 +200,13 @@ class LoadBasis:
                 max(self._tolerance, self._waves.roughness),
             )
             allowed = np.clip(1e-3 * norms.min(axis=0), 1e-10 * largest, wanted * largest)
-            if size == 1 or (tail <= allowed).all():
-                chosen, weights = decompose(values, self._tolerance / UNSAMPLED_LOAD)
+            matters = np.ones(len(tail)) if self._significance is None else self._significance
+            if size == 1 or (tail * matters <= allowed).all():
+                tolerance = self._tolerance / UNSAMPLED_LOAD
+                chosen, weights = decompose(values, tolerance, np.tile(matters, size))
                 candidates = [(w, i) for w in omegas for i in range(by_node.shape[1])]
                 left = np.linalg.norm(weights @ values[chosen] - values, axis=1).reshape(size, -1)
-                misfits = UNSAMPLED_LOAD * left.max(axis=0) + (tail if size > 1 else 0)
+                misfits = matters * (UNSAMPLED_LOAD * left.max(axis=0) + (tail if size > 1 else 0))
                 weights = weights.reshape(*by_node.shape[:2], len(chosen))
                 error = float((misfits / (largest + 1e-30 * largest.max() + 1e-300)).max())
                 return [candidates[i] for i in chosen], np.tensordot(transform, weights, 1), error
@@ -228,7 +231,7 @@ class LoadBasis:
                 samples.append(self._sample(every, omega, columns))
             tolerance = self._tolerance / 3**attempt
             found = (
-                EmpiricalInterpolation.of(candidates, samples, tolerance)
+                EmpiricalInterpolation.of(candidates, samples, tolerance, self._significance)
                 if comm.rank == 0
                 else None
             )

@@ -88,6 +88,7 @@ class LyingBody(Method):
 
         job, problem = self.job, self.job.problem
         self._lying, mesh = cast(Lying, problem.lying), job.layout.mesh
+        self._is_complete = self._lying.stack.conserves_power(job.scene.frequencies.omegas)
         self._sources = sources = everywhere(job.comm, problem.lying_sources)
         near = everywhere(job.comm, lambda: LyingNearField(sources, mesh, self._lying.molecules))
         self._meshed = job.meshed_scene(job.comm)
@@ -121,9 +122,8 @@ class LyingBody(Method):
 
     def _read(self, values: "LyingValues", source: int) -> Readings:
         """Return the readings of one source, behind its analyser if it has one."""
-        complete = self._lying.stack.conserves_power(self.job.scene.frequencies.omegas)
         weights, area = self._sources.weights[source], self.job.layout.area
-        readings = Readings.of(values.totals, weights, area, complete)
+        readings = Readings.of(values.totals, weights, area, self._is_complete)
         own = {name: columns[:, source] for name, columns in values.by_source.items()}
         readings = readings._replace(moments={**readings.moments, **own})
         if (angle := getattr(self._written[source], "analyzer_deg", None)) is None:
@@ -154,7 +154,11 @@ class LyingBody(Method):
         needed = omegas, omegas - scene.frequencies.stokes_shift
         reflection = np.max([pml_reflection(scene, self.job.layout, one) for one in needed], axis=0)
         loads = scene.accuracy.load_tolerance + self._sources.substrate.rule.error
-        sensitivity = max(observables.load_sensitivity(found.values.totals), 1)
+        # An electron's work is a Hermitian form of its load, so only a dipole's magnifies the load's error.
+        is_magnified = scene.refinement.positions and not self._is_complete
+        sensitivity = (
+            max(observables.load_sensitivity(found.values.totals), 1) if is_magnified else 1
+        )
         loads += self._response.load_error * sensitivity
         for source in range(len(self._sources.weights)):
             table = observables.table(readings := self._read(found.values, source))

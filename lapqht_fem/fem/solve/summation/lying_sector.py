@@ -35,6 +35,8 @@ _COMPRESSION_ERROR = 0.3
 """More directions are kept until the totals change by less than this part of that tolerance."""
 _PASSES_KEPT = 4
 """The solutions of so many passes of the training span the directions."""
+_WEIGHTS_KEPT = 100
+"""The weights of the direct loads are cached for so many pairs of a frequency and a symmetry."""
 
 
 class _Compressed(NamedTuple):
@@ -75,6 +77,7 @@ class LyingSector:
         near, tolerances = NearProbes(forms, operator, *probes), substrate.load_tolerances(sector.m)
         self.waves = WaveLoads(forms, operator, substrate.waves, tolerances, near.places)
         self.direct = DirectLoads(forms, operator, sources)
+        self.direct_weights = functools.lru_cache(_WEIGHTS_KEPT)(self._direct_weights)
         self.has_probes = bool(near.shapes)
         """Whether `near_field` gives anything."""
         self._radiates = sector.m < substrate.last_radiating - 1
@@ -93,7 +96,7 @@ class LyingSector:
         """The number of times that its reduced model has grown."""
         return len(self._model.history)
 
-    def direct_weights(self, omega: float, key: Symmetry) -> Array:
+    def _direct_weights(self, omega: float, key: Symmetry) -> Array:
         """Return the weights of the direct loads in one symmetry's fields, with shape (fields, vectors)."""
         if not len(self.direct.vectors):
             return np.zeros((self._combinations[key].shape[1], 0))

@@ -52,9 +52,7 @@ class UncoupledHarmonics:
         """
         excitation, series = self._environment.excitation, self._series
         total = self.partial_sums(omegas, coupled)[-1]
-        while excitation.last_harmonic is None and not (
-            self.models and series.converged(self.last)
-        ):
+        while not self._has_converged():
             if self.last == MAX_HARMONIC:
                 raise ComputationError(
                     f"the sum over harmonics has not converged at m = {MAX_HARMONIC}. Move the source "
@@ -73,6 +71,16 @@ class UncoupledHarmonics:
                 model.release()
             added = total - before
             series.add(float(self._measurements.relative_size(added, total).max()), added)
+
+    def _has_converged(self) -> bool:
+        """Return whether the harmonics beyond the last one may be left out."""
+        environment = self._environment
+        further = (Sector(self.last + step) for step in (1, 2))
+        if environment.excitation.last_harmonic is not None:
+            return True
+        if not any(np.any(environment.drives.drives(sector)) for sector in further):
+            return True
+        return bool(self.models) and self._series.converged(self.last)
 
     def partial_sums(self, omegas: Array, coupled: Totals) -> list[Totals]:
         """Return the totals before each sector and after the last, for direct fields of full strength."""
