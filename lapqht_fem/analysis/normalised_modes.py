@@ -38,13 +38,7 @@ def normalised_mode(
     `omega` is its frequency in hartree, and `norm` is ∫ (E·∂(ωε)/∂ω E − H·H) dV of the given fields.
     The sign is such that the largest component of E at the hot spot has a positive real part.
     """
-    spilled = [p for p in parts if p.functional not in CLASSICAL and isinstance(p.place, Solid)]
-    normalisation = Normalisation(
-        np.array(omega),
-        _permittivities(fields, [part for part in parts if part not in spilled]),
-        _edge_distances(fields, spilled),
-    )
-    fields = replace(fields, normalisation=normalisation)
+    fields = with_unit_norm(fields, omega, norm, parts)
     if in_gap := gap_mode(fields):
         name, hot_spot = in_gap
     else:
@@ -52,20 +46,37 @@ def normalised_mode(
         density = energy_density(field, sampled_permittivities(fields))
         hottest = np.unravel_index(density.argmax(), density.shape)
         name, hot_spot = "", BOHR_NM * np.array([rho[hottest], 0, z[hottest]])
-    there = amplitudes(fields, hot_spot) / np.sqrt(norm)
+    there = amplitudes(fields, hot_spot)
     # On the axis, two components of m = 1 are equally large. The first of them decides.
     largest = there[np.argmax(np.abs(there) > 0.9 * np.abs(there).max())]
-    factor = np.complex64(np.copysign(1, largest.real) / np.sqrt(norm))
-    conduction = fields.conduction and replace(
-        fields.conduction, fluid_coefficients=factor * fields.conduction.fluid_coefficients
+    return NormalisedMode(_scaled(fields, np.copysign(1, largest.real)), name, hot_spot)
+
+
+def with_unit_norm(
+    fields: Fields, omega: complex, norm: complex, parts: Sequence[MaterialRegion]
+) -> Fields:
+    """Return the fields of a mode scaled to a norm of 1, with either sign. The arguments are as above."""
+    spilled = [p for p in parts if p.functional not in CLASSICAL and isinstance(p.place, Solid)]
+    normalisation = Normalisation(
+        np.array(omega),
+        _permittivities(fields, [part for part in parts if part not in spilled]),
+        _edge_distances(fields, spilled),
     )
-    scaled = replace(fields, coefficients=factor * fields.coefficients, conduction=conduction)
-    return NormalisedMode(scaled, name, hot_spot)
+    return _scaled(replace(fields, normalisation=normalisation), 1 / np.sqrt(norm))
+
+
+def _scaled(fields: Fields, factor: complex) -> Fields:
+    """Return the fields of a mode times a factor."""
+    single = np.complex64(factor)
+    conduction = fields.conduction and replace(
+        fields.conduction, fluid_coefficients=single * fields.conduction.fluid_coefficients
+    )
+    return replace(fields, coefficients=single * fields.coefficients, conduction=conduction)
 
 
 def _edge_distances(fields: Fields, spilled: Sequence[MaterialRegion]) -> Array:
     """Return `Normalisation.edge_distances` for the metals whose electrons spill out."""
-    (rho, z), _, _ = cell_samples(fields)
+    (rho, z), _ = fields.mesh.map(sample_grid(), np.arange(len(fields.mesh.cells)))
     own = [cast(Solid, part.place).distance((rho + 1j * z).ravel()) for part in spilled]
     distances = np.min(own, axis=0).reshape(rho.shape) if own else np.ones(rho.shape)
     # Only a cell that the edge cuts needs more than a sign.

@@ -167,13 +167,17 @@ class LyingLight(LyingSources):
             return theta[place], np.sqrt(weights[place] / weights.mean() / incidence.index)
 
         theta, amplitudes, phi, turn = np.array([(*cone(ray.theta), *ray[1:]) for ray in rays]).T
+        # A wave from below gets the phase that it has under a standing body, which shows in its fields.
+        k = stack.multilayer.index(omega, False) * omega / LIGHT_SPEED
+        phases = np.where(turn, 1, -1) * np.exp(1j * k * np.cos(theta) * stack.slabs[0].top)
+        amplitudes = amplitudes * np.where(np.cos(theta) > 0, phases, 1)
         return theta, phi, amplitudes * np.array([np.cos(turn), np.sin(turn)])
 
     def _of_rays(self, rays: Sequence[Ray], omega: float, conjugate: bool) -> Array:
         """Return the amounts of the waves in some rays, or in their complex conjugates."""
         theta, phi, amplitudes = self._in_rays(rays, omega)
         amounts, shares = self.substrate.from_afar(omega, theta, phi, conjugate)
-        mixed = (amounts * amplitudes).sum(axis=3)
+        mixed = (amounts * (amplitudes.conj() if conjugate else amplitudes)).sum(axis=3)
         return np.asarray(mixed[:, :, :, None] * shares.swapaxes(1, 2)[:, None])
 
     def _in_beams(self, beams: Sequence[Beam], omega: float) -> tuple[Array, Array, Array]:

@@ -87,12 +87,11 @@ class Truncation(NamedTuple):
         )
         radiating = highest_multipole(light * radius) + round(max(accuracy.e_folds, 0) / 2)
         needed = harmonics_needed(stack, radius, omegas, accuracy.harmonic_tolerance)
-        needed, most_harmonics = max(needed, harmonics[0]), harmonics[1]
         # The guess is too low near the resonances of the body's own multipoles. If an earlier attempt has
         # found that, refinement has lowered the tolerance of the harmonics, and many more are taken.
         if accuracy.harmonic_tolerance < accuracy.tolerance / 4:
             needed *= 1.6
-        needed = max(needed, min(needed + 2, 7))
+        needed, most_harmonics = max(needed, min(needed + 2, 7), harmonics[0]), harmonics[1]
         last = max(min(math.ceil(needed), most_harmonics), radiating + 1)
         return cls(light, radiating, last, 2 * light + (1.2 * last + 6) / -stack.top)
 
@@ -115,7 +114,7 @@ class LyingStack:
         `sources` holds the Cartesian points from which any near fields come.
         """
         self.stack, self._accuracy, height = stack, accuracy, -stack.top
-        self._light, self.last_radiating, self.last, self.last_wavenumber = truncation
+        self.light, self.last_radiating, self.last, self.last_wavenumber = truncation
         self._radius, length = size
         # The integrand of the last harmonic peaks at k_y = m/height, and the integral must run past that.
         ends = self.last_wavenumber, (self.last + 8 + 3 * math.sqrt(self.last)) / height
@@ -127,7 +126,7 @@ class LyingStack:
             farthest += [np.array([*own, z]) for own in ((x, 0), (0, y)) for z in heights]
         self.rule = plane_rule(stack.slabs, omegas, farthest, ends, accuracy.tolerance / 10)
         self.waves = CylindricalWaves(
-            self.rule.x.nodes, 1.01 * self._light, length, self._radius, background
+            self.rule.x.nodes, 1.01 * self.light, length, self._radius, background
         )
         self._sizes = np.array([self.waves.sizes(m) for m in range(self.last + 1)])
 
@@ -138,7 +137,7 @@ class LyingStack:
         them add more by a geometric series, down to the waves that can radiate.
         A wave that adds less may be less accurate.
         """
-        light, phase = self._light, self._light * self._radius
+        light, phase = self.light, self.light * self._radius
         along = (self.waves.wavenumbers.real - light) / (self.last_wavenumber - light)
         places = np.clip(np.maximum(along, (m - 1 - phase) / (self.last - phase)), 0, 1)
         accuracy = self._accuracy
@@ -152,7 +151,7 @@ class LyingStack:
         waves, waves). The last two axes run through both polarisations for each harmonic in turn. With a
         `lift`, the body lies that much higher.
         """
-        layers, (x, y, _) = LocalLayers.of(self.stack.slabs, np.array([omega])), self.rule
+        layers, (x, y, *_) = LocalLayers.of(self.stack.slabs, np.array([omega])), self.rule
         kx, ky = np.meshgrid(x.nodes, y.nodes, indexing="ij")
         square = kx**2 + ky**2
         q, r_p, r_s = (
@@ -176,7 +175,7 @@ class LyingStack:
         Each is E = ∫∫ dk_x dk_y e exp(i k_x (x′ − x) + i k_y (y′ − y) + iqz′)/4π². `field` holds e on
         the grid of `whole_plane`, with shape (3, k_x, k_y). The result holds `Amounts.values`.
         """
-        (kx, ky), (along_x, along_y, _) = self.whole_plane, self.rule
+        (kx, ky), (along_x, along_y, *_) = self.whole_plane, self.rule
         layers = LocalLayers.of(self.stack.slabs[-2:], np.array([omega]))
         q = layers.normal_wavenumbers(np.sqrt(kx**2 + ky**2).ravel(), False)[-1].reshape(kx.shape)
         amounts = self.waves.expansion(self.last, field, np.array([kx, ky, q]))

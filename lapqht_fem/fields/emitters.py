@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..units import BOHR_NM, DIPOLE_DEBYE, HARTREE_EV, Array
 from .fields import Fields
+from .lying import LyingFields
 from .normalisation import Normalisation
 from .radial import RadialFields
 
@@ -30,16 +31,19 @@ def mode_volumes(
     """
     fields, _ = _normalised(fields)
     points = _vectors(points_nm, "point_nm")
-    field = amplitudes(fields, points)
     permittivities = fields.mode_permittivities(points)
-    if directions is None:
-        density = energy_density(field, permittivities)
+    if directions is None and isinstance(fields, LyingFields):
+        density = np.abs(
+            (permittivities[..., [0, 0, 1]] * fields.electric_field(points) ** 2).sum(axis=-1)
+        )
+    elif directions is None:
+        density = energy_density(amplitudes(fields, points), permittivities)
     else:
-        along = _cylindrical(_vectors(directions, "direction"), points)
+        along = _with_points(_vectors(directions, "direction"), points)
         if not (squares := (along**2).sum(axis=-1)).all():
             raise InputError("direction cannot be zero")
         permittivity = (permittivities[..., [0, 0, 1]] * along**2).sum(axis=-1)
-        density = permittivity * _projected_square(field, along) / squares**2
+        density = permittivity * _projected_square(fields, points, along) / squares**2
     with np.errstate(divide="ignore"):
         return np.where(permittivities[..., 0] == 0, np.nan, BOHR_NM**3 / (2 * density))
 
@@ -53,8 +57,8 @@ def couplings(
     """
     fields, normalisation = _normalised(fields)
     points = _vectors(points_nm, "point_nm")
-    moments = _cylindrical(_vectors(moments_debye, "moment_debye"), points) / DIPOLE_DEBYE
-    squares = _projected_square(amplitudes(fields, points), moments)
+    moments = _with_points(_vectors(moments_debye, "moment_debye"), points) / DIPOLE_DEBYE
+    squares = _projected_square(fields, points, moments)
     in_metal = fields.mode_permittivities(points)[..., 0] == 0
     coupling = HARTREE_EV * np.sqrt(4 * np.pi * np.abs(normalisation.omega) * squares)
     return np.where(in_metal, np.nan, coupling)
@@ -84,20 +88,24 @@ def energy_density(field: Array, permittivities: Array) -> Array:
     return np.asarray(np.maximum(np.abs(parts[..., 0] + parts[..., 2]), np.abs(parts[..., 1])))
 
 
-def _projected_square(field: Array, vectors: Array) -> Array:
-    """Return |Σ (v·E)²| over the degenerate modes, from `amplitudes` and vectors as (ρ, φ, z)."""
-    parts = field * vectors
+def _projected_square(fields: Fields, points: Array, vectors: Array) -> Array:
+    """Return |Σ (v·E)²| over the degenerate modes, for Cartesian vectors at some points in nm."""
+    if isinstance(fields, LyingFields):
+        # The substrate parts the modes that would be degenerate.
+        return np.asarray(np.abs((fields.electric_field(points) * vectors).sum(axis=-1)) ** 2)
+    turned = (vectors[..., :2] @ [1, 1j]) * np.exp(-1j * np.arctan2(points[..., 1], points[..., 0]))
+    parts = amplitudes(fields, points) * np.stack(
+        [turned.real, turned.imag, vectors[..., 2]], axis=-1
+    )
     return np.asarray(np.abs((parts[..., 0] + parts[..., 2]) ** 2 + parts[..., 1] ** 2))
 
 
-def _cylindrical(vectors: Array, points: Array) -> Array:
-    """Return the components (ρ, φ, z) of Cartesian vectors at some points, with shape (..., 3)."""
+def _with_points(vectors: Array, points: Array) -> Array:
+    """Return some vectors broadcast against their points, with shape (..., 3), or refuse them."""
     try:
-        vectors, points = np.broadcast_arrays(vectors, points)
+        return np.broadcast_arrays(vectors, points)[0]
     except ValueError:
         raise InputError("give one vector for all points, or one for each point") from None
-    turned = (vectors[..., :2] @ [1, 1j]) * np.exp(-1j * np.arctan2(points[..., 1], points[..., 0]))
-    return np.stack([turned.real, turned.imag, vectors[..., 2]], axis=-1)
 
 
 def _vectors(given: ArrayLike, name: str) -> Array:

@@ -330,19 +330,27 @@ class Fields:
         )
         return (flux * intensity * incident.per_steradian(k0, self._wavenumber)).reshape(shape)
 
-    def _plane_wave_overlaps(self, angles_deg: Array) -> Array:
-        """∫ P·E* for the p and s waves leaving at each angle, with shape (sectors, angles, 2)."""
+    def _matter(self) -> tuple[Array, Array]:
+        """Return the points of a quadrature over the bodies, and P times the volume of each point.
+
+        The points have the shape (ρ and z, points), and P has the shape (sectors, ρ φ z, points).
+        """
         nodes, weights = gauss_panels(np.array([0.0, 1.0]), self.degree + 2)
         x, y = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
         reference, cells = np.column_stack([x, y]), np.flatnonzero(self.mesh.regions < AIR)
         (rho, z), jacobians = self.mesh.map(reference, cells)
         volumes = rho * np.abs(jacobians) * np.outer(weights * (1 - nodes), weights).ravel()
+        values = self.coefficients[:, cells, P_ROWS] @ monomials(reference, self.degree).T
+        weighted = (volumes * values.swapaxes(1, 2)).reshape(len(values), 3, -1)
+        return np.array([rho.ravel(), z.ravel()]), weighted
+
+    def _plane_wave_overlaps(self, angles_deg: Array) -> Array:
+        """∫ P·E* for the p and s waves leaving at each angle, with shape (sectors, angles, 2)."""
+        (rho, z), polarisation = self._matter()
         overlaps = np.zeros((len(self.sectors), len(angles_deg), 2), complex)
         for i, sector in enumerate(self.sectors):
-            values = self.coefficients[i, cells, P_ROWS] @ monomials(reference, self.degree).T
-            weighted = (sector.weight * volumes * values.transpose(1, 0, 2)).reshape(3, -1)
             for j, k in np.ndindex(len(angles_deg), 2):
                 wave = PlaneWaveField(math.radians(angles_deg[j]), "ps"[k])
-                harmonic = wave.term(sector, self._wavenumber, rho.ravel(), z.ravel())
-                overlaps[i, j, k] = np.vdot(harmonic[:3], weighted)
+                harmonic = wave.term(sector, self._wavenumber, rho, z)
+                overlaps[i, j, k] = sector.weight * np.vdot(harmonic[:3], polarisation[i])
         return overlaps

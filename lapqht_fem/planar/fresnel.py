@@ -67,12 +67,13 @@ class LocalLayers:
     def normal_wavenumbers(self, K: Array, p: bool, leaky: bool = False) -> Array:
         """q = √(εk₀² − K²) of each medium, for a wave that decays as it goes. For p, K² has ε/ε_z too.
 
-        With `leaky`, a wave that travels faster than it grows may leave through a half-space.
+        With `leaky`, a wave that travels faster than it grows may leave through a half-space. So it does
+        at the complex frequency of a mode.
         """
         anisotropy = self.permittivities / self.axial_permittivities if p else 1
         q = np.sqrt(self.permittivities * self.k0**2 - anisotropy * K**2)
         growing = q.imag < 0
-        if leaky:
+        if leaky or np.iscomplexobj(self.k0):
             growing[[0, -1]] = (q.real + q.imag)[[0, -1]] < 0
         return np.where(growing, -q, q)
 

@@ -144,7 +144,7 @@ def _integrals(layers: LocalLayers, rho: float, z: float, source: float) -> tupl
 
     def integrand(owners: Array, K: Array) -> Array:
         g = LayeredWaves(with_least_loss(layers.take(owners), K, end[owners]), K).tensor(z, source)
-        J0, J1, J2 = _bessel_functions(K * rho)
+        J0, J1, J2 = bessel_functions(K * rho)
         mean, half = (g.xx + g.yy) / 2 * J0, (g.yy - g.xx) / 2 * J2
         rows = np.array([mean + half, 1j * g.xz * J1, 1j * g.zx * J1, g.zz * J0, mean - half])
         rows *= K / (2 * np.pi) * np.exp(-((K / fade[owners]) ** 8))
@@ -159,7 +159,7 @@ def _integrals(layers: LocalLayers, rho: float, z: float, source: float) -> tupl
     return sums, (errors / allowed(sums)).max(axis=0) * _TOLERANCE
 
 
-def _bessel_functions(x: Array) -> Array:
+def bessel_functions(x: Array) -> Array:
     """Return J₀, J₁ and J₂ of complex arguments, most of which are real and so take far less time."""
     values = np.array([j0(x.real), j1(x.real), 0 * x])
     slow = (x.imag != 0) | (x.real < 0.1)

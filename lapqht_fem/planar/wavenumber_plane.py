@@ -5,7 +5,8 @@ a path that dips below the real axis, so that K² = k_x² + k_y² does too. The 
 frequencies. It is accepted once it reproduces Sommerfeld's integral for Green's tensor.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _ATTEMPTS = ((5, 1), (7, 1), (7, 4), (10, 12), (16, 1), (16, 12))
 """The order of the panels, and the factor by which the dip reaches beyond the modes of the dielectrics.
 The plasmon of a metal film lies farther out than those."""
 _FREQUENCIES_CHECKED = 10
+_MOST_NODES = 400
+"""A panel that needs more nodes is split, since a Gauss rule costs the cube of their number."""
 
 
 class PathRule(NamedTuple):
@@ -42,6 +45,8 @@ class PlaneRule(NamedTuple):
     y: PathRule
     error: float = 0.0
     """The relative error of the reflected Green's tensor that it gives."""
+    radial: Callable[[float, float], PathRule] | None = None
+    """Returns a rule along K on the same kind of path, given its end and the greatest distance."""
 
 
 def reflections(layers: LocalLayers, K: Array) -> tuple[Array, Array, Array]:
@@ -83,7 +88,9 @@ def plane_rule(
         )
         error = float((np.abs(found.swapaxes(0, 1) - exact).max(axis=(0, 2)) / size).max())
         if error < tolerance:
-            return rule._replace(error=error)
+            return rule._replace(
+                error=error, radial=functools.partial(_path, first, reach * dip, order=order + 3)
+            )
     raise InputError(
         f'[substrate] the layers guide waves too sharply for pose = "lying": the integral over them is '
         f"still off by {error:.2%}. Give the layers their true loss, or narrow the band"
@@ -104,11 +111,11 @@ def _path(first: float, dip: float, end: float, length: float, order: int) -> Pa
         real.append(2 * real[-1])
     edges = np.r_[edges, real, max(end, 2 * real[-1])]
     # One long panel needs the fewest nodes for the part that only oscillates.
-    last = int(abs(edges[-1] - edges[-2]) * length / 4 + 1.5 * order)
-    panels = []
-    for start, step, count in zip(
-        edges, np.diff(edges), [order] * (len(edges) - 2) + [last], strict=False
-    ):
+    needed = abs(edges[-1] - edges[-2]) * length / 4
+    pieces = 1 + int(needed / _MOST_NODES)
+    counts = [order] * (len(edges) - 2) + [int(needed / pieces + 1.5 * order)] * pieces
+    edges, panels = np.r_[edges[:-2], np.linspace(edges[-2], edges[-1], pieces + 1)], []
+    for start, step, count in zip(edges, np.diff(edges), counts, strict=False):
         nodes, weights = gauss_rule(count)
         panels.append((start + step * (nodes + 1) / 2, step * weights / 2))
     return PathRule(*np.hstack(panels))

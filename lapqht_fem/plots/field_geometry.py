@@ -6,11 +6,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields.fields import Fields
+from ..fields.lying import LyingFields
 from ..geometry.meridian import AIR, CORE, EDGES, INNER, SUBSTRATE
 from ..units import BOHR_NM, Array
 from .windows import NO_GAP, Window, WindowChoice, checked_window, gap_window
 
-_PIECES_OF_AN_EDGE = 6
+_PIECES_OF_AN_EDGE, _PIECES_OF_A_FACE = 6, 200
 _CORNERS = np.array([[0.0, 0], [1, 0], [0, 1]])
 
 
@@ -159,3 +160,56 @@ class FieldGeometry:
         points = [lines[:, :-1:2], lines[:, 1::2], lines[:, 2::2]]
         pieces = np.stack(points, axis=2).reshape(-1, 3, 2) * BOHR_NM
         return np.vstack([pieces * [x, z] for x in (1, -1) for z in (1, -1)[: mesh.copies]])
+
+
+class LyingGeometry(FieldGeometry):
+    """The same for a lying body, whose axis runs along x. Its gap is drawn only if it is asked for."""
+
+    def __init__(self, fields: LyingFields) -> None:
+        super().__init__(fields)
+        self._body, self._lying = FieldGeometry(fields.of_body), fields
+        self._faces = fields.surroundings.faces * BOHR_NM
+        self.gap = None
+
+    def window(self, choice: WindowChoice) -> Window:
+        if isinstance(window := checked_window(choice), Window):
+            return window
+        z0, z1, x0, x1, _ = self._body.window(window)
+        if window == "gap":
+            return Window(x0, x1, z0, z1)
+        marks = self._lying.surroundings.dipole[:1] * BOHR_NM
+        x, z = (
+            np.r_[x0, x1, 1.2 * marks[:, 0]],
+            np.r_[z0, z1, 1.2 * marks[:, 2], self._faces[-1] - 0.4 * z1],
+        )
+        # The fields end where the PML begins.
+        return Window(x.min(), x.max(), max(z.min(), -self._lying.reach_nm), z.max())
+
+    def in_local_metal(self, points: Array) -> Array:
+        surroundings = self._lying.surroundings
+        in_layer = (
+            surroundings.conductivities[surroundings.media_at(points[..., 2] / BOHR_NM)].imag > 0
+        )
+        return np.asarray(super().in_local_metal(points) | in_layer & self._lying.covers(points))
+
+    @functools.cached_property
+    def edge_density(self) -> float:
+        return self._body.edge_density
+
+    @functools.cached_property
+    def surfaces(self) -> Array:
+        reach, lines = 0.99 * self._lying.reach_nm, []
+        for z in self._faces[self._faces > -reach]:
+            x = (
+                np.sqrt(reach**2 - z**2)
+                * np.sinh(np.linspace(-3, 3, 2 * _PIECES_OF_A_FACE + 1))
+                / np.sinh(3)
+            )
+            ends = np.stack([x[:-1:2], x[1::2], x[2::2]], axis=1)
+            lines.append(np.stack([ends, np.full(ends.shape, z)], axis=2))
+        return np.vstack([self._body.surfaces[..., ::-1], *lines])
+
+
+def geometry_of(fields: Fields) -> FieldGeometry:
+    """Return the structure of some fields, in whichever pose it has."""
+    return LyingGeometry(fields) if isinstance(fields, LyingFields) else FieldGeometry(fields)

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..excitation.dipole import DipoleField
 from ..fields.fields import Fields
+from ..fields.lying import LyingFields
 from ..keys.checks import suggestion
 from ..units import BOHR_NM, CONDUCTIVITY_S_PER_M, DIPOLE_DEBYE, HARTREE_EV, Array
 
@@ -58,8 +59,9 @@ def has_point_source(fields: Fields) -> bool:
     return bool(fields.incident_field and fields.incident_field.refinement.has_near_field)
 
 
-def _axial_field(fields: Fields, points: Array) -> Array:
-    return fields.electric_field(points)[..., 2]
+def _component(axis: int) -> Callable[[Fields, Array], Array]:
+    """Return a function that gives one Cartesian component of E."""
+    return lambda fields, points: fields.electric_field(points)[..., axis]
 
 
 def _surface_density(fields: Fields, pieces: Array) -> Array:
@@ -81,12 +83,15 @@ def _surface_density(fields: Fields, pieces: Array) -> Array:
 
 _FIELD_UNITS = Unit("", 1.0), Unit("V/nm", _V_PER_NM)
 _QUANTITIES = {
-    "E": FieldQuantity("|E|", Fields.electric_field, *_FIELD_UNITS),
-    "Ez": FieldQuantity("Ez", _axial_field, *_FIELD_UNITS, signed=True),
-    "P": FieldQuantity("|P|", Fields.polarisation, Unit("", 1.0), Unit("e/nm²", BOHR_NM**-2)),
+    "E": FieldQuantity("|E|", lambda fields, at: fields.electric_field(at), *_FIELD_UNITS),
+    "Ex": FieldQuantity("Ex", _component(0), *_FIELD_UNITS, signed=True),
+    "Ez": FieldQuantity("Ez", _component(2), *_FIELD_UNITS, signed=True),
+    "P": FieldQuantity(
+        "|P|", lambda fields, at: fields.polarisation(at), Unit("", 1.0), Unit("e/nm²", BOHR_NM**-2)
+    ),
     "current": FieldQuantity(
         "|J|",
-        Fields.current_density,
+        lambda fields, at: fields.current_density(at),
         Unit("MS/m", CONDUCTIVITY_S_PER_M / 1e6),
         Unit("µA/nm²", _A_PER_NM2 * 1e6),
         arrows=True,
@@ -129,4 +134,7 @@ def charge_quantity(fields: Fields) -> str:
     """Return "n1" if there are free charges that vary, and otherwise "P"."""
     conducts = fields.conduction and fields.conduction.conductivities.any()
     charged = not all(sector.azimuthal_only for sector in fields.sectors)
+    if isinstance(fields, LyingFields):
+        # Charges that are odd in y vanish in the plane that is drawn.
+        charged = any(sector.family == "cos" for sector in fields.sectors)
     return "n1" if charged and (conducts or _has_fluid(fields)) else "P"

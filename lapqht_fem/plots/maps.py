@@ -12,7 +12,7 @@ from ..fields.fields import Fields
 from ..fields.radial import RadialFields
 from ..units import PHOTON_EV_NM
 from .densities import draw_radial_profile
-from .field_geometry import FieldGeometry
+from .field_geometry import geometry_of
 from .field_panels import FieldPanels
 from .field_quantities import charge_quantity, field_quantity
 from .figures import Drawable, Picture, listed_axes
@@ -39,7 +39,7 @@ def plot_fields(
 
     Args:
         fields: `Fields` from finite elements.
-        quantity: "E" or "P" for an amplitude, "Ez" or "n1" for signed values at the instant when they
+        quantity: "E" or "P" for an amplitude, "Ex", "Ez" or "n1" for signed values at the instant when they
             are largest, "current" for |J| with arrows, or "n0". Under a local or Feibelman model, n₁
             is drawn as a sheet on the surfaces. Default: "E".
         axes: The Matplotlib axes to draw on. Single axes show `window_nm`, or else the whole
@@ -61,7 +61,7 @@ def plot_fields(
         >>> lq.plot_fields(fields, "current", window_nm="gap", pixels=100).savefig("current.png")
         >>> lq.plot_fields(fields, "Ez", plane="gap", pixels=100).savefig("mid-plane.png")
     """
-    mapped, geometry = field_quantity(quantity, fields), FieldGeometry(fields)
+    mapped, geometry = field_quantity(quantity, fields), geometry_of(fields)
     if not isinstance(pixels, numbers.Integral) or pixels < 2:
         raise InputError(f"pixels must be a whole number of at least 2, not {pixels!r}")
     panels = [] if axes is None else listed_axes(axes)
@@ -124,7 +124,7 @@ def field_figure(fields: Fields | RadialFields, result: Drawable) -> Figure:
         draw_radial_profile(figure.add_subplot(), fields)
         figure.legend()
     else:
-        geometry = FieldGeometry(fields)
+        geometry = geometry_of(fields)
         windows = [geometry.window(name) for name in ("gap", "whole")[not geometry.gap :]]
         if geometry.gap:
             figure, rows = _figure(windows, rows=2)

@@ -7,7 +7,8 @@ from matplotlib.colors import Normalize
 
 from ..errors import InputError
 from ..fields.fields import Fields
-from .field_geometry import FieldGeometry
+from ..fields.lying import LyingFields
+from .field_geometry import geometry_of
 from .field_panels import strongest_phase
 from .field_quantities import SURFACE_DENSITY, FieldQuantity, has_point_source
 from .windows import WindowChoice
@@ -21,7 +22,9 @@ def draw_mid_plane(
     `window_nm` is (x0, x1, y0, y1), or the name of a window, whose width then serves for both x and y.
     The default is the gap. A signed quantity is shown at the instant when it is strongest.
     """
-    geometry = FieldGeometry(fields)
+    geometry = geometry_of(fields)
+    if isinstance(fields, LyingFields):
+        raise InputError('plane = "gap" is not supported for a lying body: use window_nm = "gap"')
     if not geometry.gap:
         raise InputError('plane = "gap" needs a gap on the axis, and this structure has none')
     if quantity is SURFACE_DENSITY:

@@ -7,7 +7,7 @@ from matplotlib.gridspec import SubplotSpec
 
 from ..fields.radial import RadialFields
 from .densities import draw_radial_profile
-from .field_geometry import FieldGeometry
+from .field_geometry import geometry_of
 from .field_quantities import charge_quantity, field_quantity
 from .figures import Drawable, Picture
 from .maps import plot_fields
@@ -29,7 +29,7 @@ def mode_figure(result: Drawable) -> Figure:
     brightest = np.argsort(-strengths)[: _MODES_DRAWN // 3]
     drawn = sorted(list(dict.fromkeys([*brightest, *range(len(energies))]))[:_MODES_DRAWN])
     maps = [result.fields_at_index(index) for index in drawn]
-    has_gap = any(not isinstance(one, RadialFields) and FieldGeometry(one).gap for one in maps[:1])
+    has_gap = any(not isinstance(one, RadialFields) and geometry_of(one).gap for one in maps[:1])
     columns, height = (4, 2.4) if has_gap else (6, 2.4)
     rows = -(-len(drawn) // columns)
     figure = Picture(12 if has_gap else 11, 2.5 + height * rows)

@@ -20,16 +20,22 @@ from ..excitation.lying_stack import (
     harmonics_needed,
 )
 from ..excitation.pupil import Pupil, incidence_on
+from ..fields.fields import Fields
+from ..fields.lying import LyingFields
+from ..fields.lying_surroundings import LyingSurroundings
 from ..geometry.places import in_substrate
-from ..media.regions import solid_of
+from ..media.medium import OfFrequency
+from ..media.regions import conductivity_of, solid_of
 from ..observables.lying_near_field import LyingMolecules
+from ..planar.fresnel import LocalLayers
 from ..planar.multilayer import Multilayer
 from ..planar.stack import Stack
 from ..scene.scene import Scene
 from ..scene.settings import Limits
-from ..units import BOHR_NM
+from ..units import BOHR_NM, Array
 from .lying_emitters import harmonics_of_emitters, placed_emitters, with_lossless_hosts
 from .molecules import sheet_of
+from .poles import continued
 from .scene_warnings import warn_of_narrow_gaps
 from .stacks import local_slabs
 
@@ -57,15 +63,20 @@ class Lying(NamedTuple):
     emitters: Sequence[Emitter] = ()
     """The dipole or the electron of each source. Light has none."""
     molecules: LyingMolecules | None = None
+    gives_near_field: bool = False
+    """Whether the case asks for the field itself, in maps or at molecules."""
+    conductivities: Sequence[OfFrequency | None] = ()
+    """The σ of each part of the substrate that has one, from the bottom up."""
 
     def _truncation(self, scene: Scene) -> Truncation:
         omegas, accuracy = scene.frequencies.every, scene.accuracy
         needed = harmonics_of_emitters(self.stack, self.radius, self.emitters, accuracy)
-        if self.molecules:
+        if self.gives_near_field:
             # The field converges only as the root of a power does.
-            needed = 2.2 * harmonics_needed(
+            for_field = 2.2 * harmonics_needed(
                 self.stack, self.radius, omegas, accuracy.harmonic_tolerance
             )
+            needed = max(needed, for_field)
         return Truncation.of(
             self.stack, self.radius, omegas, accuracy, (needed, self.most_harmonics)
         )
@@ -87,6 +98,31 @@ class Lying(NamedTuple):
             scene.accuracy,
             [emitter.point for emitter in self.emitters],
         )
+
+    def fields(
+        self,
+        body: Fields,
+        scene: Scene,
+        omega: complex,
+        waves: Array | None = None,
+        dipole: Emitter | None = None,
+    ) -> LyingFields:
+        """Return the fields of the `body` alone together with the substrate, and with any source.
+
+        `waves` is as in `LyingSurroundings`.
+        """
+        layers, real = LocalLayers.of(self.stack.slabs, np.array([omega])), np.array([omega.real])
+        surroundings = LyingSurroundings(
+            np.array(omega),
+            layers.faces,
+            layers.principal_permittivities.reshape(2, -1),
+            np.array([own(real)[0] if own else 0 for own in (*self.conductivities, None)], complex),
+            np.array([self.radius, self.length]),
+            np.array(self._truncation(scene)),
+            np.zeros((4, 0)) if waves is None else waves,
+            np.array(dipole) if dipole else np.zeros((0, 3)),
+        )
+        return LyingFields.of(body, surroundings)
 
     def resolving_waves(self, scene: Scene) -> Scene:
         """Return the scene with cells so short that their quadrature integrates the shortest wave."""
@@ -165,7 +201,8 @@ def lying_on(case: Case, scene: Scene, sources: Sequence[Source]) -> Lying:
     radius = max(solid.contour.width + solid.outer for solid in bodies)
     margin = max(region.hints.margin for region in scene.regions)
     length = 2 * (max(max(solid.top, -solid.bottom) for solid in bodies) + margin)
-    parts = [part for part in case.material_regions if in_substrate(part.place)]
+    regions = continued(case)[0] if scene.for_modes else case.material_regions
+    parts = [part for part in regions if in_substrate(part.place)]
     slabs = local_slabs(parts, scene.background)
     shift = -radius - case.substrate.gap_nm / BOHR_NM - slabs[-1].bottom
     slabs = [dataclasses.replace(s, bottom=s.bottom + shift, top=s.top + shift) for s in slabs]
@@ -175,7 +212,8 @@ def lying_on(case: Case, scene: Scene, sources: Sequence[Source]) -> Lying:
     check_convergence(stack, radius, omegas, scene.accuracy)
     if metals:
         warn_of_narrow_gaps(case.material_regions)
-    lying = _with_tails(Lying(stack, radius, length), scene)
+    conductivities = [conductivity_of(part.material) for part in parts]
+    lying = _with_tails(Lying(stack, radius, length, conductivities=conductivities), scene)
     if case.molecules:
         floors = [
             -s.top for s, p in zip(slabs, parts, strict=False) if not p.material.equals_background
@@ -185,6 +223,7 @@ def lying_on(case: Case, scene: Scene, sources: Sequence[Source]) -> Lying:
             case.molecules.alignment == "random",
         )
         lying = lying._replace(molecules=LyingMolecules(sheet, random, min(floors, default=np.inf)))
+    lying = lying._replace(gives_near_field=bool(case.molecules or case.spectrum.field_energies_ev))
     symmetric = case.structure.symmetric
     return lying._replace(emitters=placed_emitters(sources, stack, lying.extent, symmetric))
 

@@ -5,6 +5,7 @@ ground-state density as arrays. Its entry "details" holds the energy, the source
 scalars as JSON. The archive of `RadialFields` holds their attributes, and has no "details".
 """
 
+import dataclasses
 import json
 import zipfile
 import zlib
@@ -16,6 +17,8 @@ from ..case.sources import SOURCES
 from ..fields.background import BackgroundField
 from ..fields.conduction import Conduction
 from ..fields.fields import Fields, HostCells
+from ..fields.lying import LyingFields
+from ..fields.lying_surroundings import LyingSurroundings
 from ..fields.normalisation import Normalisation
 from ..fields.radial import RadialFields
 from ..geometry.meridian import MeridianMesh
@@ -28,6 +31,7 @@ _PARTS = {
     "host": HostCells,
     "conduction": Conduction,
     "normalisation": Normalisation,
+    "surroundings": LyingSurroundings,
 }
 """The optional attributes of `Fields` that consist only of arrays, with their classes.
 
@@ -56,11 +60,11 @@ def write_fields(path: Path, fields: Fields | RadialFields) -> None:
         if fields.materials is not None:
             arrays["materials"] = fields.materials
         for prefix in _PARTS:
-            if part := getattr(fields, prefix):
+            if part := getattr(fields, prefix, None):
                 arrays |= {
-                    f"{prefix}_{name}": array
-                    for name, array in vars(part).items()
-                    if array is not None
+                    f"{prefix}_{entry.name}": array
+                    for entry in dataclasses.fields(part)
+                    if (array := getattr(part, entry.name)) is not None
                 }
         arrays["details"] = json.dumps(details)
     with atomic(path) as draft:
@@ -80,7 +84,7 @@ def read_fields(path: Path) -> Fields | RadialFields:
         for prefix, kind in _PARTS.items():
             if own := {n[len(prefix) + 1 :]: a for n, a in arrays.items() if n.startswith(prefix)}:
                 parts[prefix] = kind(**own)
-        return Fields(
+        return (LyingFields if "surroundings" in parts else Fields)(
             details["energy_ev"],
             MeridianMesh(arrays["points"], arrays["cells"], arrays["regions"], details["mirror"]),
             details["degree"],

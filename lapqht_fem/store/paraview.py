@@ -6,7 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields.fields import Fields
+from ..fields.lying import LyingFields
 from ..fields.radial import RadialFields
+from ..geometry.sectors import in_substrate_frame
 from ..runtime.atomic_files import atomic
 from ..units import BOHR_NM, Array
 
@@ -20,7 +22,8 @@ def export_fields(fields: Fields | RadialFields, path: str | Path, azimuth_deg: 
     Args:
         fields: The `Fields` of a finite-element solve.
         path: The file to write, whose name must end in .vtu.
-        azimuth_deg: The azimuth of the cut, in degrees from +x. Default: 0.
+        azimuth_deg: The azimuth of the cut, in degrees from +x. For a lying body, 0 is the plane y = 0
+            and 90 the plane z = 0. Default: 0.
 
     Examples:
         >>> import lapqht_fem as lq
@@ -33,6 +36,8 @@ def export_fields(fields: Fields | RadialFields, path: str | Path, azimuth_deg: 
     if not isinstance(fields, Fields) or Path(path).suffix != ".vtu":
         raise InputError(f'{path}: export needs fields from method = "fem", and the suffix .vtu')
     points, triangles = _cut(fields, np.radians(azimuth_deg))
+    if isinstance(fields, LyingFields):
+        points = in_substrate_frame(points)
     values = {
         "E": fields.electric_field(points),
         "P": fields.polarisation(points),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.normalised_modes import normalised_mode
+from ..analysis.normalised_modes import normalised_mode, with_unit_norm
 from ..case.case import Case
 from ..case.emitters import Emitters
 from ..errors import InputError, collected_warnings, warn
@@ -24,15 +24,17 @@ from ..solution.methods.compared import coarser_jobs
 from ..solution.summaries import summarised
 from ..store.results import Result
 from ..units import HARTREE_EV, Array, energy_span
+from .lying_modes import lying_mode_list
 from .mode_accuracy import error_bars, error_figures, frequency_estimate, has_known_width
 from .mode_search import ModeList, Resonance, meshed_modes
 
 
 def check_modes(case: Case) -> None:
     """Refuses a case whose modes cannot be sought."""
-    if case.is_lying:
+    if case.is_lying and any(part.material.oscillators for part in case.material_regions):
         raise InputError(
-            '[substrate] modes are not supported with pose = "lying": read the peaks off its spectrum'
+            '[substrate] modes of materials with oscillators are not supported with pose = "lying": read '
+            "the polaritons off the spectrum"
         )
     if len(case.spectrum.omegas) < 2:
         raise case.spectrum.error("energies_ev needs two energies, to bound the band of the modes")
@@ -57,7 +59,8 @@ def compute_modes(job: Job) -> list[Result]:
 
 def _mode_table(job: Job) -> Result:
     radial = job.case.solver.method == "radial"
-    found, shifts, summary = _radial_modes(job) if radial else meshed_modes(job)
+    search = _radial_modes if radial else lying_mode_list if job.case.is_lying else meshed_modes
+    found, shifts, summary = search(job)
     omegas = np.array([mode.omega for mode in found], complex)
     known = has_known_width(omegas, shifts, job.scene.accuracy.tolerance)
     energies, widths = omegas.real * HARTREE_EV, -2 * omegas.imag * HARTREE_EV
@@ -77,7 +80,9 @@ def _mode_table(job: Job) -> Result:
     table["quality_factor"] = energies / table["linewidth_ev"]
     fields = [mode.fields for mode in found]
     if not radial:
-        columns, fields = _columns_of_fields(job, found)
+        columns, fields = (_columns_of_lying if job.case.is_lying else _columns_of_fields)(
+            job, found
+        )
         table |= columns
     table["energy_error_ev"], width_errors = HARTREE_EV * np.array(error_bars(shifts))
     table["linewidth_error_ev"] = np.where(known, width_errors, np.nan)
@@ -118,6 +123,22 @@ def _columns_of_fields(
             f"{energy_span(np.array(unknown), 5)} eV, whose radiated and absorbed powers do not balance"
         )
     return table, [one.fields for one in modes]
+
+
+def _columns_of_lying(
+    job: Job, found: list[Resonance]
+) -> tuple[dict[str, Array], list[Fields | RadialFields]]:
+    """Return the further columns of a lying body's modes, and their normalised fields."""
+    bodies = [part for part in job.case.material_regions if not in_substrate(part.place)]
+    modes = [
+        with_unit_norm(one.fields, one.omega, one.norm, bodies)
+        for one in found
+        if isinstance(one.fields, Fields)
+    ]
+    table = {"parity_y": np.array([1 if one.sector.family == "cos" else -1 for one in found], int)}
+    if job.case.emitters:
+        table |= _columns_of_emitters(job.case.emitters, modes)
+    return table, list(modes)
 
 
 def _columns_of_emitters(emitters: Emitters, modes: list[Fields]) -> dict[str, Array]:

@@ -128,8 +128,8 @@ class WaveForms:
         whole = _sizes(total)
         peaks = np.maximum(whole, self._peaks(band or total))
         own = np.abs([part[name] for name in JUDGED]) / np.sqrt(whole * peaks)
-        # The intensity shows the error of the field itself, and so needs less strictness.
-        return np.asarray(np.maximum(self._strictness * own[:2].max(axis=0), 10 * own[2]))
+        # The errors of the field in some dozens of sectors add up, and the Raman signal doubles them.
+        return np.asarray(np.maximum(self._strictness * own[:2].max(axis=0), 100 * own[2]))
 
     def peak_share(self, part: Totals, band: Totals) -> Array:
         """Return the size of `part` over the peaks of `band`, with shape (frequencies, fields)."""

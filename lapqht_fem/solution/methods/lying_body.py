@@ -1,11 +1,13 @@
 """A body that lies on a substrate: finite elements about its own axis, coupled through the stack."""
 
+import dataclasses
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from ...errors import InputError
 from ...excitation.lying_detectors import COLLECTED_COS, COLLECTED_SIN
+from ...excitation.lying_light import LyingLight
 from ...excitation.lying_stack import LyingStack
 from ...fem.mesh.reflection import pml_reflection
 from ...fields.fields import Fields
@@ -201,9 +203,25 @@ class LyingBody(Method):
         )
 
     def fields(self, omega: float, source: int, gap: tuple[float, float] | None = None) -> Fields:
-        raise InputError(
-            'the fields of a body with pose = "lying" cannot be given, only its spectrum'
-        )
+        from ...fem.solve.summation.lying_samples import lying_samples
+
+        section, sources, scene = self._written[source], self._sources, self.job.scene
+        index, *others = np.flatnonzero(sources.weights[source]).tolist()
+        if others:
+            raise InputError(f"[source] this {section.kind} is not coherent, and has no one field")
+        if scene.refinement.trajectories or any(self.job.problem.hosts):
+            raise InputError(
+                "field maps are not supported for an electron with a [substrate], nor for a dipole inside "
+                "a lying body or its coating"
+            )
+        self._train_for(np.array([omega]))
+        body = self._meshed.sampler.fields(omega, lying_samples(self._response, omega, index), None)
+        body = dataclasses.replace(body, source=section)
+        if not isinstance(sources, LyingLight):
+            return self._lying.fields(body, scene, omega, dipole=self._lying.emitters[source])
+        theta, phi, amplitudes = sources.plane_waves(omega, index)
+        waves = np.vstack([theta, phi, amplitudes / sources.normalisation(omega)[index]])
+        return self._lying.fields(body, scene, omega, waves)
 
     def costs(self) -> Figures:
         factorisations = self.job.watch.entries["factorisation"] - self._factorised_before

@@ -26,6 +26,8 @@ from .sector_errors import CAUSES, SectorErrors
 _STRICTNESS = 10
 """A reduced model is this much more accurate than usual, since the errors of many sectors and fields add,
 and the coupling amplifies them."""
+_STRICTNESS_FOR_EMITTERS = 50
+"""The same beside an emitter, where many more of the sectors matter."""
 _STRICTNESS_IF_RADIATING = 1000
 """The same for a harmonic that reaches the far field. A model is judged by its absorption and its work,
 whose errors go as the square of the error of the far field."""
@@ -81,7 +83,8 @@ class LyingSector:
         self.has_probes = bool(near.shapes)
         """Whether `near_field` gives anything."""
         self._radiates = sector.m < substrate.last_radiating - 1
-        strictness = _STRICTNESS_IF_RADIATING if self._radiates else _STRICTNESS
+        usual = _STRICTNESS_FOR_EMITTERS if sources.direct else _STRICTNESS
+        strictness = _STRICTNESS_IF_RADIATING if self._radiates else usual
         loads = self.waves, self.direct
         self._forms = WaveForms(operator, forms, loads, near, ends[-1], strictness)
         self._model, self.operator = ReducedModel(self._forms, report), operator
@@ -281,6 +284,12 @@ class LyingSector:
         if not own:
             return np.zeros((coordinates.shape[1], self.operator.local_size), complex)
         return own.projection.expand(coordinates.T)
+
+    def energy(self, omega: complex, key: Symmetry, coordinates: Array) -> float:
+        """Return the squared energy norm of one solution in matter, for coordinates of shape (size, 1)."""
+        omegas = np.array([omega.real])
+        own = self._compressed.get((self._places(omegas)[0], key))
+        return float(own.projection.energies(omegas, coordinates.T[None])[0, 0]) if own else 0.0
 
     def right_hand_sides(self, weights: Array) -> Array:
         """Return the loads, with shape (fields, local rows), for the weights that `load_weights` gives."""

@@ -87,9 +87,12 @@ class LyingSystem:
         """Return the sectors of one symmetry, from m = 0 on."""
         return [self.sectors[symmetry.sector(m)] for m in range(self._substrate.last + 1)]
 
-    def train(self, omegas: Array) -> None:
-        """Grow the reduced models until they serve these ascending frequencies."""
-        omegas, sums = self.spaced(omegas), dict[Sector, Array]()
+    def train(self, omegas: Array, every: bool = False) -> None:
+        """Grow the reduced models until they serve these ascending frequencies.
+
+        The training takes only those that `spaced` gives, unless it is asked to take `every` one.
+        """
+        omegas, sums = omegas if every else self.spaced(omegas), dict[Sector, Array]()
         pools = self.sources.pooling(next(iter(self.combinations.values()))).shape[1]
         none = np.zeros((len(JUDGED), len(omegas), pools))
         earlier = none + np.inf
