@@ -57,6 +57,7 @@ from .io.surface_files import read_surface as read_surface
 from .materials.energy_tables import EnergyTable as EnergyTable
 from .materials.material import Material as Material
 from .plots.maps import plot_fields as plot_fields
+from .plots.rasters import plot_raster as plot_raster
 from .plots.results import plot_results as plot_results
 from .plots.sweep_maps import plot_sweep as plot_sweep
 from .runtime.parallel import is_root as is_root

@@ -139,6 +139,8 @@ def _changes():
         *source("focus", polarization="radial", filling_factor=1, rho_nm=100, z_nm=100),
         *source("focus", LYING, x_nm=100, y_nm=100),
         *source("dipole", rho_nm=1, z_nm=3, orientation="phi"),
+        *source("dipole", {"rho_nm": 0}, x_nm=1, y_nm=1),
+        *source("electron", {"rho_nm": 0, "y_nm": 2.5}, x_nm=1, y_nm=3),
         *source("electron", energy_kev=60, path="across", rho_nm=3),
         *source("electron", {"path": "across"}, z_nm=1),
         *source("electron", {"rho_nm": 0}, collection_mrad=20, beam_radius_nm=0.15),

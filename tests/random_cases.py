@@ -292,8 +292,33 @@ def lying(rng):
     return Comparison(case, max(errors), result.summary["warnings"])
 
 
+def lying_emitter(rng):
+    """A dipole or an electron beside a lying sphere, against the solver for standing bodies."""
+    radius, is_beam = log_uniform(rng, 5, 40), rng.random() < 0.4
+    gap, distance = radius * log_uniform(rng, 0.1, 1), radius * rng.uniform(1.5, 3)
+    direction = rng.normal(size=3) * [1, 1, not is_beam]
+    x, y, z = distance * direction / np.linalg.norm(direction)
+    layers = [{"thickness_nm": log_uniform(rng, 5, 100), "material": rng.uniform(1.5, 6)}]
+    below = 1.0 if is_beam else rng.uniform(1, 4)
+    source = (
+        lq.Electron(energy_kev=log_uniform(rng, 30, 300), x_nm=x, y_nm=y)
+        if is_beam
+        else lq.Dipole(x_nm=x, y_nm=y, z_nm=z, orientation=rng.normal(size=3).tolist())
+    )
+    substrate = lq.Substrate(gap_nm=gap, layers=layers, material=below, pose="lying")
+    shape, band = lq.Sphere(radius_nm=radius), _band(rng, 2)
+    case = _case(shape, band, any_medium(rng), 1.0, source, substrate=substrate)
+    case = case.replace(tolerance=3e-3)
+    result, other = lq.run(case), lq.run(case.replace(pose="standing"))
+    of_dipole = "total_rate", "radiative_rate", "radiative_up_rate", "frequency_shift"
+    columns = ("loss_per_ev", "emission_per_ev", "emission_up_per_ev") if is_beam else of_dipole
+    errors = [_worst(result[n], other[n], 0.006, np.abs(other[n]).max()) for n in columns]
+    return Comparison(case, max(errors), result.summary["warnings"])
+
+
 KINDS = {
-    kind.__name__: kind for kind in (stack, sphere, emitter, beam, modes, molecules, green, lying)
+    kind.__name__: kind
+    for kind in (stack, sphere, emitter, beam, modes, molecules, green, lying, lying_emitter)
 }
 
 

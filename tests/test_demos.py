@@ -17,6 +17,7 @@ PICTURES = {
     "mirror": "mirror.png",
     "anticrossing": "anticrossing.png",
     "lying_rod": "lying_rod.png",
+    "lying_dimer": "lying_dimer.png",
     "tip": "tip.png",
     "line_scan": "line_scan.png",
     "closing_gap": "closing_gap.png",

@@ -147,7 +147,7 @@ class LyingLight(LyingSources):
         return peaks
 
     def plane_waves(self, omega: float, index: int) -> tuple[Array, Array, Array]:
-        """Return θ and φ of the plane waves of one field, and their amplitudes of shape (p and s, waves)."""
+        """Return θ and φ of the plane waves of one field, and their amplitudes (p and s, waves)."""
         if isinstance(light := self.fields[index], Beam):
             theta, phi, amplitudes = self._in_beams([light], omega)
             return theta, phi, amplitudes[:, 0]
@@ -181,7 +181,7 @@ class LyingLight(LyingSources):
         return np.asarray(mixed[:, :, :, None] * shares.swapaxes(1, 2)[:, None])
 
     def _in_beams(self, beams: Sequence[Beam], omega: float) -> tuple[Array, Array, Array]:
-        """Return θ and φ of the plane waves that some beams share, and amplitudes (p and s, beams, waves)."""
+        """Return θ and φ of the waves that some beams share, and amplitudes (p and s, beams, waves)."""
         stack, (first, _, count) = self.substrate.stack, beams[0]
         incidence = incidence_on(stack, omega, first.from_below)
         theta, phi = first.cones(incidence)[0][:, None], 2 * np.pi * np.arange(count) / count

@@ -84,8 +84,15 @@ class SpreadDipole:
         return self._within_ball(sector, rho, z, self._source)
 
     def reactive_field(self, sector: Sector, rho: Array, z: Array) -> Array:
-        """The real part of its own E, within the ball only."""
-        return self._within_ball(sector, rho, z, lambda offset: self._own_field(offset).real)
+        """Return the harmonic of the real part of its own E, on the circles that pass through the ball.
+
+        The field is not cut off where a circle leaves the ball. It then cancels the ball's action on itself
+        in each harmonic, and not only in their sum, which would converge slowly and with changing signs.
+        """
+        rows, near = np.zeros((3, len(rho))), self.passes(rho, z) < self.radius
+        if near.any():
+            rows[:, near] = self.field(sector, rho[near], z[near]).real
+        return rows
 
     def field(self, sector: Sector, rho: Array, z: Array) -> Array:
         """Its own E, anywhere."""

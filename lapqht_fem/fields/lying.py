@@ -85,7 +85,7 @@ class LyingFields(Fields):
         return total
 
     def _with_substrate(self, values: Array, points_nm: ArrayLike, factors: Array) -> Array:
-        """Add E times the `factors` of each medium, with shape (media, 3), to some values at these points."""
+        """Add E times the `factors` of each medium, with shape (media, 3), to values at these points."""
         own = factors[self._media(points_nm)]
         if (inside := own.any(axis=-1) & self.covers(points_nm)).any():
             values[inside] += own[inside] * self.electric_field(

@@ -36,7 +36,7 @@ class ReflectedField:
         at: QuadraturePoints,
         polarisation: Sequence[tuple[Sector, Array]],
     ) -> None:
-        """`polarisation` holds each sector's P times the volume of each point `at`, with shape (3, points)."""
+        """`polarisation` holds each sector's P times the volume of each point `at`, as (ρ φ z, points)."""
         self._surroundings, self._at, self._polarisation = surroundings, at, polarisation
         self._layers = surroundings.layers
         self.substrate: LyingStack = surroundings.substrate(reach)

@@ -25,8 +25,8 @@ from .observable import FieldPoints
 AT_POINTS = "E at the points"
 """The name of the total field's components on the sheet, which have the shape (points, components)."""
 _FARTHEST = 1.6
-"""The greatest distance of a molecule from the axis, over that of the substrate. The series of the reflected
-waves diverges at 2."""
+"""The greatest distance of a molecule from the axis, over that of the substrate. The series of the
+reflected waves diverges at 2."""
 
 type SectorReadings = Mapping[Name, Array]
 """What the probes of one sector read. The first axis of each array runs over the fields of a symmetry."""
@@ -149,7 +149,7 @@ class LyingNearField:
         return np.dstack(fields), np.hstack(mixing) / light.peak_amplitudes(omega)
 
     def _coherency(self, fields: Array, mixing: Array, weights: Array) -> Array:
-        """Return C of the light that has these weights, with shape (components, components, images, points)."""
+        """Return the coherency matrix C of some light, as (components, components, images, points)."""
         images = []
         for own in mixing:
             # A polariser gives some rays a negative weight, so the eigenvalues may have either sign.

@@ -13,6 +13,7 @@ from .curves import draw_curves
 from .figures import Drawable, Picture, literal
 from .polar import polar_figure, polar_key
 from .quantities import abscissa_of, label_of, measurement_of, name_of, setting
+from .rasters import plot_raster, raster_keys
 from .series import Series, case_labels, numeric_keys, series_of
 from .sweep_maps import branch_line, draw_maps, mode_branches, on_abscissa
 from .ticks import label_logarithmically
@@ -35,6 +36,8 @@ def sweep_figure(sweep: Drawable, column: str | None = None) -> Figure:
         return figure
     if angle := polar_key(keys):
         return polar_figure(sweep, angle, column)
+    if raster_keys(keys):
+        return plot_raster(sweep, column)
     y = column or measurement_of(results).column
     every = series_of(sweep, keys[0])
     shown, over_gaps = every[:_MOST_PANELS], every[0].is_over_gaps

@@ -187,7 +187,9 @@ def _model_and_source(case: _Keys) -> list[str]:
         lens = f"{source.get('polarization', '')} {source['kind']}".strip()
         phrases += [f"{lens} of NA {inner}{source['illumination_na']:g}"]
     elif "energy_kev" in source:
-        phrases += [f"{source['energy_kev']:g} keV electron {source['path']} the axis"]
+        is_lying = case.get("substrate", {}).get("pose") == "lying"
+        path = "along z" if is_lying else f"{source['path']} the axis"
+        phrases += [f"{source['energy_kev']:g} keV electron {path}"]
     else:
         phrases += [source["kind"]]
     phrases += [

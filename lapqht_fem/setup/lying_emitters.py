@@ -87,12 +87,12 @@ def harmonics_of_emitters(
 
 
 def _static_transmission(stack: Stack, z: float, omegas: Array) -> float:
-    """Return the factor by which the interfaces above a dipole scale its near field, as a mean over the band."""
+    """Return the band's mean of the factor by which the interfaces above a dipole scale its near field."""
     layers = LocalLayers.of(stack.slabs, omegas)
     means = layers.permittivities * np.sqrt(layers.axial_permittivities / layers.permittivities)
     means = means[layers.medium_at(z) :]
     factors = np.prod(2 * means[1:] / (means[1:] + means[:-1]), axis=0)
-    # Any factor gives the same result, and this one only hastens the series. Near a plasmon it has no bound.
+    # Any factor gives the same result, since the waves supply the rest. This one hastens their series.
     return float(np.clip(factors.real.mean(), 0.01, 4))
 
 

@@ -25,7 +25,7 @@ from ..units import VELOCITY_M_PER_S
 from ..version import __version__
 from .density_samples import density_checksum
 
-OLDEST_REUSED = "0.11.0"
+OLDEST_REUSED = "0.12.0"
 """The oldest version of the package whose results are reused.
 
 Older results still open, but a run computes their cases again. A release that corrects any number

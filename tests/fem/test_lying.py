@@ -161,11 +161,16 @@ def test_unequal_dimer_over_its_own_background_is_a_free_one():
             "cannot converge so close to a metal",
         ),
         ({"substrate.gap_nm": -1}, "gap_nm below zero is not supported"),
-        ({"field_energies_ev": 2.0}, "gives no fields"),
         ({"max_harmonic": 3}, "max_harmonic is not supported"),
-        ({"source": lq.Electron(energy_kev=100, rho_nm=50)}, 'kind = "electron" is not supported'),
+        ({"source": lq.Dipole(rho_nm=50)}, "place the dipole with x_nm and y_nm"),
+        ({"source": lq.Dipole(x_nm=30, z_nm=10)}, "x_nm, y_nm and z_nm put the dipole inside"),
+        ({"source": lq.Dipole(x_nm=40.01)}, "0.05 nm from the surface"),
+        ({"source": lq.Dipole(y_nm=50, z_nm=-15.01)}, "top of substrate, which is at -15 nm"),
+        ({"source": lq.Dipole(x_nm=700)}, "must lie within 640 nm"),
+        ({"source": lq.Electron(energy_kev=100, y_nm=50)}, "must equal the background"),
         ({"source": lq.Focus(illumination_na=0.5, rho_nm=5)}, "with x_nm and y_nm"),
-        ({"molecules": lq.Molecules()}, "gives no near fields"),
+        ({"molecules": lq.Molecules(place="gap")}, "needs two bodies"),
+        ({"molecules": lq.Molecules(distance_nm=10)}, "must stay within 24 nm"),
         ({"substrate.material": GOLD, "model.functional": "hard-wall"}, "needs local layers"),
     ],
 )
@@ -190,9 +195,10 @@ def test_fit_and_ensemble_may_name_the_keys_of_the_substrate():
     assert _roughened(case).is_lying
 
 
-def test_modes_are_refused():
-    with pytest.raises(lq.InputError, match="modes are not supported"):
-        lq.find_modes(lying(ROD, [1.5, 2.5]))
+def test_modes_of_a_dye_are_refused():
+    dye = {"permittivity": 2, "oscillators": [{"energy_ev": 2, "strength": 0.1, "width_ev": 0.1}]}
+    with pytest.raises(lq.InputError, match="modes of materials with oscillators"):
+        lq.find_modes(lying(ROD, [1.5, 2.5], of=lq.Material(**dye)))
 
 
 def test_preview_draws_the_axis_along_x():

@@ -35,9 +35,9 @@ def _orientation(value: Any) -> str | tuple[float, ...]:
 class Dipole(Source):
     """A point emitter, such as a molecule. The spectrum then holds its rates of decay.
 
-    `rho_nm` places it on the positive x axis, where (ρ, φ, z) point along (x, y, z). `x_nm` and `y_nm` place
-    it anywhere. It may be in an electron tail or in a lossless dielectric, and must keep 0.05 nm from
-    every surface.
+    `rho_nm` places it on the positive x axis, where (ρ, φ, z) point along (x, y, z). `x_nm` and `y_nm`
+    place it anywhere. It may be in an electron tail or in a lossless dielectric, and must keep 0.05 nm
+    from every surface.
 
     Examples:
         >>> import lapqht_fem as lq

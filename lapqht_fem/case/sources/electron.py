@@ -55,7 +55,8 @@ class Electron(Source):
     path: str = key(
         choice("along", "across"),
         "along",
-        doc='"along" moves towards +z, along the axis of a body that does not lie. "across" moves along +y.',
+        doc='"along" moves towards +z, which is the axis of a body unless it lies on a substrate. '
+        '"across" moves along +y.',
     )
     rho_nm: float = key(number(0, 2000), 0.0, doc="The least distance of the path from the axis.")
     x_nm: float | None = lateral_key("x")

@@ -1,4 +1,4 @@
-"""Reads the near field of one sector of a lying body: at the points of a sheet, and along the lines of a gap."""
+"""Reads the near field of one sector of a lying body, on a sheet of molecules and across a gap."""
 
 from collections.abc import Sequence
 
@@ -56,7 +56,7 @@ class NearProbes:
         return np.hstack([np.zeros((len(fields), 0)), *parts])
 
     def read(self, omegas: Array, overlaps: Array) -> dict[Name, Array]:
-        """Return the totals, from the overlaps of the total field with shape (frequencies, fields, probes)."""
+        """Return the totals, from the total field's overlaps, of shape (frequencies, fields, probes)."""
         *on_lines, at_points = np.split(
             overlaps, np.cumsum([len(line.terms) for line in self._lines], dtype=int), axis=2
         )

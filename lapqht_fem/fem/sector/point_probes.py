@@ -60,7 +60,7 @@ class TotalFieldProbes(PointProbes):
     def __init__(
         self, points: FieldPoints, operator: Operator, environment: Environment, omegas: Array
     ) -> None:
-        """The incident fields are computed at once for the frequencies `omegas`, and for others on demand."""
+        """Compute the incident fields at the frequencies `omegas`. Any others are computed on demand."""
         super().__init__(points, operator)
         self._environment, self._incident = environment, dict[float, Array]()
         self._incident_at(np.unique(omegas))

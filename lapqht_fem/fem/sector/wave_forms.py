@@ -27,7 +27,7 @@ JUDGED = (ABSORBED, REACTION, INTENSITY)
 
 
 class CombinedLoads:
-    """The loads of some fields, each of which combines the vectors of the waves and of the direct fields."""
+    """The loads of some fields, as combinations of the vectors of `WaveLoads` and `DirectLoads`."""
 
     def __init__(self, waves: WaveLoads, direct: DirectLoads) -> None:
         self.support, count = np.union1d(waves.support, direct.support), len(waves.vectors)
@@ -77,7 +77,7 @@ class WaveForms:
         self.names = TotalNames({**shapes, **arrays, **near.shapes})
 
     def probe(self, rows: Array) -> Array:
-        """Return the overlaps of some vectors with the loads, with their conjugates, and with the probes."""
+        """Return the overlaps of some vectors with the loads, their conjugates and the probes."""
         own, vectors = rows[:, self.load_basis.support], self.load_basis.vectors
         parts = [own @ vectors.T, own @ vectors.conj().T, self._near.overlaps(rows)]
         return self.operator.allreduce(np.hstack(parts))
@@ -89,7 +89,7 @@ class WaveForms:
         return np.asarray(self.operator.sector.weight * own)
 
     def near_field(self, omegas: Array, overlaps: Array, weights: Array) -> dict[Name, Array]:
-        """Return the totals of the `NearProbes`, from the `overlaps` of `probe` and the loads' `weights`."""
+        """Return the totals of the `NearProbes`, from the result of `probe` and the loads' `weights`."""
         scattered = overlaps[..., 2 * len(self.load_basis.vectors) :]
         return self._near.read(
             omegas, scattered + weights[..., : len(self._of_waves)] @ self._of_waves

@@ -86,7 +86,7 @@ class WaveLoads:
         """The Chebyshev series of the weights, with shape (terms, kinds of wave, wavenumbers, vectors)."""
 
     def weights(self, omega: complex, amounts: Array) -> Array:
-        """Return the weights of shape (fields, vectors), for amounts of shape (kinds, wavenumbers, fields)."""
+        """Return weights of shape (fields, vectors), for amounts of shape (kinds, wavenumbers, fields)."""
         return np.tensordot(amounts, self.at(omega), ((0, 1), (0, 1)))
 
     def at(self, omega: complex) -> Array:

@@ -159,9 +159,10 @@ def with_safety_factors(
     errors: Array,
     columns: list[str],
 ) -> ColumnErrors:
-    """Return the `errors` of one source's columns, raised as far as the columns and the balance of power ask.
+    """Return the `errors` of one source's columns, with the safety factor of each column.
 
-    `errors` is as in `ColumnErrors`, and is changed in place.
+    The error of the mesh is at least what the balance of power proves. `errors` is as in `ColumnErrors`,
+    and is changed in place.
     """
     table, ill = observables.table(readings), np.zeros(errors.shape[1:], bool)
     if observables.columns:
@@ -188,8 +189,8 @@ def estimate_of(
     """Return the error estimate of one source, from the errors `own` of its columns.
 
     `reflection` is the reflection of the PML, with shape (frequencies,), and `load_error` is the
-    relative error from the interpolated loads. Both count as further causes. `further` names any causes that
-    `own` has after the usual ones.
+    relative error from the interpolated loads. Both count as further causes. `further` names any causes
+    that `own` has after the usual ones.
 
     Where the PML fails altogether, no finer mesh can help. The errors there are left out, and so
     the caller must leave out the values. Ill-conditioned values whose error exceeds a third of the

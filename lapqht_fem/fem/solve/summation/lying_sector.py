@@ -106,11 +106,11 @@ class LyingSector:
         return np.asarray(self._combinations[key].T @ self.direct.weights(omega, key.family))
 
     def load_weights(self, omega: float, key: Symmetry, amounts: Array) -> Array:
-        """Return the weights of all assembled vectors, for amounts of shape (kinds, wavenumbers, fields)."""
+        """Return the weights of all load vectors, for amounts of shape (kinds, wavenumbers, fields)."""
         return np.hstack([self.waves.weights(omega, amounts), self.direct_weights(omega, key)])
 
     def direct_reaction(self, omega: float, key: Symmetry, overlaps: Array) -> Array:
-        """Return each field's reaction on its own direct load, from the `DIRECT_OVERLAPS` of its solution."""
+        """Return ∫ P·E dV of each solution with its own direct field, from its `DIRECT_OVERLAPS`."""
         weights = self.direct.reciprocal(self.direct_weights(omega, key))
         return np.asarray((weights * overlaps).sum(axis=1))
 
@@ -139,7 +139,8 @@ class LyingSector:
 
         `loads` holds the weights of the assembled vectors, with shape (frequencies, fields, vectors).
         `rest` is the sum over the other sectors. It and the result have the shape (totals, frequencies,
-        sums of `LyingSources.pooling`). `is_further` says whether this pass follows another at the same frequencies.
+        sums of `LyingSources.pooling`). `is_further` says whether this pass follows another at the same
+        frequencies.
         """
         self._forms.load_basis.assign(omegas, loads)
         self._others = Totals.zeros(self._forms.names, len(omegas), self._forms.count)

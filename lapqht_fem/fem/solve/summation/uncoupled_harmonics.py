@@ -60,8 +60,12 @@ class UncoupledHarmonics:
                 )
             self.last, before = self.last + 1, total
             self._progress.stage(f"harmonic {self.last}")
-            # The errors of the lower degree are not checked one by one, so it is one higher than usual.
-            meshed = self._meshed.lowered(max(series.degree_reduction(self.last) - 1, 0))
+            # The errors of a lower degree are not checked one by one, so the degree is one higher than
+            # usual. A dipole within the body needs the full degree to cancel its action on itself.
+            reduction = (
+                0 if self._environment.drives.balls else series.degree_reduction(self.last) - 1
+            )
+            meshed = self._meshed.lowered(max(reduction, 0))
             meshed.expect(sectors := excitation.sectors(self.last, meshed.layout.mesh.mirror))
             for sector in sectors:
                 own = meshed.operator(sector), meshed.load_forms(sector), self._environment
