@@ -81,6 +81,7 @@ class CylindricalWaves(Waves):
         """The places of the Chebyshev points."""
         self._light, self._radius, self._background = light, radius, background
         self._to_series = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
+        self._latest = np.zeros(0), np.zeros(0)
         self._sizes: dict[int, Array] = {}
 
     def count_in(self, sector: Sector) -> int:
@@ -89,7 +90,10 @@ class CylindricalWaves(Waves):
 
     def squared_wavenumber(self, omegas: Array) -> Array:
         """Return k² of the background, through which alone the waves depend on the frequency."""
-        return np.asarray((self._background.index(omegas) * omegas / LIGHT_SPEED) ** 2)
+        # Each sector asks in turn for the same frequencies, and a table takes long to read.
+        if not np.array_equal(omegas, self._latest[0]) or np.iscomplexobj(omegas):
+            self._latest = omegas, (self._background.index(omegas) * omegas / LIGHT_SPEED) ** 2
+        return self._latest[1]
 
     def sizes(self, m: int) -> Array:
         """Return the factor by which the waves of a harmonic have been divided, for each wavenumber."""

@@ -44,6 +44,9 @@ class CombinedLoads:
 
     def weights(self, omegas: Array) -> Array:
         """Return the assigned weights. Between their frequencies, they are interpolated linearly."""
+        rows = np.searchsorted(self._omegas, omegas).clip(0, len(self._omegas) - 1)
+        if np.array_equal(self._omegas[rows], omegas):
+            return np.asarray(self._weights[rows])
         return interpolated(omegas, self._omegas, self._weights, axis=0)
 
 

@@ -87,11 +87,15 @@ class WaveLoads:
 
     def weights(self, omega: complex, amounts: Array) -> Array:
         """Return weights of shape (fields, vectors), for amounts of shape (kinds, wavenumbers, fields)."""
-        return np.tensordot(amounts, self.at(omega), ((0, 1), (0, 1)))
+        own = self.at(omega)
+        return np.asarray(amounts.reshape(-1, amounts.shape[2]).T @ own.reshape(-1, own.shape[2]))
 
     def at(self, omega: complex) -> Array:
         """Return the sum of the `series` at one frequency, with shape (kinds, wavenumbers, vectors)."""
-        return np.tensordot(self.polynomials(np.array([omega]))[0], self.series, 1)
+        rows = self.series.reshape(len(self.series), -1)
+        return np.asarray(
+            (self.polynomials(np.array([omega]))[0] @ rows).reshape(self.series.shape[1:])
+        )
 
     def polynomials(self, omegas: Array) -> Array:
         """Return the factor of each term of the `series`, with shape (frequencies, terms)."""
