@@ -41,7 +41,7 @@ class Emitter(NamedTuple):
 
 
 class LyingEmitters(LyingSources):
-    """Some emitters of one kind. Each is one incident field."""
+    """A set of dipoles or of electrons, each of which gives one incident field."""
 
     def __init__(
         self,
@@ -52,7 +52,11 @@ class LyingEmitters(LyingSources):
         extent: float,
         aperture: float | None,
     ) -> None:
-        """`extent` is the greater of the body's radius and half its length, in bohr."""
+        """Collect the `emitters`, whose fields without the substrate are `direct`.
+
+        `weights`, of shape (sources, emitters), says which emitter each source is. `extent` is the greater
+        of the body's radius and half its length, in bohr. `aperture` is that of any objective.
+        """
         self._points, self._moments = (np.array(own) for own in zip(*emitters, strict=True))
         extent = max(extent, float(np.linalg.norm(self._points, axis=1).max()))
         super().__init__(substrate, weights, extent, aperture)
@@ -70,11 +74,17 @@ class LyingEmitters(LyingSources):
         raise NotImplementedError
 
     def _added(self, omega: float, index: int, returning: bool) -> Array:
-        """Return what the substrate adds to an emitter's direct field, as `LyingStack.rising` takes it."""
+        """Return the plane-wave spectrum of the E that the substrate adds, with shape (3, k_x, k_y).
+
+        With `returning`, an electron moves the opposite way.
+        """
         raise NotImplementedError
 
     def _seen(self, waves: MultilayerWaves, index: int) -> Array:
-        """Return the E of some waves at the azimuth 0 as an emitter feels it, with shape (3, waves)."""
+        """Return the E of some plane waves at a dipole's height, or its integral along an electron's path.
+
+        The waves travel at the azimuth 0, and the shape is (3, waves).
+        """
         raise NotImplementedError
 
     def normalisation(self, omega: float) -> Array:
@@ -94,7 +104,11 @@ class LyingEmitters(LyingSources):
         return Amounts(values, waves.nodes)
 
     def combinations(self, omegas: Array, mirror: bool, least: float) -> dict[Symmetry, Array]:
-        """Return the emitters themselves. One in a mirror plane may drive only some symmetries."""
+        """Return, for each symmetry, the columns of the unit matrix that select the emitters which drive
+        it.
+
+        An emitter in the plane x = 0 or y = 0 may drive only some symmetries.
+        """
         (x, y, _), found = self._points.T[:, :, None] != 0, {}
         for parity, family in itertools.product(parities(mirror), range(2)):
             by_x = x | (np.array([-1, 1, 1]) * parity >= 0)
@@ -107,7 +121,10 @@ class LyingEmitters(LyingSources):
         return combinations.T
 
     def direct_light(self, omega: float, detectors: LyingDetectors) -> dict[tuple[int, int], Array]:
-        """Return the far fields by reciprocity, from the detectors' waves at each emitter's four images."""
+        """Return the far field of the emitters without the body, by family and parity.
+
+        By reciprocity it follows from the detectors' waves at the four points (±x, ±y, z).
+        """
         theta, which = np.unique(detectors.theta, return_inverse=True)
         multilayer, phi = self.substrate.stack.multilayer, detectors.phi
         waves = [waves_from_afar(multilayer, omega, theta, p) for p in (True, False)]
@@ -149,7 +166,10 @@ class LyingDipoles(LyingEmitters):
         return self._alike([*map(tuple, np.column_stack([self._points[:, 2], self._moments]))])
 
     def _strength(self, omega: float) -> float:
-        """Return the moment with which the ball of a hosted dipole acts on waves of the background."""
+        """Return the factor on the moment of a dipole within the body, and 1 for any other dipole.
+
+        Such a dipole is spread over a small sphere, which meets a wave of the background differently.
+        """
         if not self.host:
             return 1.0
         return self.host.spread(omega).moment_in(float(self._scene.wavenumber(omega)))
@@ -176,14 +196,18 @@ class LyingDipoles(LyingEmitters):
         return np.asarray(profiles[:, :, 0].T * self._strength(waves.omega))
 
     def known_totals(self, omegas: Array) -> dict[str, Array]:
-        """Return the reaction of the bare substrate, and take the rate in the background off the light."""
+        """Return the terms that need no solve, relative to a dipole's power in the uniform background.
+
+        `REACTION` comes from the field that the bare substrate returns to the dipole. `SCATTERED` is −1,
+        because the far field includes the dipole's own radiation and the total must not.
+        """
         reaction = np.empty((len(omegas), self.count), complex)
         strengths = np.array([self._strength(omega) for omega in omegas.tolist()])
         for own in self._groups():
             z, vertical = self._points[own[0], 2], self._moments[own[0], 2] ** 2
             rates = dipole_rates(self.substrate.stack.slabs, omegas, z, vertical, 0.0)
             reaction[:, own] = (strengths**2 * rates.reaction)[:, None]
-        # The solution for a hosted dipole holds all of its work, with that in the background.
+        # For a dipole within the body, the solution's reaction includes the unit rate, which is taken off.
         return {REACTION: reaction - 1j * bool(self.host), SCATTERED: -np.ones(reaction.shape)}
 
 
@@ -220,7 +244,7 @@ class LyingElectrons(LyingEmitters):
         return np.outer([0, 0, waves.p], along)
 
     def known_totals(self, omegas: Array) -> dict[str, Array]:
-        """Return the loss to the bare membrane, and that within the body on scales that no mesh holds."""
+        """Return the loss to the bare membrane, and the body's loss at wavenumbers too high for a mesh."""
         slabs, shape = self.substrate.stack.slabs, (len(omegas), self.count)
         found = {name: np.zeros(shape) for name in (MEMBRANE_LOSS, ABSORBED)}
         for own in self._alike([electron.collection_angle for electron in self._electrons]):

@@ -1,10 +1,10 @@
 """The field that a substrate returns for the polarisation P of a lying body, or lets into its layers.
 
 The solver needs that field only within the body, where cylindrical waves describe it. Anywhere else it is a
-sum of plane waves. For each wave vector K along the substrate, the body acts as a sheet at the height of
-its axis, which has the polarisation
+sum of plane waves. For each wave vector K along the substrate, the body acts as a plane of dipoles at the
+height of its axis, with the moment
 
-    S(K) = ∫ P exp(−iK·r + iqz) dV
+    S(K) = ∫ P exp(−iK·r + iqz) dV,        where r = (x, y) and q = √(εk₀² − K²)
 
 The two components of S that send waves down follow from the overlaps of P with the cylindrical waves.
 """
@@ -27,7 +27,7 @@ _NODES_AT_ONCE = 20
 
 
 class ReflectedField:
-    """The waves of one body's polarisation, as far as they serve the points within some reach."""
+    """The field that the substrate reflects and transmits for one polarisation density P of the body."""
 
     def __init__(
         self,
@@ -36,7 +36,11 @@ class ReflectedField:
         at: QuadraturePoints,
         polarisation: Sequence[tuple[Sector, Array]],
     ) -> None:
-        """`polarisation` holds each sector's P times the volume of each point `at`, as (ρ φ z, points)."""
+        """Prepare for points whose |x| and |y| are at most `reach`, in bohr.
+
+        `polarisation` holds each sector with its P times the volume of each point `at`. That array has the
+        shape (3 components, points).
+        """
         self._surroundings, self._at, self._polarisation = surroundings, at, polarisation
         self._layers = surroundings.layers
         self.substrate: LyingStack = surroundings.substrate(reach)
@@ -63,32 +67,39 @@ class ReflectedField:
         return found
 
     @functools.cached_property
-    def _sheet(self) -> tuple[Array, Array]:
-        """K on one quadrant of the grid, and the weighted components of S along z and across K on all."""
+    def _spectrum(self) -> tuple[Array, Array]:
+        """|K| on one quadrant of the grid, and the z and s components of S on the whole grid.
+
+        The components have the shape (2, k_x, k_y), and are multiplied by k₀²/π and the weights of the
+        rule.
+        """
         substrate, waves = self.substrate, self.substrate.waves
         even, odd = self.overlaps(waves.nodes, substrate.last)
         sizes = np.array([waves.sizes(m)[waves.nodes] for m in range(substrate.last + 1)])[:, None]
-        # The wave vector of S is −K, and so the first half of the grid has the wavenumbers −h.
+        # The wave vector of S is −K, and so the first half of the grid needs the waves of −k_x.
         overlaps = np.concatenate(
             [(even - odd) * [[1], [-1]] * sizes, (even + odd) * sizes], axis=3
         )
         kx, ky = substrate.whole_plane
         K = np.sqrt(kx**2 + ky**2)
         q = self._layers.normal_wavenumbers(K.ravel(), False)[-1].reshape(K.shape)
-        # The first of these fields is the p wave over its z component, and the second is the s wave.
+        # The first of these fields is the p wave, scaled to E_z = 1, and the second is the s wave.
         fields = np.array([[q * kx / K**2, q * ky / K**2, 1 + 0 * K], [-ky / K, kx / K, 0 * K]])
-        sheet, vector = np.empty((2, *K.shape), complex), np.array([-kx, -ky, q])
+        spectrum, vector = np.empty((2, *K.shape), complex), np.array([-kx, -ky, q])
         for start in range(0, len(K), _NODES_AT_ONCE):
             own = slice(start, start + _NODES_AT_ONCE)
-            for part, field in zip(sheet, fields, strict=True):
+            for part, field in zip(spectrum, fields, strict=True):
                 amounts = waves.expansion(substrate.last, field[:, own], vector[:, own])
                 part[own] = np.einsum("fmpx,fmpxy->xy", overlaps[..., own], amounts)
         weights = np.outer(*(np.tile(rule.weights, 2) for rule in substrate.rule[:2]))
-        return K[: len(K) // 2, : K.shape[1] // 2], sheet * weights * self._layers.k0**2 / np.pi
+        return K[: len(K) // 2, : K.shape[1] // 2], spectrum * weights * self._layers.k0**2 / np.pi
 
     def __call__(self, points: Array) -> Array:
-        """Return E at Cartesian points of shape (N, 3), without the direct field above the substrate."""
-        (K, (up, across)), (kx, ky) = self._sheet, self.substrate.whole_plane
+        """Return E with shape (N, 3), at points of that shape in bohr from the centre of the structure.
+
+        Above the substrate it is the reflected field alone. Within it, it is the transmitted field.
+        """
+        (K, (up, across)), (kx, ky) = self._spectrum, self.substrate.whole_plane
         waves, (cos, sin) = LayeredWaves(self._layers, K.ravel()), (kx, ky) / np.tile(K, (2, 2))
 
         def field(z: Array, places: Array) -> Array:

@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 _FREQUENCIES = 48, 200
 """The fewest and the most real frequencies at which the response is sampled."""
-_CLUSTER = 1.4
-"""Endlessly many modes gather where −Re ε of a metal is below this times the ε of what it faces."""
+_CLUSTER, _METALLIC = 1.4, 0.3
+"""High-order plasmons accumulate where −`_CLUSTER` ε_d < Re ε < `_METALLIC`. Here ε is that of a metal, and
+ε_d is the largest permittivity around it."""
 
 
 def lying_mode_list(job: Job) -> ModeList:
@@ -49,7 +50,8 @@ def lying_mode_list(job: Job) -> ModeList:
         )
         with released(job.comm, system.close):
             system.train(omegas, every=True)
-            # The path of the wavenumbers must pass beneath the light lines at a mode's complex frequency.
+            # In the complex plane, the path of k_x dips by 3/length, and the branch point of a mode by
+            # k/2Q. The path must dip at least twice as far, which sets the lowest Q.
             finder = LyingModeFinder(system, validity(job.case), substrate.light * lying.length / 3)
             job.progress.stage("modes")
             with job.watch("eigensolver"):
@@ -109,12 +111,12 @@ def _crowded(job: Job, omegas: Array) -> Callable[[float], bool]:
         every = np.vstack(
             [every, LocalLayers.of(lying.stack.slabs, omegas).permittivities[-2].real]
         )
-    in_cluster = ((every < 0.3) & (every > -_CLUSTER * every.max(axis=0))).any(axis=0)
+    in_cluster = ((every < _METALLIC) & (every > -_CLUSTER * every.max(axis=0))).any(axis=0)
     return lambda omega: bool(np.interp(omega, omegas, in_cluster) >= 0.5)
 
 
 def _shifts(job: Job, finder: "LyingModeFinder", modes: "list[LyingMode]") -> dict[str, Array]:
-    """Return the complex error of each mode's frequency, by cause."""
+    """Return each cause's error of the complex frequencies, in hartree and with shape (modes,)."""
     lift = LIFT_PER_TAIL_DEPTH * cast(Lying, job.problem.lying).tail_depth
     shifts = {
         cause: np.array([one.shifts[cause] for one in modes], complex)
@@ -133,7 +135,7 @@ def _shifts(job: Job, finder: "LyingModeFinder", modes: "list[LyingMode]") -> di
 
 
 def _gaps_in_list(crowded: list[float], unaccounted: list[float]) -> dict[str, float | None]:
-    """Return the figures of the summary that say where the list is incomplete, and warn of it."""
+    """Return the entries of the summary that say where the list is incomplete, and warn of it."""
     energies, missed = (
         np.array(crowded) * HARTREE_EV,
         np.unique(np.round(np.array(unaccounted) * HARTREE_EV, 2)),

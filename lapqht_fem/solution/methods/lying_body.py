@@ -166,7 +166,7 @@ class LyingBody(Method):
             table = observables.table(readings := self._read(found.values, source))
             *changes, rest, tail, near, far = (
                 observables.errors(table, observables.table(self._read(one, source)), slice(None))
-                for one in (*found.changed, found.continued, found.lifted, *found.truncated)
+                for one in (*found.changed, found.extrapolated, found.lifted, *found.truncated)
             )
             changes[CAUSES.index("sweep")] += self._response.system.unsettled
             errors = np.nan_to_num([*changes, truncation_error(near, far) + rest, tail], nan=1.0)

@@ -1,4 +1,4 @@
-"""Reads the totals of a lying body and their errors off the coupled solutions of its `LyingSystem`."""
+"""Computes the absorption, the scattering and the source's work for a lying body, with their errors."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -28,22 +28,24 @@ _TRUNCATIONS = (0.75, 0.5)
 
 
 class _Receivers(NamedTuple):
-    """What reads the totals off the solutions of one frequency."""
+    """The data that are needed to compute the powers from the solutions at one frequency."""
 
     omega: float
     detectors: LyingDetectors
     returning: Amounts
-    """The waves whose overlaps with the solutions are part of the reaction."""
+    """The waves of the conjugate light, or of an electron that moves the opposite way. Their overlaps with
+    the solutions are part of the reaction."""
     direct_light: dict[tuple[int, int], Array]
+    """The far field of any emitters without the body, from `LyingSources.direct_light`."""
 
 
 class LyingValues(NamedTuple):
     """The results of some sources at some frequencies."""
 
     totals: Totals
-    """Those of each incident field."""
+    """The powers of each coherent incident field. A source may be an incoherent sum of several fields."""
     by_source: dict[str, Array]
-    """The values that are no sum over the incident fields, each with shape (frequencies, sources)."""
+    """The results of the near field, such as a Raman signal, each with shape (frequencies, sources)."""
 
     def plus(self, totals: Totals) -> "LyingValues":
         """Return these values with some further totals added."""
@@ -51,18 +53,18 @@ class LyingValues(NamedTuple):
 
 
 class LyingErrors(NamedTuple):
-    """The values at some frequencies, as they are and as each cause of error would make them."""
+    """The results at some frequencies, and perturbed copies whose differences from them are the errors."""
 
     omegas: Array
     values: LyingValues
     changed: list[LyingValues]
     """One for each of the `CAUSES`."""
     lifted: LyingValues
-    """Those of a body that lies a little higher."""
+    """The results with the body raised a little, which estimate the error from its electron tail."""
     truncated: list[LyingValues]
     """One for each of two coarser truncations of the waves."""
-    continued: LyingValues
-    """Those with what the harmonics beyond the last uncoupled one are likely to add."""
+    extrapolated: LyingValues
+    """The results plus the extrapolated sum of the harmonics that were not solved."""
     indicators: Array
     """The error indicators for refining the mesh, with shape (cells, 3 edges)."""
 
@@ -91,7 +93,8 @@ class LyingResponse:
         lines = line_probes(measurements.lines, scene, meshed.layout)
         self.system = LyingSystem(meshed, sources, progress, (near_field.points, lines))
         self.uncoupled: UncoupledHarmonics | None = None
-        """The further harmonics of any emitters."""
+        """The higher harmonics that an emitter drives, which are solved without the substrate's
+        reflection."""
         if sources.direct:
             alone, first = (
                 Measurements(measurements.observables, (), None),
@@ -124,8 +127,8 @@ class LyingResponse:
     def coupled(self, omegas: Array, lift: float = 0.0, shift: float = 0.0) -> LyingValues:
         """Return the values without the uncoupled harmonics.
 
-        With a `lift`, the body is coupled to the substrate as if it lay that much higher. Any Raman signal
-        is emitted at a frequency that is lower by the `shift`.
+        With a `lift`, in bohr, the body is coupled to the substrate as if it lay that much higher. Any
+        Raman signal is emitted at a frequency that is lower by the `shift`, in hartree.
         """
         rows, emitting = [], self.system.problems(omegas - shift, lift=lift)
         with self._meshed.watch("coupling"):
@@ -165,7 +168,7 @@ class LyingResponse:
         return totals
 
     def _receivers(self, omega: float) -> _Receivers:
-        """Return the detectors and the other readers of one frequency."""
+        """Return the detectors, the returning waves and the direct light at one frequency."""
         detectors, returning = self._sources.detectors(omega), self._sources.incident(omega, True)
         return _Receivers(omega, detectors, returning, self._sources.direct_light(omega, detectors))
 
@@ -189,8 +192,9 @@ class LyingResponse:
     ) -> tuple[CoupledSolution, list[SectorReadings]]:
         """Return the solution of one symmetry, and what is read off it in each sector.
 
-        `changes` holds changes of each sector's totals under fixed loads. The substrate returns them as a
-        further incident field, and so the result has the changes of the coupled solution.
+        `changes` holds each sector's estimated error from one cause, with its loads held fixed. The
+        substrate reflects that error back on the body, so the solution includes the error as the coupling
+        amplifies it.
         """
         (system, incident), sectors = problem, self.system.sectors_of(symmetry)
         own_changes = self._own_changes(symmetry, changes)
@@ -260,7 +264,7 @@ class LyingResponse:
     def errors(self, lift: float) -> LyingErrors:
         """Return the effect of each cause of error, and of a `lift`, at frequencies of the latest training.
 
-        The Raman signal is taken without its shift, at the frequencies of the light and of the emission.
+        The frequencies are about a half-width apart. For this estimate the Raman shift is set to zero.
         """
         self._progress.stage("error estimate")
         system, trained = self.system, self.system.trained
@@ -285,17 +289,17 @@ class LyingResponse:
                 found.append([(totals, self._near(omega, read)) for totals, read in variants])
         known, indicators = self._known(omegas), sum(own.indicators for own in errors.values())
         base, *others = (self._joined(list(own)).plus(known) for own in zip(*found, strict=True))
-        lifted, continued = self.coupled(omegas, lift) if lift else base, base
+        lifted, extrapolated = self.coupled(omegas, lift) if lift else base, base
         if self.uncoupled:
             added = self.uncoupled.totals(omegas, base.totals)
             base, lifted, *others = (own.plus(added) for own in (base, lifted, *others))
             (changes, further), rest = self.uncoupled.errors(trained, self._at_trained)
             for cause, change in enumerate(changes.values):
                 others[cause] = others[cause].plus(Totals(self._names, change[rows]))
-            continued, indicators = base.plus(rest.rows(rows)), indicators + further
+            extrapolated, indicators = base.plus(rest.rows(rows)), indicators + further
         changed, truncated = others[: len(CAUSES)], others[len(CAUSES) :]
         return LyingErrors(
-            omegas, base, changed, lifted, truncated, continued, np.asarray(indicators)
+            omegas, base, changed, lifted, truncated, extrapolated, np.asarray(indicators)
         )
 
     def close(self) -> None:
