@@ -14,12 +14,15 @@ from .store.results import Result
 from .tasks import preflight
 from .tasks.computation import Computation
 from .tasks.costs import estimated_costs
+from .tasks.subjects import prepared_subject
 
 _HEADLINES = (
     *("lsp_ev", "peak_efficiency", "gap_field_centre", "gap_field_mean", "re_d_bohr", "modes"),
     *("kinetic_energy_hartree", "decay_per_bohr", "work_function_ev", "d_perp_misfit_bohr"),
     *("max_multipole", "spectra_solved", "error_estimate", "unknowns", "seconds"),
 )
+_OF_FITS = ("fitted_", "uncertainty_of_", "model_uncertainty_of_", "concentration_", "residual_rms")
+"""The beginnings of the further columns that are printed for a sweep of fits."""
 
 
 def _cell(value: object) -> str:
@@ -61,7 +64,7 @@ def outcome(result: Result) -> str:
 def _sweep(result: Result) -> str:
     entries = result.summary["cases"]
     keys = list(next(iter(entries.values()))["keys"])
-    keys += [name for name in result.table if name.startswith(("fitted_", "uncertainty_of_"))]
+    keys += [name for name in result.table if name.startswith(_OF_FITS)]
     names = [name for name in (*keys, *_HEADLINES, "size_factor_used") if name in result.table]
     models = {name: _model_of(case) for name, case in result.cases.items()}
     return _table_of_cases({name: result[name] for name in names}, [*map(models.get, entries)])
@@ -77,11 +80,21 @@ def _fitted_keys(result: Result) -> str:
     fitted, correlations = summary["parameters"], summary["correlations"]
     columns: dict[str, Iterable[object]] = {"key": fitted}
     columns |= {name: [one[name] for one in fitted.values()] for name in ("value", "uncertainty")}
+    columns["model_uncertainty"] = [
+        summary.get("model_uncertainties", {}).get(key) for key in fitted
+    ]
     columns["correlations"] = [
         " ".join(f"{c:6.3f}" for c in row.values()) for row in correlations.values()
     ]
     names = ("scale", "offset", "residual_rms", "noise_rms", "spectra_solved", "seconds")
-    return "\n".join([_table(columns), *(f"{name} = {_cell(summary[name])}" for name in names)])
+    figures = [name for name in summary if name.startswith("concentration_")] + list(names)
+    lines = [
+        f"{one['expression']} = {_cell(one['value'])} ± {one['uncertainty']:.2g}"
+        for one in summary.get("combinations", ())
+    ]
+    return "\n".join(
+        [_table(columns), *lines, *(f"{name} = {_cell(summary[name])}" for name in figures)]
+    )
 
 
 def _error_bars(result: Result) -> str:
@@ -111,10 +124,7 @@ def plan(
     computation: Computation, subject: Case | Sweep, comm: Comm, progress: bool = False
 ) -> str:
     """Return the keys of the first case in full, and the model and estimated cost of each case."""
-    cases = subject.cases if isinstance(subject, Sweep) else {"": subject}
-    cases = {name: computation.prepared(case) for name, case in cases.items()}
-    for case in cases.values():
-        computation.check(case)
+    cases = prepared_subject(computation, subject).cases
     preflight.prepare(comm, list(cases.values()), progress)
     costs, lines = estimated_costs(comm, computation, cases), []
     for section, keys in case_record(next(iter(cases.values()))).items():

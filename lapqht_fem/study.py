@@ -3,12 +3,12 @@
 import contextlib
 import functools
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from .case.case import Case
 from .case.sweep import Sweep
-from .errors import ComputationError, InputError, describe
+from .errors import ComputationError, InputError, describe, warn
 from .fem.backend import require_dolfinx
 from .runtime.parallel import Comm, everywhere, failing_together, on_root, single_threaded, world
 from .runtime.profiling import collect_garbage
@@ -16,7 +16,9 @@ from .runtime.progress import Progress
 from .solution.job import Job
 from .solution.summaries import raise_warnings
 from .store.folders import CaseFolder, Output, reusable_results
-from .store.records import fingerprint
+from .store.journal import Journal, open_kept_spectra
+from .store.manifests import REFUSAL
+from .store.records import fingerprint, user_classes
 from .store.replacement import locked
 from .store.results import Result, load, sweep_result
 from .store.sweeps import SweepFolder, new_manifest
@@ -24,6 +26,7 @@ from .tasks import preflight
 from .tasks.computation import Computation
 from .tasks.costs import estimated_costs
 from .tasks.scheduler import Outcomes, share_out
+from .tasks.subjects import Subject, prepared_subject
 
 
 class SweepError(ComputationError):
@@ -50,6 +53,7 @@ class Study:
         self._output: Output | None = None
         self._folders: dict[str, CaseFolder] = {}
         """The folder of each case by its name, which is "" for a single case. Empty without `out`."""
+        self._kept_spectra: Journal | None = None
 
     def execute(self, subject: Case | Sweep) -> Result:
         """Return the result of a case or a sweep. Only what is not yet stored is computed."""
@@ -58,15 +62,12 @@ class Study:
         comm, given = self._comm, subject.cases if isinstance(subject, Sweep) else {"": subject}
         computation = self._computation
         with single_threaded(), failing_together(comm), contextlib.ExitStack() as stack:
-            cases = everywhere(comm, lambda: {n: computation.prepared(c) for n, c in given.items()})
-            for case in cases.values():
-                computation.check(case)
+            prepared = everywhere(comm, lambda: prepared_subject(computation, subject))
             if out := self._out:
                 inputs = list({path for case in given.values() for path in case.input_files})
                 self._output = Output(out, self._overwrite, inputs)
                 on_root(comm, lambda: stack.enter_context(locked(out)))
-            points = subject.points if isinstance(subject, Sweep) else None
-            result = self._sweep(cases, points) if points else self._single(cases[""])
+            result = self._sweep(prepared) if prepared.points else self._single(prepared.cases[""])
         raise_warnings(result.cases.values() or [result], comm)
         return result
 
@@ -86,11 +87,21 @@ class Study:
             self._folders = {"": CaseFolder(self._output, "", self._computation.name, case)}
         if finished := self._reusable():
             return finished[""]
+        self._open_kept_spectra([case])
         self._begin([""], self._comm)
         preflight.prepare(self._comm, [case], self._verbose)
         with Progress(self._verbose) as progress:
             (result,) = self._compute({"": case}, self._comm, progress, last=True)
+        if isinstance(result, Exception):
+            raise result
         return self._stored("", result, self._comm)
+
+    def _open_kept_spectra(self, cases: list[Case]) -> None:
+        """Open the file in which fits keep their solved spectra, if this computation has one."""
+        if (output := self._output) and self._computation.keeps_spectra:
+            # No checksum can tell whether the code of a user's class has changed.
+            afresh = any(map(user_classes, cases))
+            self._kept_spectra = on_root(self._comm, lambda: open_kept_spectra(output.path, afresh))
 
     def _begin(self, names: list[str], comm: Comm) -> None:
         for name in names if self._folders else ():
@@ -98,13 +109,20 @@ class Study:
 
     def _compute(
         self, cases: dict[str, Case], comm: Comm, bar: Progress, last: bool = False
-    ) -> list[Result]:
-        """Return the results of one case, or of the cases of one scan."""
+    ) -> Sequence[Result | Exception]:
+        """Return the outcomes of one case, or of some cases that are computed together."""
         name, *others = cases
         scan = list(cases.values()) if others else []
         journal = self._folders[name].journal if self._folders and not scan else None
         results = self._computation.compute(
-            Job(cases[name], comm, bar, journal, self._computation.for_modes, scan)
+            Job(
+                cases[name],
+                comm,
+                bar,
+                self._kept_spectra or journal,
+                self._computation.for_modes,
+                scan,
+            )
         )
         collect_garbage(last)
         return results
@@ -118,13 +136,19 @@ class Study:
 
         return on_root(comm, store) if self._folders else result
 
-    def _sweep(self, cases: dict[str, Case], points: dict[str, dict[str, Any]]) -> Result:
-        comm, kind, output = self._comm, self._computation.name, self._output
+    def _sweep(self, subject: Subject) -> Result:
+        comm, kind, output, cases = self._comm, self._computation.name, self._output, subject.cases
         fingerprints = everywhere(comm, lambda: {n: fingerprint(kind, c) for n, c in cases.items()})
+        fingerprints |= dict.fromkeys(subject.refusals, "")
         stored = on_root(comm, lambda: SweepFolder(output)) if output else None
-        names = stored.stored_names(fingerprints) if stored else {name: name for name in cases}
+        names = (
+            stored.stored_names(fingerprints) if stored else {name: name for name in fingerprints}
+        )
         manifest = new_manifest(
-            {names[n]: {"keys": points[n], "fingerprint": fingerprints[n]} for n in cases}
+            {
+                names[n]: {"keys": keys, "fingerprint": fingerprints[n]}
+                for n, keys in subject.points.items()
+            }
         )
         cases = {names[name]: case for name, case in cases.items()}
         if output and stored:
@@ -139,6 +163,16 @@ class Study:
         outcomes = self._share_out(pending) if pending else {}
         failures = {name: one for name, one in outcomes.items() if isinstance(one, Exception)}
         finished |= {name: one for name, one in outcomes.items() if isinstance(one, Result)}
+        refusals = {names[name]: text for name, text in subject.refusals.items()}
+        for name in (names[part] for part in subject.parts if finished and names[part] in failures):
+            refusals[name] = str(failures.pop(name))
+        for name, entry in manifest["cases"].items():
+            if name in refusals:
+                entry[REFUSAL] = (
+                    f"spectrum {entry['keys']['name']} was not fitted: {refusals[name]}"
+                )
+                if comm.rank == 0:
+                    warn(entry[REFUSAL])
         result = sweep_result(manifest, finished)
         if stored and finished:
             on_root(comm, lambda: stored.finish(result))
@@ -155,8 +189,9 @@ class Study:
             case.solver.method == "fem" for case in cases.values()
         ):
             everywhere(comm, require_dolfinx)
+        self._open_kept_spectra(list(cases.values()))
         preflight.prepare(comm, list(cases.values()), self._verbose)
-        costs, together = estimated_costs(comm, computation, cases), computation.groups(cases)
+        costs, together = estimated_costs(comm, computation, cases), computation.together(cases)
         with Progress(self._verbose) as progress:
             progress.stage(f"{len(cases)} cases")
             # A sweep that is one scan shows the stages of its one solve.
@@ -174,7 +209,9 @@ class Study:
         outcomes: Outcomes = {}
         for name, result in zip(cases, results, strict=True):
             try:
-                outcomes[name] = self._stored(name, result, comm)
+                outcomes[name] = (
+                    result if isinstance(result, Exception) else self._stored(name, result, comm)
+                )
             except Exception as error:
                 outcomes[name] = ComputationError(describe(error))
         return outcomes

@@ -76,7 +76,8 @@ class Fit(Section):
     )
     data_column: int | str | None = key(
         instance_or(str, integer(1, 100_000)),
-        doc="If the file holds several spectra: the heading of one, or its number among them.",
+        doc="If the file holds several spectra: the heading of one, its number among them, or "
+        '"all" to fit every one.',
     )
     data_axis: int | str | None = key(
         instance_or(str, integer(1, 100_000)),
@@ -117,8 +118,20 @@ class Fit(Section):
         number(-1e300, 1e300), doc="What the data hold besides.", unset="fitted"
     )
 
+    path_cm: float | None = key(
+        number(1e-6, 1e4),
+        doc="The length of the light's path through a cuvette or a well, if the data are decadic "
+        "absorbance. The fit then gives `concentration_per_ml`.",
+    )
+
     def check(self) -> None:
         self.require("data", "column", "vary")
+        if self.path_cm and self.column != "extinction_nm2":
+            raise self.error(
+                'path_cm needs column = "extinction_nm2", which is what absorbance measures'
+            )
+        if self.path_cm:
+            self.refuse(["scale"], "cannot be given with path_cm, since it is the concentration")
         if self.scale == 0:
             raise self.error("scale cannot be 0")
         if not self.column.endswith("_per_ev"):

@@ -8,7 +8,7 @@ from ..keys.checks import Default
 from ..keys.paths import CaseKeys, located, value_at, with_values
 from ..keys.section import Section, written_keys
 from ..materials.material import Material
-from .ensemble import Ensemble
+from .ensemble import SPHERE_RADIUS, SPHERE_SHARE, Ensemble
 from .fit import Fit
 
 _OF_THE_STRUCTURE = (
@@ -67,11 +67,11 @@ def with_numbers[C: KeyedCase](case: C, numbers: Mapping[str, float]) -> C:
     )
 
 
-def _place(case: KeyedCase, path: str) -> tuple[str | int, ...]:
+def place_of(case: KeyedCase, path: str) -> tuple[str | int, ...]:
     """Return the section of a key and the steps within it, which all its names have in common."""
     section, steps = located(case.as_keys(), path)
-    if section == "ensemble":
-        return (section, *_place(case, steps[0]))
+    if section == "ensemble" and steps[0] not in (SPHERE_SHARE, SPHERE_RADIUS):
+        return (section, *place_of(case, steps[0]))
     return (section, *(int(step) if step.isdecimal() else step for step in steps))
 
 
@@ -81,11 +81,13 @@ def check_numeric_keys(case: KeyedCase) -> None:
     if case.fit:
         varied = set(_places(case, case.fit, list(case.fit.bounds)))
     if case.ensemble:
-        for place, path in _places(case, case.ensemble, list(case.ensemble.as_keys())).items():
+        for place, path in _places(case, case.ensemble, list(case.ensemble.deviations)).items():
             if place[0] == "ensemble":
                 raise case.ensemble.error(f"cannot spread {path}, which is a spread itself")
-            if number_of(case, path) is None and place not in varied:
+            if (mean := number_of(case, path)) is None and place not in varied:
                 raise case.ensemble.error(f"{path} has no mean: give the case a value for it")
+            if case.ensemble.is_logarithmic(path) and mean is not None and mean <= 0:
+                raise case.ensemble.error(f"{path} is log-normal, and so its mean must be above 0")
 
 
 def _places(
@@ -96,7 +98,7 @@ def _places(
     for path in paths:
         try:
             number_of(case, path)
-            place = _place(case, path)
+            place = place_of(case, path)
         except InputError as error:
             raise section.error(str(error)) from None
         for other, name in places.items():

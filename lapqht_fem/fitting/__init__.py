@@ -1,12 +1,11 @@
-"""Fits a model of a spectrum to data, with few evaluations of the model. It knows no physics.
+"""Fits a model of a spectrum to data, with few solved spectra. It knows no physics.
 
-The model is a `model.Forward`. Its parameters, which are the varied keys of a case, are scaled to
-the unit cube, and a *point* is one set of them. It has two accuracies. The *coarse model* is cheap,
-and serves to find the minimum and the slopes there. The *fine model*, which the argument `exact`
-selects, serves for the last few steps. A *row* is one energy of the data, with its measured value.
+The model is a `model.Forward`. Its parameters, which are the varied keys of a case, are scaled to the unit
+cube, and a *point* is one set of them. It predicts the spectrum at any point from those that have been solved,
+and knows its error. A *row* is one energy of the data, with its measured value.
 
-`robust.robust_fit` is the entry point. It leaves out the `bad_rows` and calls `search`, which finds
-the basins of the `objective` by a `survey` of the cube, and their minima by a `descent`. Both
-interpolate spectra in the form that `morphing` defines. Afterwards, `covariance` gives the
-uncertainties of the parameters, and `noise` tells a real misfit from the noise.
+A fit is a generator. It yields requests for the spectra that it needs, and goes on once they are solved.
+`together.fit_together` runs the fits of many measured spectra on one model, so that each gains from the others.
+Each is a `robust.robust_fit`, which leaves out the `bad_rows` and calls `search` for the minimum of the
+`objective`. Afterwards, `covariance` gives the uncertainties, and `noise` tells a real misfit from the noise.
 """

@@ -14,7 +14,7 @@ from ..units import Array
 class Objective:
     """The data of a fit, and the cost of a spectrum against them.
 
-    The cost is the mean of r² over the rows, where r = (data − scale · spectrum − offset) divided
+    The cost is the root mean square of r over the rows, where r = (data − scale · spectrum − offset) divided
     by the range of the data.
     """
 
@@ -31,35 +31,52 @@ class Objective:
 
     @functools.cached_property
     def _interpolation(self) -> Array:
-        """The matrix of cubic spline interpolation, with shape (rows, energies of the grid)."""
-        return np.asarray(CubicSpline(self.grid, np.eye(len(self.grid)))(self.energies))
+        """The matrix of cubic spline interpolation, with shape (energies of the grid, rows)."""
+        return _spline_matrix(self.grid.tobytes(), self.energies.tobytes())
 
-    def on_data(self, spectrum: Array) -> Array:
-        """Interpolate a spectrum from the grid to the energies of the data."""
-        return np.asarray(self._interpolation @ spectrum)
+    def on_data(self, spectra: Array) -> Array:
+        """Interpolate spectra, whose last axis runs over the grid, to the energies of the data."""
+        return np.asarray(spectra @ self._interpolation)
 
     def without(self, rows: NDArray[np.bool_]) -> "Objective":
         """Return the objective of the data that are left once the marked rows are taken out."""
         return replace(self, energies=self.energies[~rows], data=self.data[~rows])
 
-    def scale_and_offset(self, model: Array) -> tuple[float, float]:
-        """Return the scale and the offset of least squares, for a model at the energies of the data.
+    def scale_and_offset(self, models: Array) -> tuple[Array, Array]:
+        """Return the scale and the offset of least squares, for models at the energies of the data.
 
-        A negative scale would match a peak to a dip, so zero is returned in its place.
+        The last axis of `models` runs over the rows, and has the length 1 in the results. A negative scale
+        would match a peak to a dip, so zero is returned in its place.
         """
-        scale = self.scale
-        if scale is None:
-            x = model - model.mean() if self.offset is None else model
-            scale = max(float(x @ (self.data - (self.offset or 0)) / (x @ x + 1e-300)), 0.0)
-        return scale, float(
-            np.mean(self.data - scale * model)
-        ) if self.offset is None else self.offset
+        scale = np.full_like(models[..., :1], self.scale or 0)
+        if self.scale is None:
+            x = models - models.mean(axis=-1, keepdims=True) * (self.offset is None)
+            squares = (x * x).sum(axis=-1) + 1e-300
+            scale = np.maximum(x @ (self.data - (self.offset or 0)) / squares, 0)[..., None]
+        rest = np.mean(self.data - scale * models, axis=-1, keepdims=True)
+        return scale, rest if self.offset is None else np.full_like(rest, self.offset)
 
-    def residuals(self, spectrum: Array) -> Array:
-        """Return the data less the model, as a share of the range of the data."""
-        scale, offset = self.scale_and_offset(model := self.on_data(spectrum))
-        return np.asarray((self.data - scale * model - offset) / (np.ptp(self.data) or 1.0))
+    def residuals(self, spectra: Array) -> Array:
+        """Return the data less each model, as a share of the range of the data."""
+        scale, offset = self.scale_and_offset(models := self.on_data(spectra))
+        return np.asarray((self.data - scale * models - offset) / (np.ptp(self.data) or 1.0))
 
-    def __call__(self, spectrum: Array) -> float:
-        """Return the mean square of the residuals."""
-        return float(np.mean(self.residuals(spectrum) ** 2))
+    def costs(self, spectra: Array) -> Array:
+        """Return the root mean square of the residuals of each spectrum."""
+        return np.asarray(np.sqrt(np.mean(self.residuals(spectra) ** 2, axis=-1)))
+
+    def size_of(self, error: Array, spectrum: Array) -> float:
+        """Return the root mean square that an error of a spectrum has in the unit of the residuals.
+
+        A spectrum that does not resemble the data has a small scale, which must not excuse its error.
+        """
+        scale = abs(self.scale_and_offset(model := self.on_data(spectrum))[0].item())
+        factor = max(scale / (np.ptp(self.data) or 1.0), 0.5 / (np.abs(model).max() + 1e-300))
+        return float(factor * np.sqrt(np.mean(np.interp(self.energies, self.grid, error) ** 2)))
+
+
+@functools.lru_cache(4)
+def _spline_matrix(grid: bytes, energies: bytes) -> Array:
+    """Return `Objective._interpolation`. The spectra of one file mostly share their energies."""
+    nodes = np.frombuffer(grid)
+    return np.ascontiguousarray(CubicSpline(nodes, np.eye(len(nodes)))(np.frombuffer(energies)).T)

@@ -12,10 +12,9 @@ import numpy as np
 
 from ..units import Array
 from .bad_rows import NARROWEST_LINE, Mask, bad_rows
-from .descent import Descent
-from .model import Forward, Sample
+from .model import Asking, Forward
 from .objective import Objective
-from .search import search
+from .search import Minimum, Search
 
 _MOST_REFITS = 3
 _GRID_STEPS_PER_LINE = 8
@@ -28,8 +27,7 @@ standard deviations."""
 class RobustFit(NamedTuple):
     """The result of a fit, with the rows that it left out."""
 
-    descent: Descent
-    """The descent that reached the minimum. Its `best` sample holds the fitted point."""
+    minimum: Minimum
     objective: Objective
     """The objective of the rows that were used."""
     bad: Mask
@@ -51,36 +49,27 @@ class RobustFit(NamedTuple):
         return float(len(self.bad) * np.log(variance) + _COST_OF_A_BAD_ROW * self.bad.sum())
 
 
-def robust_fit(model: Forward, objective: Objective, first_guess: Array) -> RobustFit:
+def robust_fit(model: Forward, objective: Objective, first_guess: Array) -> Asking[RobustFit]:
     """Return the best fit to the rows of the objective's data that are not bad."""
-    start, suspects = model.sample(first_guess, "first guess"), bad_rows(objective.data)
-    fits = [_fit_from(model, objective, start, suspects)]
+    suspects = bad_rows(objective.data)
+    fits = [(yield from _fit_from(Search(model, first_guess), objective, suspects))]
     # If the rows are too far apart to resolve the model's own lines, a spike may be one of those.
     narrowest = _GRID_STEPS_PER_LINE * (objective.grid[1] - objective.grid[0])
     if (NARROWEST_LINE * np.gradient(objective.energies)[fits[0].bad & suspects] > narrowest).any():
-        fits.append(_fit_from(model, objective, start, np.zeros_like(suspects)))
+        fits.append(
+            (yield from _fit_from(Search(model, first_guess), objective, np.zeros_like(suspects)))
+        )
     return min(fits, key=lambda fit: fit.score)
 
 
-def _fit_from(model: Forward, whole: Objective, start: Sample, bad: Mask) -> RobustFit:
-    """Search without the rows marked `bad`, and refit as long as the residual marks other rows."""
-    fit = _outcome(search(model, whole.without(bad), start), whole, bad)
-    for _ in range(_MOST_REFITS):
-        bad = bad_rows(whole.data, fit.fitted)
-        if np.array_equal(bad, fit.bad):
+def _fit_from(search: Search, whole: Objective, bad: Mask) -> Asking[RobustFit]:
+    """Search without the rows marked `bad`, and search again as long as the residual marks other rows."""
+    for _ in range(1 + _MOST_REFITS):
+        used = whole.without(bad)
+        minimum = yield from search.run(used)
+        column = whole.on_data(minimum.spectrum)
+        scale, offset = (one.item() for one in used.scale_and_offset(column[~bad]))
+        fit = RobustFit(minimum, used, bad, scale, offset, scale * column + offset)
+        if np.array_equal(bad := bad_rows(whole.data, fit.fitted), fit.bad):
             break
-        squares, descent = (whole.data - fit.fitted) ** 2, fit.descent
-        # Rows that outweigh all the others may have chosen the basin.
-        if squares[bad != fit.bad].sum() > squares[~(bad | fit.bad)].sum():
-            descent = search(model, whole.without(bad), start)
-        else:
-            descent.finish_on_fine_model(whole.without(bad))
-        fit = _outcome(descent, whole, bad)
     return fit
-
-
-def _outcome(descent: Descent, whole: Objective, bad: Mask) -> RobustFit:
-    """Return the fit that a descent has reached, with the scale and the offset of the good rows."""
-    used, column = whole.without(bad), whole.on_data(descent.best.spectrum)
-    scale, offset = used.scale_and_offset(column[~bad])
-    return RobustFit(descent, used, bad, scale, offset, scale * column + offset)

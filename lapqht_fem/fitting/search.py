@@ -1,65 +1,225 @@
-"""Searches for the best fit: a survey of the bounds, descents on the coarse model, and fine steps."""
+"""Searches for the best fit on a model's predictions, and asks for a solve only where they fall short.
+
+Each round finds the lowest minimum of the predictions. It then asks for the first of these that is needed:
+
+1. A coarse spectrum at that minimum, until the prediction there is well within the misfit.
+2. If the misfit is above the noise: coarse spectra elsewhere, where the errors leave room for a lower minimum.
+3. Coarse spectra at the minimum and around it, until its place and the slopes there are known.
+4. A fine spectrum at the minimum.
+
+A model that has served other data may need none of them. Errors and residuals are root mean squares, as
+fractions of the range of the data. Steps are lengths in the unit cube.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ..units import Array
-from .descent import COARSE_ERROR, Descent
-from .model import Forward, Sample
+from .covariance import correlation_length
+from .model import Asking, Forward, Prediction, Request
 from .noise import noise_in
 from .objective import Objective
-from .survey import Survey
 
-_MOST_BASINS = 4
-_SMALL_RESIDUAL = 0.03
-"""A root mean square residual, as a fraction of the data's range. A fit below it is unlikely to be
-in the wrong basin, so the search ends there once it has tried a second basin."""
-_DISTANCES = ([0.5, 0.5], [0.35, 0.35], [0.2, 0.0])
-"""The arguments of successive calls of `Survey.explore`. A fit of fewer than three parameters uses
-only the last ones. Each is a pair, so that two ranks have work."""
-_SAME_BASIN = 0.2
-"""The distance in the unit cube within which two points are taken to lie in one basin."""
+_COARSE_ERROR, _COARSE_JITTER = 2e-3, 3e-4
+"""The error of a coarse spectrum, and the amount by which that changes with each new mesh."""
+_NEGLIGIBLE = 0.4
+"""An error is negligible if it can move the parameters by no more than so many standard deviations."""
+_CHANGE_PER_STEP, _SLOPE_ERROR = 0.012, 0.15
+"""The change of the residuals over which a slope is checked, and the relative error that it may have."""
+_SHORTEST_STEP, _LONGEST_STEP = 0.003, 0.15
+_OTHER_BASIN = 0.12
+"""The distance from the minimum beyond which a point may lie in another basin."""
+_STARTS, _RIVALS = 3, 6
+"""The numbers of the overview's best points from which least squares starts, and whose errors are checked."""
+_MOST_ROUNDS = 25
+"""The limit on the rounds of a search, for one parameter. Each further parameter adds ten."""
 
 
-def search(model: Forward, objective: Objective, start: Sample) -> Descent:
-    """Return the descent that reached the lowest minimum, given the coarse spectrum of a first guess.
+class Minimum(NamedTuple):
+    """The end of a search."""
 
-    As long as the residual is above the noise, a better basin may exist, and a few more are tried.
+    point: Array
+    spectrum: Array
+    """The predicted spectrum there, at the energies of `Objective.grid`."""
+    prediction: Prediction
+    rest: Array
+    """The step to the predicted minimum that remains, if that lies among structures which are not allowed."""
+    converged: bool
+    """Whether the predictions there became accurate enough before the rounds ran out."""
+
+
+def jacobian_of(function: Callable[[Array], Array], point: Array) -> Array:
+    """Return the Jacobian of a function of rows of points, with shape (values, parameters).
+
+    A prediction may be piecewise linear, so the central differences span several of its pieces.
     """
-    survey, keys, descents = Survey(model, objective, start), len(start.point), list[Descent]()
-    visited: list[Array] = []
-    for attempt in range(_MOST_BASINS):
-        survey.spread(keys + 1 if attempt else keys + 2)
-        for shares in _DISTANCES[-keys:]:
-            survey.explore(shares)
-        lowest = min((descent.cost for descent in descents), default=np.inf)
-        fresh = [
-            sample
-            for sample in survey.samples
-            if objective(sample.spectrum) < 0.9 * lowest
-            or all(np.linalg.norm(sample.point - point) > _SAME_BASIN for point in visited)
-        ]
-        if not fresh:
-            break
-        known = len(survey.samples)
-        descent = Descent(
-            model, objective, survey, first := min(fresh, key=lambda s: objective(s.spectrum))
+    steps = 1e-3 * np.eye(len(point))
+    ahead, behind = np.split(function(np.vstack([point + steps, point - steps])), 2)
+    return np.asarray((ahead - behind).T / 2e-3)
+
+
+def descend(
+    objective: Objective, prediction: Prediction, start: Array, free: Array | None = None
+) -> Array:
+    """Return the nearest minimum of a prediction within the cube. A mask `free` holds the other keys fixed."""
+    axes = np.eye(len(start))[slice(None) if free is None else free]
+    if not len(axes):
+        return start
+
+    def residuals(steps: Array) -> Array:
+        return objective.residuals(prediction.spectra(start + steps @ axes))
+
+    found = least_squares(
+        lambda step: residuals(step[None])[0],
+        np.zeros(len(axes)),
+        lambda step: jacobian_of(residuals, step),
+        (-axes @ start, 1 - axes @ start),
+        "dogbox",
+        ftol=1e-6,
+        xtol=1e-7,
+        gtol=None,
+        x_scale=0.05,
+        max_nfev=40,
+    )
+    return np.asarray(np.clip(start + found.x @ axes, 0, 1))
+
+
+class Search:
+    """The search for the minimum of one objective. `run` may be called again after its rows have changed."""
+
+    def __init__(self, model: Forward, start: Array) -> None:
+        """`start` is the first guess, which must be allowed."""
+        self._model, self._start, self._point = model, start, start
+        self._explorations = 2 + 4 * len(start)
+        """The number of solves that may still be spent on other basins."""
+
+    def run(self, objective: Objective) -> Asking[Minimum]:
+        """Return the lowest minimum, after asking for the spectra that it needs."""
+        model, self._objective = self._model, objective
+        while requests := model.first_requests():
+            yield requests
+        converged = is_local = False
+        for _ in range(_MOST_ROUNDS + 10 * (len(self._point) - 1)):
+            rest, fine = self._minimise(is_local)
+            requests, is_local = self._wanted(fine, is_local)
+            # The minimum may be barred only because no solve has yet succeeded nearer to it.
+            if (
+                not requests
+                and rest.any()
+                and (further := model.predict(self._point, False).request)
+            ):
+                requests = [further]
+            if converged := not requests:
+                break
+            yield requests
+        else:
+            rest, fine = self._minimise(is_local)
+            if fine.request is not None:
+                yield [fine.request]
+                fine = model.predict(self._point, True)
+        return Minimum(self._point, fine.spectra(self._point[None])[0], fine, rest, converged)
+
+    def _cost(self, prediction: Prediction, point: Array) -> float:
+        """Return the root mean square of the residuals that a prediction gives at a point."""
+        return float(self._objective.costs(prediction.spectra(point[None]))[0])
+
+    def _error(self, prediction: Prediction, point: Array) -> float:
+        """Return the error of a prediction at its point, in the unit of the residuals."""
+        return self._objective.size_of(prediction.error, prediction.spectra(point[None])[0])
+
+    def _minimise(self, is_local: bool) -> tuple[Array, Prediction]:
+        """Move to the lowest minimum. Return the step that cannot be taken, and the fine prediction there.
+
+        A search that `is_local` has settled on its basin.
+        """
+        model = self._model
+        self._point = self._last_allowed(self._start, self._point)
+        starts = [self._point]
+        if not is_local:
+            starts += self._promising(_STARTS, [])
+        reached = []
+        for start in starts:
+            aim = descend(self._objective, model.predict(start, True), start)
+            point = self._last_allowed(start, aim)
+            reached.append((self._cost(own := model.predict(point, True), point), point, own))
+        _, start, prediction = min(reached, key=lambda one: one[0])
+        aim = descend(self._objective, prediction, start)
+        self._point = self._last_allowed(start, aim)
+        is_same = np.abs(self._point - start).max() < 1e-4
+        return aim - self._point, prediction if is_same else model.predict(self._point, True)
+
+    def _promising(self, count: int, avoided: list[Array]) -> list[Array]:
+        """Return up to `count` allowed points of the overview with a low cost, each in a basin of its own."""
+        points, spectra = self._model.overview()
+        costs, found = self._objective.costs(spectra), list[Array]()
+        for index in np.argsort(costs)[: len(points) // 3]:
+            is_apart = all(
+                np.linalg.norm(points[index] - one) > _OTHER_BASIN for one in (*found, *avoided)
+            )
+            if len(found) < count and is_apart and self._model.allows(points[index]):
+                found.append(points[index])
+        return found
+
+    def _last_allowed(self, start: Array, aim: Array) -> Array:
+        """Return `aim` if it is allowed, and otherwise the last allowed point on the way there."""
+        if self._model.allows(aim):
+            return aim
+        for _ in range(10):
+            middle = (start + aim) / 2
+            start, aim = (middle, aim) if self._model.allows(middle) else (start, middle)
+        return start
+
+    def _wanted(self, fine: Prediction, is_local: bool) -> tuple[list[Request], bool]:
+        """Return the solves that the present minimum needs next, and whether its basin is settled."""
+        point, objective = self._point, self._objective
+        residuals = objective.residuals(fine.spectra(point[None]))[0]
+        cost, noise = float(np.sqrt(np.mean(residuals**2))), noise_in(residuals)
+        by_noise = _NEGLIGIBLE * cost * float(np.sqrt(correlation_length(residuals) / len(residuals)))
+        needed, coarse = max(by_noise, self._model.tolerance / 5), self._model.predict(point, False)
+        is_accurate = self._error(fine, point) <= needed
+        error = 0.0 if is_accurate or coarse.request is None else self._error(coarse, point)
+        if error > max(cost / 3, _COARSE_ERROR):
+            return [coarse.request], False
+        is_at_noise = cost < (1.1 + 2 / np.sqrt(len(residuals))) * np.hypot(
+            noise, 2 * _COARSE_ERROR
         )
-        descent.approach_minimum()
-        visited += [sample.point for sample in (first, *survey.samples[known:])]
-        descents.append(descent)
-        close = attempt and min(lowest, descent.cost) < _SMALL_RESIDUAL**2
-        if close or _is_at_the_noise(objective, descent.best):
-            break
-    best = min(descents, key=lambda descent: descent.cost)
-    if model.stop_approximating():
-        best.forget_samples()
-    best.converge_on_coarse_model()
-    best.finish_on_fine_model(objective)
-    return best
+        if not (is_local or is_at_noise) and (rivals := self._rivals(cost)):
+            return rivals, False
+        requests = self._for_slopes(fine) + [coarse.request] * (error > max(needed, _COARSE_JITTER))
+        return requests or [fine.request] * (not is_accurate and fine.request is not None), True
 
+    def _rivals(self, cost: float) -> list[Request]:
+        """Return up to two solves in other basins, whose minima may be lower within the model's errors."""
+        requests: list[Request] = []
+        for start in self._promising(_RIVALS, [self._point]) if self._explorations > 0 else []:
+            prediction = self._model.predict(start, False)
+            error = self._error(prediction, start)
+            is_open = error > cost / 5 and self._cost(prediction, start) - 2 * error < 0.9 * cost
+            if is_open and prediction.request is not None and len(requests) < 2:
+                requests.append(prediction.request)
+        self._explorations -= len(requests)
+        return requests
 
-def _is_at_the_noise(objective: Objective, sample: Sample) -> bool:
-    """Return whether the noise of the data and the coarse model's error explain the residual."""
-    residuals = objective.residuals(sample.spectrum)
-    allowed = (1.1 + 2 / np.sqrt(len(residuals))) * np.hypot(noise_in(residuals), 2 * COARSE_ERROR)
-    return bool(np.sqrt(objective(sample.spectrum)) < allowed)
+    def _for_slopes(self, here: Prediction) -> list[Request]:
+        """Return the solves beside the minimum without which its slopes are not known.
+
+        The steps follow the singular vectors of the Jacobian. They are long where the spectrum changes
+        slowly. Steps along the keys would give the smallest slope as a small difference of large ones.
+        """
+        point, model, requests = self._point, self._model, []
+        slopes = jacobian_of(lambda points: self._objective.residuals(here.spectra(points)), point)
+        _, rates, axes = np.linalg.svd(slopes / np.sqrt(len(slopes)), full_matrices=False)
+        for rate, axis in zip(rates, axes, strict=True):
+            length = np.clip(_CHANGE_PER_STEP / (rate + 1e-30), _SHORTEST_STEP, _LONGEST_STEP)
+            allowed = max(_SLOPE_ERROR * rate * length, _COARSE_JITTER)
+            for probe in (np.clip(point + sign * length * axis, 0, 1) for sign in (1, -1)):
+                if np.linalg.norm(probe - point) < 0.3 * length:
+                    continue
+                if self._error(model.predict(probe, True), probe) > allowed:
+                    coarse = model.predict(probe, False)
+                    if coarse.request is not None and self._error(coarse, probe) > allowed:
+                        requests.append(coarse.request)
+        return requests

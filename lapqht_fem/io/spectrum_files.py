@@ -1,11 +1,12 @@
 """Reads a spectrum as the software of a spectrometer exports it."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from ..case.measured_spectrum import MeasuredSpectrum
-from ..errors import InputError, warn
+from ..errors import InputError, collected_warnings, warn
 from ..units import BOHR_NM
 from .axis_values import repeats_throughout
 from .blocks import FEWEST_ROWS, Block, find_blocks, refuse_split_numbers
@@ -56,9 +57,46 @@ def read_spectrum(
         array([0.9, 0.2])
     """
     given, options = given_unit(unit, _UNIT_KEY), Options("[fit] data", sheet, decimal_mark)
-    sheets = read_sheets(Path(path), options)
+    traces = _file_traces(Path(path), options, given, axis)
+    return _spectrum(str(path), _chosen(str(path), traces, column, options), given)
+
+
+def read_spectra(
+    path: Path,
+    unit: str | None,
+    axis: int | str | None,
+    sheet: int | str | None,
+    decimal_mark: str | None,
+) -> list[tuple[str, MeasuredSpectrum | InputError]]:
+    """Return the name of every spectrum of a file, each with its rows or with the reason why it has none.
+
+    The arguments are those of `read_spectrum`. A name is the spectrum's heading. Its sheet or its number is
+    added where the heading alone does not tell it from the others.
+    """
+    given = given_unit(unit, _UNIT_KEY)
+    traces = _file_traces(path, Options("[fit] data", sheet, decimal_mark), given, axis)
+    has_sheets = len({trace.sheet.name for trace in traces}) > 1
+    names = [f"{trace.sheet.name} " * has_sheets + trace.signal.heading for trace in traces]
+    counts, spectra = Counter(names), list[tuple[str, MeasuredSpectrum | InputError]]()
+    for number, (name, trace) in enumerate(zip(names, traces, strict=True), 1):
+        name = name.strip() if counts[name] == 1 and name else f"{name} {number}".strip()
+        with collected_warnings() as texts:
+            try:
+                spectra.append((name, _spectrum(str(path), trace, given)))
+            except InputError as error:
+                spectra.append((name, error))
+        for text in texts:
+            warn(f"spectrum {name}: {text}")
+    return spectra
+
+
+def _file_traces(
+    path: Path, options: Options, given: Unit | None, axis: int | str | None
+) -> list[Trace]:
+    """Return all spectra of a file, in its order."""
+    sheets = read_sheets(path, options)
     traces = [trace for one in sheets for trace in standard_traces(one)]
-    if traces and (axis, decimal_mark) != (None, None):
+    if traces and (axis, options.decimal_mark) != (None, None):
         key = options.key("decimal_mark" if axis is None else "axis")
         raise InputError(f"{key} does not apply to {path}, whose format settles it")
     if not traces:
@@ -66,7 +104,7 @@ def read_spectrum(
         if not blocks:
             raise InputError(f"{path} holds no rows of two or more numbers")
         traces = _traces(blocks, given, axis)
-    return _spectrum(str(path), _chosen(str(path), traces, column, options), given)
+    return traces
 
 
 def _traces(blocks: list[Block], unit: Unit | None, axis: int | str | None) -> list[Trace]:

@@ -12,6 +12,7 @@ CaseKeys = dict[str, tuple[type[Section], dict[str, Any]]]
 
 _RIVALS = [
     {"electrons", "radius_nm"},
+    {"length_nm", "aspect_ratio"},
     {"second_electrons", "second_radius_nm"},
     {"rs_bohr", "plasma_ev", "carrier_density_per_cm3"},
     {"permittivity", "refractive_index"},
@@ -32,7 +33,9 @@ def located(case_keys: CaseKeys, path: str) -> tuple[str, list[str]]:
     """The section, and the steps within it."""
     first, *rest = path.split(".")
     if first in case_keys and rest:
-        return first, [".".join(rest)] if case_keys[first][0].keyed_by_paths else rest
+        # The deviation of a key that spreads is named by that key alone.
+        whole = [".".join(rest).removesuffix(".deviation")]
+        return first, whole if case_keys[first][0].keyed_by_paths else rest
     if first not in (known := sections_of_keys(case_keys)):
         raise InputError(f"this case has no key {path!r}: {suggestion(first, known)}")
     return known[first], [first, *rest]

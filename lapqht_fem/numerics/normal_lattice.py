@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.sparse.linalg import spsolve
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from ..units import Array
 from .quadrature import gauss_panels
@@ -26,9 +26,6 @@ class NormalLattice(NamedTuple):
     deviation: float
     low: float
     high: float
-    anchor: tuple[float, float] | None = None
-    """A point and a step. If given, the lattice is made of their halvings and doublings, whatever the
-    mean and the deviation, so that other distributions share its points."""
 
     @property
     def share_cut_off(self) -> float:
@@ -37,24 +34,14 @@ class NormalLattice(NamedTuple):
             + ndtr((self.mean - self.high) / self.deviation)
         )
 
-    def quantiles(self, shares: Array) -> Array:
-        """Return the values below which these shares of the distribution lie."""
-        low, high = (ndtr((end - self.mean) / self.deviation) for end in (self.low, self.high))
-        return np.asarray(self.mean + self.deviation * ndtri(low + (high - low) * shares))
-
     def points(self, level: int) -> Array:
         """Return the points of a level, in ascending order. They include those of the level before."""
-        origin, step = self.anchor or (self.mean, np.sqrt(3) * self.deviation)
-        if self.anchor:
-            step *= 2 ** np.floor(np.log2(1.2 * self.deviation / step))
-        step /= 2.0**level
-        if level == 0 and not self.anchor:
-            steps = np.arange(-1.0, 2)
-        else:
+        step, steps = np.sqrt(3) * self.deviation / 2.0**level, np.arange(-1.0, 2)
+        if level:
             steps = np.arange(
-                np.ceil((self.low - origin) / step), (self.high - origin) / step + 1e-9
+                np.ceil((self.low - self.mean) / step), (self.high - self.mean) / step + 1e-9
             )
-        points = origin + steps * step
+        points = self.mean + steps * step
         return points[(points >= self.low) & (points <= self.high)]
 
     def weights(self, points: Array) -> Array:

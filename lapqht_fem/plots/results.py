@@ -16,6 +16,7 @@ from .legends import legend, value_text
 from .modes import mode_figure
 from .multipoles import multipole_figure
 from .quantities import checked_column
+from .samples import sample_figure
 from .series import case_labels
 from .sweeps import sweep_figure
 from .titles import title_of
@@ -76,6 +77,8 @@ def _figure(
             return own(results[0])
         if "z_bohr" in results[0].table:
             return density_figure(results[0])
+        if any(case.kind == "fit" for case in results[0].cases.values()):
+            return sample_figure(results[0])
         if results[0].cases:
             return sweep_figure(results[0], column)
     texts = legend(results) if labels is None else [value_text(label) for label in labels]

@@ -18,6 +18,7 @@ _SIZES = {
     "electrons": "{:,.0f} electrons",
     "radius_nm": "radius {:g} nm",
     "length_nm": "length {:g} nm",
+    "aspect_ratio": "aspect ratio {:g}",
     "tip_radius_nm": "tip radius {:g} nm",
     "count": "{} spheres",
     "gap_nm": "gap {:g} nm",
@@ -110,7 +111,7 @@ def _structure(case: _Keys) -> list[str]:
         phrases.append(
             f"in {background if isinstance(background, str) else _optical('ε', background)}"
         )
-    phrases += [f"σ({path}) = {spread:g}" for path, spread in case.get("ensemble", {}).items()]
+    phrases += _ensemble(case.get("ensemble", {}))
     if substrate := case.get("substrate"):
         gap = substrate["gap_nm"]
         place = f"{gap:g} nm above" if gap > 0 else f"sunk {-gap:g} nm in" if gap else "on"
@@ -119,6 +120,20 @@ def _structure(case: _Keys) -> list[str]:
         stack = [*layers(substrate.get("layers", ())), made_of(substrate)]
         phrases += [substrate["pose"]] if "pose" in substrate else []
         phrases += [f"{place} {stack[0]}", *(f"over {part}" for part in stack[1:])]
+    return phrases
+
+
+def _ensemble(keys: _Keys) -> list[str]:
+    """Return a phrase for each key that spreads, and one for any spheres that are mixed in."""
+    phrases = [
+        f"σ({path}) = {spread:g}" + " log-normal" * (f"{path}.distribution" in keys)
+        for path, spread in keys.items()
+        if not (isinstance(spread, str) or path.startswith("spheres."))
+    ]
+    if share := keys.get("spheres.share"):
+        phrases.append(
+            f"with {100 * share:.3g}% spheres of radius {keys['spheres.radius_nm']:g} nm"
+        )
     return phrases
 
 

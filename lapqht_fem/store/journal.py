@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry.sectors import Sector
 from ..keys.canonical import digest
 from ..units import Array
@@ -16,6 +17,8 @@ from .results import Result
 
 JOURNAL = re.compile(r"unfinished-[0-9a-f]{16}\.jsonl")
 """The pattern of a journal's file name, which contains the fingerprint of its case."""
+KEPT_SPECTRA = "solved-spectra.jsonl"
+"""The name of the journal that holds the solved spectra of all fits in a folder. It outlasts the run."""
 
 
 class Journal:
@@ -94,6 +97,22 @@ class Journal:
                 file.write(f"\n{line}\n")
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.path)) from None
+
+
+def open_kept_spectra(folder: Path, afresh: bool) -> Journal:
+    """Return the journal of the fits in a folder. With `afresh` it is emptied first."""
+    journal = Journal(folder / KEPT_SPECTRA)
+    # A file that was cut short within its first line is still ours.
+    first = b'\n{"version"'
+    if journal.path.is_dir() or (
+        journal.path.exists() and not first.startswith(journal.path.read_bytes()[: len(first)])
+    ):
+        raise InputError(
+            f"{journal.path} was not written by a run of lapqht, and is never replaced: move it, or "
+            "choose another --out"
+        )
+    journal.begin(afresh)
+    return journal
 
 
 def _checksum(content: object) -> str:

@@ -15,6 +15,9 @@ from .layout import MANIFEST, SUMMARY, stored_path
 from .records import identifying_keys
 from .text_files import FORMAT_VERSION, DamagedFile
 
+REFUSAL = "refusal"
+"""The further entry of a spectrum that could not be fitted, which says why. It has no result."""
+
 
 def case_folders(manifest: dict[str, Any]) -> list[str]:
     """Return the names of the subfolders that a manifest lists.

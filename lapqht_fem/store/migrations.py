@@ -13,9 +13,9 @@ def migrate(summary: dict[str, Any]) -> None:
 
 def _add_pose(case: dict[str, Any]) -> None:
     """Mark an elongated structure on a substrate as standing, as all were before `pose` existed."""
-    if "substrate" not in case:
+    if "substrate" not in case or "pose" in case["substrate"] or "aspect_ratio" in case["geometry"]:
         return
     geometry = case["geometry"]
     prolate = geometry["shape"] == "spheroid" and geometry["length_nm"] > 2 * geometry["radius_nm"]
     if prolate or geometry["shape"] in _ALWAYS_ELONGATED:
-        case["substrate"].setdefault("pose", "standing")
+        case["substrate"]["pose"] = "standing"

@@ -21,7 +21,7 @@ from .checksums import damaged_files, read_record, verify, write_record
 from .field_files import read_fields, write_fields
 from .green_files import GreenTensors, read_green
 from .layout import KINDS, MANIFEST, SUMMARY, stored_path
-from .manifests import case_folders, read_manifest
+from .manifests import REFUSAL, case_folders, read_manifest
 from .migrations import migrate
 from .text_files import DamagedFile, read_csv, write_csv
 from .tmatrix_files import read_tmatrix
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _NOT_COLUMNS = {"format_version", "rows", "scan_size"}
 """The numbers in a summary that describe its storage or its scan, and stay out of a sweep's table."""
 _LONGEST_SCAN_DRAWN = 10
-"""The greatest number of source positions, solved together, for which each spectrum is drawn."""
+"""The greatest number of source positions or fits, computed together, for which each is drawn."""
 
 
 @dataclass(repr=False, eq=False)
@@ -316,7 +316,9 @@ def _load_sweep(folder: Path) -> Result:
         path = folder / name
         files = [SUMMARY, *(kind.table for kind in KINDS.values())]
         # A case with neither a summary nor a table is unfinished, which needs no warning.
-        if not any(stored_path(path, file).exists() for file in files):
+        if REFUSAL in manifest["cases"][name] or not any(
+            stored_path(path, file).exists() for file in files
+        ):
             continue
         try:
             result = _load_case(path)
@@ -333,7 +335,7 @@ def sweep_result(manifest: dict[str, Any], finished: dict[str, Result]) -> Resul
 
     The table has one row for each case of the manifest. Its columns are the swept keys, the scalar
     numbers of the summaries, any fitted keys with their uncertainties, the model if the summaries
-    name it, the status ("done" or "missing") and the folder. A number that a case lacks is NaN.
+    name it, the warnings of fits, the status ("done", "missing" or "refused") and the folder. A number that a case lacks is NaN.
     """
     rows = []
     for name, entry in manifest["cases"].items():
@@ -344,6 +346,10 @@ def sweep_result(manifest: dict[str, Any], finished: dict[str, Result]) -> Resul
                 f"fitted_{key}": fitted["value"],
                 f"uncertainty_of_{key}": fitted["uncertainty"],
             }
+        scalars |= {
+            f"model_uncertainty_of_{k}": v
+            for k, v in summary.get("model_uncertainties", {}).items()
+        }
         rows.append(entry["keys"] | {k: v for k, v in scalars.items() if k not in _NOT_COLUMNS})
     table = {
         column: np.array([np.nan if row.get(column) is None else row[column] for row in rows])
@@ -352,7 +358,14 @@ def sweep_result(manifest: dict[str, Any], finished: dict[str, Result]) -> Resul
     if any("model" in result.summary for result in finished.values()):
         models = {name: result.summary.get("model", "") for name, result in finished.items()}
         table["model"] = np.array([models.get(name, "") for name in manifest["cases"]])
-    table["status"] = np.array(["done" if n in finished else "missing" for n in manifest["cases"]])
+    entries = manifest["cases"]
+    if any(result.kind == "fit" for result in finished.values()):
+        texts = {name: " | ".join(result.summary["warnings"]) for name, result in finished.items()}
+        table["warnings"] = np.array(
+            [texts.get(name, entries[name].get(REFUSAL, "")) for name in entries]
+        )
+    absent = {name: "refused" if REFUSAL in entry else "missing" for name, entry in entries.items()}
+    table["status"] = np.array(["done" if name in finished else absent[name] for name in entries])
     table["folder"] = np.array(list(manifest["cases"]))
     cases = {name: finished[name] for name in manifest["cases"] if name in finished}
     return Result(manifest, table, cases=cases)

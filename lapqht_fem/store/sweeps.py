@@ -148,6 +148,6 @@ class SweepFolder:
         if not outdated:
             warn_of_kept(path, kept, keep_in)
         ownership.remove_temporary_files(path)
-        if overwrite and len(result.cases) == len(result.summary["cases"]):
+        if overwrite and "missing" not in result["status"]:
             for name in set(case_folders(self._earlier)) - set(result.cases):
                 ownership.delete_result(path / name, inputs)

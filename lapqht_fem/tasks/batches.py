@@ -1,6 +1,7 @@
 """The many spectra that make up one result, as those of an ensemble or a fit do."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from ..case.case import Case
 from ..runtime.parallel import Comm, on_root
@@ -36,12 +37,23 @@ class Batches:
         self._job, journal = job, job.checkpoint
         kept = on_root(job.comm, lambda: journal.spectra() if journal else {})
         self._outcomes: Outcomes = dict(kept)
+        self._labels: dict[str, Any] = {}
+        self.ranks = job.comm.size
+        """The number of cases that can be solved at once."""
+        self.kept: dict[str, Result] = kept
+        """The spectra that earlier runs have left in the journal, by their fingerprints."""
         self.used: dict[str, Result] = {}
         """The spectra that have been asked for, by the fingerprints of their cases."""
 
-    def outcomes(self, cases: Sequence[Case]) -> list[Result | Exception]:
-        """Return the spectrum of each case, or the error with which that case alone failed."""
+    def outcomes(
+        self, cases: Sequence[Case], labels: Sequence[Any] = ()
+    ) -> list[Result | Exception]:
+        """Return the spectrum of each case, or the error with which that case alone failed.
+
+        Any `labels`, one for each case, are kept as the entry "label" of the summaries.
+        """
         named = [(fingerprint("spectrum", case), case) for case in cases]
+        self._labels |= {name: label for (name, _), label in zip(named, labels, strict=False)}
         if pending := {name: case for name, case in named if name not in self._outcomes}:
             comm, progress = self._job.comm, self._job.progress
             share_ground_states(comm, list(pending.values()))
@@ -55,7 +67,7 @@ class Batches:
         summaries = [result.summary for result in self.used.values()]
         return {
             "spectra_solved": len(summaries),
-            "unknowns": max(summary["unknowns"] for summary in summaries),
+            "unknowns": max((summary["unknowns"] for summary in summaries), default=0),
             "factorisations": sum(summary["factorisations"] for summary in summaries),
         }
 
@@ -75,6 +87,7 @@ class Batches:
         outcomes: Outcomes = {}
         for name, result in zip(cases, results, strict=True):
             summary = {key: result.summary[key] for key in _KEPT_FIGURES if key in result.summary}
+            summary |= {"label": self._labels[name]} if name in self._labels else {}
             outcomes[name] = kept = Result(summary, result.table)
             if self._job.checkpoint and comm.rank == 0:
                 self._job.checkpoint.save_spectrum(name, kept)

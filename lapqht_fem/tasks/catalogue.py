@@ -8,19 +8,20 @@ import functools
 
 from ..solution.job import Job
 from ..store.results import Result
-from . import requests
+from . import fit_data, requests
 from .computation import Computation
 from .convergence import compute_convergence
 from .costs import solve_cost
 from .density import compute_density
 from .green import compute_green, under_emitters
 from .resonances import compute_modes
+from .scans import scans
 from .spectrum import compute_spectrum
 from .surface import compute_surface, flattened
 from .tmatrix import compute_tmatrix, under_spherical_waves
 
 
-def _compute_fit(job: Job) -> list[Result]:
+def _compute_fit(job: Job) -> list[Result | Exception]:
     # Imported late, so that other runs do not load SciPy's optimisers.
     from .fit import compute_fit
 
@@ -36,7 +37,7 @@ SPECTRUM = Computation(
     cost=solve_cost,
     takes_ensembles=True,
     takes_molecules=True,
-    solves_scans=True,
+    together=scans,
 )
 GROUND_STATE = Computation(
     name="ground-state",
@@ -95,10 +96,13 @@ GREEN = Computation(
 FIT = Computation(
     name="fit",
     subject="a fit",
-    prepare=requests.with_fit_data,
+    prepare=fit_data.with_fit_data,
+    parts=fit_data.each_spectrum,
+    together=fit_data.sharing_a_model,
+    keeps_spectra=True,
     check=requests.check_for_fit,
     compute=_compute_fit,
-    cost=solve_cost,
+    cost=lambda cases: solve_cost(cases[:1]),
     takes_ensembles=True,
     takes_molecules=True,
 )

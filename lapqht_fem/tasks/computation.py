@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..case.case import Case
+from ..errors import InputError
 from ..fem.mesh.cost import Cost
 from ..solution.job import Job
 from ..store.results import Result
-from .scans import scans
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +26,8 @@ class Computation:
     """Returns the case as this computation reads it. Call it through `prepared`."""
     check: Callable[[Case], None]
     """Raises an `InputError` if a prepared case does not suit this computation. It solves nothing."""
-    compute: Callable[[Job], list[Result]]
-    """Returns one result for each case of the job."""
+    compute: Callable[[Job], Sequence[Result | Exception]]
+    """Returns one result for each case of the job, or the error with which that case alone failed."""
     cost: Callable[[Sequence[Case]], Cost | None] | None
     """Estimates the unknowns and the memory of one case, or of the cases of one scan.
 
@@ -40,8 +40,14 @@ class Computation:
     """Whether a case may have a [molecules] section."""
     takes_emitters: bool = False
     """Whether a case may have an [emitters] section."""
-    solves_scans: bool = False
-    """Whether cases that differ only in the position of their source can share one solve."""
+    parts: Callable[[Case], list[tuple[str, Case | InputError]]] = lambda case: []
+    """Returns the named and prepared cases that one case stands for, or none if it stands for itself."""
+    together: Callable[[dict[str, Case]], list[list[str]]] = lambda cases: [
+        [name] for name in cases
+    ]
+    """Returns the names of some cases, in one list for each job that `compute` is to be given."""
+    keeps_spectra: bool = False
+    """Whether the spectra that it solves on the way stay in the folder, for later runs."""
     is_flat: bool = False
     """Whether it studies a flat surface, so that a case file needs no geometry and no source."""
     for_modes: bool = False
@@ -68,7 +74,3 @@ class Computation:
                 'the rates of one emitter, use [source] kind = "dipole"'
             )
         return self.prepare(case)
-
-    def groups(self, cases: dict[str, Case]) -> list[list[str]]:
-        """Return the names of the cases, in one list for each job that `compute` is to be given."""
-        return scans(cases) if self.solves_scans else [[name] for name in cases]

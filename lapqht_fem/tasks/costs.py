@@ -20,7 +20,7 @@ def estimated_costs(
 
     def own() -> dict[str, Cost | None]:
         found: dict[str, Cost | None] = {}
-        for names in computation.groups(cases)[comm.rank :: comm.size]:
+        for names in computation.together(cases)[comm.rank :: comm.size]:
             scan = [cases[name] for name in names]
             found |= dict.fromkeys(names, _cost(computation, names[0], scan))
         return found

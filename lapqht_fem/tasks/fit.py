@@ -1,142 +1,110 @@
-"""Fits keys of a case to a measured spectrum."""
+"""Fits keys of a case to one measured spectrum, or to many that share one model."""
 
-import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..case.case import Case
-from ..case.fit import Fit
-from ..case.measured_spectrum import MeasuredSpectrum
-from ..case.numeric_keys import with_numbers
-from ..errors import InputError, warn
+from ..errors import ComputationError, InputError, collected_warnings, warn
 from ..fitting.noise import largest_misfit, noise_in
 from ..fitting.objective import Objective
 from ..fitting.robust import RobustFit, robust_fit
+from ..fitting.together import fit_together
 from ..io.case_file import read_case
 from ..io.case_writer import case_text
-from ..keys.checks import suggestion
-from ..observables.molecules import MOLECULES
 from ..setup.body_sizes import body_sizes
 from ..solution.job import Job
 from ..solution.summaries import summarised
 from ..store.records import case_record
 from ..store.results import Result
 from ..units import PHOTON_EV_NM, Array
+from .fit_data import data_in_range, name_of_data
 from .fit_estimates import estimates
-from .fit_model import FitModel, first_values
+from .fit_model import FitModel
 
 _MOST_NAMED_ROWS = 12
 
 
-def data_in_range(case: Case) -> tuple[Array, Array]:
-    """Return the energies and the values of the rows that lie within the case's spectrum."""
-    assert case.fit and isinstance(case.fit.data, MeasuredSpectrum)
-    data = case.fit.data
-    energies = case.spectrum.energies_ev or data.energies_ev
-    low, high = energies[0] * (1 - 1e-9), energies[-1] * (1 + 1e-9)
-    used = (data.energies_ev >= low) & (data.energies_ev <= high)
-    if (count := len(np.unique(data.energies_ev[used]))) < (least := len(case.fit.vary) + 5):
-        raise case.fit.error(
-            f"data has {count} rows within [spectrum], from {low:.4g} to {high:.4g} eV, and this fit "
-            f"needs {least}. The file runs from {data.energies_ev[0]:.4g} to {data.energies_ev[-1]:.4g} "
-            "eV: check the range, and data_unit"
-        )
-    if not np.ptp(data.values[used]):
-        raise case.fit.error("data has the same value in every row within [spectrum]")
-    return data.energies_ev[used].clip(energies[0], energies[-1]), data.values[used]
+def compute_fit(job: Job) -> list[Result | Exception]:
+    """Return the fit of each case of the job, or the error with which that fit alone failed."""
+    cases, failures = job.scan or [job.case], dict[int, Exception]()
+
+    def compute() -> list[Result]:
+        model, fits, asked = _fit_all(replace(job, scan=()), list(cases))
+        results, costs = [], model.batches.costs()
+        for index, (case, fit) in enumerate(zip(cases, fits, strict=True)):
+            try:
+                with collected_warnings() as texts:
+                    result = _result(case, model, fit)
+            except (InputError, ComputationError) as error:
+                failures[index], result = error, Result({}, {"energy_ev": np.zeros(0)})
+            # Each solve is counted for the first spectrum that needed it.
+            result.summary |= {
+                "spectra_solved": asked[index],
+                "spectra_reused": model.reused,
+                "unknowns": costs["unknowns"],
+                "factorisations": round(costs["factorisations"] * asked[index] / (sum(asked) or 1)),
+                "warnings": texts,
+            }
+            results.append(result)
+        return results
+
+    results = summarised("fit", job, compute)
+    for case, result in zip(cases, results, strict=True):
+        # It would be that of the first guess.
+        result.summary.pop("total_electrons", None)
+        texts = result.summary["warnings"]
+        result.summary["warnings"] = [f"fit to {name_of_data(case)}: {text}" for text in texts]
+    return [failures.get(index, result) for index, result in enumerate(results)]
 
 
-def check_fit(case: Case) -> None:
-    """Refuse a fit whose keys and data do not agree. Nothing is solved."""
-    assert case.fit
-    known = (*case.source.observables.columns, *(MOLECULES if case.molecules else ()))
-    columns = [one.column for one in known]
-    if not any(re.fullmatch(name.replace("REGION", ".+"), case.fit.column) for name in columns):
-        raise case.fit.error(
-            f"column cannot be {case.fit.column!r}: {suggestion(case.fit.column, columns)}"
-        )
-    case.spectrum.refuse(
-        ["field_energies_ev"], "does not apply to a fit: run its best.toml for fields"
-    )
-    energies = data_in_range(case)[0]
-    _check_density(case.fit, energies)
-    with_numbers(case, first_values(case)).replace(energies_ev=energies[[0, -1]])
-
-
-def _check_density(section: Fit, energies: Array) -> None:
-    """Refuse data that may be per nm for a column that is per eV, unless the user has said which.
-
-    Software that relabels the pixels of a grating in eV seldom rescales their counts, so rows that are
-    evenly spaced in wavelength are in doubt whatever their axis is.
-    """
-    assert isinstance(section.data, MeasuredSpectrum)
-    if section.data_per or not section.column.endswith("_per_ev"):
-        return
-    steps = np.abs(np.diff([distinct := np.unique(energies), 1 / distinct]))
-    in_energy, in_wavelength = np.abs(np.log(steps / np.median(steps, 1, keepdims=True))).sum(1)
-    # An electron spectrometer disperses in energy, however its axis was rounded.
-    from_a_grating = in_wavelength < 0.7 * in_energy and "loss" not in section.column
-    if section.data.axis_is_wavelength or from_a_grating:
-        raise section.error(
-            f"{section.column} is per eV, but the rows of {section.data.source} are spaced or labelled "
-            'by wavelength. Set data_per = "nm" if its values are per nm or per pixel of a grating '
-            'spectrometer, or data_per = "eV" if they have been converted'
-        )
-
-
-def compute_fit(job: Job) -> list[Result]:
-    (result,) = summarised("fit", job, lambda: [_fitted(job)])
-    # It would be that of the first guess.
-    result.summary.pop("total_electrons", None)
-    name = _name_of_data(job.case)
-    result.summary["warnings"] = [f"fit to {name}: {text}" for text in result.summary["warnings"]]
-    return [result]
-
-
-def _name_of_data(case: Case) -> str:
-    assert case.fit and isinstance(case.fit.data, MeasuredSpectrum)
-    parts = {"sheet": case.fit.data_sheet, "spectrum": case.fit.data_column}
-    chosen = (f"{name} {part}" for name, part in parts.items() if part is not None)
-    return ", ".join([case.fit.data.source, *chosen])
-
-
-def _fitted(job: Job) -> Result:
-    section = job.case.fit
-    assert section
-    energies, data = data_in_range(job.case)
-    model = FitModel(job, (energies[0], energies[-1]))
+def _fit_all(job: Job, cases: list[Case]) -> tuple[FitModel, list[RobustFit], list[int]]:
+    """Return the shared model, the fit of each case, and the number of solves that each asked for."""
+    data = [data_in_range(case) for case in cases]
+    band = min(energies[0] for energies, _ in data), max(energies[-1] for energies, _ in data)
+    model, total = FitModel(job, band), np.zeros(len(cases), int)
     while True:
-        objective = Objective(model.grid, energies, data, section.scale, section.offset)
-        fit = robust_fit(model, objective, model.start)
-        if not model.refine_energies(fit.descent.best.spectrum):
-            break
+        fits = [
+            robust_fit(
+                model, Objective(model.grid, *own, case.fit.scale, case.fit.offset), model.start
+            )
+            for case, own in zip(cases, data, strict=True)
+            if case.fit
+        ]
+        found, asked = fit_together(model, fits, job.comm.size, model.report)
+        total += asked
+        if not model.refine_energies([fit.minimum.point for fit in found]):
+            return model, found, total.tolist()
+
+
+def _result(case: Case, model: FitModel, fit: RobustFit) -> Result:
+    """Return the table and the summary of one finished fit, and warn of what is doubtful in it."""
+    section, (energies, data), point = case.fit, data_in_range(case), fit.minimum.point
+    assert section
     if not fit.scale:
         raise section.error(
-            f"no positive scale brings {section.column} near {_name_of_data(job.case)}. Check that "
+            f"no positive scale brings {section.column} near {name_of_data(case)}. Check that "
             "the data are proportional to that column: a transmittance T must be given as −log T"
         )
-    point = fit.descent.best.point
-    best = model.exact_results[point.tobytes()]
-    for text in best.summary["warnings"]:
+    nearest = model.nearest_solved(point)
+    for text in model.warnings(point):
         warn(text)
-    if model.failures:
-        warn(
-            f"{len(model.failures)} structure(s) within the bounds could not be solved, and "
-            f"were passed over: {model.failures[0]}"
-        )
     summary = _bad_rows(energies[fit.bad], data[fit.bad]) | _quality(fit)
     table = {"energy_ev": energies, "measured": data, "fitted": fit.fitted}
     table |= {"residual": data - fit.fitted, "used": 1.0 - fit.bad}
-    case = model.case_at(point)
-    case = case if case.spectrum.energies_ev else case.replace(energies_ev=model.grid.round(12))
-    # The solved case has what the run chose, such as its margin.
-    record = case_record(case) | {"solver": best.summary["case"]["solver"]}
-    summary |= {"error_estimate": best.summary["error_estimate"]}
-    summary |= model.batches.costs() | {"best_case": record, "bodies": body_sizes(case)}
-    return Result(estimates(model.keys, fit) | summary, table, attachment=_case_file(case))
+    best = model.case_at(point)
+    best = best if best.spectrum.energies_ev else best.replace(energies_ev=model.grid.round(12))
+    # A solved case has what the run chose, such as its margin.
+    record = case_record(best) | {"solver": nearest[0].summary["case"]["solver"]}
+    predicted = float(fit.minimum.prediction.error.max() / np.abs(fit.minimum.spectrum).max())
+    solved = max(one.summary["error_estimate"] or 0.0 for one in nearest)
+    summary |= {"error_estimate": solved + predicted, "surrogate_error_estimate": predicted}
+    summary |= {"best_case": record, "bodies": body_sizes(best)}
+    figures = estimates(model.keys, fit, section.path_cm)
+    return Result(figures | summary, table, attachment=_case_file(best))
 
 
 def _place(energy_ev: float) -> str:

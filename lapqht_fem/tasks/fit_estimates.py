@@ -1,73 +1,110 @@
 """Turns the end of a fit into values and uncertainties, and leaves empty those that do not hold."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..errors import warn
 from ..fitting.covariance import covariance
-from ..fitting.descent import FINE_ERROR, Descent
 from ..fitting.robust import RobustFit
+from ..fitting.search import Minimum, jacobian_of
 from ..units import Array
-from .fit_model import VariedKey
+from .fit_combinations import combination
+from .fit_keys import VariedKey
+
+_FINE_ERROR = 1e-4
+"""The part of the numerical error of a solved spectrum that can pass for a change of its keys."""
+_MODEL_SHIFT_EV = 0.03
+"""The scatter between the computed and the measured peaks of single gold rods whose sizes are known."""
+_NM2_PER_CM2 = 1e14
 
 # Distances and uncertainties are shares of the way between a key's bounds.
 _AT_A_BOUND = 1e-3
 _UNDETERMINED = 0.25
 """An even spread between the bounds has a standard deviation of 0.29."""
+_UNDETERMINED_SCALE = 0.7
+"""The relative uncertainty beyond which a concentration is left empty."""
 _LOOSE = 0.05
 """Beyond this uncertainty, the model is no longer close to linear in the key."""
 _INSEPARABLE, _CORRELATED = 0.999, 0.95
+_VAGUE = 0.03
+"""A search that ran out of rounds has no result if its last spectrum has a larger relative error."""
 _SHORT_STEP = 0.02
 """A step that remains is added to the uncertainties if it is shorter than this."""
 
 
-def estimates(keys: list[VariedKey], fit: RobustFit) -> dict[str, Any]:
+def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> dict[str, Any]:
     """Return the values, uncertainties and correlations for the summary, with None for a wrong one."""
-    descent, count = fit.descent, len(keys)
-    column = fit.objective.on_data(descent.best.spectrum)
+    minimum, count, on_data = fit.minimum, len(keys), fit.objective.on_data
+    column = on_data(minimum.spectrum)
+    slopes = jacobian_of(lambda points: on_data(minimum.prediction.spectra(points)), minimum.point)
+    errors = np.hypot(_FINE_ERROR * column, on_data(minimum.prediction.error))
     linear = {"scale": column, "offset": np.ones(len(column))}
     linear = {name: slope for name, slope in linear.items() if getattr(fit.objective, name) is None}
-    jacobian = np.column_stack([fit.scale * descent.jacobian(), *linear.values()])
+    jacobian = np.column_stack([fit.scale * slopes, *linear.values()])
     matrix = covariance(
         jacobian,
         fit.residuals,
-        FINE_ERROR * float(np.linalg.norm(fit.scale * column)),
+        float(np.linalg.norm(fit.scale * errors)),
         np.array([1.0] * count + [np.inf] * len(linear)),
     )
     spreads = np.sqrt(np.diag(matrix))
     correlations = (matrix / (np.outer(spreads, spreads) + 1e-300)).clip(-1, 1)
-    spreads[:count] = np.hypot(spreads[:count], descent.rest)
+    spreads[:count] = np.hypot(spreads[:count], minimum.rest)
     # The Gauss-Newton step shows where the minimum would lie if there were no bounds.
     sizes = np.linalg.norm(jacobian, axis=0) + 1e-300
-    free_step = np.linalg.lstsq(jacobian / sizes, fit.residuals, rcond=1e-6)[0] / sizes
+    shift = fit.scale * on_data(np.gradient(minimum.spectrum, fit.objective.grid)) * _MODEL_SHIFT_EV
+    changes = np.column_stack([fit.residuals, shift])
+    free_step, by_model = np.linalg.lstsq(jacobian / sizes, changes, rcond=1e-6)[0].T / sizes
 
     doubts = _Doubts(keys, spreads)
     doubts.of_undetermined_keys()
-    doubts.of_inseparable_keys(correlations)
-    doubts.of_keys_at_bounds(descent.best.point, free_step)
-    doubts.of_an_unsettled_fit(descent)
+    doubts.of_keys_at_bounds(minimum.point, free_step)
+    doubts.of_an_unsettled_fit(minimum)
+    combinations = doubts.of_inseparable_keys(
+        correlations, lambda pair: combination(keys, pair, fit, matrix)
+    )
     parameters = {
         key.path: {
             "value": None if i in doubts.values else key.value(x),
             "uncertainty": None if i in doubts.uncertainties else float(spreads[i] * key.slope(x)),
         }
-        for i, (key, x) in enumerate(zip(keys, descent.best.point.tolist(), strict=True))
+        for i, (key, x) in enumerate(zip(keys, minimum.point.tolist(), strict=True))
     }
     pairs = {
         key.path: {other.path: float(correlations[i, j]) for j, other in enumerate(keys)}
         for i, key in enumerate(keys)
     }
-    figures = {"parameters": parameters, "correlations": pairs}
-    return (
-        figures
-        | {"scale": fit.scale, "offset": fit.offset}
-        | {
-            f"{name}_uncertainty": None if i in doubts.uncertainties else float(spreads[i])
-            for i, name in enumerate(linear, count)
-        }
-    )
+    of_model = {
+        key.path: None
+        if i in doubts.values
+        else float(abs(by_model[i]) * key.slope(minimum.point[i]))
+        for i, key in enumerate(keys)
+    }
+    figures: dict[str, Any] = {"parameters": parameters, "model_uncertainties": of_model}
+    figures |= {
+        "correlations": pairs,
+        "combinations": combinations,
+        "scale": fit.scale,
+        "offset": fit.offset,
+    }
+    for i, name in enumerate(linear, count):
+        figures[f"{name}_uncertainty"] = None if i in doubts.uncertainties else float(spreads[i])
+    if path_cm:
+        # The decadic absorbance is N σ l / ln 10, and the scale is that over σ.
+        factor, spread = np.log(10) * _NM2_PER_CM2 / path_cm, figures["scale_uncertainty"]
+        is_known = not doubts.values and spreads[count] < _UNDETERMINED_SCALE * fit.scale
+        figures["concentration_per_ml"] = float(factor * fit.scale) if is_known else None
+        figures["concentration_uncertainty_per_ml"] = (
+            float(factor * spread) if is_known and spread else None
+        )
+        if not is_known:
+            warn(
+                "the data do not determine the size of the particles well enough, so their concentration is left empty"
+            )
+    return figures
 
 
 class _Doubts:
@@ -78,6 +115,7 @@ class _Doubts:
         self._keys, self._spreads = keys, spreads
         self.values: set[int] = set()
         self.uncertainties: set[int] = set()
+        self._is_a_minimum = True
 
     def of_undetermined_keys(self) -> None:
         for i, key in enumerate(self._keys):
@@ -89,20 +127,30 @@ class _Doubts:
                 self.values.add(i)
                 self.uncertainties.add(i)
 
-    def of_inseparable_keys(self, correlations: Array) -> None:
-        """Doubt two keys that trade against each other further than the linear model holds."""
+    def of_inseparable_keys(
+        self, correlations: Array, combine: Callable[[tuple[int, int]], dict[str, Any]]
+    ) -> list[dict[str, Any]]:
+        """Doubt any two keys that trade against each other further than the linear model holds.
+
+        Return the combination of each such pair that the data do fix, which `combine` finds.
+        """
+        combinations = []
         for i, j in itertools.combinations(range(len(self._keys)), 2):
             size, loose = abs(correlations[i, j]), self._spreads[[i, j]] > _LOOSE
             if size > _INSEPARABLE or (size > _CORRELATED and loose.all()):
-                arbitrary = size > _INSEPARABLE and loose.any()
+                arbitrary, fixed = size > _INSEPARABLE and loose.any(), ""
+                if self._is_a_minimum:
+                    combinations.append(own := combine((i, j)))
+                    fixed = f"They do fix {own['expression']} = {own['value']:.5g} ± {own['uncertainty']:.2g}. "
                 warn(
                     f"the data cannot tell {self._keys[i].path} from {self._keys[j].path}, whose "
                     f"correlation is {correlations[i, j]:.4f}, so their "
-                    f"{'values' if arbitrary else 'uncertainties'} are left empty: fix one of them "
-                    "from another measurement"
+                    f"{'values' if arbitrary else 'uncertainties'} are left empty. {fixed}Take one of "
+                    "them from another measurement"
                 )
                 self.uncertainties |= {i, j}
                 self.values |= {i, j} if arbitrary else set()
+        return combinations
 
     def of_keys_at_bounds(self, point: Array, free_step: Array) -> None:
         for i, (key, x) in enumerate(zip(self._keys, point, strict=True)):
@@ -115,9 +163,14 @@ class _Doubts:
                 )
                 self.uncertainties |= set(range(len(self._spreads)))
                 self.values |= {i} if beyond else set()
+                self._is_a_minimum &= not beyond
 
-    def of_an_unsettled_fit(self, descent: Descent) -> None:
-        if not descent.converged and np.abs(descent.rest).max() > _SHORT_STEP:
+    def of_an_unsettled_fit(self, minimum: Minimum) -> None:
+        is_vague = np.linalg.norm(minimum.prediction.error) > _VAGUE * np.linalg.norm(
+            minimum.spectrum
+        )
+        if np.abs(minimum.rest).max() > _SHORT_STEP or (is_vague and not minimum.converged):
+            self._is_a_minimum = False
             warn(
                 "the fit had not settled when it stopped, so its values are left empty. The minimum "
                 "may lie among structures that cannot exist or be solved: fit again from best.toml, "

@@ -1,107 +1,74 @@
-"""Makes a case the model of a fit, which maps a point between the bounds to one column of a spectrum."""
+"""Makes a case the model of a fit, which predicts one column of its spectrum at any point within the bounds."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..case.case import Case
-from ..case.numeric_keys import number_of, with_numbers
+from ..case.numeric_keys import with_numbers
 from ..errors import ComputationError, InputError, collected_warnings
-from ..fitting.descent import FINE_ERROR
-from ..fitting.model import Sample
-from ..keys.checks import suggestion
+from ..fitting.model import Prediction, Request
+from ..numerics.quasi_random import even_points
 from ..runtime.progress import Progress
 from ..solution.job import Job
 from ..store.results import Result
-from ..units import HARTREE_EV, LIGHT_SPEED, PHOTON_EV_NM, Array
+from ..surrogate.interpolant import Interpolant
+from ..units import HARTREE_EV, Array
 from .batches import Batches
-from .ensemble_mean import ensemble_mean
-from .ensemble_members import Anchors, Members
-from .rough_ensemble import rough_mean
+from .ensemble_members import cut_off_warnings
+from .ensemble_rules import Rules
+from .fit_keys import VariedKey, first_values
+from .fit_population import Nodes, Population
+from .fit_samples import Samples, Solve
 
-_STEPS_PER_HALF_WIDTH, _ROUGH_STEPS_PER_HALF_WIDTH = 4.0, 1.7
+_STEPS_PER_HALF_WIDTH = 3.0
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
 """The limits on the energies of a first search. A line that proves too narrow for them gets more."""
 _MOST_REFINED_ENERGIES = 2401
-_ROUGH_SIZE_FACTOR = 1.2
-_DIPOLAR_PHASE = 1.0
-"""The largest kρ, for the widest body in the densest medium, at which m > 1 hardly counts."""
-
-
-class VariedKey(NamedTuple):
-    path: str
-    low: float
-    high: float
-
-    @property
-    def _logarithmic(self) -> bool:
-        """A plasmon moves more evenly with the logarithm of a size or a gap than with the size."""
-        return self.low > 0
-
-    def value(self, share: float) -> float:
-        """Return the value that lies this share of the way between the bounds."""
-        if self._logarithmic:
-            return float(f"{self.low * (self.high / self.low) ** share:.8g}")
-        return float(f"{self.low + (self.high - self.low) * share:.8g}")
-
-    def share(self, value: float) -> float:
-        if self._logarithmic:
-            return float(np.log(value / self.low) / np.log(self.high / self.low))
-        return (value - self.low) / (self.high - self.low)
-
-    def slope(self, share: float) -> float:
-        """Return the derivative of `value` by the share."""
-        return (
-            self.value(share) * np.log(self.high / self.low)
-            if self._logarithmic
-            else self.high - self.low
-        )
-
-
-def first_values(case: Case) -> dict[str, float]:
-    """Return the first guess of each key: the case's value, or else the middle of its bounds."""
-    assert case.fit
-    values = {}
-    for path, (low, high) in case.fit.bounds.items():
-        given = number_of(case, path)
-        values[path] = VariedKey(path, low, high).value(0.5) if given is None else given
-        if not low <= values[path] <= high:
-            raise case.fit.error(
-                f"vary has {path} from {low:g} to {high:g}, but the case starts it at {given:g}"
-            )
-    return values
+_RESOLVED = 1e-3
+"""The largest error of interpolation between the energies, as a fraction of the peak."""
+_MOST_NODES, _JUDGED_NODES = 1000, 48
+"""The limit on the nodes of an ensemble's quadrature, and the number at which errors are estimated."""
 
 
 class FitModel:
     """A `Forward` model. All ranks must use it together."""
 
     def __init__(self, job: Job, band_ev: tuple[float, float]) -> None:
+        """`band_ev` holds the lowest and the highest energy of all the data that are to be fitted."""
         assert job.case.fit
-        self._job, self._column, self.batches = job, job.case.fit.column, Batches(job)
-        self._per_nm = job.case.fit.data_per == "nm"
+        self._job, self._section, self.batches = job, job.case.fit, Batches(job)
         self.keys = [VariedKey(path, *bounds) for path, bounds in job.case.fit.bounds.items()]
         first = first_values(job.case)
-        self.start = np.array([key.share(first[key.path]) for key in self.keys])
+        self.start = np.array([key.shares(first[key.path]) for key in self.keys])
         self._unfitted = with_numbers(dataclasses.replace(job.case, fit=None), first)
-        self._anchors = _anchors(self._unfitted)
-        widths = self._band_in_half_widths(band_ev)
-        self.grid, self._rough_grid = (
-            np.linspace(*band_ev, int(np.clip(steps * widths, _FEWEST_ENERGIES, most)))
-            for steps, most in (
-                (_STEPS_PER_HALF_WIDTH, _MOST_ENERGIES),
-                (_ROUGH_STEPS_PER_HALF_WIDTH, _MOST_ENERGIES // 2),
-            )
-        )
-        self.exact_results: dict[bytes, Result] = {}
-        """The results at the case's own accuracy, by the bytes of their points."""
-        self.failures: list[Exception] = []
-        self._interpolates = self._unfitted.ensemble is not None
-        """Whether the rough mean of an ensemble comes from a few members, by `rough_mean`."""
+        self.tolerance = self._unfitted.accuracy.tolerance
+        self._population, self._done = Population(self._unfitted, self.keys), 0.0
+        self._rules = functools.lru_cache(256)(lambda point: Rules(self.case_at(np.array(point))))
+        self._exists = functools.lru_cache(4096)(self._is_valid)
+        count = _STEPS_PER_HALF_WIDTH * self._band_in_half_widths(band_ev)
+        self._begin(np.linspace(*band_ev, int(np.clip(count, _FEWEST_ENERGIES, _MOST_ENERGIES))))
+
+    def _begin(self, grid: Array) -> None:
+        """Start surrogates at these energies, with all spectra of earlier runs that serve."""
+        self.grid, own = grid, self._population
+        kinds = [
+            ("particles", own.axes, own.particle),
+            *[("spheres", own.sphere_axes, own.sphere)] * own.has_spheres,
+        ]
+        self._kinds = {kind[0]: Samples(*kind, self._section, grid) for kind in kinds}
+        kept = self.batches.kept.items()
+        self.reused = sum(kind.reuse(*entry) for kind in self._kinds.values() for entry in kept)
+        """The number of spectra that were taken from earlier runs."""
+        self._overview: tuple[Array, Array] | None = None
+        self._predicted = functools.lru_cache(256)(self._prediction)
 
     def _band_in_half_widths(self, band_ev: tuple[float, float]) -> float:
+        """Return the width of a band over the half width of the narrowest line that the damping allows."""
         energies = np.linspace(*band_ev, _FEWEST_ENERGIES)
         case = dataclasses.replace(self._unfitted, ensemble=None).replace(energies_ev=energies)
         scene = Job(case, self._job.comm, Progress(False), watch=self._job.watch)
@@ -111,21 +78,25 @@ class FitModel:
             narrowest = case.solver.broadening
         return float(np.ptp(energies) / HARTREE_EV / narrowest)
 
-    def refine_energies(self, spectrum: Array) -> bool:
-        """Take more energies if the present ones do not resolve this spectrum, and say if that was so."""
-        grid = self.grid
+    def refine_energies(self, points: list[Array]) -> bool:
+        """Take more energies if the spectra that were solved near some points are not resolved.
+
+        Return whether that was so, in which case the fits must begin again.
+        """
+        grid, kind = self.grid, self._kinds["particles"]
+        spectra = np.array(
+            [kind.surrogate.nearest(self._centres(point)["particles"]) for point in points]
+        )
         # A cubic spline through every point is 16 times as close as one through every second.
-        missed = np.abs(CubicSpline(grid[::2], spectrum[::2])(grid[:-1]) - spectrum[:-1]).max() / 16
-        if missed <= 20 * FINE_ERROR * np.abs(spectrum).max():
+        missed = (CubicSpline(grid[::2], spectra[:, ::2], axis=1)(grid[:-1]) - spectra[:, :-1]) / 16
+        if (np.abs(missed).max(axis=1) <= 2 * _RESOLVED * np.abs(spectra).max(axis=1)).all():
             return False
         if len(grid) >= _MOST_REFINED_ENERGIES:
             raise InputError(
                 f"[fit] the spectrum has lines too narrow for {len(grid)} energies to resolve over "
                 "this range: narrow the range under [spectrum]"
             )
-        count = min(3 * len(grid) - 2, _MOST_REFINED_ENERGIES)
-        self.grid = np.linspace(grid[0], grid[-1], count)
-        self._rough_grid = np.linspace(grid[0], grid[-1], count // 2)
+        self._begin(np.linspace(grid[0], grid[-1], min(3 * len(grid) - 2, _MOST_REFINED_ENERGIES)))
         return True
 
     def case_at(self, point: Array) -> Case:
@@ -135,98 +106,164 @@ class FitModel:
         }
         return with_numbers(self._unfitted, values)
 
-    def allows(self, point: Array) -> bool:
+    def _is_valid(self, point: tuple[float, ...]) -> bool:
         try:
-            self.case_at(point)
+            self._rules(point) if self._population.spreads else self.case_at(np.array(point))
         except InputError:
             return False
         return True
 
-    def sample(self, point: Array, stage: str, exact: bool = False) -> Sample:
-        if not (found := self.samples([point], stage, exact)):
-            raise self.failures[-1]
-        return found[0]
+    def _centres(self, point: Array) -> dict[str, Array]:
+        """Return the place of the median particle of each kind."""
+        own = self._population
+        places = (
+            own.places(point[None], np.zeros((1, own.spreads)))[0, 0],
+            own.sphere_places(point[None])[0],
+        )
+        return dict(zip(self._kinds, places, strict=False))
 
-    def samples(self, points: Sequence[Array], stage: str, exact: bool = False) -> list[Sample]:
-        self._job.progress.stage(f"{stage}, after {len(self.batches.used)} spectra")
-        grid = self.grid if exact else self._rough_grid
-        cases = [self.case_at(point).replace(energies_ev=grid) for point in points]
-        outcomes = self._outcomes(cases if exact else [_roughened(case) for case in cases], exact)
-        samples = []
-        for point, outcome in zip(points, outcomes, strict=True):
-            if isinstance(outcome, Exception):
-                self.failures.append(outcome)
-                continue
-            if self._column not in outcome.table:
-                raise InputError(
-                    f"[fit] column cannot be {self._column!r} for this case: "
-                    f"{suggestion(self._column, outcome.table)}"
-                )
-            if len(empty := grid[np.isnan(outcome[self._column])]):
-                self.failures.append(
-                    InputError(
-                        f"[fit] {self._column} has no value from {empty[0]:.4g} to {empty[-1]:.4g} "
-                        f"eV: {'; '.join(outcome.summary.get('warnings', ()))}"
-                    )
-                )
-                continue
-            # dP/dλ = dP/dE · E²/hc
-            values = outcome[self._column] * (grid**2 / PHOTON_EV_NM if self._per_nm else 1)
-            samples.append(Sample(point, CubicSpline(grid, values)(self.grid)))
-            if exact:
-                self.exact_results[point.tobytes()] = outcome
-        return samples
+    def allows(self, point: Array) -> bool:
+        failing = (
+            self._kinds[kind].is_nearer_a_failure(at) for kind, at in self._centres(point).items()
+        )
+        return self._exists(tuple(point.tolist())) and not any(failing)
 
-    def stop_approximating(self) -> bool:
-        had_any, self._interpolates = self._interpolates, False
-        return had_any
+    def first_requests(self) -> list[Request]:
+        centres = self._centres(self.start)
+        for name, kind in self._kinds.items():
+            # A fault of the first guess is most likely one of the case itself.
+            if kind.failures and kind.is_nearer_a_failure(centres[name]):
+                raise next(iter(kind.failures.values()))
+        return [
+            one for name, kind in self._kinds.items() for one in kind.first_requests(centres[name])
+        ]
 
-    def _outcomes(self, cases: list[Case], exact: bool) -> list[Result | Exception]:
-        if not self._unfitted.ensemble:
-            return self.batches.outcomes(cases)
-        outcomes: list[Result | Exception] = []
-        for case in cases:
-            try:
-                outcomes.append(
-                    rough_mean(Members(case, self.batches, self._anchors), self._column)
-                    if self._interpolates and not exact
-                    else ensemble_mean(case, self.batches, self._anchors)
-                )
-            except (InputError, ComputationError) as error:
-                outcomes.append(error)
-        return outcomes
+    def report(self, done: float) -> None:
+        """Note the fraction of the fits that is done, for the progress bar."""
+        self._done = done
+
+    def solve(self, requests: Sequence[Request]) -> None:
+        solves = cast(Sequence[Solve], requests)
+        fitted = f", with {self._done:.0%} of the fits done" if self._done else ""
+        self._job.progress.stage(f"fit, after {len(self.batches.used)} spectra{fitted}")
+        cases = [self._kinds[solve.kind].case_of(solve) for solve in solves]
+        for solve, outcome in zip(solves, self.batches.outcomes(cases, solves), strict=True):
+            self._kinds[solve.kind].add(solve, outcome)
+        self._overview = None
+        self._predicted.cache_clear()
+
+    def _mean(self, interpolants: dict[str, Interpolant], nodes: Nodes, points: Array) -> Array:
+        """Return the mean spectrum of all particles at each of some points."""
+        own = self._population
+        places = own.places(points, nodes.deviates)
+        spectra = interpolants["particles"](
+            places.reshape(len(points) * len(nodes.weights), len(own.axes))
+        )
+        mean = nodes.weights @ spectra.reshape(len(points), len(nodes.weights), -1)
+        if own.has_spheres:
+            mean += own.sphere_shares(points)[:, None] * (
+                interpolants["spheres"](own.sphere_places(points)) - mean
+            )
+        return np.asarray(mean)
+
+    def overview(self) -> tuple[Array, Array]:
+        if self._overview is None:
+            own, count = self._population, len(self.keys)
+            points, nodes = even_points(min(96 * count, 384), count), own.rough_nodes()
+            places = (
+                own.places(points[:32], nodes.deviates[:1])[:, 0],
+                own.sphere_places(points[:32]),
+            )
+            interpolants = {
+                name: kind.surrogate.best(at, np.ones(len(at)), False)[0]
+                for (name, kind), at in zip(self._kinds.items(), places, strict=False)
+            }
+            self._overview = points, self._mean(interpolants, nodes, points)
+        return self._overview
+
+    def predict(self, point: Array, fine: bool) -> Prediction:
+        return self._predicted(tuple(point.tolist()), fine)
+
+    def _prediction(self, shares: tuple[float, ...], fine: bool) -> Prediction:
+        """Return `predict`. Its error is the weighted sum of those of the particles."""
+        own, point = self._population, np.array(shares)
+        rules = self._rules(shares) if own.spreads and self._exists(shares) else None
+        judged = (
+            _thinned(own.nodes(rules, [2 if own.spreads == 1 else 1] * len(rules.lattices), 1e-3))
+            if rules
+            else own.rough_nodes()
+        )
+        share = own.sphere_shares(point[None])
+        parts = (
+            (own.places(point[None], judged.deviates)[0], (1 - share) * judged.weights),
+            (own.sphere_places(point[None]), share),
+        )
+        interpolants, error, wishes = (
+            {},
+            np.zeros(len(self.grid)),
+            list[tuple[float, Samples, Array]](),
+        )
+        for (name, kind), (places, weights) in zip(self._kinds.items(), parts, strict=False):
+            interpolants[name], errors = kind.surrogate.best(places, weights, fine)
+            error += weights @ errors
+            sizes = weights * np.linalg.norm(errors, axis=1)
+            wishes += [(size, kind, at) for size, at in zip(sizes.tolist(), places, strict=True)]
+        wishes.sort(key=lambda wish: -wish[0])
+        request = next(filter(None, (kind.request(at, fine) for _, kind, at in wishes[:3])), None)
+        mean = functools.partial(self._mean, interpolants)
+        nodes, of_rule = self._converged(rules, mean, point) if rules else (judged, 0.0)
+        return Prediction(functools.partial(mean, nodes), error + of_rule, request)
+
+    def _converged(
+        self, rules: Rules, mean: Callable[[Nodes, Array], Array], point: Array
+    ) -> tuple[Nodes, Any]:
+        """Return the quadrature whose mean no longer changes along any key, with the last such change."""
+        levels, neglect = [1] * len(rules.lattices), self.tolerance / 10
+        nodes, error = self._population.nodes(rules, levels, neglect), np.zeros(len(self.grid))
+        spectrum = mean(nodes, point[None])[0]
+        for axis in range(len(levels)):
+            change = np.zeros(len(self.grid))
+            while 2 * len(nodes.weights) <= _MOST_NODES:
+                finer_levels = [level + (index == axis) for index, level in enumerate(levels)]
+                finer = self._population.nodes(rules, finer_levels, neglect)
+                change = np.abs((refined := mean(finer, point[None])[0]) - spectrum)
+                if change.max() < self.tolerance / 5 * np.abs(spectrum).max():
+                    break
+                levels, nodes, spectrum = finer_levels, finer, refined
+            error += change
+        return nodes, error
+
+    def nearest_solved(self, point: Array) -> list[Result]:
+        """Return the nearest spectrum of each kind of particle that was solved at the case's own accuracy."""
+        found = [self._kinds[name].nearest_fine(at) for name, at in self._centres(point).items()]
+        if found[0] is None:
+            failures = self._kinds["particles"].failures.values()
+            raise next(
+                reversed(failures), ComputationError("[fit] the best structure could not be solved")
+            )
+        return [one for one in found if one]
+
+    def warnings(self, point: Array) -> list[str]:
+        """Return the warnings of the nearest solved spectra, and those about structures that were left out."""
+        texts = [text for one in self.nearest_solved(point) for text in one.summary["warnings"]]
+        if failures := [error for kind in self._kinds.values() for error in kind.failures.values()]:
+            texts.append(
+                f"{len(failures)} structure(s) within the bounds could not be solved, and "
+                f"were passed over: {failures[0]}"
+            )
+        return texts + (
+            cut_off_warnings(self._rules(tuple(point.tolist())), 1)
+            if self._population.spreads
+            else []
+        )
 
 
-def _anchors(case: Case) -> Anchors:
-    """Members on one fixed lattice serve every mean and every spread that is tried."""
-    spreads = case.ensemble.as_keys() if case.ensemble else {}
-    means = {path: number_of(case, path) or 0.0 for path in spreads}
-    return {path: (means[path], spreads[path] or 0.1 * abs(means[path]) or 1.0) for path in spreads}
-
-
-def _roughened(case: Case) -> Case:
-    """Return the case at a quarter of its cost, with errors of some 0.1% that its keys hardly change."""
-    if case.solver.method != "fem":
-        return case
-    keys: dict[str, Any] = {"accuracy": "draft", "tolerance": None}
-    # An electron tail fails on cells that are coarser still.
-    if case.structure and not case.quantum_regions:
-        keys["degree"] = min(case.accuracy.degree, 3)
-        keys["size_factor"] = max(case.mesh.size_factor, _ROUGH_SIZE_FACTOR)
-    if case.solver.max_harmonic == "auto" and _is_dipolar(case) and not case.is_lying:
-        keys["max_harmonic"] = 1
-    return case.replace(**keys)
-
-
-def _is_dipolar(case: Case) -> bool:
-    """Whether the incident field varies so little about the axis that m > 1 hardly counts."""
-    fields = case.source.incident_fields
-    if not case.structure or any(field.uniform_field is None for field in fields):
-        return False
-    omegas = case.spectrum.omegas
-    media = [case.material.background(omegas)]
-    media += [part.material.local_permittivity(omegas).real for part in case.material_regions]
-    width = max(body.contour.width + body.whole.outer for body in case.structure.bodies)
-    return bool(
-        (np.sqrt(np.max(media, axis=0)) * omegas).max() / LIGHT_SPEED * width < _DIPOLAR_PHASE
-    )
+def _thinned(nodes: Nodes) -> Nodes:
+    """Return at most `_JUDGED_NODES` of some nodes, each with the weight of those that it stands for."""
+    if len(nodes.weights) <= _JUDGED_NODES:
+        return Nodes(nodes.deviates, np.abs(nodes.weights))
+    # Light nodes are drawn more often than their weight asks, since their errors are the largest.
+    chances = np.sqrt(np.abs(nodes.weights))
+    steps = (np.arange(_JUDGED_NODES) + 0.5) / _JUDGED_NODES * chances.sum()
+    chosen = np.searchsorted(np.cumsum(chances), steps)
+    return Nodes(nodes.deviates[chosen], chances[chosen] / chances[chosen].sum())

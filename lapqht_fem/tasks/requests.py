@@ -1,37 +1,21 @@
 """Prepares and checks a case for each kind of computation. Nothing here solves anything."""
 
 import dataclasses
-from pathlib import Path
 
 from ..case.case import Case
 from ..case.default_model import check_default_model
 from ..case.shapes.flat import Flat
-from ..errors import InputError
-from ..io.spectrum_files import read_spectrum
 from ..setup.ground_states import ground_state_keys
 from .density import single_particle
+from .fit_data import check_fit
 from .green import check_green
 from .resonances import check_modes
 from .tmatrix import check_tmatrix
-
-_OF_A_DATA_FILE = ("data_unit", "data_column", "data_axis", "data_sheet", "data_decimal_mark")
-"""The keys of [fit] that `read_spectrum` takes, in the order of its arguments."""
 
 
 def without_fit(case: Case) -> Case:
     """Return the case without its [fit] section, and with the present checksum of its mesh file."""
     return (dataclasses.replace(case, fit=None) if case.fit else case).pinned()
-
-
-def with_fit_data(case: Case) -> Case:
-    """Return the case with its measured spectrum read, and with the checksum of its mesh file."""
-    if case.fit is None:
-        raise InputError("a fit needs a [fit] section, with data, column and vary")
-    if not isinstance(case.fit.data, Path):
-        case.fit.refuse(_OF_A_DATA_FILE, "applies to a file, and data is a MeasuredSpectrum")
-        return case.pinned()
-    data = read_spectrum(case.fit.data, *(getattr(case.fit, key) for key in _OF_A_DATA_FILE))
-    return dataclasses.replace(case, fit=case.fit.updated({"data": data})).pinned()
 
 
 def check_for_spectrum(case: Case) -> None:
@@ -78,9 +62,6 @@ def check_for_fit(case: Case) -> None:
     _refuse_flat_shape(case)
     _check_model(case)
     _refuse_fields_of_ensemble(case)
-    # Imported late, so that other runs do not load SciPy's optimisers.
-    from .fit import check_fit
-
     check_fit(case)
 
 

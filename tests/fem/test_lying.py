@@ -10,7 +10,7 @@ from lapqht_fem.excitation.cylindrical_waves import CylindricalWaves, wave_kinds
 from lapqht_fem.excitation.waves import QuadraturePoints
 from lapqht_fem.geometry.sectors import FAMILIES, Sector
 from lapqht_fem.setup.problem import set_up
-from lapqht_fem.tasks.fit_model import _roughened
+from lapqht_fem.tasks.coarse_cases import coarsened
 
 GOLD = lq.Material(plasma_ev=9.0, damping_ev=0.07, core_permittivity=9.5)
 ROD, DIMER = lq.Rod(radius_nm=15, length_nm=80), lq.Dimer(radius_nm=25, gap_nm=8)
@@ -192,7 +192,7 @@ def test_fit_and_ensemble_may_name_the_keys_of_the_substrate():
     case = lying(lq.Sphere(radius_nm=10), 2.0, gap_nm=8)
     problem = set_up(case.replace(**{"ensemble.gap_nm": 1.0}))
     assert problem.lying.stack.top * lq.units.BOHR_NM == approx(-18)
-    assert _roughened(case).is_lying
+    assert coarsened(case).is_lying
 
 
 def test_modes_of_a_dye_are_refused():

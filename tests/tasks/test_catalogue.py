@@ -14,9 +14,9 @@ def test_every_computation_has_a_command_and_names_for_its_files():
     assert commanded == COMPUTATIONS.keys() == KINDS.keys() - {"sweep"}
 
 
-@pytest.mark.parametrize("name", COMPUTATIONS)
+@pytest.mark.parametrize("name", sorted(COMPUTATIONS.keys() - {"fit"}))
 def test_only_spectra_at_several_source_positions_share_a_solve(name):
     case = sphere([3.0], 20, functional="local")
     cases = {f"z={z}": case.replace(source=lq.Dipole(z_nm=z)) for z in (3, 4)}
     expected = [["z=3", "z=4"]] if name == "spectrum" else [["z=3"], ["z=4"]]
-    assert COMPUTATIONS[name].groups(cases) == expected
+    assert COMPUTATIONS[name].together(cases) == expected

@@ -6,6 +6,7 @@ from helpers import LAPQHT, RADIAL_SPHERE, make_case, radial, succeed, write
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import mie
+from lapqht_fem.tasks.rough_ensemble import rough_mean
 from mpi4py import MPI
 from scipy.special import voigt_profile
 from scipy.stats import truncnorm
@@ -18,7 +19,6 @@ from lapqht_fem.store.results import Result
 from lapqht_fem.tasks.batches import Batches
 from lapqht_fem.tasks.ensemble_mean import ensemble_mean
 from lapqht_fem.tasks.ensemble_members import Members
-from lapqht_fem.tasks.rough_ensemble import rough_mean
 
 ENERGIES = np.linspace(2.6, 4.2, 81)
 SPHERE = make_case(

@@ -2,7 +2,8 @@
 
 from ...keys.paths import located
 from ...numerics.normal_lattice import TAIL
-from ..numeric_keys import KeyedCase, number_of
+from ..ensemble import Ensemble, Spread
+from ..numeric_keys import KeyedCase, number_of, place_of
 from ..shapes import Nothing, Shape, Spheroid
 from ..substrate import Substrate
 
@@ -32,6 +33,8 @@ def _may_become_prolate(case: KeyedCase) -> bool:
 
     Those tasks pass over structures that are refused, so they would otherwise lose all prolate ones.
     """
+    if (aspect_ratio := _reach(case, "aspect_ratio")[1]) > 0:
+        return aspect_ratio > 1
     return _reach(case, "length_nm")[1] > 2 * _reach(case, "radius_nm")[0]
 
 
@@ -39,12 +42,18 @@ def _reach(case: KeyedCase, name: str) -> tuple[float, float]:
     """Return the least and the greatest value that a fit and an ensemble give to a key of the shape."""
     keys, place = case.as_keys(), ("geometry", [name])
     low = high = number_of(case, f"geometry.{name}") or 0.0
-    spreads = case.ensemble.as_keys() if case.ensemble else {}
-    deviation = next((own for path, own in spreads.items() if located(keys, path) == place), 0.0)
+    ensemble = case.ensemble or Ensemble()
+    spread = next((path for path in ensemble.deviations if located(keys, path) == place), "")
+    deviation = ensemble.deviations.get(spread, 0.0)
     for path, bounds in (case.fit.bounds if case.fit else {}).items():
         section, steps = located(keys, path)
         if (section, steps) == place:
             low, high = bounds
-        elif section == "ensemble" and located(keys, steps[0]) == place:
+        elif section == "ensemble" and place_of(case, path)[1:] == ("geometry", name):
             deviation = bounds[1]
-    return low - TAIL * deviation, high + TAIL * deviation
+    least, most = (
+        Spread(x, deviation, x > 0 and ensemble.is_logarithmic(spread)) for x in (low, high)
+    )
+    return float(least.values(least.centre - TAIL * least.width)), float(
+        most.values(most.centre + TAIL * most.width)
+    )

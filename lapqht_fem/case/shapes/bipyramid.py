@@ -11,7 +11,8 @@ from ...keys.descriptions import with_keys_documented
 from ...keys.section import key
 from ...numerics.quadrature import gauss_panels
 from ...units import BOHR_NM
-from .shape import DEFAULT_ROUNDING_NM, ELECTRONS, LENGTH, RADIUS, ROUNDING, Shape
+from .elongated import Elongated
+from .shape import DEFAULT_ROUNDING_NM, ELECTRONS, LENGTH, RADIUS, ROUNDING
 
 _RADII_NM = (0.05, 500.0)
 """The range of `radius_nm`, within which a number of electrons must find its radius."""
@@ -21,7 +22,7 @@ _NEGLIGIBLE = 1e-6
 
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
-class Bipyramid(Shape):
+class Bipyramid(Elongated):
     """Two cones that are joined at their bases, with spherical tips and a rounded waist.
 
     The radius and the length are those of the rounded body, as a micrograph shows them.
@@ -40,8 +41,10 @@ class Bipyramid(Shape):
         "`radius_nm`.",
     )
     radius_nm: float | None = key(RADIUS, doc="The greatest radius, at the rounded waist.")
-    length_nm: float = key(
-        LENGTH, doc="The distance between the ends of the rounded tips.", unset="required"
+    length_nm: float | None = key(
+        LENGTH,
+        doc="The distance between the ends of the rounded tips.",
+        unset="from `aspect_ratio`",
     )
     tip_radius_nm: float | None = key(
         ROUNDING,
@@ -56,10 +59,9 @@ class Bipyramid(Shape):
 
     def check(self) -> None:
         super().check()
-        self.require("length_nm")
-        if (self.tip_radius_nm or 0) > 0.45 * self.length_nm:
+        if (self.tip_radius_nm or 0) > 0.45 * self.length:
             raise self.error(
-                f"tip_radius_nm must be at most {0.45 * self.length_nm:.4g}, which is 0.45 of "
+                f"tip_radius_nm must be at most {0.45 * self.length:.4g}, which is 0.45 of "
                 "length_nm, so that both tips fit"
             )
         if self.radius_nm and (self.tip_radius_nm or 0) > self.radius_nm:
@@ -86,7 +88,7 @@ class Bipyramid(Shape):
         ρ axis, where (R − r) cos α + r = (L/2 − t) sin α + t for the radii t of a tip and r of the
         waist's edge.
         """
-        half = self.length_nm / BOHR_NM / 2
+        half = self.length / BOHR_NM / 2
         tip = (self.tip_radius_nm or 0) / BOHR_NM
         tip = tip or min(DEFAULT_ROUNDING_NM / BOHR_NM, radius / 4, half / 4)
         edge = self._rounding(self.rounding_nm, min(radius, half))

@@ -10,7 +10,8 @@ from ...geometry.polygons import rounded
 from ...keys.descriptions import with_keys_documented
 from ...keys.section import key
 from ...units import BOHR_NM, Array
-from .shape import LENGTH, Shape
+from .elongated import Elongated
+from .shape import LENGTH
 
 
 class _Capsule(Contour):
@@ -27,7 +28,7 @@ class _Capsule(Contour):
 
 @with_keys_documented
 @dataclass(frozen=True, kw_only=True)
-class Rod(Shape):
+class Rod(Elongated):
     """A cylinder along the axis, with hemispherical caps.
 
     Examples:
@@ -38,18 +39,19 @@ class Rod(Shape):
 
     name: ClassVar[str] = "rod"
 
-    length_nm: float = key(LENGTH, doc="From tip to tip.", unset="required")
+    length_nm: float | None = key(LENGTH, doc="From tip to tip.", unset="from `aspect_ratio`")
 
     def check(self) -> None:
         super().check()
-        self.require("length_nm")
+        if self.aspect_ratio is not None and self.aspect_ratio < 1:
+            raise self.error("aspect_ratio must be at least 1, which is a sphere")
 
     @property
     def needs_pose(self) -> bool:
         return True
 
     def contour(self, rs: float) -> Contour:
-        length, radius = self.length_nm / BOHR_NM, self._radius(rs)
+        length, radius = self.length / BOHR_NM, self._radius(rs)
         if length < 2 * radius * (1 - 1e-12):
             raise self.error(f"length_nm must be at least {2 * radius * BOHR_NM:.4g}, the diameter")
         if self.electrons:
