@@ -104,7 +104,7 @@ def _changes():
         *of("geometry.coatings.1", {"coatings": [{"thickness_nm": 0.5}]}, **hard),
         *shape("sphere", facet_nm=0.8, rounding_nm=0.3),
         *shape("shell", inner_radius_nm=0.2),
-        *shape("rod", length_nm=2),
+        *shape("rod", length_nm=2, aspect_ratio=1.5),
         *shape("spheroid", length_nm=1.2),
         *shape("bipyramid", length_nm=2.4, tip_radius_nm=0.5, rounding_nm=0.6),
         *shape("disc", inner_radius_nm=0.4, rounding_nm=0.35),
@@ -161,6 +161,7 @@ def _changes():
         *of("emitters", EMITTERS, points_nm=[0, 0, 3], moments_debye=[0, 0, 2]),
         *of("ensemble", {}, radius_nm=0.005),
         *of("fit", {"fit": FIT}, column="scattering_nm2", scale=2.0, offset=0.1),
+        *of("fit", {"fit": FIT.updated({"column": "extinction_nm2"})}, path_cm=1.0),
         *of("fit", {"fit": FIT}, vary={"background_permittivity": [1, 1.1]}),
     ]
 

@@ -18,8 +18,8 @@ class Prediction(NamedTuple):
     """A smooth function from points near that one to their spectra. Both have one row for each point."""
     error: Array
     """The estimated error of the spectrum at that point, for each energy of `Objective.grid`."""
-    request: Request | None
-    """The solve that would lower that error most, or None if no solve would help."""
+    request: Callable[[], Request | None]
+    """Returns the solve that would lower that error most, or None if no solve would help."""
 
 
 class Forward(Protocol):

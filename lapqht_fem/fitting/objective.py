@@ -14,8 +14,8 @@ from ..units import Array
 class Objective:
     """The data of a fit, and the cost of a spectrum against them.
 
-    The cost is the root mean square of r over the rows, where r = (data − scale · spectrum − offset) divided
-    by the range of the data.
+    The cost is the root mean square of r over the rows, where r = (data − scale · spectrum − offset)
+    divided by the range of the data.
     """
 
     grid: Array

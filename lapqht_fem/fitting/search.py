@@ -3,8 +3,8 @@
 Each round finds the lowest minimum of the predictions. It then asks for the first of these that is needed:
 
 1. A coarse spectrum at that minimum, until the prediction there is well within the misfit.
-2. If the misfit is above the noise: coarse spectra elsewhere, where the errors leave room for a lower minimum.
-3. Coarse spectra at the minimum and around it, until its place and the slopes there are known.
+2. If the misfit is above the noise: coarse spectra elsewhere, where the errors leave room for a lower
+minimum. 3. Coarse spectra at the minimum and around it, until its place and the slopes there are known.
 4. A fine spectrum at the minimum.
 
 A model that has served other data may need none of them. Errors and residuals are root mean squares, as
@@ -33,7 +33,8 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.003, 0.15
 _OTHER_BASIN = 0.12
 """The distance from the minimum beyond which a point may lie in another basin."""
 _STARTS, _RIVALS = 3, 6
-"""The numbers of the overview's best points from which least squares starts, and whose errors are checked."""
+"""The numbers of the overview's best points from which least squares starts, and whose errors are
+checked."""
 _MOST_ROUNDS = 25
 """The limit on the rounds of a search, for one parameter. Each further parameter adds ten."""
 
@@ -46,7 +47,8 @@ class Minimum(NamedTuple):
     """The predicted spectrum there, at the energies of `Objective.grid`."""
     prediction: Prediction
     rest: Array
-    """The step to the predicted minimum that remains, if that lies among structures which are not allowed."""
+    """The step to the predicted minimum that remains, if that lies among structures which are not
+    allowed."""
     converged: bool
     """Whether the predictions there became accurate enough before the rounds ran out."""
 
@@ -64,7 +66,8 @@ def jacobian_of(function: Callable[[Array], Array], point: Array) -> Array:
 def descend(
     objective: Objective, prediction: Prediction, start: Array, free: Array | None = None
 ) -> Array:
-    """Return the nearest minimum of a prediction within the cube. A mask `free` holds the other keys fixed."""
+    """Return the nearest minimum of a prediction within the cube. A mask `free` holds the other keys
+    fixed."""
     axes = np.eye(len(start))[slice(None) if free is None else free]
     if not len(axes):
         return start
@@ -88,7 +91,8 @@ def descend(
 
 
 class Search:
-    """The search for the minimum of one objective. `run` may be called again after its rows have changed."""
+    """The search for the minimum of one objective. `run` may be called again after its rows have
+    changed."""
 
     def __init__(self, model: Forward, start: Array) -> None:
         """`start` is the first guess, which must be allowed."""
@@ -109,7 +113,7 @@ class Search:
             if (
                 not requests
                 and rest.any()
-                and (further := model.predict(self._point, False).request)
+                and (further := model.predict(self._point, False).request())
             ):
                 requests = [further]
             if converged := not requests:
@@ -117,8 +121,8 @@ class Search:
             yield requests
         else:
             rest, fine = self._minimise(is_local)
-            if fine.request is not None:
-                yield [fine.request]
+            if fine.request() is not None:
+                yield [fine.request()]
                 fine = model.predict(self._point, True)
         return Minimum(self._point, fine.spectra(self._point[None])[0], fine, rest, converged)
 
@@ -152,7 +156,8 @@ class Search:
         return aim - self._point, prediction if is_same else model.predict(self._point, True)
 
     def _promising(self, count: int, avoided: list[Array]) -> list[Array]:
-        """Return up to `count` allowed points of the overview with a low cost, each in a basin of its own."""
+        """Return up to `count` allowed points of the overview with a low cost, each in a basin of its
+        own."""
         points, spectra = self._model.overview()
         costs, found = self._objective.costs(spectra), list[Array]()
         for index in np.argsort(costs)[: len(points) // 3]:
@@ -177,19 +182,23 @@ class Search:
         point, objective = self._point, self._objective
         residuals = objective.residuals(fine.spectra(point[None]))[0]
         cost, noise = float(np.sqrt(np.mean(residuals**2))), noise_in(residuals)
-        by_noise = _NEGLIGIBLE * cost * float(np.sqrt(correlation_length(residuals) / len(residuals)))
+        by_noise = (
+            _NEGLIGIBLE * cost * float(np.sqrt(correlation_length(residuals) / len(residuals)))
+        )
         needed, coarse = max(by_noise, self._model.tolerance / 5), self._model.predict(point, False)
         is_accurate = self._error(fine, point) <= needed
-        error = 0.0 if is_accurate or coarse.request is None else self._error(coarse, point)
+        error = 0.0 if is_accurate or coarse.request() is None else self._error(coarse, point)
         if error > max(cost / 3, _COARSE_ERROR):
-            return [coarse.request], False
+            return [coarse.request()], False
         is_at_noise = cost < (1.1 + 2 / np.sqrt(len(residuals))) * np.hypot(
             noise, 2 * _COARSE_ERROR
         )
         if not (is_local or is_at_noise) and (rivals := self._rivals(cost)):
             return rivals, False
-        requests = self._for_slopes(fine) + [coarse.request] * (error > max(needed, _COARSE_JITTER))
-        return requests or [fine.request] * (not is_accurate and fine.request is not None), True
+        requests = self._for_slopes(fine) + [coarse.request()] * (
+            error > max(needed, _COARSE_JITTER)
+        )
+        return requests or [fine.request()] * (not is_accurate and fine.request() is not None), True
 
     def _rivals(self, cost: float) -> list[Request]:
         """Return up to two solves in other basins, whose minima may be lower within the model's errors."""
@@ -198,8 +207,8 @@ class Search:
             prediction = self._model.predict(start, False)
             error = self._error(prediction, start)
             is_open = error > cost / 5 and self._cost(prediction, start) - 2 * error < 0.9 * cost
-            if is_open and prediction.request is not None and len(requests) < 2:
-                requests.append(prediction.request)
+            if is_open and prediction.request() is not None and len(requests) < 2:
+                requests.append(prediction.request())
         self._explorations -= len(requests)
         return requests
 
@@ -220,6 +229,6 @@ class Search:
                     continue
                 if self._error(model.predict(probe, True), probe) > allowed:
                     coarse = model.predict(probe, False)
-                    if coarse.request is not None and self._error(coarse, probe) > allowed:
-                        requests.append(coarse.request)
+                    if coarse.request() is not None and self._error(coarse, probe) > allowed:
+                        requests.append(coarse.request())
         return requests

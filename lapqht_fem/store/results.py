@@ -335,7 +335,8 @@ def sweep_result(manifest: dict[str, Any], finished: dict[str, Result]) -> Resul
 
     The table has one row for each case of the manifest. Its columns are the swept keys, the scalar
     numbers of the summaries, any fitted keys with their uncertainties, the model if the summaries
-    name it, the warnings of fits, the status ("done", "missing" or "refused") and the folder. A number that a case lacks is NaN.
+    name it, the warnings of fits, the status ("done", "missing" or "refused") and the folder. A number
+    that a case lacks is NaN.
     """
     rows = []
     for name, entry in manifest["cases"].items():

@@ -1,4 +1,5 @@
-"""The forms in which spectra are interpolated. In a plain mean of two spectra, a peak fades and another grows.
+"""The forms in which spectra are interpolated. In a plain mean of two spectra, a peak fades and another
+grows.
 
 Each form turns a spectrum into *features*, which vary more smoothly with the keys of a structure than the
 spectrum does. All methods take and return one row for each spectrum.

@@ -117,7 +117,8 @@ class Corrected(Interpolant):
 
 
 def _at_most(errors: Array, changes: Array, distances: Array) -> Array:
-    """Return the `errors`, or the `changes` from the nearest sample where that is very near and they are less."""
+    """Return the `errors`, or the `changes` from the nearest sample where that is very near and they are
+    less."""
     errors = np.nan_to_num(errors, nan=1e100, posinf=1e100).clip(0, 1e100)
     is_less = (distances < 0.01) & (
         np.linalg.norm(changes, axis=1) < np.linalg.norm(errors, axis=1)

@@ -1,7 +1,7 @@
 """Interpolates scattered values by a Gaussian process with a linear trend, which is universal kriging.
 
-The weights depend on the points alone, so they serve every feature of a spectrum. The residual that a sample
-would have if it were left out follows from the inverse matrix, without a further solve. See Dubrule,
+The weights depend on the points alone, so they serve every feature of a spectrum. The residual that a
+sample would have if it were left out follows from the inverse matrix, without a further solve. See Dubrule,
 Math. Geol. 15, 687 (1983).
 """
 
@@ -32,7 +32,8 @@ class Kriging:
     """The weights with which the samples at some points predict the value at any other."""
 
     def __init__(self, points: Array, kernel: Kernel) -> None:
-        """`points` has the shape (samples, keys). The trend is constant while they are too few for a plane."""
+        """`points` has the shape (samples, keys). The trend is constant while they are too few for a
+        plane."""
         self._points, self._kernel, count = points, kernel, len(points)
         self._is_sloped = count > points.shape[1] + 1 and _spans(points)
         trend = self._trend(points)
@@ -48,7 +49,8 @@ class Kriging:
         return np.hstack([np.ones((len(points), 1)), *[points - 0.5] * self._is_sloped])
 
     def weights(self, points: Array) -> tuple[Array, Array]:
-        """Return the weights, with shape (points, samples), and the standard deviation of each prediction."""
+        """Return the weights, with shape (points, samples), and the standard deviation of each
+        prediction."""
         right = np.hstack([self._kernel(points, self._points), self._trend(points)])
         solved = scipy.linalg.lu_solve(self._factors, right.T, check_finite=False).T
         variances = 1 - (solved * right).sum(axis=1)

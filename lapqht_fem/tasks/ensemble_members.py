@@ -134,7 +134,8 @@ class Members(Rules):
     def _predictions(
         self, members: list[Member], points: Array, shares: Array
     ) -> tuple[list[Table], float, Array]:
-        """Return the members' predicted tables, the error of their mean, and what each adds to that error."""
+        """Return the members' predicted tables, the error of their mean, and what each adds to that
+        error."""
         first, solved = next(iter(self._results.values())).table, self._points(list(self._results))
         columns, errors = dict[str, Array](), dict[str, Array]()
         for name in (name for name in first if name not in AXES):
@@ -186,7 +187,8 @@ class Members(Rules):
 
 
 def cut_off_warnings(rules: Rules, share_existing: float) -> list[str]:
-    """Return a warning if a notable part of an ensemble cannot exist. `share_existing` is as in `Members`."""
+    """Return a warning if a notable part of an ensemble cannot exist. `share_existing` is as in
+    `Members`."""
     kept = share_existing * math.prod(1 - one.share_cut_off for one in rules.lattices.values())
     ranges = ", ".join(
         f"{path} from {rules.spreads[path].values(one.low):.4g} to {rules.spreads[path].values(one.high):.4g}"

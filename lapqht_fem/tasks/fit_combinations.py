@@ -1,7 +1,8 @@
 """Finds the combination of two keys that the data fix, where they cannot fix either key alone.
 
 The best fits then lie along a valley. If the bounds of both keys are positive, the valley is close to
-a (b/b₀)^p = constant, and otherwise to a + p (b − b₀) = constant. That constant is the value of a at b = b₀.
+a (b/b₀)^p = constant, and otherwise to a + p (b − b₀) = constant. That constant is the value of a at b =
+b₀.
 """
 
 from typing import Any

@@ -1,4 +1,5 @@
-"""Makes a case the model of a fit, which predicts one column of its spectrum at any point within the bounds."""
+"""Makes a case the model of a fit, which predicts one column of its spectrum at any point within the
+bounds."""
 
 import dataclasses
 import functools
@@ -209,7 +210,11 @@ class FitModel:
             sizes = weights * np.linalg.norm(errors, axis=1)
             wishes += [(size, kind, at) for size, at in zip(sizes.tolist(), places, strict=True)]
         wishes.sort(key=lambda wish: -wish[0])
-        request = next(filter(None, (kind.request(at, fine) for _, kind, at in wishes[:3])), None)
+
+        @functools.cache
+        def request() -> Solve | None:
+            return next(filter(None, (kind.request(at, fine) for _, kind, at in wishes[:3])), None)
+
         mean = functools.partial(self._mean, interpolants)
         nodes, of_rule = self._converged(rules, mean, point) if rules else (judged, 0.0)
         return Prediction(functools.partial(mean, nodes), error + of_rule, request)
@@ -234,7 +239,8 @@ class FitModel:
         return nodes, error
 
     def nearest_solved(self, point: Array) -> list[Result]:
-        """Return the nearest spectrum of each kind of particle that was solved at the case's own accuracy."""
+        """Return the nearest spectrum of each kind of particle that was solved at the case's own
+        accuracy."""
         found = [self._kinds[name].nearest_fine(at) for name, at in self._centres(point).items()]
         if found[0] is None:
             failures = self._kinds["particles"].failures.values()
@@ -244,7 +250,8 @@ class FitModel:
         return [one for one in found if one]
 
     def warnings(self, point: Array) -> list[str]:
-        """Return the warnings of the nearest solved spectra, and those about structures that were left out."""
+        """Return the warnings of the nearest solved spectra, and those about structures that were left
+        out."""
         texts = [text for one in self.nearest_solved(point) for text in one.summary["warnings"]]
         if failures := [error for kind in self._kinds.values() for error in kind.failures.values()]:
             texts.append(

@@ -16,7 +16,8 @@ from .ensemble_rules import Rules, sphere_of
 from .fit_keys import VariedKey
 
 _REACH = 2.0
-"""The axis of a key that spreads reaches so many of its largest deviations beyond the bounds of its mean."""
+"""The axis of a key that spreads reaches so many of its largest deviations beyond the bounds of its
+mean."""
 
 
 class Nodes(NamedTuple):
@@ -31,8 +32,9 @@ class Nodes(NamedTuple):
 class Population:
     """Maps the points of a fit to the places of particles on the axes of their surrogates.
 
-    Points have the shape (N, varied keys). The axes of the case's own particles are the varied keys of their
-    structure and the keys that spread. Those of any spheres are the varied keys that a sphere has too.
+    Points have the shape (N, varied keys). The axes of the case's own particles are the varied keys of
+    their structure and the keys that spread. Those of any spheres are the varied keys that a sphere has
+    too.
     """
 
     def __init__(self, case: Case, keys: list[VariedKey]) -> None:

@@ -1,7 +1,7 @@
 """Keeps the solved spectra of one kind of particle in a fit, and chooses which to solve next.
 
-A fit has one such kind, or two if spheres are mixed in with its own particles. Each has a surrogate over the
-keys that change its spectrum, which are its *axes*. A *place* holds the share of each axis.
+A fit has one such kind, or two if spheres are mixed in with its own particles. Each has a surrogate over
+the keys that change its spectrum, which are its *axes*. A *place* holds the share of each axis.
 """
 
 from collections.abc import Callable, Iterable
@@ -171,5 +171,6 @@ class Samples:
 
 
 def _nearest(places: Array, place: Array) -> float:
-    """Return the distance from a place to the nearest of some others, which is infinite if there are none."""
+    """Return the distance from a place to the nearest of some others, which is infinite if there are
+    none."""
     return float(np.linalg.norm(places - place, axis=1).min(initial=np.inf))

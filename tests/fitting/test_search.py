@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from lapqht_fem.fitting.bad_rows import bad_rows
-from lapqht_fem.fitting.model import Sample
+from lapqht_fem.fitting.model import Prediction
 from lapqht_fem.fitting.objective import Objective
 from lapqht_fem.fitting.robust import robust_fit
-from lapqht_fem.fitting.search import search
+from lapqht_fem.fitting.together import fit_together
+from lapqht_fem.numerics.quasi_random import even_points
+from lapqht_fem.surrogate.surrogate import Surrogate
 
 GRID = np.linspace(1.3, 2.5, 121)
 
@@ -24,23 +26,38 @@ def lines(point):
 
 
 class Lines:
-    """A forward model of `lines` that counts its samples. Its coarse model is slightly shifted."""
+    """A forward model of `lines` that counts its solves. Its coarse spectra are shifted by `bias`."""
 
-    def __init__(self):
-        self.count = 0
+    tolerance = 1e-3
+
+    def __init__(self, bias=2e-4):
+        self.count, self.bias, self.surrogate = 0, bias, Surrogate(GRID, 2)
 
     def allows(self, point):
         return point.sum() < 1.7
 
-    def stop_approximating(self):
-        return False
+    def first_requests(self):
+        return [] if self.count else [(tuple(x), False) for x in even_points(7, 2)]
 
-    def sample(self, point, stage, exact=False):
-        return self.samples([point], stage, exact)[0]
+    def predict(self, point, fine):
+        interpolant, errors = self.surrogate.best(point[None], np.ones(1), fine)
+        is_new = self.surrogate.distance(point, fine) > 1e-5
+        return Prediction(interpolant, errors[0], lambda: (tuple(point), fine) if is_new else None)
 
-    def samples(self, points, stage, exact=False):
-        self.count += len(points)
-        return [Sample(point, lines(point + (0 if exact else 2e-4))) for point in points]
+    def overview(self):
+        points = even_points(192, 2)
+        return points, self.surrogate.best(points[:32], np.ones(32), False)[0](points)
+
+    def solve(self, requests):
+        self.count += len(requests)
+        for point, fine in requests:
+            self.surrogate.add(
+                np.array(point), lines(np.add(point, 0 if fine else self.bias)), fine
+            )
+
+
+def fitted(model, objective, start):
+    return fit_together(model, [robust_fit(model, objective, np.array(start))], 1, print)[0][0]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -49,9 +66,9 @@ def test_minimum_is_found_from_many_widths_away(seed):
     truth = rng.uniform(0.15, 0.8, 2)
     data = lines(truth) / lines(truth).max() + 0.2 + 0.01 * rng.normal(size=len(GRID))
     objective = Objective(GRID, GRID, data, None, None)
-    descent = search(model, objective, model.sample(np.array([float(truth[0] < 0.5), 0.5]), ""))
-    assert descent.converged and model.count < 45
-    assert descent.cost < 1.005 * objective(lines(truth))
+    minimum = fitted(model, objective, [float(truth[0] < 0.5), 0.5]).minimum
+    assert minimum.converged and model.count < 45
+    assert objective.costs(lines(minimum.point)) < 1.005 * objective.costs(lines(truth))
 
 
 def test_bad_pixels_on_the_peak_and_at_an_end_do_not_move_the_minimum():
@@ -60,26 +77,34 @@ def test_bad_pixels_on_the_peak_and_at_an_end_do_not_move_the_minimum():
     clean = clean / clean.max() + 0.01 * np.random.default_rng(0).normal(size=len(energies))
     data, top = clean.copy(), int(clean.argmax())
     data[[0, 1, top, top + 1, top + 2, 400]] = [7, 3, 0, 0, 0, 9]
-    fit = robust_fit(Lines(), Objective(GRID, energies, data, None, None), np.array([0.7, 0.3]))
+    fit = fitted(Lines(), Objective(GRID, energies, data, None, None), np.array([0.7, 0.3]))
     assert np.flatnonzero(fit.bad).tolist() == [0, 1, top, top + 1, top + 2, 400]
-    assert fit.descent.best.point == pytest.approx(truth, abs=0.01)
+    assert fit.minimum.point == pytest.approx(truth, abs=0.01)
     assert np.std(fit.residuals) == pytest.approx(0.01, rel=0.1)
 
 
 def test_line_of_the_model_is_kept_even_if_it_is_one_row_wide():
     truth, rows = np.array([0.416, 0.6]), slice(1, None, 6)
     data = lines(truth)[rows] + 0.02 * np.random.default_rng(0).normal(size=20)
-    fit = robust_fit(Lines(), Objective(GRID, GRID[rows], data, None, 0.0), np.array([0.5, 0.5]))
+    fit = fitted(Lines(), Objective(GRID, GRID[rows], data, None, 0.0), np.array([0.5, 0.5]))
     assert bad_rows(data).any() and not fit.bad.any()
-    assert fit.descent.best.point == pytest.approx(truth, abs=0.03)
+    assert fit.minimum.point == pytest.approx(truth, abs=0.03)
 
 
 def test_fit_goes_on_if_the_fine_minimum_lies_far_from_the_coarse_one():
-    class Biased(Lines):
-        def samples(self, points, stage, exact=False):
-            return [Sample(x, lines(x + (0 if exact else np.array([0.04, -0.1])))) for x in points]
+    truth, model = np.array([0.4, 0.5]), Lines(np.array([0.04, -0.1]))
+    minimum = fitted(model, Objective(GRID, GRID, lines(truth), None, None), [0.5, 0.5]).minimum
+    assert minimum.converged and minimum.point == pytest.approx(truth, abs=1e-3)
 
-    truth, model = np.array([0.4, 0.5]), Biased()
-    objective = Objective(GRID, GRID, lines(truth), None, None)
-    descent = search(model, objective, model.sample(np.array([0.5, 0.5]), ""))
-    assert descent.converged and descent.best.point == pytest.approx(truth, abs=1e-3)
+
+@pytest.mark.parametrize("seed", range(4))
+def test_surrogate_estimates_its_own_error(seed):
+    rng, surrogate = np.random.default_rng(seed), Surrogate(GRID, 2)
+    for point in 0.4 + 0.2 * rng.random((16, 2)):
+        surrogate.add(point, lines(point), True)
+    points = 0.42 + 0.16 * rng.random((40, 2))
+    interpolant, errors = surrogate.best(points, np.ones(40), True)
+    exact = np.array([lines(point) for point in points])
+    true, estimated = (np.linalg.norm(x, axis=1) for x in (interpolant(points) - exact, errors))
+    assert np.mean(true < 2 * estimated) >= 0.9 and np.median(estimated / true) < 30
+    assert np.median(true / np.linalg.norm(exact, axis=1)) < 0.01

@@ -6,19 +6,13 @@ from helpers import LAPQHT, RADIAL_SPHERE, make_case, radial, succeed, write
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import mie
-from lapqht_fem.tasks.rough_ensemble import rough_mean
-from mpi4py import MPI
 from scipy.special import voigt_profile
 from scipy.stats import truncnorm
 
 import lapqht_fem as lq
 from lapqht_fem.numerics.normal_lattice import NormalLattice
-from lapqht_fem.runtime.progress import Progress
-from lapqht_fem.solution.job import Job
 from lapqht_fem.store.results import Result
-from lapqht_fem.tasks.batches import Batches
 from lapqht_fem.tasks.ensemble_mean import ensemble_mean
-from lapqht_fem.tasks.ensemble_members import Members
 
 ENERGIES = np.linspace(2.6, 4.2, 81)
 SPHERE = make_case(
@@ -33,9 +27,9 @@ def absorption(radius, plasma):
     return 4 * np.pi * ENERGIES / 197.327 * radius**3 * ((eps - 1) / (eps + 2)).imag
 
 
-@given(st.floats(-3.6, -0.3), st.booleans())
-def test_lattice_has_the_moments_of_a_normal_distribution_that_is_cut_off(cut, anchored):
-    lattice = NormalLattice(5.0, 2.0, 5 + 2 * cut, 12.4, (1.3, 0.7) if anchored else None)
+@given(st.floats(-3.6, -0.3))
+def test_lattice_has_the_moments_of_a_normal_distribution_that_is_cut_off(cut):
+    lattice = NormalLattice(5.0, 2.0, 5 + 2 * cut, 12.4)
     for power in (1, 2, 3):
         found = lattice.weights(lattice.points(1)) @ lattice.points(1) ** power
         assert found == pytest.approx(truncnorm(cut, 3.7, 5, 2).moment(power), rel=1e-7)
@@ -63,6 +57,8 @@ def test_columns_are_means_by_number_of_two_keys():
 
 class Formula:
     """Stands in for the solver, with a spectrum that is a formula of the radius and plasma energy."""
+
+    ranks = 1
 
     def __init__(self, formula, error=0.0):
         self.formula, self.error, self.solved = formula, error, set()
@@ -180,14 +176,30 @@ def test_an_ensemble_has_only_a_spectrum(compute):
         compute(SPHERE.replace(**{"ensemble.radius_nm": 0.01}))
 
 
-@pytest.mark.parametrize("spreads", [{"rs_bohr": 0.08}, {"rs_bohr": 0.06, "radius_nm": 0.2}])
-def test_rough_mean_of_a_few_members_is_near_the_converged_one(spreads):
-    keys = {"functional": "PGSLN", "method": "radial", "rs_bohr": 4.0, "damping_ev": 0.15}
-    case = make_case(lq.Sphere(radius_nm=2), np.linspace(2.5, 4.0, 61), tolerance=0.003, **keys)
-    case = case.replace(**{f"ensemble.{key}": spread for key, spread in spreads.items()})
-    batches = Batches(Job(case, MPI.COMM_SELF, Progress(False)))
-    anchors = {"rs_bohr": (3.9, 0.05), "radius_nm": (2.1, 0.2)}
-    rough = rough_mean(Members(case, batches, anchors), "absorption_nm2")["absorption_nm2"]
-    converged = lq.run(case)["absorption_nm2"]
-    assert np.abs(rough - converged).max() < 0.01 * converged.max()
-    assert len(batches.used) <= 8 * len(spreads)
+def test_log_normal_spread_has_the_stated_mean_and_deviation():
+    spread = lq.Ensemble(radius_nm={"deviation": 3.0, "distribution": "log-normal"})
+    case = lq.Case(**SPHERE.replace(radius_nm=10.0, tolerance=1e-4).sections, ensemble=spread)
+    result = ensemble_mean(case, Formula(lambda radius, _: [radius, radius**2, radius**3]))
+    assert result["y"] == pytest.approx([10, 109, 1000 * 1.09**3], abs=0.2)
+
+
+def test_spheres_are_mixed_in_by_number():
+    spheres = lq.Ensemble(spheres={"share": 0.25, "radius_nm": 0.6})
+    rod = SPHERE.replace(shape="rod", aspect_ratio=1.5)
+    mixed = lq.run(lq.Case(**rod.sections, ensemble=spheres))["absorption_nm2"]
+    expected = 0.75 * lq.run(rod)["absorption_nm2"] + 0.25 * absorption(0.6, 5.9)
+    assert mixed == pytest.approx(expected, abs=2e-3 * expected.max())
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"radius_nm": {"distribution": "log-normal"}}, "needs a deviation too"),
+        ({"radius_nm": {"deviation": 1, "distribution": "lognormal"}}, "log-normal"),
+        ({"spheres": {"share": 0.1}}, "both share and radius_nm"),
+        ({"spheres": {"share": 10, "radius_nm": 5}}, "between 0 and 1"),
+    ],
+)
+def test_bad_distribution_is_refused(keys, message):
+    with pytest.raises(lq.InputError, match=message):
+        lq.Ensemble(**keys)

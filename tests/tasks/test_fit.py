@@ -61,22 +61,15 @@ def test_command_finds_a_shell_from_far_off_and_resumes_when_killed(tmp_path):
         tmp_path / "out",
     )
 
-    def kept():
-        return [name for path in out.glob("*.jsonl") for name in Journal(path).spectra()]
-
+    journal = Journal(out / "solved-spectra.jsonl")
     with subprocess.Popen(command(*words), stderr=subprocess.PIPE, text=True) as first:
-        while len(kept()) < 4 and first.poll() is None:
+        while len(journal.spectra()) < 4 and first.poll() is None:
             time.sleep(0.05)
         first.kill()
-    (journal,) = map(Journal, out.glob("*.jsonl"))
-    # A count that no solve would give shows that the kept spectra are the ones that are used.
-    for name, spectrum in journal.spectra().items():
-        spectrum.summary["factorisations"] += 10_000
-        journal.save_spectrum(name, spectrum)
     done = succeed(*words, ranks=2)
     result = lq.load(out)
     fitted = result.summary["parameters"]["coatings.1.thickness_nm"]
-    assert result.summary["factorisations"] > 40_000 and not result.summary["warnings"]
+    assert result.summary["spectra_reused"] >= 4 and not result.summary["warnings"]
     assert abs(fitted["value"] - 2.5) < 3 * fitted["uncertainty"] < 0.01
     assert abs(result.summary["scale"] - 3) < 3 * result.summary["scale_uncertainty"] < 0.1
     assert "coatings.1.thickness_nm" in done.stdout and "spectra" in done.stderr
@@ -136,6 +129,7 @@ def test_doubtful_fit_says_so_and_leaves_empty_what_does_not_hold(truth, vary, m
     for one in result.summary["parameters"].values():
         assert {name for name, figure in one.items() if figure is None} == empty
     assert any(message in str(warning.message) for warning in caught)
+    assert len(result.summary["combinations"]) == ("cannot tell" in message)
 
 
 def test_cosmic_ray_is_named_with_its_spectrum_and_does_not_move_the_fit(tmp_path):
