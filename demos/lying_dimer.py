@@ -26,7 +26,7 @@ def main() -> None:
     )
     # The beam passes beside the dimer. Positions at x and −x are solved only once.
     grid = {
-        "geometry.gap_nm": [2] if quick else [1.5, 0.6, 0.3],
+        "geometry.gap_nm": [2] if quick else [0.9, 0.6, 0.3],
         "x_nm": [-12, 0, 12] if quick else np.arange(-14, 15, 2),
         "y_nm": [12, 16] if quick else [7, 9, 11, 13],
     }

@@ -107,9 +107,9 @@ def plot_raster(
     energies = [wanted or raster.peak_energies for _, raster in shown]
     first, columns = shown[0][1], max(map(len, energies))
     height = 3.0 * float(np.clip(np.ptp(first.y) / np.ptp(first.x), 0.4, 1.5)) + 0.9
-    figure = Picture(max(4.2 * columns, 6), height * len(shown) + 0.7)
+    figure = Picture(max(4.2 * columns, 7.5), height * len(shown) + 0.7)
     omitted = f" ({len(shown)} of {len(every)} rows)" if len(every) > len(shown) else ""
-    figure.suptitle(title_of(results, max(45 * columns, 65)) + omitted, size="medium")
+    figure.suptitle(title_of(results, max(45 * columns, 80)) + omitted, size="medium")
     by_wavelength = abscissa_of(results) == "wavelength_nm"
     for row, ((label, raster), own) in enumerate(zip(shown, energies, strict=True)):
         for place, energy in enumerate(own):
