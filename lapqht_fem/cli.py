@@ -62,7 +62,10 @@ def _parser() -> argparse.ArgumentParser:
         "--field", metavar="NAME", help="map the stored fields instead: E, Ez, P, n1, n0 or current"
     )
     sub.add_argument(
-        "--energy-ev", metavar="EV", help="with --field: one energy or lsp; default: all"
+        "--energy-ev",
+        metavar="EV",
+        help="of a map: one energy, or lsp with --field; default: all, or the peaks of a sweep "
+        "over x_nm and y_nm",
     )
     _add_window(sub, "with --field: the part to show")
     sub = command("export", "write stored fields as .vtu files for ParaView", _export)
@@ -143,9 +146,18 @@ def _plot(arguments: argparse.Namespace) -> None:
     if arguments.field is not None:
         _plot_fields(arguments)
         return
+    results, column = [load(folder) for folder in folders], arguments.column
+    if arguments.energy_ev and not (arguments.window_nm or folders[1:]) and results[0].cases:
+        from .plots.figures import save_figure
+        from .plots.rasters import plot_raster
+
+        out = out or folders[0] / "raster.png"
+        out = out / "raster.png" if out.is_dir() else out
+        save_figure(plot_raster(results[0], column, energies_ev=arguments.energy_ev), out)
+        print(f"Wrote {out}")
+        return
     if arguments.window_nm or arguments.energy_ev:
         raise InputError("--window-nm and --energy-ev apply only to a map: add --field NAME")
-    results, column = [load(folder) for folder in folders], arguments.column
     if out is None:
         stem = KINDS[results[0].kind].stem + (f"-{column}" if column else "")
         out = Path("plot.png") if folders[1:] else folders[0] / f"{stem}.png"

@@ -209,7 +209,8 @@ class Fields:
         return self._evaluate(points_nm, N1_ROWS)[..., 0]
 
     def ground_density(self, points_nm: ArrayLike) -> Array:
-        """n₀ per bohr³, with shape (...). It is zero beyond the margin.
+        """n₀ per bohr³, with shape (...). It is zero beyond the margin, and in the substrate of a lying
+        body.
 
         Args:
             points_nm: (x, y, z) in nm, with shape (..., 3).

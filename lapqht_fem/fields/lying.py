@@ -113,10 +113,12 @@ class LyingFields(Fields):
 
     def far_field(self, theta_deg: ArrayLike, phi_deg: ArrayLike = 0.0) -> Array:
         theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
-        if not ((incident := self.incident_field) and ((theta >= 0) & (theta <= np.pi)).all()):
+        if not (incident := self.incident_field):
             raise InputError(
-                "over a substrate, far_field needs a source, and theta_deg from 0 to 180"
+                "a mode over a substrate has no far_field: light the body with a source"
             )
+        if not ((theta >= 0) & (theta <= np.pi)).all():
+            raise InputError("over a substrate, far_field needs theta_deg from 0 to 180")
         # By reciprocity, the far field is the overlap with the wave that comes from that direction.
         omega, back = self.energy_ev / HARTREE_EV, (np.pi - theta.ravel(), phi.ravel() + np.pi)
         reflected = self._reflected(np.zeros((0, 3)))

@@ -60,6 +60,8 @@ def mode_figure(result: Drawable) -> Figure:
             if names[index]
             else f"{place}, m = {result['harmonic'][index]}"
         )
+        if "parity_y" in result.table:
+            title += f"\nparity_y = {result['parity_y'][index]:+.0f}"
         panels[0].set_title(title, size="medium")
     return figure
 

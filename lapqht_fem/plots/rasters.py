@@ -15,7 +15,7 @@ from .quantities import abscissa_of, checked_column, label_of, measurement_of, s
 from .series import numeric_keys
 from .titles import title_of
 
-_MOST_PEAKS, _MOST_ROWS = 3, 6
+_MOST_PEAKS, _MOST_ROWS, _MOST_MARKED = 3, 6, 50
 
 
 class _Raster(NamedTuple):
@@ -103,7 +103,10 @@ def plot_raster(
     column = measurement_of(results).column if column is None else checked_column(column, results)
     every = _rasters(sweep, keys, column)
     shown = list(every.items())[:_MOST_ROWS]
-    wanted = [] if energies_ev is None else np.ravel(energies_ev).astype(float).tolist()
+    try:
+        wanted = [] if energies_ev is None else np.ravel(energies_ev).astype(float).tolist()
+    except ValueError:
+        raise InputError(f"energies_ev must be numbers, not {energies_ev!r:.40}") from None
     energies = [wanted or raster.peak_energies for _, raster in shown]
     first, columns = shown[0][1], max(map(len, energies))
     height = 3.0 * float(np.clip(np.ptp(first.y) / np.ptp(first.x), 0.4, 1.5)) + 0.9
@@ -115,6 +118,9 @@ def plot_raster(
         for place, energy in enumerate(own):
             axes = figure.add_subplot(len(shown), columns, 1 + row * columns + place)
             image = axes.pcolormesh(raster.x, raster.y, raster.at(energy), cmap="magma")
+            # A cell may reach far from the position at which it was computed.
+            if raster.values[..., 0].size <= _MOST_MARKED:
+                axes.plot(*np.meshgrid(raster.x, raster.y), ".", color="w", markersize=2)
             figure.colorbar(image, label=label_of(column))
             at = f"{PHOTON_EV_NM / energy:.0f} nm" if by_wavelength else f"{energy:.3f} eV"
             axes.set(xlabel="x (nm)", ylabel="y (nm)", aspect="equal")

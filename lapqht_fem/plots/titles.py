@@ -17,6 +17,7 @@ type _Keys = Mapping[str, Any]
 _SIZES = {
     "electrons": "{:,.0f} electrons",
     "radius_nm": "radius {:g} nm",
+    "second_radius_nm": "second radius {:g} nm",
     "length_nm": "length {:g} nm",
     "tip_radius_nm": "tip radius {:g} nm",
     "count": "{} spheres",

@@ -77,6 +77,24 @@ def test_electron_loses_and_emits_as_beside_a_standing_sphere():
 
 
 @slow
+def test_beam_through_the_axis_sums_its_slowly_falling_harmonics():
+    free = lq.Case(
+        lq.Sphere(radius_nm=5),
+        lq.Spectrum(energies_ev=3.8),
+        lq.Model(functional="local"),
+        lq.Material(name="Ag"),
+        lq.Electron(energy_kev=100),
+        lq.Solver(accuracy="draft"),
+    )
+    film = lq.Substrate(
+        layers=[{"thickness_nm": 10, "material": 1}], material=1, gap_nm=2, pose="lying"
+    )
+    assert_same_columns(
+        lq.run(lq.Case(**free.sections, substrate=film)), lq.run(free), ["loss_per_ev"]
+    )
+
+
+@slow
 def test_shift_of_a_dipole_in_a_coating_does_not_depend_on_where_the_axis_is():
     """The harmonics of the dipole's action on itself change sign, and must not be left in the sum."""
     shape = lq.Sphere(radius_nm=8, coatings=[{"thickness_nm": 16, "material": 2.1}])

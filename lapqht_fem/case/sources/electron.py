@@ -82,7 +82,10 @@ class Electron(Source):
         if self.path == "along":
             self.refuse(["z_nm"], 'does not apply to path = "along", which passes every height')
         else:
-            self.refuse(["x_nm", "y_nm"], 'does not apply to path = "across": use rho_nm and z_nm')
+            self.refuse(
+                ["x_nm", "y_nm"],
+                'needs path = "along". A beam across a free body is placed by rho_nm and z_nm',
+            )
         if self.x_nm is not None or self.y_nm is not None:
             self.refuse(["rho_nm"], "cannot be given together with x_nm or y_nm")
 

@@ -58,6 +58,12 @@ class HarmonicSeries:
         last, earlier = (sum(self.shares[-n * self._period :][: self._period]) for n in (1, 2))
         return last, last / max(earlier, 1e-300)
 
+    @property
+    def has_trend(self) -> bool:
+        """Whether two periods have been added, or one that is negligible however slowly the rest falls."""
+        periods = len(self.shares) // self._period - 2
+        return periods >= 2 or (periods == 1 and self._trend()[0] < self._tolerance / 100)
+
     def converged(self, m: int) -> bool:
         """Return whether the harmonics beyond m are estimated to add less than the tolerance.
 

@@ -84,7 +84,8 @@ class UncoupledHarmonics:
             return True
         if not any(np.any(environment.drives.drives(sector)) for sector in further):
             return True
-        return bool(self.models) and self._series.converged(self.last)
+        # The first harmonics here show no trend, and those of a beam through the axis fall very slowly.
+        return self._series.has_trend and self._series.converged(self.last)
 
     def partial_sums(self, omegas: Array, coupled: Totals) -> list[Totals]:
         """Return the totals before each sector and after the last, for direct fields of full strength."""
