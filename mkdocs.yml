@@ -23,6 +23,7 @@ nav:
       - how-to/illumination.md
       - how-to/ensembles.md
       - how-to/fits.md
+      - how-to/samples.md
       - how-to/t-matrices.md
       - how-to/purcell-factor.md
       - how-to/sers.md

@@ -58,14 +58,16 @@ def rods(folder: Path, sizes: np.ndarray, out: Path | None) -> None:
         ("with the fitted aspect ratio and each rod's own width", ratios),
     ):
         print(
-            f"Length {name}: off by {own.mean():+.1f} ± {own.std(ddof=1):.1f} nm, or {np.abs(own).mean():.1f} nm in the mean."
+            f"Length {name}: off by {own.mean():+.1f} ± {own.std(ddof=1):.1f} nm, "
+            f"or {np.abs(own).mean():.1f} nm in the mean."
         )
     of_data, of_model = (
         found[f"{name}_of_length_nm"] for name in ("uncertainty", "model_uncertainty")
     )
     within = (np.abs(errors) < 2 * np.hypot(of_data, of_model)).sum()
     print(
-        f"Median uncertainty {np.median(of_data):.2f} nm, and of the model {np.median(of_model):.1f} nm: {within} rods are within twice their sum."
+        f"Median uncertainty {np.median(of_data):.2f} nm, and of the "
+        f"model {np.median(of_model):.1f} nm: {within} rods are within twice their sum."
     )
 
 
@@ -90,7 +92,8 @@ def colloid(folder: Path, sizes: np.ndarray, out: Path | None) -> None:
         case, out, data=folder / "spectrum.csv", column="extinction_nm2", vary=vary
     ).summary
     print(
-        f"Micrographs: {sizes['length_nm'].mean():.1f} nm, with a deviation of {sizes['length_nm'].std(ddof=1):.1f} nm."
+        f"Micrographs: {sizes['length_nm'].mean():.1f} nm, with a "
+        f"deviation of {sizes['length_nm'].std(ddof=1):.1f} nm."
     )
     for key, one in summary["parameters"].items():
         print(f"{key}: {one}, and {summary['model_uncertainties'][key]} from the model")

@@ -27,7 +27,8 @@ if __name__ == "__main__":
         found = lq.fit(CASE, Path(folder, "all"), data=data, **FIT)
     cost = (time.process_time() - middle) / (middle - start)
     print(
-        f"{found['spectra_solved'].sum():.0f} spectra, and the time of {cost:.1f} runs of {middle - start:.2f} s"
+        f"{found['spectra_solved'].sum():.0f} spectra, "
+        f"and the time of {cost:.1f} runs of {middle - start:.2f} s"
     )
     for name, spread, truth in (
         ("fitted_radius_nm", "uncertainty_of_radius_nm", radii),
@@ -36,6 +37,7 @@ if __name__ == "__main__":
         errors = np.abs(found[name] - truth)
         within = (errors < 2 * found[spread]).sum()
         print(
-            f"{name}: median {np.median(errors / truth):.2%}, worst {(errors / truth).max():.2%}, {within} within two uncertainties"
+            f"{name}: median {np.median(errors / truth):.2%}, "
+            f"worst {(errors / truth).max():.2%}, {within} within two uncertainties"
         )
     print(f"{(found['warnings'] != '').sum()} wells have warnings.")

@@ -191,7 +191,9 @@ def cut_off_warnings(rules: Rules, share_existing: float) -> list[str]:
     `Members`."""
     kept = share_existing * math.prod(1 - one.share_cut_off for one in rules.lattices.values())
     ranges = ", ".join(
-        f"{path} from {rules.spreads[path].values(one.low):.4g} to {rules.spreads[path].values(one.high):.4g}"
+        "{} from {:.4g} to {:.4g}".format(
+            path, *rules.spreads[path].values(np.array([one.low, one.high]))
+        )
         for path, one in rules.lattices.items()
     )
     text = (

@@ -46,10 +46,10 @@ def combination(
     noise = np.sqrt(max(matrix[first, first] - slope * matrix[first, second], 0)) * a.slope(
         point[first]
     )
+    product = f"* ({b.path} / {anchor:g})^{factor:g}"
+    total = f"{'-+'[factor >= 0]} {abs(factor):g} * ({b.path} {'+-'[anchor >= 0]} {abs(anchor):g})"
     return {
-        "expression": f"{a.path} * ({b.path} / {anchor:g})^{factor:g}"
-        if is_power
-        else f"{a.path} {'-+'[factor >= 0]} {abs(factor):g} * ({b.path} {'+-'[anchor >= 0]} {abs(anchor):g})",
+        "expression": f"{a.path} {product if is_power else total}",
         "keys": [a.path, b.path],
         "value": float(values[0]),
         "uncertainty": float(np.hypot(noise, np.abs(values - values[0]).max())),

@@ -16,8 +16,9 @@ from .fit_keys import VariedKey
 
 _FINE_ERROR = 1e-4
 """The part of the numerical error of a solved spectrum that can pass for a change of its keys."""
-_MODEL_SHIFT_EV = 0.03
-"""The scatter between the computed and the measured peaks of single gold rods whose sizes are known."""
+_MODEL_SHIFT_EV = 0.04
+"""How far the computed peaks of single gold rods miss the measured ones, as a root mean square, rounded
+up."""
 _NM2_PER_CM2 = 1e14
 
 # Distances and uncertainties are shares of the way between a key's bounds.
@@ -102,7 +103,8 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
         )
         if not is_known:
             warn(
-                "the data do not determine the size of the particles well enough, so their concentration is left empty"
+                "the data do not determine the particles well enough, so their "
+                "concentration is left empty"
             )
     return figures
 
@@ -141,7 +143,9 @@ class _Doubts:
                 arbitrary, fixed = size > _INSEPARABLE and loose.any(), ""
                 if self._is_a_minimum:
                     combinations.append(own := combine((i, j)))
-                    fixed = f"They do fix {own['expression']} = {own['value']:.5g} ± {own['uncertainty']:.2g}. "
+                    fixed = "They do fix {expression} = {value:.5g} ± {uncertainty:.2g}. ".format(
+                        **own
+                    )
                 warn(
                     f"the data cannot tell {self._keys[i].path} from {self._keys[j].path}, whose "
                     f"correlation is {correlations[i, j]:.4f}, so their "

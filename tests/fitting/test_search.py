@@ -97,14 +97,13 @@ def test_fit_goes_on_if_the_fine_minimum_lies_far_from_the_coarse_one():
     assert minimum.converged and minimum.point == pytest.approx(truth, abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_surrogate_estimates_its_own_error(seed):
-    rng, surrogate = np.random.default_rng(seed), Surrogate(GRID, 2)
-    for point in 0.4 + 0.2 * rng.random((16, 2)):
-        surrogate.add(point, lines(point), True)
-    points = 0.42 + 0.16 * rng.random((40, 2))
-    interpolant, errors = surrogate.best(points, np.ones(40), True)
-    exact = np.array([lines(point) for point in points])
-    true, estimated = (np.linalg.norm(x, axis=1) for x in (interpolant(points) - exact, errors))
-    assert np.mean(true < 2 * estimated) >= 0.9 and np.median(estimated / true) < 30
-    assert np.median(true / np.linalg.norm(exact, axis=1)) < 0.01
+def test_surrogate_estimates_its_own_error_as_a_standard_deviation():
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(20):
+        surrogate, points = Surrogate(GRID, 2), 0.42 + 0.16 * rng.random((40, 2))
+        for point in 0.4 + 0.2 * rng.random((16, 2)):
+            surrogate.add(point, lines(point), True)
+        interpolant, errors = surrogate.best(points, np.ones(40), True)
+        true = np.linalg.norm(interpolant(points) - [lines(point) for point in points], axis=1)
+        ratios.append(true / np.linalg.norm(errors, axis=1))
+    assert np.mean(np.less(ratios, 2)) > 0.9 and np.median(ratios) > 0.2
