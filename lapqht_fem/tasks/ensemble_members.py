@@ -170,10 +170,8 @@ class Members(Rules):
 
         `share_existing` is the weight that is left once keys whose values clash are taken out.
         """
-        kinds = dict[str, str]()
-        for text in (text for one in self._results.values() for text in one.summary["warnings"]):
-            kinds.setdefault(re.sub(r"[\d.]+", "", text), text)
-        return [*kinds.values(), *cut_off_warnings(self, share_existing)]
+        texts = [text for one in self._results.values() for text in one.summary["warnings"]]
+        return one_of_each_kind(texts) + cut_off_warnings(self, share_existing)
 
     def figures(self) -> dict[str, Any]:
         """Return the worst figures of any member, and the case of the first, for the summary."""
@@ -184,6 +182,14 @@ class Members(Rules):
             if name in summaries[0]
         }
         return worst | {"case": summaries[0]["case"]}
+
+
+def one_of_each_kind(texts: list[str]) -> list[str]:
+    """Return some warnings, less any that differs from an earlier one only in its numbers."""
+    kinds = dict[str, str]()
+    for text in texts:
+        kinds.setdefault(re.sub(r"[\d.]+", "", text), text)
+    return list(kinds.values())
 
 
 def cut_off_warnings(rules: Rules, share_existing: float) -> list[str]:

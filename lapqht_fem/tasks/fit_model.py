@@ -15,12 +15,13 @@ from ..errors import ComputationError, InputError, collected_warnings
 from ..fitting.model import Prediction, Request
 from ..numerics.quasi_random import even_points
 from ..runtime.progress import Progress
+from ..setup.problem import set_up
 from ..solution.job import Job
 from ..store.results import Result
 from ..surrogate.interpolant import Interpolant
 from ..units import HARTREE_EV, Array
 from .batches import Batches
-from .ensemble_members import cut_off_warnings
+from .ensemble_members import cut_off_warnings, one_of_each_kind
 from .ensemble_rules import Rules
 from .fit_keys import VariedKey, first_values
 from .fit_population import Nodes, Population
@@ -253,6 +254,12 @@ class FitModel:
         """Return the warnings of the nearest solved spectra, and those about structures that were left
         out."""
         texts = [text for one in self.nearest_solved(point) for text in one.summary["warnings"]]
+        best = dataclasses.replace(self.case_at(point), ensemble=None)
+        # The limit of a classical model may lie between the point and those spectra.
+        if not best.quantum_regions and best.solver.method == "fem":
+            with collected_warnings() as own:
+                set_up(best.replace(energies_ev=self.grid), False, [], None)
+            texts = one_of_each_kind(own + texts)
         if failures := [error for kind in self._kinds.values() for error in kind.failures.values()]:
             texts.append(
                 f"{len(failures)} structure(s) within the bounds could not be solved, and "
