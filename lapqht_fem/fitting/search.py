@@ -99,6 +99,8 @@ class Search:
         self._model, self._start, self._point = model, start, start
         self._explorations = 2 + 4 * len(start)
         """The number of solves that may still be spent on other basins."""
+        self._probes: list[Array] = []
+        """The points that were solved for the sake of the slopes."""
 
     def run(self, objective: Objective) -> Asking[Minimum]:
         """Return the lowest minimum, after asking for the spectra that it needs."""
@@ -195,10 +197,11 @@ class Search:
         )
         if not (is_local or is_at_noise) and (rivals := self._rivals(cost)):
             return rivals, False
-        requests = self._for_slopes(fine) + [coarse.request()] * (
-            error > max(needed, _COARSE_JITTER)
-        )
-        return requests or [fine.request()] * (not is_accurate and fine.request() is not None), True
+        if error > max(needed, _COARSE_JITTER):
+            return [coarse.request()], True
+        if requests := self._for_slopes(fine):
+            return requests, True
+        return [fine.request()] * (not is_accurate and fine.request() is not None), True
 
     def _rivals(self, cost: float) -> list[Request]:
         """Return up to two solves in other basins, whose minima may be lower within the model's errors."""
@@ -225,10 +228,16 @@ class Search:
             length = np.clip(_CHANGE_PER_STEP / (rate + 1e-30), _SHORTEST_STEP, _LONGEST_STEP)
             allowed = max(_SLOPE_ERROR * rate * length, _COARSE_JITTER)
             for probe in (np.clip(point + sign * length * axis, 0, 1) for sign in (1, -1)):
-                if np.linalg.norm(probe - point) < 0.3 * length:
+                if (
+                    min(np.linalg.norm(probe - one) for one in (point, *self._probes))
+                    < 0.4 * length
+                ):
                     continue
                 if self._error(model.predict(probe, True), probe) > allowed:
                     coarse = model.predict(probe, False)
                     if coarse.request() is not None and self._error(coarse, probe) > allowed:
+                        # One side is often enough for both, as the next round shows.
                         requests.append(coarse.request())
+                        self._probes.append(probe)
+                        break
         return requests

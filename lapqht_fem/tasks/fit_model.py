@@ -3,8 +3,9 @@ bounds."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, cast
+import itertools
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -33,12 +34,14 @@ _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
 _MOST_REFINED_ENERGIES = 2401
 _RESOLVED = 1e-3
 """The largest error of interpolation between the energies, as a fraction of the peak."""
-_MOST_NODES, _JUDGED_NODES = 1000, 48
-"""The limit on the nodes of an ensemble's quadrature, and the number at which errors are estimated."""
 
 
 class FitModel:
-    """A `Forward` model. All ranks must use it together."""
+    """Predicts the fitted column at any point within the bounds, from surrogates of solved spectra.
+
+    It implements `fitting.model.Forward`, which documents the methods that have no docstring here. All MPI
+    ranks must make the same calls.
+    """
 
     def __init__(self, job: Job, band_ev: tuple[float, float]) -> None:
         """`band_ev` holds the lowest and the highest energy of all the data that are to be fitted."""
@@ -57,10 +60,10 @@ class FitModel:
 
     def _begin(self, grid: Array) -> None:
         """Start surrogates at these energies, with all spectra of earlier runs that serve."""
-        self.grid, own = grid, self._population
+        self.grid, population = grid, self._population
         kinds = [
-            ("particles", own.axes, own.particle),
-            *[("spheres", own.sphere_axes, own.sphere)] * own.has_spheres,
+            ("particles", population.axes, population.particle),
+            *[("spheres", population.sphere_axes, population.sphere)] * population.has_spheres,
         ]
         self._kinds = {kind[0]: Samples(*kind, self._section, grid) for kind in kinds}
         kept = self.batches.kept.items()
@@ -110,19 +113,18 @@ class FitModel:
 
     def _is_valid(self, point: tuple[float, ...]) -> bool:
         try:
-            self._rules(point) if self._population.spreads else self.case_at(np.array(point))
+            self._rules(point) if self._population.spread_count else self.case_at(np.array(point))
         except InputError:
             return False
         return True
 
     def _centres(self, point: Array) -> dict[str, Array]:
         """Return the place of the median particle of each kind."""
-        own = self._population
-        places = (
-            own.places(point[None], np.zeros((1, own.spreads)))[0, 0],
-            own.sphere_places(point[None])[0],
-        )
-        return dict(zip(self._kinds, places, strict=False))
+        median = Nodes(np.zeros((1, self._population.spread_count)), np.ones(1))
+        return {
+            name: places[0]
+            for name, (places, _) in self._population.particles(point, median).items()
+        }
 
     def allows(self, point: Array) -> bool:
         failing = (
@@ -156,25 +158,25 @@ class FitModel:
 
     def _mean(self, interpolants: dict[str, Interpolant], nodes: Nodes, points: Array) -> Array:
         """Return the mean spectrum of all particles at each of some points."""
-        own = self._population
-        places = own.places(points, nodes.deviates)
+        population = self._population
+        places = population.places(points, nodes.deviates)
         spectra = interpolants["particles"](
-            places.reshape(len(points) * len(nodes.weights), len(own.axes))
+            places.reshape(len(points) * len(nodes.weights), len(population.axes))
         )
         mean = nodes.weights @ spectra.reshape(len(points), len(nodes.weights), -1)
-        if own.has_spheres:
-            mean += own.sphere_shares(points)[:, None] * (
-                interpolants["spheres"](own.sphere_places(points)) - mean
+        if population.has_spheres:
+            mean += population.sphere_shares(points)[:, None] * (
+                interpolants["spheres"](population.sphere_places(points)) - mean
             )
         return np.asarray(mean)
 
     def overview(self) -> tuple[Array, Array]:
         if self._overview is None:
-            own, count = self._population, len(self.keys)
-            points, nodes = even_points(min(96 * count, 384), count), own.rough_nodes()
+            population, count = self._population, len(self.keys)
+            points, nodes = even_points(min(96 * count, 384), count), population.rough_nodes()
             places = (
-                own.places(points[:32], nodes.deviates[:1])[:, 0],
-                own.sphere_places(points[:32]),
+                population.places(points[:32], nodes.deviates[:1])[:, 0],
+                population.sphere_places(points[:32]),
             )
             interpolants = {
                 name: kind.surrogate.best(at, np.ones(len(at)), False)[0]
@@ -186,58 +188,35 @@ class FitModel:
     def predict(self, point: Array, fine: bool) -> Prediction:
         return self._predicted(tuple(point.tolist()), fine)
 
-    def _prediction(self, shares: tuple[float, ...], fine: bool) -> Prediction:
-        """Return `predict`. Its error is the weighted sum of those of the particles."""
-        own, point = self._population, np.array(shares)
-        rules = self._rules(shares) if own.spreads and self._exists(shares) else None
-        judged = (
-            _thinned(own.nodes(rules, [2 if own.spreads == 1 else 1] * len(rules.lattices), 1e-3))
-            if rules
-            else own.rough_nodes()
-        )
-        share = own.sphere_shares(point[None])
-        parts = (
-            (own.places(point[None], judged.deviates)[0], (1 - share) * judged.weights),
-            (own.sphere_places(point[None]), share),
-        )
-        interpolants, error, wishes = (
-            {},
-            np.zeros(len(self.grid)),
-            list[tuple[float, Samples, Array]](),
-        )
-        for (name, kind), (places, weights) in zip(self._kinds.items(), parts, strict=False):
-            interpolants[name], errors = kind.surrogate.best(places, weights, fine)
+    def _prediction(self, coordinates: tuple[float, ...], fine: bool) -> Prediction:
+        """Return the prediction at a point, which `predict` caches.
+
+        Its error is the weighted sum of the surrogate's errors over the particles, plus the quadrature's.
+        """
+        point, rules = np.array(coordinates), None
+        if self._population.spread_count and self._exists(coordinates):
+            rules = self._rules(coordinates)
+        nodes = self._population.error_nodes(rules) if rules else self._population.rough_nodes()
+        interpolants, error = dict[str, Interpolant](), np.zeros(len(self.grid))
+        candidates: list[tuple[float, Samples, Array]] = []
+        for name, (places, weights) in self._population.particles(point, nodes).items():
+            interpolants[name], errors = self._kinds[name].surrogate.best(places, weights, fine)
             error += weights @ errors
-            sizes = weights * np.linalg.norm(errors, axis=1)
-            wishes += [(size, kind, at) for size, at in zip(sizes.tolist(), places, strict=True)]
-        wishes.sort(key=lambda wish: -wish[0])
+            sizes = (weights * np.linalg.norm(errors, axis=1)).tolist()
+            candidates += zip(sizes, itertools.repeat(self._kinds[name]), places)
 
         @functools.cache
         def request() -> Solve | None:
-            return next(filter(None, (kind.request(at, fine) for _, kind, at in wishes[:3])), None)
+            worst = sorted(candidates, key=lambda one: -one[0])[:3]
+            return next(filter(None, (kind.request(at, fine) for _, kind, at in worst)), None)
 
         mean = functools.partial(self._mean, interpolants)
-        nodes, of_rule = self._converged(rules, mean, point) if rules else (judged, 0.0)
-        return Prediction(functools.partial(mean, nodes), error + of_rule, request)
-
-    def _converged(
-        self, rules: Rules, mean: Callable[[Nodes, Array], Array], point: Array
-    ) -> tuple[Nodes, Any]:
-        """Return the quadrature whose mean no longer changes along any key, with the last such change."""
-        levels, neglect = [1] * len(rules.lattices), self.tolerance / 10
-        nodes, error = self._population.nodes(rules, levels, neglect), np.zeros(len(self.grid))
-        spectrum = mean(nodes, point[None])[0]
-        for axis in range(len(levels)):
-            change = np.zeros(len(self.grid))
-            while 2 * len(nodes.weights) <= _MOST_NODES:
-                finer_levels = [level + (index == axis) for index, level in enumerate(levels)]
-                finer = self._population.nodes(rules, finer_levels, neglect)
-                change = np.abs((refined := mean(finer, point[None])[0]) - spectrum)
-                if change.max() < self.tolerance / 5 * np.abs(spectrum).max():
-                    break
-                levels, nodes, spectrum = finer_levels, finer, refined
+        if rules:
+            nodes, change = self._population.converged_nodes(
+                rules, lambda some: mean(some, point[None])[0]
+            )
             error += change
-        return nodes, error
+        return Prediction(functools.partial(mean, nodes), error, request)
 
     def nearest_solved(self, point: Array) -> list[Result]:
         """Return the nearest spectrum of each kind of particle that was solved at the case's own
@@ -255,11 +234,11 @@ class FitModel:
         out."""
         texts = [text for one in self.nearest_solved(point) for text in one.summary["warnings"]]
         best = dataclasses.replace(self.case_at(point), ensemble=None)
-        # The limit of a classical model may lie between the point and those spectra.
+        # The best case may need a warning, as of a gap under 1 nm, that the nearest solved one does not.
         if not best.quantum_regions and best.solver.method == "fem":
-            with collected_warnings() as own:
+            with collected_warnings() as of_best:
                 set_up(best.replace(energies_ev=self.grid), False, [], None)
-            texts = one_of_each_kind(own + texts)
+            texts = one_of_each_kind(of_best + texts)
         if failures := [error for kind in self._kinds.values() for error in kind.failures.values()]:
             texts.append(
                 f"{len(failures)} structure(s) within the bounds could not be solved, and "
@@ -267,17 +246,6 @@ class FitModel:
             )
         return texts + (
             cut_off_warnings(self._rules(tuple(point.tolist())), 1)
-            if self._population.spreads
+            if self._population.spread_count
             else []
         )
-
-
-def _thinned(nodes: Nodes) -> Nodes:
-    """Return at most `_JUDGED_NODES` of some nodes, each with the weight of those that it stands for."""
-    if len(nodes.weights) <= _JUDGED_NODES:
-        return Nodes(nodes.deviates, np.abs(nodes.weights))
-    # Light nodes are drawn more often than their weight asks, since their errors are the largest.
-    chances = np.sqrt(np.abs(nodes.weights))
-    steps = (np.arange(_JUDGED_NODES) + 0.5) / _JUDGED_NODES * chances.sum()
-    chosen = np.searchsorted(np.cumsum(chances), steps)
-    return Nodes(nodes.deviates[chosen], chances[chosen] / chances[chosen].sum())

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from .fit_keys import VariedKey
 _REACH = 2.0
 """The axis of a key that spreads reaches so many of its largest deviations beyond the bounds of its
 mean."""
+_MOST_NODES, _ERROR_NODES = 1000, 48
+"""The limit on the nodes of a quadrature, and the number of nodes at which errors are estimated."""
 
 
 class Nodes(NamedTuple):
@@ -62,7 +65,7 @@ class Population:
             self._axis(path, *own) for path, own in zip(self._spread, self._moments, strict=True)
         ]
         self.sphere_axes = [keys[index] for index in self._of_spheres]
-        self.spreads = len(self._spread)
+        self.spread_count = len(self._spread)
         """The number of keys that spread."""
 
     def _entry(self, path: str) -> int | float:
@@ -120,13 +123,23 @@ class Population:
                 )
         return places
 
+    def particles(self, point: Array, nodes: Nodes) -> dict[str, tuple[Array, Array]]:
+        """Return the places and the weights of the particles at one point, by the name of their kind."""
+        share = self.sphere_shares(point[None])
+        found = {
+            "particles": (self.places(point[None], nodes.deviates)[0], (1 - share) * nodes.weights)
+        }
+        return found | (
+            {"spheres": (self.sphere_places(point[None]), share)} if self.has_spheres else {}
+        )
+
     def rough_nodes(self) -> Nodes:
         """Return a few nodes of equal weight, which ignore that some members may not exist."""
-        count = 8 * self.spreads or 1
-        ranks = even_points(count, self.spreads).argsort(axis=0).argsort(axis=0)
+        count = 8 * self.spread_count or 1
+        ranks = even_points(count, self.spread_count).argsort(axis=0).argsort(axis=0)
         return Nodes(ndtri((ranks + 0.5) / count), np.full(count, 1 / count))
 
-    def nodes(self, rules: Rules, levels: list[int], neglect: float) -> Nodes:
+    def _nodes(self, rules: Rules, levels: list[int], neglect: float) -> Nodes:
         """Return the nodes of one rule of an ensemble, less the members that cannot exist.
 
         `levels` has one entry for each of the rule's lattices. `neglect` is as in `Rules.product`.
@@ -137,9 +150,42 @@ class Population:
         # Values that each key may take can clash together, and then do so in a corner first.
         if len(levels) > 1 and not all(rules.exists(rule.member(np.array(one))) for one in corners):
             indices = np.array([one for one in indices if rules.exists(rule.member(one))])
-        deviates = np.zeros((len(indices), self.spreads))
+        deviates = np.zeros((len(indices), self.spread_count))
         for axis, (path, spread) in enumerate(rules.spreads.items()):
             own = (rule.points[axis][indices[:, axis]] - spread.centre) / spread.width
             deviates[:, self._spread.index(path)] = own
         weights = np.array([rule.weights[tuple(one)] for one in indices])
         return Nodes(deviates, weights / weights.sum())
+
+    def error_nodes(self, rules: Rules) -> Nodes:
+        """Return some nodes at which to estimate errors, each with the weight of those that it stands
+        for."""
+        # One key can afford a finer lattice than the product of several can.
+        levels = [2 if self.spread_count == 1 else 1] * len(rules.lattices)
+        nodes = self._nodes(rules, levels, 1e-3)
+        if len(nodes.weights) <= _ERROR_NODES:
+            return Nodes(nodes.deviates, np.abs(nodes.weights))
+        # Light nodes are drawn more often than their weight asks, since their errors are the largest.
+        chances = np.sqrt(np.abs(nodes.weights))
+        steps = (np.arange(_ERROR_NODES) + 0.5) / _ERROR_NODES * chances.sum()
+        chosen = np.searchsorted(np.cumsum(chances), steps)
+        return Nodes(nodes.deviates[chosen], chances[chosen] / chances[chosen].sum())
+
+    def converged_nodes(self, rules: Rules, mean: Callable[[Nodes], Array]) -> tuple[Nodes, Array]:
+        """Refine the quadrature along each key until the `mean` is settled, or the nodes would be too many.
+
+        Return the nodes, and the sum over the keys of the mean's last change, with shape (energies,).
+        """
+        levels, tolerance = [1] * len(rules.lattices), self._case.accuracy.tolerance
+        spectrum = mean(nodes := self._nodes(rules, levels, tolerance / 10))
+        changes = np.zeros((len(levels), len(spectrum)))
+        for axis in range(len(levels)):
+            while True:
+                finer_levels = [level + (index == axis) for index, level in enumerate(levels)]
+                refined = mean(finer := self._nodes(rules, finer_levels, tolerance / 10))
+                changes[axis] = np.abs(refined - spectrum)
+                is_settled = changes[axis].max() < tolerance / 5 * np.abs(spectrum).max()
+                if is_settled or len(finer.weights) > _MOST_NODES:
+                    break
+                levels, nodes, spectrum = finer_levels, finer, refined
+        return nodes, changes.sum(axis=0)

@@ -1,7 +1,9 @@
 """Keeps the solved spectra of one kind of particle in a fit, and chooses which to solve next.
 
-A fit has one such kind, or two if spheres are mixed in with its own particles. Each has a surrogate over
-the keys that change its spectrum, which are its *axes*. A *place* holds the share of each axis.
+A fit has one such kind, or two if spheres are mixed in with its request particles. Each has a surrogate
+over the keys that change its spectrum, which are its *axes*. A *place* holds the coordinates of one
+particle on those axes, each from 0 at its lower bound to 1 at its upper one. A *point* holds the fit's
+varied keys in the same way.
 """
 
 from collections.abc import Callable, Iterable
@@ -36,6 +38,7 @@ class Solve(NamedTuple):
     values: tuple[tuple[str, float], ...]
     """The path and the value of each axis."""
     fine: bool
+    """True for the case's own accuracy, and False for its coarse version."""
 
 
 class Samples:
@@ -49,14 +52,18 @@ class Samples:
         section: Fit,
         grid: Array,
     ) -> None:
-        """`structure` returns the case that has some values of the axes, or raises an `InputError`."""
+        """Start without any spectrum.
+
+        `structure` maps {path: value} of the axes to a case, and raises an `InputError` if that structure
+        cannot exist. `section` is the case's [fit], and `grid` holds the energies in eV.
+        """
         self.kind, self.axes, self._structure, self._section = kind, axes, structure, section
         self.surrogate = Surrogate(grid, len(axes))
         self.failures: dict[Solve, Exception] = {}
         self._fine: dict[Solve, Result] = {}
 
     def place_of(self, solve: Solve) -> Array:
-        """Return the share of each axis that a request has."""
+        """Return the place of a request."""
         return np.array(
             [axis.shares(x) for axis, (_, x) in zip(self.axes, solve.values, strict=True)]
         )
@@ -133,10 +140,10 @@ class Samples:
             CubicSpline(grid, values)(self.surrogate.grid),
             solve._replace(fine=not solve.fine),
         )
-        # A case that has no cheaper version gives both samples at once.
-        for own in (solve, other) if self.case_of(solve) == self.case_of(other) else (solve,):
-            self.surrogate.add(self.place_of(own), spectrum, own.fine)
-            self._fine |= {own: outcome} if own.fine else {}
+        # If coarsening leaves the case unchanged, this spectrum is both the coarse and the fine one.
+        for request in (solve, other) if self.case_of(solve) == self.case_of(other) else (solve,):
+            self.surrogate.add(self.place_of(request), spectrum, request.fine)
+            self._fine |= {request: outcome} if request.fine else {}
 
     def reuse(self, name: str, result: Result) -> bool:
         """Take in a spectrum of an earlier run if it serves this fit, and return whether it does.
