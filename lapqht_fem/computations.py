@@ -298,8 +298,9 @@ def fit(
     """Varies some keys of a case until its spectrum matches a measured one.
 
     summary["parameters"] has the value and the uncertainty of each key. The table has the columns
-    `measured`, `fitted` and `residual`, and `out` gets the best case as best.toml. A fit that was
-    stopped goes on from the spectra that it has kept there.
+    `measured`, `fitted` and `residual`, and `out` gets the best case as best.toml. Later fits, and one
+    that was stopped, go on from the solved spectra that are kept there. With data_column="all", the result
+    is a sweep whose table has one row for each spectrum of the file.
 
     Args:
         case: A `Case` with a `Fit`, or a `Sweep` of them. Its keys are the first guess.

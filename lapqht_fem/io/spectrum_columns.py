@@ -53,13 +53,23 @@ def spectra_of(
     labels = [i for i in own if _is_label(columns[i], own[i])]
     # If every column of values could be a label, the last one is the spectrum.
     signals = [i for i in signals if i not in labels] or signals[-1:]
+    blank = (
+        [i for i in own if is_blank(columns[i]) and not axis_named(headings[i])] if signals else []
+    )
     spectra = []
-    for index in signals:
+    for index in sorted(signals + blank):
         names = [columns[i] for i in labels if i != index and own[i] is own[index]]
         spectra += _frames(source, own[index], columns[index], names)
     if not spectra:
         raise InputError(f"{source} needs a column of energy or wavelength, and one of values")
     return spectra
+
+
+def is_blank(column: Column) -> bool:
+    """Return whether a column has a heading over cells that are all empty, NaN or dashes."""
+    return bool(column.heading and column.cells) and all(
+        c.lower() in ("", "nan", "-") for c in column.cells
+    )
 
 
 def _is_spoilt(cells: Sequence[str]) -> bool:

@@ -14,7 +14,7 @@ from .cells import count_numbers
 from .columns import Column
 from .sheets import Options, read_sheets
 from .spectral_axes import given_unit
-from .spectrum_columns import AXIS_KEY, Trace, is_called, listed, spectra_of
+from .spectrum_columns import AXIS_KEY, Trace, is_blank, is_called, listed, spectra_of
 from .spectrum_headings import axis_named, settings_in, stated_axis
 from .spectrum_rows import columns_of
 from .spectrum_standards import standard_traces
@@ -57,7 +57,9 @@ def read_spectrum(
         array([0.9, 0.2])
     """
     given, options = given_unit(unit, _UNIT_KEY), Options("[fit] data", sheet, decimal_mark)
-    traces = _file_traces(Path(path), options, given, axis)
+    traces = [
+        one for one in _file_traces(Path(path), options, given, axis) if not is_blank(one.signal)
+    ]
     return _spectrum(str(path), _chosen(str(path), traces, column, options), given)
 
 
@@ -82,6 +84,8 @@ def read_spectra(
         name = name.strip() if counts[name] == 1 and name else f"{name} {number}".strip()
         with collected_warnings() as texts:
             try:
+                if is_blank(trace.signal):
+                    raise InputError(f"its column in {path} has no values")
                 spectra.append((name, _spectrum(str(path), trace, given)))
             except InputError as error:
                 spectra.append((name, error))

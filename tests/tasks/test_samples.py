@@ -62,18 +62,25 @@ def rods(path, *lengths, **others):
 
 
 def test_bad_spectra_are_named_and_spoil_no_others(solved, tmp_path):
-    bad = {"=blank": np.zeros(151), "saturated": ["OVRFLW"] * 151}
+    bad = {"=blank": np.zeros(151), "saturated": ["OVRFLW"] * 151, "empty": [""] * 151}
     data = rods(tmp_path / "rods.csv", 70, 44, 58, **bad)
     with pytest.warns(lq.AccuracyWarning) as caught:
         lq.fit(ROD, tmp_path / "out", data=data, **LENGTHS)
     assert [name for name in bad if any(name in str(one.message) for one in caught)] == list(bad)
     result = lq.load(tmp_path / "out")
-    errors = result["fitted_length_nm"] - [70, 44, 58, 0, 0]
+    errors = result["fitted_length_nm"] - [70, 44, 58, 0, 0, 0]
     assert (np.abs(errors[:3]) < 3 * result["uncertainty_of_length_nm"][:3]).all()
     assert np.isnan(errors[3:]).all() and np.nansum(result["spectra_solved"]) == len(solved)
     rows = list(csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines()))
-    assert [row["name"] for row in rows] == ["rod 70", "rod 44", "rod 58", "'=blank", "saturated"]
-    assert [row["status"] for row in rows] == ["done"] * 3 + ["refused"] * 2
+    assert [row["name"] for row in rows] == [
+        "rod 70",
+        "rod 44",
+        "rod 58",
+        "'=blank",
+        "saturated",
+        "empty",
+    ]
+    assert [row["status"] for row in rows] == ["done"] * 3 + ["refused"] * 3
     assert "same value in every row" in rows[3]["warnings"] and not rows[0]["warnings"]
     assert len(result.plot().axes) == 4
 
