@@ -10,7 +10,7 @@ from .case.sweep import Sweep
 from .plots.titles import model_name
 from .runtime.parallel import Comm
 from .store.records import case_record
-from .store.results import Result
+from .store.results import Result, combination_text
 from .tasks import preflight
 from .tasks.computation import Computation
 from .tasks.costs import estimated_costs
@@ -21,7 +21,14 @@ _HEADLINES = (
     *("kinetic_energy_hartree", "decay_per_bohr", "work_function_ev", "d_perp_misfit_bohr"),
     *("max_multipole", "spectra_solved", "error_estimate", "unknowns", "seconds"),
 )
-_OF_FITS = ("fitted_", "uncertainty_of_", "model_uncertainty_of_", "concentration_", "residual_rms")
+_OF_FITS = (
+    "fitted_",
+    "uncertainty_of_",
+    "model_uncertainty_of_",
+    "concentration_",
+    "combinations",
+    "residual_rms",
+)
 """The beginnings of the further columns that are printed for a sweep of fits."""
 
 
@@ -88,10 +95,7 @@ def _fitted_keys(result: Result) -> str:
     ]
     names = ("scale", "offset", "residual_rms", "noise_rms", "spectra_solved", "seconds")
     figures = [name for name in summary if name.startswith("concentration_")] + list(names)
-    lines = [
-        f"{one['expression']} = {_cell(one['value'])} ± {one['uncertainty']:.2g}"
-        for one in summary.get("combinations", ())
-    ]
+    lines = map(combination_text, summary.get("combinations", ()))
     return "\n".join(
         [_table(columns), *lines, *(f"{name} = {_cell(summary[name])}" for name in figures)]
     )

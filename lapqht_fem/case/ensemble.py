@@ -71,7 +71,7 @@ class Ensemble(Section):
         for written, value in by_path(deviations, "[ensemble]").items():
             if (path := written.removesuffix(".deviation")) in checked:
                 raise self.error(f"gives the deviation of {path} twice")
-            checked[path] = self._checked(path, value)
+            checked[path] = self._checked(written if path == "spheres" else path, value)
         for path in [path for path in checked if path.endswith(_DISTRIBUTION)]:
             if (spread := path.removesuffix(_DISTRIBUTION)) not in checked:
                 raise self.error(f"{spread} has a distribution, and needs a deviation too")

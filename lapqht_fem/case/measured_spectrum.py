@@ -49,6 +49,8 @@ class MeasuredSpectrum:
         self.values: Array = values[order]
         self.source = source
         self.axis_is_wavelength = energies_ev is None
+        self.remarks: list[str] = []
+        """The warnings from reading it among the many spectra of a file, which its fit repeats."""
 
     def __repr__(self) -> str:
         low, high = self.energies_ev[[0, -1]]

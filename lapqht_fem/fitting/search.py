@@ -11,7 +11,6 @@ A model that has served other data may need none of them. Errors and residuals a
 fractions of the range of the data. Steps are lengths in the unit cube.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +21,14 @@ from .covariance import correlation_length
 from .model import Asking, Forward, Prediction, Request
 from .noise import noise_in
 from .objective import Objective
+from .slopes import COARSE_JITTER, jacobian_of, steps_about
 
-_COARSE_ERROR, _COARSE_JITTER = 2e-3, 3e-4
-"""The error of a coarse spectrum, and the amount by which that changes with each new mesh."""
+_COARSE_ERROR = 2e-3
+"""The typical error of a coarse spectrum."""
 _NEGLIGIBLE = 0.4
 """An error is negligible if it can move the parameters by no more than so many standard deviations."""
-_CHANGE_PER_STEP, _SLOPE_ERROR = 0.012, 0.15
-"""The change of the residuals over which a slope is checked, and the relative error that it may have."""
-_SHORTEST_STEP, _LONGEST_STEP = 0.003, 0.15
+_SLOPE_ERROR = 0.15
+"""The relative error that a slope may have."""
 _OTHER_BASIN = 0.12
 """The distance from the minimum beyond which a point may lie in another basin."""
 _STARTS, _RIVALS = 3, 6
@@ -51,16 +50,6 @@ class Minimum(NamedTuple):
     allowed."""
     converged: bool
     """Whether the predictions there became accurate enough before the rounds ran out."""
-
-
-def jacobian_of(function: Callable[[Array], Array], point: Array) -> Array:
-    """Return the Jacobian of a function of rows of points, with shape (values, parameters).
-
-    A prediction may be piecewise linear, so the central differences span several of its pieces.
-    """
-    steps = 1e-3 * np.eye(len(point))
-    ahead, behind = np.split(function(np.vstack([point + steps, point - steps])), 2)
-    return np.asarray((ahead - behind).T / 2e-3)
 
 
 def descend(
@@ -197,7 +186,7 @@ class Search:
         )
         if not (is_local or is_at_noise) and (rivals := self._rivals(cost)):
             return rivals, False
-        if error > max(needed, _COARSE_JITTER):
+        if error > max(needed, COARSE_JITTER):
             return [coarse.request()], True
         if requests := self._for_slopes(fine):
             return requests, True
@@ -216,26 +205,19 @@ class Search:
         return requests
 
     def _for_slopes(self, here: Prediction) -> list[Request]:
-        """Return the solves beside the minimum without which its slopes are not known.
-
-        The steps follow the singular vectors of the Jacobian. They are long where the spectrum changes
-        slowly. Steps along the keys would give the smallest slope as a small difference of large ones.
-        """
+        """Return the solves beside the minimum without which its slopes are not known."""
         point, model, requests = self._point, self._model, []
-        slopes = jacobian_of(lambda points: self._objective.residuals(here.spectra(points)), point)
-        _, rates, axes = np.linalg.svd(slopes / np.sqrt(len(slopes)), full_matrices=False)
-        for rate, axis in zip(rates, axes, strict=True):
-            length = np.clip(_CHANGE_PER_STEP / (rate + 1e-30), _SHORTEST_STEP, _LONGEST_STEP)
-            allowed = max(_SLOPE_ERROR * rate * length, _COARSE_JITTER)
-            for probe in (np.clip(point + sign * length * axis, 0, 1) for sign in (1, -1)):
+        for step in steps_about(self._objective, here, point):
+            allowed = max(_SLOPE_ERROR * step.change, COARSE_JITTER)
+            for probe in step.ends:
                 if (
                     min(np.linalg.norm(probe - one) for one in (point, *self._probes))
-                    < 0.4 * length
+                    < 0.4 * step.length
                 ):
                     continue
                 if self._error(model.predict(probe, True), probe) > allowed:
                     coarse = model.predict(probe, False)
-                    if coarse.request() is not None and self._error(coarse, probe) > allowed:
+                    if self._error(coarse, probe) > allowed and coarse.request() is not None:
                         # One side is often enough for both, as the next round shows.
                         requests.append(coarse.request())
                         self._probes.append(probe)

@@ -82,15 +82,15 @@ def read_spectra(
     counts, spectra = Counter(names), list[tuple[str, MeasuredSpectrum | InputError]]()
     for number, (name, trace) in enumerate(zip(names, traces, strict=True), 1):
         name = name.strip() if counts[name] == 1 and name else f"{name} {number}".strip()
-        with collected_warnings() as texts:
-            try:
-                if is_blank(trace.signal):
-                    raise InputError(f"its column in {path} has no values")
-                spectra.append((name, _spectrum(str(path), trace, given)))
-            except InputError as error:
-                spectra.append((name, error))
-        for text in texts:
-            warn(f"spectrum {name}: {text}")
+        try:
+            if is_blank(trace.signal):
+                raise InputError(f"its column in {path} has no values")
+            with collected_warnings() as texts:
+                spectrum = _spectrum(str(path), trace, given)
+            spectrum.remarks = texts
+            spectra.append((name, spectrum))
+        except InputError as error:
+            spectra.append((name, error))
     return spectra
 
 

@@ -31,19 +31,15 @@ def sample_figure(sweep: Drawable) -> Figure:
     )
     figure.suptitle(title_of(results, 80) + omitted, size="medium")
     upper, lower = figure.subfigures(2, 1, height_ratios=[height, 2.4])  # type: ignore[misc]
-    panels = upper.subplots(rows, columns, squeeze=False).ravel()
+    panels = upper.subplots(rows, columns, sharex=True, squeeze=False).ravel()
     for index, (axes, (name, result)) in enumerate(zip(panels, shown, strict=False)):
         used = result.table.get("used", np.ones(len(result[x]))) > 0
         axes.plot(result[x][used], result["measured"][used], color="0.6", linewidth=0.8)
         axes.plot(result[x], result["fitted"], color="C3", linewidth=1)
         axes.set_title(literal(str(names[name])[:24]), size="small", y=1.0, pad=2)
         axes.set_yticks([])
-        axes.xaxis.set_major_locator(MaxNLocator(3 if index + columns >= len(shown) else 1))
-        axes.tick_params(
-            labelsize="small",
-            bottom=index + columns >= len(shown),
-            labelbottom=index + columns >= len(shown),
-        )
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.tick_params(labelsize="small", labelbottom=index + columns >= len(shown))
     for axes in panels[len(shown) :]:
         axes.remove()
     upper.supxlabel(f"{label_of(x)}. The data are grey, and the fits red", size="medium")

@@ -356,17 +356,33 @@ def sweep_result(manifest: dict[str, Any], finished: dict[str, Result]) -> Resul
         column: np.array([np.nan if row.get(column) is None else row[column] for row in rows])
         for column in dict.fromkeys(column for row in rows for column in row)
     }
+    if "name" in table and any("name" not in row for row in rows):
+        table["name"] = np.array([row.get("name", "") for row in rows])
     if any("model" in result.summary for result in finished.values()):
         models = {name: result.summary.get("model", "") for name, result in finished.items()}
         table["model"] = np.array([models.get(name, "") for name in manifest["cases"]])
     entries = manifest["cases"]
     if any(result.kind == "fit" for result in finished.values()):
-        texts = {name: " | ".join(result.summary["warnings"]) for name, result in finished.items()}
-        table["warnings"] = np.array(
-            [texts.get(name, entries[name].get(REFUSAL, "")) for name in entries]
-        )
+        table |= _texts_of_fits(entries, finished)
     absent = {name: "refused" if REFUSAL in entry else "missing" for name, entry in entries.items()}
     table["status"] = np.array(["done" if name in finished else absent[name] for name in entries])
     table["folder"] = np.array(list(manifest["cases"]))
     cases = {name: finished[name] for name in manifest["cases"] if name in finished}
     return Result(manifest, table, cases=cases)
+
+
+def _texts_of_fits(entries: dict[str, Any], finished: dict[str, Result]) -> dict[str, Array]:
+    """Return the columns of a sweep that hold the warnings of its fits, and any combinations of keys."""
+    combinations, warnings = [], []
+    for name, entry in entries.items():
+        summary = finished[name].summary if name in finished else {}
+        found = summary.get("combinations", ())
+        combinations.append(" | ".join(map(combination_text, found)))
+        warnings.append(" | ".join(summary.get("warnings", [entry.get(REFUSAL, "")])))
+    columns = {"combinations": np.array(combinations)} if any(combinations) else {}
+    return columns | {"warnings": np.array(warnings)}
+
+
+def combination_text(combination: dict[str, Any]) -> str:
+    """Return an entry of a fit's "combinations" as an equation."""
+    return "{expression} = {value:.5g} ± {uncertainty:.2g}".format(**combination)

@@ -18,6 +18,9 @@ _SAFETY_FACTOR = 2.0
 the spectra of small spheroids in closed form."""
 _BIAS_LENGTH = 0.5
 """The distance in the unit cube over which the error of a coarse spectrum is taken to change."""
+_BIAS_NUGGET = 1e-3
+"""The part of that error's variance which changes from mesh to mesh. Without it, two fine samples that lie
+close together would give the correction a steep false slope."""
 
 
 def fewest_samples(keys: int) -> int:
@@ -97,7 +100,9 @@ class Corrected(Interpolant):
     def __init__(self, coarse: Interpolant, points: Array, spectra: Array) -> None:
         """`points` and `spectra` are those of the fine samples."""
         self.coarse, self.form, self._points, self._spectra = coarse, coarse.form, points, spectra
-        self._kriging = Kriging(points, Kernel(np.full(points.shape[1], _BIAS_LENGTH), 1e-9))
+        self._kriging = Kriging(
+            points, Kernel(np.full(points.shape[1], _BIAS_LENGTH), _BIAS_NUGGET)
+        )
         self._features = self.form.features(spectra) - coarse.features(points)
         self._biases = relative_size(spectra - coarse(points), spectra)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..case.case import Case
+from ..case.measured_spectrum import MeasuredSpectrum
 from ..errors import ComputationError, InputError, collected_warnings, warn
 from ..fitting.noise import largest_misfit, noise_in
 from ..fitting.objective import Objective
@@ -83,14 +84,14 @@ def _fit_all(job: Job, cases: list[Case]) -> tuple[FitModel, list[RobustFit], li
 def _result(case: Case, model: FitModel, fit: RobustFit) -> Result:
     """Return the table and the summary of one finished fit, and warn of what is doubtful in it."""
     section, (energies, data), point = case.fit, data_in_range(case), fit.minimum.point
-    assert section
+    assert section and isinstance(section.data, MeasuredSpectrum)
     if not fit.scale:
         raise section.error(
             f"no positive scale brings {section.column} near {name_of_data(case)}. Check that "
             "the data are proportional to that column: a transmittance T must be given as −log T"
         )
     nearest = model.nearest_solved(point)
-    for text in model.warnings(point):
+    for text in section.data.remarks + model.warnings(point):
         warn(text)
     summary = _bad_rows(energies[fit.bad], data[fit.bad]) | _quality(fit)
     table = {"energy_ev": energies, "measured": data, "fitted": fit.fitted}

@@ -11,11 +11,9 @@ import numpy as np
 
 from ..fitting.robust import RobustFit
 from ..fitting.search import descend
+from ..fitting.slopes import LONGEST_STEP
 from ..units import Array
 from .fit_keys import VariedKey
-
-_FURTHEST_FOLLOWED = 0.3
-"""The valley is followed for at most this share of the way between the bounds, to either side."""
 
 
 def combination(
@@ -28,7 +26,7 @@ def combination(
     (first, second), point = pair, fit.minimum.point
     a, b = keys[first], keys[second]
     is_power = a.is_logarithmic and b.is_logarithmic
-    reach = min(2 * np.sqrt(matrix[second, second]), _FURTHEST_FOLLOWED)
+    reach = min(2 * np.sqrt(matrix[second, second]), LONGEST_STEP)
     slope, valley = matrix[first, second] / matrix[second, second], [point]
     for share in np.clip(point[second] + np.array([-reach, reach]), 0, 1):
         start = point + matrix[: len(point), second] / matrix[second, second] * (

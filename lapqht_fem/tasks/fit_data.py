@@ -21,6 +21,7 @@ from ..store.records import fingerprint
 from ..units import Array
 from .fit_keys import first_values
 
+_LARGEST_ABSORBANCE = 10
 _OF_A_DATA_FILE = ("data_unit", "data_column", "data_axis", "data_sheet", "data_decimal_mark")
 """The keys of [fit] that `read_spectrum` takes, in the order of its arguments."""
 
@@ -129,6 +130,11 @@ def _check_cuvette(case: Case) -> None:
     if case.substrate:
         raise case.fit.error(
             "path_cm is for particles in a liquid, and this case has a [substrate]"
+        )
+    if (largest := data_in_range(case)[1].max()) > _LARGEST_ABSORBANCE:
+        raise case.fit.error(
+            f"path_cm needs decadic absorbance, but the data reach {largest:.4g}, which no spectrometer "
+            "measures. Convert mAU or per cent to absorbance, and undo any scaling to another path"
         )
     is_round = isinstance(case.geometry, Sphere) and not case.geometry.as_keys().get("facet_nm")
     if not (isinstance(case.source, PlaneWave) and (is_round or case.source.angle_deg == "random")):

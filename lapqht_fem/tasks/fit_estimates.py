@@ -8,8 +8,11 @@ import numpy as np
 
 from ..errors import warn
 from ..fitting.covariance import covariance
+from ..fitting.noise import largest_misfit
 from ..fitting.robust import RobustFit
-from ..fitting.search import Minimum, jacobian_of
+from ..fitting.search import Minimum
+from ..fitting.slopes import COARSE_JITTER, secants, steps_about
+from ..store.results import combination_text
 from ..units import Array
 from .fit_combinations import combination
 from .fit_keys import VariedKey
@@ -40,7 +43,8 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
     """Return the values, uncertainties and correlations for the summary, with None for a wrong one."""
     minimum, count, on_data = fit.minimum, len(keys), fit.objective.on_data
     column = on_data(minimum.spectrum)
-    slopes = jacobian_of(lambda points: on_data(minimum.prediction.spectra(points)), minimum.point)
+    steps = steps_about(fit.objective, minimum.prediction, minimum.point)
+    slopes = secants(lambda points: on_data(minimum.prediction.spectra(points)), steps)
     errors = np.hypot(_FINE_ERROR * column, on_data(minimum.prediction.error))
     linear = {"scale": column, "offset": np.ones(len(column))}
     linear = {name: slope for name, slope in linear.items() if getattr(fit.objective, name) is None}
@@ -51,6 +55,13 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
         float(np.linalg.norm(fit.scale * errors)),
         np.array([1.0] * count + [np.inf] * len(linear)),
     )
+    for step in steps:
+        # So small a change may be the mesh's alone, however little noise the data have.
+        if step.change < 2 * COARSE_JITTER:
+            along = slopes @ step.direction
+            rest = np.linalg.lstsq(jacobian[:, count:], -fit.scale * along, rcond=None)[0]
+            direction = np.append(step.direction, rest)
+            matrix = matrix + np.outer(direction, direction) / 12
     spreads = np.sqrt(np.diag(matrix))
     correlations = (matrix / (np.outer(spreads, spreads) + 1e-300)).clip(-1, 1)
     spreads[:count] = np.hypot(spreads[:count], minimum.rest)
@@ -62,7 +73,9 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
 
     doubts = _Doubts(keys, spreads)
     doubts.of_undetermined_keys()
-    doubts.of_keys_at_bounds(minimum.point, free_step)
+    doubts.of_keys_at_bounds(
+        minimum.point, free_step, bool(largest_misfit(fit.residuals, fit.objective.data))
+    )
     doubts.of_an_unsettled_fit(minimum)
     combinations = doubts.of_inseparable_keys(
         correlations, lambda pair: combination(keys, pair, fit, matrix)
@@ -101,6 +114,8 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
         figures["concentration_uncertainty_per_ml"] = (
             float(factor * spread) if is_known and spread else None
         )
+        of_model_too = float(factor * abs(by_model[count])) if is_known else None
+        figures["concentration_model_uncertainty_per_ml"] = of_model_too
         if not is_known:
             warn(
                 "the data do not determine the particles well enough, so their "
@@ -142,10 +157,8 @@ class _Doubts:
             if size > _INSEPARABLE or (size > _CORRELATED and loose.all()):
                 arbitrary, fixed = size > _INSEPARABLE and loose.any(), ""
                 if self._is_a_minimum:
-                    combinations.append(own := combine((i, j)))
-                    fixed = "They do fix {expression} = {value:.5g} ± {uncertainty:.2g}. ".format(
-                        **own
-                    )
+                    combinations.append(combine((i, j)))
+                    fixed = f"They do fix {combination_text(combinations[-1])}. "
                 warn(
                     f"the data cannot tell {self._keys[i].path} from {self._keys[j].path}, whose "
                     f"correlation is {correlations[i, j]:.4f}, so their "
@@ -156,10 +169,14 @@ class _Doubts:
                 self.values |= {i, j} if arbitrary else set()
         return combinations
 
-    def of_keys_at_bounds(self, point: Array, free_step: Array) -> None:
+    def of_keys_at_bounds(self, point: Array, free_step: Array, has_misfit: bool) -> None:
+        """Doubt a key that ends at a bound. `free_step` leads to where the minimum lies without bounds."""
         for i, (key, x) in enumerate(zip(self._keys, point, strict=True)):
-            if min(x, 1 - x) < _AT_A_BOUND and self._spreads[i] <= _UNDETERMINED:
+            if min(x, 1 - x) < _AT_A_BOUND and (has_misfit or self._spreads[i] <= _UNDETERMINED):
                 beyond = abs(x + free_step[i] - 0.5) - 0.5 > 2 * self._spreads[i]
+                # A misfit widens the uncertainty, and may be due to the bound, unless that is a natural
+                # zero.
+                beyond |= has_misfit and key.value(round(x)) != 0
                 verdict = "lies beyond it, so its value and" if beyond else "may lie beyond it, so"
                 warn(
                     f"{key.path} is at its bound, {key.value(round(x)):g}, and the best fit {verdict} "

@@ -28,7 +28,7 @@ from .fit_keys import VariedKey, first_values
 from .fit_population import Nodes, Population
 from .fit_samples import Samples, Solve
 
-_STEPS_PER_HALF_WIDTH = 3.0
+_STEPS_PER_HALF_WIDTH = 4.0
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
 """The limits on the energies of a first search. A line that proves too narrow for them gets more."""
 _MOST_REFINED_ENERGIES = 2401

@@ -30,7 +30,8 @@ def prepared_subject(computation: Computation, given: Case | Sweep) -> Subject:
             computation.check(subject.cases[name])
             subject.points.update({name: keys} if keys else {})
             continue
-        errors = []
+        # The column "name" is the spectrum's.
+        keys, errors = {"material.name" if key == "name" else key: x for key, x in keys.items()}, []
         for number, (heading, part) in enumerate(parts, 1):
             own = f"{name}_spectrum={number}".removeprefix("_")
             subject.points[own] = keys | {"name": heading}

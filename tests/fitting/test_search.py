@@ -99,7 +99,7 @@ def test_fit_goes_on_if_the_fine_minimum_lies_far_from_the_coarse_one():
 
 def test_surrogate_estimates_its_own_error_as_a_standard_deviation():
     rng, ratios = np.random.default_rng(0), []
-    for _ in range(20):
+    for _ in range(100):
         surrogate, points = Surrogate(GRID, 2), 0.42 + 0.16 * rng.random((40, 2))
         for point in 0.4 + 0.2 * rng.random((16, 2)):
             surrogate.add(point, lines(point), True)
@@ -107,3 +107,18 @@ def test_surrogate_estimates_its_own_error_as_a_standard_deviation():
         true = np.linalg.norm(interpolant(points) - [lines(point) for point in points], axis=1)
         ratios.append(true / np.linalg.norm(errors, axis=1))
     assert np.mean(np.less(ratios, 2)) > 0.9 and np.median(ratios) > 0.2
+
+
+def test_two_close_fine_samples_do_not_bend_the_correction():
+    def line(x, width=0.2):
+        return 1 / (1 + ((GRID - 1.7 - 0.3 * x) / width) ** 2)
+
+    def predicted(jitter):
+        surrogate, middle = Surrogate(GRID, 1), np.array([[0.5]])
+        for x in np.linspace(0, 1, 9):
+            surrogate.add(np.array([x]), line(x, 0.2002), False)
+        for x, error in ((0.1, 0), (0.85, 0), (0.8505, jitter)):
+            surrogate.add(np.array([x]), line(x + error), True)
+        return surrogate.best(middle, np.ones(1), True)[0](middle)[0]
+
+    assert predicted(1e-5) == pytest.approx(predicted(0), abs=3e-5)

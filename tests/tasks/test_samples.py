@@ -62,7 +62,7 @@ def rods(path, *lengths, **others):
 
 
 def test_bad_spectra_are_named_and_spoil_no_others(solved, tmp_path):
-    bad = {"=blank": np.zeros(151), "saturated": ["OVRFLW"] * 151, "empty": [""] * 151}
+    bad = {"=blank": np.zeros(151), "empty": [""] * 151, "saturated": ["OVRFLW"] * 151}
     data = rods(tmp_path / "rods.csv", 70, 44, 58, **bad)
     with pytest.warns(lq.AccuracyWarning) as caught:
         lq.fit(ROD, tmp_path / "out", data=data, **LENGTHS)
@@ -77,8 +77,8 @@ def test_bad_spectra_are_named_and_spoil_no_others(solved, tmp_path):
         "rod 44",
         "rod 58",
         "'=blank",
-        "saturated",
         "empty",
+        "saturated",
     ]
     assert [row["status"] for row in rows] == ["done"] * 3 + ["refused"] * 3
     assert "same value in every row" in rows[3]["warnings"] and not rows[0]["warnings"]
@@ -99,6 +99,20 @@ def test_further_spectra_use_those_that_were_solved_for_the_same_case_only(solve
     assert wider["fitted_length_nm"] == approx([55, 68.2], abs=0.05)
 
 
+def test_particle_beyond_the_bounds_has_no_size_and_lost_rows_are_in_the_table(solved, tmp_path):
+    short = [*noisy(line(ENERGIES, 10, 60))[:120], *[""] * 31]
+    with pytest.warns(lq.AccuracyWarning):
+        result = lq.fit(ROD, data=rods(tmp_path / "a.csv", 92, 100, 115, short=short), **LENGTHS)
+    assert result["fitted_length_nm"] == approx([np.nan] * 3 + [60], abs=0.05, nan_ok=True)
+    assert "no value in 31 of its 151 rows" in result["warnings"][3]
+
+
+def test_data_that_cannot_be_absorbance_give_no_concentration():
+    data = lq.MeasuredSpectrum(500 * noisy(line(ENERGIES, 10, 60)), ENERGIES)
+    with pytest.raises(lq.InputError, match="mAU"):
+        lq.fit(ROD, data=data, column="extinction_nm2", vary=LENGTHS["vary"], path_cm=1)
+
+
 def test_file_of_the_user_is_not_taken_for_the_solved_spectra(solved, tmp_path):
     data, own = rods(tmp_path / "a.csv", 50), write(tmp_path, "mine", "solved-spectra.jsonl")
     with pytest.raises(lq.InputError, match="never replaced"):
@@ -106,8 +120,9 @@ def test_file_of_the_user_is_not_taken_for_the_solved_spectra(solved, tmp_path):
     assert own.read_text() == "mine"
 
 
-def test_keys_that_cannot_be_told_apart_give_their_combination(solved):
-    data = lq.MeasuredSpectrum(noisy(line(ENERGIES, 9, 54)), ENERGIES)
+@pytest.mark.parametrize("seed", range(4))
+def test_keys_that_cannot_be_told_apart_give_their_combination(solved, seed):
+    data = lq.MeasuredSpectrum(noisy(line(ENERGIES, 9, 54), seed), ENERGIES)
     vary = {"length_nm": [35, 90], "radius_nm": [6, 14]}
     with pytest.warns(lq.AccuracyWarning) as caught:
         found = lq.fit(ROD, data=data, column="extinction_nm2", vary=vary, path_cm=1).summary
@@ -116,6 +131,7 @@ def test_keys_that_cannot_be_told_apart_give_their_combination(solved):
     assert abs(one["value"] - true) < 3 * one["uncertainty"] < 0.5
     assert any(one["expression"] in str(warning.message) for warning in caught)
     assert found["concentration_per_ml"] is None
+    assert all(one["value"] is None for one in found["parameters"].values())
 
 
 def test_aspect_ratio_spread_share_of_spheres_and_concentration(solved):
