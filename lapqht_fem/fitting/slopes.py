@@ -61,13 +61,31 @@ def steps_about(objective: Objective, prediction: Prediction, point: Array) -> l
             )
             for axis, length, rate in zip(axes, lengths.tolist(), rates.tolist(), strict=True)
         ]
-        slopes = secants(residuals, steps)
+        slopes = _secants(residuals, steps)
     return steps
 
 
-def secants(function: Callable[[Array], Array], steps: list[Step]) -> Array:
+def _secants(function: Callable[[Array], Array], steps: list[Step]) -> Array:
     """Return the Jacobian of a function of rows of points over some steps, with shape (values,
     parameters)."""
     ends = np.array([step.ends for step in steps])
     changes = function(ends[:, 0]) - function(ends[:, 1])
     return np.asarray(np.linalg.lstsq(ends[:, 0] - ends[:, 1], changes, rcond=None)[0].T)
+
+
+def model_slopes(
+    objective: Objective, prediction: Prediction, steps: list[Step], point: Array
+) -> Array:
+    """Return the Jacobian of the predicted column at the rows of the data, with shape (rows, parameters).
+
+    The size of a spectrum may grow severalfold over a step, which would inflate a secant. The secants are
+    therefore taken of its shape and of the logarithm of its size.
+    """
+
+    def shape_and_size(points: Array) -> Array:
+        models = objective.on_data(prediction.spectra(points))
+        sizes = np.linalg.norm(models, axis=1, keepdims=True) + 1e-300
+        return np.hstack([models / sizes, np.log(sizes)])
+
+    (here,), slopes = shape_and_size(point[None]), _secants(shape_and_size, steps)
+    return np.asarray(np.exp(here[-1]) * (slopes[:-1] + np.outer(here[:-1], slopes[-1])))

@@ -11,7 +11,7 @@ from ..fitting.covariance import covariance
 from ..fitting.noise import largest_misfit
 from ..fitting.robust import RobustFit
 from ..fitting.search import Minimum
-from ..fitting.slopes import COARSE_JITTER, secants, steps_about
+from ..fitting.slopes import COARSE_JITTER, model_slopes, steps_about
 from ..store.results import combination_text
 from ..units import Array
 from .fit_combinations import combination
@@ -33,6 +33,9 @@ _UNDETERMINED_SCALE = 0.7
 _LOOSE = 0.05
 """Beyond this uncertainty, the model is no longer close to linear in the key."""
 _INSEPARABLE, _CORRELATED = 0.999, 0.95
+_FLAT = 0.004
+"""A smaller change of the residuals over a long step may be an error of the coarse mesh or the
+surrogate."""
 _VAGUE = 0.03
 """A search that ran out of rounds has no result if its last spectrum has a larger relative error."""
 _SHORT_STEP = 0.02
@@ -44,7 +47,7 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
     minimum, count, on_data = fit.minimum, len(keys), fit.objective.on_data
     column = on_data(minimum.spectrum)
     steps = steps_about(fit.objective, minimum.prediction, minimum.point)
-    slopes = secants(lambda points: on_data(minimum.prediction.spectra(points)), steps)
+    slopes = model_slopes(fit.objective, minimum.prediction, steps, minimum.point)
     errors = np.hypot(_FINE_ERROR * column, on_data(minimum.prediction.error))
     linear = {"scale": column, "offset": np.ones(len(column))}
     linear = {name: slope for name, slope in linear.items() if getattr(fit.objective, name) is None}
@@ -71,7 +74,7 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
     changes = np.column_stack([fit.residuals, shift])
     free_step, by_model = np.linalg.lstsq(jacobian / sizes, changes, rcond=1e-6)[0].T / sizes
 
-    doubts = _Doubts(keys, spreads)
+    doubts = _Doubts(keys, spreads, steps[-1].change < _FLAT)
     doubts.of_undetermined_keys()
     doubts.of_keys_at_bounds(
         minimum.point, free_step, bool(largest_misfit(fit.residuals, fit.objective.data))
@@ -127,9 +130,12 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
 class _Doubts:
     """Collects the indices of the values and uncertainties to leave empty, and says why in warnings."""
 
-    def __init__(self, keys: list[VariedKey], spreads: Array) -> None:
-        """`spreads` has the uncertainty of each key, and then those of the scale and the offset."""
-        self._keys, self._spreads = keys, spreads
+    def __init__(self, keys: list[VariedKey], spreads: Array, is_flat: bool) -> None:
+        """`spreads` has the uncertainty of each key, and then those of the scale and the offset.
+
+        `is_flat` says that the spectrum hardly changes along some direction of the keys.
+        """
+        self._keys, self._spreads, self._is_flat = keys, spreads, is_flat
         self.values: set[int] = set()
         self.uncertainties: set[int] = set()
         self._is_a_minimum = True
@@ -155,7 +161,7 @@ class _Doubts:
         for i, j in itertools.combinations(range(len(self._keys)), 2):
             size, loose = abs(correlations[i, j]), self._spreads[[i, j]] > _LOOSE
             if size > _INSEPARABLE or (size > _CORRELATED and loose.all()):
-                arbitrary, fixed = size > _INSEPARABLE and loose.any(), ""
+                arbitrary, fixed = size > _INSEPARABLE and (loose.any() or self._is_flat), ""
                 if self._is_a_minimum:
                     combinations.append(combine((i, j)))
                     fixed = f"They do fix {combination_text(combinations[-1])}. "
