@@ -56,13 +56,23 @@ def steps_about(objective: Objective, prediction: Prediction, point: Array) -> l
             Step(
                 axis,
                 length,
-                np.clip(point + np.outer([length, -length], axis), 0, 1),
+                _ends(point, length * axis),
                 rate * length,
             )
             for axis, length, rate in zip(axes, lengths.tolist(), rates.tolist(), strict=True)
         ]
         slopes = _secants(residuals, steps)
     return steps
+
+
+def _ends(point: Array, step: Array) -> Array:
+    """Return the points that a step reaches to either side, each stopped where it leaves the cube.
+
+    A step that is bent along a bound would leave its direction. That is done only in a corner.
+    """
+    steps = np.array([step, -step])
+    room = (np.where(steps > 0, 1 - point, point) / (np.abs(steps) + 1e-300)).min(axis=1).clip(0, 1)
+    return np.asarray(np.clip(point + steps * (room[:, None] if room.sum() > 0.5 else 1), 0, 1))
 
 
 def _secants(function: Callable[[Array], Array], steps: list[Step]) -> Array:

@@ -110,21 +110,27 @@ def estimates(keys: list[VariedKey], fit: RobustFit, path_cm: float | None) -> d
     for i, name in enumerate(linear, count):
         figures[f"{name}_uncertainty"] = None if i in doubts.uncertainties else float(spreads[i])
     if path_cm:
-        # The decadic absorbance is N σ l / ln 10, and the scale is that over σ.
-        factor, spread = np.log(10) * _NM2_PER_CM2 / path_cm, figures["scale_uncertainty"]
         is_known = not doubts.values and spreads[count] < _UNDETERMINED_SCALE * fit.scale
-        figures["concentration_per_ml"] = float(factor * fit.scale) if is_known else None
-        figures["concentration_uncertainty_per_ml"] = (
-            float(factor * spread) if is_known and spread else None
-        )
-        of_model_too = float(factor * abs(by_model[count])) if is_known else None
-        figures["concentration_model_uncertainty_per_ml"] = of_model_too
-        if not is_known:
-            warn(
-                "the data do not determine the particles well enough, so their "
-                "concentration is left empty"
-            )
+        scales = fit.scale, figures["scale_uncertainty"], abs(by_model[count])
+        figures |= _concentration(scales if is_known else None, path_cm)
     return figures
+
+
+def _concentration(
+    scales: tuple[float, float | None, float] | None, path_cm: float
+) -> dict[str, Any]:
+    """Return the concentration and its two uncertainties, from the scale and its own, if that is known.
+
+    The decadic absorbance is N σ l / ln 10, and the scale is that over σ.
+    """
+    if scales is None:
+        warn(
+            "the data do not determine the particles well enough, so their concentration is left empty"
+        )
+    names = (f"concentration{part}_per_ml" for part in ("", "_uncertainty", "_model_uncertainty"))
+    factor = np.log(10) * _NM2_PER_CM2 / path_cm
+    values = [None if scale is None else float(factor * scale) for scale in scales or [None] * 3]
+    return dict(zip(names, values, strict=True))
 
 
 class _Doubts:
