@@ -237,7 +237,7 @@ GROUND_STATE_KEYS = {
 
 
 def case_of(trial, changed):
-    keys = trial.change.setting | ({"fit": FIT} if trial.command == "fit" else {})
+    keys = ({"fit": FIT} if trial.command == "fit" else {}) | trial.change.setting
     keys |= EMITTERS if trial.command == "green" else {}
     if trial.command == "modes" and trial.change.path != "solver.max_harmonic":
         keys |= {"max_harmonic": 0}
@@ -264,9 +264,8 @@ def _numbers(command, case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lq.AccuracyWarning)
         result = COMMANDS[command](case)
-    return {name: values.tolist() for name, values in result.table.items()}, len(
-        result.stored_fields
-    )
+    table = {name: values.tolist() for name, values in result.table.items()}
+    return table, len(result.stored_fields), "concentration_per_ml" in result.summary
 
 
 def is_ignored(trial):

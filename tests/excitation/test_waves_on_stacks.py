@@ -50,6 +50,7 @@ def test_hard_wall_mirror_reflects_as_its_closed_form(polarization):
     assert np.divide(*wave.amounts[0, -1]) == approx(exact, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_substrate_like_the_background_changes_nothing(tmp_path):
     energies, substrate = np.linspace(2.2, 2.6, 9), {"gap_nm": 9, "material": 1.5}
     keys = AU | {"background_permittivity": 1.5, "field_energies_ev": [2.4], "tolerance": 1e-4}

@@ -62,6 +62,7 @@ def test_conditions_converge_under_refinement_where_they_would_be_unstable():
     assert_allclose(coarse, fine, rtol=3e-3)
 
 
+@pytest.mark.slow
 def test_mirror_with_the_hard_wall_parameter_is_the_hard_wall_mirror():
     """To first order in d, for a dipole; and for a wave, with a body in its field."""
     d = -0.82e6 * mie.HBAR_M_PER_S / np.sqrt(5.89**2 - 3 * (3 + 0.1j))

@@ -109,6 +109,7 @@ def test_interrupted_direct_sweep_resumes_where_it_was(tmp_path, ranks):
     assert_allclose(resumed["absorption_nm2"], whole["absorption_nm2"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_killed_compilation_does_not_break_two_ranks_on_a_cold_cache(tmp_path):
     cache = tmp_path / "cache"
     words = *LAPQHT, "run", write(tmp_path, SWEEP), "--out", tmp_path / "out"
