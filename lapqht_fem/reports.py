@@ -10,7 +10,8 @@ from .case.sweep import Sweep
 from .plots.titles import model_name
 from .runtime.parallel import Comm
 from .store.records import case_record
-from .store.results import Result, combination_text
+from .store.results import Result
+from .store.sweep_tables import combination_text
 from .tasks import preflight
 from .tasks.computation import Computation
 from .tasks.costs import estimated_costs

@@ -35,7 +35,7 @@ class Emitter(NamedTuple):
     """A dipole or an electron in the frame of the substrate."""
 
     point: Array
-    """Its Cartesian position in bohr. That of an electron is where its path crosses the substrate's top."""
+    """The position (x, y, z) in bohr. An electron's is where its path crosses the substrate's top."""
     moment: Array
     """The Cartesian unit vector of its moment, or of its velocity."""
 

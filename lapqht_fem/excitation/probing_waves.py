@@ -9,7 +9,7 @@ from .lying_sources import LyingSources, Symmetry
 from .lying_stack import LyingStack
 
 _FIELDS = 2
-"""With two fields, it is unlikely that a mode is driven by neither."""
+"""The number of probing fields. With two, it is unlikely that a mode is driven by neither."""
 
 
 class ProbingWaves(LyingSources):

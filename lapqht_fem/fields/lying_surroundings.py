@@ -53,7 +53,7 @@ class LyingSurroundings:
 
     @functools.cached_property
     def stack(self) -> Stack:
-        """The same layers, with permittivities that are constant."""
+        """Return the layers as a `Stack` whose permittivities do not depend on the frequency."""
         ends, slabs = np.r_[-np.inf, self.faces, np.inf].tolist(), []
         # At a complex frequency, a lossy layer may seem to have gain. The stack only chooses the rule.
         passive = self.permittivities.real + 1j * np.abs(self.permittivities.imag)

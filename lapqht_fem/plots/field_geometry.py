@@ -163,7 +163,7 @@ class FieldGeometry:
 
 
 class LyingGeometry(FieldGeometry):
-    """The same for a lying body, whose axis runs along x. Its gap is drawn only if it is asked for."""
+    """Describes a lying body for a map. Its axis runs along x, and its gap is drawn only on request."""
 
     def __init__(self, fields: LyingFields) -> None:
         super().__init__(fields)

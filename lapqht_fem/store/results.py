@@ -23,6 +23,7 @@ from .green_files import GreenTensors, read_green
 from .layout import KINDS, MANIFEST, SUMMARY, stored_path
 from .manifests import REFUSAL, case_folders, read_manifest
 from .migrations import migrate
+from .sweep_tables import sweep_table
 from .text_files import DamagedFile, read_csv, write_csv
 from .tmatrix_files import read_tmatrix
 
@@ -30,8 +31,6 @@ from .tmatrix_files import read_tmatrix
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NOT_COLUMNS = {"format_version", "rows", "scan_size"}
-"""The numbers in a summary that describe its storage or its scan, and stay out of a sweep's table."""
 _LONGEST_SCAN_DRAWN = 10
 """The greatest number of source positions or fits, computed together, for which each is drawn."""
 
@@ -331,58 +330,7 @@ def _load_sweep(folder: Path) -> Result:
 
 
 def sweep_result(manifest: dict[str, Any], finished: dict[str, Result]) -> Result:
-    """Return the result of a sweep, from its manifest and its finished cases by their folder names.
-
-    The table has one row for each case of the manifest. Its columns are the swept keys, the scalar
-    numbers of the summaries, any fitted keys with their uncertainties, the model if the summaries
-    name it, the warnings of fits, the status ("done", "missing" or "refused") and the folder. A number
-    that a case lacks is NaN.
-    """
-    rows = []
-    for name, entry in manifest["cases"].items():
-        summary = finished[name].summary if name in finished else {}
-        scalars = {k: v for k, v in summary.items() if isinstance(v, int | float | None)}
-        for key, fitted in summary.get("parameters", {}).items():
-            scalars |= {
-                f"fitted_{key}": fitted["value"],
-                f"uncertainty_of_{key}": fitted["uncertainty"],
-            }
-        scalars |= {
-            f"model_uncertainty_of_{k}": v
-            for k, v in summary.get("model_uncertainties", {}).items()
-        }
-        rows.append(entry["keys"] | {k: v for k, v in scalars.items() if k not in _NOT_COLUMNS})
-    table = {
-        column: np.array([np.nan if row.get(column) is None else row[column] for row in rows])
-        for column in dict.fromkeys(column for row in rows for column in row)
-    }
-    if "name" in table and any("name" not in row for row in rows):
-        table["name"] = np.array([row.get("name", "") for row in rows])
-    if any("model" in result.summary for result in finished.values()):
-        models = {name: result.summary.get("model", "") for name, result in finished.items()}
-        table["model"] = np.array([models.get(name, "") for name in manifest["cases"]])
-    entries = manifest["cases"]
-    if any(result.kind == "fit" for result in finished.values()):
-        table |= _texts_of_fits(entries, finished)
-    absent = {name: "refused" if REFUSAL in entry else "missing" for name, entry in entries.items()}
-    table["status"] = np.array(["done" if name in finished else absent[name] for name in entries])
-    table["folder"] = np.array(list(manifest["cases"]))
+    """Return the result of a sweep, from its manifest and its finished cases by their folder names."""
     cases = {name: finished[name] for name in manifest["cases"] if name in finished}
+    table = sweep_table(manifest["cases"], {name: case.summary for name, case in cases.items()})
     return Result(manifest, table, cases=cases)
-
-
-def _texts_of_fits(entries: dict[str, Any], finished: dict[str, Result]) -> dict[str, Array]:
-    """Return the columns of a sweep that hold the warnings of its fits, and any combinations of keys."""
-    combinations, warnings = [], []
-    for name, entry in entries.items():
-        summary = finished[name].summary if name in finished else {}
-        found = summary.get("combinations", ())
-        combinations.append(" | ".join(map(combination_text, found)))
-        warnings.append(" | ".join(summary.get("warnings", [entry.get(REFUSAL, "")])))
-    columns = {"combinations": np.array(combinations)} if any(combinations) else {}
-    return columns | {"warnings": np.array(warnings)}
-
-
-def combination_text(combination: dict[str, Any]) -> str:
-    """Return an entry of a fit's "combinations" as an equation."""
-    return "{expression} = {value:.5g} ± {uncertainty:.2g}".format(**combination)

@@ -12,7 +12,7 @@ from ..fitting.noise import largest_misfit
 from ..fitting.robust import RobustFit
 from ..fitting.search import Minimum
 from ..fitting.slopes import COARSE_JITTER, model_slopes, steps_about
-from ..store.results import combination_text
+from ..store.sweep_tables import combination_text
 from ..units import Array
 from .fit_combinations import combination
 from .fit_keys import VariedKey

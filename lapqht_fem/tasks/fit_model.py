@@ -32,7 +32,7 @@ _STEPS_PER_HALF_WIDTH = 4.0
 _FEWEST_ENERGIES, _MOST_ENERGIES = 41, 601
 """The limits on the energies of a first search. A line that proves too narrow for them gets more."""
 _MOST_REFINED_ENERGIES = 2401
-_RESOLVED = 1e-3
+_RESOLVED = 2e-3
 """The largest error of interpolation between the energies, as a fraction of the peak."""
 
 
@@ -94,7 +94,7 @@ class FitModel:
         )
         # A cubic spline through every point is 16 times as close as one through every second.
         missed = (CubicSpline(grid[::2], spectra[:, ::2], axis=1)(grid[:-1]) - spectra[:, :-1]) / 16
-        if (np.abs(missed).max(axis=1) <= 2 * _RESOLVED * np.abs(spectra).max(axis=1)).all():
+        if (np.abs(missed).max(axis=1) <= _RESOLVED * np.abs(spectra).max(axis=1)).all():
             return False
         if len(grid) >= _MOST_REFINED_ENERGIES:
             raise InputError(

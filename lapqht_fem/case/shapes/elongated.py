@@ -33,5 +33,5 @@ class Elongated(Shape):
 
     @property
     def length(self) -> float:
-        """Its length in nm, whichever key gives it."""
+        """Return the length in nm, from `length_nm` or from `aspect_ratio`."""
         return self.length_nm or 2 * (self.radius_nm or 0) * (self.aspect_ratio or 0)

@@ -71,7 +71,7 @@ class Dipole(Source):
 
     @property
     def point(self) -> Array:
-        """Its Cartesian position in bohr."""
+        """Return the dipole's position (x, y, z) in bohr."""
         return np.array([self.x_nm or self.rho_nm, self.y_nm or 0, self.z_nm]) / BOHR_NM
 
     @property

@@ -19,7 +19,7 @@ from .wave_loads import WaveLoads
 OVERLAPS = "overlaps with the waves"
 """∫ P·E dV for each assembled vector of `WaveLoads`."""
 DIRECT_OVERLAPS = "overlaps with the direct fields"
-"""The same for the field that reads the reaction of each assembled vector of `DirectLoads`."""
+"""∫ P·E dV, where E reads the reaction of each assembled vector of `DirectLoads`."""
 INTENSITY = "sum of |E|² over the points"
 """It shows how much a sector matters to the molecules. Its error is of first order in that of E."""
 JUDGED = (ABSORBED, REACTION, INTENSITY)

@@ -27,10 +27,11 @@ _STRICTNESS = 10
 """A reduced model is this much more accurate than usual, since the errors of many sectors and fields add,
 and the coupling amplifies them."""
 _STRICTNESS_FOR_EMITTERS = 50
-"""The same beside an emitter, where many more of the sectors matter."""
+"""The factor that tightens a reduced model's tolerance beside an emitter, where many more of the sectors
+matter."""
 _STRICTNESS_IF_RADIATING = 1000
-"""The same for a harmonic that reaches the far field. A model is judged by its absorption and its work,
-whose errors go as the square of the error of the far field."""
+"""The factor that tightens that tolerance for a harmonic that reaches the far field. A model is judged by
+its absorption and its work, whose errors go as the square of the error of the far field."""
 _DROPPED_SHARE = 1e-3
 """A direction is dropped if the energy in it is below this part of the sweep's tolerance."""
 _COMPRESSION_ERROR = 0.3
